@@ -1,0 +1,1 @@
+"""State-space stock assessment: one model, three estimators, and a quota rule."""

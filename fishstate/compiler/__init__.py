@@ -1,0 +1,1 @@
+"""Scalar expressions, their derivatives, and loops over them compiled to machine code."""

@@ -1,0 +1,1 @@
+"""What every other package shares: models, data, fits and errors."""
