@@ -1,26 +1,89 @@
-"""Reading catches, indices and covariates from files."""
+"""Reading catches, indices and covariates from the files that assessors have.
 
-import csv
+Each format is read into named series (`series`). One step then chooses among them (`assemble`) and puts
+them on a yearly footing (`yearly`), so all formats share the same options, checks and warnings.
+"""
+
+from __future__ import annotations
+
 from pathlib import Path
-
-import numpy as np
+from typing import TYPE_CHECKING, Unpack
 
 from fishstate.core.errors import InputError
-from fishstate.core.stock import Index, Stock
+from fishstate.core.stock import Stock
+from fishstate.readers import sources
+from fishstate.readers.assemble import Column, Reading, assemble
+from fishstate.readers.draws import read_columns
+from fishstate.readers.options import FORMATS, Keywords, Options
+from fishstate.readers.series import Sheet
 
-__all__ = ["read"]
+if TYPE_CHECKING:
+    import pandas as pd
+
+__all__ = ["FORMATS", "Column", "Keywords", "Reading", "inspect", "read", "read_columns", "read_many"]
 
 
-def read(source: str | Path) -> Stock:
-    """Read a CSV table whose columns are the year, the catch and any indices."""
-    with open(source, encoding="utf-8-sig", newline="") as file:
-        headings, *rows = csv.reader(file)
-    try:
-        years, catch, *others = np.array([[float(cell or "nan") for cell in row] for row in rows]).T
-    except ValueError as error:
-        raise InputError(f"{source}: {error}. Give plain numbers only.") from error
-    indices = {
-        name: Index(years[~np.isnan(values)], values[~np.isnan(values)])
-        for name, values in zip(headings[2:], others, strict=True)
-    }
-    return Stock(years, catch, indices, name=Path(source).stem)
+def read(source: str | Path | pd.DataFrame, *, by: str | None = None, **keywords: Unpack[Keywords]) -> Stock:
+    """Read one stock from a file, a folder or a data frame.
+
+    Whatever is left out, guessed or assumed is listed in the stock's `warnings`. Input that cannot be
+    read safely raises `InputError`.
+
+    Parameters
+    ----------
+    format : one of `FORMATS`; detected by default.
+    year : the heading of the year column.
+    catch : a column, or several to add up.
+    index : the index columns; `[]` for none. An effort column gives catch over effort.
+    covariates : columns to keep as covariates.
+    join : one or more files whose columns join the source's by year.
+    timing : for each index named, the fraction of the year at which it is observed.
+    stock, by : the stock to take from a many-stock table, and the column that names the stocks.
+    decimal : "." or ",", where the file does not settle it.
+    sheet : a workbook's sheet, or several to join by year, the catches first.
+    encoding : the encoding of text that is not UTF-8 and has no byte-order mark.
+    """
+    return inspect(source, by=by, **keywords).stock
+
+
+def inspect(
+    source: str | Path | pd.DataFrame, *, by: str | None = None, **keywords: Unpack[Keywords]
+) -> Reading:
+    """As `read`, but also say which format was found and which column became what."""
+    options = Options.of(keywords)
+    opened = sources.open_source(source, options)
+    others = sources.joined_tables(options)
+    if isinstance(opened, Sheet):
+        sheet = opened
+    else:
+        name, (table, *sheets) = opened
+        stock, table = sources.one_stock(table, by, options.stock)
+        sheet = sources.table_sheet(table, stock or name, options.format)
+        others = sheets + others
+    return assemble(sheet, sources.joined_series(others, sheet), options)
+
+
+def read_many(
+    source: str | Path | pd.DataFrame, by: str | None = None, **keywords: Unpack[Keywords]
+) -> dict[str, Stock | InputError]:
+    """Read each stock of a table whose column `by` names them. A bad stock gives its error in its place."""
+    options = Options.of(keywords)
+    opened = sources.open_source(source, options)
+    if isinstance(opened, Sheet):
+        raise InputError(f"{opened.place}: the {opened.format} format holds one stock. Assess it on its own.")
+    _, (table, *others) = opened
+    others += sources.joined_tables(options)
+    tables = sources.stock_tables(table, by)
+    if not tables:
+        raise InputError(f"{table.place}: found no column that names the stocks. Name it with --by.")
+    if options.stock is not None:
+        name, chosen = sources.one_stock(table, by, options.stock)
+        tables = {str(name): chosen}
+    stocks: dict[str, Stock | InputError] = {}
+    for name, rows in tables.items():
+        try:
+            sheet = sources.table_sheet(rows, name, options.format)
+            stocks[name] = assemble(sheet, sources.joined_series(others, sheet), options).stock
+        except InputError as error:
+            stocks[name] = error
+    return stocks

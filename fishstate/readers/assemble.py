@@ -1,0 +1,159 @@
+"""Choosing the catch, indices and covariates among a source's series, and saying what was chosen."""
+
+from dataclasses import dataclass
+
+from fishstate.core.errors import InputError
+from fishstate.core.limits import check_limit
+from fishstate.core.stock import Index, Stock
+from fishstate.readers import headings, yearly
+from fishstate.readers.headings import Role
+from fishstate.readers.options import Options
+from fishstate.readers.series import Series, Sheet
+from fishstate.readers.wording import flags, quoted
+
+
+@dataclass(frozen=True)
+class Column:
+    """What became of one column or series.
+
+    `use` is one of year, catch, index, effort, standard error, covariate and unused.
+    """
+
+    name: str
+    use: str
+    file: str
+
+
+@dataclass(frozen=True)
+class Reading:
+    """A stock, the format it was read as, and the use made of each column."""
+
+    stock: Stock
+    format: str
+    columns: tuple[Column, ...]
+
+    def names(self, use: str) -> list[str]:
+        """The columns put to one use, spelt as the options of `read` accept them."""
+        return [column.name for column in self.columns if column.use == use]
+
+
+def assemble(sheet: Sheet, joined: list[Series], options: Options) -> Reading:
+    place, notes, everything = sheet.place, list(sheet.notes), sheet.series + joined
+    uses: dict[Series, str] = {}
+
+    def take(chosen: list[Series], use: str) -> list[Series]:
+        for series in chosen:
+            if series in uses:
+                raise InputError(f"{place}: '{series.name}' is named twice. Give each column one use.")
+            uses[series] = use
+        return chosen
+
+    def free(among: list[Series]) -> list[Series]:
+        return [series for series in among if series not in uses and not series.is_empty]
+
+    covariates = take(_named(options.covariates, everything, place), "covariate")
+    surveys = take(_named(options.index or (), everything, place), "index")
+    fleets = take(_named(options.catch, everything, place) or _catch(free(sheet.series), sheet), "catch")
+    if options.index is None:
+        surveys = take(_indices(free(everything)), "index")
+        notes += [
+            f"{series.place}: '{series.name}' holds no values, and is left out."
+            for series in everything
+            if series.role is Role.INDEX and series.is_empty
+        ]
+    check_limit("indices", len(surveys), place)
+    years, catch = yearly.total_catch(fleets, bool(options.catch), notes)
+
+    names = [series.name for series in surveys]
+    timing = {names[headings.find(name, names, place, "index")]: t for name, t in options.timing.items()}
+    indices: dict[str, Index] = {}
+    for series in surveys:
+        fraction = timing.get(series.name)
+        if series.se:
+            uses[series.se] = "standard error"
+        if series.role is Role.EFFORT:
+            uses[series] = "effort"
+            series = yearly.catch_per_effort(series, years, catch, notes)
+        found = yearly.indices(series, years, fraction, notes)
+        if found.keys() & indices.keys():
+            raise InputError(
+                f"{place}: more than one index is called '{series.name}'. Give each its own name."
+            )
+        indices |= found
+    values = {series.name: yearly.covariate(series, years, notes) for series in covariates}
+
+    # A user who named both the catch and the indices has seen to the other columns.
+    unused = [series.name for series in free(everything) if series.role is not Role.SPARE]
+    if unused and not (options.catch and options.index is not None):
+        notes.append(
+            f"{place}: not used: {quoted(unused)}. To use a column, name it with --catch or --index."
+        )
+    if not indices and options.index != ():
+        notes.append(
+            f"{place}: no abundance index was read. Name one with --index, or add a file with --join."
+        )
+    units = next((fleet.units for fleet in fleets if fleet.units), "")
+    stock = Stock(years, catch, indices, values, sheet.name, units, tuple(dict.fromkeys(notes)))
+    columns = [Column(sheet.year, "year", place)] if sheet.year else []
+    columns += [
+        Column(series.name, uses.get(series, "unused"), series.place)
+        for series in everything
+        if series in uses or not series.is_empty
+    ]
+    return Reading(stock, sheet.format, tuple(columns))
+
+
+def _named(names: tuple[str, ...], among: list[Series], place: str) -> list[Series]:
+    """The series with these names. A column of a long table stands for all the series split out of it."""
+    chosen = []
+    known = [series.name for series in among]
+    for name in names:
+        split = [
+            s for s in among if s.column and s.column.casefold() == name.casefold() and name not in known
+        ]
+        chosen += split or [among[headings.find(name, known, place)]]
+    return chosen
+
+
+def _catch(free: list[Series], sheet: Sheet) -> list[Series]:
+    """The catch, where the headings leave no doubt about it."""
+    if fleets := [series for series in free if series.role is Role.FLEET]:
+        return fleets
+    candidates = [series for series in free if series.role in (Role.CATCH, Role.LANDINGS)]
+    if len(candidates) == 1:
+        return candidates
+    # A plain 'catch' or 'total catch' outranks both landings and the catches of single fleets.
+    best = [series for series in candidates if series.role is Role.CATCH] or candidates
+    whole = [s for s in best if len(set(headings.words(s.name)) - _plain_words(s)) == 0]
+    totals = [series for series in whole if headings.TOTAL & set(headings.words(series.name))]
+    if len(totals or whole) == 1:
+        return totals or whole
+    parts = [series.name for series in free if series in candidates or series.role is Role.REMOVAL]
+    if parts:
+        raise InputError(
+            f"{sheet.place}: the catch could be any of {quoted(parts)}, or their sum. Name it with --catch; "
+            f"to add them all up, give {flags('catch', parts[:50])}"
+        )
+    raise InputError(
+        f"{sheet.place}: no catches among the columns {quoted(s.name for s in sheet.series) or '(none)'}. "
+        "Name the column that holds them with --catch."
+    )
+
+
+def _plain_words(series: Series) -> set[str]:
+    units = headings.UNITS | headings.UNIT_FILLER | set(headings.words(series.units))
+    return set(headings.CATCH | headings.LANDINGS | headings.TOTAL | units)
+
+
+def _indices(free: list[Series]) -> list[Series]:
+    """Every index; failing that, catch over a lone effort; failing that, one estimate of biomass."""
+    surveys, efforts, estimates = (
+        [series for series in free if series.role is role] for role in (Role.INDEX, Role.EFFORT, Role.BIOMASS)
+    )
+    if surveys or len(efforts) == 1:
+        return surveys or efforts
+    for word in headings.BIOMASS:
+        plain = [s for s in estimates if "".join(headings.core_words(s.name)) in (word, f"total{word}")]
+        if plain:
+            return plain[:1]
+    return estimates if len(estimates) == 1 else []

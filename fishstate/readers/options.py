@@ -1,0 +1,81 @@
+"""What a user may say about a source, where the file does not say it or says it ambiguously."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, TypedDict
+
+from fishstate.core.errors import InputError, unknown
+
+FORMATS = ("wide", "long", "spict", "sag", "jabba", "lowestoft", "aspic")
+
+type Names = str | Sequence[str] | None
+
+
+class Keywords(TypedDict, total=False):
+    """The keyword arguments shared by `read`, `inspect` and `read_many`."""
+
+    format: str | None
+    year: str | None
+    catch: Names
+    index: Names
+    covariates: Names
+    join: str | Path | Sequence[str | Path] | None
+    timing: Mapping[str, float] | None
+    stock: str | None
+    decimal: str | None
+    sheet: Names
+    encoding: str | None
+
+
+@dataclass(frozen=True)
+class Options:
+    """The keywords, checked. An empty `catch` or an `index` of None is chosen from the headings."""
+
+    format: str | None
+    year: str | None
+    catch: tuple[str, ...]
+    index: tuple[str, ...] | None
+    covariates: tuple[str, ...]
+    join: tuple[str, ...]
+    timing: Mapping[str, float]
+    stock: str | None
+    decimal: str | None
+    sheet: tuple[str, ...]
+    encoding: str | None
+
+    @classmethod
+    def of(cls, keywords: Keywords) -> "Options":
+        for key in keywords.keys() - Keywords.__optional_keys__:
+            raise unknown("option", key, Keywords.__annotations__)
+        format_name = (keywords.get("format") or "").lower() or None
+        if format_name not in (None, *FORMATS):
+            raise unknown("format", str(format_name), FORMATS)
+        if keywords.get("decimal") not in (None, ".", ","):
+            raise InputError(f"the decimal mark cannot be {keywords['decimal']!r}. Give '.' or ','.")
+        timing = dict(keywords.get("timing") or {})
+        for name, fraction in timing.items():
+            if not isinstance(fraction, int | float) or not 0 <= fraction <= 1:
+                raise InputError(
+                    f"the timing of '{name}' is {fraction!r}. Give a fraction of the year, 0.5 for 1 July."
+                )
+        index, stock = keywords.get("index"), keywords.get("stock")
+        return cls(
+            format=format_name,
+            year=keywords.get("year"),
+            catch=_names(keywords.get("catch")),
+            index=None if index is None else _names(index),
+            covariates=_names(keywords.get("covariates")),
+            join=_names(keywords.get("join")),
+            timing=timing,
+            stock=None if stock is None else str(stock),
+            decimal=keywords.get("decimal"),
+            sheet=_names(keywords.get("sheet")),
+            encoding=keywords.get("encoding"),
+        )
+
+
+def _names(given: Any) -> tuple[str, ...]:
+    if given is None:
+        return ()
+    return (str(given),) if isinstance(given, str | Path | int) else tuple(map(str, given))

@@ -1,0 +1,161 @@
+"""Opening a source: which format it is in, which of its sheets and stocks is meant, and what joins it."""
+
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from fishstate.core.errors import InputError
+from fishstate.readers import headings
+from fishstate.readers.aspic import is_aspic, read_aspic
+from fishstate.readers.figures import is_missing
+from fishstate.readers.freeform import Line
+from fishstate.readers.grid import WORKBOOK_MARKS, Grid, file_grids, frame_grid
+from fishstate.readers.headings import Role
+from fishstate.readers.jabba import jabba_sets, read_jabba
+from fishstate.readers.layout import find_table
+from fishstate.readers.long import is_long, read_long
+from fishstate.readers.lowestoft import is_lowestoft, lowestoft_files, read_lowestoft
+from fishstate.readers.options import Options
+from fishstate.readers.sag import is_sag, read_sag
+from fishstate.readers.series import Series, Sheet
+from fishstate.readers.spict import is_spict, read_spict
+from fishstate.readers.table import Table, heading_text
+from fishstate.readers.text import file_bytes, folder_files, text_lines
+from fishstate.readers.wide import STOCK_HEADINGS, read_wide
+from fishstate.readers.wording import quoted
+
+PATH_READERS = {"jabba": read_jabba, "lowestoft": read_lowestoft, "aspic": read_aspic}
+TABLE_READERS = {"spict": read_spict, "sag": read_sag, "long": read_long, "wide": read_wide}
+DATA_SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".xlsx", ".xls", ".xlsb", ".ods", ".inp", ".a7inp")
+
+
+def open_source(source: Any, options: Options) -> Sheet | tuple[str, list[Table]]:
+    """The whole of a one-stock format; or else the source's name and its tables, the main one first."""
+    if not isinstance(source, str | Path):
+        if options.format in PATH_READERS:
+            raise InputError(f"a data frame cannot be read as {options.format}. Give the path of the files.")
+        return "stock", [find_table(frame_grid(source), options.year, options.decimal)]
+    try:
+        path, format_name = _locate(Path(source).expanduser(), options)
+    except (OSError, RuntimeError) as error:
+        raise InputError(f"{source}: cannot be read ({error}). Check the path.") from error
+    if format_name in PATH_READERS:
+        return PATH_READERS[format_name](path, options)
+    return path.stem, _tables(file_grids(path, options.encoding), str(path), options)
+
+
+def _locate(path: Path, options: Options) -> tuple[Path, str | None]:
+    if path.is_dir():
+        if options.format in ("jabba", "lowestoft"):
+            return path, options.format
+        files = folder_files(path)
+        data = [file for file in files if file.suffix.lower() in DATA_SUFFIXES]
+        if len(data) != 1:
+            if options.format is None and lowestoft_files(files, options.encoding):
+                return path, "lowestoft"
+            if options.format is None and jabba_sets(path):
+                return path, "jabba"
+            raise InputError(
+                f"{path}: is not a JABBA or Lowestoft folder. Give the path of one data file"
+                + (f", such as {data[0].name}." if data else ".")
+            )
+        (path,) = data
+    raw = file_bytes(path)
+    if options.format or raw.startswith(WORKBOOK_MARKS):
+        return path, options.format
+    texts = text_lines(raw, str(path), options.encoding, [])[:40]
+    lines = [Line("", text.strip()) for i, text in enumerate(texts) if i == 0 or text.strip()]
+    if is_aspic(next((line.text for line in lines if line.fields), "")):
+        return path, "aspic"
+    return path, "lowestoft" if is_lowestoft(lines) else None
+
+
+def _tables(grids: list[Grid], place: str, options: Options) -> list[Table]:
+    """The sheets that were asked for, or else the one that holds the data."""
+    if options.sheet:
+        names = [grid.sheet for grid in grids]
+        grids = [grids[headings.find(name, names, place, "sheet")] for name in options.sheet]
+    filled = [grid for grid in grids if grid.rows] or grids[:1]
+    if options.sheet or len(filled) == 1:
+        return [find_table(grid, options.year, options.decimal) for grid in filled]
+    tables = []
+    for grid in filled:
+        try:
+            tables.append(find_table(grid, options.year, options.decimal))
+        except InputError:
+            continue  # A cover sheet or notes; it is named below with the others.
+    if len(tables) > 1:
+        tables = [t for t in tables if {Role.CATCH, Role.LANDINGS} & set(map(headings.role, t.headings))]
+    if len(tables) != 1:
+        raise InputError(f"{place}: has the sheets {quoted(g.sheet for g in filled)}. Choose with --sheet.")
+    others = quoted(grid.sheet for grid in filled if grid.sheet != tables[0].grid.sheet)
+    tables[0].notes.append(
+        f"{tables[0].place}: other sheets are not read ({others}). Name each with --sheet."
+    )
+    return tables
+
+
+def stock_tables(table: Table, by: str | None) -> dict[str, Table]:
+    """The table split by its stock column; empty if it has none. Unlabelled rows belong to no stock."""
+    column = table.column(*STOCK_HEADINGS) if by is None else headings.find(by, table.headings, table.place)
+    if column is None:
+        return {}
+    groups = table.groups(column)
+    blank = [group for (label,), group in groups.items() if is_missing(label)]
+    if by is None and blank and len(groups) - len(blank) <= 1:
+        return {heading_text(label): table for label in table.labels(column)}
+    if blank:
+        raise InputError(f"{blank[0].at(0)}: '{table.headings[column]}' is blank. Fill it in every row.")
+    return {label: group for (label,), group in groups.items()}
+
+
+def one_stock(table: Table, by: str | None, stock: str | None) -> tuple[str | None, Table]:
+    stocks = stock_tables(table, by)
+    names = list(stocks)
+    if stock is not None and not stocks:
+        raise InputError(f"{table.place}: has no stock column in which to find '{stock}'. Name it with --by.")
+    if stock is None and len(stocks) > 1:
+        raise InputError(
+            f"{table.place}: holds {len(stocks)} stocks ({quoted(names)}). Choose one with --stock, "
+            "or assess them all with the batch command."
+        )
+    if not stocks:
+        return None, table
+    name = names[0 if stock is None else headings.find(stock, names, table.place, "stock")]
+    return name, stocks[name]
+
+
+def table_sheet(table: Table, name: str, format_name: str | None) -> Sheet:
+    notes = list(table.notes)
+    table.check_widths(notes)
+    if format_name is None:
+        tests = (("spict", is_spict), ("sag", is_sag), ("long", is_long))
+        format_name = next((name for name, test in tests if test(table)), "wide")
+    series = TABLE_READERS[format_name](table, notes)
+    return Sheet(name, table.place, format_name, series, notes, table.headings[table.year])
+
+
+def joined_tables(options: Options) -> list[Table]:
+    tables = []
+    for path in options.join:
+        grids = file_grids(Path(path), options.encoding)
+        try:
+            tables += _tables(grids, path, replace(options, sheet=()))
+        except InputError:
+            if options.year is None:
+                raise
+            # A joined file need not head its years as the main one does.
+            tables += _tables(grids, path, replace(options, sheet=(), year=None))
+    return tables
+
+
+def joined_series(tables: list[Table], sheet: Sheet) -> list[Series]:
+    """The series of other tables; of this stock's rows alone, where a table holds several stocks."""
+    found = []
+    for table in tables:
+        if len(stock_tables(table, None)) > 1:
+            _, table = one_stock(table, None, sheet.name)
+        other = table_sheet(table, sheet.name, None)
+        sheet.notes += other.notes
+        found += other.series
+    return found
