@@ -1,0 +1,133 @@
+"""A program with its data, laid out for the kernel and ready to run."""
+
+from __future__ import annotations
+
+import os
+from concurrent.futures import ThreadPoolExecutor
+from functools import cache
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from fishstate.compiler.program import POINT, Block, Program
+
+# Fewer path-rows than this finish before another thread would have started.
+_WORTH_A_THREAD = 15_000
+
+
+def thread_count() -> int:
+    """How many cores to use: all that this process may, unless FISHSTATE_THREADS says otherwise."""
+    chosen = os.environ.get("FISHSTATE_THREADS", "")
+    if chosen.isdigit() and int(chosen):
+        return int(chosen)
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+@cache
+def _pool(process: int, workers: int) -> ThreadPoolExecutor:
+    # Keyed by process, since threads do not survive a fork.
+    return ThreadPoolExecutor(workers)
+
+
+class Bound:
+    """Runs a program at a point, or at several: one for each equal share of the paths, in order.
+
+    With several points, each share must be a multiple of the program's lanes.
+    """
+
+    def __init__(self, program: Program, rows: int, paths: int | None, inputs: dict[str, Any]) -> None:
+        plan = program.plan
+        self.program, self.rows, self._lanes = program, rows, plan.lanes
+        self.size = plan.fixed_unknowns + rows * plan.blocks[POINT].width
+        self._blocks = [block for block in plan.blocks if block.role in ("input", "output")]
+        by_path = (len(inputs[b.name]) for b in self._blocks if b.paths and b.name in inputs)
+        self.paths = next(by_path, 1) if paths is None else paths
+        self._groups = -(-self.paths // plan.lanes)
+        self._arrays: dict[str, np.ndarray] = {}
+        self.context = np.array([rows, 0, self._groups, self._groups] + [0] * len(self._blocks), np.int64)
+        if plan.lanes > 1:
+            inputs = inputs | {"_weight": 1.0}
+        if missing := {b.name for b in self._blocks if b.role == "input"} - set(inputs):
+            raise TypeError(f"inputs not given: {sorted(missing)}")
+        self.update(**inputs)
+        if plan.lanes > 1:
+            self._arrays["_weight"].reshape(-1)[self.paths :] = 0
+
+    def update(self, **inputs: Any) -> None:
+        """Replace some inputs. Each is broadcast to its full shape and copied."""
+        slots = {b.name: (slot, b) for slot, b in enumerate(self._blocks, start=4) if b.role == "input"}
+        for name, values in inputs.items():
+            slot, block = slots[name]
+            self._arrays[name] = self._packed(block, np.asarray(values, dtype=float))
+            self.context[slot] = self._arrays[name].ctypes.data
+
+    def _shape(self, block: Block) -> tuple[int, ...]:
+        return (self.rows, block.width) if block.rows else (block.width,)
+
+    def _packed(self, block: Block, values: np.ndarray) -> np.ndarray:
+        shape, lanes = self._shape(block), self._lanes
+        if not block.paths:
+            return np.array(np.broadcast_to(values, shape), order="C")
+        values = np.broadcast_to(values, (self.paths, *shape))
+        packed = np.empty((self._groups, *shape, lanes))
+        by_lane, (whole, left) = np.moveaxis(packed, -1, 1), divmod(self.paths, lanes)
+        by_lane[:whole] = values[: whole * lanes].reshape(whole, lanes, *shape)
+        if left:
+            # Spare lanes repeat a real path, so that they cannot raise NaN.
+            by_lane[whole] = values[-1]
+            by_lane[whole, :left] = values[-left:]
+        return packed
+
+    def value_and_gradient(self, point: Any) -> tuple[Any, np.ndarray]:
+        """The objective's mean over the paths, and its gradient; for several points, a row for each."""
+        points = np.ascontiguousarray(point, dtype=float)
+        values, gradients = np.empty(self._groups), np.empty((self._groups, self.size))
+        self._call(True, points, gradients.ctypes.data, values.ctypes.data, self.context)
+        if points.ndim == 1:
+            if self.paths == 1:
+                return values[0], gradients[0]
+            return values.sum() / self.paths, gradients.sum(axis=0) / self.paths
+        count, share = len(points), self.paths / len(points)
+        return values.reshape(count, -1).sum(1) / share, gradients.reshape(count, -1, self.size).sum(1) / share
+
+    def run(self, point: Any = ()) -> dict[str, np.ndarray]:
+        """The outputs by name, each of shape (paths, columns) or (paths, rows, columns)."""
+        context, packed = self.context.copy(), {}
+        for slot, block in enumerate(self._blocks, start=4):
+            if block.role == "output":
+                packed[block.name] = np.empty((self._groups, *self._shape(block), self._lanes))
+                context[slot] = packed[block.name].ctypes.data
+        self._call(False, np.ascontiguousarray(point, dtype=float), 0, 0, context)
+        every = self._groups * self._lanes
+        return {
+            name: np.moveaxis(array, -1, 1).reshape(every, *array.shape[1:-1])[: self.paths]
+            for name, array in packed.items()
+        }
+
+    def _call(self, gradient: bool, points: np.ndarray, gradients: int, values: int, context: np.ndarray) -> None:
+        count = 1 if points.ndim == 1 else len(points)
+        if points.size != count * self.size or (count > 1 and self.paths % (count * self._lanes)):
+            raise ValueError(f"points of shape {points.shape} do not fit {self.size} unknowns, {self.paths} paths")
+        call = self.program.kernel(gradient).call
+        arguments = (self.size, points.ctypes.data, gradients, values)
+
+        def part(first: int, last: int) -> int:
+            own = context.copy()
+            own[1:4] = first, last, self._groups // count
+            return call(*arguments, own.ctypes.data)
+
+        threads = min(self._groups, self.paths * self.rows // _WORTH_A_THREAD)
+        if threads > 1 and (threads := min(threads, thread_count())) > 1:
+            mine, *rest = pairwise(self._groups * i // threads for i in range(threads + 1))
+            others = [_pool(os.getpid(), thread_count()).submit(part, *span) for span in rest]
+            try:
+                status = part(*mine)
+            finally:
+                # Even on an interrupt: the other threads are writing to this call's arrays.
+                statuses = [other.result() for other in others]
+            status = min(status, *statuses)
+        else:
+            status = part(0, self._groups)
+        if status < 0:
+            raise MemoryError("no memory for the derivatives of this many rows")

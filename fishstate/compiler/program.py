@@ -1,0 +1,221 @@
+"""Programs: loops over the rows (years) of some data, run for many paths side by side.
+
+A program is described once with expressions, then bound to arrays and run as machine code:
+
+    program = Program(lanes=16)
+    (rate,) = program.unknowns(1)                        # what the objective is differentiated by
+    (start,) = program.input("start", 1, paths=True)     # shape (paths, 1)
+    (shock,) = program.series("shock", 1, paths=True)    # shape (paths, rows, 1), read at the current row
+    loop = program.loop({"stock": start, "catch": 0.0})
+    stock, total = loop.carry["stock"], loop.carry["catch"]
+    loop.record("stock", [stock])                        # an output of shape (paths, rows, 1)
+    end = loop.close({"stock": (1.2 - rate) * stock * exp(shock), "catch": total + rate * stock})
+    program.objective = end["catch"]
+    bound = program.bind(rows=50, start=..., shock=...)
+    bound.value_and_gradient([0.1]); bound.run([0.1])["stock"]
+
+Whatever does not change inside a loop is computed once, before it.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any, Literal
+
+import numpy as np
+
+from fishstate.compiler.expression import Expr, as_expr, node
+
+if TYPE_CHECKING:
+    from fishstate.compiler.binding import Bound
+    from fishstate.compiler.kernel import Kernel
+
+POINT = 0  # The block that holds the unknowns.
+ROW = node("row")  # The number of the current row, from 0.
+
+
+@dataclass(frozen=True)
+class Block:
+    """An array of `width` columns, with or without leading axes for paths and rows."""
+
+    name: str
+    role: Literal["point", "input", "output", "scratch"]
+    width: int
+    rows: bool = False
+    paths: bool = False
+
+
+@dataclass(frozen=True)
+class Table:
+    """The columns of a block. An expression as the index gives a lookup, held within the table."""
+
+    block: int
+    size: int
+
+    def __len__(self) -> int:
+        return self.size
+
+    def __getitem__(self, index: Any) -> Any:
+        if isinstance(index, slice):
+            return list(self)[index]
+        return node("read", (as_expr(index),), self.block)
+
+    def __iter__(self) -> Iterator[Expr]:
+        return (self[i] for i in range(self.size))
+
+
+@dataclass
+class Stage:
+    """One pass over the rows. `stores` write to cells; `sums` add to the gradient of the unknown they name."""
+
+    reverse: bool = False
+    carries: list[tuple[Expr, Expr, Expr]] = field(default_factory=list)  # leaf, first value, next value
+    stores: list[tuple[Expr, Expr]] = field(default_factory=list)
+    sums: list[tuple[Expr, Expr]] = field(default_factory=list)
+
+    def body(self) -> list[Expr]:
+        """What is computed on each row."""
+        effects = [value for _, value in self.stores] + [part for pair in self.sums for part in pair]
+        return [following for _, _, following in self.carries] + effects
+
+    def expressions(self) -> list[Expr]:
+        return [first for _, first, _ in self.carries] + self.body()
+
+
+@dataclass
+class Plan:
+    """All that the code generator needs: the stages in order, then a last one that runs once."""
+
+    lanes: int
+    fixed_unknowns: int
+    blocks: list[Block]
+    stages: list[Stage]
+    closing: Stage
+    value: Expr | None = None
+
+    def expressions(self) -> list[Expr]:
+        found = [e for stage in (*self.stages, self.closing) for e in stage.expressions()]
+        return found if self.value is None else [*found, self.value]
+
+    def new_cells(self, block: Block) -> list[Expr]:
+        self.blocks.append(block)
+        return [node("cell", data=(len(self.blocks) - 1, column)) for column in range(block.width)]
+
+
+def final(carry: Expr) -> Expr:
+    """The value that a carried variable has when its loop ends."""
+    return node("final", data=carry.data)
+
+
+def _map(function: Callable[[Any], Any], tree: Any) -> Any:
+    if isinstance(tree, dict):
+        return {key: _map(function, value) for key, value in tree.items()}
+    if isinstance(tree, list | tuple):
+        return [_map(function, value) for value in tree]
+    if isinstance(tree, np.ndarray):
+        return np.array([function(value) for value in tree.flat], dtype=object).reshape(tree.shape)
+    return function(tree)
+
+
+def _leaves(like: Any, tree: Any) -> Iterator[Expr]:
+    if isinstance(like, dict):
+        for key in like:
+            yield from _leaves(like[key], tree[key])
+    elif isinstance(like, list | np.ndarray):
+        for part, value in zip(like, tree, strict=True):
+            yield from _leaves(part, value)
+    else:
+        yield as_expr(tree)
+
+
+class Loop:
+    """A loop being described. `carry` has the structure (dicts, lists, arrays) of its first values."""
+
+    def __init__(self, plan: Plan, first: Any, reverse: bool) -> None:
+        self._plan, self._first, self._stage = plan, first, Stage(reverse)
+        number, count = len(plan.stages), iter(range(10**9))
+        plan.stages.append(self._stage)
+        self.carry = _map(lambda _: node("carry", data=(number, next(count))), first)
+
+    def record(self, name: str, values: Iterable[Any]) -> None:
+        """Make `values` an output of shape (paths, rows, columns)."""
+        exprs = [as_expr(value) for value in values]
+        cells = self._plan.new_cells(Block(name, "output", len(exprs), rows=True, paths=True))
+        self._stage.stores += zip(cells, exprs, strict=True)
+
+    def keep(self, tree: Any) -> Any:
+        """The same values, readable at the same row of any later loop."""
+
+        def kept(value: Any) -> Expr:
+            expr = as_expr(value)
+            if not expr.varying:
+                return expr
+            if expr not in cells:
+                (cells[expr],) = self._plan.new_cells(Block("kept", "scratch", 1, rows=True, paths=True))
+                self._stage.stores.append((cells[expr], expr))
+            return cells[expr]
+
+        cells: dict[Expr, Expr] = {}
+        return _map(kept, tree)
+
+    def close(self, following: Any) -> Any:
+        """Give the carry's values for the next row, and get those after the last."""
+        parts = (_leaves(self.carry, tree) for tree in (self.carry, self._first, following))
+        self._stage.carries = list(zip(*parts, strict=True))
+        return _map(final, self.carry)
+
+
+class Program:
+    """A computation over rows and paths. `lanes` paths run at once in vector registers: 1, or a power of 2."""
+
+    def __init__(self, lanes: int = 1) -> None:
+        self.plan = Plan(lanes, 0, [Block("point", "point", 0)], [], Stage())
+        self.objective: Any = None
+        self._kernels: dict[bool, Kernel] = {}
+        # Zero on the lanes that only pad the last group of paths.
+        self._weight = self.input("_weight", 1, paths=True)[0] if lanes > 1 else as_expr(1)
+
+    def unknowns(self, count: int) -> Table:
+        """The first `count` entries of the point. Call it once."""
+        self.plan.fixed_unknowns = count
+        return Table(POINT, count)
+
+    def unknown_series(self, width: int) -> list[Expr]:
+        """The rest of the point: `width` entries for each row. Call it once at most."""
+        self.plan.blocks[POINT] = Block("point", "point", width, rows=True)
+        return [node("cell", data=(POINT, column)) for column in range(width)]
+
+    def input(self, name: str, width: int, paths: bool = False) -> Table:
+        """An input of shape (width,), or (paths, width)."""
+        self.plan.blocks.append(Block(name, "input", width, paths=paths))
+        return Table(len(self.plan.blocks) - 1, width)
+
+    def series(self, name: str, width: int, paths: bool = False) -> list[Expr]:
+        """The current row of an input of shape (rows, width), or (paths, rows, width)."""
+        return self.plan.new_cells(Block(name, "input", width, rows=True, paths=paths))
+
+    def loop(self, first: Any, reverse: bool = False) -> Loop:
+        """Start a loop over all rows. Loops run one after another and do not nest."""
+        return Loop(self.plan, first, reverse)
+
+    def output(self, name: str, values: Iterable[Any]) -> None:
+        """Make `values`, which belong to no loop, an output of shape (paths, columns)."""
+        exprs = [as_expr(value) for value in values]
+        cells = self.plan.new_cells(Block(name, "output", len(exprs), paths=True))
+        self.plan.closing.stores += zip(cells, exprs, strict=True)
+
+    def kernel(self, gradient: bool) -> Kernel:
+        """Machine code for the objective and its gradient, or else for the outputs."""
+        from fishstate.compiler.kernel import load_kernel
+
+        if gradient not in self._kernels:
+            value = as_expr(self.objective) * self._weight if gradient else None
+            self._kernels[gradient] = load_kernel(self.plan, value)
+        return self._kernels[gradient]
+
+    def bind(self, rows: int, paths: int | None = None, **inputs: Any) -> Bound:
+        """The program with its inputs. `paths` is needed only if no input has that axis."""
+        from fishstate.compiler.binding import Bound
+
+        return Bound(self, rows, paths, inputs)
