@@ -58,9 +58,9 @@ def inspect(
     else:
         name, (table, *sheets) = opened
         stock, table = sources.one_stock(table, by, options.stock)
-        sheet = sources.table_sheet(table, stock or name, options.format)
+        sheet = sources.table_sheet(table, stock or name, options.format, by)
         others = sheets + others
-    return assemble(sheet, sources.joined_series(others, sheet), options)
+    return assemble(sheet, sources.Joined(others, by, many=False).series(sheet), options)
 
 
 def read_many(
@@ -72,7 +72,7 @@ def read_many(
     if isinstance(opened, Sheet):
         raise InputError(f"{opened.place}: the {opened.format} format holds one stock. Assess it on its own.")
     _, (table, *others) = opened
-    others += sources.joined_tables(options)
+    joined = sources.Joined(others + sources.joined_tables(options), by, many=True)
     tables = sources.stock_tables(table, by)
     if not tables:
         raise InputError(f"{table.place}: found no column that names the stocks. Name it with --by.")
@@ -82,8 +82,8 @@ def read_many(
     stocks: dict[str, Stock | InputError] = {}
     for name, rows in tables.items():
         try:
-            sheet = sources.table_sheet(rows, name, options.format)
-            stocks[name] = assemble(sheet, sources.joined_series(others, sheet), options).stock
+            sheet = sources.table_sheet(rows, name, options.format, by)
+            stocks[name] = assemble(sheet, joined.series(sheet), options).stock
         except InputError as error:
             stocks[name] = error
     return stocks

@@ -11,6 +11,7 @@ from fishstate.readers.freeform import Line, read_lines
 from fishstate.readers.headings import Role
 from fishstate.readers.options import Options
 from fishstate.readers.series import YEAR_END, Series, Sheet
+from fishstate.readers.wording import spans
 
 # When in the year each type is observed. CC is CPUE and catch, and CE is effort and catch; both are
 # averages over the year. I is an index and B a biomass estimate.
@@ -27,6 +28,8 @@ def is_aspic(first_line: str) -> bool:
 def read_aspic(path: Path, options: Options) -> Sheet:
     notes: list[str] = []
     lines = read_lines(path, options.encoding, notes)
+    while lines and not lines[-1].width and not lines[-1].text[0].isdigit():  # Remarks may follow the data.
+        lines.pop()
     starts = [i for i, line in enumerate(lines) if i > 1 and _code(line) in TIMING]
     # A title may itself read like a type code.
     starts = [i for i in starts if i + 1 == len(lines) or _code(lines[i + 1]) not in TIMING]
@@ -76,6 +79,8 @@ def _series(title: str, code: str, rows: list[Line], place: str, version_7: bool
     index = Series(title, place, Role.INDEX, years + TIMING[code], value, assessed=code[0] == "B")
     if TIMING[code] == 0.5:
         index.notes.append(f"{place}: '{title}' is an average over the year, and is placed at mid-year.")
+    if code == "CE" and len(idle := years[observed == 0]):
+        index.notes.append(f"{place}: '{title}' has no effort in {spans(idle)}; left out.")
     if code[0] == "B":
         index.notes.append(f"{place}: the biomass '{title}' is used as a relative index.")
     if has_cv:

@@ -69,11 +69,11 @@ def assemble(sheet: Sheet, joined: list[Series], options: Options) -> Reading:
     indices: dict[str, Index] = {}
     for series in surveys:
         fraction = timing.get(series.name)
-        if series.se:
-            uses[series.se] = "standard error"
         if series.role is Role.EFFORT:
             uses[series] = "effort"
             series = yearly.catch_per_effort(series, years, catch, notes)
+        if series.se:
+            uses[series.se] = "standard error"
         found = yearly.indices(series, years, fraction, notes)
         if found.keys() & indices.keys():
             raise InputError(

@@ -40,10 +40,9 @@ def read_columns(
             f"{grids[0].at(rows[start - 1][0])}: give each column its own heading: {quoted(names)}"
         )
     table = Table(grids[0], names, body, decimal=options.decimal)
-    short: list[str] = []
-    table.check_widths(short)
-    if short:
-        line = min(body, key=lambda row: len(row[1]))[0]
+    table.check_widths([])
+    line, shortest = min(body, key=lambda row: len(row[1]))
+    if len(shortest) <= names.index(named[-1]):
         raise InputError(f"{grids[0].at(line)}: the row is cut short. Complete it or remove it.")
     return {
         name: table.numbers(column, [])

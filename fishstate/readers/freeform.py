@@ -31,7 +31,7 @@ class Line:
         """The first `count` numbers, with NaN for NA."""
         values = [value for text in self.fields[:count] if (value := _number(text)) is not None]
         if len(values) < count:
-            raise self.error(f"expected {count} numbers ({what}), with decimal points and spaces between")
+            raise self.error(f"expected {what} ({count} in all), with decimal points and spaces between")
         return values
 
     def integers(self, count: int, what: str) -> list[int]:

@@ -6,13 +6,16 @@ import io
 import numbers
 import re
 import zipfile
+from collections import Counter
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 from fishstate.core.errors import InputError
 from fishstate.core.limits import LIMITS, check_limit
+from fishstate.readers.headings import year_rank
 from fishstate.readers.text import file_bytes, text_lines
+from fishstate.readers.wording import quoted
 
 # A float comes from a source that stores numbers as such, and so needs no decimal mark.
 type Cell = str | float
@@ -21,6 +24,8 @@ type Row = tuple[int, list[Cell]]
 WORKBOOK_MARKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 BYTES_PER_CELL = 32
 FIGURE = re.compile(r"[-+]?\d[\d.,/:eE+-]*(?:[ '\xa0\u202f]\d{3}(?!\d)[\d.,]*)*")
+CELL_ADDRESS = re.compile(rb"""\sr=["']([A-Z]{1,4})(\d{1,10})""")
+ERROR_CELL = re.compile(rb'''\sr="([A-Z]{1,4}\d{1,10})"[^<>]{0,60}\st="e"''')
 COMMENT = re.compile(r"\s*(#(?!N/A|REF!|DIV/0|VALUE!|NAME\?|NUM!|NULL!)|```)")
 
 
@@ -58,6 +63,9 @@ def file_grids(path: Path, encoding: str | None) -> list[Grid]:
     raw = file_bytes(path)
     if raw.startswith(WORKBOOK_MARKS):
         return _workbook_grids(raw, str(path))
+    # Counted in the bytes, before a list is made for each row.
+    height = max(raw.count(b"\n"), raw.count(b"\r"), 1)
+    check_area(height, max(8, max(raw.count(mark) for mark in b",;\t| ") // height), str(path))
     notes: list[str] = []
     lines = text_lines(raw, str(path), encoding, notes)
     # A quote in a comment must not open a cell.
@@ -71,7 +79,7 @@ def frame_grid(frame: Any) -> Grid:
     """A pandas data frame. Its index becomes a column unless it only counts the rows."""
     if not hasattr(frame, "itertuples"):
         raise InputError(f"cannot read a {type(frame).__name__}. Give a path or a pandas DataFrame.")
-    check_area(*frame.shape, "data frame")
+    check_area(len(frame), len(frame.columns), "data frame")
     levels = [str(name or "") for name in frame.index.names]
     headings = [" ".join(map(str, c)) if isinstance(c, tuple) else str(c) for c in frame.columns]
     if set(levels) & set(headings) - {""}:
@@ -106,9 +114,16 @@ def _delimiter(lines: list[str]) -> str:
 
     scores = {delimiter: score(delimiter) for delimiter in "\t;|,"}
     best = max(scores, key=lambda delimiter: scores[delimiter])
-    if score(" ") > 2 * scores[best]:
+    if score(" ") > 2 * scores[best] and not _separates_words(sample, best):
         return " "
     return best if scores[best] else max(",\t;|", key="".join(sample[:1]).count)
+
+
+def _separates_words(sample: list[str], delimiter: str) -> bool:
+    """Whether headings are split by this delimiter, so that the spaces are inside dates or remarks."""
+    rows = [_split_line(line[:5000], delimiter) for line in sample]
+    usual = Counter(map(len, rows)).most_common(1)[0][0]
+    return usual > 1 and any(len(row) == usual and any(map(year_rank, row)) for row in rows)
 
 
 def _split_line(line: str, delimiter: str) -> list[str]:
@@ -140,8 +155,7 @@ def _workbook_grids(raw: bytes, place: str) -> list[Grid]:
     from python_calamine import CalamineWorkbook
 
     try:
-        if raw.startswith(b"PK"):
-            _check_unpacked(raw, place)
+        notes = _check_unpacked(raw, place) if raw.startswith(b"PK") else []
         book = CalamineWorkbook.from_filelike(io.BytesIO(raw))
         sheets = {
             name: book.get_sheet_by_name(name).to_python(skip_empty_area=False) for name in book.sheet_names
@@ -152,21 +166,29 @@ def _workbook_grids(raw: bytes, place: str) -> list[Grid]:
         raise InputError(
             f"{place}: cannot be opened as a workbook ({error}). Save it again, without a password."
         ) from error
-    return [Grid(f"{place}, sheet '{name}'", _cells(rows, 1), sheet=name) for name, rows in sheets.items()]
+    return [
+        Grid(f"{place}, sheet '{name}'", _cells(rows, 1), "", name, notes) for name, rows in sheets.items()
+    ]
 
 
-def _check_unpacked(raw: bytes, place: str) -> None:
-    """Refuse a workbook that unpacks too large, or whose one far-off cell would make a sheet so."""
+def _check_unpacked(raw: bytes, place: str) -> list[str]:
+    """Refuse a workbook that unpacks too large, or whose one far-off cell would make a sheet so.
+
+    Returns a note on any error cells, which the parser shows as blanks.
+    """
+    errors: dict[str, None] = {}
     with zipfile.ZipFile(io.BytesIO(raw)) as archive:
         check_limit("unpacked workbook bytes", sum(part.file_size for part in archive.infolist()), place)
         for name in archive.namelist():
             if "worksheets/" not in name:
                 continue
-            height, width, tail = 0, 0, b""
+            height, width, text = 0, 0, b""
             with archive.open(name) as part:
                 while chunk := part.read(1 << 20):
-                    for letters, row in re.findall(rb"""\sr=["']([A-Z]{1,4})(\d{1,10})""", tail + chunk):
+                    text = text[-100:] + chunk
+                    for letters, row in CELL_ADDRESS.findall(text):
                         column = sum((letter - 64) * 26**i for i, letter in enumerate(letters[::-1]))
                         height, width = max(height, int(row)), max(width, column)
-                    tail = chunk[-24:]
+                    errors |= dict.fromkeys(address.decode() for address in ERROR_CELL.findall(text))
             check_area(height, width, place)
+    return [f"{place}: errors such as #DIV/0! count as blank, in cells {quoted(errors)}."] if errors else []

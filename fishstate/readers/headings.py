@@ -56,6 +56,7 @@ ABOUT |= _set(
 ABOUT |= _set("sst temp temperature depth nao oni enso pdo amo soi nino climate upwelling oscillation")
 UNITS = _set("t mt kt kg g lb lbs mlb klb ton tons tonne tonnes toneladas")
 UNIT_FILLER = _set("in en metric thousand thousands million millions 000 1000")
+KNOWN = CATCH | INDEX | EFFORT | LANDINGS | REMOVAL | YEAR | ERROR | UNITS | set(BIOMASS)
 BRACKETS = re.compile(r"[(\[（]([^()\[\]（）]*)[)\]）]")
 
 
@@ -63,11 +64,10 @@ BRACKETS = re.compile(r"[(\[（]([^()\[\]（）]*)[)\]）]")
 def words(heading: str) -> tuple[str, ...]:
     """The heading's words in lower case without accents: 'Année_pêche2' gives annee, peche, 2."""
     plain = "".join(c for c in unicodedata.normalize("NFKD", heading[:300]) if not unicodedata.combining(c))
-    known = CATCH | INDEX | EFFORT | LANDINGS | REMOVAL | YEAR | ERROR | UNITS | set(BIOMASS)
     found: list[str] = []
     for word in re.findall(r"[^\W\d_]+|\d+", plain):
         # CamelCase is split, but not in a word such as obsC that is known whole.
-        found += [word] if word.lower() in known else re.sub(r"(?<=[a-z])(?=[A-Z])", " ", word).split()
+        found += [word] if word.lower() in KNOWN else re.sub(r"(?<=[a-z])(?=[A-Z])", " ", word).split()
     return tuple(word.casefold() for word in found)
 
 

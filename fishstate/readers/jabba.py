@@ -4,6 +4,7 @@ import re
 from pathlib import Path
 
 from fishstate.core.errors import InputError
+from fishstate.core.limits import check_limit
 from fishstate.readers import headings
 from fishstate.readers.grid import file_grids
 from fishstate.readers.headings import Role
@@ -53,11 +54,7 @@ def read_jabba(path: Path, options: Options) -> Sheet:
         )
 
     catches, indices = tables["catch"], tables.get("cpue", [])
-    totals = [series for series in catches if headings.TOTAL & set(headings.words(series.name))]
-    for series in catches:
-        # An ordinary table that happens to be called catch.csv keeps its indices out of the sum.
-        if series.role not in (Role.INDEX, Role.EFFORT, Role.BIOMASS):
-            series.role = Role.FLEET if not totals or totals == [series] else Role.REMOVAL
+    _mark_fleets(catches)
     for series in indices:
         series.role, series.assessed, series.se = Role.INDEX, False, None
     if "se" in tables:
@@ -65,11 +62,26 @@ def read_jabba(path: Path, options: Options) -> Sheet:
     return Sheet(name or folder.resolve().name, str(path), "jabba", catches + indices, notes)
 
 
+def _mark_fleets(columns: list[Series]) -> None:
+    """JABBA adds up every column, but a total, a quota or an index among them must stay out of the sum."""
+    totals = [series for series in columns if headings.TOTAL & set(headings.words(series.name))]
+    totals = totals or [
+        series for series in columns if set(headings.core_words(series.name)) <= headings.CATCH
+    ]
+    for series in columns:
+        about = headings.ABOUT & set(headings.core_words(series.name))
+        if totals:
+            series.role = Role.CATCH if series in totals else series.role
+        elif not about and series.role not in (Role.INDEX, Role.EFFORT, Role.BIOMASS, Role.ERROR):
+            series.role = Role.FLEET
+
+
 def _columns(path: Path, options: Options, notes: list[str]) -> list[Series]:
-    grid, *others = [grid for grid in file_grids(path, options.encoding) if grid.rows] or [None]
-    if grid is None or others:
+    grids = [grid for grid in file_grids(path, options.encoding) if grid.rows]
+    if len(grids) != 1:
         raise InputError(f"{path}: must hold exactly one table. Save it as CSV, with a row for each year.")
-    table = find_table(grid, options.year, options.decimal)
+    table = find_table(grids[0], options.year, options.decimal)
+    check_limit("indices", len(table.headings) - 1, str(path))
     notes += table.notes
     table.check_widths(notes)
     return [series for series in read_wide(table, notes) if series.role is not Role.SPARE]

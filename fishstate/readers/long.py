@@ -38,18 +38,22 @@ def read_long(table: Table, notes: list[str]) -> list[Series]:
     labels = label_columns(table)
     if not labels:
         raise InputError(f"{table.place}: no column names the series. Head one 'series' or 'fleet'.")
+    kinds = [column for column in labels if headings.key(table.headings[column]) in KINDS - {"name"}]
     found = []
     for parts, group in table.groups(*labels).items():
-        parts = tuple(heading_text(part) for part in parts if not is_missing(part))
-        if not parts:
+        label = " ".join(heading_text(part) for part in parts if not is_missing(part))
+        kind = " ".join(
+            heading_text(part) for column, part in zip(labels, parts, strict=True) if column in kinds
+        )
+        if not label:
             raise InputError(f"{group.at(0)}: '{table.headings[labels[0]]}' is blank. Fill it in every row.")
-        label = " ".join(parts)
         columns = read_wide(group, notes, skip=tuple(labels))
         for series in columns:
             series.column = series.name
             if headings.key(series.name) in VALUES:
-                series.name, series.role = label, headings.role(label)
-                series.column = next((part for part in parts if headings.role(part) is series.role), "")
+                # What a row is outranks whose it is, so the catch of a fleet called SE is still a catch.
+                series.column = kind if headings.role(kind) is not Role.OTHER else label
+                series.name, series.role = label, headings.role(series.column)
                 series.units = series.units or headings.units(label)
                 series.assessed = series.role is Role.BIOMASS
             else:

@@ -24,6 +24,7 @@ NAMES = {
     "not needed": r"dw|lw|lf|mo|nm|pf|pm|.*(natmor|matprop|fprop|mprop).*",
 }
 CODES = {"catch numbers": (25, 2), "catch weights": (26, 3), "stock weights": (4,), "total catch": (24, 1)}
+DISCARD_CODES = {21, 22}
 LARGEST_FILE = 5_000_000
 SUM_OF_PRODUCTS_TOLERANCE = 0.05
 
@@ -59,6 +60,9 @@ def read_lowestoft(path: Path, options: Options) -> Sheet:
     paths = {kind: _choose(kind, files, path) for kind in (*CODES, "tuning fleets")}
     tables = {kind: read_quantity(files[p], str(p), notes) for kind in CODES if (p := paths[kind])}
     found = _catches(tables, paths, folder)
+    codes = {_content_code(lines) for lines in files.values()}
+    if codes & DISCARD_CODES and not codes & {24, 25}:
+        notes.append(f"{folder}: the discard files are not added. Give total catch files to include them.")
     if tuning := paths["tuning fleets"]:
         for fleet in read_fleets(files[tuning], str(tuning), notes):
             series = _survey_biomass(fleet, tables.get("stock weights"), str(tuning))
@@ -122,11 +126,11 @@ def _catches(tables: dict[str, AtAge], paths: dict[str, Path | None], folder: Pa
         products = np.where(numbers.values == 0, 0, numbers.values * weights.on(numbers.years, numbers.ages))
         catch = Series("catch", place, Role.CATCH, years, products.sum(axis=1), "t")
         catch.notes.append(
-            f"{place}: the catch is these numbers (thousands) times weights (kg) from {other.name}."
+            f"{place}: the catch is these numbers (thousands) times weights (kg) in {other.name}."
         )
         if len(gaps := np.argwhere(np.isnan(products) & ~np.isnan(numbers.values).all(axis=1)[:, None])):
             catch.fault = (
-                f"{place}: age {numbers.ages[gaps[0, 1]]} in {numbers.years[gaps[0, 0]]} has no catch number, "
+                f"{place}: age {numbers.ages[gaps[0, 1]]} in {numbers.years[gaps[0, 0]]} has no number, "
                 f"or no weight in {other}. Give both, or 0 if none were caught."
             )
         if total:

@@ -1,5 +1,6 @@
 """Opening a source: which format it is in, which of its sheets and stocks is meant, and what joins it."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -25,7 +26,12 @@ from fishstate.readers.wide import STOCK_HEADINGS, read_wide
 from fishstate.readers.wording import quoted
 
 PATH_READERS = {"jabba": read_jabba, "lowestoft": read_lowestoft, "aspic": read_aspic}
-TABLE_READERS = {"spict": read_spict, "sag": read_sag, "long": read_long, "wide": read_wide}
+TABLE_READERS: dict[str, Callable[[Table, list[str]], list[Series]]] = {
+    "spict": read_spict,
+    "sag": read_sag,
+    "long": read_long,
+    "wide": read_wide,
+}
 DATA_SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".xlsx", ".xls", ".xlsb", ".ods", ".inp", ".a7inp")
 
 
@@ -125,13 +131,14 @@ def one_stock(table: Table, by: str | None, stock: str | None) -> tuple[str | No
     return name, stocks[name]
 
 
-def table_sheet(table: Table, name: str, format_name: str | None) -> Sheet:
+def table_sheet(table: Table, name: str, format_name: str | None, by: str | None = None) -> Sheet:
     notes = list(table.notes)
     table.check_widths(notes)
     if format_name is None:
         tests = (("spict", is_spict), ("sag", is_sag), ("long", is_long))
         format_name = next((name for name, test in tests if test(table)), "wide")
     series = TABLE_READERS[format_name](table, notes)
+    series = [one for one in series if by is None or one.name.casefold() != by.casefold()]
     return Sheet(name, table.place, format_name, series, notes, table.headings[table.year])
 
 
@@ -149,13 +156,25 @@ def joined_tables(options: Options) -> list[Table]:
     return tables
 
 
-def joined_series(tables: list[Table], sheet: Sheet) -> list[Series]:
-    """The series of other tables; of this stock's rows alone, where a table holds several stocks."""
-    found = []
-    for table in tables:
-        if len(stock_tables(table, None)) > 1:
-            _, table = one_stock(table, None, sheet.name)
-        other = table_sheet(table, sheet.name, None)
-        sheet.notes += other.notes
-        found += other.series
-    return found
+class Joined:
+    """Tables whose columns join a stock's by year. One that names its stocks gives each only its own rows."""
+
+    def __init__(self, tables: list[Table], by: str | None, many: bool) -> None:
+        self.tables = []
+        for table in tables:
+            shared = by if by and table.column(headings.key(by)) is not None else None
+            stocks = {name.casefold(): rows for name, rows in stock_tables(table, shared).items()}
+            self.tables.append((table, stocks if many or len(stocks) > 1 else {}))
+
+    def series(self, sheet: Sheet) -> list[Series]:
+        found = []
+        for table, stocks in self.tables:
+            if rows := stocks.get(sheet.name.casefold()) if stocks else table:
+                other = table_sheet(rows, sheet.name, None)
+                sheet.notes += other.notes
+                found += other.series
+            else:
+                sheet.notes.append(
+                    f"{table.place}: has no rows for the stock '{sheet.name}', so adds nothing."
+                )
+        return found

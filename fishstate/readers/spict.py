@@ -18,9 +18,7 @@ def is_spict(table: Table) -> bool:
 def read_spict(table: Table, notes: list[str]) -> list[Series]:
     columns = [column for key in HEADINGS if (column := table.column(key)) is not None]
     if len(columns) < len(HEADINGS):
-        raise InputError(
-            f"{table.place}: a SPiCT table needs the columns time_start, time_end, fleet and obs."
-        )
+        raise InputError(f"{table.place}: a SPiCT table needs time_start, time_end, fleet and obs columns.")
     start_column, end_column, fleet_column, value_column = columns
     found = []
     for (label,), group in table.groups(fleet_column).items():
@@ -34,7 +32,7 @@ def read_spict(table: Table, notes: list[str]) -> list[Series]:
             _sum_intervals(series, end)
         if len(group.labels(table.column("stdevfac"))) > 1:
             series.notes.append(
-                f"{table.place}: the stdevfac weights of '{series.name}' are not used, since they are relative "
+                f"{table.place}: the stdevfac weights of '{series.name}' are not used, being relative "
                 "and not standard errors. Its values are weighted equally."
             )
         found.append(series)

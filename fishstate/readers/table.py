@@ -1,6 +1,9 @@
 """Rows under headings, and their columns read as labels, times or numbers."""
 
-from dataclasses import dataclass, field, replace
+import re
+from copy import copy
+from dataclasses import dataclass, field
+from itertools import pairwise
 
 import numpy as np
 
@@ -56,26 +59,42 @@ class Table:
         parts: dict[tuple[str, ...], list[Row]] = {}
         for row, *labels in zip(self.rows, *map(self.cells, columns), strict=True):
             parts.setdefault(tuple(map(shown, labels)), []).append(row)
-        tables = {labels: replace(self, rows=[]) for labels in parts}
-        for labels, table in tables.items():
-            table.rows, table.marks, table.file_marks = parts[labels], self.marks, self.file_marks
+        tables = {key: copy(self) for key in parts}
+        for key, table in tables.items():
+            table.rows = parts[key]
         return tables
 
     def check_widths(self, notes: list[str]) -> None:
         """A row of the wrong length may have its values under the wrong headings."""
-        width = max(column for column, heading in enumerate(self.headings) if heading) + 1
-        short = []
+        if not self.grid.delimiter:
+            return
+        width = max((column for column, heading in enumerate(self.headings) if heading), default=0) + 1
+        usual = max(len(self.headings), min(len(cells) for _, cells in self.rows))
+        short, split = [], []
         for line, cells in self.rows:
-            spaced = self.grid.delimiter == " "
-            if any(map(is_number, cells[width:])) or (spaced and len(cells) != width):
+            # 15,900 without quotes makes two cells of digits, and a row that is too long.
+            may_be_split = (
+                self.grid.delimiter == ","
+                and len(cells) > len(self.headings)
+                and any(re.fullmatch(r"\d{1,3},\d+(\.\d+)?", f"{a},{b}") for a, b in pairwise(cells))
+            )
+            spaced = self.grid.delimiter == " " and len(cells) != width
+            if spaced or any(map(is_number, cells[width:])) or (may_be_split and len(cells) > usual):
                 raise InputError(
                     f"{self.grid.at(line)}: {len(cells)} cells under {width} headings. Give each column a "
                     "heading, write NA for a gap, and put numbers that hold the separator in quotes."
                 )
+            if may_be_split:
+                split.append(line)
             if len(cells) < width:
                 short.append(line)
         if short:
             notes.append(f"{self.place}: lines {spans(short)} are short; their last cells count as blank.")
+        if split:
+            notes.append(
+                f"{self.place}: lines {spans(split)} have more commas than the headings. Each is taken "
+                "to end a cell; if a number holds one, put it in quotes."
+            )
 
     def times(self, notes: list[str]) -> np.ndarray:
         """The decimal year of each row, from the year column and any month or quarter column."""
@@ -84,6 +103,7 @@ class Table:
         if part is None or (times % 1).any():
             return times
         per_year = vocabulary.PARTS_OF_YEAR[vocabulary.key(self.headings[part])]
+        notes.append(f"{self.place}: each row is timed at the start of its '{self.headings[part]}'.")
         return times + year_fractions(self.cells(part), per_year, self.at)
 
     def numbers(self, column: int, notes: list[str], times: np.ndarray | None = None) -> np.ndarray:

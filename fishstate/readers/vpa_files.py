@@ -8,6 +8,7 @@ from fishstate.core.errors import InputError
 from fishstate.core.limits import check_limit
 from fishstate.readers.freeform import Line
 from fishstate.readers.series import YEAR_END
+from fishstate.readers.wording import spans
 
 FULL, BY_AGE, CONSTANT, BY_YEAR = 1, 2, 3, 5
 
@@ -64,13 +65,12 @@ def read_fleets(lines: list[Line], place: str, notes: list[str]) -> list[Fleet]:
     fleets: list[Fleet] = []
     at = 2
     while any(line.width for line in lines[at : at + 4]):
+        name = " ".join(lines[at].text.split())
+        if [line.width for line in lines[at : at + 3]] == [2, 4, 2]:  # The name was blank or a comment.
+            name, at = f"fleet {len(fleets) + 1}", at - 1
         if len(lines) < at + 5:
             raise lines[at].error("this is not a whole fleet, nor within the years of the one before")
-        name, years, ages = (
-            " ".join(lines[at].text.split()),
-            lines[at + 1].span("year"),
-            lines[at + 3].span("age"),
-        )
+        years, ages = lines[at + 1].span("year"), lines[at + 3].span("age")
         check_limit("years", max(len(years), len(ages)), place)
         check_limit("indices", len(fleets) + 1, place)
         *_, start, end = lines[at + 2].numbers(4, "two codes, and the start and end of the fishing period")
@@ -82,6 +82,8 @@ def read_fleets(lines: list[Line], place: str, notes: list[str]) -> list[Fleet]:
         ages = ages[:1] if ages[0] < 0 else ages
         block = _block(rows, 1 + len(ages), years, notes)
         rates = block[:, 1:] / np.where(block[:, :1] > 0, block[:, :1], np.nan)
+        if len(idle := np.array(years)[~(block[:, 0] > 0) & (block[:, 1:] > 0).any(axis=1)]):
+            notes.append(f"{place}: '{name}' has no effort in {spans(idle)}; left out.")
         if any(fleet.name == name for fleet in fleets):
             name = f"{name} {len(fleets) + 1}"
         fleets.append(Fleet(name, min((start + end) / 2, YEAR_END), AtAge(years, ages, rates)))
@@ -95,7 +97,7 @@ def read_fleets(lines: list[Line], place: str, notes: list[str]) -> list[Fleet]:
 
 
 def _block(rows: list[Line], width: int, years: range, notes: list[str]) -> np.ndarray:
-    values = np.array([row.numbers(width, "a row of data") for row in rows])
+    values = np.array([row.numbers(width, "numbers") for row in rows])
     if len(rows) > 1 and np.array_equal(values[:, 0], years):
         raise rows[0].error("the rows start with their year, which this format leaves out")
     if surplus := [row for row in rows if row.width > width]:
