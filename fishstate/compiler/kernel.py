@@ -77,7 +77,9 @@ def _machine() -> llvm.TargetMachine:
 @cache
 def _toolchain() -> bytes:
     sources = b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
-    return hashlib.sha256(sources + repr((_host(), llvm.get_process_triple(), llvm.llvm_version_info)).encode()).digest()
+    return hashlib.sha256(
+        sources + repr((_host(), llvm.get_process_triple(), llvm.llvm_version_info)).encode()
+    ).digest()
 
 
 def _key(plan: Plan, value: Expr | None) -> str:

@@ -1,0 +1,140 @@
+"""From draws of parameters and states to a `Fit`: status, reference points and the warnings that all share."""
+
+from __future__ import annotations
+
+import platform
+from collections.abc import Iterable, Mapping
+from functools import cache
+from importlib.metadata import version
+from typing import Any
+
+import numpy as np
+
+from fishstate.core.fit import Fit
+from fishstate.core.reference_points import Equilibria
+from fishstate.core.stock import Stock
+from fishstate.core.system import System
+
+Arrays = Mapping[str, np.ndarray]
+
+
+def known_by_year(system: System, stock: Stock | None) -> dict[str, Any]:
+    """`year` and the covariates, for each year of states. A covariate not yet known stands at its mean."""
+    if stock is None:
+        return {"year": np.ones(1)} | {name: np.full(1, mean) for name, mean in system.covariates.items()}
+    filled = {
+        name: np.nan_to_num(stock.covariates[name], nan=mean) for name, mean in system.covariates.items()
+    }
+    return {"year": stock.state_years.astype(float)} | filled
+
+
+def by_year(system: System, stock: Stock | None, name: str, draws: Arrays, states: Arrays) -> np.ndarray:
+    shape = next(iter(states.values())).shape
+    known = {key: values[-shape[-1] :] for key, values in known_by_year(system, stock).items()}
+    values = {
+        **system.fixed,
+        **{key: np.asarray(v)[..., None] for key, v in draws.items()},
+        **states,
+        **known,
+    }
+    return np.broadcast_to(system.evaluate([name], values)[0], shape)
+
+
+def derive(system: System, stock: Stock | None, draws: Arrays, states: Arrays) -> dict[str, np.ndarray]:
+    """Reference points and status for each draw of a biomass model."""
+    if not system.has_biomass:
+        return {}
+    shape = np.shape(next(iter(draws.values()))) if draws else (1, 1)
+    values = {**system.fixed, **system.covariates, **draws, "year": stock.next_year if stock else 1}
+    if states:
+        present = {name: history[..., -1] for name, history in states.items()}
+        shape = next(iter(present.values())).shape
+    else:
+        present = system.initial(values | dict.fromkeys(system.initial_shocks, 0.0))
+    values = {name: np.broadcast_to(value, shape) for name, value in (values | present).items()}
+    found = {k: v.reshape(shape) for k, v in Equilibria(system, values).reference_points().items()}
+    if states:
+        biomass = by_year(system, stock, "biomass", draws, states)
+        now = biomass[..., -1]
+        found |= {"biomass": now, "b_bmsy": now / found["bmsy"], "depletion": now / found["unfished"]}
+        if stock is not None and biomass.shape[-1] > 1:
+            found["f_fmsy"] = stock.catch[-1] / biomass[..., -2] / found["fmsy"]
+    return found
+
+
+def assemble(
+    system: System,
+    stock: Stock | None,
+    method: str,
+    draws: Arrays,
+    states: Arrays,
+    best: Mapping[str, float] | None = None,
+    best_states: Arrays | None = None,
+    warnings: Iterable[str] = (),
+    **details: Any,
+) -> Fit:
+    """A `Fit` from draws of the free parameters, (chain, draw), and of the states, (chain, draw, year)."""
+    derived = derive(system, stock, draws, states)
+    optimum = dict(best or {})
+    if best_states:
+        found = derive(system, stock, _single(optimum), _single(best_states))
+        optimum = {name: value.item() for name, value in found.items()} | optimum
+    notes = [*(stock.warnings if stock else ()), *warnings]
+    if stock is not None and method != "given":
+        if assessed := [name for name, index in stock.indices.items() if index.assessed]:
+            notes.append(
+                f"{', '.join(assessed)}: this is another assessment's output, not independent data. "
+                "The fit repeats that assessment's assumptions, and its intervals are too narrow."
+            )
+        notes += _weakly_determined(system, method, draws)
+    if "msy" in derived and (share := np.isnan(derived["msy"]).mean()):
+        notes.append(
+            f"{share:.1%} of the draws have no maximum sustainable yield, and are left out of its estimates."
+        )
+    return Fit(
+        system,
+        stock,
+        method,
+        draws=dict(draws)
+        | {name: values for name, values in derived.items() if name not in system.parameters},
+        states=dict(states),
+        best=optimum,
+        best_states=dict(best_states or {}),
+        versions=_versions(),
+        warnings=tuple(dict.fromkeys(notes)),
+        **details,
+    )
+
+
+def _single(values: Mapping[str, Any]) -> dict[str, np.ndarray]:
+    return {name: np.asarray(value)[None, None] for name, value in values.items()}
+
+
+def _weakly_determined(system: System, method: str, draws: Arrays) -> list[str]:
+    """Name the parameters of the dynamics whose spread the data did not bring well under the prior's."""
+    dynamic = system.uses(f"next:{name}" for name in system.states)
+    weak = [
+        name
+        for name, prior in system.free.items()
+        if name in dynamic
+        and not prior.penalised
+        and np.std(prior.unbounded(draws[name])) > _WEAK_SHARE * prior.spread
+    ]
+    if not weak:
+        return []
+    consequence = (
+        "the priors decide" if method == "bayes" else "chance decides here, as priors would by Bayes,"
+    )
+    return [
+        f"The data say little about {' or '.join(weak)}, so {consequence} much of the answer. "
+        "A stock that only declined, or was only lightly fished, does this. Give priors from what else is known."
+    ]
+
+
+_WEAK_SHARE = 0.6
+
+
+@cache
+def _versions() -> dict[str, str]:
+    packages = ("fishstate", "numpy", "scipy", "pytensor", "pymc", "nutpie", "llvmlite")
+    return {"python": platform.python_version()} | {name: version(name) for name in packages}

@@ -1,0 +1,189 @@
+"""A `Fit` as an ArviZ data tree, and as a NetCDF file. The file holds numbers and JSON, never code.
+
+Groups: `posterior` (the draws, whatever their kind; histories are named `B_by_year`), `sample_stats`,
+`observed_data` and `constant_data`. The root's attribute `fishstate` is the JSON record of all else, and
+`fishstate_format` its version.
+"""
+
+from __future__ import annotations
+
+import hashlib
+import json
+from collections.abc import Mapping
+from dataclasses import asdict, fields
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from fishstate.compiler.expression import from_table, to_table
+from fishstate.core.errors import InputError
+from fishstate.core.files import written_whole
+from fishstate.core.fit import Fit
+from fishstate.core.priors import Prior
+from fishstate.core.stock import Index, Stock
+from fishstate.core.system import Observed, System
+
+FORMAT_VERSION = 1
+_RECORDED = ("method", "best", "converged", "diagnostics", "settings", "seed", "versions")
+
+
+def save(fit: Fit, path: str | Path) -> None:
+    tree = to_tree(fit)
+    # Checksums, so that damage to the numbers is found and not read.
+    encoding = {
+        node.path: {str(name): {"fletcher32": True} for name, v in node.data_vars.items() if v.size}
+        for node in tree.children.values()
+    }
+    content = tree.to_netcdf(engine="h5netcdf", encoding=encoding)
+    with written_whole(path) as scratch:
+        scratch.write_bytes(content)
+
+
+def load(path: str | Path) -> Fit:
+    """Open a fit that `Fit.save` wrote. Nothing in the file is run, and the model's own file is not needed."""
+    if not Path(path).is_file():
+        raise InputError(f"{path}: there is no such file. Check the path.")
+    try:
+        with xr.open_datatree(Path(path), engine="h5netcdf") as tree:
+            version = tree.attrs.get("fishstate_format")
+            if version is None:
+                raise InputError(
+                    f"{path}: this NetCDF file is not a fishstate fit. For draws made elsewhere, use `draws` in a case file."
+                )
+            if version > FORMAT_VERSION:
+                raise InputError(
+                    f"{path}: saved by a newer fishstate (format {version}; this one reads up to {FORMAT_VERSION}). "
+                    "Upgrade fishstate."
+                )
+            return from_tree(tree)
+    except InputError:
+        raise
+    except Exception as error:
+        raise InputError(
+            f"{path}: the file is damaged or is not a saved fit ({type(error).__name__}). Restore it, or fit again."
+        ) from error
+
+
+def to_tree(fit: Fit) -> xr.DataTree:
+    histories = dict(fit.states)
+    if fit.states and fit.system.has_biomass:
+        histories["biomass"] = fit.history()
+    chains, draws = next(iter(fit.draws.values())).shape
+    sample = {"chain": np.arange(chains), "draw": np.arange(draws)}
+    posterior = _grouped(fit.draws, ("chain", "draw")) | _grouped(
+        histories, ("chain", "draw", "year"), "_by_year"
+    )
+    groups = {"posterior": xr.Dataset(posterior, sample | {"year": fit.years}, {"kind": fit.kind})}
+    if fit.sample_stats:
+        groups["sample_stats"] = xr.Dataset(
+            {k: (("chain", "draw"), v) for k, v in fit.sample_stats.items()}, sample
+        )
+    if (stock := fit.stock) is not None:
+        years = {"year": stock.state_years}
+        values = np.full((len(stock.state_years), len(stock.indices)), np.nan)
+        for column, index in enumerate(stock.indices.values()):
+            values[index.years - stock.years[0], column] = index.value
+        if stock.indices:
+            groups["observed_data"] = xr.Dataset(
+                {"index": (("year", "series"), values)}, years | {"series": list(stock.indices)}
+            )
+        groups["constant_data"] = xr.Dataset({"catch": ("year", np.append(stock.catch, np.nan))}, years)
+    record = {name: getattr(fit, name) for name in _RECORDED} | {
+        "warnings": fit.warnings,
+        "draws": list(fit.draws),
+        "states": list(fit.states),
+        "best_states": fit.best_states,
+        "system": _system_record(fit.system),
+        "stock": stock and asdict(stock),
+    }
+    text = json.dumps(record, default=lambda value: value.tolist())
+    root = xr.Dataset(
+        attrs={"fishstate_format": FORMAT_VERSION, "fishstate": text, "fishstate_sha256": _digest(text)}
+    )
+    return xr.DataTree.from_dict({"/": root} | groups)
+
+
+def from_tree(tree: xr.DataTree) -> Fit:
+    if _digest(tree.attrs["fishstate"]) != tree.attrs["fishstate_sha256"]:
+        raise ValueError("the record does not match its checksum")
+    record, posterior = json.loads(tree.attrs["fishstate"]), tree["posterior"]
+    stock = record["stock"]
+    if stock is not None:
+        stock = Stock(
+            **stock | {"indices": {name: Index(**index) for name, index in stock["indices"].items()}}
+        )
+    stats = tree["sample_stats"].data_vars if "sample_stats" in tree.children else {}
+    return Fit(
+        system=_system_from(record["system"]),
+        stock=stock,
+        draws={name: _element(posterior, name) for name in record["draws"]},
+        states={name: _element(posterior, name, "_by_year") for name in record["states"]},
+        best_states={name: np.array(values) for name, values in record["best_states"].items()},
+        sample_stats={str(name): variable.values for name, variable in stats.items()},
+        warnings=tuple(record["warnings"]),
+        **{name: record[name] for name in _RECORDED},
+    )
+
+
+def _digest(text: str) -> str:
+    return hashlib.sha256(text.encode()).hexdigest()
+
+
+def _split(name: str) -> tuple[str, str | None]:
+    base, bracket, label = name.partition("[")
+    return base, label[:-1] if bracket else None
+
+
+def _grouped(
+    arrays: Mapping[str, np.ndarray], dims: tuple[str, ...], suffix: str = ""
+) -> dict[str, xr.DataArray]:
+    """`q[a]` and `q[b]` become one variable with a labelled axis, so any text can name an index."""
+    families: dict[str, dict[str | None, np.ndarray]] = {}
+    for name, values in arrays.items():
+        base, label = _split(name)
+        families.setdefault(base, {})[label] = values
+    return {
+        base + suffix: xr.DataArray(members[None], dims=dims)
+        if None in members
+        else xr.DataArray(
+            np.stack(list(members.values()), -1), {f"{base}_of": list(members)}, (*dims, f"{base}_of")
+        )
+        for base, members in families.items()
+    }
+
+
+def _element(group: Any, name: str, suffix: str = "") -> np.ndarray:
+    base, label = _split(name)
+    variable = group[base + suffix]
+    return (variable if label is None else variable.sel({f"{base}_of": label})).values
+
+
+def _system_record(system: System) -> dict[str, Any]:
+    return {field.name: getattr(system, field.name) for field in fields(System)} | {
+        "equations": [list(system.equations), *to_table(system.equations.values())],
+        "parameters": {
+            name: vars(prior) | {"density": None if prior.density is None else to_table([prior.density])}
+            for name, prior in system.parameters.items()
+        },
+        "observations": {name: asdict(seen) for name, seen in system.observations.items()},
+    }
+
+
+def _system_from(record: dict[str, Any]) -> System:
+    names, table, rows = record["equations"]
+    rebuilt = {
+        "equations": dict(zip(names, from_table(table, rows), strict=True)),
+        "parameters": {
+            name: Prior(**prior | {"density": prior["density"] and from_table(*prior["density"])[0]})
+            for name, prior in record["parameters"].items()
+        },
+        "observations": {
+            name: Observed(**seen | {"values": tuple(map(tuple, seen["values"]))})
+            for name, seen in record["observations"].items()
+        },
+        "shocks": tuple(record["shocks"]),
+        "initial_shocks": tuple(record["initial_shocks"]),
+    }
+    return System(**record | rebuilt)
