@@ -30,7 +30,9 @@ def is_missing(cell: Cell) -> bool:
 
 def number(cell: Cell, mark: str) -> float | None:
     """The cell's value with this decimal mark: NaN if missing, None if it is not a finite number."""
-    if isinstance(cell, str):
+    if isinstance(cell, str) and mark == "." and cell.replace(".", "", 1).isdecimal():
+        cell = float(cell)  # Most cells, at a fraction of the pattern's cost
+    elif isinstance(cell, str):
         text = cell if cell.isascii() else cell.translate(PLAIN)
         if not PATTERNS[mark].fullmatch(text):
             return math.nan if is_missing(text) else None

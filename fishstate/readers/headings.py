@@ -106,6 +106,7 @@ def year_rank(heading: str) -> int:
     return 2 if whole in SEASON else int(whole in DATE)
 
 
+@lru_cache(maxsize=4096)
 def role(heading: str) -> Role:
     found, inside = set(core_words(heading)), set(words(heading))
     found.add("".join(core_words(heading)))

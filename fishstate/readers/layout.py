@@ -149,7 +149,8 @@ def _is_second_header(cells: list[Cell], column: int) -> bool:
 def _two_rows(top: list[str], below: list[str], year: int) -> tuple[list[str], dict[int, str]]:
     """A second row of headings holds units, or else the names under a merged heading."""
     top = top + [""] * (len(below) - len(top))
-    if all(top[i] for i, text in enumerate(below) if text):
+    above = [top[i] for i, text in enumerate(below) if text]
+    if all(above) and len(set(above)) == len(above):
         return top, {i: text.strip("()[]") for i, text in enumerate(below) if not is_missing(text)}
     headings, group = list(top), ""
     for i, text in enumerate(below):
@@ -173,7 +174,7 @@ def _is_aside(row: Row, headings: list[str], column: int, grid: Grid) -> bool:
             raise InputError(f"{grid.at(line)}: a second table starts here. Give it a file of its own.")
         return True
     label = shown(year) or next(filter(None, texts), "")
-    if vocabulary.SUMMARY & set(vocabulary.words(label)[:2]):
+    if vocabulary.SUMMARY & set(vocabulary.words(label)[:2]) and not re.match(r"\d{4} ", label):
         return True
     if grid.delimiter == " " and re.match(r"\*|[^\W\d]{3}", label):
         return True

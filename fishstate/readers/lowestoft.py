@@ -24,6 +24,8 @@ NAMES = {
     "not needed": r"dw|lw|lf|mo|nm|pf|pm|.*(natmor|matprop|fprop|mprop).*",
 }
 CODES = {"catch numbers": (25, 2), "catch weights": (26, 3), "stock weights": (4,), "total catch": (24, 1)}
+QUANTITY_HEADER = re.compile(r"\d (\d\d?)/\d{4} \d{4}/-?\d\d? -?\d\d?/\d")
+TUNING_HEADER = re.compile(r"\d{3}/\d{4} \d{4}/\S+ \S+ \S+ \S+/-?\d\d? -?\d\d?")
 DISCARD_CODES = {21, 22}
 LARGEST_FILE = 5_000_000
 SUM_OF_PRODUCTS_TOLERANCE = 0.05
@@ -84,13 +86,16 @@ def _kind(path: Path) -> str | None:
 
 
 def _content_code(lines: list[Line]) -> int | None:
-    if len(lines) > 5 and [line.width for line in lines[1:5]] == [2, 2, 2, 1]:
-        return int(lines[1].fields[1]) if lines[1].fields[1].isdecimal() else None
-    return None
+    header = QUANTITY_HEADER.fullmatch(_shape(lines[1:5]))
+    return int(header[1]) if header else None
 
 
 def _is_tuning(lines: list[Line]) -> bool:
-    return len(lines) > 6 and [lines[i].width for i in (1, 3, 4, 5)] == [1, 2, 4, 2]
+    return bool(TUNING_HEADER.fullmatch(_shape(lines[1:2] + lines[3:6])))
+
+
+def _shape(lines: list[Line]) -> str:
+    return "/".join(" ".join(line.fields[: line.width]) for line in lines)
 
 
 def _is_index(lines: list[Line]) -> bool:

@@ -32,7 +32,9 @@ class Table:
     def __post_init__(self) -> None:
         check_area(len(self.rows), len(self.headings), self.place)
         self.marks = [proven_marks(self.cells(column)) for column in range(len(self.headings))]
-        self.file_marks = set().union(*self.marks)
+        # 1990.0 may come from another program than the figures beside it, so the years have the last say.
+        figures = self.marks[: self.year] + self.marks[self.year + 1 :]
+        self.file_marks = set().union(*figures) or set().union(*self.marks)
 
     @property
     def place(self) -> str:

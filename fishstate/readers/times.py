@@ -25,7 +25,8 @@ FORMS = (DECIMAL, GROUPED, PAIR, QUARTER, YEAR_FIRST, YEAR_LAST)
 
 
 def _text(cell: Cell) -> str:
-    return shown(cell).translate(PLAIN).lower()
+    text = shown(cell).lower()
+    return text if text.isascii() else text.translate(PLAIN)
 
 
 def is_time(cell: Cell) -> bool:
@@ -90,6 +91,8 @@ def _is_season(pair: re.Match[str]) -> bool:
 
 def _year_and_month(text: str, seasons: bool, month_part: int) -> tuple[float, int]:
     """Month 0 if the text is no time at all."""
+    if text.isdecimal():
+        return float(text), 1
     if GROUPED.fullmatch(text):
         return int(text[0] + text[2:]), 1
     if DECIMAL.fullmatch(text):

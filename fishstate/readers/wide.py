@@ -1,5 +1,8 @@
 """Wide tables: a row for each year, and a column for each series."""
 
+import numpy as np
+
+from fishstate.core.errors import InputError
 from fishstate.readers import headings
 from fishstate.readers.headings import Role
 from fishstate.readers.series import Series, column_series, set_units
@@ -19,6 +22,7 @@ def read_wide(table: Table, notes: list[str], skip: tuple[int, ...] = ()) -> lis
         if column == table.year or column in skip or (column == 0 and not heading):
             continue
         series = column_series(table, column, times)
+        _refuse_second_years(series, table)
         if key in DESCRIPTIONS or key.endswith("units"):
             series.role = Role.SPARE
         if key == "bt":
@@ -33,6 +37,18 @@ def read_wide(table: Table, notes: list[str], skip: tuple[int, ...] = ()) -> lis
             found.append(series)
     attach_errors(found)
     return found
+
+
+def _refuse_second_years(series: Series, table: Table) -> None:
+    """Series pasted side by side, each with its own years, would otherwise be read against the first's."""
+    words = {word for word in headings.words(series.name) if not word.isdigit()} - headings.INDEX - {"i"}
+    if words and words <= headings.YEAR | {"time"}:
+        rows = np.flatnonzero((series.value > 1000) & (np.floor(series.value) != np.floor(series.time)))
+        if len(rows):
+            raise InputError(
+                f"{table.at(rows[0])}: '{series.name}' is a second year column that differs from the first. "
+                "Line the rows up by year, or move that series to its own file and add it with --join."
+            )
 
 
 def attach_errors(found: list[Series]) -> None:

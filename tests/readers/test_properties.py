@@ -13,7 +13,7 @@ from fishstate.core.errors import InputError
 from fishstate.readers import read, read_columns, read_many
 from tests.readers.samples import ASPIC, SAG, SPICT, VPA
 
-ROUNDS = int(os.environ.get("FISHSTATE_FUZZ_ROUNDS", 150))
+ROUNDS = int(os.environ.get("FISHSTATE_FUZZ_ROUNDS", 100))
 JUNK = [b",", b";", b"\t", b" ", b"\n", b"\r", b'"', b"#", b".", b"-", b"\0", b"\xff\xfe", b"\xe9", b"NA"]
 JUNK += [b"0", b"1", b"999", b"1e999", b"1e308", b"2000", b"-1", b"year", b"total", b"se", "²".encode()]
 

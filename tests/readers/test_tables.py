@@ -66,6 +66,9 @@ def test_layouts(write, text):
         ("year,catch / 2000,10 / ,20", "line 3: the year is blank"),
         ("year,catch / 2000,10 / 2001,20 / 2092,5", "jumps from 2001 to 2092"),
         ('year,catch,note / 2000,10,"new / 2001,20, / 2002,30,', "line 2: a quotation mark"),
+        ("Year,Catch,Year,CPUE / 2000,1,2001,5 / 2001,2,2002,6", "line 2.*second year column"),
+        ("timeC,obsC,timeI,obsI / 2000,1,2001,5 / 2001,2,2002,6", "line 2.*second year column"),
+        ("year,catch / 2000,10 / 2001 (sum to June),7", "line 3.*not a year"),
         ("2000,10 / year,catch / 2001,20", "data above the headings"),
         ("2000,10,1.5 / 2001,20,2.5", "no year column"),
         ("year,catch,cpue / 2000,10,1.5 / year,cpue,catch / 2001,2.5,20", "second table"),
@@ -122,8 +125,9 @@ def test_named_fleets_may_start_late_but_not_have_gaps(write):
         read(write("year,a_t,b_kt / 2000,1,4"), catch=["a", "b"])
 
 
-def test_merged_headings(write):
-    stock = read(write("Year,Catch,CPUE, / ,,trawl,line / 2000,10,1.5,7"))
+@pytest.mark.parametrize("top", ["Year,Catch,CPUE,", "Year,Catch,CPUE,CPUE"])
+def test_merged_headings(write, top):
+    stock = read(write(f"{top} / ,,trawl,line / 2000,10,1.5,7"))
     assert {name: index.value[0] for name, index in stock.indices.items()} == {
         "CPUE trawl": 1.5,
         "CPUE line": 7,
