@@ -1,0 +1,106 @@
+"""The stocks of Miller and others (2019), whose growth depends on a good or bad period Q.
+
+The state is the biomass after growth. What the catch leaves, S, grows under the coming period:
+
+    logistic    B′ = S + r_Q·S·(1 − S/K_Q),   with r and K both lower by `severity` in a bad period
+    anchoveta   B′ = (α_Q·A·exp(−β_Q·A),  6.56·exp(−M1_Q/2)·S₁,  1.87·exp(−M2/2)·S₂),   A = S₂ + S₃
+
+Both start one step after the unfished stock of normal conditions.
+"""
+
+from typing import Any
+
+import numpy as np
+import pytensor.tensor as pt
+
+from fishstate.core.declaration import Model, Parameter, State
+from fishstate.core.errors import unknown
+from fishstate.models.aggregate import logistic
+from fishstate.models.shocks import markov_chain
+
+_NAMES = ("alpha", "alpha_nino", "beta", "beta_nino", "young_mortality", "young_mortality_nino", "mortality")
+ERAS = {
+    "1961-1970": (0.71, 0.82, 0.0733, 0.128, 1.59, 1.89, 1.53),
+    "1971-1990": (0.58, 0.65, 0.224, 0.386, 1.27, 1.50, 0.94),
+    "1992-2009": (0.56, 0.63, 0.119, 0.205, 1.20, 1.42, 1.06),
+}
+_WEIGHT_GAINS = (6.56, 1.87)
+_FISHED = np.array([0.0, 1.0, 1.0])
+
+
+def bad_periods() -> Model:
+    """The logistic stock, whose only noise is a fair coin for each period."""
+
+    def grow(left: Any, regime: Any, r: Any, K: Any, severity: Any) -> Any:
+        share = 1 - severity * regime
+        return logistic(left, share * r, share * K)
+
+    stock = Model(
+        name="bad-periods",
+        parameters={
+            "r": Parameter((0.2, 1.0), units="per year"),
+            "K": Parameter(value=150.0, units="biomass"),
+            "severity": Parameter(value=0.1, upper=1),
+        },
+        states={
+            "B": State(
+                initial=lambda regime, r, K, severity: grow(K, regime, r, K, severity),
+                step=lambda B, catch, coming_regime, r, K, severity: grow(
+                    B - catch, coming_regime, r, K, severity
+                ),
+            )
+        },
+        equations={"available": lambda B: B},
+    )
+    return stock + markov_chain(0.5, 0.5)
+
+
+def anchoveta(era: str = "1992-2009") -> Model:
+    """Three half-year ages in million tonnes, of which the older two are fished; regime 1 is El Niño."""
+    if era not in ERAS:
+        raise unknown("era", era, ERAS, "anchoveta")
+
+    def gains(young_mortality: Any, mortality: Any) -> tuple[Any, Any]:
+        return _WEIGHT_GAINS[0] * pt.exp(-young_mortality / 2), _WEIGHT_GAINS[1] * pt.exp(-mortality / 2)
+
+    def grow(left: Any, regime: Any, normal: Any, nino: Any, mortality: Any) -> list[Any]:
+        rates = normal + regime * (nino - normal)
+        first, second = gains(rates[2], mortality)
+        spawners = left[1] + left[2]
+        return [rates[0] * spawners * pt.exp(-rates[1] * spawners), first * left[0], second * left[1]]
+
+    def unfished(alpha: Any, beta: Any, young_mortality: Any, mortality: Any) -> list[Any]:
+        first, second = gains(young_mortality, mortality)
+        per_recruit = first * (1 + second)
+        recruits = pt.log(alpha * per_recruit) / (beta * per_recruit)
+        return [recruits, recruits * first, recruits * first * second]
+
+    stock = Model(
+        name="anchoveta",
+        step_length=0.5,
+        parameters={name: Parameter(value=value) for name, value in zip(_NAMES, ERAS[era], strict=True)},
+        equations={
+            "normal": lambda alpha, beta, young_mortality: [alpha, beta, young_mortality],
+            "nino": lambda alpha_nino, beta_nino, young_mortality_nino: [
+                alpha_nino,
+                beta_nino,
+                young_mortality_nino,
+            ],
+            "virgin": unfished,
+            "biomass": lambda B: (_FISHED * B).sum(),
+            "available": lambda biomass: biomass,
+            "left": lambda B, catch, biomass: B * (1 - _FISHED * catch / biomass),
+        },
+        states={
+            "B": State(
+                initial=lambda virgin, regime, normal, nino, mortality: grow(
+                    virgin, regime, normal, nino, mortality
+                ),
+                step=lambda left, coming_regime, normal, nino, mortality: grow(
+                    left, coming_regime, normal, nino, mortality
+                ),
+                size=3,
+            )
+        },
+    )
+    return stock + markov_chain(onset=0.07, persistence=0.5, first=0)
