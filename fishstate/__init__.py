@@ -20,6 +20,8 @@ _HOMES = {
     "load": "core.storage",
     "read": "readers",
     "fit": "estimators",
+    "profile": "estimators.profile",
+    "to_pymc": "estimators.bayes.graph",
 }
 _PACKAGES = {"models": "models"}
 __all__ = sorted([*_HOMES, *_PACKAGES])

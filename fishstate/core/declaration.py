@@ -28,7 +28,7 @@ Equation = Callable[..., Any]
 
 @dataclass(frozen=True)
 class Parameter:
-    """A constant of the model, to be estimated unless it has a `value`.
+    """A constant of the model, estimated unless it has a `value` (a number, or a function of the `Stock`).
 
     `prior` is a central 95% interval `(low, high)`, a mapping such as `{"dist": "Gamma", "alpha": 2, "beta": 5}`,
     a PyMC `.dist()`, or a function from the `Stock` to one of these. The parameter lies between `lower` and
@@ -37,7 +37,7 @@ class Parameter:
     """
 
     prior: Any = None
-    value: float | None = None
+    value: Any = None
     lower: float = 0.0
     upper: float = math.inf
     penalised: bool = False

@@ -16,6 +16,7 @@ from fishstate.core.stock import Stock
 from fishstate.core.system import System
 
 Arrays = Mapping[str, np.ndarray]
+_WEAK_SHARE = 0.75
 
 
 def known_by_year(system: System, stock: Stock | None) -> dict[str, Any]:
@@ -71,9 +72,13 @@ def assemble(
     best: Mapping[str, float] | None = None,
     best_states: Arrays | None = None,
     warnings: Iterable[str] = (),
+    least_sds: Mapping[str, float] | None = None,
     **details: Any,
 ) -> Fit:
-    """A `Fit` from draws of the free parameters, (chain, draw), and of the states, (chain, draw, year)."""
+    """A `Fit` from draws of the free parameters, (chain, draw), and of the states, (chain, draw, year).
+
+    `least_sds` are for parameters known to be less certain, on the unbounded scale, than their draws show.
+    """
     derived = derive(system, stock, draws, states)
     optimum = dict(best or {})
     if best_states:
@@ -86,7 +91,10 @@ def assemble(
                 f"{', '.join(assessed)}: this is another assessment's output, not independent data. "
                 "The fit repeats that assessment's assumptions, and its intervals are too narrow."
             )
-        notes += _weakly_determined(system, method, draws)
+        sds = {name: float(np.std(prior.unbounded(draws[name]))) for name, prior in system.free.items()}
+        notes += weak_data_warnings(
+            system, method, sds | {k: max(sd, sds[k]) for k, sd in (least_sds or {}).items()}
+        )
     if "msy" in derived and (share := np.isnan(derived["msy"]).mean()):
         notes.append(
             f"{share:.1%} of the draws have no maximum sustainable yield, and are left out of its estimates."
@@ -110,28 +118,21 @@ def _single(values: Mapping[str, Any]) -> dict[str, np.ndarray]:
     return {name: np.asarray(value)[None, None] for name, value in values.items()}
 
 
-def _weakly_determined(system: System, method: str, draws: Arrays) -> list[str]:
-    """Name the parameters of the dynamics whose spread the data did not bring well under the prior's."""
+def weak_data_warnings(system: System, method: str, sds: Mapping[str, float]) -> list[str]:
+    """Name the parameters of the dynamics whose sd, on the unbounded scale, is not well under the prior's."""
     dynamic = system.uses(f"next:{name}" for name in system.states)
     weak = [
         name
         for name, prior in system.free.items()
-        if name in dynamic
-        and not prior.penalised
-        and np.std(prior.unbounded(draws[name])) > _WEAK_SHARE * prior.spread
+        if name in dynamic and not prior.penalised and sds[name] > _WEAK_SHARE * prior.spread
     ]
     if not weak:
         return []
-    consequence = (
-        "the priors decide" if method == "bayes" else "chance decides here, as priors would by Bayes,"
-    )
+    consequence = "the priors decide" if method == "bayes" else "the priors, or without them chance, decide"
     return [
-        f"The data say little about {' or '.join(weak)}, so {consequence} much of the answer. "
-        "A stock that only declined, or was only lightly fished, does this. Give priors from what else is known."
+        f"The data say little about {' or '.join(weak)}, so {consequence} much of the answer. This is usual for a "
+        "stock that only declined or was lightly fished. Make the priors say what else is known."
     ]
-
-
-_WEAK_SHARE = 0.6
 
 
 @cache

@@ -65,9 +65,14 @@ class Namespace:
     """Resolves names, each once. `given` are arrays of symbols; `defined` are functions, latest last."""
 
     def __init__(
-        self, model: Model, given: Mapping[str, np.ndarray], defined: Mapping[str, list[Equation]]
+        self,
+        model: Model,
+        given: Mapping[str, np.ndarray],
+        defined: Mapping[str, list[Equation]],
+        shaped_like: Mapping[str, np.ndarray] | None = None,
     ) -> None:
         self.model, self.given, self.defined = model, given, defined
+        self._shapes = {name: array.shape for name, array in (shaped_like or {}).items()}
         self._known: dict[tuple[str, int], np.ndarray] = {}
         self._open: list[tuple[str, int]] = []
 
@@ -103,4 +108,6 @@ class Namespace:
                 self.defined[name][depth - 1], f"'{name}'", (name, depth - 1)
             )
             self._open.pop()
+            if name in self._shapes and not self._known[name, depth].ndim:
+                self._known[name, depth] = np.broadcast_to(self._known[name, depth], self._shapes[name])
         return self._known[name, depth]

@@ -64,6 +64,8 @@ def _program(system: System) -> Program:
     if len(system.states) > 1:
         # Half steps damp the cycles of age classes without moving the equilibrium.
         following |= {k: (now[k] + following[k]) / 2 for k in following if system.states[k] != "discrete"}
+    else:
+        following = loop.carry["states"]
     end = loop.close({"states": following, "catch": catch, "gap": gap})
     program.output("yield", [(end["catch"] - end["gap"]) / system.step_length, *end["states"].values()])
     return program

@@ -57,7 +57,9 @@ class _Tracer:
         given = {name: symbols(name, size) for name, size in sizes.items()}
         now = {name: symbols(name, state.size) for name, state in self.states.items()}
         self.names = Namespace(model, given | now, self.defined)
-        self.first = Namespace(model, given, self.defined | {k: [s.initial] for k, s in self.states.items()})
+        self.first = Namespace(
+            model, given, self.defined | {k: [s.initial] for k, s in self.states.items()}, now
+        )
         self.equations: dict[str, Expr] = {}
 
     def merged(self, kind: str) -> dict[str, Any]:
@@ -220,21 +222,25 @@ class _Tracer:
             penalised=parameter.penalised,
             units=parameter.units,
         )
-        spec = parameter.prior
-        if callable(spec):
-            if stock is not None and not stock.catch.any() and "biomass" in self.equations:
-                raise InputError(
-                    f"{stock.name}: every catch is zero, so nothing sets the stock's scale. Give catches."
-                )
-            try:
-                spec = None if stock is None else spec(stock)
-            except (KeyError, AttributeError, TypeError) as error:
-                raise self.refuse(
-                    f"the prior of '{name}' cannot be set from this stock ({error!r}). Check the data's columns."
-                ) from error
+        spec, value = (self.for_stock(name, given, stock) for given in (parameter.prior, parameter.value))
         if spec is not None:
             prior = resolve(name, spec, prior)
-        return prior if parameter.value is None else fixed(name, parameter.value, prior)
+        return prior if value is None else fixed(name, value, prior)
+
+    def for_stock(self, name: str, given: Any, stock: Stock | None) -> Any:
+        """A prior or value, which may be a function of the data."""
+        if not callable(given) or stock is None:
+            return None if callable(given) else given
+        if not stock.catch.any() and "biomass" in self.equations:
+            raise InputError(
+                f"{stock.name}: every catch is zero, so nothing sets the stock's scale. Give catches."
+            )
+        try:
+            return given(stock)
+        except (KeyError, AttributeError, TypeError) as error:
+            raise self.refuse(
+                f"'{name}' cannot be scaled to {stock.name} ({error!r}). Check the data's columns."
+            ) from error
 
     def covariate_mean(self, name: str, stock: Stock | None) -> float:
         if stock is None:

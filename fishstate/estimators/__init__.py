@@ -1,0 +1,58 @@
+"""The estimators. Each module has `check(system)`, which refuses a model it cannot serve, and
+`fit(system, stock, seed, **settings)`."""
+
+from __future__ import annotations
+
+import inspect
+from collections.abc import Mapping
+from dataclasses import replace
+from importlib import import_module
+from typing import Any
+
+from fishstate.core.declaration import Model
+from fishstate.core.errors import InputError, unknown
+from fishstate.core.fit import DEFAULT_SEED, Fit
+from fishstate.core.stock import Stock
+from fishstate.core.system import System
+from fishstate.estimators.data import prepared
+
+METHODS = ("ekf", "ks", "bayes")
+
+
+def fit(
+    model: Model | System,
+    stock: Stock,
+    method: str = "bayes",
+    seed: int = DEFAULT_SEED,
+    *,
+    priors: Mapping[str, Any] | None = None,
+    parameters: Mapping[str, float] | None = None,
+    **settings: Any,
+) -> Fit:
+    """Fit a model to a stock by "ekf", "ks" or "bayes".
+
+    `priors` replace the defaults, and `parameters` are held fixed. To refit with the very same priors, pass an
+    earlier fit's `system` as the model. `settings` go to the estimator.
+    """
+    if method not in METHODS:
+        raise unknown("method", method, METHODS)
+    if not (isinstance(model, Model | System) and isinstance(stock, Stock)):
+        raise InputError(
+            "fit takes a model and a stock, as in fs.fit(fs.models.schaefer(), fs.read('data.csv'))."
+        )
+    estimator = import_module(f"fishstate.estimators.{method}")
+    accepted = list(inspect.signature(estimator.fit).parameters)[3:]
+    for name, value in {"seed": seed, **settings}.items():
+        if name != "seed" and name not in accepted:
+            raise unknown("setting", name, accepted, f"method '{method}'")
+        if type(value) is int and value < (name != "seed"):
+            raise InputError(f"{name} cannot be {value}. Give a positive whole number.")
+    system = (
+        model.bind(stock, priors, parameters)
+        if isinstance(model, Model)
+        else model.assuming(priors, parameters)
+    )
+    estimator.check(system)
+    system, warnings = prepared(system, stock)
+    result = estimator.fit(system, stock, seed, **settings)
+    return replace(result, warnings=(*result.warnings, *warnings))

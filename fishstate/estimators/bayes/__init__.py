@@ -1,0 +1,95 @@
+"""Bayes: the exact joint posterior of parameters and states, sampled by nutpie.
+
+A short pilot run learns the coordinates of `density.py`. Sampling is then repeated, each time in coordinates
+learnt from the last run, with smaller steps if it diverged and more draws if it mixed slowly, until it passes.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from fishstate.core.derived import assemble
+from fishstate.core.errors import InputError
+from fishstate.core.fit import Fit
+from fishstate.core.limits import check_limit
+from fishstate.core.progress import announce
+from fishstate.core.stock import Stock
+from fishstate.core.system import System
+from fishstate.estimators import data
+from fishstate.estimators.bayes import nuts
+from fishstate.estimators.bayes.convergence import DIVERGENT, ESS, RHAT, judged
+from fishstate.estimators.bayes.density import Density
+from fishstate.estimators.smoother import natural_states
+
+_LONGEST = 16  # A retry draws at most this many times what was asked for.
+
+
+def check(system: System) -> None:
+    data.require_continuous_states(
+        system, "Bayes", "the sampler needs a gradient, which a jump does not have"
+    )
+
+
+def fit(
+    system: System,
+    stock: Stock,
+    seed: int,
+    draws: int = 1000,
+    chains: int = 4,
+    tune: int = 200,
+    target_accept: float = 0.9,
+    attempts: int = 5,
+    pymc_model: Any = None,
+) -> Fit:
+    """`draws` and `tune` are for each chain. A `pymc_model` from `to_pymc`, perhaps extended, is sampled as it is."""
+    check_limit("draws", (draws + tune) * chains)
+    if chains < 2 or draws < 10 or not 0 < target_accept < 1:
+        raise InputError("Bayes needs at least 2 chains of 10 draws, and a target_accept between 0 and 1.")
+    rng = np.random.default_rng(seed)
+    settings: dict[str, Any] = {
+        "chains": chains,
+        "tune": tune,
+        "draws": draws,
+        "target_accept": target_accept,
+    }
+    if pymc_model is None:
+        sampler: Any = _Sampler(system, stock, rng)
+    else:
+        from fishstate.estimators.bayes.graph import PymcSampler
+
+        sampler = PymcSampler(system, pymc_model, rng)
+    for attempt in range(1, attempts + 1):
+        parameters, states, stats = sampler.sample(**settings)
+        result = judged(assemble(system, stock, "bayes", parameters, states, sample_stats=stats, seed=seed))
+        if result.converged or attempt == attempts:
+            break
+        announce(f"Sampling again, as run {attempt} did not converge")
+        settings = _escalated(settings, result.diagnostics, draws * _LONGEST)
+    return replace(result, settings=settings | {"attempts": attempt})
+
+
+def _escalated(settings: dict[str, Any], found: Any, most_draws: int) -> dict[str, Any]:
+    settings = settings | {"tune": min(2 * settings["tune"], max(settings["tune"], 1000))}
+    if found["divergences"] >= DIVERGENT * settings["chains"] * settings["draws"]:
+        settings["target_accept"] = 1 - (1 - settings["target_accept"]) / 3
+    if not (found["rhat_max"] <= RHAT and found["ess_bulk_min"] >= ESS):
+        factor = min(max(2 * ESS / max(found["ess_bulk_min"], 1), 1.5), 3)
+        settings["draws"] = min(math.ceil(settings["draws"] * factor), most_draws)
+    return settings
+
+
+class _Sampler:
+    def __init__(self, system: System, stock: Stock, rng: np.random.Generator) -> None:
+        self.system, self.rng = system, rng
+        self.density = Density.from_filter(system, stock, rng)
+        self.sample(chains=4, tune=60, draws=max(90, 5 * len(system.free)), target_accept=0.8)
+
+    def sample(self, **settings: Any) -> tuple[dict, dict, dict]:
+        chains = nuts.sample(self.density.bound(), int(self.rng.integers(2**31)), **settings)
+        unbounded, z = self.density.expand(chains.points)
+        self.density = self.density.relearnt(unbounded, z)
+        return data.natural_values(self.system, unbounded), natural_states(self.system, z), chains.stats

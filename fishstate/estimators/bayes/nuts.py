@@ -1,0 +1,100 @@
+"""Running nutpie's No-U-Turn sampler on a compiled density.
+
+The density goes in through the C callback that nutpie offers for PyMC models, so sampling never enters Python.
+"""
+
+from __future__ import annotations
+
+import ctypes
+import sys
+from dataclasses import dataclass
+from importlib.machinery import PathFinder
+from importlib.util import find_spec, module_from_spec
+from typing import Any
+
+import numpy as np
+
+from fishstate.compiler.binding import Bound, thread_count
+
+STATS = {
+    "diverging": "diverging",
+    "energy": "energy",
+    "n_steps": "n_steps",
+    "step_size": "step_size",
+    "lp": "logp",
+}
+
+
+@dataclass(frozen=True)
+class Chains:
+    """`points` has shape (chain, draw, unknown), and each of `stats` (chain, draw)."""
+
+    points: np.ndarray
+    stats: dict[str, np.ndarray]
+
+
+def _nutpie() -> Any:
+    """nutpie's compiled core alone. Its package imports ArviZ, which takes longer than a whole fit."""
+    name = "nutpie._lib"
+    if name not in sys.modules:
+        package = find_spec("nutpie")
+        spec = package and PathFinder.find_spec(name, package.submodule_search_locations)
+        if spec is None or spec.loader is None:
+            raise ImportError("nutpie is not installed")
+        sys.modules[name] = module_from_spec(spec)
+        spec.loader.exec_module(sys.modules[name])
+    return sys.modules[name]
+
+
+@ctypes.CFUNCTYPE(ctypes.c_int, ctypes.c_uint64, ctypes.c_uint64, *[ctypes.c_void_p] * 3)
+def _copy(size: int, _: int, point: int, out: int, __: int) -> int:
+    ctypes.memmove(out, point, 8 * size)
+    return 0
+
+
+def sample(
+    density: Bound,
+    seed: int,
+    chains: int,
+    tune: int,
+    draws: int,
+    target_accept: float,
+    low_rank: bool = False,
+) -> Chains:
+    lib, size = _nutpie(), density.size
+    settings = (lib.PyNutsSettings.LowRank if low_rank else lib.PyNutsSettings.Diag)(seed)
+    settings.update(
+        {"num_tune": tune, "num_draws": draws, "num_chains": chains, "target_accept": target_accept}
+    )
+    sizes: dict[str, int] = {}  # nutpie fills this in.
+    model = lib.PyMcModel(
+        lib.LogpFunc(density.program.kernel(gradient=True).address, density.context.ctypes.data, density),
+        lib.ExpandFunc(size, size, ctypes.cast(_copy, ctypes.c_void_p).value, 0, _copy),
+        lib.PyVariable.new_variables(["point"], ["float64"], [(size,)], sizes, {}),
+        size,
+        sizes,
+        {},
+        lambda chain_seed: np.random.default_rng(chain_seed).uniform(-1, 1, size),
+        None,
+    )
+    cores = min(chains, thread_count())
+    sampler = lib.PySampler.from_pymc(
+        settings, cores, model, lib.ProgressType.none(), None, 100, lib.PyStorage.arrow()
+    )
+    try:
+        sampler.wait(None)
+    except BaseException:
+        sampler.abort()
+        raise
+    positions, stats = sampler.take_results().get_arrow_trace()
+    return Chains(
+        np.array([_column(batch, "point")[tune * size :].reshape(draws, size) for batch in positions]),
+        {name: np.array([_column(batch, key)[tune:] for batch in stats]) for name, key in STATS.items()},
+    )
+
+
+def _column(batch: Any, name: str) -> np.ndarray:
+    from arro3.core import list_flatten
+
+    column = batch.column(name)
+    return np.asarray(list_flatten(column) if name == "point" else column)

@@ -1,0 +1,143 @@
+"""A model as the estimators see it: states on an unbounded scale, and the density of a year's data.
+
+The latent z is the log of a positive state, and any other state itself. A recorded catch cannot exceed what
+is available, so when fitting it is bent smoothly below that from 95% on, and the part that could not be
+caught is penalised. A hard floor would strand chains and optimisers where the slope is zero.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from fishstate.compiler import functions as fn
+from fishstate.compiler.derivatives import jacobian
+from fishstate.compiler.expression import ZERO, Expr, as_expr, replace, symbol
+from fishstate.core.diffusion import soft_floor
+from fishstate.core.system import TINY, System, Values
+
+_SHORTFALL_SD = 0.05
+LOG_ROOT_2PI = 0.5 * math.log(2 * math.pi)
+
+
+def _symbols(names: Any) -> np.ndarray:
+    return np.array([symbol(name) for name in names], dtype=object)
+
+
+def _log(x: Expr) -> Expr:
+    """The log of a floored state, keeping lognormal noise as a plain added term."""
+    raw = x.args[2] if x.op == "where" and x.args[1] is as_expr(TINY) else x
+    if raw.op == "mul" and raw.args[1].op == "exp":
+        return fn.log(fn.maximum(raw.args[0], TINY)) + raw.args[1].args[0]
+    return fn.log(x)
+
+
+class Latent:
+    """Expressions in the symbols `z`, `z_next`, the shocks, the parameters and the data's columns.
+
+    `first` and `following` are the first and the next z; `shortfall` is the log density of the penalty;
+    `means` and `sds` are those of each observed series. `at` gives any of them at other expressions.
+    """
+
+    def __init__(self, system: System) -> None:
+        self.system = system
+        self.z = _symbols(f"z:{name}" for name in system.states)
+        self.z_next = _symbols(f"z_next:{name}" for name in system.states)
+        self.shocks, self.first_shocks = _symbols(system.shocks), _symbols(system.initial_shocks)
+        states = {symbol(name): x for name, x in self.natural(self.z).items()}
+        states |= {symbol(f"next:{name}"): x for name, x in self.natural(self.z_next).items()}
+
+        self.first = self.unbounded(system.initial({"catch": ZERO}))
+        available, error = system.expression("available"), system.expression("catch_error")
+        recorded = taken = symbol("catch") * error
+        if available.op != "const":
+            available = fn.maximum(available, TINY)
+            left = 1 - recorded / available
+            taken = fn.where(left < 0.05, available * (1 - soft_floor(left)), recorded)
+        (landed,) = system.evaluate(["landed"], {"catch": taken})
+        # Adding 1 to both in a closed year keeps the logarithm finite.
+        closed = fn.equal(recorded, 0)
+        missed = (
+            fn.log((fn.maximum(landed, TINY) + closed) / (recorded + closed)) if system.has_biomass else ZERO
+        )
+        (self.shortfall,) = replace([-0.5 * symbol("fished") * (missed / _SHORTFALL_SD) ** 2], states)
+        self.following = np.array(replace(self.unbounded(system.step({"catch": taken})), states))
+        self.means, self.sds = (
+            dict(
+                zip(
+                    system.observations,
+                    replace((system.expression(f"{kind}:{name}") for name in system.observations), states),
+                    strict=True,
+                )
+            )
+            for kind in ("mean", "sd")
+        )
+        (self.log_jacobian,) = replace([_log_jacobian(system)], states)
+
+    def natural(self, z: Any) -> dict[str, Any]:
+        """States by name, from their latent values along the first axis."""
+        supports = self.system.states.items()
+        return {
+            name: fn.exp(x) if kind == "positive" else x for (name, kind), x in zip(supports, z, strict=True)
+        }
+
+    def unbounded(self, states: Values) -> np.ndarray:
+        return np.array(
+            [_log(states[k]) if kind == "positive" else states[k] for k, kind in self.system.states.items()]
+        )
+
+    def at(self, exprs: Any, values: Values, **vectors: Sequence[Any] | np.ndarray | float) -> Any:
+        """An expression or array of them, at named `values` and at `z=`, `z_next=`, `shocks=` or `first_shocks=`."""
+        swaps = {symbol(name): value for name, value in values.items()}
+        for name, vector in vectors.items():
+            symbols = getattr(self, name)
+            swaps |= zip(symbols, np.broadcast_to(np.array(vector, dtype=object), symbols.shape), strict=True)
+        array = np.array(exprs, dtype=object)
+        return np.array(replace(map(as_expr, array.flat), swaps), dtype=object).reshape(array.shape)[()]
+
+    def linear_start(self, values: Values) -> tuple[np.ndarray, np.ndarray]:
+        """The first z with zero shocks, and its derivatives by them."""
+        slopes = jacobian(self.first, self.first_shocks)
+        linear = self.at(np.column_stack([self.first, slopes]), values, first_shocks=0)
+        return linear[:, 0], linear[:, 1:]
+
+    def linear_step(self, values: Values, z: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The next z from `z` with zero shocks, and its derivatives by z and by the shocks."""
+        slopes = jacobian(self.following, np.concatenate([self.z, self.shocks]))
+        linear = self.at(np.column_stack([self.following, slopes]), values, z=z, shocks=0)
+        return linear[:, 0], linear[:, 1 : len(z) + 1], linear[:, len(z) + 1 :]
+
+    def log_density(self, name: str) -> Expr:
+        """Of one series in one year, on its own scale; zero where it was not seen."""
+        sd, degrees = self.sds[name], self.system.observations[name].degrees
+        square = ((symbol(f"value:{name}") - self.means[name]) / sd) ** 2
+        if degrees is None:
+            density = -0.5 * square - LOG_ROOT_2PI
+        else:
+            constant = (
+                math.lgamma((degrees + 1) / 2) - math.lgamma(degrees / 2) - 0.5 * math.log(math.pi * degrees)
+            )
+            density = constant - (degrees + 1) / 2 * fn.log(1 + square / degrees)
+        return fn.where(symbol(f"seen:{name}"), density - fn.log(sd), 0)
+
+    def log_likelihood(self) -> Expr:
+        """Of all of one year's data, given the states and shocks."""
+        return sum(map(self.log_density, self.system.observations), self.log_jacobian + self.shortfall)
+
+
+def _log_jacobian(system: System) -> Expr:
+    """log |I − ∂mean/∂observed|, which simultaneous equations add to the density of their errors."""
+    names = [name for name, seen in system.observations.items() if seen.kind == "series"]
+    if not (system.simultaneous and names):
+        return ZERO
+    slopes = jacobian([system.expression(f"mean:{name}") for name in names], _symbols(names))
+    slopes = slopes * np.array(
+        [symbol(name) if system.observations[name].log else 1 for name in names], object
+    )
+    matrix = np.eye(len(names)) - _symbols(f"seen:{name}" for name in names)[:, None] * slopes
+    for i in range(len(names)):
+        matrix[i + 1 :] -= np.outer(matrix[i + 1 :, i] / matrix[i, i], matrix[i])
+    return fn.log(abs(math.prod(matrix.diagonal())))

@@ -1,0 +1,103 @@
+"""Maximising a criterion over the parameters, and its curvature there.
+
+The search runs in prior sds from the prior's centre, so it does not depend on the data's units, and stays
+within `REACH` of them.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from fishstate.core.system import System
+
+REACH = 4.0
+Criterion = Callable[[np.ndarray], tuple[float, np.ndarray]]
+
+
+@dataclass(frozen=True)
+class Optimum:
+    """`point` is on the unbounded scale. `settled` says that no step within the box improves `value`."""
+
+    point: np.ndarray
+    value: float
+    settled: bool
+
+
+class Box:
+    """The region searched, for a system's free parameters."""
+
+    def __init__(self, system: System) -> None:
+        self.system = system
+        self.centre = np.array([prior.centre for prior in system.free.values()])
+        self.spread = np.array([prior.spread for prior in system.free.values()])
+
+    def starts(self, count: int, rng: np.random.Generator) -> np.ndarray:
+        """The centre, then points scattered about it."""
+        scatter = rng.uniform(-1.2, 1.2, (count, len(self.centre))) * np.minimum(
+            self.spread, 1.5 * np.median(self.spread)
+        )
+        scatter[0] = 0
+        return self.centre + np.clip(scatter, -1.2 * self.spread, 1.2 * self.spread)
+
+    def clip(self, points: np.ndarray) -> np.ndarray:
+        return np.clip(points, self.centre - REACH * self.spread, self.centre + REACH * self.spread)
+
+    def bound_warnings(self, point: np.ndarray) -> list[str]:
+        """A sentence for each parameter that `point` has on an edge of the box."""
+        scaled = (point - self.centre) / self.spread
+        return [
+            f"{name} is on the {'upper' if x > 0 else 'lower'} bound of the search ({prior.natural(u):.3g}): the data "
+            f"do not determine it, and no interval of this fit can be trusted. Give {name} a prior, or use Bayes."
+            for (name, prior), x, u in zip(self.system.free.items(), scaled, point, strict=True)
+            if abs(x) > REACH - 1e-3
+        ]
+
+    def maximise(self, criterion: Criterion, start: np.ndarray, held: np.ndarray | None = None) -> Optimum:
+        """Climb from `start` by L-BFGS-B. Parameters where `held` is true stay there."""
+        from scipy.optimize import Bounds, minimize
+
+        # L-BFGS-B's first step has unit length, which a prior sd would carry far past any good start.
+        unit, x = self.spread / _STEPS, (self.clip(start) - self.centre) / self.spread * _STEPS
+        moving = np.ones(len(x), bool) if held is None else ~held
+        low, high = np.where(moving, -REACH * _STEPS, x), np.where(moving, REACH * _STEPS, x)
+
+        def loss(x: np.ndarray) -> tuple[float, np.ndarray]:
+            value, gradient = criterion(self.centre + unit * x)
+            if not np.isfinite(value + gradient.sum()):
+                return 1e12, np.zeros_like(x)
+            return -value, -gradient * unit
+
+        settled, last = False, np.inf
+        for _ in range(4):  # A kink or a wall can stop the line search; a fresh start usually moves on.
+            options = {"maxiter": 2000, "maxcor": 25, "ftol": 1e-13, "gtol": 1e-6}
+            result = minimize(loss, x, jac=True, method="L-BFGS-B", bounds=Bounds(low, high), options=options)
+            x = result.x
+            settled = result.fun < 1e12 and np.abs(np.clip(x - result.jac, low, high) - x).max() < 2e-3
+            if settled or last - result.fun < 1e-9:
+                break
+            last = result.fun
+        return Optimum(self.centre + unit * x, -float(result.fun), bool(settled))
+
+    def probes(self, point: np.ndarray) -> np.ndarray:
+        """The points at which `curvature` needs the gradient."""
+        steps = np.diag(_PROBE * self.spread)
+        return np.vstack([point + steps, point - steps])
+
+    def curvature(self, gradients: np.ndarray) -> np.ndarray:
+        """Minus the Hessian, in prior sds, by central differences of exact gradients."""
+        above, below = np.split(np.nan_to_num(gradients, posinf=0, neginf=0) * self.spread, 2)
+        matrix = (below - above) / (2 * _PROBE)
+        return (matrix + matrix.T) / 2
+
+    def root(self, curvature: np.ndarray, widest: float) -> np.ndarray:
+        """L with L Lᵀ the covariance on the unbounded scale; no direction is wider than `widest` prior sds."""
+        sizes, directions = np.linalg.eigh(curvature)
+        # The symmetric root, unlike the eigenvectors, does not flip with rounding.
+        return self.spread[:, None] * (directions / np.sqrt(np.maximum(sizes, widest**-2))) @ directions.T
+
+
+_STEPS = 5.0
+_PROBE = 1e-5
