@@ -19,11 +19,27 @@ _HOMES = {
     "assume": "core.given",
     "load": "core.storage",
     "read": "readers",
+    "simulate": "core.scenarios",
     "fit": "estimators",
+    "case": "workflows.cases",
+    "rescale": "workflows.regressions",
+    "fit_demand": "workflows.regressions",
+    "reproduce": "studies",
+    "Economics": "policy",
+    "Management": "policy",
+    "optimise": "policy",
+    "project": "policy",
+    "load_policy": "policy",
+    "diagnose": "diagnostics",
+    "compare": "diagnostics",
+    "advise": "decisions",
+    "value_of_information": "decisions",
+    "sensitivity": "decisions",
+    "frontier": "decisions",
     "profile": "estimators.profile",
     "to_pymc": "estimators.bayes.graph",
 }
-_PACKAGES = {"models": "models"}
+_PACKAGES = {"models": "models", "parts": "models.parts", "plots": "plots"}
 __all__ = sorted([*_HOMES, *_PACKAGES])
 
 

@@ -164,7 +164,7 @@ def prepared(system: System, stock: Stock) -> tuple[System, list[str]]:
             f"at the rate of {stock.years[-1]} until the survey."
         )
     if system.has_biomass:
-        _check_scale(system, stock)
+        check_scale(system, stock)
     return system, warnings
 
 
@@ -225,7 +225,7 @@ def _check_parameters(system: System) -> None:
             )
 
 
-def _check_scale(system: System, stock: Stock) -> None:
+def check_scale(system: System, stock: Stock) -> None:
     """Refuse stated priors under which even an unfished stock could not supply the largest catch."""
     stated = [name for name, prior in system.parameters.items() if prior.stated]
     if not (

@@ -7,11 +7,12 @@ MSY is rK/4 for Schaefer, rK/e for Fox, and rK / shape^(shape/(shape − 1)) for
 """
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import pytensor.tensor as pt
 
-from fishstate.core.declaration import Model, Parameter, State
+from fishstate.core.declaration import Model, Parameter, Part, State
 from fishstate.core.stock import Stock
 
 
@@ -29,13 +30,12 @@ def initial_depletion() -> Parameter:
     return Parameter((0.4, 1.4), penalised=True)
 
 
-def _production(name: str, growth: Callable[..., Any], **extra: Parameter) -> Model:
+def _production(name: str, growth: Callable[..., Any]) -> Model:
     return Model(
         name=name,
         parameters={
             "r": Parameter((0.05, 1.2), units="per year"),
             "K": Parameter(capacity_prior, units="biomass"),
-            **extra,
             "process_sd": process_sd(),
             "initial_depletion": initial_depletion(),
         },
@@ -64,11 +64,16 @@ def fox() -> Model:
     return _production("fox", lambda B, r, K: r * B * pt.log(K / B))
 
 
-def pella_tomlinson() -> Model:
-    """Growth with an estimated `shape`: 2 is Schaefer's, and the limit at 1 is Fox's."""
+def estimated_shape() -> Part:
+    """Pella and Tomlinson's growth in place of the model's own. A `shape` of 2 is Schaefer's, and 1 is Fox's."""
 
     def growth(B: Any, r: Any, K: Any, shape: Any) -> Any:
         power = pt.switch(abs(shape - 1) < 1e-9, 1e-9, shape - 1)
         return -r * B * pt.expm1(power * pt.log(B / K)) / power
 
-    return _production("pella-tomlinson", growth, shape=Parameter((0.6, 5.0), penalised=True))
+    return Part(parameters={"shape": Parameter((0.6, 5.0), penalised=True)}, equations={"growth": growth})
+
+
+def pella_tomlinson() -> Model:
+    """Growth with an estimated shape."""
+    return replace(schaefer() + estimated_shape(), name="pella-tomlinson")

@@ -1,0 +1,117 @@
+"""Parts to add to a biomass model, as in `schaefer() + uncertain_catch() + heavy_tails()`."""
+
+import inspect
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import pytensor.tensor as pt
+
+from fishstate.core.declaration import Equation, Observation, Parameter, Part, State, Survey
+from fishstate.core.errors import InputError
+from fishstate.core.priors import Z95
+from fishstate.models.production import estimated_shape
+from fishstate.models.shocks import autoregressive, el_nino
+
+__all__ = [
+    "absolute_index",
+    "autoregressive",
+    "catchability_break",
+    "covariate_productivity",
+    "depletion_prior",
+    "drifting_productivity",
+    "el_nino",
+    "estimated_shape",
+    "heavy_tails",
+    "uncertain_catch",
+]
+
+
+def _of(names: list[str], function: Callable[..., Any]) -> Equation:
+    """`function` of quantities whose names are only known when the part is made."""
+
+    def equation(**values: Any) -> Any:
+        return function(*(values[name] for name in names))
+
+    if unusable := [name for name in names if not name.isidentifier()]:
+        raise InputError(
+            f"'{unusable[0]}' cannot name a quantity. Rename it with letters, digits and underscores."
+        )
+    arguments = [inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY) for name in names]
+    equation.__signature__ = inspect.Signature(arguments)  # type: ignore[attr-defined]
+    return equation
+
+
+def absolute_index(index: str = "*") -> Part:
+    """The index (by default, each) is the biomass itself, in the units of the catch: q = 1."""
+    return Part(surveys={index: Survey(absolute=True)})
+
+
+def catchability_break(index: str, years: int | list[int]) -> Part:
+    """From each of `years` on, the index's q is multiplied by an estimated `q_change`."""
+    return Part(surveys={index: Survey(breaks=tuple(np.ravel(years).astype(int).tolist()))})
+
+
+def heavy_tails(index: str = "*", degrees: float = 4.0) -> Part:
+    """Student's t errors for the index (by default, each), so that an outlier pulls less."""
+    return Part(surveys={index: Survey(degrees=degrees)})
+
+
+def uncertain_catch(cv: float = 0.1) -> Part:
+    """Each recorded catch is the median of a lognormal true one, with this coefficient of variation."""
+    return Part(
+        parameters={"catch_cv": Parameter(value=cv)},
+        shocks=["catch_eps"],
+        equations={
+            "catch_error": lambda catch_cv, catch_eps: pt.exp(pt.sqrt(pt.log1p(catch_cv**2)) * catch_eps)
+        },
+    )
+
+
+def depletion_prior(year: int, low: float, high: float) -> Part:
+    """Biomass at the start of `year` lies between these shares of K, with 95% lognormal probability."""
+    if not 0 < low < high < 5:
+        raise InputError(
+            f"the depletion in {year} is given as {low} to {high}. Give shares of K, such as 0.2 to 0.6."
+        )
+    sd = math.log(high / low) / (2 * Z95)
+    prior = Observation(
+        lambda biomass, K: biomass / K, lambda: sd, log=True, values={year: math.sqrt(low * high)}
+    )
+    return Part(observations={f"depletion_{year}": prior})
+
+
+def drifting_productivity(parameter: str = "r") -> Part:
+    """The parameter's log follows a random walk with steps of `drift_sd`. Reference points use its present value."""
+    return Part(
+        parameters={"drift_sd": Parameter((0.01, 0.2), penalised=True)},
+        shocks=["drift_eps"],
+        states={
+            "drift": State(
+                initial=lambda drift_sd, drift_eps: drift_sd * drift_eps,
+                step=lambda drift, drift_sd, drift_eps: drift + drift_sd * drift_eps,
+                support="real",
+            )
+        },
+        equations={parameter: _of([parameter, "drift"], lambda value, drift: value * pt.exp(drift))},
+    )
+
+
+def covariate_productivity(covariate: str, parameter: str = "r") -> Part:
+    """The parameter is multiplied by exp(`<covariate>_effect`) for each sd that the covariate is above its mean."""
+    effect, mean, sd = (f"{covariate}_{role}" for role in ("effect", "mean", "sd"))
+    return Part(
+        covariates=[covariate],
+        parameters={
+            effect: Parameter((-0.8, 0.8), lower=-math.inf),
+            mean: Parameter(value=lambda stock: np.nanmean(stock.covariates[covariate]), lower=-math.inf),
+            sd: Parameter(value=lambda stock: np.nanstd(stock.covariates[covariate]) or 1.0),
+        },
+        equations={
+            parameter: _of(
+                [parameter, effect, covariate, mean, sd],
+                lambda value, b, x, mean, sd: value * pt.exp(b * (x - mean) / sd),
+            )
+        },
+    )

@@ -1,0 +1,1 @@
+"""Whole jobs: case files, the assessment and batches of stocks."""

@@ -1,0 +1,300 @@
+"""A case: the data, model, priors, economics and policy settings that a source stands for."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import fields, replace
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from fishstate import readers
+from fishstate.core.errors import InputError, unknown
+from fishstate.core.files import bundled
+from fishstate.core.fit import DEFAULT_SEED, Fit
+from fishstate.core.progress import announce
+from fishstate.core.stock import Stock
+from fishstate.workflows.case_file import CaseFile, read_case_file
+from fishstate.workflows.model_files import find_model, make_part
+
+if TYPE_CHECKING:
+    from fishstate.core.declaration import Model
+    from fishstate.core.system import System
+    from fishstate.policy import Economics, Management
+
+_DEPLETION = re.compile(r"depletion_(\d+)")
+
+
+def bundled_cases() -> dict[str, Path]:
+    return {path.stem: path for path in sorted(bundled("models").glob("*.toml"))}
+
+
+def case(source: str | Path, model: str | None = None, **read: Any) -> Case:
+    """The case for a data file or folder, a case file (`.toml`), a bundled case's name or a saved fit (`.nc`).
+
+    `model` (a bundled name or a `.py` file) and the options of `read` override the case's own.
+
+    >>> case("albacore").stock
+    Stock(albacore: catches 1967-1989; indices: cpue (23))
+    """
+    path, known = Path(source), bundled_cases()
+    # A folder of results may well be named after its case.
+    if str(source) in known and not (path.is_file() or (path.is_dir() and not _holds_results(path))):
+        path = known[str(source)]
+    elif not path.exists():
+        if path.suffix or len(path.parts) > 1:
+            raise InputError(f"{path}: there is no such file or folder. Check the path.")
+        raise unknown("file, folder or bundled case", str(source), known)
+    return Case(path, model, {key: value for key, value in read.items() if value is not None})
+
+
+def _holds_results(folder: Path) -> bool:
+    return (folder / "report.html").exists() or not any(folder.iterdir())
+
+
+class Case:
+    """Each attribute is read or built when first used, so a model file runs only if the model is needed."""
+
+    def __init__(self, path: Path, model: str | None, read: Mapping[str, Any]) -> None:
+        self.path, self._model, self._read = path, model, read
+        self._kind = path.suffix.lower()
+        self._file = (
+            read_case_file(path)
+            if self._kind == ".toml"
+            else CaseFile(data=None if self._kind == ".nc" else path.name)
+        )
+        self._folder = path.parent
+        if self._kind == ".nc" and read:
+            raise InputError(
+                f"{path}: a saved fit carries its data, so --{next(iter(read))} has no use. Leave it out."
+            )
+        if self._kind == ".toml":
+            self._check()
+
+    def _check(self) -> None:
+        from fishstate.estimators import METHODS
+
+        for method in set(self._file.estimators) - set(METHODS):
+            raise unknown("method", method, METHODS, f"{self.path}, [estimators]")
+        if self._file.draws and self._file.priors:
+            raise InputError(
+                f"{self.path}: with `draws` nothing is fitted, so [priors] would have no effect. Remove one."
+            )
+        # Made now, so that a mistake in them is found before any fitting.
+        if self._file.economics:
+            self._settings("economics")
+        if self._file.policy:
+            self._settings("policy")
+
+    @contextmanager
+    def _located(self, table: str = "") -> Iterator[None]:
+        """Name this case's file in any refusal."""
+        try:
+            yield
+        except InputError as error:
+            if self.path.name in str(error):
+                raise
+            raise type(error)(f"{self.path}{table and f', [{table}]'}: {error}") from error
+
+    @property
+    def description(self) -> str:
+        return self._file.description
+
+    @property
+    def _read_options(self) -> dict[str, Any]:
+        options = {key: value for key, value in self._file.read.model_dump().items() if value is not None}
+        if join := options.get("join"):
+            options["join"] = [self._folder / name for name in ([join] if isinstance(join, str) else join)]
+        return {k: v for k, v in options.items() if k in ("by", *readers.Keywords.__annotations__)} | dict(
+            self._read
+        )
+
+    @property
+    def _inputs(self) -> list[Path]:
+        """The files and folders that this case reads."""
+        named = [
+            self._folder / name for name in (self._file.data, self._file.draws, self._file.model) if name
+        ]
+        return [
+            self.path,
+            *named,
+            *map(Path, [*self._read_options.get("join", ()), *filter(None, [self._model])]),
+        ]
+
+    @cached_property
+    def _saved(self) -> Fit | None:
+        if self._kind != ".nc":
+            return None
+        from fishstate.core.storage import load
+
+        return load(self.path)
+
+    @cached_property
+    def _reading(self) -> readers.Reading | None:
+        data = self._file.data
+        if data is None:
+            return None
+        return readers.inspect(
+            self._folder / data if self._kind == ".toml" else self.path, **self._read_options
+        )
+
+    def _stocks(self) -> dict[str, Stock | InputError]:
+        """Each stock of a many-stock table."""
+        if self._file.data is None:
+            raise InputError(
+                f"{self.path}: there is no table of stocks here. Give a data file, or a case file with `data`."
+            )
+        found = readers.read_many(self._folder / self._file.data, **self._read_options)
+        for name, stock in found.items():
+            try:
+                found[name] = self._shaped(stock) if isinstance(stock, Stock) else stock
+            except InputError as error:
+                found[name] = error
+        return found
+
+    @cached_property
+    def stock(self) -> Stock | None:
+        """The data, if there are any."""
+        if self._saved is not None:
+            return self._saved.stock
+        if self._reading is None:
+            return None
+        stock = self._reading.stock
+        with self._located("read"):
+            return self._shaped(replace(stock, name=self.path.stem) if self._kind == ".toml" else stock)
+
+    def _shaped(self, stock: Stock) -> Stock:
+        table = self._file.read
+        if table.first_year is not None or table.last_year is not None:
+            stock = stock.between(table.first_year, table.last_year)
+        for name in {*table.rename, *table.assessed} - {*stock.indices, *stock.covariates}:
+            raise unknown("index or covariate", name, [*stock.indices, *stock.covariates])
+        indices = {
+            k: replace(i, assessed=i.assessed or k in table.assessed) for k, i in stock.indices.items()
+        }
+        renamed = [
+            {table.rename.get(k, k): v for k, v in series.items()} for series in (indices, stock.covariates)
+        ]
+        if sum(map(len, renamed)) < len(indices) + len(stock.covariates):
+            raise InputError("`rename` gives two series the same name. Give each its own.")
+        stock = replace(stock, indices=renamed[0], covariates=renamed[1], units=table.units or stock.units)
+        if table.rescale_to is None:
+            return stock
+        from fishstate.workflows.regressions import rescale
+
+        return rescale(stock, table.rescale_to)
+
+    @cached_property
+    def model(self) -> Model | System:
+        """The declaration with the case's parts; for a saved fit, its stored equations."""
+        if self._saved is not None and self._model is None:
+            return self._saved.system
+        model = find_model(self._model, Path()) if self._model else None
+        with self._located():
+            model = model or find_model(self._file.model or "schaefer", self._folder)
+            tables = list(self._file.parts)
+            for key, prior in self._file.priors.items():
+                if match := _DEPLETION.fullmatch(key):
+                    tables.append({"part": "depletion_prior", "year": int(match[1]), **prior})
+            return sum(map(make_part, tables), model)
+
+    def _system(self, stock: Stock | None) -> System:
+        from fishstate.core.system import System
+
+        if isinstance(self.model, System):
+            return self.model
+        priors = {key: prior for key, prior in self._file.priors.items() if not _DEPLETION.fullmatch(key)}
+        with self._located():
+            if both := set(priors) & set(self._file.parameters):
+                raise InputError(f"{min(both)} is under both [parameters] and [priors]. Keep one.")
+            return self.model.bind(stock, priors, self._file.parameters)
+
+    @property
+    def _is_fitted(self) -> bool:
+        """Whether there are data to fit, and not just values to take as known."""
+        if self._saved is not None and self._saved.method == "given":
+            return False
+        return self.stock is not None and not self._file.draws and "biomass" not in self._file.parameters
+
+    def fit(self, method: str | None = None, seed: int = DEFAULT_SEED, **settings: Any) -> Fit:
+        """The fit by `method` (by default "bayes"). A saved fit is returned as it is, unless another method
+        or model is asked for; a case with `draws`, or without data, gives its values as a fit."""
+        from fishstate.estimators import fit
+
+        saved, stock = self._saved, self.stock
+        if (
+            saved is not None
+            and self._model is None
+            and not settings
+            and (method in (None, saved.method) or not self._is_fitted)
+        ):
+            return saved
+        if stock is None or not self._is_fitted:
+            with self._located():
+                return self._given(method, seed)
+        method, system = method or "bayes", self._system(stock)
+        announce(f"Fitting {system.name} by {method}")
+        with self._located():
+            result = fit(system, stock, method, seed, **self._file.estimators.get(method, {}) | settings)
+        return replace(result, warnings=(*result.warnings, *self._demand_warnings))
+
+    def _given(self, method: str | None, seed: int) -> Fit:
+        from fishstate.workflows.outside_draws import given_fit
+
+        draws = self._file.draws
+        if draws is None:
+            return given_fit(self.model, self.stock, self._file.parameters, {})
+        path = self._folder / draws
+        if path.suffix.lower() not in (".toml", ".nc"):
+            return given_fit(self.model, self.stock, self._file.parameters, readers.read_columns(path), path)
+        other = Case(path, None, {})
+        if other._file.draws:
+            raise InputError(f"`draws` names {draws}, which has `draws` itself. Name a case that is fitted.")
+        return given_fit(self.model, self.stock, self._file.parameters, other.fit(method, seed), path)
+
+    def _settings(self, table: str, **more: Any) -> Any:
+        from fishstate.policy import Economics, Management
+
+        kind = Economics if table == "economics" else Management
+        given = dict(getattr(self._file, table))
+        keys = [field.name for field in fields(kind) if field.name not in ("profit", "forecasts")]
+        with self._located(table):
+            if table == "economics" and given.pop("demand", None) and {"price", "price_slope"} & set(given):
+                raise InputError("`demand` estimates price and price_slope. Remove it or them.")
+            for key in set(given) - set(keys):
+                raise unknown("key", key, keys + ["demand"] * (table == "economics"))
+            return kind(**{k: tuple(v) if isinstance(v, list) else v for k, v in given.items()} | more)
+
+    @cached_property
+    def _demand(self) -> Any:
+        if not (column := self._file.economics.get("demand")):
+            return None
+        from fishstate.workflows.regressions import fit_demand
+
+        with self._located("economics"):
+            if self.stock is None or column not in self.stock.covariates:
+                raise InputError(
+                    f"`demand` names '{column}', which was not read. List it under `covariates` in [read]."
+                )
+            return fit_demand(self.stock.catch, self.stock.covariates[str(column)][:-1])
+
+    @property
+    def _demand_warnings(self) -> tuple[str, ...]:
+        return self._demand.warnings if self._demand else ()
+
+    @cached_property
+    def economics(self) -> Economics:
+        demand = self._demand
+        return self._settings(
+            "economics", **({"price": demand.price, "price_slope": demand.price_slope} if demand else {})
+        )
+
+    @cached_property
+    def management(self) -> Management:
+        """The `[policy]` table."""
+        return self._settings("policy")
+
+    def __repr__(self) -> str:
+        return f"Case({self.path.name})"
