@@ -1,6 +1,6 @@
 """The yearly escapement model of Moxnes' cod papers. Catch is taken first, and what is left grows:
 
-    s = B − C,   G(s) = s + r·s·(1 − s/K),   B′ = max(floor, G(s) disturbed by w)
+    s = B − C,   G(s) = s + r·s·(1 − s/K),   B′ = G(s)·exp(w),  max(floor, G(s)·(1 + w))  or  max(floor, G(s) + w)
 
 The papers write G(s) = (1 + a)·s + b·s², so r = a and K = −a/b. MSY is rK/4, at an escapement of K/2.
 A catch leaves at least `refuge`. The shock w is white noise, unless a part from `shocks` is added.
@@ -17,8 +17,8 @@ from fishstate.models.production import capacity_prior, initial_depletion, proce
 
 _DISTURBED: dict[str, Callable[..., Any]] = {
     "lognormal": lambda grown, noise: grown * pt.exp(noise),
-    "proportional": lambda grown, noise: grown * (1 + noise),
-    "additive": lambda grown, noise: grown + noise,
+    "proportional": lambda grown, noise, floor: pt.maximum(grown * (1 + noise), floor),
+    "additive": lambda grown, noise, floor: pt.maximum(grown + noise, floor),
 }
 
 
@@ -44,7 +44,7 @@ def aggregate(noise: str = "lognormal") -> Model:
             "process_sd": in_biomass if noise == "additive" else process_sd(),
             "initial_depletion": initial_depletion(),
             "initial_sd": Parameter(value=0.1),
-            "floor": Parameter(value=0.0, units="biomass"),
+            **({} if noise == "lognormal" else {"floor": Parameter(value=0.0, units="biomass")}),
             "refuge": Parameter(value=0.0, units="biomass"),
         },
         shocks=["eps"],
@@ -58,9 +58,5 @@ def aggregate(noise: str = "lognormal") -> Model:
                 initial_depletion * K * pt.exp(initial_sd * eps)
             ),
         },
-        states={
-            "B": State(
-                initial=lambda first: first, step=lambda disturbed, floor: pt.maximum(disturbed, floor)
-            )
-        },
+        states={"B": State(initial=lambda first: first, step=lambda disturbed: disturbed)},
     )

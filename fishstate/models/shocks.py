@@ -21,6 +21,7 @@ import pytensor.tensor as pt
 
 from fishstate.core.declaration import Equation, Parameter, Part, State
 from fishstate.core.errors import InputError
+from fishstate.core.stock import Stock
 
 
 def uniform(shock: Any) -> Any:
@@ -107,6 +108,10 @@ def cyclic(period: float) -> Part:
     )
 
 
+def _next_regime(regime: Any, onset: Any, persistence: Any, regime_eps: Any) -> Any:
+    return pt.switch(uniform(regime_eps) < onset + (persistence - onset) * regime, 1.0, 0.0)
+
+
 def markov_chain(onset: float, persistence: float, first: int | None = None) -> Part:
     """Regimes for a model's own equations to use. `onset` is the chance of regime 1 after 0, `persistence`
     its chance after 1. The chain starts in regime `first`, or else in its stationary distribution."""
@@ -114,16 +119,13 @@ def markov_chain(onset: float, persistence: float, first: int | None = None) -> 
     def initial(onset: Any, persistence: Any, regime_eps: Any) -> Any:
         return uniform(regime_eps) * (1 - persistence + onset) < onset if first is None else float(first)
 
-    def coming(regime: Any, onset: Any, persistence: Any, regime_eps: Any) -> Any:
-        return pt.switch(uniform(regime_eps) < onset + (persistence - onset) * regime, 1.0, 0.0)
-
     return Part(
         parameters={
             "onset": Parameter(value=onset, upper=1),
             "persistence": Parameter(value=persistence, upper=1),
         },
         shocks=["regime_eps"],
-        equations={"coming_regime": coming},
+        equations={"coming_regime": _next_regime},
         states={"regime": State(initial, step=lambda coming_regime: coming_regime, support="discrete")},
     )
 
@@ -138,6 +140,44 @@ def regimes(onset: float, persistence: float) -> Part:
             **chain.equations,
             "noise": lambda noise, regime_effect, coming_regime: noise + regime_effect * coming_regime,
         },
+    )
+
+
+def el_nino() -> Part:
+    """`regimes` that are on record while the covariate `el_nino` (0 or 1) lasts, and follow their chain after.
+
+    A year's value is the regime that acts on that year's step. The chain is estimated from the covariate.
+    Reference points are those of normal years.
+    """
+
+    def chance(name: str) -> Parameter:
+        return Parameter(value=lambda stock: estimate_chain(stock.covariates["el_nino"])[name], upper=1)
+
+    def last_recorded(stock: Stock) -> float:
+        return float(stock.state_years[~np.isnan(stock.covariates["el_nino"])].max())
+
+    def coming(
+        regime: Any, onset: Any, persistence: Any, regime_eps: Any, recorded: Any, el_nino: Any
+    ) -> Any:
+        return pt.switch(recorded, el_nino, _next_regime(regime, onset, persistence, regime_eps))
+
+    chain = regimes(0.0, 0.0)
+    return replace(
+        chain,
+        covariates=["el_nino"],
+        parameters={
+            **chain.parameters,
+            "onset": chance("onset"),
+            "persistence": chance("persistence"),
+            "last_recorded": Parameter(value=last_recorded, units="year"),
+        },
+        equations={
+            **chain.equations,
+            "recorded": lambda year, last_recorded: pt.switch(year <= last_recorded, 1.0, 0.0),
+            "coming_regime": coming,
+        },
+        # Not hidden while there are data, so a filter can carry it as a real number without variance.
+        states={"regime": replace(chain.states["regime"], initial=lambda: 0.0, support="real")},
     )
 
 
