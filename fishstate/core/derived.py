@@ -13,7 +13,7 @@ import numpy as np
 from fishstate.core.fit import Fit
 from fishstate.core.reference_points import Equilibria
 from fishstate.core.stock import Stock
-from fishstate.core.system import System
+from fishstate.core.system import TINY, System
 
 Arrays = Mapping[str, np.ndarray]
 _WEAK_SHARE = 0.75
@@ -79,14 +79,18 @@ def assemble(
 
     `least_sds` are for parameters known to be less certain, on the unbounded scale, than their draws show.
     """
+    notes = [*(stock.warnings if stock else ()), *warnings]
+    if method in ("ekf", "ks"):
+        draws, states, refused = _viable(system, draws, states)
+        notes += refused
     derived = derive(system, stock, draws, states)
     optimum = dict(best or {})
     if best_states:
         found = derive(system, stock, _single(optimum), _single(best_states))
         optimum = {name: value.item() for name, value in found.items()} | optimum
-    notes = [*(stock.warnings if stock else ()), *warnings]
     if stock is not None and method != "given":
-        if assessed := [name for name, index in stock.indices.items() if index.assessed]:
+        said = " ".join(note for note in notes if "not independent data" in note)
+        if assessed := [name for name, index in stock.indices.items() if index.assessed and name not in said]:
             notes.append(
                 f"{', '.join(assessed)}: this is another assessment's output, not independent data. "
                 "The fit repeats that assessment's assumptions, and its intervals are too narrow."
@@ -112,6 +116,22 @@ def assemble(
         warnings=tuple(dict.fromkeys(notes)),
         **details,
     )
+
+
+def _viable(system: System, draws: Arrays, states: Arrays) -> tuple[Arrays, Arrays, list[str]]:
+    """Approximate draws, with any under which the stock died out replaced by repeats of the others."""
+    floors = {
+        name: 1e6 * TINY if support == "positive" else -np.inf for name, support in system.states.items()
+    }
+    alive = np.all(
+        [((x > floors[name]) & np.isfinite(x)).all(axis=-1)[0] for name, x in states.items()], axis=0
+    )
+    if alive.all() or not alive.any():
+        return draws, states, []
+    rows = np.arange(len(alive))
+    rows[~alive] = np.resize(rows[alive], (~alive).sum())
+    note = f"{(~alive).sum()} of {len(alive)} draws are left out: under them the stock could not have given the catches."
+    return {k: x[:, rows] for k, x in draws.items()}, {k: x[:, rows] for k, x in states.items()}, [note]
 
 
 def _single(values: Mapping[str, Any]) -> dict[str, np.ndarray]:

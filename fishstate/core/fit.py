@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     import xarray as xr
 
 DEFAULT_SEED = 1
+METHODS = ("ekf", "ks", "bayes")
 KINDS = {"bayes": "posterior", "ekf": "normal approximation", "ks": "bootstrap", "given": "given"}
 
 
@@ -76,6 +77,13 @@ class Fit:
         from fishstate.core.derived import by_year
 
         return by_year(self.system, self.stock, name, self.draws, self.states)
+
+    def by_year(self, name: str = "biomass") -> pd.DataFrame:
+        """The median of a state or equation at the start of each year, with its 95% interval."""
+        import pandas as pd
+
+        quantiles = np.quantile(self.history(name), [0.5, 0.025, 0.975], axis=(0, 1))
+        return pd.DataFrame(quantiles.T, pd.Index(self.years, name="year"), ["median", "low", "high"])
 
     def estimates(self) -> dict[str, dict[str, float]]:
         """By name: the `estimate` (the optimum, or else the median) and a 95% interval, `low` to `high`."""

@@ -37,7 +37,7 @@ class Synthetic:
 
 
 def simulate(
-    model: Model,
+    model: Model | System,
     parameters: Mapping[str, float] | None = None,
     years: int = 40,
     history: str = "rebuilt",
@@ -63,11 +63,9 @@ def simulate(
             raise InputError(f"{years} years are too few to simulate. Ask for 2 or more.")
         span = np.arange(_FIRST_YEAR, _FIRST_YEAR + years)
         like = Stock(span, np.full(years, _TYPICAL_CATCH), {"index": Index(span, np.ones(years))})
-    system = (
-        model.bind(like)
-        .assuming(values={f"q[{name}]": 1.0 for name in like.indices})
-        .assuming(values=parameters)
-    )
+    system = model if isinstance(model, System) else model.bind(like)
+    unit_q = {name: 1.0 for name in system.free if name.startswith("q[")}
+    system = system.assuming(values=unit_q).assuming(values=parameters)
     system = system.assuming(values={name: float(prior.quantile(0.5)) for name, prior in system.free.items()})
     return simulate_known(system, replace(like, name="synthetic"), history, np.random.default_rng(seed))
 

@@ -29,16 +29,27 @@ FORMAT_VERSION = 1
 _RECORDED = ("method", "best", "converged", "diagnostics", "settings", "seed", "versions")
 
 
-def save(fit: Fit, path: str | Path) -> None:
+def to_bytes(fit: Fit) -> bytes:
+    """The content of a NetCDF file."""
     tree = to_tree(fit)
     # Checksums, so that damage to the numbers is found and not read.
     encoding = {
         node.path: {str(name): {"fletcher32": True} for name, v in node.data_vars.items() if v.size}
         for node in tree.children.values()
     }
-    content = tree.to_netcdf(engine="h5netcdf", encoding=encoding)
+    return bytes(tree.to_netcdf(engine="h5netcdf", encoding=encoding))
+
+
+def save(fit: Fit, path: str | Path) -> None:
+    content = to_bytes(fit)
     with written_whole(path) as scratch:
         scratch.write_bytes(content)
+
+
+def describe(system: System, stock: Stock | None, **more: Any) -> str:
+    """A model and its data, exactly, as JSON."""
+    record = {**more, "system": _system_record(system), "stock": stock and asdict(stock)}
+    return json.dumps(record, default=lambda value: value.tolist())
 
 
 def load(path: str | Path) -> Fit:
@@ -95,10 +106,8 @@ def to_tree(fit: Fit) -> xr.DataTree:
         "draws": list(fit.draws),
         "states": list(fit.states),
         "best_states": fit.best_states,
-        "system": _system_record(fit.system),
-        "stock": stock and asdict(stock),
     }
-    text = json.dumps(record, default=lambda value: value.tolist())
+    text = describe(fit.system, fit.stock, **record)
     root = xr.Dataset(
         attrs={"fishstate_format": FORMAT_VERSION, "fishstate": text, "fishstate_sha256": _digest(text)}
     )

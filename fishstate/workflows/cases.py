@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 import re
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
@@ -11,9 +12,9 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from fishstate import readers
-from fishstate.core.errors import InputError, unknown
+from fishstate.core.errors import InputError, UnsupportedError, unknown
 from fishstate.core.files import bundled
-from fishstate.core.fit import DEFAULT_SEED, Fit
+from fishstate.core.fit import DEFAULT_SEED, METHODS, Fit
 from fishstate.core.progress import announce
 from fishstate.core.stock import Stock
 from fishstate.workflows.case_file import CaseFile, read_case_file
@@ -50,6 +51,17 @@ def case(source: str | Path, model: str | None = None, **read: Any) -> Case:
     return Case(path, model, {key: value for key, value in read.items() if value is not None})
 
 
+def other_fits(source: Any, main: Fit, seed: int) -> tuple[dict[str, Fit], dict[str, str]]:
+    """A case's fits by the estimators other than `main`'s, and the reasons of those that refuse its model."""
+    fits, refused = {}, {}
+    for method in (m for m in METHODS if m != main.method and source.is_fitted):
+        try:
+            fits[method] = source.fit(method, seed)
+        except UnsupportedError as error:
+            refused[method] = str(error)
+    return fits, refused
+
+
 def _holds_results(folder: Path) -> bool:
     return (folder / "report.html").exists() or not any(folder.iterdir())
 
@@ -60,7 +72,7 @@ class Case:
     def __init__(self, path: Path, model: str | None, read: Mapping[str, Any]) -> None:
         self.path, self._model, self._read = path, model, read
         self._kind = path.suffix.lower()
-        self._file = (
+        self.file = (
             read_case_file(path)
             if self._kind == ".toml"
             else CaseFile(data=None if self._kind == ".nc" else path.name)
@@ -74,18 +86,16 @@ class Case:
             self._check()
 
     def _check(self) -> None:
-        from fishstate.estimators import METHODS
-
-        for method in set(self._file.estimators) - set(METHODS):
+        for method in set(self.file.estimators) - set(METHODS):
             raise unknown("method", method, METHODS, f"{self.path}, [estimators]")
-        if self._file.draws and self._file.priors:
+        if self.file.draws and self.file.priors:
             raise InputError(
                 f"{self.path}: with `draws` nothing is fitted, so [priors] would have no effect. Remove one."
             )
         # Made now, so that a mistake in them is found before any fitting.
-        if self._file.economics:
+        if self.file.economics:
             self._settings("economics")
-        if self._file.policy:
+        if self.file.policy:
             self._settings("policy")
 
     @contextmanager
@@ -100,11 +110,11 @@ class Case:
 
     @property
     def description(self) -> str:
-        return self._file.description
+        return self.file.description
 
     @property
-    def _read_options(self) -> dict[str, Any]:
-        options = {key: value for key, value in self._file.read.model_dump().items() if value is not None}
+    def read_options(self) -> dict[str, Any]:
+        options = {key: value for key, value in self.file.read.model_dump().items() if value is not None}
         if join := options.get("join"):
             options["join"] = [self._folder / name for name in ([join] if isinstance(join, str) else join)]
         return {k: v for k, v in options.items() if k in ("by", *readers.Keywords.__annotations__)} | dict(
@@ -112,19 +122,17 @@ class Case:
         )
 
     @property
-    def _inputs(self) -> list[Path]:
+    def inputs(self) -> list[Path]:
         """The files and folders that this case reads."""
-        named = [
-            self._folder / name for name in (self._file.data, self._file.draws, self._file.model) if name
-        ]
+        named = [self._folder / name for name in (self.file.data, self.file.draws, self.file.model) if name]
         return [
             self.path,
             *named,
-            *map(Path, [*self._read_options.get("join", ()), *filter(None, [self._model])]),
+            *map(Path, [*self.read_options.get("join", ()), *filter(None, [self._model])]),
         ]
 
     @cached_property
-    def _saved(self) -> Fit | None:
+    def saved(self) -> Fit | None:
         if self._kind != ".nc":
             return None
         from fishstate.core.storage import load
@@ -132,21 +140,21 @@ class Case:
         return load(self.path)
 
     @cached_property
-    def _reading(self) -> readers.Reading | None:
-        data = self._file.data
+    def reading(self) -> readers.Reading | None:
+        data = self.file.data
         if data is None:
             return None
         return readers.inspect(
-            self._folder / data if self._kind == ".toml" else self.path, **self._read_options
+            self._folder / data if self._kind == ".toml" else self.path, **self.read_options
         )
 
-    def _stocks(self) -> dict[str, Stock | InputError]:
+    def stocks(self) -> dict[str, Stock | InputError]:
         """Each stock of a many-stock table."""
-        if self._file.data is None:
+        if self.file.data is None:
             raise InputError(
                 f"{self.path}: there is no table of stocks here. Give a data file, or a case file with `data`."
             )
-        found = readers.read_many(self._folder / self._file.data, **self._read_options)
+        found = readers.read_many(self._folder / self.file.data, **self.read_options)
         for name, stock in found.items():
             try:
                 found[name] = self._shaped(stock) if isinstance(stock, Stock) else stock
@@ -157,16 +165,21 @@ class Case:
     @cached_property
     def stock(self) -> Stock | None:
         """The data, if there are any."""
-        if self._saved is not None:
-            return self._saved.stock
-        if self._reading is None:
+        if self.saved is not None:
+            return self.saved.stock
+        if self.reading is None:
             return None
-        stock = self._reading.stock
+        stock = self.reading.stock
+        if self._kind == ".toml":
+            # Warnings are saved and shared, so they name files as the case file does, not by their place on this disk.
+            prefix = f"{self._folder}{os.sep}"
+            warnings = tuple(w.removeprefix(prefix).removeprefix(f"..{os.sep}") for w in stock.warnings)
+            stock = replace(stock, name=self.path.stem, warnings=warnings)
         with self._located("read"):
-            return self._shaped(replace(stock, name=self.path.stem) if self._kind == ".toml" else stock)
+            return self._shaped(stock)
 
     def _shaped(self, stock: Stock) -> Stock:
-        table = self._file.read
+        table = self.file.read
         if table.first_year is not None or table.last_year is not None:
             stock = stock.between(table.first_year, table.last_year)
         for name in {*table.rename, *table.assessed} - {*stock.indices, *stock.covariates}:
@@ -189,76 +202,85 @@ class Case:
     @cached_property
     def model(self) -> Model | System:
         """The declaration with the case's parts; for a saved fit, its stored equations."""
-        if self._saved is not None and self._model is None:
-            return self._saved.system
+        if self.saved is not None and self._model is None:
+            return self.saved.system
         model = find_model(self._model, Path()) if self._model else None
         with self._located():
-            model = model or find_model(self._file.model or "schaefer", self._folder)
-            tables = list(self._file.parts)
-            for key, prior in self._file.priors.items():
+            model = model or find_model(self.file.model or "schaefer", self._folder)
+            tables = list(self.file.parts)
+            for key, prior in self.file.priors.items():
                 if match := _DEPLETION.fullmatch(key):
                     tables.append({"part": "depletion_prior", "year": int(match[1]), **prior})
             return sum(map(make_part, tables), model)
 
-    def _system(self, stock: Stock | None) -> System:
+    def system(self, stock: Stock | None) -> System:
         from fishstate.core.system import System
 
         if isinstance(self.model, System):
             return self.model
-        priors = {key: prior for key, prior in self._file.priors.items() if not _DEPLETION.fullmatch(key)}
+        priors = {key: prior for key, prior in self.file.priors.items() if not _DEPLETION.fullmatch(key)}
         with self._located():
-            if both := set(priors) & set(self._file.parameters):
+            if both := set(priors) & set(self.file.parameters):
                 raise InputError(f"{min(both)} is under both [parameters] and [priors]. Keep one.")
-            return self.model.bind(stock, priors, self._file.parameters)
+            return self.model.bind(stock, priors, self.file.parameters)
 
     @property
-    def _is_fitted(self) -> bool:
+    def is_fitted(self) -> bool:
         """Whether there are data to fit, and not just values to take as known."""
-        if self._saved is not None and self._saved.method == "given":
+        if self.saved is not None and self.saved.method == "given":
             return False
-        return self.stock is not None and not self._file.draws and "biomass" not in self._file.parameters
+        return self.stock is not None and not self.file.draws and "biomass" not in self.file.parameters
 
     def fit(self, method: str | None = None, seed: int = DEFAULT_SEED, **settings: Any) -> Fit:
         """The fit by `method` (by default "bayes"). A saved fit is returned as it is, unless another method
         or model is asked for; a case with `draws`, or without data, gives its values as a fit."""
         from fishstate.estimators import fit
 
-        saved, stock = self._saved, self.stock
+        saved, stock = self.saved, self.stock
         if (
             saved is not None
             and self._model is None
             and not settings
-            and (method in (None, saved.method) or not self._is_fitted)
+            and (method in (None, saved.method) or not self.is_fitted)
         ):
             return saved
-        if stock is None or not self._is_fitted:
+        if stock is None or not self.is_fitted:
             with self._located():
                 return self._given(method, seed)
-        method, system = method or "bayes", self._system(stock)
+        method, system = method or "bayes", self.system(stock)
         announce(f"Fitting {system.name} by {method}")
         with self._located():
-            result = fit(system, stock, method, seed, **self._file.estimators.get(method, {}) | settings)
+            result = fit(system, stock, method, seed, **self.file.estimators.get(method, {}) | settings)
         return replace(result, warnings=(*result.warnings, *self._demand_warnings))
+
+    def check_priors(self) -> None:
+        """Refuse priors that the data rule out at a glance."""
+        from fishstate.estimators.data import check_scale
+
+        system = self.system(self.stock)
+        if self.stock is not None and system.has_biomass:
+            with self._located():
+                check_scale(system, self.stock)
 
     def _given(self, method: str | None, seed: int) -> Fit:
         from fishstate.workflows.outside_draws import given_fit
 
-        draws = self._file.draws
+        draws = self.file.draws
         if draws is None:
-            return given_fit(self.model, self.stock, self._file.parameters, {})
+            return given_fit(self.model, self.stock, self.file.parameters, {})
         path = self._folder / draws
         if path.suffix.lower() not in (".toml", ".nc"):
-            return given_fit(self.model, self.stock, self._file.parameters, readers.read_columns(path), path)
+            return given_fit(self.model, self.stock, self.file.parameters, readers.read_columns(path), path)
         other = Case(path, None, {})
-        if other._file.draws:
+        if other.file.draws:
             raise InputError(f"`draws` names {draws}, which has `draws` itself. Name a case that is fitted.")
-        return given_fit(self.model, self.stock, self._file.parameters, other.fit(method, seed), path)
+        return given_fit(self.model, self.stock, self.file.parameters, other.fit(method, seed), path)
 
     def _settings(self, table: str, **more: Any) -> Any:
         from fishstate.policy import Economics, Management
 
         kind = Economics if table == "economics" else Management
-        given = dict(getattr(self._file, table))
+        given = dict(getattr(self.file, table))
         keys = [field.name for field in fields(kind) if field.name not in ("profit", "forecasts")]
         with self._located(table):
             if table == "economics" and given.pop("demand", None) and {"price", "price_slope"} & set(given):
@@ -269,7 +291,7 @@ class Case:
 
     @cached_property
     def _demand(self) -> Any:
-        if not (column := self._file.economics.get("demand")):
+        if not (column := self.file.economics.get("demand")):
             return None
         from fishstate.workflows.regressions import fit_demand
 
