@@ -1,0 +1,7 @@
+"""The Hamilton-Jacobi-Bellman solver, for any model with one state."""
+
+from fishstate.policy.hjb.draws import solve_draws
+from fishstate.policy.hjb.optimum import Optimum
+from fishstate.policy.hjb.pooling import solve
+
+__all__ = ["Optimum", "solve", "solve_draws"]
