@@ -1,0 +1,116 @@
+"""The space that a search moves in: a rule's free parameters, scaled so that units do not matter."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from fishstate.core.errors import InputError, unknown
+from fishstate.policy.closed_loop import ClosedLoop
+from fishstate.policy.rules import Grid, Rule
+from fishstate.policy.search import Maxima, maximise
+
+Bounds = Mapping[str, tuple[float | None, float | None]]
+
+
+@dataclass(frozen=True)
+class Coordinates:
+    """A rule's vector is `origin + point @ basis`. For an increasing grid, a point holds the rises."""
+
+    origin: np.ndarray
+    basis: np.ndarray
+    scales: np.ndarray
+    lower: np.ndarray
+    upper: np.ndarray
+
+    def vectors(self, points: np.ndarray) -> np.ndarray:
+        return self.origin + points @ self.basis
+
+    def points(self, vectors: np.ndarray) -> np.ndarray:
+        """The nearest points within the bounds."""
+        nearest = ((vectors - self.origin) / self.scales) @ np.linalg.pinv(self.basis / self.scales)
+        return np.clip(nearest, self.lower, self.upper)
+
+    def climb(
+        self,
+        loop: ClosedLoop,
+        starts: np.ndarray,
+        tolerance: float,
+        budget: int,
+        curvature: np.ndarray | None = None,
+    ) -> Maxima:
+        """The best point for each equal share of the loop's paths, from a row of `starts`."""
+
+        def objective(points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+            values, gradients = loop.value_and_gradient(self.vectors(points))
+            return values, gradients @ self.basis.T
+
+        scaled = self.basis / self.scales
+        return maximise(
+            objective,
+            starts,
+            self.lower,
+            self.upper,
+            scaled @ scaled.T,
+            tolerance=tolerance,
+            budget=budget,
+            curvature=curvature,
+        )
+
+
+def coordinates(loop: ClosedLoop, hold: Iterable[str] = (), bounds: Bounds | None = None) -> Coordinates:
+    """For the loop's rule. A key of `hold` or `bounds` names a parameter, or a family such as `values`."""
+    rule, world = loop.rule, loop.world
+    names, scales = list(rule.parameters), rule.scales(world.typical_catch, _sizes(loop))
+    held = {name for key in ([hold] if isinstance(hold, str) else hold) for name in _matching(rule, key)}
+    free = np.array([name not in held for name in names])
+    lower, upper = np.array([rule.least(name) for name in names]), np.full(len(names), np.inf)
+    if rule.capacity is not None:
+        lower[-1] = 1e-3 * scales[-1]  # A profit may divide by it.
+    for key, span in (bounds or {}).items():
+        low, high = _checked(key, span)
+        for i in map(names.index, _matching(rule, key)):
+            lower[i], upper[i] = max(lower[i], low), max(lower[i], high)
+    basis = np.diag(scales)
+    if isinstance(rule, Grid) and rule.increasing and free[: rule.values.size].any():
+        size, row = rule.values.size, rule.values[0].size
+        if not free[:size].all() or np.isfinite([lower[row:size], upper[row:size]]).any():
+            raise InputError("an increasing grid can hold all its values or none, and bound only the first.")
+        basis[:size, :size] *= np.kron(np.triu(np.ones((len(rule.values),) * 2)), np.eye(row))
+        lower[row:size] = 0.0
+    return Coordinates(
+        np.where(free, 0.0, rule.vector), basis[free], scales, (lower / scales)[free], (upper / scales)[free]
+    )
+
+
+def _checked(key: str, span: tuple[float | None, float | None]) -> tuple[float, float]:
+    try:
+        low, high = span
+        low, high = -np.inf if low is None else float(low), np.inf if high is None else float(high)
+    except (TypeError, ValueError):
+        low = high = np.nan
+    if not low <= high:
+        raise InputError(f"the bounds of '{key}' are {span!r}. Give (low, high), with None for no bound.")
+    return low, high
+
+
+def _matching(rule: Rule, key: str) -> list[str]:
+    if found := [name for name in rule.parameters if key in (name, name.partition("[")[0])]:
+        return found
+    raise unknown("rule parameter", key, rule.parameters)
+
+
+def _sizes(loop: ClosedLoop) -> dict[str, float]:
+    """The typical size of each of the rule's inputs."""
+    world, paths = loop.world, loop.paths
+    forecasts = world.management.forecasts
+    sizes = {"biomass": float(world.manager.values["bmsy"])}
+    for name in loop.rule.inputs:
+        if name in forecasts:
+            sample = paths.forecast(name, forecasts[name])
+        else:
+            (sample,) = world.system.evaluate([name], {**world.manager.values, **paths.draws})
+        sizes.setdefault(name, float(np.sqrt(np.mean(np.square(sample)))) or 1.0)
+    return sizes

@@ -1,0 +1,114 @@
+"""The chance in a set of paths: first states, shocks, errors and forecasts.
+
+Each kind of noise has its own stream, keyed by name. Rules, and worlds, that share a name share its numbers.
+Paths come in pairs. The second mirrors the first's shocks and survey errors, and repeats its assessment
+errors and wrong forecasts, so that the pair differs in what a forecast is about and in nothing else.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from typing import Any
+from zlib import crc32
+
+import numpy as np
+
+from fishstate.core.errors import InputError
+from fishstate.core.fit import Fit
+from fishstate.core.simulate import observation_errors
+from fishstate.policy.management import Forecast
+from fishstate.policy.manager import fished_states
+
+
+class Paths:
+    """`draws` has a value for each path. Every series has the shape (steps, paths)."""
+
+    def __init__(self, fit: Fit, draws: Mapping[str, np.ndarray], steps: int, key: tuple[int, ...]) -> None:
+        self.fit, self.system, self.steps, self.key = fit, fit.system, steps, key
+        self.count = len(draws["bmsy"])
+        self.draws = dict(draws)
+        self._known: dict[Any, np.ndarray] = {}
+        if not fit.states:
+            values = self.draws | {**self.system.covariates, "year": fit.next_year}
+            values |= {name: self.normal(f"first:{name}", 1)[0] for name in self.system.initial_shocks}
+            self.draws |= {k: np.broadcast_to(v, self.count) for k, v in self.system.initial(values).items()}
+
+    def _rng(self, name: str) -> np.random.Generator:
+        return np.random.default_rng([crc32(name.encode()), *self.key])
+
+    def _paired(self, half: np.ndarray, sign: int) -> np.ndarray:
+        whole = np.empty((len(half), self.count))
+        whole[:, ::2], whole[:, 1::2] = half, sign * half
+        return whole
+
+    def normal(self, name: str, steps: int = 0, sign: int = -1) -> np.ndarray:
+        steps = steps or self.steps
+        if len(self._known.get(name, ())) < steps:
+            self._known[name] = self._paired(self._rng(name).standard_normal((steps, self.count // 2)), sign)
+        return self._known[name][:steps]
+
+    def lognormal(self, name: str, sd: float, sign: int) -> np.ndarray:
+        """Factors with mean 1."""
+        variance = math.log1p(sd**2)
+        return np.exp(math.sqrt(variance) * self.normal(name, sign=sign) - variance / 2)
+
+    def survey_error(self, name: str) -> np.ndarray:
+        key = f"survey:{name}"
+        if key not in self._known:
+            errors = observation_errors(self.system, name, self._rng(key), (self.steps, self.count // 2))
+            self._known[key] = self._paired(errors, -1)
+        return self._known[key]
+
+    def driver(self, name: str, steps: int = 0) -> np.ndarray:
+        """A shock, or a covariate. Covariates repeat a past year, the same one for all, unless already known."""
+        steps, stock = steps or self.steps, self.fit.stock
+        if name in self.system.shocks:
+            return self.normal(name, steps)
+        if stock is None:
+            return np.full((steps, self.count), self.system.covariates[name])
+        record = stock.covariates[name]
+        past = record[~np.isnan(record)]
+        shares = self._rng("covariates").random((steps, self.count // 2))
+        series = self._paired(past[(shares * len(past)).astype(int)], 1)
+        if not np.isnan(record[-1]):
+            series[0] = record[-1]
+        return series
+
+    def forecast(self, name: str, forecast: Forecast) -> np.ndarray:
+        truth = self._unfished(forecast.of, self.steps + forecast.horizon)[forecast.horizon :]
+        if forecast.binary:
+            if not np.isin(truth, (0, 1)).all():
+                raise InputError(f"'{forecast.of}' is not always 0 or 1, so its forecast cannot be binary.")
+            chance = self._rng(f"forecast:{name}").random((self.steps, self.count // 2))
+            return np.where(self._paired(chance, 1) < forecast.skill, truth, 1 - truth)
+        if forecast.skill == 1:
+            return truth
+        # As variable as the truth, so that a forecast without skill still moves the quota.
+        noise = truth.std() * math.sqrt(1 - forecast.skill**2) * self.normal(f"forecast:{name}")
+        return truth.mean() + forecast.skill * (truth - truth.mean()) + noise
+
+    def _unfished(self, name: str, steps: int) -> np.ndarray:
+        """The course of a quantity that fishing does not affect, and so can be simulated beforehand."""
+        if len(self._known.get(("course", name), ())) >= steps:
+            return self._known["course", name][:steps]
+        system, fished = self.system, fished_states(self.system)
+        if system.uses([name]) & {"catch", *fished, *system.observations}:
+            raise InputError(
+                f"'{name}' depends on the stock or the catch, so it cannot be forecast. Forecast a shock, "
+                f"such as {system.shocks[0] if system.shocks else 'one that you add'}, or what it drives."
+            )
+        states = [state for state in system.states if state not in fished]
+        wanted = [name, *(f"next:{state}" for state in states)]
+        drivers = {
+            k: self.driver(k, steps) for k in system.uses(wanted) & {*system.shocks, *system.covariates}
+        }
+        now: dict[str, Any] = dict(self.draws)
+        course = np.empty((steps, self.count))
+        for row in range(steps):
+            now |= {key: series[row] for key, series in drivers.items()}
+            now["year"] = self.fit.next_year + row * system.step_length
+            course[row], *following = system.evaluate(wanted, now)
+            now |= zip(states, following, strict=True)
+        self._known["course", name] = course
+        return course

@@ -1,0 +1,52 @@
+"""What every result shows: a table, a few plain sentences and its warnings."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from html import escape
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+class Result:
+    warnings: tuple[str, ...]
+
+    def table(self) -> pd.DataFrame:
+        raise NotImplementedError
+
+    def sentences(self) -> list[str]:
+        """What it means, for a manager."""
+        raise NotImplementedError
+
+    def _shown(self) -> pd.DataFrame:
+        return self.table()
+
+    def __repr__(self) -> str:
+        table = self._shown().to_string(float_format=figure)
+        return "\n".join([*self.sentences(), table, *(f"Warning: {warning}" for warning in self.warnings)])
+
+    def _repr_html_(self) -> str:
+        notes = "".join(f"<li>{escape(warning)}</li>" for warning in self.warnings)
+        table = self._shown().to_html(float_format=figure)
+        return f"<p>{escape(' '.join(self.sentences()))}</p>{table}<ul>{notes}</ul>"
+
+
+def figure(value: float) -> str:
+    """A number to about four significant digits, with no exponent at the sizes that catches have."""
+    return f"{value:,.0f}" if 1000 <= abs(value) < 1e15 else f"{value:.4g}"
+
+
+def plain(data: Any) -> Any:
+    """The same data in the types that JSON has, with None for what is not a number."""
+    if isinstance(data, Mapping):
+        return {str(key): plain(value) for key, value in data.items()}
+    if isinstance(data, np.ndarray | np.generic):
+        return plain(data.tolist())
+    if isinstance(data, list | tuple):
+        return [plain(value) for value in data]
+    return None if isinstance(data, float) and not math.isfinite(data) else data

@@ -1,0 +1,151 @@
+"""BFGS with bounds, for many problems at once.
+
+One run of the closed loop gives the value and gradient of hundreds of rules, so their searches go in step,
+which SciPy's cannot. A simulated value has a kink wherever a quota is clipped. BFGS copes with kinks if its
+line search asks only for the weak Wolfe conditions (Lewis and Overton 2013, Math. Program. 141: 135-163).
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+Objective = Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]
+
+_SUFFICIENT, _CURVATURE = 1e-4, 0.9
+_FIRST_STEP = 0.2
+_LINE_TRIALS = 12
+_PATIENCE = 3
+
+
+@dataclass(frozen=True)
+class Maxima:
+    """A row for each problem. `curvature` can start a later search on a like problem."""
+
+    points: np.ndarray
+    values: np.ndarray
+    converged: np.ndarray
+    curvature: np.ndarray
+    evaluations: int
+
+
+def maximise(
+    objective: Objective,
+    starts: np.ndarray,
+    lower: np.ndarray,
+    upper: np.ndarray,
+    metric: np.ndarray,
+    *,
+    tolerance: float,
+    budget: int,
+    curvature: np.ndarray | None = None,
+) -> Maxima:
+    """Climb from each row of `starts` until a few steps in a row gain under `tolerance`, as a share.
+
+    `metric` is the matrix that measures a step's length; a length of 1 is a large step. `budget` is the most
+    evaluations.
+    """
+    search = _Search(objective, np.clip(starts, lower, upper), lower, upper, metric, tolerance, curvature)
+    evaluations = 1
+    while evaluations < budget and not search.done.all():
+        search.advance()
+        evaluations += 1
+    return Maxima(search.x, search.value, search.done, search.curvature, evaluations)
+
+
+def _dot(a: np.ndarray, b: np.ndarray) -> np.ndarray:
+    return np.einsum("ni,ni->n", a, b)
+
+
+class _Search:
+    """Every problem is somewhere in a line search; `advance` tries one more point for each."""
+
+    def __init__(
+        self,
+        objective: Objective,
+        x: np.ndarray,
+        lower: np.ndarray,
+        upper: np.ndarray,
+        metric: np.ndarray,
+        tolerance: float,
+        curvature: np.ndarray | None,
+    ) -> None:
+        self.objective, self.lower, self.upper, self.metric = objective, lower, upper, metric
+        self.tolerance, self.x, count = tolerance, x, len(x)
+        self.value, self.gradient = self.evaluate(x)
+        slope = np.sqrt(abs(_dot(self.gradient, np.linalg.solve(metric, self.gradient.T).T)))
+        guess = metric * (np.where(slope > 0, slope, 1.0) / _FIRST_STEP)[:, None, None]
+        self.curvature = guess if curvature is None else np.broadcast_to(curvature, guess.shape).copy()
+        self.direction, self.done = np.zeros_like(x), slope == 0
+        self.step, self.short, self.long = np.ones(count), np.zeros(count), np.full(count, np.inf)
+        self.trials, self.stalls = np.zeros(count, int), np.zeros(count, int)
+        # The best point of each line search so far.
+        self.best = [x.copy(), self.value.copy(), self.gradient.copy()]
+        self.aim(~self.done)
+
+    def evaluate(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        value, gradient = self.objective(x)
+        sound = np.isfinite(value) & np.isfinite(gradient).all(axis=1)
+        return np.where(sound, value, -1e300), np.where(sound[:, None], gradient, 0.0)
+
+    def aim(self, rows: np.ndarray) -> None:
+        """Start a line search along the Newton step of the coordinates that no bound holds."""
+        x, gradient, curvature = self.x[rows], self.gradient[rows], self.curvature[rows]
+        at_lower, at_upper = x <= self.lower + 1e-9, x >= self.upper - 1e-9
+        held, identity = (at_lower & (gradient <= 0)) | (at_upper & (gradient >= 0)), np.eye(x.shape[1])
+        ridge = 1e-12 * np.trace(curvature, axis1=1, axis2=2)[:, None, None] * identity
+        for _ in range(4):
+            reduced = np.where(held[:, :, None] | held[:, None, :], identity, curvature + ridge)
+            direction = np.linalg.solve(reduced, np.where(held, 0.0, gradient)[..., None])[..., 0]
+            blocked = (at_lower & (direction < 0)) | (at_upper & (direction > 0))
+            if not (blocked & ~held).any():
+                break
+            held |= blocked
+        length = np.sqrt(abs(_dot(direction, direction @ self.metric)))
+        self.direction[rows] = direction / np.maximum(length / 2, 1)[:, None]
+        self.step[rows], self.short[rows], self.long[rows], self.trials[rows] = 1.0, 0.0, np.inf, 0
+
+    def advance(self) -> None:
+        live = ~self.done
+        trial = np.clip(self.x + (self.step * live)[:, None] * self.direction, self.lower, self.upper)
+        value, gradient = self.evaluate(trial)
+        moved = trial - self.x
+        promised = _dot(self.gradient, moved)
+        rises = live & (value > self.value + _SUFFICIENT * np.maximum(promised, 0))
+        better = rises & (value > self.best[1])
+        for kept, new in zip(self.best, (trial, value, gradient), strict=True):
+            kept[better] = new[better]
+        steep = better & (_dot(gradient, moved) > _CURVATURE * promised)
+        self.trials += 1
+        negligible = ~rises & (promised >= 0) & (promised <= 0.1 * self.tolerance * abs(self.value))
+        ended = live & ((rises & ~steep) | negligible | (self.trials >= _LINE_TRIALS))
+        self.short, self.long = np.where(steep, self.step, self.short), np.where(steep, self.long, self.step)
+        between = np.where(self.short > 0, (self.short + self.long) / 2, self.long / 3)
+        self.step = np.where(live, np.where(np.isinf(self.long), 3 * self.step, between), 0.0)
+        if ended.any():
+            self.accept(ended)
+
+    def accept(self, rows: np.ndarray) -> None:
+        x, value, gradient = (kept[rows] for kept in self.best)
+        moved, turned, gain = x - self.x[rows], self.gradient[rows] - gradient, value - self.value[rows]
+        curvature = self.curvature[rows]
+        pushed = np.einsum("nij,nj->ni", curvature, moved)
+        bend, expected = _dot(moved, turned), _dot(moved, pushed)
+        learns = (bend > 1e-6 * expected) & (expected > 0)
+        for vector, scale in ((turned, bend), (pushed, -expected)):
+            weight = learns / np.where(learns, scale, 1.0)
+            curvature += weight[:, None, None] * vector[:, :, None] * vector[:, None, :]
+        # After a line search that failed, turn towards the plain gradient.
+        size = np.trace(curvature, axis1=1, axis2=2) / np.trace(self.metric)
+        curvature += ((gain == 0) * size)[:, None, None] * self.metric
+        self.x[rows], self.value[rows], self.gradient[rows], self.curvature[rows] = (
+            x,
+            value,
+            gradient,
+            curvature,
+        )
+        self.stalls[rows] = np.where(gain <= self.tolerance * abs(value), self.stalls[rows] + 1, 0)
+        self.done |= self.stalls >= _PATIENCE
+        self.aim(rows & ~self.done)

@@ -1,0 +1,124 @@
+"""The front doors: find a rule with any solver, and run any rule."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from importlib import import_module
+from typing import Any
+
+from fishstate.core.errors import InputError, unknown
+from fishstate.core.fit import DEFAULT_SEED, Fit
+from fishstate.core.progress import announce
+from fishstate.policy import sops
+from fishstate.policy.closed_loop import RECORDED
+from fishstate.policy.coordinates import Bounds
+from fishstate.policy.economics import Economics
+from fishstate.policy.management import Management, settle
+from fishstate.policy.outcome import Outcome, score
+from fishstate.policy.policy import Policy
+from fishstate.policy.rules import Rule
+from fishstate.policy.solution import Solution
+from fishstate.policy.world import World
+
+SOLVERS = ("sops", "hjb", "lqg")
+TEST_PATHS = 16_384
+
+
+def optimise(
+    fit: Fit,
+    solver: str = "sops",
+    economics: Economics | None = None,
+    management: Management | None = None,
+    *,
+    starts: Sequence[Rule] = (),
+    hold: Iterable[str] = (),
+    bounds: Bounds | None = None,
+    paths: int = sops.PATHS,
+    test_paths: int = TEST_PATHS,
+    seed: int = DEFAULT_SEED,
+    **settings: Any,
+) -> Policy:
+    """The one rule that is best on average over the fit's draws, scored on fresh draws and paths.
+
+    `settings` are any fields of `Economics` and `Management`, or options of the HJB or LQG solver. SOPS tunes on
+    `paths`, from each of `starts`; it leaves the rule's parameters in `hold` as given, and others within `bounds`.
+
+    >>> import fishstate as fs
+    >>> known = fs.assume(fs.models.schaefer(), {"r": 0.4, "K": 1000, "process_sd": 0, "biomass": 500})
+    >>> policy = optimise(known, rule="constant-rate", sees="biomass", discount_rate=0, horizon=1000, paths=4)
+    >>> round(policy.rule.rate, 2)
+    0.2
+    """
+    if solver not in SOLVERS:
+        raise unknown("solver", solver, SOLVERS)
+    options: dict[str, Any] = {}
+    world = World(fit, *settle(economics, management, settings, None if solver == "sops" else options), seed)
+    held = (hold,) if isinstance(hold, str) else tuple(hold)
+    announce(f"Finding the best rule ({solver})")
+    if solver == "sops":
+        solution = sops.solve(world, starts, held, bounds, paths)
+    elif starts or held or bounds or world.management.rule != "grid":
+        raise InputError(
+            f"{solver} finds its own form of rule. Use solver 'sops' for a given rule, starts or bounds."
+        )
+    else:
+        solve = import_module(f"fishstate.policy.{solver}").solve
+        solution = sops.restrain(world, solve(fit, world.economics, world.management, seed, **options), paths)
+    return replace(scored(world, solution, solver, test_paths), held=held, bounds=dict(bounds or {}))
+
+
+def scored(world: World, solution: Solution, solver: str, paths: int) -> Policy:
+    """A solver's rule with its outcome, and with all that should be said about it."""
+    (outcome,) = score(world, [(solution.rule, world.manager)], paths)
+    warnings = [*world.warnings, *solution.warnings]
+    limit = world.management.max_risk
+    if outcome.risk > limit + 3 * outcome.risk_se and not any(w.startswith("No rule") for w in warnings):
+        warnings.append(
+            f"On fresh paths the risk is {outcome.risk:.1%}, above the limit of {limit:.1%}. Tune on more draws "
+            "and paths, or free more of the rule."
+        )
+    if outcome.shortfall > 0.01:
+        warnings.append(f"{outcome.shortfall:.0%} of the quota is not there to be caught, and earns nothing.")
+    return Policy(
+        solution.rule,
+        world.manager,
+        world.economics,
+        world.management,
+        solver,
+        outcome.value,
+        outcome.value_se,
+        outcome.risk,
+        outcome.risk_se,
+        converged=solution.converged,
+        warnings=tuple(dict.fromkeys(warnings)),
+        details=solution.details,
+        last_quota=world.last_catch,
+        outcome=outcome,
+    )
+
+
+def project(
+    fit: Fit,
+    rule: Rule | Policy,
+    economics: Economics | None = None,
+    management: Management | None = None,
+    *,
+    paths: int = TEST_PATHS,
+    seed: int = DEFAULT_SEED,
+    record: bool | Sequence[str] = False,
+    **settings: Any,
+) -> Outcome:
+    """Run a rule in the closed loop. The same fit, `paths` and `seed` give the same paths, for paired gains.
+
+    A policy brings its own manager and settings, so it can be run on another fit. `record` keeps trajectories,
+    with those of any model quantities that it names.
+    """
+    if isinstance(rule, Policy):
+        economics, management = economics or rule.economics, management or rule.management
+    elif not isinstance(rule, Rule):
+        raise InputError(f"{rule!r} is not a rule. Give a Policy, or a rule such as ConstantRate(0.2).")
+    world = World(fit, *settle(economics, management, settings), seed)
+    entry = (rule.rule, rule.manager) if isinstance(rule, Policy) else (rule, world.manager)
+    named = () if isinstance(record, bool) else [record] if isinstance(record, str) else record
+    return score(world, [entry], paths, record=tuple(dict.fromkeys([*RECORDED, *named])) if record else ())[0]

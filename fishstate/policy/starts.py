@@ -1,0 +1,41 @@
+"""Where a search begins. A rule that takes nothing has no gradient, so every start takes something."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from fishstate.policy.rules import ConstantCatch, ConstantRate, Escapement, Grid, HockeyStick, Linear, Rule
+from fishstate.policy.world import World
+
+# Shares of the unfished biomass: closer where stocks are managed, and where a steep discount leaves them.
+_NODES = np.linspace(0, 1, 11) ** 1.5
+
+
+def default_starts(world: World, kind: str) -> list[Rule]:
+    """Rules of one kind around the central MSY: bold and wary, steep and flat."""
+    values, catch = world.manager.values, world.typical_catch
+    bmsy = float(values["bmsy"])
+    rate = catch / bmsy
+    lines = [
+        Linear(share * catch - slope * level * bmsy, {"biomass": slope})
+        for level in (0.15, 0.5, 0.9, 1.3, 1.7)
+        for share, slope in ((min(level, 0.9), 1.0), (min(level, 0.9), 2 * rate), (0.5, 0.5 * rate))
+    ]
+    shares = np.array([0.02, *np.linspace(0.1, 2, 20), 3, 5])
+    nodes = _NODES * float(values["unfished"])
+    rules: dict[str, list[Rule]] = {
+        "constant-catch": [ConstantCatch(share * catch) for share in shares],
+        "constant-rate": [ConstantRate(share * rate) for share in shares],
+        "escapement": [Escapement(share * bmsy) for share in shares],
+        "hockey-stick": [
+            HockeyStick(s * rate, t * bmsy) for s in (0.3, 0.7, 1.1, 1.6) for t in (0.5, 1, 1.5)
+        ],
+        "linear": [*lines],
+        "grid": [Grid({"biomass": nodes}, _through_origin(line, nodes), increasing=True) for line in lines],
+    }
+    capacity = 2 * catch if world.economics.capacity_cost else None
+    return [replace(rule, capacity=capacity) for rule in rules[kind]]
+
+
+def _through_origin(line: Linear, nodes: np.ndarray) -> np.ndarray:
+    return np.minimum(line.intercept + line.slopes["biomass"] * nodes, nodes)
