@@ -31,7 +31,8 @@ _SPARED = 1e-3  # The share that no catch can take: at zero the power law has an
 
 
 def _renewal(escapement: Any, reference: Any, s2: Any) -> Any:
-    return reference * (escapement / reference) ** s2
+    """The stock that grows from `escapement`, over that which grows from `reference`."""
+    return (escapement / reference) ** s2
 
 
 def _available(biomass: Any) -> Any:
@@ -61,7 +62,7 @@ def power_law() -> Model:
         states={
             "B": State(
                 initial=lambda K, initial_depletion, noise: initial_depletion * K * pt.exp(noise),
-                step=lambda B, catch, K, s2, noise: _renewal(B - catch, K, s2) * pt.exp(noise),
+                step=lambda B, catch, K, s2, noise: K * _renewal(B - catch, K, s2) * pt.exp(noise),
             )
         },
     )
@@ -71,8 +72,9 @@ def halibut(simultaneous: bool = True) -> Model:
     """The five equations. The stock needs each of `SERIES` and `COVARIATES` as a covariate.
 
     Only the subtraction of removals fixes the scale of the stock, and weakly, so anchor it with a prior on
-    `initial_stock` or with a survey. `process_sd` and `initial_sd` are shares of `initial_stock`. The paper
-    leaves out the Jacobian of the simultaneous equations; `simultaneous=False` does the same.
+    `initial_stock` or with a survey. The state, `process_sd` and `initial_sd` are shares of `initial_stock`, and
+    `surplus` is what an escapement of that size gains in a year. The paper leaves out the Jacobian of the
+    simultaneous equations; `simultaneous=False` does the same.
     """
     return Model(
         name="halibut",
@@ -82,16 +84,17 @@ def halibut(simultaneous: bool = True) -> Model:
         covariates=COVARIATES,
         equations={
             # The error is additive, so the state itself can stray below zero.
-            "biomass": lambda x, initial_stock: pt.maximum(x, 1e-6 * initial_stock),
+            "abundance": lambda relative_stock: pt.maximum(relative_stock, 1e-6),
+            "biomass": lambda abundance, initial_stock: abundance * initial_stock,
             "available": _available,
             **_CENTRED,
-            "renewed": lambda biomass, catch, initial_stock, s2: _renewal(biomass - catch, initial_stock, s2),
         },
         states={
-            "x": State(
-                initial=lambda initial_stock, initial_sd, eps: initial_stock * (1 + initial_sd * eps),
-                step=lambda growth_factor, renewed, initial_stock, process_sd, eps: (
-                    growth_factor * renewed + initial_stock * process_sd * eps
+            "relative_stock": State(
+                initial=lambda initial_sd, eps: 1 + initial_sd * eps,
+                step=lambda biomass, catch, initial_stock, surplus, s2, process_sd, eps: (
+                    _renewal(biomass - catch, initial_stock, s2) * (1 + surplus / initial_stock)
+                    + process_sd * eps
                 ),
                 support="real",
             )
@@ -102,7 +105,6 @@ def halibut(simultaneous: bool = True) -> Model:
 
 # The regressors, measured from the reference point.
 _CENTRED = {
-    "abundance": lambda biomass, initial_stock: biomass / initial_stock,
     "rel_effort": lambda effort, mean_effort: effort / mean_effort,
     "rel_price": lambda price, mean_price: price / mean_price,
     "rel_quota": lambda quota, mean_quota: quota / mean_quota,
@@ -172,7 +174,7 @@ def _parameters() -> dict[str, Parameter]:
             times(lambda stock: stock.catch.mean(), 1.5, 20), penalised=True, units="biomass"
         ),
         "initial_sd": Parameter(value=0.1),
-        "growth_factor": Parameter((0.8, 2.0)),
+        "surplus": Parameter(times(lambda stock: stock.catch.mean(), 0.2, 5), units="biomass"),
         "s2": Parameter((0.4, 1.4)),
         "process_sd": process_sd(),
         "landings_level": Parameter(times(_mean("landings"), 0.3, 3)),
@@ -199,7 +201,7 @@ def _conversions(v: Mapping[str, Any]) -> dict[tuple[str, str], tuple[Any, Any]]
     l2 = v["season_slope"] / x if "season_slope" in v else v["l2"]
     supply = v["mean_landings"] + v["mean_other_landings"]
     return {
-        ("growth_factor", "s1"): (x ** (v["s2"] - 1), 0),
+        ("surplus", "s1"): (x ** v["s2"], -x),
         ("process_sd", "stock_sd"): (1 / x, 0),
         ("landings_level", "c1"): (x ** v["c2"] * effort ** v["c3"], 0),
         ("effort_level", "e1"): (x ** v["e2"] * v["mean_price"] ** v["e3"] * quota ** v["e4"], 0),

@@ -94,7 +94,7 @@ def _histories(years: int, count: int, rng: np.random.Generator) -> Simulation:
         # Under fixed removals the stock would be unstable, so the quota follows last year's catch rate.
         index = values["initial_stock"]
         if last:
-            expected, _ = system.observe("landings", {**values, **last, "x": index})
+            expected, _ = system.observe("landings", {**values, **last, "relative_stock": 1.0})
             index = index * (last["landings"] / expected) ** (1 / values["c2"])
         quota = np.maximum(3_000, 0.45 * index - caution[row]) * np.exp(0.05 * rng.standard_normal(count))
         return {"quota": quota} | {name: series[row] for name, series in given.items()}
@@ -123,7 +123,7 @@ def synthetic_stocks(
         positive = np.all([series[name] > 0 for name in ("landings", "effort", "price")], axis=0)
         whole = np.isclose(series["catch"], series["landings"] + INCIDENTAL_CATCH)
         found += [
-            (histories.stock(k), series["x"][k]) for k in np.flatnonzero((positive & whole).all(axis=1))
+            (histories.stock(k), series["biomass"][k]) for k in np.flatnonzero((positive & whole).all(axis=1))
         ]
     return found[:count]
 
