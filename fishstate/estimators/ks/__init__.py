@@ -1,0 +1,65 @@
+"""Estimation by simulation, judged by Kolmogorov-Smirnov statistics, with fixed random numbers.
+
+The "one-step" form ranks each observation among simulations from the year before, and serves any model with
+continuous states. The "replicates" form is the published one, and needs several independent paths of the biomass.
+
+The draws are a smoothed bootstrap: each is one of the `refits` plus a small normal step, so that all are distinct.
+"""
+
+from __future__ import annotations
+
+from numbers import Integral
+
+from fishstate.core.errors import InputError, unknown
+from fishstate.core.fit import Fit
+from fishstate.core.limits import check_limit
+from fishstate.core.stock import Stock
+from fishstate.core.system import System
+from fishstate.estimators import data
+from fishstate.estimators.ks import one_step, replicates
+from fishstate.estimators.ks.distance import CRITERIA
+
+FORMS = ("one-step", "replicates")
+_ENSEMBLES = (16, 32, 64, 128)
+
+
+def check(system: System) -> None:
+    data.require_continuous_states(
+        system, "KS", "moving simulations towards the data by regression would put them between its values"
+    )
+
+
+def fit(
+    system: System,
+    stock: Stock,
+    seed: int,
+    form: str = "one-step",
+    criterion: str | None = None,
+    members: int | None = None,
+    starts: int = 8,
+    refits: int = 200,
+    draws: int = 2000,
+) -> Fit:
+    """`members` are the simulations: by default an ensemble of 32, or 200 paths for replicates.
+
+    `starts` is for the one-step form, and `criterion` ("misfit" by default, or "p-values") for replicates.
+    """
+    if form not in FORMS:
+        raise unknown("form", form, FORMS, "method 'ks'")
+    members = (32 if form == "one-step" else 200) if members is None else members
+    for name, count in {"members": members, "starts": starts, "refits": refits, "draws": draws}.items():
+        if not isinstance(count, Integral) or count < 1:
+            raise InputError(f"{name} cannot be {count!r}. Give a positive whole number.")
+    check_limit("draws", max(draws, starts))
+    check_limit(
+        "paths", max(refits, members) * len(stock.years) // 10, "refits or members, by decades of data"
+    )
+    if form == "replicates":
+        if criterion not in (None, *CRITERIA):
+            raise unknown("criterion", str(criterion), CRITERIA, "the replicate form")
+        return replicates.fit(system, stock, seed, criterion or CRITERIA[0], members, refits, draws)
+    if criterion is not None:
+        raise InputError('criterion belongs to the replicate form. Leave it out, or add form="replicates".')
+    if members not in _ENSEMBLES:
+        raise InputError(f"members cannot be {members} in the one-step form. Give one of {_ENSEMBLES}.")
+    return one_step.fit(system, stock, seed, int(members), starts, refits, draws)
