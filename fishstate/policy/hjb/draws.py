@@ -67,7 +67,8 @@ def solve_draws(
     def by(method: str) -> Optimum:
         kind: Scheme = Exact if method == "exact" else Chain
         size = _grid_size(kind, len(chosen), points)
-        announce(f"Solving {len(chosen):,} draws by {DESCRIPTIONS[method]}")
+        if len(chosen) > 1:
+            announce(f"Solving {len(chosen):,} draws by {DESCRIPTIONS[method]}")
         return Optimum(problem, method, chosen, level, *solve_by(kind, problem, level, size, top), notes)
 
     if system.continuous or scheme == "diffusion":
