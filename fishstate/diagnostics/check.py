@@ -1,0 +1,56 @@
+"""The verdict of one check, and the rule that turns several p-values into one."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+
+class NotApplicableError(Exception):
+    """A check has nothing to judge in this fit. The message says why."""
+
+
+@dataclass(frozen=True)
+class Check:
+    """`finding` says what was seen, and `remedy` what to try if the check failed."""
+
+    name: str
+    passed: bool
+    finding: str
+    remedy: str
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "passed", bool(self.passed))
+
+    @property
+    def detail(self) -> str:
+        return self.finding if self.passed else f"{self.finding} {self.remedy}"
+
+
+def share_of(level: float, tests: int) -> float:
+    """The level for each of several tests, such that together they have `level` (Šidák)."""
+    return 1 - (1 - level) ** (1 / max(tests, 1))
+
+
+def by_p_values(name: str, p_values: Mapping[str, float], level: float, fault: str, remedy: str) -> Check:
+    """Fail if any p-value is too small for their number. `fault` is a noun, such as "a bias"."""
+    each = share_of(level, len(p_values))
+    if failing := [f"{label} ({p_text(p)})" for label, p in p_values.items() if p < each]:
+        return Check(name, False, f"There is {fault} in {listed(failing)}.", remedy)
+    least = min(p_values, key=p_values.__getitem__)
+    where = f"the least of {len(p_values)}, for {least}" if len(p_values) > 1 else least
+    return Check(name, True, f"No clear sign of {fault} ({p_text(p_values[least])}, {where}).", remedy)
+
+
+def p_text(p: float) -> str:
+    return "p < 0.0001" if p < 1e-4 else f"p = {p:.2g}"
+
+
+def listed(items: list[str]) -> str:
+    return items[0] if len(items) == 1 else f"{', '.join(items[:-1])} and {items[-1]}"
+
+
+def two_sided(lower_tail: float) -> float:
+    return float(2 * np.minimum(lower_tail, 1 - lower_tail))

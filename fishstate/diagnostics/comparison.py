@@ -1,0 +1,109 @@
+"""Ranking models of the same data by how well they predict each year from the years before.
+
+Leaving out one point, as pointwise LOO does, lets a hidden state borrow from the years on both sides, which
+rewards a model for interpolating. Advice rests on forecasts.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+import pandas as pd
+
+from fishstate.core.errors import InputError
+from fishstate.core.fit import DEFAULT_SEED, Fit
+from fishstate.diagnostics.check import NotApplicableError
+from fishstate.diagnostics.fitted import central, data_of
+from fishstate.diagnostics.influence import prior_scores
+from fishstate.diagnostics.one_step import one_step
+from fishstate.diagnostics.peels import peel_off, require_count
+from fishstate.estimators.data import data_columns
+
+
+def compare(
+    fits: Sequence[Fit] | Mapping[str, Fit], peels: int = 0, seed: int = DEFAULT_SEED
+) -> pd.DataFrame:
+    """A row for each fit, best first.
+
+    `score` is the sum of the one-step log predictive densities at the estimate, less the effective number of
+    `parameters`. `difference` is from the best, with its standard error `se`. With `peels`, `future_score` is
+    the log density of that many last years, each at an estimate from earlier data alone; `future_years` of them
+    count, being those for which every fit's peel converged.
+    """
+    require_count(peels)
+    labelled = _labelled(fits)
+    try:
+        _require_same_data(labelled)
+        yearly = {label: _log_density(fit, fit, seed) for label, fit in labelled.items()}
+        future = pd.DataFrame({label: _future(fit, peels, seed) for label, fit in labelled.items() if peels})
+    except NotApplicableError as reason:
+        raise InputError(f"these fits cannot be compared. {reason}") from None
+    table = pd.DataFrame(
+        {"parameters": {label: _effective_parameters(fit) for label, fit in labelled.items()}}
+    )
+    table.insert(0, "score", pd.DataFrame(yearly).sum() - table.parameters)
+    best = table.score.idxmax()
+    table["difference"] = table.score - table.score[best]
+    table["se"] = [(scores - yearly[best]).std() * np.sqrt(len(scores)) for scores in yearly.values()]
+    table["converged"] = [fit.converged for fit in labelled.values()]
+    if peels:
+        shared = future.dropna()
+        table = table.assign(future_score=shared.sum(min_count=1), future_years=len(shared))
+    return table.sort_values("score", ascending=False).rename_axis("model")
+
+
+def _labelled(fits: Sequence[Fit] | Mapping[str, Fit]) -> dict[str, Fit]:
+    members = list(fits.values() if isinstance(fits, Mapping) else fits if isinstance(fits, Sequence) else ())
+    if len(members) < 2 or not all(isinstance(fit, Fit) for fit in members):
+        raise InputError(
+            "compare needs two or more fits. Give a list of them, or a mapping from labels to fits."
+        )
+    if isinstance(fits, Mapping):
+        return dict(fits)
+    names = [fit.system.name for fit in members]
+    return {
+        name if names.count(name) == 1 else f"{name} ({i + 1})": fit
+        for i, (name, fit) in enumerate(zip(names, members, strict=True))
+    }
+
+
+def _require_same_data(fits: dict[str, Fit]) -> None:
+    def observed(fit: Fit) -> dict[str, list]:
+        columns = data_columns(fit.system, data_of(fit))
+        keys = [f"{kind}:{name}" for name in fit.system.observations for kind in ("value", "seen")]
+        return {key: columns[key].tolist() for key in ("year", *keys)}
+
+    (first, reference), *rest = ((label, observed(fit)) for label, fit in fits.items())
+    for label, values in rest:
+        if values != reference:
+            raise InputError(
+                f"'{label}' and '{first}' were fitted to different observations, so their scores cannot be compared. "
+                "Fit both to the same years and series, on the same scale."
+            )
+
+
+def _log_density(fit: Fit, estimate: Fit, seed: int) -> pd.Series:
+    """Of each year's observations in `fit`, at the parameters of `estimate`."""
+    stock, columns = data_of(fit), data_columns(fit.system, data_of(fit))
+    density = one_step(fit.system, stock, central(estimate), np.random.default_rng(seed)).log_density
+    observed = np.any([columns[f"seen:{name}"] for name in fit.system.observations], axis=0)
+    return pd.Series(density, stock.state_years)[observed]
+
+
+def _future(fit: Fit, count: int, seed: int) -> pd.Series:
+    # A peel that lacks an index has no catchability to predict it with.
+    usable = [
+        p.fit for p in peel_off(fit, count, seed) if p.fit and set(p.fit.system.free) == set(fit.system.free)
+    ]
+    scores = {peel.next_year: _log_density(fit, peel, seed).get(peel.next_year) for peel in usable}
+    return pd.Series(scores, dtype=float)
+
+
+def _effective_parameters(fit: Fit) -> float:
+    """Each direction counts by the share of its prior variance that the data removed; in full if it had no prior."""
+    free = fit.system.free
+    if fit.method != "bayes":
+        return float(len(free))
+    covariance = np.atleast_2d(np.cov([prior_scores(prior, fit.draws[name]) for name, prior in free.items()]))
+    return float(np.clip(1 - np.linalg.eigvalsh(covariance), 0, 1).sum())

@@ -1,0 +1,185 @@
+"""Every check of one fit, with the tables that they rest on."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from html import escape
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from fishstate.core.errors import InputError
+from fishstate.core.fit import DEFAULT_SEED, Fit
+from fishstate.diagnostics import hindcast, influence, predictive, residuals, significance, soundness
+from fishstate.diagnostics import peels as retro
+from fishstate.diagnostics.check import Check, NotApplicableError
+from fishstate.diagnostics.fitted import fitted_series
+
+
+@dataclass(eq=False, repr=False)
+class Diagnosis:
+    """The `checks` that apply to a fit, why the others were `skipped`, and the evidence in `tables`."""
+
+    fit: Fit
+    level: float
+    checks: list[Check] = field(default_factory=list)
+    skipped: dict[str, str] = field(default_factory=dict)
+    tables: dict[str, pd.DataFrame] = field(default_factory=dict)
+    warnings: list[str] = field(default_factory=list)
+
+    @property
+    def failed(self) -> list[Check]:
+        return [check for check in self.checks if not check.passed]
+
+    def to_dict(self) -> dict[str, Any]:
+        """Plain data. `mohn_rho` is that of B/BMSY or, without a biomass, of the first state."""
+        rhos = {row["quantity"]: row["rho"] for row in self._records("mohn_rho")}
+        peels = self._records("peels")
+        return {
+            "checks": [{"name": c.name, "passed": c.passed, "detail": c.detail} for c in self.checks],
+            "skipped": dict(self.skipped),
+            "retro": {
+                "peels": peels,
+                "mohn_rho": rhos.get("b_bmsy", next(iter(rhos.values()), None)),
+                "peels_used": sum(peel["converged"] for peel in peels),
+                "by_quantity": rhos,
+            },
+            "residuals": self._records("residual_tests"),
+            "hindcast": self._records("mase"),
+            "warnings": list(self.warnings),
+        }
+
+    def _records(self, name: str) -> list[dict[str, Any]]:
+        table = self.tables.get(name, pd.DataFrame()).replace([np.inf, -np.inf], np.nan)
+        return table.astype(object).where(table.notna(), None).to_dict("records")
+
+    def _rows(self) -> list[tuple[str, str, str]]:
+        ordered = sorted(self.checks, key=lambda check: check.passed)
+        rows = [("passed" if check.passed else "FAILED", check.name, check.detail) for check in ordered]
+        return rows + [("skipped", name, reason) for name, reason in self.skipped.items()]
+
+    def _headline(self) -> str:
+        return f"{self.fit.system.name} ({self.fit.method}): {len(self.failed)} of {len(self.checks)} checks failed"
+
+    def __repr__(self) -> str:
+        rows = [f"{verdict:8}{name}: {detail}" for verdict, name, detail in self._rows()]
+        return "\n".join([self._headline(), *rows, *(f"Warning: {warning}" for warning in self.warnings)])
+
+    def _repr_html_(self) -> str:
+        cell = '<td style="text-align: left">{}</td>'
+        rows = "".join(
+            f"<tr>{''.join(cell.format(escape(text)) for text in row)}</tr>" for row in self._rows()
+        )
+        notes = "".join(f"<li>{escape(warning)}</li>" for warning in self.warnings)
+        return f"<p><b>{escape(self._headline())}</b></p><table>{rows}</table><ul>{notes}</ul>"
+
+    @contextmanager
+    def _trying(self, *names: str) -> Iterator[None]:
+        """Record the named checks as skipped, if the block finds that they do not apply."""
+        try:
+            yield
+        except NotApplicableError as reason:
+            done = {check.name for check in self.checks}
+            self.skipped |= {name: str(reason) for name in names if name not in done}
+
+
+def diagnose(
+    fit: Fit,
+    others: Iterable[Fit] | Mapping[str, Fit] = (),
+    peels: int = 5,
+    seed: int = DEFAULT_SEED,
+    *,
+    level: float = 0.01,
+    thorough: bool = False,
+) -> Diagnosis:
+    """Check a fit. `others` are fits of the same model and data by other estimators.
+
+    `peels` is the number of refits, each without one more year. They use fewer draws than the fit did, unless
+    `thorough`. `level` is the chance that a statistical check fails on a sound model, however many series it tests.
+    """
+    members = list(
+        others.values() if isinstance(others, Mapping) else [others] if isinstance(others, Fit) else others
+    )
+    if not all(isinstance(one, Fit) for one in (fit, *members)):
+        raise InputError("diagnose takes a fit, and perhaps a list of other fits. Make them with fs.fit.")
+    if not 0 < level < 1:
+        raise InputError(f"level cannot be {level}. Give a chance between 0 and 1, such as 0.01.")
+    retro.require_count(peels)
+    result = Diagnosis(fit, level, warnings=list(fit.warnings))
+    _check_estimation(result, [one for one in members if one is not fit], np.random.default_rng([seed, 0]))
+    _check_residuals(result, np.random.default_rng([seed, 1]))
+    _check_peels(result, peels, seed, thorough)
+    _check_priors(result, np.random.default_rng([seed, 2]))
+    return result
+
+
+def _check_estimation(result: Diagnosis, others: list[Fit], rng: np.random.Generator) -> None:
+    fit, tables, add = result.fit, result.tables, result.checks.append
+    with result._trying("convergence"):
+        add(soundness.convergence_check(fit))
+    with result._trying("agreement of starts"):
+        tables["starts"] = soundness.starts_table(fit, rng)
+        add(soundness.starts_check(tables["starts"]))
+    with result._trying("agreement of estimators"):
+        tables["estimators"] = soundness.estimator_table([fit, *others])
+        add(soundness.estimator_check(fit, others))
+    with result._trying("precision of status"):
+        add(soundness.precision_check(fit))
+    with result._trying("production curve"):
+        add(soundness.production_check(fit))
+
+
+def _check_residuals(result: Diagnosis, rng: np.random.Generator) -> None:
+    fit, level, tables, add = result.fit, result.level, result.tables, result.checks.append
+    with result._trying(*(f"residual {test}" for test in residuals.TESTS)):
+        tables["residuals"] = residuals.residual_table(fit, rng)
+        tests = tables["residual_tests"] = residuals.p_value_table(tables["residuals"])
+        for test in residuals.TESTS:
+            add(residuals.residual_check(tests, test, level))
+        result.warnings += [
+            f"The residuals of '{name}' are not tested: that needs {significance.FEWEST} points."
+            for name in tests.series[tests.bias.isna()]
+        ]
+    with result._trying("posterior predictive", "index conflict"):
+        series = fitted_series(fit, rng)
+        with result._trying("posterior predictive"):
+            tables["posterior_predictive"] = predictive.posterior_table(series)
+            add(predictive.posterior_check(tables["posterior_predictive"], level))
+        with result._trying("index conflict"):
+            tables["index_conflict"] = residuals.conflict_table(fit, series)
+            add(residuals.conflict_check(tables["index_conflict"], level))
+
+
+def _check_peels(result: Diagnosis, count: int, seed: int, thorough: bool) -> None:
+    fit, level, tables, add = result.fit, result.level, result.tables, result.checks.append
+    with result._trying("retrospective", "hindcast"):
+        peels = retro.peel_off(fit, count, seed, thorough)
+        result.warnings += [
+            f"The peel to {peel.last_year}{'' if peel.fit else " is left out of Mohn's rho"}: {peel.note}"
+            for peel in peels
+            if peel.note
+        ]
+        tables["peels"] = retro.peel_table(peels)
+        tables["retrospective"] = retro.retrospective_table(fit, peels)
+        tables["mohn_rho"] = retro.rho_table(fit, tables["retrospective"])
+        add(retro.retrospective_check(tables["peels"], tables["mohn_rho"], level))
+        tables["hindcast"] = hindcast.hindcast_table(fit, peels, np.random.default_rng([seed, 3]))
+        tables["mase"] = hindcast.mase_table(fit, tables["hindcast"])
+        add(hindcast.hindcast_check(tables["mase"], level))
+
+
+def _check_priors(result: Diagnosis, rng: np.random.Generator) -> None:
+    fit, level, tables, add = result.fit, result.level, result.tables, result.checks.append
+    with result._trying("information in the data", "prior conflict"):
+        tables["prior_update"] = influence.update_table(fit)
+        add(influence.information_check(fit, tables["prior_update"]))
+        add(influence.conflict_check(tables["prior_update"], level))
+    with result._trying("prior sensitivity"):
+        tables["prior_sensitivity"] = influence.power_table(fit)
+        add(influence.power_check(tables["prior_sensitivity"]))
+    with result._trying("prior predictive"):
+        tables["prior_predictive"] = predictive.prior_table(fit, rng)
+        add(predictive.prior_check(tables["prior_predictive"], level))

@@ -1,0 +1,173 @@
+"""What a fit says of each year: the stock's status, and the distribution of each observed series."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.special import gammaln, ndtr, ndtri, stdtr
+
+from fishstate.core.derived import by_year
+from fishstate.core.fit import Fit
+from fishstate.core.stock import Stock
+from fishstate.core.system import System
+from fishstate.diagnostics.check import NotApplicableError
+from fishstate.estimators.data import data_columns
+
+LABELS = {"b_bmsy": "B/BMSY", "f_fmsy": "F/FMSY", "msy": "MSY", "bmsy": "BMSY", "fmsy": "FMSY"}
+Arrays = dict[str, np.ndarray]
+
+
+def data_of(fit: Fit) -> Stock:
+    """The data that the fit was estimated from."""
+    if fit.stock is None or fit.method == "given":
+        raise NotApplicableError("The values were given, not fitted to data here.")
+    return fit.stock
+
+
+def data_series(system: System) -> list[str]:
+    """The observed series that are data, not prior knowledge."""
+    return [name for name, seen in system.observations.items() if seen.kind != "prior"]
+
+
+def headline_quantities(fit: Fit) -> list[str]:
+    """What decisions rest on: status and MSY or, without a biomass, the parameters."""
+    names = [name for name in ("b_bmsy", "f_fmsy", "msy") if name in fit.draws]
+    return [name for name in names if np.isfinite(fit.draws[name]).any()] or list(fit.system.free)
+
+
+def counted_priors(fit: Fit) -> list[str]:
+    """The parameters whose priors entered the fit."""
+    return [name for name, p in fit.system.free.items() if fit.method == "bayes" or p.penalised or p.stated]
+
+
+def central(fit: Fit) -> dict[str, float]:
+    """One value of each free parameter: the optimum, or the mean on the unbounded scale."""
+    return {
+        name: fit.best[name] if fit.best else float(prior.natural(np.mean(prior.unbounded(fit.draws[name]))))
+        for name, prior in fit.system.free.items()
+    }
+
+
+def thinned(fit: Fit, most: int) -> tuple[Arrays, Arrays]:
+    """Evenly spaced draws of the quantities, (draw,), and of the states, (draw, year)."""
+    rows = np.linspace(0, fit.size - 1, min(most, fit.size)).astype(int)
+    return (
+        {name: values.ravel()[rows] for name, values in fit.draws.items()},
+        {name: values.reshape(fit.size, -1)[rows] for name, values in fit.states.items()},
+    )
+
+
+def courses(fit: Fit, draws: Mapping[str, Any], states: Arrays) -> Arrays:
+    """Biomass, B/BMSY and F/FMSY, or else each state, with years last. F is NaN in the year after the catches."""
+    if not (states and fit.system.has_biomass):
+        return states
+    biomass = by_year(fit.system, fit.stock, "biomass", draws, states)
+    catch = np.append(fit.stock.catch if fit.stock else [], np.nan)[-biomass.shape[-1] :]
+    bmsy, fmsy = (np.asarray({**fit.system.fixed, **draws}[name])[..., None] for name in ("bmsy", "fmsy"))
+    return {"biomass": biomass, "b_bmsy": biomass / bmsy, "f_fmsy": catch / biomass / fmsy}
+
+
+def quantiles(values: np.ndarray, shares: Any) -> np.ndarray:
+    """Quantiles along the first axis, of the finite draws alone; NaN where there are none."""
+    finite = np.isfinite(values)
+    if finite.all():
+        return np.quantile(values, shares, axis=0)
+    return np.nanquantile(
+        np.where(finite.any(axis=0), np.where(finite, values, np.nan), 0), shares, axis=0
+    ) + (np.where(finite.any(axis=0), 0, np.nan))
+
+
+def status(fit: Fit) -> pd.DataFrame:
+    """A row for each quantity and year: the `estimate`, a 95% interval (`low`, `high`) and the quartiles."""
+    best = courses(fit, fit.best, dict(fit.best_states))
+    columns = ["low", "lower_quartile", "estimate", "upper_quartile", "high"]
+    parts = []
+    for name, values in courses(fit, *thinned(fit, fit.size)).items():
+        part = pd.DataFrame(quantiles(values, [0.025, 0.25, 0.5, 0.75, 0.975]).T, columns=columns)
+        parts.append(part.assign(quantity=name, year=fit.years, estimate=best.get(name, part.estimate)))
+    table = pd.concat(parts, ignore_index=True) if parts else pd.DataFrame()
+    return table.reindex(columns=["quantity", "year", *columns]).dropna(subset="estimate")
+
+
+@dataclass(frozen=True)
+class Expected:
+    """A series' values in `years`, on its own scale, with their `mean` and `sd` in each draw, (draw, year)."""
+
+    years: np.ndarray
+    value: np.ndarray
+    mean: np.ndarray
+    sd: np.ndarray
+    degrees: float | None
+
+    @property
+    def errors(self) -> np.ndarray:
+        return (self.value - self.mean) / self.sd
+
+    def below(self) -> np.ndarray:
+        """The chance of a lower value than was seen."""
+        return ndtr(self.errors) if self.degrees is None else stdtr(self.degrees, self.errors)
+
+    def scores(self) -> np.ndarray:
+        """The errors, as standard normals."""
+        return self.errors if self.degrees is None else normal_score(self.below())
+
+    def log_density(self) -> np.ndarray:
+        if (d := self.degrees) is None:
+            return -0.5 * self.errors**2 - np.log(self.sd * np.sqrt(2 * np.pi))
+        height = gammaln((d + 1) / 2) - gammaln(d / 2) - np.log(self.sd * np.sqrt(np.pi * d))
+        return height - (d + 1) / 2 * np.log1p(self.errors**2 / d)
+
+    def replicates(self, rng: np.random.Generator) -> np.ndarray:
+        shape = self.mean.shape
+        noise = rng.standard_normal(shape) if self.degrees is None else rng.standard_t(self.degrees, shape)
+        return self.mean + self.sd * noise
+
+
+def normal_score(share: Any) -> Any:
+    return ndtri(np.clip(share, 1e-15, 1 - 1e-15))
+
+
+def expected(system: System, columns: Arrays, values: Arrays, following: Arrays) -> dict[str, Expected]:
+    """Each series seen in these rows of `data_columns`, given parameters and states that broadcast over them."""
+    found = {}
+    shape = np.shape(next(iter(following.values())))
+    for name in data_series(system):
+        if (seen := columns[f"seen:{name}"] > 0).any():
+            mean, sd = system.observe(name, {**system.fixed, **columns, **values}, following)
+            found[name] = Expected(
+                columns["year"][seen].astype(int),
+                columns[f"value:{name}"][seen],
+                np.broadcast_to(mean, shape)[:, seen],
+                np.broadcast_to(sd, shape)[:, seen],
+                system.observations[name].degrees,
+            )
+    return found
+
+
+def random_step(system: System, values: Mapping[str, Any], shape: Any, rng: np.random.Generator) -> Arrays:
+    """The next states under the recorded `catch`, or as much of it as was there."""
+    values = {**system.fixed, **values} | {name: rng.standard_normal(shape) for name in system.shocks}
+    following, _ = system.harvest(values, values["catch"] * system.evaluate(["catch_error"], values)[0])
+    return {name: np.broadcast_to(state, shape) for name, state in following.items()}
+
+
+def fitted_series(fit: Fit, rng: np.random.Generator, most: int = 1000) -> dict[str, Expected]:
+    """Each series given the fit's own draws of the states."""
+    system, columns = fit.system, data_columns(fit.system, data_of(fit))
+    draws, states = thinned(fit, most)
+    values = {name: draws[name][:, None] for name in system.free} | states
+    # A survey within the year after the last catch looks one step beyond the states.
+    last = {name: np.asarray(v)[..., -1:] for name, v in (columns | values).items()}
+    beyond = random_step(system, last, (min(most, fit.size), 1), rng)
+    following = {name: np.hstack([states[name][:, 1:], beyond[name]]) for name in states}
+    return expected(system, columns, values, following)
+
+
+def natural(system: System, name: str, values: np.ndarray) -> np.ndarray:
+    """A series in the units of the data."""
+    with np.errstate(over="ignore"):
+        return np.exp(values) if system.observations[name].log else values

@@ -1,0 +1,167 @@
+"""Did the estimator find the answer, do the others find the same, and is it one that can be used?"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from fishstate.core.fit import Fit
+from fishstate.diagnostics.check import Check, NotApplicableError, listed
+from fishstate.diagnostics.fitted import LABELS, central, data_of, headline_quantities
+from fishstate.diagnostics.one_step import is_gaussian
+from fishstate.estimators import data
+from fishstate.estimators.ekf import Likelihood
+
+_STARTS = 8
+_RIVAL = 2.0  # An optimum within this much log density of the fit's is as good, at about 95%.
+_WIDEST = 10.0
+_PEAK = (0.1, 0.9)
+
+
+def convergence_check(fit: Fit) -> Check:
+    data_of(fit)
+    found = fit.diagnostics
+    if fit.method == "bayes":
+        finding = (
+            f"R-hat is at most {found['rhat_max']:.3f} and bulk ESS at least {found['ess_bulk_min']:.0f}, with "
+            f"{found['divergences']} divergences in {fit.size} draws."
+        )
+    elif fit.converged:
+        finding = "The search ended at an optimum inside its bounds."
+    else:
+        finding = "The search did not end at a clear optimum inside its bounds; the fit's warnings say why."
+    other = "" if fit.method == "bayes" else ", or Bayes"
+    return Check(
+        "convergence",
+        fit.converged,
+        finding,
+        f"Do not rely on this fit. Try firmer priors or a simpler model{other}.",
+    )
+
+
+def starts_table(fit: Fit, rng: np.random.Generator) -> pd.DataFrame:
+    """The optimum of the filter's likelihood (for Bayes, with every prior) from the fit and from scattered starts.
+
+    The first row is the fit's own. `height` is the log density above that, and an optimum is `elsewhere` if it is
+    another one and lies outside the fit's draws. Chains that start near one mode cannot see this.
+    """
+    system, stock = fit.system, data_of(fit)
+    if not is_gaussian(system):
+        raise NotApplicableError(
+            "The search for other optima uses the Kalman filter, which cannot serve this model."
+        )
+    likelihood = Likelihood(system, stock, every_prior=fit.method == "bayes")
+    box = likelihood.box
+    starts = np.vstack([data.unbounded_values(system, central(fit)), box.starts(_STARTS, rng)])
+    own, *others = (box.maximise(likelihood.criterion, start) for start in starts)
+    optima = [own, *(optimum for optimum in others if optimum.settled)]
+    points, sample = np.array([optimum.point for optimum in optima]), data.unbounded_values(system, fit.draws)
+    low, high = np.quantile(sample, [0.005, 0.995], axis=0)
+    elsewhere = ((points < low) | (points > high)) & (abs(points - own.point) > high / 4 - low / 4)
+    table = pd.DataFrame(
+        {"height": [o.value - own.value for o in optima], "elsewhere": elsewhere.any(axis=1)}
+    )
+    table.attrs["differing"] = [name for name, far in zip(system.free, elsewhere.T, strict=True) if far.any()]
+    return pd.concat([table, pd.DataFrame(data.natural_values(system, points))], axis=1).__finalize__(table)
+
+
+def starts_check(optima: pd.DataFrame) -> Check:
+    if len(optima) == 1:
+        raise NotApplicableError("No search from another start settled on an optimum.")
+    heights, elsewhere = optima.iloc[:, 0], optima.iloc[:, 1]
+    rivals = heights[elsewhere & (heights > -_RIVAL)]
+    if len(rivals):
+        finding = (
+            f"{len(rivals)} of {len(optima) - 1} other starts reach an optimum that this fit does not cover (log "
+            f"density {rivals.max():+.1f} against its own), with another {listed(optima.attrs['differing'])}."
+        )
+    else:
+        poorer = f"; {elsewhere.sum()} end at a much poorer one" if elsewhere.any() else ""
+        finding = f"None of {len(optima) - 1} other starts finds a rival optimum{poorer}."
+    return Check(
+        "agreement of starts",
+        rivals.empty,
+        finding,
+        "The data allow two stories, and the intervals show one. Rule one out with a prior, or carry both into a "
+        "sensitivity analysis.",
+    )
+
+
+def estimator_table(fits: Sequence[Fit]) -> pd.DataFrame:
+    """Each fit's estimates and 95% intervals, by `method` and `quantity`."""
+    rows = [
+        {"method": fit.method, "converged": fit.converged, "quantity": name} | values
+        for fit in fits
+        for name, values in fit.estimates().items()
+    ]
+    return pd.DataFrame(rows)
+
+
+def estimator_check(fit: Fit, others: Sequence[Fit]) -> Check:
+    data_of(fit)
+    if not (usable := [other for other in others if other.converged]):
+        raise NotApplicableError("No other estimator converged." if others else "No other fit was given.")
+    own, clashes = fit.estimates(), []
+    for other in usable:
+        theirs = other.estimates()
+        for name in (name for name in headline_quantities(fit) if name in theirs):
+            a, b = own[name], theirs[name]
+            if _excludes(a, b["estimate"]) and _excludes(b, a["estimate"]):
+                clashes.append(
+                    f"{LABELS.get(name, name)} is {a['estimate']:.3g} by {fit.method} but {b['estimate']:.3g} by "
+                    f"{other.method}"
+                )
+    if clashes:
+        finding = f"{listed(clashes)}, each outside the other's 95% interval."
+    else:
+        names = listed([LABELS.get(name, name) for name in headline_quantities(fit)])
+        finding = f"On {names}, {fit.method} agrees with {listed([other.method for other in usable])} within their intervals."
+    if left := [other.method for other in others if not other.converged]:
+        finding += f" Left out as not converged: {listed(left)}."
+    return Check(
+        "agreement of estimators",
+        not clashes,
+        finding,
+        "The answer depends on the method, through the priors or an approximation. Compare their advice with a "
+        "sensitivity analysis.",
+    )
+
+
+def _excludes(interval: dict[str, float], value: float) -> bool:
+    slack = 1e-6 * abs(value)  # Rounding, in a quantity that is all but fixed.
+    return value < interval["low"] - slack or value > interval["high"] + slack
+
+
+def precision_check(fit: Fit) -> Check:
+    estimates = fit.estimates()
+    spans = {
+        LABELS[name]: estimates[name]["high"] / estimates[name]["low"]
+        for name in ("b_bmsy", "f_fmsy")
+        if name in estimates and estimates[name]["low"] > 0
+    }
+    if not spans or fit.size == 1:
+        raise NotApplicableError("The fit has no interval for the stock's status.")
+    factors = listed([f"{span:.3g} for {name}" for name, span in spans.items()])
+    return Check(
+        "precision of status",
+        max(spans.values()) <= _WIDEST,
+        f"The 95% interval spans a factor of {factors} (wanted {_WIDEST:.0f} or less).",
+        "The status is hardly known. Add an index or a prior from other evidence, and manage cautiously.",
+    )
+
+
+def production_check(fit: Fit) -> Check:
+    estimates = fit.estimates()
+    if "bmsy" not in estimates:
+        raise NotApplicableError("The model has no biomass, and so no production curve.")
+    peak = estimates["bmsy"]["estimate"] / estimates["unfished"]["estimate"]
+    return Check(
+        "production curve",
+        _PEAK[0] <= peak <= _PEAK[1],
+        f"Production peaks at {peak:.2f} of the unfished biomass (wanted {_PEAK[0]} to {_PEAK[1]})."
+        if np.isfinite(peak)
+        else "The production curve has no peak.",
+        "Reference points from such a curve mean little. Fix its shape, or give the shape a firmer prior.",
+    )
