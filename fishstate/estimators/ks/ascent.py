@@ -21,6 +21,7 @@ class Ascent:
 
     def __init__(self, box: Box, criteria: Criteria, starts: np.ndarray, curvature: np.ndarray) -> None:
         self.box, self._criteria, self.points = box, criteria, starts.copy()
+        self.values = np.full(len(starts), -np.inf)
         sizes, directions = np.linalg.eigh(curvature)
         definite = (directions * np.maximum(abs(sizes), 0.1)) @ directions.T
         self._curvatures = np.tile(definite, (len(starts), 1, 1))
@@ -46,7 +47,7 @@ class Ascent:
             moved = live[better]
             self._learn(moved, tried[better] - x[moved], slopes[moved] - new_slopes[better])
             x[moved], values[moved], slopes[moved] = tried[better], new_values[better], new_slopes[better]
-        self.points = self.box.centre + self.box.spread * x
+        self.points, self.values = self.box.centre + self.box.spread * x, values
         return gains < _NEGLIGIBLE
 
     def _evaluate(self, x: np.ndarray, problems: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -37,6 +37,8 @@ _SHRINK = 0.8
 _CORNER = 0.3  # The corner of |2U − 1| is rounded over this width, to give the search a slope.
 _FAR = 8.0  # Sds past which a normal tail is continued, not computed.
 _RELATIVE_RATE = (1.2, 1.6)  # Of the ensemble's harvest rate: where a member's starts to level off, and ends.
+_SERIES = (0.319381530, -0.356563782, 1.781477937, -1.821255978, 1.330274429)
+_TAIL = [c / (2 * sum(_SERIES)) for c in _SERIES]  # Scaled so that the two halves meet exactly.
 _BATCH = 64
 
 
@@ -61,7 +63,10 @@ def _cdf(x: Expr, degrees: float | None) -> Expr:
     if degrees is not None:  # Wallace's (1959) normal score of Student's t.
         ratio = x * x / degrees + 1e-6
         x = x * fn.sqrt(fn.log(1 + ratio) / ratio) * ((8 * degrees + 1) / (8 * degrees + 3))
-    return fn.normal_cdf(x)
+    # Abramowitz and Stegun 26.2.17, good to 1e-7. This is the hot spot, and `normal_cdf` costs twice as much.
+    t = 1 / (1 + 0.2316419 * abs(x))
+    tail = t * fn.polynomial(t, _TAIL) * fn.exp(-0.5 * x * x)
+    return fn.where(x < 0, tail, 1 - tail)
 
 
 @dataclass(frozen=True)

@@ -26,7 +26,7 @@ from fishstate.estimators import data
 from fishstate.estimators.ks import bootstrap, noise
 from fishstate.estimators.ks.ascent import Ascent
 from fishstate.estimators.ks.ensemble import Ranks
-from fishstate.estimators.search import REACH, Box, Optimum
+from fishstate.estimators.search import REACH, Box
 from fishstate.estimators.smoother import histories
 
 _SAME_OPTIMUM = 0.01
@@ -40,7 +40,7 @@ class _Effort:
     tolerance: float
 
 
-_ESTIMATE, _REFIT = _Effort(6, 1e-10), _Effort(2, 1e-4)
+_ESTIMATE, _REFIT = _Effort(6, 1e-10), _Effort(2, 5e-4)
 
 
 def fit(system: System, stock: Stock, seed: int, members: int, starts: int, refits: int, draws: int) -> Fit:
@@ -48,15 +48,15 @@ def fit(system: System, stock: Stock, seed: int, members: int, starts: int, refi
     points = box.starts(starts, rng)
     # The priors smooth the surface, so their mode is a start that seldom falls in a poor basin.
     guided = Ranks(system, stock, members, seed, every_prior=True)
-    points[0] = _maximise(guided, points[0]).point
-    optima = sorted((_maximise(ranks, point) for point in points), key=lambda o: -o.value)
-    if optima[0].value <= -1e12:
+    points[0] = _explore(guided, points[:1]).points[0]
+    optima = _explore(ranks, points)
+    if not np.isfinite(optima.values).any():
         raise InputError(
             f"{stock.name}: simulations of {system.name} are not finite near the centre of its priors. "
             "Check that its equations stay defined there (no log or root of a negative number)."
         )
-    agreeing = [o for o in optima if o.value > optima[0].value - _SAME_OPTIMUM]
-    start = agreeing[0].point
+    agreeing = optima.points[optima.values > optima.values.max() - _SAME_OPTIMUM]
+    start = agreeing[0]
     curvature = _curvature(ranks, start)
     (best,), (settled,) = _alternate(
         ranks, start[None], curvature, np.zeros((1, 1)), np.ones((1, *ranks.seen.shape)), _ESTIMATE
@@ -103,12 +103,11 @@ def fit(system: System, stock: Stock, seed: int, members: int, starts: int, refi
     )
 
 
-def _maximise(ranks: Ranks, start: np.ndarray) -> Optimum:
-    def criterion(point: np.ndarray) -> tuple[float, np.ndarray]:
-        values, gradients = ranks.criterion(point[None])
-        return values[0], gradients[0]
-
-    return Box(ranks.system).maximise(criterion, start)
+def _explore(ranks: Ranks, starts: np.ndarray) -> Ascent:
+    count = starts.shape[1]
+    ascent = Ascent(Box(ranks.system), lambda points, _: ranks.criterion(points), starts, 30 * np.eye(count))
+    ascent.climb(np.zeros(count, bool), _ESTIMATE.tolerance)
+    return ascent
 
 
 def _curvature(ranks: Ranks, point: np.ndarray) -> np.ndarray:
