@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -17,13 +18,17 @@ Bounds = Mapping[str, tuple[float | None, float | None]]
 
 @dataclass(frozen=True)
 class Coordinates:
-    """A rule's vector is `origin + point @ basis`. For an increasing grid, a point holds the rises."""
+    """A rule's vector is `origin + point @ basis`. For an increasing grid, a point holds the rises.
+
+    A search pays the sum of the squares of `vector @ roughness`.
+    """
 
     origin: np.ndarray
     basis: np.ndarray
     scales: np.ndarray
     lower: np.ndarray
     upper: np.ndarray
+    roughness: np.ndarray | None = None
 
     def vectors(self, points: np.ndarray) -> np.ndarray:
         return self.origin + points @ self.basis
@@ -32,6 +37,15 @@ class Coordinates:
         """The nearest points within the bounds."""
         nearest = ((vectors - self.origin) / self.scales) @ np.linalg.pinv(self.basis / self.scales)
         return np.clip(nearest, self.lower, self.upper)
+
+    def height(self, loop: ClosedLoop, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """What a search maximises, and its gradient, for each row of `points`."""
+        vectors = self.vectors(points)
+        values, gradients = loop.value_and_gradient(vectors)
+        if self.roughness is not None:
+            bends = vectors @ self.roughness
+            values, gradients = values - (bends**2).sum(axis=-1), gradients - 2 * bends @ self.roughness.T
+        return values, gradients @ self.basis.T
 
     def climb(
         self,
@@ -42,14 +56,9 @@ class Coordinates:
         curvature: np.ndarray | None = None,
     ) -> Maxima:
         """The best point for each equal share of the loop's paths, from a row of `starts`."""
-
-        def objective(points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-            values, gradients = loop.value_and_gradient(self.vectors(points))
-            return values, gradients @ self.basis.T
-
         scaled = self.basis / self.scales
         return maximise(
-            objective,
+            partial(self.height, loop),
             starts,
             self.lower,
             self.upper,
@@ -78,7 +87,7 @@ def coordinates(loop: ClosedLoop, hold: Iterable[str] = (), bounds: Bounds | Non
         size, row = rule.values.size, rule.values[0].size
         if not free[:size].all() or np.isfinite([lower[row:size], upper[row:size]]).any():
             raise InputError("an increasing grid can hold all its values or none, and bound only the first.")
-        basis[:size, :size] *= np.kron(np.triu(np.ones((len(rule.values),) * 2)), np.eye(row))
+        basis[:size, :size] = scales[0] * np.kron(np.triu(np.ones((len(rule.values),) * 2)), np.eye(row))
         lower[row:size] = 0.0
     return Coordinates(
         np.where(free, 0.0, rule.vector), basis[free], scales, (lower / scales)[free], (upper / scales)[free]
@@ -114,3 +123,10 @@ def _sizes(loop: ClosedLoop) -> dict[str, float]:
             (sample,) = world.system.evaluate([name], {**world.manager.values, **paths.draws})
         sizes.setdefault(name, float(np.sqrt(np.mean(np.square(sample)))) or 1.0)
     return sizes
+
+
+def bends(rule: Grid) -> np.ndarray:
+    """The matrix that takes the vector of a grid on one input to its changes of slope."""
+    (nodes,) = rule.nodes.values()
+    slopes = np.diff(np.eye(len(rule.parameters), len(nodes)), axis=1) / np.diff(nodes)
+    return np.diff(slopes, axis=1)

@@ -83,7 +83,7 @@ class Rule:
         """The lowest value that a parameter can take."""
         if name.startswith("response["):
             return -1.0
-        return 0.0 if name in (*self.units, "capacity") else -math.inf
+        return 0.0 if name in (*self.units, "offset", "capacity") else -math.inf
 
     def scales(self, catch: float, sizes: Mapping[str, float]) -> np.ndarray:
         """A large change in each parameter, given the typical catch and size of each input."""
@@ -238,12 +238,14 @@ class Grid(Rule):
     """Linear interpolation between `values` at `nodes`, with an axis for each of one to three inputs.
 
     The end segments run on outwards. Values may be negative, which puts a closure between two nodes. A
-    search keeps an `increasing` grid from falling along its first input.
+    search keeps an `increasing` grid from falling along its first input. An `offset` is a parameter too: the
+    first input's nodes are measured from it, so that a search can slide the whole grid.
     """
 
     nodes: Mapping[str, Any]
     values: Any
     increasing: bool = False
+    offset: float | None = None
     kind = "grid"
 
     def __post_init__(self) -> None:
@@ -275,23 +277,29 @@ class Grid(Rule):
         return np.concatenate(list(self.nodes.values()))
 
     def closed(self, ceiling: float) -> Self:
+        if self.offset is not None and self.increasing and np.all(self.values[0] <= 0):
+            return replace(self, offset=ceiling)
         return replace(self, values=np.minimum(self.values, 0.0))
 
     def _own(self) -> dict[str, float]:
-        return {f"values{list(at)}": float(self.values[at]) for at in np.ndindex(self.values.shape)}
+        values = {f"values{list(at)}": float(self.values[at]) for at in np.ndindex(self.values.shape)}
+        return values | ({} if self.offset is None else {"offset": self.offset})
 
     def _fields(self, parameters: Mapping[str, float]) -> dict[str, Any]:
-        return {"values": np.reshape(list(parameters.values())[: self.values.size], self.values.shape)}
+        values = np.reshape(list(parameters.values())[: self.values.size], self.values.shape)
+        return {"values": values, "offset": parameters.get("offset")}
 
     def _scales(self, catch: float, sizes: Mapping[str, float]) -> list[float]:
-        return [catch] * self.values.size
+        return [catch] * self.values.size + ([] if self.offset is None else [sizes[self.arguments[0]] / 2])
 
     def _function(self, arguments: list[Any], vector: Any, constants: Any) -> Any:
         shape = self.values.shape
+        if self.offset is not None:
+            arguments = [arguments[0] - vector[self.values.size], *arguments[1:]]
         if len(shape) == 1 and shape[0] <= _FEW_NODES:
             return _hinges(arguments[0], constants, vector, shape[0])
-        offsets = np.cumsum([0, *shape]).tolist()
-        cells = [_locate(x, constants, offsets[axis], shape[axis]) for axis, x in enumerate(arguments)]
+        firsts = np.cumsum([0, *shape]).tolist()
+        cells = [_locate(x, constants, firsts[axis], shape[axis]) for axis, x in enumerate(arguments)]
         strides = [math.prod(shape[axis + 1 :]) for axis in range(len(shape))]
         base = sum(index * stride for (index, _), stride in zip(cells, strides, strict=True))
         corners = [_entry(vector, base + sum(steps)) for steps in product(*((0, s) for s in strides))]

@@ -19,6 +19,7 @@ from fishstate.policy.outcome import Outcome, score
 from fishstate.policy.policy import Policy
 from fishstate.policy.rules import Rule
 from fishstate.policy.solution import Solution
+from fishstate.policy.tuning import PATHS, UNREACHABLE, restrain
 from fishstate.policy.world import World
 
 SOLVERS = ("sops", "hjb", "lqg")
@@ -34,7 +35,7 @@ def optimise(
     starts: Sequence[Rule] = (),
     hold: Iterable[str] = (),
     bounds: Bounds | None = None,
-    paths: int = sops.PATHS,
+    paths: int = PATHS,
     test_paths: int = TEST_PATHS,
     seed: int = DEFAULT_SEED,
     **settings: Any,
@@ -64,7 +65,7 @@ def optimise(
         )
     else:
         solve = import_module(f"fishstate.policy.{solver}").solve
-        solution = sops.restrain(world, solve(fit, world.economics, world.management, seed, **options), paths)
+        solution = restrain(world, solve(fit, world.economics, world.management, seed, **options), paths)
     return replace(scored(world, solution, solver, test_paths), held=held, bounds=dict(bounds or {}))
 
 
@@ -73,7 +74,7 @@ def scored(world: World, solution: Solution, solver: str, paths: int) -> Policy:
     (outcome,) = score(world, [(solution.rule, world.manager)], paths)
     warnings = [*world.warnings, *solution.warnings]
     limit = world.management.max_risk
-    if outcome.risk > limit + 3 * outcome.risk_se and not any(w.startswith("No rule") for w in warnings):
+    if outcome.risk > limit + 3 * outcome.risk_se and not any(w.startswith(UNREACHABLE) for w in warnings):
         warnings.append(
             f"On fresh paths the risk is {outcome.risk:.1%}, above the limit of {limit:.1%}. Tune on more draws "
             "and paths, or free more of the rule."

@@ -1,11 +1,10 @@
 """Stochastic optimisation in policy space (SOPS): fix the paths, then climb their mean value.
 
 The limit on risk is met by putting a price on risk, and raising it until the best rule is safe enough. The
-last step blends the two rules on either side of the limit, by the true risk and not the smoothed one.
+last step blends the rules on either side of the limit, by the true risk and not the smoothed one.
 
-The default grid is tuned for the long run. Its criterion has the tail of `closed_loop`, and a few lightly
-weighted paths start from stocks of every size, so that the rule is also right where the present stock would
-not lead it.
+Value is very flat near its top, so chance would choose the default grid's details, and next year's quota with
+them. Each bend in it therefore pays a small share of the value's standard error, which is nothing without noise.
 """
 
 from __future__ import annotations
@@ -16,120 +15,66 @@ from dataclasses import replace
 import numpy as np
 
 from fishstate.core.errors import InputError
-from fishstate.core.reference_points import states_at
-from fishstate.policy.closed_loop import ClosedLoop
-from fishstate.policy.coordinates import Bounds, coordinates
-from fishstate.policy.manager import fished_states
-from fishstate.policy.outcome import Outcome
-from fishstate.policy.rules import Rule
+from fishstate.policy.coordinates import Bounds, bends, coordinates
+from fishstate.policy.rules import Grid, Rule
 from fishstate.policy.search import Maxima
 from fishstate.policy.solution import Solution
 from fishstate.policy.starts import default_starts
-from fishstate.policy.world import TUNING, World
+from fishstate.policy.tuning import PATHS, Tuning, is_long_run
+from fishstate.policy.world import World
 
-PATHS = 4096
-_MOST_PATH_STEPS = 30_000_000
-_EXPLORERS, _EXPLORERS_WEIGHT = 256, 0.03
-_ROUGH, _FINE = 1e-5, 2e-8
+ROUGH, _FINE = 1e-5, 2e-8
 _FEW_PARAMETERS = 6
-_SLACK = 0.002  # The risk that "safest" allows above that of no fishing at all.
-
-
-def is_long_run(world: World) -> bool:
-    return world.management.rule == "grid"
-
-
-def has_tail(world: World) -> bool:
-    """One step's surplus tells what a stock can sustain only if the stock is a single number."""
-    return is_long_run(world) and len(fished_states(world.system)) == 1
-
-
-class Tuning:
-    """Rules of one form on the tuning paths of a world."""
-
-    def __init__(self, world: World, rule: Rule, paths: int = PATHS) -> None:
-        self.world, self.rule = world, rule
-        chosen, self.blocks = world.deal(paths, TUNING)
-        if len(chosen) * world.steps > _MOST_PATH_STEPS:
-            raise InputError(
-                f"{paths:,} paths of {world.steps} steps are too many to tune on. Ask for fewer."
-            )
-        count, manager, weights = len(chosen), world.manager, np.ones(len(chosen))
-        explorers = _EXPLORERS if is_long_run(world) else 0
-        sample = world.paths(np.concatenate([chosen, np.resize(chosen, explorers)]), TUNING)
-        if explorers:
-            levels = np.repeat(np.linspace(0.02, 1.1, explorers // 2), 2) * manager.values["unfished"]
-            factors = np.concatenate([weights, levels / manager.biomass])
-            now = {**manager.values, **sample.draws}
-            sample.draws |= states_at(world.system, now, factors * world.system.biomass(now))
-            manager = manager.at(factors * manager.biomass)
-            weights = np.concatenate([weights, np.full(explorers, _EXPLORERS_WEIGHT * count / explorers)])
-        self.loop = ClosedLoop(
-            world, sample, rule, manager, tail=has_tail(world), weights=weights / weights.mean()
-        )
-
-    def outcome(self, vector: np.ndarray) -> Outcome:
-        totals = {name: column[: len(self.blocks)] for name, column in self.loop.run(vector).items()}
-        return Outcome(self.world, totals, self.blocks)
-
-    def closed(self) -> np.ndarray:
-        return self.rule.closed(3 * float(np.max(self.world.draws["unfished"]))).vector
-
-    def risk_target(self) -> tuple[float, list[str]]:
-        """The risk to aim at, and a warning if that is above the limit."""
-        management = self.world.management
-        floor = self.outcome(self.closed()).risk
-        if floor <= management.max_risk:
-            return management.max_risk, []
-        return floor + _SLACK, [
-            f"No rule keeps the risk under {management.max_risk:.1%}: even without fishing, {floor:.1%} of years "
-            f"begin below {management.limit:g} BMSY. This is the best of the rules that are about as safe as that."
-        ]
-
-    def excess(self, vector: np.ndarray, target: float) -> float:
-        """The risk above `target`, with a standard error to spare if that is the limit itself."""
-        outcome = self.outcome(vector)
-        return outcome.risk - target + (outcome.risk_se if target == self.world.management.max_risk else 0.0)
-
-    def blend(self, safe: np.ndarray, bold: np.ndarray, target: float) -> np.ndarray:
-        """The vector nearest to `bold`, on the line from `safe`, that meets the target."""
-        for _ in range(12):
-            middle = (safe + bold) / 2
-            safe, bold = (middle, bold) if self.excess(middle, target) <= 0 else (safe, middle)
-        return safe
+_BEND_PRICE = 0.3
 
 
 class Search:
     """SOPS from the best of `starts`, which have one form."""
 
     def __init__(
-        self, world: World, starts: Sequence[Rule], paths: int, hold: Iterable[str], bounds: Bounds | None
+        self, tuning: Tuning, starts: Sequence[Rule], hold: Iterable[str] = (), bounds: Bounds | None = None
     ) -> None:
-        self.tuning = Tuning(world, starts[0], paths)
-        self.loop = self.tuning.loop
-        self.space = coordinates(self.loop, hold, bounds)
+        self.tuning, self.loop, rule = tuning, tuning.loop, tuning.rule
+        smooth = is_long_run(tuning.world) and isinstance(rule, Grid) and rule.offset is not None
+        self.space = coordinates(
+            self.loop, hold, {**({"values[0]": (0, 0)} if smooth else {}), **(bounds or {})}
+        )
         if not len(self.space.basis):
             raise InputError(
                 "every parameter of the rule is held. Free one, or score the rule with `project`."
             )
-        self.starts = self.space.points(np.array([rule.vector for rule in starts]))
+        self.starts = self.space.points(np.array([start.vector for start in starts]))
         self.evaluations = 0
+        if smooth and isinstance(rule, Grid):
+            self.starts = self.ranked(self.starts)
+            self.noise = tuning.outcome(self.space.vectors(self.starts[0]))
+            price = _BEND_PRICE * self.noise.value_se / self.noise.money_per_utility
+            self.space = replace(self.space, roughness=np.sqrt(price) * bends(rule))
+
+    def height(self, point: np.ndarray) -> float:
+        self.evaluations += 1
+        return np.nan_to_num(self.space.height(self.loop, point)[0], nan=-np.inf)
+
+    def ranked(self, points: np.ndarray) -> np.ndarray:
+        return points[np.argsort([-self.height(point) for point in points])] if len(points) > 1 else points
 
     def climb(self, point: np.ndarray, tolerance: float, curvature: np.ndarray | None = None) -> Maxima:
         found = self.space.climb(self.loop, point.reshape(1, -1), tolerance, 300 + 20 * point.size, curvature)
         self.evaluations += found.evaluations
         return found
 
-    def best(self, starts: np.ndarray, tries: int, tolerance: float) -> Maxima:
-        """Climb roughly from the most promising `tries` of `starts`, and finish the best."""
-        if len(starts) > tries:
-            values = [self.loop.value_and_gradient(vector)[0] for vector in self.space.vectors(starts)]
-            starts = starts[np.argsort(-np.nan_to_num(values, nan=-np.inf))[:tries]]
-        found = max((self.climb(start, _ROUGH) for start in starts), key=lambda peak: peak.values[0])
-        return self.polish(self.climb(found.points, tolerance, found.curvature))
+    def best(self, starts: np.ndarray, tolerance: float) -> Maxima:
+        """Climb roughly from each of `starts`, and finish the best."""
+        found = max(
+            (self.polish(self.climb(start, ROUGH)) for start in starts), key=lambda peak: peak.values[0]
+        )
+        if tolerance >= ROUGH:
+            return found
+        finished = self.climb(found.points, tolerance, found.curvature)
+        return replace(finished, converged=finished.converged | found.converged)
 
     def polish(self, found: Maxima) -> Maxima:
-        """Go on by values alone, if the gradient has missed something.
+        """Go on by values alone, if the gradient may have missed something.
 
         Where a quota can take the whole stock, value falls off a cliff on a few paths, and no slope shows it.
         """
@@ -138,10 +83,6 @@ class Search:
             return found
         from scipy.optimize import minimize
 
-        def loss(trial: np.ndarray) -> float:
-            self.evaluations += 1
-            return -np.nan_to_num(self.loop.value_and_gradient(self.space.vectors(trial))[0], nan=-np.inf)
-
         lower, upper, value = self.space.lower, self.space.upper, found.values[0]
         for step in (0.2, 0.05):  # A second, fresh simplex frees a first that has collapsed.
             simplex = point + np.vstack(
@@ -149,13 +90,19 @@ class Search:
             )
             options = {
                 "initial_simplex": simplex,
-                "xatol": 1e-3,
-                "fatol": _ROUGH * abs(value),
+                "xatol": 3e-3,
+                "fatol": ROUGH * abs(value),
                 "maxfev": 150 * size,
             }
-            result = minimize(loss, point, method="Nelder-Mead", bounds=np.c_[lower, upper], options=options)
+            result = minimize(
+                lambda x: -self.height(x),
+                point,
+                method="Nelder-Mead",
+                bounds=np.c_[lower, upper],
+                options=options,
+            )
             point, gain, value = result.x, -result.fun - value, -result.fun
-            if gain <= _ROUGH * abs(value):
+            if gain <= 10 * ROUGH * abs(value):
                 break
         return replace(
             found, points=point[None], values=np.array([value]), converged=np.array([result.success])
@@ -164,33 +111,33 @@ class Search:
     def vector(self, found: Maxima) -> np.ndarray:
         return self.space.vectors(found.points)[0]
 
-    def within_limit(self, bold: Maxima, target: float) -> tuple[np.ndarray, float, bool]:
-        """The best vector that meets the target, the price of risk there, and whether its search converged."""
+    def within_limit(self, bold: np.ndarray) -> tuple[np.ndarray, float]:
+        """The best vector that keeps the limit, given the best that need not; and the price of risk there."""
+        tuning, space = self.tuning, self.space
+
+        def restrained(vector: np.ndarray) -> np.ndarray:
+            return tuning.blend(space.vectors(space.points(tuning.closed(vector))), vector)
+
+        safe = restrained(bold)
+        candidates = [safe]
+        # The mean price of the risk given up so far is about half that of the last of it.
+        price = 2 * abs(self.earned(bold) - self.earned(safe)) / tuning.excess(bold)
         low, high = 0.0, np.inf
-        safe, price = None, abs(float(bold.values[0])) / 2
-        for _ in range(9):
+        for _ in range(5):
             self.loop.price_risk(price)
-            known = [found.points for found in (bold, safe) if found is not None]
-            found = self.best(np.concatenate(known if low or safe else [*known, self.starts]), 1, _ROUGH / 10)
-            if self.tuning.excess(self.vector(found), target) <= 0:
+            start = self.ranked(space.points(np.array([safe, bold])))[:1]
+            found = self.vector(self.best(start, ROUGH))
+            if tuning.excess(found) <= 0:
                 safe, high = found, price
             else:
                 bold, low = found, price
-            if high <= 1.5 * low:
+            if high <= 2 * low:
                 break
-            price = 4 * low if safe is None else np.sqrt(low * high) if low else high / 4
-        if safe is None:
-            closed = self.space.vectors(self.space.points(self.tuning.closed()))
-            return self.tuning.blend(closed, self.vector(bold), target), low, bool(bold.converged[0])
-        blended = self.tuning.blend(self.vector(safe), self.vector(bold), target)
-        earned = [self._earned(vector) for vector in (self.vector(safe), blended)]
-        return (
-            blended if earned[1] > earned[0] else self.vector(safe),
-            (low + high) / 2,
-            bool(safe.converged[0]),
-        )
+            price = 3 * low if high == np.inf else np.sqrt(low * high) if low else high / 3
+        candidates += [safe, restrained(bold), tuning.blend(safe, bold)]
+        return max(candidates, key=self.earned), low if high == np.inf else np.sqrt(low * high) or price
 
-    def _earned(self, vector: np.ndarray) -> float:
+    def earned(self, vector: np.ndarray) -> float:
         totals = self.tuning.outcome(vector).totals
         return float(np.mean(totals["utility"] + totals["tail"]))
 
@@ -203,7 +150,7 @@ def solve(
     paths: int = PATHS,
 ) -> Solution:
     """The best rule of the world's form. `starts` replace the default starts, or follow a given rule."""
-    rule, bounds = world.management.rule, dict(bounds or {})
+    rule = world.management.rule
     given = [*([rule] if isinstance(rule, Rule) else []), *starts]
     rules = given or default_starts(world, str(rule))
     for other in rules:
@@ -211,49 +158,29 @@ def solve(
             raise InputError(
                 "the starts differ in form. Give rules of one kind, with the same inputs and nodes."
             )
-    if is_long_run(world):
-        bounds.setdefault("values[0]", (None, 0.0))
-    search = Search(world, rules, paths, hold, bounds)
-    found = search.best(search.starts, len(given) or 2, _FINE)
-    vector, price, converged, warnings = search.vector(found), 0.0, bool(found.converged[0]), []
-    if search.tuning.excess(vector, world.management.max_risk) > 0 and world.management.max_risk < 1:
-        target, warnings = search.tuning.risk_target()
-        if search.tuning.excess(vector, target) > 0:
-            vector, price, converged = search.within_limit(found, target)
+    tuning = Tuning(world, rules[0], paths)
+    search = Search(tuning, rules, hold, bounds)
+    ranked = search.starts if given or search.space.roughness is not None else search.ranked(search.starts)
+    found = search.best(ranked[: len(given) or 2], _FINE)
+    vector, price, converged = search.vector(found), 0.0, bool(found.converged[0])
+    if tuning.excess(vector) > 0:
+        vector, price = search.within_limit(vector)
+    best = rules[0].with_vector(vector)
+    warnings = [*tuning.warnings(), *_binding(best, bounds or {})]
     if not converged:
         warnings.append(
             "The search for the best rule stopped before it settled. Try other starts, or fewer nodes."
         )
-    best = rules[0].with_vector(vector)
-    details = {"risk_price": float(price), "evaluations": search.evaluations}
-    return Solution(best, converged, (*warnings, *_binding(best, bounds, world)), details)
+    return Solution(
+        best, converged, tuple(warnings), {"risk_price": float(price), "evaluations": search.evaluations}
+    )
 
 
-def _binding(rule: Rule, bounds: Bounds, world: World) -> list[str]:
-    """A warning for each of the user's bounds that the rule rests on."""
-    notes = []
-    for name, value in rule.parameters.items():
-        span = bounds.get(name) or bounds.get(name.partition("[")[0]) or ()
-        ours = is_long_run(world) and name == "values[0]"
-        if not ours and any(end is not None and np.isclose(value, end, rtol=1e-6, atol=0) for end in span):
-            notes.append(f"The rule's {name} rests on its bound, {value:g}.")
-    return notes
-
-
-def restrain(world: World, solution: Solution, paths: int = PATHS) -> Solution:
-    """Another solver's rule, scaled down if that is needed to keep the limit on risk."""
-    if world.management.max_risk == 1:
-        return solution
-    rule = solution.rule
-    tuning = Tuning(world, rule, paths)
-    if tuning.excess(rule.vector, world.management.max_risk) <= 0:
-        return solution
-    target, warnings = tuning.risk_target()
-    if tuning.excess(rule.vector, target) > 0:
-        risk = tuning.outcome(rule.vector).risk
-        rule = rule.with_vector(tuning.blend(tuning.closed(), rule.vector, target))
-        warnings.append(
-            f"The solver's own rule has a risk of {risk:.1%}, so its quotas were scaled down to keep the limit. "
-            "SOPS finds the best rule within the limit."
-        )
-    return replace(solution, rule=rule, warnings=(*solution.warnings, *warnings))
+def _binding(rule: Rule, bounds: Bounds) -> list[str]:
+    """A warning for each bound that the rule rests on."""
+    return [
+        f"The rule's {name} rests on its bound, {value:g}."
+        for name, value in rule.parameters.items()
+        for end in bounds.get(name) or bounds.get(name.partition("[")[0]) or ()
+        if end is not None and np.isclose(value, end, rtol=1e-6, atol=0)
+    ]

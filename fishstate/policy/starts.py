@@ -7,8 +7,8 @@ import numpy as np
 from fishstate.policy.rules import ConstantCatch, ConstantRate, Escapement, Grid, HockeyStick, Linear, Rule
 from fishstate.policy.world import World
 
-# Shares of the unfished biomass: closer where stocks are managed, and where a steep discount leaves them.
-_NODES = np.linspace(0, 1, 11) ** 1.5
+# Biomass above the closure, in shares of the unfished level: closer where a managed stock spends its time.
+_NODES = np.array([0, 0.05, 0.12, 0.22, 0.35, 0.55, 1.0])
 
 
 def default_starts(world: World, kind: str) -> list[Rule]:
@@ -31,11 +31,12 @@ def default_starts(world: World, kind: str) -> list[Rule]:
             HockeyStick(s * rate, t * bmsy) for s in (0.3, 0.7, 1.1, 1.6) for t in (0.5, 1, 1.5)
         ],
         "linear": [*lines],
-        "grid": [Grid({"biomass": nodes}, _through_origin(line, nodes), increasing=True) for line in lines],
+        "grid": [_as_grid(line, nodes) for line in lines],
     }
     capacity = 2 * catch if world.economics.capacity_cost else None
     return [replace(rule, capacity=capacity) for rule in rules[kind]]
 
 
-def _through_origin(line: Linear, nodes: np.ndarray) -> np.ndarray:
-    return np.minimum(line.intercept + line.slopes["biomass"] * nodes, nodes)
+def _as_grid(line: Linear, nodes: np.ndarray) -> Grid:
+    closure = max(-line.intercept / line.slopes["biomass"], 0.0)
+    return Grid({"biomass": nodes}, np.minimum(line(closure + nodes), nodes), increasing=True, offset=closure)

@@ -70,7 +70,7 @@ def _policy(record: dict[str, Any]) -> Policy:
     management["forecasts"] = {
         name: Forecast(**forecast) for name, forecast in management["forecasts"].items()
     }
-    rebuilt = {
+    rebuilt: dict[str, Any] = {
         "rule": rule,
         "manager": _manager(record["manager"]),
         "economics": Economics(**economics | {"profit": _unsaved_profit if economics["profit"] else None}),
