@@ -22,6 +22,7 @@ _HOMES = {
     "simulate": "core.scenarios",
     "fit": "estimators",
     "case": "workflows.cases",
+    "assess": "workflows.assessment",
     "rescale": "workflows.regressions",
     "fit_demand": "workflows.regressions",
     "reproduce": "studies",
@@ -39,7 +40,7 @@ _HOMES = {
     "profile": "estimators.profile",
     "to_pymc": "estimators.bayes.graph",
 }
-_PACKAGES = {"models": "models", "parts": "models.parts", "plots": "plots"}
+_PACKAGES = {"models": "models", "parts": "models.parts", "plots": "plots", "rules": "policy.rules"}
 __all__ = sorted([*_HOMES, *_PACKAGES])
 
 

@@ -98,7 +98,10 @@ def from_tensors(outputs: Sequence[Variable], inputs: Mapping[Variable, np.ndarr
         if isinstance(variable, Constant):
             return variable.data
         if variable not in known:
-            raise UntranslatableError(f"the variable {variable}, which is not an argument")
+            random = "Random" in type(variable.type).__name__
+            raise UntranslatableError(
+                "a random variable (declare a shock)" if random else f"the outside variable {variable}"
+            )
         return known[variable]
 
     for step in toposort(outputs, blockers=list(inputs)):
@@ -112,7 +115,8 @@ def _is_symbolic(array: Any) -> bool:
 
 
 def _elementwise(function: Callable[..., Any], *arrays: Any) -> np.ndarray:
-    return np.asarray(np.frompyfunc(function, len(arrays), 1)(*arrays), dtype=object)
+    with np.errstate(all="ignore"):
+        return np.asarray(np.frompyfunc(function, len(arrays), 1)(*arrays), dtype=object)
 
 
 def _symbolic(array: Any) -> np.ndarray:
@@ -129,8 +133,6 @@ def _translate(step: Apply, args: list[Any]) -> list[Any]:
     op = step.op
     kinds = {cls.__name__ for cls in type(op).__mro__}
     scalar = type(getattr(op, "scalar_op", None)).__name__
-    if "RandomVariable" in kinds:
-        raise UntranslatableError("a random variable (declare a shock instead)")
     if kinds & _PASSING:
         return [args[0]]
     if "OpFromGraph" in kinds:

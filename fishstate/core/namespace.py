@@ -44,7 +44,7 @@ def trace(function: Equation, arguments: Mapping[str, Any], place: str) -> np.nd
         raise InputError(f"{place}{_origin(function)} uses {error}, which a model cannot hold.") from error
     except Exception as error:
         raise InputError(
-            f"{place}{_origin(function)} failed: {type(error).__name__}: {error}. Write it with arithmetic and "
+            f"{place}{_origin(function)} failed: {type(error).__name__}: {str(error).rstrip('.')}. Write it with arithmetic and "
             "pytensor.tensor (pt.exp, pt.maximum, pt.switch in place of math.exp, max and if), and return its value."
         ) from error
 
@@ -54,6 +54,21 @@ def argument_names(function: Equation, place: str) -> list[str]:
     if not callable(function):
         raise InputError(f"{place} is {function!r}. Give a function, such as `lambda K: K`.")
     return [name for name, p in inspect.signature(function).parameters.items() if p.default is p.empty]
+
+
+def equation_of(names: list[str], function: Equation) -> Equation:
+    """`function` of quantities whose names are only known when a model or part is made."""
+
+    def equation(**values: Any) -> Any:
+        return function(*(values[name] for name in names))
+
+    if unusable := [name for name in names if not name.isidentifier()]:
+        raise InputError(
+            f"'{unusable[0]}' cannot name a quantity. Rename it with letters, digits and underscores."
+        )
+    arguments = [inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY) for name in names]
+    equation.__signature__ = inspect.Signature(arguments)  # type: ignore[attr-defined]
+    return equation
 
 
 def _origin(function: Equation) -> str:

@@ -16,7 +16,7 @@ from fishstate.core import surveys
 from fishstate.core.declaration import Equation, Model, Parameter, State, Survey
 from fishstate.core.diffusion import milstein
 from fishstate.core.errors import InputError, unknown
-from fishstate.core.namespace import Namespace, elements, symbols
+from fishstate.core.namespace import Namespace, argument_names, elements, equation_of, symbols
 from fishstate.core.priors import Prior, fixed, resolve
 from fishstate.core.stock import Index, Stock
 from fishstate.core.system import TINY, Observed, System
@@ -49,6 +49,11 @@ class _Tracer:
             for name, function in layer.equations.items():
                 self.defined.setdefault(name, []).append(function)
         self.check_names()
+        steps = [state.step or state.drift for state in self.states.values()]
+        functions = [*steps, *(function for layered in self.defined.values() for function in layered)]
+        fished = any("catch" in argument_names(function, model.name) for function in functions)
+        if fished and "biomass" not in (*self.states, *self.defined):
+            self.defined["biomass"] = [equation_of([next(iter(self.states))], lambda state: state.sum())]
         self.supports = {
             e: state.support for name, state in self.states.items() for e in elements(name, state.size)
         }
@@ -185,8 +190,6 @@ class _Tracer:
         fished = "catch" in symbols_in(equations[f"next:{name}"] for name in self.supports)
         if "biomass" in self.names:
             equations["biomass"] = self.scalar(self.names["biomass"], "'biomass'")
-        elif fished:
-            equations["biomass"] = as_expr(sum(self.names[next(iter(self.states))].flat))
         if "biomass" in equations and not fished:
             raise self.refuse("no step uses `catch`, so fishing would cost the stock nothing. Subtract it.")
         if "available" in equations:

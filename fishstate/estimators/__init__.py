@@ -4,19 +4,18 @@
 from __future__ import annotations
 
 import inspect
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from importlib import import_module
+from numbers import Integral, Real
 from typing import Any
 
 from fishstate.core.declaration import Model
 from fishstate.core.errors import InputError, unknown
-from fishstate.core.fit import DEFAULT_SEED, Fit
+from fishstate.core.fit import DEFAULT_SEED, METHODS, Fit
 from fishstate.core.stock import Stock
 from fishstate.core.system import System
 from fishstate.estimators.data import prepared
-
-METHODS = ("ekf", "ks", "bayes")
 
 
 def fit(
@@ -41,12 +40,7 @@ def fit(
             "fit takes a model and a stock, as in fs.fit(fs.models.schaefer(), fs.read('data.csv'))."
         )
     estimator = import_module(f"fishstate.estimators.{method}")
-    accepted = list(inspect.signature(estimator.fit).parameters)[3:]
-    for name, value in {"seed": seed, **settings}.items():
-        if name != "seed" and name not in accepted:
-            raise unknown("setting", name, accepted, f"method '{method}'")
-        if type(value) is int and value < (name != "seed"):
-            raise InputError(f"{name} cannot be {value}. Give a positive whole number.")
+    _check_settings(method, estimator.fit, {"seed": seed, **settings})
     system = (
         model.bind(stock, priors, parameters)
         if isinstance(model, Model)
@@ -56,3 +50,15 @@ def fit(
     system, warnings = prepared(system, stock)
     result = estimator.fit(system, stock, seed, **settings)
     return replace(result, warnings=(*result.warnings, *warnings))
+
+
+def _check_settings(method: str, function: Callable[..., Fit], settings: Mapping[str, Any]) -> None:
+    defaults = {name: p.default for name, p in list(inspect.signature(function).parameters.items())[3:]}
+    for name, value in settings.items():
+        if name != "seed" and name not in defaults:
+            raise unknown("setting", name, defaults, f"method '{method}'")
+        default = defaults.get(name, DEFAULT_SEED)
+        if isinstance(default, int) and not (isinstance(value, Integral) and int(value) >= (name != "seed")):
+            raise InputError(f"{name} cannot be {value!r}. Give a positive whole number.")
+        if isinstance(default, float) and not isinstance(value, Real):
+            raise InputError(f"{name} cannot be {value!r}. Give a number, such as {default}.")

@@ -1,15 +1,13 @@
 """Parts to add to a biomass model, as in `schaefer() + uncertain_catch() + heavy_tails()`."""
 
-import inspect
 import math
-from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 import pytensor.tensor as pt
 
-from fishstate.core.declaration import Equation, Observation, Parameter, Part, State, Survey
+from fishstate.core.declaration import Observation, Parameter, Part, State, Survey
 from fishstate.core.errors import InputError
+from fishstate.core.namespace import equation_of
 from fishstate.core.priors import Z95
 from fishstate.models.production import estimated_shape
 from fishstate.models.shocks import autoregressive, el_nino
@@ -26,21 +24,6 @@ __all__ = [
     "heavy_tails",
     "uncertain_catch",
 ]
-
-
-def _of(names: list[str], function: Callable[..., Any]) -> Equation:
-    """`function` of quantities whose names are only known when the part is made."""
-
-    def equation(**values: Any) -> Any:
-        return function(*(values[name] for name in names))
-
-    if unusable := [name for name in names if not name.isidentifier()]:
-        raise InputError(
-            f"'{unusable[0]}' cannot name a quantity. Rename it with letters, digits and underscores."
-        )
-    arguments = [inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY) for name in names]
-    equation.__signature__ = inspect.Signature(arguments)  # type: ignore[attr-defined]
-    return equation
 
 
 def absolute_index(index: str = "*") -> Part:
@@ -94,7 +77,7 @@ def drifting_productivity(parameter: str = "r") -> Part:
                 support="real",
             )
         },
-        equations={parameter: _of([parameter, "drift"], lambda value, drift: value * pt.exp(drift))},
+        equations={parameter: equation_of([parameter, "drift"], lambda value, drift: value * pt.exp(drift))},
     )
 
 
@@ -109,7 +92,7 @@ def covariate_productivity(covariate: str, parameter: str = "r") -> Part:
             sd: Parameter(value=lambda stock: np.nanstd(stock.covariates[covariate]) or 1.0),
         },
         equations={
-            parameter: _of(
+            parameter: equation_of(
                 [parameter, effect, covariate, mean, sd],
                 lambda value, b, x, mean, sd: value * pt.exp(b * (x - mean) / sd),
             )

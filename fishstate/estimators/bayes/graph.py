@@ -74,12 +74,15 @@ def _variable(name: str, prior: Prior, start: float) -> Any:
     if prior.density is None and ends in ([0, None], [None, None]):
         family = pm.Normal if ends[0] is None else pm.LogNormal
         return family(_label(name), mu=prior.centre, sigma=prior.spread, initval=start)
-    unbounded = pm.Flat(f"{_label(name)}_unbounded", initval=float(prior.unbounded(start)))
-    density, value = to_tensors(
-        [prior.log_density(symbol("u")), prior.natural(symbol("u"))], {"u": unbounded}
-    )
-    pm.Potential(f"{_label(name)}_prior", density)
-    return pm.Deterministic(_label(name), value)
+    label, first = f"{_label(name)}_unbounded", float(prior.unbounded(start))
+    if prior.density is None:
+        unbounded = pm.Normal(label, prior.centre, prior.spread, initval=first)
+    else:
+        unbounded = pm.Flat(label, initval=first)
+        pm.Potential(
+            f"{_label(name)}_prior", to_tensors([prior.log_density(symbol("u"))], {"u": unbounded})[0]
+        )
+    return pm.Deterministic(_label(name), to_tensors([prior.natural(symbol("u"))], {"u": unbounded})[0])
 
 
 def _named(symbols: Any, matrix: Any) -> dict[str, Any]:
