@@ -1,10 +1,12 @@
 """Writing files whole or not at all, and finding the ones that ship with the package."""
 
+import math
 import os
 import secrets
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
 from fishstate.core.errors import InputError
 
@@ -34,3 +36,14 @@ def bundled(folder: str) -> Path:
     package = Path(__file__).resolve().parents[1]
     installed = package / "bundled" / folder
     return installed if installed.is_dir() else package.parent / folder
+
+
+def plain(value: Any) -> Any:
+    """`value` in JSON's own types, with None for any number that is not finite."""
+    if hasattr(value, "tolist"):
+        value = value.tolist()
+    if isinstance(value, Mapping):
+        return {str(key): plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [plain(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value

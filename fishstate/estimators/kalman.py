@@ -61,7 +61,7 @@ def likelihood_program(system: System) -> Program:
     mean, joint, within = _update(latent, row, True, np.concatenate([updated, stepped]), joint)
 
     innovations = {name: (at_start | within)[name] for name in system.observations}
-    year = latent.at(latent.log_jacobian, row, z=predicted) + latent.at(
+    year = latent.linear_log_jacobian(row, predicted, updated - predicted) + latent.at(
         latent.shortfall, row, z=updated, shocks=0
     )
     for name, (innovation, variance) in innovations.items():

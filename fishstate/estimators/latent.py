@@ -39,7 +39,8 @@ class Latent:
     """Expressions in the symbols `z`, `z_next`, the shocks, the parameters and the data's columns.
 
     `first` and `following` are the first and the next z; `shortfall` is the log density of the penalty;
-    `means` and `sds` are those of each observed series. `at` gives any of them at other expressions.
+    `means` and `sds` are those of each observed series. `log_jacobian` is log |I − ∂mean/∂observed|, which
+    simultaneous equations add to the density of their errors. `at` gives any of them at other expressions.
     """
 
     def __init__(self, system: System) -> None:
@@ -75,7 +76,7 @@ class Latent:
             )
             for kind in ("mean", "sd")
         )
-        (self.log_jacobian,) = replace([_log_jacobian(system)], states)
+        self.log_jacobian = _log_jacobian(system, self.means)
 
     def natural(self, z: Any) -> dict[str, Any]:
         """States by name, from their latent values along the first axis."""
@@ -110,6 +111,16 @@ class Latent:
         linear = self.at(np.column_stack([self.following, slopes]), values, z=z, shocks=0)
         return linear[:, 0], linear[:, 1 : len(z) + 1], linear[:, len(z) + 1 :]
 
+    def linear_log_jacobian(self, values: Values, z: np.ndarray, shift: np.ndarray) -> Expr:
+        """`log_jacobian` of the means linearised at `z`, taken at `z + shift`.
+
+        Their slopes depend on the observed series too. Without that, a filter's likelihood has false peaks.
+        """
+        moved = _symbols(f"shift:{name}" for name in self.system.states)
+        means = {name: mean + jacobian([mean], self.z)[0] @ moved for name, mean in self.means.items()}
+        shifts = {leaf.data: value for leaf, value in zip(moved, shift, strict=True)}
+        return self.at(_log_jacobian(self.system, means), {**values, **shifts}, z=z)
+
     def log_density(self, name: str) -> Expr:
         """Of one series in one year, on its own scale; zero where it was not seen."""
         sd, degrees = self.sds[name], self.system.observations[name].degrees
@@ -128,12 +139,11 @@ class Latent:
         return sum(map(self.log_density, self.system.observations), self.log_jacobian + self.shortfall)
 
 
-def _log_jacobian(system: System) -> Expr:
-    """log |I − ∂mean/∂observed|, which simultaneous equations add to the density of their errors."""
+def _log_jacobian(system: System, means: Values) -> Expr:
     names = [name for name, seen in system.observations.items() if seen.kind == "series"]
     if not (system.simultaneous and names):
         return ZERO
-    slopes = jacobian([system.expression(f"mean:{name}") for name in names], _symbols(names))
+    slopes = jacobian([means[name] for name in names], _symbols(names))
     slopes = slopes * np.array(
         [symbol(name) if system.observations[name].log else 1 for name in names], object
     )

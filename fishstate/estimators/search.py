@@ -8,13 +8,21 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
+from threadpoolctl import ThreadpoolController
 
 from fishstate.core.system import System
 
 REACH = 4.0
 Criterion = Callable[[np.ndarray], tuple[float, np.ndarray]]
+
+
+@cache
+def _blas() -> ThreadpoolController:
+    # Waking BLAS threads for L-BFGS-B's tiny matrices costs a hundred times their arithmetic on a busy machine.
+    return ThreadpoolController()
 
 
 @dataclass(frozen=True)
@@ -73,7 +81,10 @@ class Box:
         settled, last = False, np.inf
         for _ in range(4):  # A kink or a wall can stop the line search; a fresh start usually moves on.
             options = {"maxiter": 2000, "maxcor": 25, "ftol": 1e-13, "gtol": 1e-6}
-            result = minimize(loss, x, jac=True, method="L-BFGS-B", bounds=Bounds(low, high), options=options)
+            with _blas().limit(limits=1):
+                result = minimize(
+                    loss, x, jac=True, method="L-BFGS-B", bounds=Bounds(low, high), options=options
+                )
             x = result.x
             settled = result.fun < 1e12 and np.abs(np.clip(x - result.jac, low, high) - x).max() < 2e-3
             if settled or last - result.fun < 1e-9:

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import hashlib
 import json
-import math
 import re
 import shutil
 import signal
@@ -16,22 +15,12 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from fishstate.core.errors import InputError
+from fishstate.core.files import plain
 
 if TYPE_CHECKING:
     import pandas as pd
 
     from fishstate.core.fit import Fit
-
-
-def plain(value: Any) -> Any:
-    """`value` in JSON's own types, with null for anything that is not finite."""
-    if hasattr(value, "tolist"):
-        value = value.tolist()
-    if isinstance(value, Mapping):
-        return {str(key): plain(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [plain(item) for item in value]
-    return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
 def to_json(record: Mapping[str, Any]) -> str:

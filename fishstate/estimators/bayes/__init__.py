@@ -69,7 +69,7 @@ def fit(
             break
         announce(f"Sampling again, as run {attempt} did not converge")
         settings = _escalated(settings, result.diagnostics, draws * _LONGEST)
-    return replace(result, settings=settings | {"attempts": attempt})
+    return replace(result, settings=settings | {"attempts": attempt, "pymc_model": pymc_model is not None})
 
 
 def _escalated(settings: dict[str, Any], found: Any, most_draws: int) -> dict[str, Any]:

@@ -1,0 +1,168 @@
+"""Commands that fit: assess, fit, diagnose, batch and reproduce."""
+
+import shlex
+import sys
+from dataclasses import asdict
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from fishstate.cli import views
+from fishstate.cli.command import Answer, Method, Seed, Source, Sources, option
+from fishstate.cli.terminal import Table, frame
+from fishstate.core.progress import announce
+
+
+def assess(
+    source: Source,
+    sources: Sources,
+    out: Annotated[Path | None, option("The folder for the results.", show_default="results/NAME")] = None,
+    method: Annotated[
+        str, option("The fit that the quota rests on: ekf, ks or bayes.", metavar="NAME")
+    ] = "bayes",
+    seed: Seed = 1,
+) -> Answer:
+    """The main job: three fits, their checks, a quota rule and a report."""
+    case = sources.case(source)
+    out, _ = out or Path("results") / case.path.resolve().stem, case.stock
+    announce("Loading the numerical libraries")
+    from fishstate.workflows import assessment
+    from fishstate.workflows.outputs import check_outputs
+
+    check_outputs([out / name for name in assessment.FILES], case.inputs)
+    result = assessment.assess(case, method, seed)
+    result.write(out, shlex.join(["fishstate", *sys.argv[1:]]))
+    blocks = views.fits(result.fits, result.fit)
+    if result.diagnosis is not None:
+        blocks += views.checks(result.diagnosis, failed_only=True)
+    if result.advice is not None:
+        blocks += views.decision(f"Options for {result.advice.year}", result.advice)
+    for part in filter(None, (result.information, result.sensitivity)):
+        blocks += [*part.sentences(), ""]
+    return Answer(result.to_dict(), [*blocks, f"The report is {out / 'report.html'}"], result.fit.converged)
+
+
+def fit(
+    source: Source,
+    sources: Sources,
+    method: Method = None,
+    out: Annotated[Path | None, option("Save the fit in this NetCDF file.", metavar="FILE.nc")] = None,
+    profile: Annotated[
+        str | None, option("With ekf, also the profile likelihood of this parameter.", metavar="NAME")
+    ] = None,
+    seed: Seed = 1,
+) -> Answer:
+    """Fit one way; given a saved fit, show its summary."""
+    from fishstate.workflows.outputs import check_outputs, fit_record
+
+    case = sources.case(source)
+    check_outputs([out] if out else [], case.inputs)
+    result = case.fit(method, seed)
+    record, blocks = fit_record(result), views.fits({result.method: result}, result)
+    if profile:
+        from fishstate.estimators import profile as profiling
+
+        table = profiling.profile(result, profile)
+        low, high = table.attrs["interval"]
+        record["profile"] = {"value": table.index, "deviance": table["deviance"], "low": low, "high": high}
+        blocks.append(
+            frame(
+                f"Profile likelihood (95%: {low:.4g} to {high:.4g})",
+                table.filter(["deviance", "inside", "msy", "b_bmsy"]),
+            )
+        )
+    if out:
+        result.save(out)
+        blocks.append(f"Saved {out}")
+    return Answer(record, blocks, result.converged)
+
+
+def diagnose(
+    source: Source,
+    sources: Sources,
+    method: Method = None,
+    peels: Annotated[int, option("Years to peel off in the retrospective.", min=0, max=50)] = 5,
+    seed: Seed = 1,
+) -> Answer:
+    """Check whether a fit can be trusted."""
+    from fishstate import diagnostics
+    from fishstate.workflows.cases import other_fits
+
+    case = sources.case(source)
+    result = case.fit(method, seed)
+    others, refused = other_fits(case, result, seed)
+    announce("Checking the fit")
+    diagnosis = diagnostics.diagnose(result, list(others.values()), peels=peels, seed=seed)
+    warnings = [*result.warnings, *diagnosis.warnings, *refused.values()]
+    return Answer(diagnosis.to_dict() | {"warnings": warnings}, views.checks(diagnosis), result.converged)
+
+
+def batch(
+    file: Annotated[
+        str, typer.Argument(metavar="FILE", help="A table of many stocks, or a case file that names one.")
+    ],
+    sources: Sources,
+    out: Annotated[Path, option("The folder for the results. A rerun resumes there.")] = Path(
+        "results/batch"
+    ),
+    method: Method = None,
+    whole: Annotated[bool, option("Run the whole assessment, not just a fit.", "--assess")] = False,
+    scheduler: Annotated[
+        str | None, option("A Dask scheduler to use, not a local cluster.", metavar="ADDRESS")
+    ] = None,
+    workers: Annotated[
+        int | None, option("Local worker processes.", min=1, max=512, show_default="one a core")
+    ] = None,
+    seed: Seed = 1,
+) -> Answer:
+    """Fit or assess each stock of a table, in parallel."""
+    from fishstate.workflows import batch as many
+
+    def finished(done: int, total: int) -> None:
+        if done == total or done % max(total // 50, 1) == 0:
+            announce(f"{done} of {total} stocks done")
+
+    record = many.batch(sources.case(file), out, method or "bayes", seed, whole, scheduler, workers, finished)
+    table = many.summary(record["stocks"]).filter(["converged", "msy", "b_bmsy", "f_fmsy", "quota", "error"])
+    closing = f"Wrote {out / 'summary.csv'}; {record['reused']} stocks were already done."
+    return Answer(
+        record,
+        [frame("Stocks", table), closing],
+        all(s.get("converged", True) for s in record["stocks"].values()),
+    )
+
+
+def reproduce(
+    study: Annotated[str, typer.Argument(metavar="STUDY", help="One of those that `fishstate list` names.")],
+    out: Annotated[Path | None, option("A folder for the study's table and main figures.")] = None,
+    seed: Seed = 1,
+) -> Answer:
+    """Compute a published study afresh."""
+    from io import BytesIO
+
+    import pandas as pd
+
+    from fishstate import studies
+    from fishstate.workflows.outputs import check_outputs, to_csv, write_folder
+
+    check_outputs([out / f"{study}.csv"] if out else [], [])
+    result = studies.reproduce(study, seed)
+    rows = [asdict(row) for row in result.rows]
+    figures = [
+        [r.key, *("" if x is None else f"{x:.6g}" for x in (r.published, r.computed)), r.se, r.note]
+        for r in result.rows
+    ]
+    blocks: views.Blocks = [
+        Table(result.source, ["", "published", "computed", "se", "note"], figures),
+        *result.notes,
+    ]
+    if out:
+        files = {f"{study}.csv": to_csv(pd.DataFrame(rows))}
+        for name, draw in result.figures.items():
+            announce(f"Drawing {name}")
+            draw().savefig(image := BytesIO(), format="png", dpi=150)
+            files[f"{study}-{name}.png"] = image.getvalue()
+        write_folder(out, files)
+        blocks.append(f"Wrote {', '.join(files)} in {out}")
+    return Answer({"study": study, "rows": rows, "notes": result.notes, "warnings": result.warnings}, blocks)

@@ -1,0 +1,139 @@
+"""What all commands share: the options that say how to read a source, `--json`, refusals and exit status."""
+
+import inspect
+import sys
+from collections.abc import Callable
+from contextlib import redirect_stdout
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from fishstate.cli import terminal
+from fishstate.core.errors import InputError
+
+if TYPE_CHECKING:
+    from fishstate.workflows.cases import Case
+
+REFUSED, NOT_CONVERGED = 2, 3
+
+
+def option(text: str, *names: str, **settings: Any) -> Any:
+    return typer.Option(*names, help=text, **settings)
+
+
+Source = Annotated[
+    str, typer.Argument(metavar="SOURCE", help="Data file or folder, case file, bundled case or saved fit.")
+]
+Method = Annotated[
+    str | None, option("The estimator: ekf, ks or bayes.", metavar="NAME", show_default="bayes")
+]
+Seed = Annotated[int, option("Seed of all random numbers.", min=0, max=2**62, metavar="N")]
+_JSON = Annotated[bool, option("Print one JSON object instead of tables.", "--json")]
+
+
+@dataclass(frozen=True)
+class Sources:
+    """The options that apply to any source. A command that has an argument of this type gets them all."""
+
+    model: Annotated[
+        str | None, option("A bundled model or a .py file, which is run.", show_default="schaefer")
+    ] = None
+    year: Annotated[str | None, option("The year column.", metavar="COLUMN")] = None
+    catch: Annotated[
+        list[str] | None, option("The catch column; repeat to add several.", metavar="COLUMN")
+    ] = None
+    index: Annotated[list[str] | None, option("An index column; repeat for several.", metavar="COLUMN")] = (
+        None
+    )
+    covariate: Annotated[
+        list[str] | None, option("A column to keep as a covariate; repeats.", metavar="COLUMN")
+    ] = None
+    join: Annotated[
+        list[str] | None, option("A file whose columns join by year; repeats.", metavar="FILE")
+    ] = None
+    timing: Annotated[
+        list[str] | None, option("An index's time of year, as survey=0.75; repeats.", metavar="INDEX=X")
+    ] = None
+    format: Annotated[
+        str | None, option("wide, long, jabba, lowestoft, sag, aspic or spict.", show_default="detected")
+    ] = None
+    stock: Annotated[str | None, option("The stock to take from a many-stock table.", metavar="NAME")] = None
+    by: Annotated[str | None, option("The column that names the stocks.", metavar="COLUMN")] = None
+    decimal: Annotated[
+        str | None, option("The decimal mark, where the file does not settle it.", metavar="MARK")
+    ] = None
+    sheet: Annotated[
+        list[str] | None, option("A workbook's sheet; repeat to join several.", metavar="NAME")
+    ] = None
+    encoding: Annotated[str | None, option("The encoding of text that is not UTF-8.", metavar="NAME")] = None
+
+    def case(self, source: str) -> "Case":
+        from fishstate.workflows.cases import case
+
+        read = {name: value or None for name, value in vars(self).items()}
+        read |= {"covariates": read.pop("covariate"), "timing": assignments(self.timing, "--timing") or None}
+        return case(source, **read)
+
+
+def assignments(texts: list[str] | None, flag: str) -> dict[str, float]:
+    """The numbers in repeated options of the form NAME=NUMBER."""
+    found = {}
+    for text in texts or ():
+        name, _, number = text.rpartition("=")
+        try:
+            found[name] = float(number if name else "")
+        except ValueError:
+            raise InputError(
+                f"{flag} {text}: write a name, an equals sign and a number, as in name=0.5."
+            ) from None
+    return found
+
+
+@dataclass(frozen=True)
+class Answer:
+    """A command's result: its JSON `record`, what to `show` a person, and whether its fit converged."""
+
+    record: dict[str, Any]
+    show: list[str | terminal.Table] = field(default_factory=list)
+    converged: bool = True
+
+
+def register(app: typer.Typer, command: Callable[..., Answer]) -> None:
+    own = dict(inspect.signature(command).parameters)
+    shared = dict(inspect.signature(Sources).parameters) if own.pop("sources", None) else {}
+
+    def run(as_json: bool, **arguments: Any) -> None:
+        if shared:
+            arguments["sources"] = Sources(**{name: arguments.pop(name) for name in shared})
+        try:
+            # Whatever a user's model file prints must not get into the JSON.
+            with terminal.showing_progress(), redirect_stdout(sys.stderr):
+                answer = command(**arguments)
+        except (InputError, MemoryError) as error:
+            message = (
+                str(error)
+                if isinstance(error, InputError)
+                else "memory ran out. Ask for fewer draws or paths."
+            )
+            terminal.complain(f"fishstate: {message}")
+            if as_json:
+                _print_json({"error": message})
+            raise typer.Exit(REFUSED) from None
+        if as_json:
+            _print_json(answer.record)
+        else:
+            terminal.show(answer.show, answer.record.get("warnings", ()))
+        raise typer.Exit(0 if answer.converged else NOT_CONVERGED)
+
+    as_json = inspect.Parameter("as_json", inspect.Parameter.KEYWORD_ONLY, default=False, annotation=_JSON)
+    parameters = [p.replace(kind=p.KEYWORD_ONLY) for p in (*own.values(), as_json, *shared.values())]
+    run.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+    run.__annotations__ = {p.name: p.annotation for p in parameters}
+    app.command(command.__name__.rstrip("_"), help=command.__doc__)(run)
+
+
+def _print_json(record: dict[str, Any]) -> None:
+    from fishstate.workflows.outputs import to_json
+
+    typer.echo(to_json(record | {"warnings": list(dict.fromkeys(record.get("warnings", ())))}))

@@ -1,0 +1,165 @@
+"""Commands that set a quota, or ask what it rests on: policy, advise, voi, sensitivity and apply."""
+
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from fishstate.cli import views
+from fishstate.cli.command import Answer, Method, Seed, Source, Sources, assignments, option
+from fishstate.cli.terminal import Table, frame
+from fishstate.core.errors import InputError
+
+if TYPE_CHECKING:
+    from fishstate.core.fit import Fit
+    from fishstate.policy import Policy
+    from fishstate.workflows.cases import Case
+
+Solver = Annotated[str, option("The optimiser: sops, hjb or lqg.", metavar="NAME")]
+
+
+def _optimised(
+    case: "Case", method: str | None, solver: str, seed: int, **settings: Any
+) -> tuple["Fit", "Policy"]:
+    from fishstate.policy import optimise
+
+    fit = case.fit(method, seed)
+    return fit, optimise(fit, solver, case.economics, replace(case.management, **settings), seed=seed)
+
+
+def _answer(result: Any, blocks: views.Blocks, *fits: "Fit") -> Answer:
+    warnings = [*(warning for fit in fits for warning in fit.warnings), *result.warnings]
+    return Answer(result.to_dict() | {"warnings": warnings}, blocks, all(fit.converged for fit in fits))
+
+
+def policy(
+    source: Source,
+    sources: Sources,
+    solver: Solver = "sops",
+    method: Method = None,
+    out: Annotated[Path | None, option("Save the rule, for `fishstate apply`.", metavar="FILE.json")] = None,
+    seed: Seed = 1,
+) -> Answer:
+    """Find the best quota rule over the fit's draws."""
+    from fishstate.workflows.outputs import check_outputs
+
+    case = sources.case(source)
+    check_outputs([out] if out else [], case.inputs)
+    fit, found = _optimised(case, method, solver, seed)
+    blocks: views.Blocks = [
+        frame("The rule", found.table().iloc[::10].set_index("biomass")),
+        *found.sentences(),
+    ]
+    if out:
+        found.save(out)
+        blocks.append(f"Saved {out}")
+    return _answer(found, blocks, fit)
+
+
+def advise(
+    source: Source,
+    sources: Sources,
+    solver: Solver = "sops",
+    method: Method = None,
+    interim: Annotated[
+        list[float] | None,
+        option("The catch assumed in a year between the data and the advice; repeats.", metavar="CATCH"),
+    ] = None,
+    quota: Annotated[
+        list[float] | None, option("A constant catch of your own to compare; repeats.", metavar="CATCH")
+    ] = None,
+    rate: Annotated[
+        list[float] | None, option("A harvest rate of your own to compare; repeats.", metavar="X")
+    ] = None,
+    seed: Seed = 1,
+) -> Answer:
+    """Next year's quota, beside the usual options."""
+    from fishstate import decisions
+    from fishstate.policy import ConstantCatch, ConstantRate, Rule
+
+    own: dict[str, Rule] = {f"catch {value:g}": ConstantCatch(value) for value in quota or ()}
+    own |= {f"rate {value:g}": ConstantRate(value) for value in rate or ()}
+    fit, found = _optimised(
+        sources.case(source), method, solver, seed, **({"interim": tuple(interim)} if interim else {})
+    )
+    advice = decisions.advise(fit, found, rules=own, seed=seed)
+    kobe = advice.kobe().iloc[:, :10].map("{:.0%}".format)
+    blocks = [frame("Chance of B ≥ BMSY and F ≤ FMSY under constant catches", kobe)]
+    return _answer(advice, [*blocks, *views.decision(f"Options for {advice.year}", advice)], fit)
+
+
+def voi(source: Source, sources: Sources, method: Method = None, seed: Seed = 1) -> Answer:
+    """What knowing more is worth."""
+    from fishstate.decisions import value_of_information
+
+    fit, found = _optimised(sources.case(source), method, "sops", seed)
+    information = value_of_information(fit, found, seed=seed)
+    return _answer(information, views.decision("Value of information", information), fit)
+
+
+def sensitivity(
+    worlds: Annotated[
+        list[str],
+        typer.Argument(metavar="SOURCE...", help="The worlds. One alone stands for its three fits."),
+    ],
+    sources: Sources,
+    method: Method = None,
+    weight: Annotated[
+        list[float] | None, option("Each world's weight, in order; repeats.", metavar="X")
+    ] = None,
+    seed: Seed = 1,
+) -> Answer:
+    """Optimise a rule in each world, and run it in every other."""
+    from fishstate import decisions
+    from fishstate.policy import optimise
+    from fishstate.workflows.cases import other_fits
+
+    cases = [sources.case(world) for world in worlds]
+    fits = {
+        world if worlds.count(world) == 1 else f"{world} ({number})": case.fit(method, seed)
+        for number, (world, case) in enumerate(zip(worlds, cases, strict=True), start=1)
+    }
+    main = list(fits.values())
+    if len(cases) == 1:
+        fits = other_fits(cases[0], main[0], seed)[0] | {main[0].method: main[0]}
+        cases *= len(fits)
+    if len(fits) < 2:
+        raise InputError(f"{worlds[0]} gives only one world. Name a second source to compare it with.")
+    policies = [
+        optimise(fit, "sops", case.economics, case.management, seed=seed)
+        for fit, case in zip(fits.values(), cases, strict=True)
+    ]
+    result = decisions.sensitivity(fits, policies, weights=weight, seed=seed)
+    return _answer(result, views.decision("Loss in percent (row: rule, column: world)", result), *main)
+
+
+def apply(
+    rule: Annotated[
+        Path, typer.Argument(metavar="POLICY.json", help="A rule saved by `policy --out` or `assess`.")
+    ],
+    landed: Annotated[float, option("The catch landed in the rule's year.", metavar="CATCH")],
+    survey: Annotated[
+        list[str] | None, option("That year's index, as cpue=31.0; repeats.", metavar="INDEX=X")
+    ] = None,
+    biomass: Annotated[float | None, option("The new biomass, for a rule that sees it.", metavar="X")] = None,
+    out: Annotated[Path | None, option("Save the rule a year on.", metavar="FILE.json")] = None,
+) -> Answer:
+    """Apply a saved rule to a new year's catch and surveys, without refitting."""
+    from fishstate.policy import load_policy
+    from fishstate.workflows.outputs import check_outputs
+
+    check_outputs([out] if out else [], [rule])
+    later = load_policy(rule).update(landed, assignments(survey, "--survey"), biomass)
+    if out:
+        later.save(out)
+    record = {
+        "year": later.year,
+        "catch": later.catch,
+        "estimate": later.estimate,
+        "warnings": later.warnings,
+    }
+    return Answer(
+        record,
+        [Table(f"Advice for {later.year}", ["estimated biomass", "quota"], [[later.estimate, later.catch]])],
+    )

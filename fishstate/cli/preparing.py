@@ -1,0 +1,154 @@
+"""Commands for getting ready: check, init, simulate and list."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from fishstate.cli.command import Answer, Seed, Source, Sources, assignments, option
+from fishstate.cli.terminal import Table
+from fishstate.core.errors import InputError
+
+
+def check(source: Source, sources: Sources) -> Answer:
+    """Show what was read, and which column became what."""
+    case = sources.case(source)
+    stock, reading = case.stock, case.reading
+    if stock is None:
+        fit = case.fit()
+        record = {"catch": {"year": [], "value": []}, "indices": {}, "warnings": fit.warnings}
+        return Answer(record, [f"There are no data. The case gives {fit.size} draws of {fit.system.name}."])
+    if case.is_fitted and (case.file.priors or case.file.parameters):
+        case.check_priors()
+    columns = [[column.name, column.use, column.file] for column in reading.columns] if reading else []
+    record = {
+        "format": reading.format if reading else "fit",
+        "columns": [dict(zip(("name", "use", "file"), column, strict=True)) for column in columns],
+        "catch": {"year": stock.years, "value": stock.catch},
+        "indices": {
+            name: {
+                "time": index.time,
+                "value": index.value,
+                "se": [None] * len(index.time) if index.se is None else index.se,
+            }
+            for name, index in stock.indices.items()
+        },
+        "covariates": {
+            name: {"year": stock.state_years, "value": values} for name, values in stock.covariates.items()
+        },
+        "warnings": stock.warnings,
+    }
+    series = {"catch": dict(zip(stock.years, stock.catch, strict=True))}
+    for name, index in stock.indices.items():
+        within = index.time - index.years
+        label = f"{name} (at {within.mean():.2f} of the year)" if within.any() else name
+        series[f"{label} "] = dict(zip(index.years, index.value, strict=True))
+        if index.se is not None:
+            series[f"{name} se"] = dict(zip(index.years, index.se, strict=True))
+    series |= {
+        name: dict(zip(stock.state_years, values, strict=True)) for name, values in stock.covariates.items()
+    }
+    rows = [
+        [str(year), *(_exactly(values.get(year)) for values in series.values())] for year in stock.state_years
+    ]
+    title = f"{stock.name}: catches {stock.years[0]}-{stock.years[-1]}, in all {stock.catch.sum():,.10g} {stock.units}"
+    tables: list[str | Table] = [Table(title, ["year", *series], [row for row in rows if any(row[1:])])]
+    if columns:
+        tables.append(Table(f"Columns (format: {record['format']})", ["column", "use", "file"], columns))
+    return Answer(record, tables)
+
+
+def _exactly(value: float | None) -> str:
+    return "" if value is None or value != value else f"{value:.10g}"
+
+
+def init(
+    source: Source,
+    sources: Sources,
+    out: Annotated[
+        Path | None, option("The case file to write.", show_default="the data's name, .toml")
+    ] = None,
+) -> Answer:
+    """Write a commented case file for your data."""
+    from fishstate.core.files import written_whole
+    from fishstate.workflows.starter import starter
+
+    case = sources.case(source)
+    out = out or Path(f"{case.path.resolve().stem}.toml")
+    text = starter(case, sources.model, out)
+    if out.exists():
+        raise InputError(f"{out}: this exists already, and may hold your edits. Choose another --out.")
+    with written_whole(out) as scratch:
+        scratch.write_text(text, encoding="utf-8")
+    record = {"file": str(out), "warnings": case.stock.warnings if case.stock else ()}
+    return Answer(record, [f"Wrote {out}. Edit it, then run: fishstate assess {out}"])
+
+
+def simulate(
+    sources: Sources,
+    source: Annotated[
+        str | None,
+        typer.Argument(
+            metavar="[SOURCE]",
+            help="A case that lends its model, years and surveys; if a saved fit, its estimates too.",
+        ),
+    ] = None,
+    out: Annotated[Path, option("The CSV file to write.")] = Path("synthetic.csv"),
+    years: Annotated[int, option("Years of catch, if there is no SOURCE with data.")] = 40,
+    history: Annotated[str, option("The course of fishing: rebuilt, one-way or light.")] = "rebuilt",
+    parameter: Annotated[
+        list[str] | None, option("A true value, as r=0.4; repeats.", "--set", metavar="NAME=X")
+    ] = None,
+    seed: Seed = 1,
+) -> Answer:
+    """Write synthetic data with a known truth."""
+    from fishstate.core import scenarios
+    from fishstate.core.files import written_whole
+    from fishstate.workflows.model_files import find_model
+    from fishstate.workflows.outputs import check_outputs, to_csv
+
+    case = sources.case(source) if source else None
+    check_outputs([out], case.inputs if case else [Path(sources.model or "")] * bool(sources.model))
+    values = {k: v for k, v in case.file.parameters.items() if k != "biomass"} if case else {}
+    if case and case.saved and sources.model is None:
+        estimates = case.saved.estimates()
+        values = {name: estimates[name]["estimate"] for name in case.saved.system.free}
+    model = case.model if case else find_model(sources.model or "schaefer", Path())
+    made = scenarios.simulate(
+        model, values | assignments(parameter, "--set"), years, history, seed, case and case.stock
+    )
+    with written_whole(out) as scratch:
+        scratch.write_bytes(to_csv(made.stock.table()))
+    truth = made.truth.system.fixed | {name: draws.item() for name, draws in made.truth.draws.items()}
+    timed = [name for name, seen in made.truth.system.indices.items() if seen.timed]
+    warnings = (
+        [f"The file does not hold the time of year of {', '.join(timed)}. Give it with --timing."]
+        if timed
+        else []
+    )
+    table = Table(
+        f"Wrote {out}: synthetic data from {model.name}", ["quantity", "truth"], list(truth.items())
+    )
+    return Answer({"file": str(out), "truth": truth, "warnings": warnings}, [table])
+
+
+def list_() -> Answer:
+    """Name the bundled models, cases and studies."""
+    from fishstate.models import BUNDLED
+    from fishstate.studies import STUDIES
+    from fishstate.workflows.case_file import read_case_file
+    from fishstate.workflows.cases import bundled_cases
+
+    found = {
+        "models": {name: about for name, (_, about) in BUNDLED.items()},
+        "cases": {name: read_case_file(path).description for name, path in bundled_cases().items()},
+        "studies": STUDIES,
+    }
+    uses = {
+        "models": "Models, for --model",
+        "cases": "Cases, for SOURCE",
+        "studies": "Studies, for reproduce",
+    }
+    return Answer(
+        found, [Table(uses[kind], ["name", ""], list(names.items())) for kind, names in found.items()]
+    )

@@ -1,0 +1,53 @@
+"""What each kind of result looks like in the terminal."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+from fishstate.cli.terminal import Table, frame, interval
+
+if TYPE_CHECKING:
+    from fishstate.core.fit import Fit
+
+Blocks = list[str | Table]
+
+
+def fits(by_method: Mapping[str, Fit], main: Fit) -> Blocks:
+    estimates = [fit.estimates() for fit in by_method.values()]
+    rows: list[list[Any]] = [
+        [name, *(interval(e[name]) if name in e else "" for e in estimates)] for name in main.draws
+    ]
+    rows.append(["converged", *("yes" if fit.converged else "NO" for fit in by_method.values())])
+    subject = f" for {main.stock.name}, to the start of {main.next_year}" if main.stock else ""
+    units = f"; catch and biomass in {main.stock.units}" if main.stock and main.stock.units else ""
+    priors = [
+        [name, str(prior), "all" if prior.stated or prior.penalised or prior.value is not None else "bayes"]
+        for name, prior in main.system.parameters.items()
+    ]
+    blocks: Blocks = (
+        [] if main.method == "given" else [Table("Priors", ["parameter", "prior", "used by"], priors)]
+    )
+    blocks.append(Table(f"{main.system.name}{subject} (95% intervals{units})", ["", *by_method], rows))
+    if (bayes := by_method.get("bayes")) is not None:
+        found = bayes.diagnostics
+        blocks.append(
+            f"Bayes: R-hat {found['rhat_max']:.3f}, least bulk ESS {found['ess_bulk_min']:.0f}, "
+            f"{found['divergences']} divergences in {bayes.size} draws.\n"
+        )
+    return blocks
+
+
+def checks(diagnosis: Any, failed_only: bool = False) -> Blocks:
+    found = diagnosis.to_dict()["checks"]
+    rows = [
+        [c["name"], "passed" if c["passed"] else "FAILED", c["detail"]]
+        for c in found
+        if not (failed_only and c["passed"])
+    ]
+    title = f"{sum(bool(check['passed']) for check in found)} of {len(found)} checks passed"
+    return [Table(title, ["check", "result", "detail"], rows) if rows else f"{title}.\n"]
+
+
+def decision(title: str, result: Any) -> Blocks:
+    return [frame(title, result.table()), *result.sentences(), ""]
