@@ -1,6 +1,7 @@
 """The yearly escapement model of Moxnes' cod papers. Catch is taken first, and what is left grows:
 
-    s = B − C,   G(s) = s + r·s·(1 − s/K),   B′ = G(s)·exp(w),  max(floor, G(s)·(1 + w))  or  max(floor, G(s) + w)
+    s = B − C,   G(s) = s + r·s·(1 − s/K)
+    B′ = G(s)·exp(w),  max(floor, G(s)·(1 + w))  or  max(floor, G(s) + w)
 
 The papers write G(s) = (1 + a)·s + b·s², so r = a and K = −a/b. MSY is rK/4, at an escapement of K/2.
 A catch leaves at least `refuge`. The shock w is white noise, unless a part from `shocks` is added.

@@ -50,7 +50,7 @@ def _relation(peak_prior: Any, cannibalism: Parameter) -> Part:
         states={
             # Before the first year, the spawners are taken to have been as in it.
             "past_spawners": State(
-                initial=lambda spawners: [spawners, spawners],
+                initial=lambda spawners: spawners,
                 step=lambda spawners, past_spawners: [spawners, past_spawners[0]],
                 size=2,
             )

@@ -144,7 +144,7 @@ def regimes(onset: float, persistence: float) -> Part:
 
 
 def el_nino() -> Part:
-    """`regimes` that are on record while the covariate `el_nino` (0 or 1) lasts, and follow their chain after.
+    """`regimes` that are on record while the covariate `el_nino` (0 or 1) lasts, and then follow a chain.
 
     A year's value is the regime that acts on that year's step. The chain is estimated from the covariate.
     Reference points are those of normal years.

@@ -56,7 +56,8 @@ def test_the_aggregate_model_recovers_its_parameters(method):
 
 @pytest.mark.parametrize("method", METHODS)
 def test_hidden_autoregressive_shocks_are_recovered(method):
-    truth = COD | {"autocorrelation": 0.6, "partial_autocorrelation": -0.4}
+    # The second lag needs a precise survey: with an error of 0.06, 75 years leave even its sign in doubt.
+    truth = COD | {"autocorrelation": 0.6, "partial_autocorrelation": -0.4, "index_sd[biomass_t]": 0.03}
     precise = {
         "r": 0.15,
         "K": 0.15,
