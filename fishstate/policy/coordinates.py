@@ -12,6 +12,7 @@ from fishstate.core.errors import InputError, unknown
 from fishstate.policy.closed_loop import ClosedLoop
 from fishstate.policy.rules import Grid, Rule
 from fishstate.policy.search import Maxima, maximise
+from fishstate.policy.starts import is_default_grid, steepest
 
 Bounds = Mapping[str, tuple[float | None, float | None]]
 
@@ -89,6 +90,9 @@ def coordinates(loop: ClosedLoop, hold: Iterable[str] = (), bounds: Bounds | Non
             raise InputError("an increasing grid can hold all its values or none, and bound only the first.")
         basis[:size, :size] = scales[0] * np.kron(np.triu(np.ones((len(rule.values),) * 2)), np.eye(row))
         lower[row:size] = 0.0
+    if is_default_grid(world, rule):
+        lower[0] = upper[0] = 0.0
+        upper[1 : rule.values.size] = steepest(world) * np.diff(rule.nodes["biomass"])
     return Coordinates(
         np.where(free, 0.0, rule.vector), basis[free], scales, (lower / scales)[free], (upper / scales)[free]
     )

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from fishstate.core.errors import InputError, unknown
+from fishstate.core.files import written_whole
 from fishstate.policy.checks import check_number
 from fishstate.policy.economics import Economics
 from fishstate.policy.management import Management, limited_change
@@ -135,11 +136,16 @@ class Policy(Result):
             warnings=tuple(notes),
         )
 
-    def save(self, path: str | Path) -> None:
-        """Write a JSON file of numbers and equations, which `load_policy` opens."""
-        from fishstate.policy.storage import save
+    def to_json(self) -> str:
+        """All that is needed to apply the policy: numbers and equations, but no code."""
+        from fishstate.policy.storage import to_json
 
-        save(self, path)
+        return to_json(self)
+
+    def save(self, path: str | Path) -> None:
+        """Write `to_json` to a file, which `load_policy` opens."""
+        with written_whole(path) as scratch:
+            scratch.write_text(self.to_json(), encoding="utf-8")
 
     def table(self) -> pd.DataFrame:
         """`curve` as a table."""

@@ -16,11 +16,11 @@ import numpy as np
 
 from fishstate.core.errors import InputError
 from fishstate.policy.coordinates import Bounds, bends, coordinates
-from fishstate.policy.rules import Grid, Rule
+from fishstate.policy.rules import Rule
 from fishstate.policy.search import Maxima
 from fishstate.policy.solution import Solution
-from fishstate.policy.starts import default_starts
-from fishstate.policy.tuning import PATHS, Tuning, is_long_run
+from fishstate.policy.starts import default_starts, is_default_grid
+from fishstate.policy.tuning import PATHS, Tuning
 from fishstate.policy.world import World
 
 ROUGH, _FINE = 1e-5, 2e-8
@@ -35,20 +35,15 @@ class Search:
         self, tuning: Tuning, starts: Sequence[Rule], hold: Iterable[str] = (), bounds: Bounds | None = None
     ) -> None:
         self.tuning, self.loop, rule = tuning, tuning.loop, tuning.rule
-        smooth = is_long_run(tuning.world) and isinstance(rule, Grid) and rule.offset is not None
-        self.space = coordinates(
-            self.loop, hold, {**({"values[0]": (0, 0)} if smooth else {}), **(bounds or {})}
-        )
+        self.space, self.evaluations = coordinates(self.loop, hold, bounds), 0
         if not len(self.space.basis):
             raise InputError(
                 "every parameter of the rule is held. Free one, or score the rule with `project`."
             )
-        self.starts = self.space.points(np.array([start.vector for start in starts]))
-        self.evaluations = 0
-        if smooth and isinstance(rule, Grid):
-            self.starts = self.ranked(self.starts)
-            self.noise = tuning.outcome(self.space.vectors(self.starts[0]))
-            price = _BEND_PRICE * self.noise.value_se / self.noise.money_per_utility
+        self.starts = self.ranked(self.space.points(np.array([start.vector for start in starts])))
+        if is_default_grid(tuning.world, rule):
+            outcome = tuning.outcome(self.space.vectors(self.starts[0]))
+            price = _BEND_PRICE * outcome.value_se / outcome.money_per_utility
             self.space = replace(self.space, roughness=np.sqrt(price) * bends(rule))
 
     def height(self, point: np.ndarray) -> float:
@@ -160,8 +155,7 @@ def solve(
             )
     tuning = Tuning(world, rules[0], paths)
     search = Search(tuning, rules, hold, bounds)
-    ranked = search.starts if given or search.space.roughness is not None else search.ranked(search.starts)
-    found = search.best(ranked[: len(given) or 2], _FINE)
+    found = search.best(search.starts[: len(given) or 2], _FINE)
     vector, price, converged = search.vector(found), 0.0, bool(found.converged[0])
     if tuning.excess(vector) > 0:
         vector, price = search.within_limit(vector)

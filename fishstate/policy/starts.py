@@ -1,6 +1,7 @@
 """Where a search begins. A rule that takes nothing has no gradient, so every start takes something."""
 
 from dataclasses import replace
+from typing import TypeGuard
 
 import numpy as np
 
@@ -9,6 +10,21 @@ from fishstate.policy.world import World
 
 # Biomass above the closure, in shares of the unfished level: closer where a managed stock spends its time.
 _NODES = np.array([0, 0.05, 0.12, 0.22, 0.35, 0.55, 1.0])
+
+
+def is_default_grid(world: World, rule: Rule) -> TypeGuard[Grid]:
+    """Whether this is the grid made here: nothing up to its closure, the `offset`, and rising from there."""
+    return world.is_long_run and isinstance(rule, Grid) and rule.increasing and rule.offset is not None
+
+
+def steepest(world: World) -> float:
+    """The most that the default grid's quota may rise for one more tonne of biomass.
+
+    At the golden-rule stock a tonne grows to no more than 1 + discount_rate, so that is all that holding it
+    takes. A steeper rule fishes in pulses, which pay only because cost is reckoned at the start of the year.
+    Age classes can give pulses a real worth, so a stock that has them is left free.
+    """
+    return (1 + world.economics.discount_rate) ** world.system.step_length if world.has_tail else np.inf
 
 
 def default_starts(world: World, kind: str) -> list[Rule]:

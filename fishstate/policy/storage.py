@@ -9,7 +9,6 @@ from typing import Any
 
 from fishstate.compiler.expression import from_table, to_table
 from fishstate.core.errors import InputError
-from fishstate.core.files import written_whole
 from fishstate.core.limits import check_limit
 from fishstate.core.priors import Prior
 from fishstate.core.system import Observed, System
@@ -23,7 +22,7 @@ from fishstate.policy.rules import KINDS, Rule
 FORMAT_VERSION = 1
 
 
-def save(policy: Policy, path: str | Path) -> None:
+def to_json(policy: Policy) -> str:
     management = policy.management
     record = {f.name: getattr(policy, f.name) for f in fields(policy) if f.name != "outcome"} | {
         "rule": {"kind": policy.rule.kind, **vars(policy.rule)},
@@ -35,8 +34,7 @@ def save(policy: Policy, path: str | Path) -> None:
             "forecasts": {name: asdict(forecast) for name, forecast in management.forecasts.items()},
         },
     }
-    with written_whole(path) as scratch:
-        scratch.write_text(json.dumps(plain({"fishstate_policy": FORMAT_VERSION} | record)), encoding="utf-8")
+    return json.dumps(plain({"fishstate_policy": FORMAT_VERSION} | record))
 
 
 def load_policy(path: str | Path) -> Policy:

@@ -15,7 +15,7 @@ import numpy as np
 from fishstate.core.errors import InputError
 from fishstate.core.reference_points import states_at
 from fishstate.policy.closed_loop import ClosedLoop
-from fishstate.policy.manager import Manager, fished_states
+from fishstate.policy.manager import Manager
 from fishstate.policy.outcome import Outcome
 from fishstate.policy.rules import Rule
 from fishstate.policy.solution import Solution
@@ -26,15 +26,6 @@ UNREACHABLE = "No rule keeps the risk"
 _MOST_PATH_STEPS = 30_000_000
 _EXPLORERS, _EXPLORERS_WEIGHT = 256, 0.03
 _SLACK = 0.002  # The risk that "safest" allows above that of no fishing at all.
-
-
-def is_long_run(world: World) -> bool:
-    return world.management.rule == "grid"
-
-
-def has_tail(world: World) -> bool:
-    """One step's surplus tells what a stock can sustain only if the stock is a single number."""
-    return is_long_run(world) and len(fished_states(world.system)) == 1
 
 
 class Tuning:
@@ -48,7 +39,7 @@ class Tuning:
             raise InputError(
                 f"{paths:,} paths of {world.steps} steps are too many to tune on. Ask for fewer."
             )
-        explorers = _EXPLORERS if is_long_run(world) else 0
+        explorers = _EXPLORERS if world.is_long_run else 0
         sample = world.paths(np.concatenate([chosen, np.resize(chosen, explorers)]), TUNING)
         if explorers:
             levels = np.repeat(np.linspace(0.02, 1.1, explorers // 2), 2) * manager.values["unfished"]
@@ -58,7 +49,7 @@ class Tuning:
             manager = manager.at(factors * manager.biomass)
             weights = np.concatenate([weights, np.full(explorers, _EXPLORERS_WEIGHT * count / explorers)])
         self.loop = ClosedLoop(
-            world, sample, rule, manager, tail=has_tail(world), weights=weights / weights.mean()
+            world, sample, rule, manager, tail=world.has_tail, weights=weights / weights.mean()
         )
 
     def outcome(self, vector: np.ndarray) -> Outcome:

@@ -17,7 +17,7 @@ from fishstate.core.system import compute
 from fishstate.policy.checks import check_count
 from fishstate.policy.economics import Economics
 from fishstate.policy.management import Management
-from fishstate.policy.manager import Manager, manager_of
+from fishstate.policy.manager import Manager, fished_states, manager_of
 from fishstate.policy.paths import Paths
 
 TUNING, SCORING = 0, 1
@@ -116,6 +116,15 @@ class World:
     @cached_property
     def manager(self) -> Manager:
         return manager_of(self.system, self.draws, float(self.fit.next_year))
+
+    @property
+    def is_long_run(self) -> bool:
+        return self.management.rule == "grid"
+
+    @cached_property
+    def has_tail(self) -> bool:
+        """One step's surplus tells what a stock can sustain only if the stock is a single number."""
+        return self.is_long_run and len(fished_states(self.system)) == 1
 
     @property
     def last_catch(self) -> float | None:
