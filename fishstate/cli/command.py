@@ -28,7 +28,7 @@ Source = Annotated[
 Method = Annotated[
     str | None, option("The estimator: ekf, ks or bayes.", metavar="NAME", show_default="bayes")
 ]
-Seed = Annotated[int, option("Seed of all random numbers.", min=0, max=2**62, metavar="N")]
+Seed = Annotated[int, option("Seed of all random numbers.", min=0, metavar="N")]
 _JSON = Annotated[bool, option("Print one JSON object instead of tables.", "--json")]
 
 
@@ -37,7 +37,8 @@ class Sources:
     """The options that apply to any source. A command that has an argument of this type gets them all."""
 
     model: Annotated[
-        str | None, option("A bundled model or a .py file, which is run.", show_default="schaefer")
+        str | None,
+        option("A bundled model or a .py file, which is run.", metavar="NAME", show_default="schaefer"),
     ] = None
     year: Annotated[str | None, option("The year column.", metavar="COLUMN")] = None
     catch: Annotated[
@@ -56,7 +57,8 @@ class Sources:
         list[str] | None, option("An index's time of year, as survey=0.75; repeats.", metavar="INDEX=X")
     ] = None
     format: Annotated[
-        str | None, option("wide, long, jabba, lowestoft, sag, aspic or spict.", show_default="detected")
+        str | None,
+        option("wide, long, jabba, lowestoft, sag, aspic or spict.", metavar="NAME", show_default="detected"),
     ] = None
     stock: Annotated[str | None, option("The stock to take from a many-stock table.", metavar="NAME")] = None
     by: Annotated[str | None, option("The column that names the stocks.", metavar="COLUMN")] = None

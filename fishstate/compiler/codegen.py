@@ -76,9 +76,16 @@ class _Generator:
                 b.store(value, b.gep(values, [group]))
                 self.require_finite(value, status)
                 with self.counting(INTEGER(0), self.size) as i:
-                    self.require_finite(b.load(b.gep(self.gradient, [i])), status)
+                    self.finish(b.gep(self.gradient, [i]), status)
         self.emit.call("free", ir.VoidType(), (memory,))
         b.ret(b.load(status))
+
+    def finish(self, entry: ir.Value, status: ir.Value) -> None:
+        b, slope = self.b, self.b.load(entry)
+        self.require_finite(slope, status)
+        if step := self.plan.gradient_step:
+            below = self.emit.operate("floor", b.fmul(slope, REAL(1 / step)))
+            b.store(b.fmul(b.fadd(below, REAL(0.5)), REAL(step)), entry)
 
     def require_finite(self, value: ir.Value, status: ir.Value) -> None:
         failed = self.b.fcmp_unordered("!=", self.b.fsub(value, value), REAL(0))

@@ -21,6 +21,7 @@ _RULES: dict[str, Callable[..., tuple[Expr, ...]]] = {
     "sin": lambda g, y, a: (g * apply("cos", a),),
     "cos": lambda g, y, a: (-g * apply("sin", a),),
     "where": lambda g, y, c, a, b: (ZERO, apply("where", c, g, 0), apply("where", c, 0, g)),
+    "rint": lambda g, y, a: (g,),
     "mean": lambda g, y, a: (lane_mean(g),),
 }
 

@@ -87,6 +87,11 @@ def gammaln(x: Any) -> Any:
     return (y - 0.5) * log(y) - y + 0.5 * math.log(2 * math.pi) + series - steps
 
 
+def rounded(x: Expr, step: float) -> Expr:
+    """The nearest multiple of `step`, but with the derivative of `x`."""
+    return node("rint", (x * (1 / step),)) * step
+
+
 def lane_mean(x: Any) -> Expr:
     """The mean over the paths that a program runs side by side: the members of an ensemble."""
     x = as_expr(x)

@@ -87,7 +87,7 @@ def _key(plan: Plan, value: Expr | None) -> str:
     outline = [(s.reverse, len(s.carries), [cell.data for cell, _ in s.stores]) for s in stages]
     blocks = [(block.role, block.width, block.rows, block.paths) for block in plan.blocks]
     graph = to_table(plan.expressions() + ([] if value is None else [value]))
-    described = repr((plan.lanes, plan.fixed_unknowns, blocks, outline, graph))
+    described = repr((plan.lanes, plan.fixed_unknowns, plan.gradient_step, blocks, outline, graph))
     return hashlib.sha256(_toolchain() + described.encode()).hexdigest()[:40]
 
 

@@ -93,6 +93,8 @@ class Plan:
     stages: list[Stage]
     closing: Stage
     value: Expr | None = None
+    # If set, the gradient is rounded to odd multiples of half this: never to zero, where nutpie cannot start.
+    gradient_step: float = 0.0
 
     def expressions(self) -> list[Expr]:
         found = [e for stage in (*self.stages, self.closing) for e in stage.expressions()]

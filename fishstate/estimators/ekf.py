@@ -58,11 +58,6 @@ class Likelihood:
             )
         return found
 
-    def laplace(self, starts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The mode, and a root of the covariance there that is nowhere wider than the priors."""
-        mode = self.maximise(starts)[0].point
-        return mode, self.box.root(self.curvature(mode), 1.0)
-
     def curvature(self, point: np.ndarray) -> np.ndarray:
         probes = self.box.probes(point)
         return self.box.curvature(
@@ -75,7 +70,9 @@ def fit(system: System, stock: Stock, seed: int, starts: int = 8, draws: int = 2
     rng, likelihood = np.random.default_rng(seed), Likelihood(system, stock)
     box, points = likelihood.box, likelihood.box.starts(starts, rng)
     # The priors smooth the surface, so their mode is a start that seldom falls in a poor basin.
-    points[0], root = Likelihood(system, stock, every_prior=True).laplace(points[:1])
+    with_priors = Likelihood(system, stock, every_prior=True)
+    points[0] = with_priors.maximise(points[:1])[0].point
+    root = box.root(with_priors.curvature(points[0]), 1.0)
     optima = likelihood.maximise(points)
     agreeing = [o for o in optima if o.value > optima[0].value - _SAME_OPTIMUM]
     best = next((o for o in agreeing if o.settled), agreeing[0])

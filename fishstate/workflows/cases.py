@@ -29,7 +29,7 @@ _DEPLETION = re.compile(r"depletion_(\d+)")
 
 
 def bundled_cases() -> dict[str, Path]:
-    return {path.stem: path for path in sorted(bundled("models").glob("*.toml"))}
+    return {path.stem: path for path in sorted(bundled("models").glob("*.toml"), key=lambda path: path.stem)}
 
 
 def case(source: str | Path, model: str | None = None, **read: Any) -> Case:
@@ -106,7 +106,8 @@ class Case:
         except InputError as error:
             if self.path.name in str(error):
                 raise
-            raise type(error)(f"{self.path}{table and f', [{table}]'}: {error}") from error
+            message = str(error).removeprefix(f"{self.path.stem}: ")
+            raise type(error)(f"{self.path}{table and f', [{table}]'}: {message}") from error
 
     @property
     def description(self) -> str:

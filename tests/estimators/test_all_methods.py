@@ -29,10 +29,8 @@ def test_units_change_no_status(albacore, method):
         albacore, catch=albacore.catch * 1000, indices={"cpue": replace(index, value=index.value / 37)}
     )
     first, second = (fs.fit(fs.models.schaefer(), stock, method).estimates() for stock in (albacore, other))
-    # Rounding sends Markov chains down different paths, so Bayes agrees only to its Monte Carlo error.
-    tolerance = 0.03 if method == "bayes" else 2e-3
     for name, factor in {"b_bmsy": 1, "f_fmsy": 1, "fmsy": 1, "msy": 1000}.items():
-        assert second[name]["estimate"] == pytest.approx(first[name]["estimate"] * factor, rel=tolerance)
+        assert second[name]["estimate"] == pytest.approx(first[name]["estimate"] * factor, rel=1e-3)
 
 
 @pytest.mark.parametrize("method", METHODS)

@@ -89,7 +89,7 @@ class _Sampler:
         self.sample(chains=4, tune=60, draws=max(90, 5 * len(system.free)), target_accept=0.8)
 
     def sample(self, **settings: Any) -> tuple[dict, dict, dict]:
-        chains = nuts.sample(self.density.bound(), int(self.rng.integers(2**31)), **settings)
+        chains = nuts.sample(self.density.for_sampling(), int(self.rng.integers(2**31)), **settings)
         unbounded, z = self.density.expand(chains.points)
         self.density = self.density.relearnt(unbounded, z)
         return data.natural_values(self.system, unbounded), natural_states(self.system, z), chains.stats

@@ -3,14 +3,20 @@
 The parameters are shifted and rotated by their approximate mean and covariance, which removes the correlation
 of r with K and q. The states enter as the standard scores of `smoother.py`, about a reference course that moves
 with the parameters to first order; for an ordinary index, that puts it on the scale of the log index.
+
+A Markov chain magnifies the last bit of a number into a different sample. So the sampler is given coordinates,
+density and gradient rounded far above those bits, and a change of units then leaves the draws as they were. A
+rounded gradient only guides the proposals, and the rounded density is within 0.05% of the exact one.
 """
 
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
+from fishstate.compiler import functions as fn
 from fishstate.compiler.binding import Bound
 from fishstate.compiler.program import Program
 from fishstate.core.stock import Stock
@@ -22,9 +28,10 @@ from fishstate.estimators.smoother import Smoother, add_history
 
 # Past this many parameters, a dense rotation costs more than it saves.
 _ROTATED = 40
+_STEP = 2.0**-10
 
 
-def _program(system: System) -> Program:
+def _program(system: System, rounded: bool) -> Program:
     program, count, n = Program(), len(system.free), len(system.states)
     point = program.unknowns(count + len(system.initial_shocks))
     x, centre = np.array(point[:count]), np.array(list(program.input("centre", count)))
@@ -34,7 +41,10 @@ def _program(system: System) -> Program:
     inputs, scores = Inputs(program, system, list(unbounded)), program.unknown_series(len(system.shocks))
     about = course[:, 0] + course[:, 1:] @ x
     history = add_history(program, system.built(Latent), inputs, about, point[count:], scores)
-    program.objective = history.log_density + inputs.log_prior
+    program.objective = history.log_density + inputs.log_prior - program.input("level", 1)[0]
+    if rounded:
+        program.objective, program.plan.gradient_step = fn.rounded(program.objective, _STEP), 4 * _STEP
+    program.output("log_density", [program.objective])
     program.output("parameters", unbounded)
     history.loop.record("z", history.z)
     return program
@@ -54,8 +64,11 @@ class Density:
     def from_filter(cls, system: System, stock: Stock, rng: np.random.Generator) -> Density:
         """Coordinates from the Laplace approximation of the Kalman filter's posterior."""
         likelihood = Likelihood(system, stock, every_prior=True)
-        centre, root = likelihood.laplace(likelihood.box.starts(3, rng))
-        root = _usable(root)
+        box, mode = likelihood.box, likelihood.maximise(likelihood.box.starts(3, rng))[0].point
+        centre = box.centre + box.spread * _coarse((mode - box.centre) / box.spread, 8 * _STEP)
+        curvature = likelihood.curvature(centre)
+        sizes = 2.0 ** np.round(np.log2(np.maximum(abs(curvature.diagonal()), 1)) / 2)
+        root = _usable(box.root(_coarse(curvature, _STEP / 4 * np.outer(sizes, sizes)), 1.0))
         middle = Smoother(system, stock, centre[None]).course
         above, below = np.split(
             Smoother(system, stock, centre + np.vstack([root.T, -root.T]) / 2, middle).course, 2
@@ -68,14 +81,20 @@ class Density:
         centre, covariance = sample.mean(axis=0), np.atleast_2d(np.cov(sample.T))
         # A little of the old covariance keeps it of full rank if the chains hardly moved.
         root = _usable(np.linalg.cholesky(covariance + 0.02 * self.root @ self.root.T))
-        design = np.column_stack([np.ones(len(sample)), np.linalg.solve(root, (sample - centre).T).T])
-        slopes = np.linalg.solve(
-            design.T @ design + 1e-6 * np.eye(len(design.T)), design.T @ z.reshape(len(sample), -1)
-        )
+        x, z = np.linalg.solve(root, (sample - centre).T), z.reshape(len(sample), -1)
+        mean = z.mean(axis=0)
+        slopes = np.vstack([mean, np.linalg.solve(x @ x.T + np.eye(len(x)), x @ (z - mean))])
         return replace(self, centre=centre, root=root, course=slopes.T.reshape(self.course.shape))
 
-    def bound(self, paths: int = 1) -> Bound:
-        return self.system.built(_program).bind(
+    def for_sampling(self) -> Bound:
+        """The rounded density, less its value at the centre, which depends on the units."""
+        exact = self.bound()
+        level = exact.run(np.zeros(exact.size))["log_density"][0]
+        return self.bound(rounded=True, level=np.nan_to_num(level, posinf=0, neginf=0))
+
+    def bound(self, paths: int = 1, rounded: bool = False, level: Any = 0.0) -> Bound:
+        return self.system.built(_program, rounded).bind(
+            level=level,
             paths=paths,
             centre=self.centre,
             root=self.root.ravel(),
@@ -91,6 +110,10 @@ class Density:
             out[name].reshape(*points.shape[:2], *out[name].shape[1:]) for name in ("parameters", "z")
         )
         return parameters, z
+
+
+def _coarse(x: np.ndarray, step: Any) -> np.ndarray:
+    return np.round(x / step) * step
 
 
 def _usable(root: np.ndarray) -> np.ndarray:

@@ -117,16 +117,18 @@ def _from_shocks(latent: Latent, values: dict, columns: dict) -> tuple[Any, dict
         to_tensors(list(latent.first), values | first_row | _named(latent.first_shocks, first_shocks))
     )
 
-    def step(row: Any, drawn: Any, z: Any) -> Any:
-        known = (
-            {name: row[i] for i, name in enumerate(columns)}
-            | _named(latent.shocks, drawn)
-            | _named(latent.z, z)
+    # Parameters are passed in, since a scan that found them by itself would draw them afresh.
+    def step(row: Any, drawn: Any, z: Any, *parameters: Any) -> Any:
+        known = dict(zip(values, parameters, strict=True)) | {name: row[i] for i, name in enumerate(columns)}
+        return pt.stack(
+            to_tensors(list(latent.following), known | _named(latent.shocks, drawn) | _named(latent.z, z))
         )
-        return pt.stack(to_tensors(list(latent.following), values | known))
 
-    table = pt.as_tensor(np.column_stack(list(columns.values())))
-    later = pytensor.scan(step, sequences=[table, shocks], outputs_info=[first], return_updates=False)
+    table, constants = (
+        pt.as_tensor(np.column_stack(list(columns.values()))),
+        list(map(pt.as_tensor, values.values())),
+    )
+    later = pytensor.scan(step, [table, shocks], [first], constants, strict=True, return_updates=False)
     return pt.concatenate([first[None], later]), _named(latent.shocks, shocks)
 
 

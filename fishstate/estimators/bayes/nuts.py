@@ -15,6 +15,7 @@ from typing import Any
 import numpy as np
 
 from fishstate.compiler.binding import Bound, thread_count
+from fishstate.core.errors import InputError
 
 STATS = {
     "diverging": "diverging",
@@ -83,7 +84,12 @@ def sample(
     )
     try:
         sampler.wait(None)
-    except BaseException:
+    except RuntimeError as error:
+        raise InputError(
+            f"the sampler could not start ({str(error).splitlines()[0]}). Check that the model's equations stay "
+            "defined over the range of its priors."
+        ) from error
+    except KeyboardInterrupt:
         sampler.abort()
         raise
     positions, stats = sampler.take_results().get_arrow_trace()
