@@ -20,7 +20,7 @@ from fishstate.estimators.ks import one_step, replicates
 from fishstate.estimators.ks.distance import CRITERIA
 
 FORMS = ("one-step", "replicates")
-_ENSEMBLES = (16, 32, 64, 128)
+_ENSEMBLES = (16, 32, 64)
 
 
 def check(system: System) -> None:
@@ -50,9 +50,9 @@ def fit(
     for name, count in {"members": members, "starts": starts, "refits": refits, "draws": draws}.items():
         if not isinstance(count, Integral) or count < 1:
             raise InputError(f"{name} cannot be {count!r}. Give a positive whole number.")
-    check_limit("draws", max(draws, starts))
+    check_limit("draws", draws)
     check_limit(
-        "paths", max(refits, members) * len(stock.years) // 10, "refits or members, by decades of data"
+        "paths", max(members, starts, refits) * len(stock.years), "members, starts or refits, times years"
     )
     if form == "replicates":
         if criterion not in (None, *CRITERIA):

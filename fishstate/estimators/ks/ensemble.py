@@ -153,7 +153,9 @@ def _program(system: System, size: int) -> Program:
 
     z = observe(loop.carry["z"], timed=False)
     centre = np.array([fn.lane_mean(x) for x in z])
-    fished = row | {"catch": row["catch"] * _catch_share(latent, row, z, centre)}
+    share = _catch_share(latent, row, z, centre)
+    loop.record("given", [share])
+    fished = row | {"catch": row["catch"] * share}
     stepped = latent.at(latent.following, fished, z=z, shocks=[drawn.get(name, 0) for name in system.shocks])
     following = observe(np.concatenate([z, stepped]), timed=True)[n:]
 
@@ -161,7 +163,7 @@ def _program(system: System, size: int) -> Program:
     for name in system.observations:
         (rank, score), log_spread = forecasts[name].rank(), fn.log(forecasts[name].spread)
         year += row[f"seen:{name}"] * (score * (next(nudges) - score / 2) - (1 + next(nudges)) * log_spread)
-        loop.record(name, [rank, log_spread])
+        loop.record(f"series:{name}", [rank, log_spread])
     end = loop.close({"z": following, "total": loop.carry["total"] + year})
     moved = {u: u - shift for u, shift in zip(unknowns[:count], unknowns[count:], strict=True)}
     program.objective = end["total"] + replace([inputs.log_prior], moved)[0]
@@ -238,8 +240,13 @@ class Ranks:
         runs = (bound.run(batch) for bound, batch in self._batches(points, 0.0))
         both = np.concatenate(
             [
-                np.stack([run[name][:: self._size] for name in self.system.observations], axis=2)
+                np.stack([run[f"series:{name}"][:: self._size] for name in self.system.observations], axis=2)
                 for run in runs
             ]
         )
         return both[..., 0], both[..., 1]
+
+    def catch_given(self, point: np.ndarray) -> np.ndarray:
+        """By year, the share of the catch that the members gave."""
+        ((bound, batch),) = self._batches(point[None], 0.0)
+        return bound.run(batch)["given"].mean(axis=(0, 2))

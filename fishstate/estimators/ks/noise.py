@@ -59,36 +59,44 @@ def distances(ranks: Ranks, point: np.ndarray) -> dict[str, tuple[float, int]]:
     return found
 
 
-class Calibration:
-    """Moves the noise parameters of each point so that every series' ranks are as uniform as they can be.
+def _spread_slopes(ranks: Ranks, points: np.ndarray) -> np.ndarray:
+    """Of each series' mean log spread, by (point, series, noise parameter), in prior sds."""
+    series = list(_data_series(ranks).values())
+    seen = ranks.seen[:, series]
+    probes = np.diag(Box(ranks.system).spread * _PROBE)[noise_parameters(ranks.system)]
+    level, *moved = ((ranks.at(points + probe)[1][..., series] * seen).sum(axis=1) for probe in (0, *probes))
+    slopes = (np.stack(moved, axis=2) - level[..., None]) / (_PROBE * seen.sum(axis=0)[:, None])
+    return np.nan_to_num(slopes, posinf=0, neginf=0)
 
-    There are often more of them than series, and the distance cannot tell process noise from survey noise. So
-    they move as little as will serve, in prior sds, from the `starts`. `weights` are by (point, year, series).
+
+class Calibration:
+    """Moves the noise parameters so that every series' ranks are as uniform as they can be.
+
+    The distance sees only each series' whole spread, not how much of it is the stock's and how much the
+    survey's. So the move is the one that least disturbs what the yearly product found of those shares, by its
+    `curvature` at its maximum, `point`.
     """
 
-    def __init__(self, ranks: Ranks, starts: np.ndarray, weights: np.ndarray) -> None:
-        self._ranks, self._starts, self._weights = ranks, starts, weights
-        self._box, self._noise = Box(ranks.system), noise_parameters(ranks.system)
+    def __init__(self, ranks: Ranks, point: np.ndarray, curvature: np.ndarray) -> None:
+        self._ranks, self._box, self._noise = ranks, Box(ranks.system), noise_parameters(ranks.system)
         self._series = list(_data_series(ranks).values())
         self._counts = ranks.seen.sum(axis=0)[self._series]
-        level, probes = self._level(starts), np.diag(self._box.spread * _PROBE)[self._noise]
-        slopes = [(self._level(starts + probe) - level) / _PROBE for probe in probes]
-        self._slopes = np.nan_to_num(np.stack(slopes, axis=2), posinf=0, neginf=0)
+        (slopes,) = _spread_slopes(ranks, point[None])
+        # Of the curvature, 2n is about the log spread of n observations, which is now for the distance to set.
+        rest = curvature[np.ix_(self._noise, self._noise)] - slopes.T * (2 * self._counts) @ slopes
+        sizes, directions = np.linalg.eigh(rest)
+        self._stiffness = (directions * np.maximum(sizes, 1)) @ directions.T
 
-    def _level(self, points: np.ndarray) -> np.ndarray:
-        """The mean log spread of each series."""
-        return (self._ranks.at(points)[1] * self._ranks.seen).sum(axis=1)[:, self._series] / self._counts
-
-    def step(self, points: np.ndarray) -> np.ndarray:
+    def step(self, points: np.ndarray, starts: np.ndarray, weights: np.ndarray) -> np.ndarray:
+        """One Newton step for each point. `weights` on the ranks are by (point, year, series)."""
         table, seen, spread = self._ranks.at(points)[0], self._ranks.seen, self._box.spread[self._noise]
         wanted = np.column_stack(
-            [widening(table[:, seen[:, j], j], self._weights[:, seen[:, j], j]) for j in self._series]
+            [widening(table[:, seen[:, j], j], weights[:, seen[:, j], j]) for j in self._series]
         )
-        # n observations give the log of a spread with a variance of about 1 / 2n.
-        weighted = self._slopes.transpose(0, 2, 1) * (2 * self._counts)
-        pull = weighted @ wanted[..., None] - ((points - self._starts)[:, self._noise] / spread)[..., None]
+        slopes = _spread_slopes(self._ranks, points)
+        # The least distance gives the log spread of n observations with a variance of about 1 / n.
+        weighted, gone = slopes.transpose(0, 2, 1) * self._counts, (points - starts)[:, self._noise] / spread
+        pull = weighted @ wanted[..., None] - self._stiffness @ gone[..., None]
         moved = points.copy()
-        moved[:, self._noise] += (
-            spread * np.linalg.solve(weighted @ self._slopes + np.eye(len(spread)), pull)[..., 0]
-        )
+        moved[:, self._noise] += spread * np.linalg.solve(weighted @ slopes + self._stiffness, pull)[..., 0]
         return self._box.clip(moved)

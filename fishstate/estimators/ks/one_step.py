@@ -32,6 +32,7 @@ from fishstate.estimators.smoother import histories
 _SAME_OPTIMUM = 0.01
 _FLAT = 5.0  # Prior sds.
 _MOST_FAILED = 0.1
+_LEAST_GIVEN = 0.98
 
 
 @dataclass(frozen=True)
@@ -56,18 +57,14 @@ def fit(system: System, stock: Stock, seed: int, members: int, starts: int, refi
             "Check that its equations stay defined there (no log or root of a negative number)."
         )
     agreeing = optima.points[optima.values > optima.values.max() - _SAME_OPTIMUM]
-    start = agreeing[0]
-    curvature = _curvature(ranks, start)
-    (best,), (settled,) = _alternate(
-        ranks, start[None], curvature, np.zeros((1, 1)), np.ones((1, *ranks.seen.shape)), _ESTIMATE
-    )
-    disturbances, weights = ranks.disturbances(refits, rng), rng.exponential(size=(refits, *ranks.seen.shape))
-    found, kept = _alternate(ranks, np.tile(start, (refits, 1)), curvature, disturbances, weights, _REFIT)
+    alternation = _Alternation(ranks, agreeing[0])
+    best, settled = alternation.estimate()
+    found, kept = alternation.bootstrap(refits, rng)
 
-    problems = box.bound_warnings(best) or _undetermined(system, curvature)
+    problems = box.bound_warnings(best) or _undetermined(system, alternation.curvature)
     if not settled:
         problems.append("The yearly product's maximum was not reached. Try more starts, or Bayes.")
-    notes = bootstrap.too_few(refits) + _open_intervals(box, found)
+    notes = bootstrap.too_few(refits) + _open_intervals(box, found) + _rescues(ranks, stock, best)
     if failed := int((~kept).sum()):
         (problems if failed > _MOST_FAILED * refits else notes).append(
             f"{failed} of {refits} bootstrap refits did not settle, and count where their search stopped."
@@ -75,7 +72,7 @@ def fit(system: System, stock: Stock, seed: int, members: int, starts: int, refi
     if len(agreeing) < min(2, starts):
         notes.append("No second start reached this optimum, so a better one may exist.")
     distances = noise.distances(ranks, best)
-    sample = box.clip(bootstrap.smoothed(found, box.root(curvature, 1.0), draws, rng)[0])
+    sample = box.clip(bootstrap.smoothed(found, box.root(alternation.curvature, 1.0), draws, rng)[0])
     best_states, states = histories(system, stock, best, sample, rng)
     least_sds = np.linalg.norm(box.root(_curvature(guided, points[0]), 1.0), axis=1)
     return assemble(
@@ -115,29 +112,49 @@ def _curvature(ranks: Ranks, point: np.ndarray) -> np.ndarray:
     return box.curvature(ranks.criterion(box.probes(point))[1])
 
 
-def _alternate(
-    ranks: Ranks,
-    starts: np.ndarray,
-    curvature: np.ndarray,
-    disturbances: np.ndarray,
-    weights: np.ndarray,
-    effort: _Effort,
-) -> tuple[np.ndarray, np.ndarray]:
-    """The estimate from each start, and whether its search settled."""
-    is_noise = noise.noise_parameters(ranks.system)
-    ascent = Ascent(
-        Box(ranks.system),
-        lambda points, which: ranks.criterion(points, disturbances[which]),
-        starts,
-        curvature,
-    )
-    settled = ascent.climb(np.zeros_like(is_noise), effort.tolerance)
-    if is_noise.any():
-        calibration = noise.Calibration(ranks, ascent.points, weights)
-        for _ in range(effort.rounds):
-            ascent.points = calibration.step(ascent.points)
-            settled = ascent.climb(is_noise, effort.tolerance)
-    return ascent.points, settled
+class _Alternation:
+    """The three steps, from near the product's maximum at `start`, for the data and for their bootstrap."""
+
+    def __init__(self, ranks: Ranks, start: np.ndarray) -> None:
+        self._ranks, self._start, self.curvature = ranks, start, _curvature(ranks, start)
+        self._noise = noise.noise_parameters(ranks.system)
+        self._calibration = noise.Calibration(ranks, start, self.curvature) if self._noise.any() else None
+
+    def estimate(self) -> tuple[np.ndarray, bool]:
+        (best,), (settled,) = self._run(np.zeros((1, 1)), np.ones((1, *self._ranks.seen.shape)), _ESTIMATE)
+        return best, bool(settled)
+
+    def bootstrap(self, refits: int, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
+        """The refits, and whether each settled."""
+        disturbances = self._ranks.disturbances(refits, rng)
+        return self._run(disturbances, rng.exponential(size=(refits, *self._ranks.seen.shape)), _REFIT)
+
+    def _run(
+        self, disturbances: np.ndarray, weights: np.ndarray, effort: _Effort
+    ) -> tuple[np.ndarray, np.ndarray]:
+        ascent = Ascent(
+            Box(self._ranks.system),
+            lambda points, which: self._ranks.criterion(points, disturbances[which]),
+            np.tile(self._start, (len(weights), 1)),
+            self.curvature,
+        )
+        settled = ascent.climb(np.zeros_like(self._noise), effort.tolerance)
+        shared = ascent.points
+        if self._calibration:
+            for _ in range(effort.rounds):
+                ascent.points = self._calibration.step(ascent.points, shared, weights)
+                settled = ascent.climb(self._noise, effort.tolerance)
+        return ascent.points, settled
+
+
+def _rescues(ranks: Ranks, stock: Stock, best: np.ndarray) -> list[str]:
+    years = stock.years[(ranks.catch_given(best)[:-1] < _LEAST_GIVEN) & (stock.catch > 0)]
+    if len(years) < 3:
+        return []
+    return [
+        f"In {len(years)} years from {years[0]} to {years[-1]} the stock is known so loosely that the smaller "
+        "simulations were spared part of the catch. This can overstate productivity; prefer Bayes."
+    ]
 
 
 def _undetermined(system: System, curvature: np.ndarray) -> list[str]:

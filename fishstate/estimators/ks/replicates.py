@@ -24,7 +24,7 @@ from fishstate.estimators.ks import bootstrap
 from fishstate.estimators.ks.distance import Comparison, Paths
 
 _START = "initial_biomass"
-_GENERATIONS, _SHARED_GENERATIONS = 40, 5
+_GENERATIONS, _BROODS, _BROOD = 40, 20, 50
 _EDGE = 0.01  # Of the box's width.
 _NOT_PATHS = (
     "The replicate form takes each index as an independent path of the stock. Surveys of one stock are not: they "
@@ -66,11 +66,11 @@ class _Search:
             updating="deferred",
             rng=rng,
         )
-        for _ in range(_SHARED_GENERATIONS):  # The refits' optima breed in turn, to fill in around each.
-            steps = rng.uniform(0, 0.7, (len(self.points), 1)) * (
-                rng.permutation(self.points) - rng.permutation(self.points)
-            )
-            self.offer(np.clip(self.points + steps, *self._box.T))
+        # The refits' optima breed in turn, to fill in around each.
+        for _ in range(_BROODS):
+            parents, first, second = rng.choice(self.points, (3, _BROOD))
+            steps = rng.uniform(0, 0.7, (_BROOD, 1)) * (first - second)
+            self.offer(np.clip(parents + steps, *self._box.T))
 
 
 def fit(
@@ -194,7 +194,7 @@ def _with_surveys(dynamics: System, system: System, series: np.ndarray) -> Syste
     """With the surveys back. For whatever simulates one later, its error is the scatter among the series."""
     logs = np.ma.log(np.ma.masked_invalid(series))
     scatter = max(float(np.sqrt(np.ma.filled(logs.var(axis=0, ddof=1).mean(), 0))), 0.01)
-    equations = system.equations | dynamics.equations  # type: ignore[operator]
+    equations = {**system.equations, **dynamics.equations}
     surveys = {
         name: p if p.value is not None else replace(p, value=scatter)
         for name, p in system.parameters.items()
