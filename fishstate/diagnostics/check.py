@@ -7,9 +7,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from fishstate.core.errors import UnsupportedError
 
-class NotApplicableError(Exception):
-    """A check has nothing to judge in this fit. The message says why."""
+
+class NotApplicableError(UnsupportedError):
+    """A check or a plot has nothing to show in this fit. The message says why."""
 
 
 @dataclass(frozen=True)

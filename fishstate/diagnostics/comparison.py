@@ -13,6 +13,7 @@ import pandas as pd
 
 from fishstate.core.errors import InputError
 from fishstate.core.fit import DEFAULT_SEED, Fit
+from fishstate.diagnostics import fitted
 from fishstate.diagnostics.check import NotApplicableError
 from fishstate.diagnostics.fitted import central, data_of
 from fishstate.diagnostics.influence import prior_scores
@@ -32,7 +33,7 @@ def compare(
     count, being those for which every fit's peel converged.
     """
     require_count(peels)
-    labelled = _labelled(fits)
+    labelled = fitted.labelled(fits, lambda fit: fit.system.name)
     try:
         _require_same_data(labelled)
         yearly = {label: _log_density(fit, fit, seed) for label, fit in labelled.items()}
@@ -51,21 +52,6 @@ def compare(
         shared = future.dropna()
         table = table.assign(future_score=shared.sum(min_count=1), future_years=len(shared))
     return table.sort_values("score", ascending=False).rename_axis("model")
-
-
-def _labelled(fits: Sequence[Fit] | Mapping[str, Fit]) -> dict[str, Fit]:
-    members = list(fits.values() if isinstance(fits, Mapping) else fits if isinstance(fits, Sequence) else ())
-    if len(members) < 2 or not all(isinstance(fit, Fit) for fit in members):
-        raise InputError(
-            "compare needs two or more fits. Give a list of them, or a mapping from labels to fits."
-        )
-    if isinstance(fits, Mapping):
-        return dict(fits)
-    names = [fit.system.name for fit in members]
-    return {
-        name if names.count(name) == 1 else f"{name} ({i + 1})": fit
-        for i, (name, fit) in enumerate(zip(names, members, strict=True))
-    }
 
 
 def _require_same_data(fits: dict[str, Fit]) -> None:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,6 +11,7 @@ import pandas as pd
 from scipy.special import gammaln, ndtr, ndtri, stdtr
 
 from fishstate.core.derived import by_year
+from fishstate.core.errors import InputError
 from fishstate.core.fit import Fit
 from fishstate.core.stock import Stock
 from fishstate.core.system import System
@@ -26,6 +27,29 @@ def data_of(fit: Fit) -> Stock:
     if fit.stock is None or fit.method == "given":
         raise NotApplicableError("The values were given, not fitted to data here.")
     return fit.stock
+
+
+def catch_units(fit: Fit | None) -> str:
+    return (fit.stock.units if fit and fit.stock else "") or "catch units"
+
+
+def units_of(fit: Fit, name: str) -> str:
+    """The units of a parameter or derived quantity; empty if it has none, or the model does not say."""
+    declared = fit.system.parameters[name].units if name in fit.system.parameters else ""
+    derived = {"msy": "biomass a year", "fmsy": "per year"} | dict.fromkeys(
+        ("biomass", "bmsy", "unfished"), "biomass"
+    )
+    return (declared or derived.get(name, "")).replace("biomass", catch_units(fit))
+
+
+def labelled(fits: Sequence[Fit] | Mapping[str, Fit], name_of: Callable[[Fit], str]) -> dict[str, Fit]:
+    """Fits by label: their own if they have them, or else their names, numbered where those repeat."""
+    members = list(fits.values() if isinstance(fits, Mapping) else fits if isinstance(fits, Sequence) else ())
+    if not (members and all(isinstance(fit, Fit) for fit in members)):
+        raise InputError("this takes several fits. Give a list of them, or a mapping from labels to fits.")
+    names = list(fits) if isinstance(fits, Mapping) else [name_of(fit) for fit in members]
+    numbered = [name if names.count(name) == 1 else f"{name} ({i + 1})" for i, name in enumerate(names)]
+    return dict(zip(numbered, members, strict=True))
 
 
 def data_series(system: System) -> list[str]:
@@ -171,3 +195,19 @@ def natural(system: System, name: str, values: np.ndarray) -> np.ndarray:
     """A series in the units of the data."""
     with np.errstate(over="ignore"):
         return np.exp(values) if system.observations[name].log else values
+
+
+def observations(fit: Fit) -> pd.DataFrame:
+    """The `series`, `year` and `observed` value of each point that was fitted."""
+    columns, parts = data_columns(fit.system, data_of(fit)), []
+    for name in data_series(fit.system):
+        values = natural(fit.system, name, columns[f"value:{name}"])
+        part = pd.DataFrame({"series": name, "year": columns["year"].astype(int), "observed": values})
+        parts.append(part[columns[f"seen:{name}"] > 0])
+    return pd.concat(parts, ignore_index=True)
+
+
+def replicates(fit: Fit, rng: np.random.Generator, most: int = 1000) -> Arrays:
+    """Each series drawn again from the fit, (draw, observed year), in the units of the data."""
+    series = fitted_series(fit, rng, most)
+    return {name: natural(fit.system, name, one.replicates(rng)) for name, one in series.items()}

@@ -25,6 +25,7 @@ RHO_BOUNDS = (-0.15, 0.20)  # Hurtado-Ferro and others (2015), for long-lived sp
 _QUICK: dict[str, dict[str, Any]] = {
     "bayes": {"chains": 4, "draws": 250, "tune": 100, "attempts": 1},
     "ekf": {"starts": 4, "draws": 500},
+    "ks": {"starts": 4, "refits": 40, "draws": 500},
 }
 # A peel is read for its median and spread, which need fewer draws than a fit's tails do.
 _RHAT, _ESS, _DIVERGENT = 1.05, 100, 0.02

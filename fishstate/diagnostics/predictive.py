@@ -19,19 +19,22 @@ _COLUMNS = ["series", "statistic", "p"]
 _TOO_SHORT = f"No series has the {FEWEST} points that a test needs."
 
 
-def prior_replicates(fit: Fit, rng: np.random.Generator) -> tuple[Arrays, float]:
-    """Series simulated from the priors, (draw, year) in the data's units, and the share of draws kept.
+def prior_replicates(fit: Fit, rng: np.random.Generator, most: int = _PRIOR_DRAWS) -> tuple[Arrays, float]:
+    """Series simulated from the priors, (draw, observed year) in the data's units, and the share of draws kept.
 
     A draw is kept if its stock could supply the recorded catches.
     """
     system, stock = fit.system, data_of(fit)
     width = len(stock.state_years) * (len(system.observations) + len(system.states))
-    count = int(np.clip(_MOST_CELLS // width, 200, _PRIOR_DRAWS))
+    count = int(np.clip(_MOST_CELLS // width, 200, most))
     with np.errstate(all="ignore"):
         series = simulate_like(system, stock, system.prior_draws(count, rng), rng, count).series
     kept = np.all(series["catch"][:, :-1] >= 0.95 * stock.catch, axis=1) | (not system.has_biomass)
+    columns = data_columns(system, stock)
     keys = {name: f"index:{name}" if name in system.indices else name for name in data_series(system)}
-    return {name: series[key][kept] for name, key in keys.items()}, float(kept.mean())
+    return {name: series[key][kept][:, columns[f"seen:{name}"] > 0] for name, key in keys.items()}, float(
+        kept.mean()
+    )
 
 
 def prior_table(fit: Fit, rng: np.random.Generator) -> pd.DataFrame:
@@ -47,7 +50,7 @@ def prior_table(fit: Fit, rng: np.random.Generator) -> pd.DataFrame:
     for name, values in replicates.items():
         seen = columns[f"seen:{name}"] > 0
         with np.errstate(all="ignore"):
-            values = np.log(values[:, seen]) if system.observations[name].log else values[:, seen]
+            values = np.log(values) if system.observations[name].log else values
         values = values[np.isfinite(values).all(axis=1)]
         if seen.sum() >= FEWEST and len(values):
             both, third = np.vstack([columns[f"value:{name}"][seen], values]), seen.sum() // 3

@@ -18,12 +18,15 @@ def bias(x: np.ndarray) -> float:
     return float(2 * stdtr(len(x) - 1, -abs(x.mean()) * math.sqrt(len(x)) / x.std(ddof=1)))
 
 
+def autocorrelation(x: np.ndarray, lags: np.ndarray) -> np.ndarray:
+    centred = x - x.mean()
+    return np.array([centred[lag:] @ centred[:-lag] for lag in lags]) / (centred @ centred)
+
+
 def ljung_box(x: np.ndarray) -> float:
     """Autocorrelation at the first four lags, or fewer in a series under 20. Gaps are closed up."""
-    n, centred = len(x), x - x.mean()
-    lags = np.arange(1, min(_LAGS, n // 5) + 1)
-    correlation = np.array([centred[lag:] @ centred[:-lag] for lag in lags]) / (centred @ centred)
-    return float(chdtrc(len(lags), n * (n + 2) * np.sum(correlation**2 / (n - lags))))
+    n, lags = len(x), np.arange(1, min(_LAGS, len(x) // 5) + 1)
+    return float(chdtrc(len(lags), n * (n + 2) * np.sum(autocorrelation(x, lags) ** 2 / (n - lags))))
 
 
 def shapiro_wilk(x: np.ndarray) -> float:

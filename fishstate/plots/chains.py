@@ -1,0 +1,149 @@
+"""The draws themselves, through ArviZ: how the chains mixed, and how the parameters trade off."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+
+from fishstate.core.fit import Fit
+from fishstate.diagnostics.check import NotApplicableError
+from fishstate.plots.base import Canvas, noted, plot, require
+from fishstate.plots.marks import axis_name, finish, plain
+from fishstate.plots.parameters import chosen
+from fishstate.plots.style import BLUE, COLOURS, VERMILION
+
+_MOST_PAIRED, _MOST_POINTS = 4, 1500
+
+
+def draws_table(fit: Fit, names: str | Sequence[str] | None = None) -> pd.DataFrame:
+    """A row for each chain and draw. `attrs["diverging"]` lists the rows that diverged."""
+    require(fit, Fit)
+    if fit.size < 2:
+        raise NotApplicableError("The values were given as single numbers, so there are no draws to show.")
+    names = chosen(fit, names, fit.system.free)
+    index = pd.MultiIndex.from_product(
+        map(range, next(iter(fit.draws.values())).shape), names=["chain", "draw"]
+    )
+    return noted(
+        pd.DataFrame({name: fit.draws[name].ravel() for name in names}, index),
+        names=[axis_name(fit, name) for name in names],
+        diverging=np.flatnonzero(fit.sample_stats.get("diverging", [])),
+    )
+
+
+def chain_table(fit: Fit, names: str | Sequence[str] | None = None) -> pd.DataFrame:
+    table = draws_table(fit, names)
+    if len(table.index.levels[0]) < 2:
+        raise NotApplicableError(f"The draws of this fit ({fit.kind}) are not chains. Fit by Bayes.")
+    return table
+
+
+def _tree(table: pd.DataFrame) -> Any:
+    """The draws under neutral names, so that no text of the user's reaches ArviZ's labels."""
+    import xarray as xr
+
+    diverging = pd.DataFrame(
+        {"diverging": np.isin(np.arange(len(table)), table.attrs["diverging"])}, table.index
+    )
+    posterior = table.set_axis([f"x{i}" for i in range(table.shape[1])], axis=1)
+    return xr.DataTree.from_dict({"posterior": posterior.to_xarray(), "sample_stats": diverging.to_xarray()})
+
+
+def _collection(tree: Any, axes: list[Axes]) -> Any:
+    """ArviZ's canvas on our axes; left to itself, it would open a figure through pyplot."""
+    import xarray as xr
+    from arviz_plots import PlotCollection
+
+    draws = tree["posterior"].to_dataset()
+    plots = xr.Dataset({name: _boxed(ax) for name, ax in zip(draws, axes, strict=True)})
+    viz = xr.DataTree.from_dict({"/": xr.Dataset({"figure": _boxed(axes[0].figure)}), "plot": plots})
+    colours = [COLOURS[chain % len(COLOURS)] for chain in range(draws.sizes["chain"])]
+    return PlotCollection(
+        draws, viz, aes={"color": ["chain"], "overlay": ["chain"]}, backend="matplotlib", color=colours
+    )
+
+
+def _boxed(artist: Any) -> np.ndarray:
+    return np.array(artist, dtype=object)
+
+
+@plot(chain_table, size=(4.6, 2.3))
+def trace(table: pd.DataFrame, canvas: Canvas) -> None:
+    """Each chain's draws in order, with ticks at the divergences. They should look like one band of noise."""
+    from arviz_plots import plot_trace
+
+    axes, tree = canvas(table.shape[1]), _tree(table)
+    visuals = {"title": False, "xlabel": False, "ticklabels": False, "trace": {"width": 0.4, "alpha": 0.7}}
+    plot_trace(tree, plot_collection=_collection(tree, axes), visuals=visuals)
+    for ax, name in zip(axes, table.attrs["names"], strict=True):
+        finish(ax, name, "Draw", "Value")
+
+
+@plot(chain_table, size=(4.6, 2.3))
+def rank(table: pd.DataFrame, canvas: Canvas) -> None:
+    """How far each chain's ranks are from uniform. Points are marked where the chains clearly differ."""
+    from arviz_plots import plot_rank
+
+    axes, tree = canvas(table.shape[1]), _tree(table)
+    visuals = {"title": False, "xlabel": False, "remove_axis": False, "ecdf_lines": {"width": 1}}
+    plot_rank(tree, plot_collection=_collection(tree, axes), visuals=visuals)
+    for ax, name in zip(axes, table.attrs["names"], strict=True):
+        finish(ax, name, "Rank, as a share of all draws", "Excess over uniform")
+
+
+def pairs_table(fit: Fit, names: str | Sequence[str] | None = None) -> pd.DataFrame:
+    """By default, the first four parameters. Each that is positive is given as its logarithm to base 10."""
+    require(fit, Fit)
+    table = draws_table(fit, list(fit.system.free)[:_MOST_PAIRED] if names is None else names)
+    if table.shape[1] < 2:
+        raise NotApplicableError("A pairs plot needs two quantities. Name more.")
+    positive = (table.min() > 0).tolist()
+    labels = [
+        f"log10 {name}" if logged else name
+        for name, logged in zip(table.attrs["names"], positive, strict=True)
+    ]
+    table = table.apply(lambda column: np.log10(column) if column.min() > 0 else column)
+    return noted(table, names=labels, diverging=np.flatnonzero(fit.sample_stats.get("diverging", [])))
+
+
+@plot(pairs_table, size=(2.4, 2.2), columns=None)
+def pairs(table: pd.DataFrame, canvas: Canvas) -> None:
+    """The draws of each quantity against each other, with the divergences marked."""
+    import xarray as xr
+    from arviz_plots import PlotMatrix, plot_pair
+
+    count, names, tree = table.shape[1], table.attrs["names"], _tree(table)
+    # Without the diagonal, the triangle needs neither the first row nor the last column.
+    grid = np.full((count, count), None)
+    grid[1:, :-1] = np.reshape(canvas((count - 1) ** 2), (count - 1, count - 1))
+
+    class OnOurAxes(PlotMatrix):
+        def _generate_viz_dt(self) -> Any:
+            labels = {
+                "var_name_x": ("col_index", list(self.data)),
+                "var_name_y": ("row_index", list(self.data)),
+            }
+            content = {"figure": _boxed(grid[1, 0].figure), "plot": (("row_index", "col_index"), grid)}
+            return xr.DataTree(
+                xr.Dataset(content, {"col_index": range(count), "row_index": range(count)} | labels)
+            )
+
+    flagged = tree["sample_stats"].diverging
+    every = -(-len(table) // _MOST_POINTS)
+    tree = tree.isel(draw=np.flatnonzero((flagged.draw % every == 0) | flagged.any("chain")))
+    visuals = dict.fromkeys(("label", "xlabel", "ylabel", "remove_axis"), False)
+    visuals |= {
+        "scatter": {"color": BLUE, "size": 5, "alpha": 0.3},
+        "divergence": {"color": VERMILION, "size": 14},
+    }
+    matrix = OnOurAxes(
+        tree["posterior"].to_dataset(), ["__variable__"], aes={"overlay": ["chain"]}, backend="matplotlib"
+    )
+    plot_pair(tree, plot_matrix=matrix, marginal=False, visuals=visuals)
+    for (row, column), ax in np.ndenumerate(grid[1:, :-1]):
+        ax.set_visible(column <= row)
+        finish(ax, "", names[column] if row == count - 2 else "", "" if column else plain(names[row + 1], 26))

@@ -1,0 +1,149 @@
+"""The data, and the fitted stock, through time."""
+
+from __future__ import annotations
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+
+from fishstate.core.derived import known_by_year
+from fishstate.core.fit import DEFAULT_SEED, Fit
+from fishstate.core.stock import Stock
+from fishstate.diagnostics import fitted
+from fishstate.diagnostics.check import NotApplicableError
+from fishstate.plots.base import Canvas, by_panel, joined, noted, plot, require
+from fishstate.plots.marks import axis_name, band, finish, from_zero, guide, key, look
+from fishstate.plots.style import BLUE, INK
+
+TITLES = {
+    "biomass": "Biomass at the start of the year",
+    "b_bmsy": "Stock status",
+    "f_fmsy": "Fishing pressure",
+}
+_DRAWS = 1000
+
+
+def data_table(source: Stock | Fit) -> pd.DataFrame:
+    stock = source.stock if isinstance(source, Fit) else source
+    if stock is None:
+        raise NotApplicableError("The values were given without any data.")
+    require(stock, Stock)
+    series = [("catch", "catch", stock.years, stock.catch)]
+    series += [("index", name, index.time, index.value) for name, index in stock.indices.items()]
+    series += [("covariate", name, stock.state_years, values) for name, values in stock.covariates.items()]
+    parts = [pd.DataFrame(dict(zip(("kind", "series", "time", "value"), one, strict=True))) for one in series]
+    return noted(joined(parts).dropna(), units=stock.units or "catch units")
+
+
+def broken(time: pd.Series, values: pd.Series) -> tuple[np.ndarray, np.ndarray]:
+    """A yearly series with its line cut at the gaps."""
+    gaps = np.flatnonzero(np.diff(np.floor(time)) > 1) + 1
+    return np.insert(time.to_numpy(float), gaps, np.nan), np.insert(values.to_numpy(float), gaps, np.nan)
+
+
+@plot(data_table)
+def data(table: pd.DataFrame, canvas: Canvas) -> None:
+    """The catches, the indices over their geometric means, and each covariate, of a stock or a fit."""
+    catch = table[table.kind == "catch"]
+    panel = table.kind + table.series.where(table.kind == "covariate", "")
+    for ax, _, part in by_panel(table.assign(panel=panel), "panel", canvas):
+        kind, name = part.kind.iloc[0], part.series.iloc[0]
+        if kind == "catch":
+            ax.stairs(
+                part.value, np.append(part.time, part.time.max() + 1) - 0.5, fill=True, color=BLUE, alpha=0.75
+            )
+            finish(ax, "Catch", "Year", f"Catch ({table.attrs['units']})")
+        elif kind == "index":
+            for number, (name, one) in enumerate(part.groupby("series", sort=False)):
+                relative = one.value / np.exp(np.log(one.value).mean())
+                ax.plot(*broken(one.time, relative), linewidth=1, **look(number), **key(name))
+            ax.set_ylim(bottom=0)
+            finish(ax, "Indices of abundance", "Year", "Index over its mean", legend=True)
+        else:
+            ax.plot(*broken(part.time, part.value), linewidth=1, **look(0))
+            finish(ax, name, "Year", "Value (own units)")
+        ax.set_xlim(catch.time.min() - 1, max(catch.time.max(), table.time.max()) + 1)
+
+
+def fits_table(fit: Fit, seed: int = DEFAULT_SEED) -> pd.DataFrame:
+    """`low` to `high` is the 95% interval of the expected value, and `new_low` to `new_high` that of an observation."""
+    require(fit, Fit)
+    rng, parts = np.random.default_rng(seed), []
+    for name, one in fitted.fitted_series(fit, rng).items():
+        rows = [one.value, *fitted.quantiles(one.mean, [0.5, 0.025, 0.975])]
+        rows += list(fitted.quantiles(one.replicates(rng), [0.025, 0.975]))
+        columns = ["observed", "fitted", "low", "high", "new_low", "new_high"]
+        part = pd.DataFrame(fitted.natural(fit.system, name, np.array(rows)).T, columns=columns)
+        parts.append(part.assign(series=name, year=one.years)[["series", "year", *columns]])
+    return joined(parts)
+
+
+@plot(fits_table)
+def index_fits(table: pd.DataFrame, canvas: Canvas) -> None:
+    """Each observed series beside the fit."""
+    for ax, name, part in by_panel(table, "series", canvas):
+        ax.plot(part.year, part.observed, "o", color=INK, markersize=3.5, zorder=3, **key("Observed"))
+        ax.plot(part.year, part.fitted, color=BLUE, **key("Fitted"))
+        band(ax, part.year, part.low, part.high, "95% of fit", alpha=0.32)
+        band(ax, part.year, part.new_low, part.new_high, "95% of data", alpha=0.13)
+        if part.new_low.min() >= 0:
+            from_zero(ax, part[["observed", "fitted"]], part.new_high)
+        finish(ax, name, "Year", "Value (own units)", legend=True)
+
+
+def quantity_names(fit: Fit, table: pd.DataFrame) -> dict[str, str]:
+    return {name: axis_name(fit, name) for name in table.quantity.unique()}
+
+
+def trajectory_table(fit: Fit) -> pd.DataFrame:
+    require(fit, Fit)
+    table = fitted.status(fit)
+    return noted(table, names=quantity_names(fit, table))
+
+
+def frame_quantity(ax: Axes, name: str, part: pd.DataFrame) -> None:
+    """The limits and reference line of a panel of `status`."""
+    if name in fitted.LABELS:
+        guide(ax, 1)
+    if part.low.min() >= 0:
+        from_zero(ax, part.estimate, part.high, least=1.1 * (name in fitted.LABELS))
+
+
+@plot(trajectory_table, columns=3)
+def trajectories(table: pd.DataFrame, canvas: Canvas) -> None:
+    """Biomass, B/BMSY and F/FMSY by year, with 50% and 95% bands; for a model without biomass, its states."""
+    for ax, name, part in by_panel(table, "quantity", canvas):
+        ax.plot(part.year, part.estimate, color=BLUE, marker="o" if len(part) == 1 else "", **key("Estimate"))
+        band(ax, part.year, part.lower_quartile, part.upper_quartile, "50%", alpha=0.3)
+        band(ax, part.year, part.low, part.high, "95%", alpha=0.15)
+        frame_quantity(ax, name, part)
+        finish(ax, TITLES.get(name, name), "Year", table.attrs["names"][name], legend=True)
+
+
+def process_table(fit: Fit) -> pd.DataFrame:
+    """The log of each year's closing biomass over what its step would have left without noise."""
+    require(fit, Fit)
+    system, stock = fit.system, fitted.data_of(fit)
+    system.require_biomass("The plot of process errors")
+    draws, states = fitted.thinned(fit, _DRAWS)
+    parameters = {**system.fixed, **{name: draws[name][:, None] for name in system.free}}
+    known = known_by_year(system, stock) | states
+    now, later = (
+        {name: values[..., years] for name, values in known.items()} for years in (slice(-1), slice(1, None))
+    )
+    calm = system.calm_step(parameters | now | dict.fromkeys(system.shocks, 0.0) | {"catch": stock.catch})
+    # Where the catch took all there was, the step without noise says nothing.
+    with np.errstate(all="ignore"):
+        errors = np.log(system.biomass(parameters | later) / system.biomass(parameters | later | calm))
+    low, median, high = fitted.quantiles(np.where(abs(errors) < 10, errors, np.nan), [0.025, 0.5, 0.975])
+    return pd.DataFrame({"year": stock.years, "median": median, "low": low, "high": high})
+
+
+@plot(process_table)
+def process_errors(table: pd.DataFrame, canvas: Canvas) -> None:
+    """The change in biomass that growth and catch do not explain. A long run on one side is a missing process."""
+    (ax,) = canvas(1)
+    ax.plot(table.year, table["median"], color=BLUE, **key("Median"))
+    band(ax, table.year, table.low, table.high, "95%")
+    guide(ax, 0)
+    finish(ax, "Process errors", "Year", "Unexplained change in log biomass", legend=True)

@@ -1,0 +1,159 @@
+"""The quota rule, where it leads, and what the things that are not known cost."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.ticker import PercentFormatter
+
+from fishstate.core.fit import Fit
+from fishstate.diagnostics.fitted import catch_units
+from fishstate.plots.base import Canvas, by_panel, noted, plot
+from fishstate.plots.marks import DASHES, band, categories, finish, from_zero, key, look
+from fishstate.plots.style import BLUE, GREY, INK, VERMILION
+
+
+def _fit_of(policy: Any) -> Fit | None:
+    """A policy that was loaded from a file no longer has its fit."""
+    return policy.outcome and policy.outcome.world.fit
+
+
+def rule_table(policy: Any) -> pd.DataFrame:
+    """The rule and, if its solver gave one, the 95% band of the best catch for each draw."""
+    table, fit = policy.table(), _fit_of(policy)
+    if spread := policy.details.get("band"):
+        for end in ("low", "high"):
+            table[end] = np.interp(
+                table.biomass, spread["biomass"], np.array(spread[end], float), right=np.nan
+            )
+    present = (
+        fit.estimates().get("biomass") if fit and fit.size > 1 and policy.year == fit.next_year else None
+    )
+    return noted(
+        table,
+        units=catch_units(fit),
+        now=(policy.year, policy.estimate, policy.catch),
+        present=present and (present["low"], present["high"]),
+    )
+
+
+@plot(rule_table)
+def rule(table: pd.DataFrame, canvas: Canvas) -> None:
+    """The quota at each estimate of the biomass, with the coming quota and the present stock's 95% interval."""
+    (ax,), (year, estimate, catch), units = canvas(1), table.attrs["now"], table.attrs["units"]
+    ax.plot(table.biomass, table.catch, color=BLUE, linewidth=2, clip_on=False, **key("Rule"))
+    if "low" in table:
+        band(ax, table.biomass, table.low, table.high, "Best by draw, 95%")
+    ax.plot(
+        estimate, catch, "o", color=VERMILION, markersize=7, clip_on=False, zorder=4, **key(f"Quota {year}")
+    )
+    if table.attrs["present"]:
+        ax.axvspan(*table.attrs["present"], color=GREY, alpha=0.15, linewidth=0, **key("Stock now, 95%"))
+    ax.set_xlim(0, max(table.biomass.max(), 1.05 * estimate))
+    from_zero(ax, [*table.catch, catch], table.get("high", table.catch))
+    finish(ax, "Quota rule", f"Estimated biomass ({units})", f"Quota ({units})", legend=True)
+
+
+def projection_table(advice: Any) -> pd.DataFrame:
+    return noted(advice.by_year(), units=catch_units(_fit_of(advice.policy)))
+
+
+@plot(projection_table, size=(4.6, 3.6), columns=3)
+def projections(table: pd.DataFrame, canvas: Canvas) -> None:
+    """Median biomass and catch under each rule, with the first rule's 90% band, and the chance of being above BMSY."""
+    groups, units = list(table.groupby("rule", sort=False)), table.attrs["units"]
+    panels = {"biomass": f"Biomass ({units})", "catch": f"Catch ({units})", "above_bmsy": "Chance"}
+    titles = ("Projected biomass", "Projected catch", "Chance of a stock above BMSY")
+    for ax, (name, label), title in zip(canvas(3), panels.items(), titles, strict=True):
+        column = name if name in table else f"{name}_median"
+        for number, (option, part) in enumerate(groups):
+            style = {"color": look(number)["color"], "linestyle": DASHES[number % len(DASHES)]}
+            ax.plot(part.year, part[column], linewidth=1.3 if number else 2.2, **style, **key(option))
+        if name in table:
+            ax.set_ylim(-0.02, 1.02)
+            ax.yaxis.set_major_formatter(PercentFormatter(1))
+        else:
+            first = groups[0][1]
+            band(
+                ax,
+                first.year,
+                first[f"{name}_low"],
+                first[f"{name}_high"],
+                f"90%, {groups[0][0]}",
+                alpha=0.13,
+            )
+            from_zero(ax, table[column], first[f"{name}_high"])
+        finish(ax, title, "Year", label, legend=True)
+
+
+def frontier_table(frontier: Any) -> pd.DataFrame:
+    return noted(frontier.table())
+
+
+@plot(frontier_table)
+def frontier(table: pd.DataFrame, canvas: Canvas) -> None:
+    """The value given up for less risk, and for steadier quotas. Bars are two standard errors."""
+    axes = {
+        "max_risk": ("risk", "Value against risk", "Share of years under the limit"),
+        "max_change": ("variability", "Value against stability", "Mean yearly change in catch"),
+    }
+    for ax, varied, part in by_panel(table, "varied", canvas):
+        column, title, label = axes[varied]
+        part = part.sort_values(column)
+        ax.errorbar(
+            part[column], part.value, 2 * part.value_se, fmt="o-", color=BLUE, elinewidth=0.8, markersize=4.5
+        )
+        ax.margins(0.08)
+        ax.xaxis.set_major_formatter(PercentFormatter(1))
+        finish(ax, title, label, "Value (price × catch units)")
+
+
+def information_table(information: Any) -> pd.DataFrame:
+    return noted(information.table())
+
+
+@plot(information_table, size=(4.6, 3.9), wordy=True)
+def information(table: pd.DataFrame, canvas: Canvas) -> None:
+    """What each answer is worth, with two standard errors. A pale bar cannot be told from zero."""
+    (ax,), relative = canvas(1), table.percent.notna().all()
+    value, se = (
+        table[name].astype(float) for name in (("percent", "percent_se") if relative else ("value", "se"))
+    )
+    colours = [BLUE if distinct else "#c8c8c8" for distinct in table.distinct]
+    ax.barh(
+        range(len(table)), value, 0.7, color=colours, xerr=2 * se, error_kw={"ecolor": INK, "linewidth": 1}
+    )
+    ax.axvline(0, color=INK, linewidth=0.8)
+    categories(ax.yaxis, table.index)
+    ax.set_ylim(len(table) - 0.5, -0.5)
+    finish(ax, "Value of information", "Gain (% of the rule's value)" if relative else "Gain in value", "")
+
+
+def loss_table(sensitivity: Any) -> pd.DataFrame:
+    """Percent of value lost, with a row for each rule and a column for each world."""
+    labels = list(sensitivity.labels)
+    return pd.DataFrame(
+        np.array(sensitivity.loss_percent, float),
+        pd.Index(labels, name="rule"),
+        pd.Index(labels, name="world"),
+    )
+
+
+@plot(loss_table, wordy=True)
+def losses(table: pd.DataFrame, canvas: Canvas) -> None:
+    """The value lost by following one fit's rule when another fit is right."""
+    (ax,), values = canvas(1), table.to_numpy()
+    darkest = max(np.nanmax(values, initial=0), 5)  # So that trifling losses look it.
+    ax.pcolormesh(*(np.arange(n + 1) - 0.5 for n in values.shape), values, cmap="Blues", vmin=0, vmax=darkest)
+    for (row, column), value in np.ndenumerate(values):
+        text = f"{round(value, 1) + 0:.1f}%" if np.isfinite(value) else "n/a"
+        colour = "white" if value > 0.55 * darkest else INK
+        ax.text(column, row, text, ha="center", va="center", size=min(10, 45 / len(values)), color=colour)
+    categories(ax.xaxis, table.columns, 18)
+    categories(ax.yaxis, table.index, 18)
+    if sum(len(str(label)) for label in table.columns) > 30:
+        ax.set_xticks(ax.get_xticks(), ax.get_xticklabels(), rotation=35, ha="right")
+    ax.invert_yaxis()
+    finish(ax, "Value lost by the wrong rule", "If this fit is right", "Rule tuned on")

@@ -1,0 +1,156 @@
+"""What is known of each parameter: before and after the data, by each estimator, and along the likelihood."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping, Sequence
+
+import numpy as np
+import pandas as pd
+from matplotlib.axis import Axis
+from scipy.special import chdtri
+
+from fishstate.core.errors import unknown
+from fishstate.core.fit import Fit
+from fishstate.core.priors import Prior
+from fishstate.diagnostics import fitted
+from fishstate.estimators.profile import profile as profile_likelihood
+from fishstate.plots.base import SMALL, Canvas, by_panel, joined, noted, plot, require
+from fishstate.plots.marks import axis_name, categories, finish, guide, key, look, tick_text
+from fishstate.plots.style import BLUE, GREY
+
+_BINS = 240
+_NO_PRIOR = Prior(lower=-np.inf)
+
+
+def chosen(fit: Fit, names: str | Iterable[str] | None, default: Iterable[str]) -> list[str]:
+    """The estimated quantities that `names` mean; `q` stands for that of every index."""
+    require(fit, Fit)
+    found = []
+    for name in default if names is None else [names] if isinstance(names, str) else names:
+        if not (matches := [known for known in fit.draws if name in (known, known.partition("[")[0])]):
+            raise unknown("quantity", name, fit.draws)
+        found += matches
+    return list(dict.fromkeys(found))
+
+
+def natural_ticks(axis: Axis, prior: Prior, low: float, high: float) -> None:
+    """Round natural values, on an axis that runs from `low` to `high` on the parameter's unbounded scale."""
+    places = low + (high - low) * np.array([0.14, 0.5, 0.86])
+    for digits in range(1, 9):
+        values = [float(f"{value:.{digits}g}") for value in prior.natural(places)]
+        with np.errstate(all="ignore"):
+            ticks = prior.unbounded(np.array(values))
+        if np.all(abs(ticks - places) < 0.08 * (high - low)):
+            break
+    axis.set_ticks(ticks, [tick_text(value) for value in values])
+
+
+def density_table(fit: Fit, names: str | Sequence[str] | None = None) -> pd.DataFrame:
+    """Both densities at each `value`, per unit of the `unbounded` scale (the log, for a positive parameter)."""
+    require(fit, Fit)
+    fitted.data_of(fit)
+    parts, names = [], chosen(fit, names, fit.system.free)
+    priors = {name: fit.system.free.get(name, _NO_PRIOR) for name in names}
+    for name, prior in priors.items():
+        u = prior.unbounded(fit.draws[name].ravel())
+        u = u[np.isfinite(u)]
+        low, lower, upper, high = np.quantile(u, [0.002, 0.25, 0.75, 0.998])
+        width = max(0.8 * (upper - lower) * len(u) ** -0.2, 1e-9)
+        near = np.linspace(low - 2 * width, high + 2 * width, _BINS)
+        counts, edges = np.histogram(u, near)
+        # A prior far wider than the result is cut short, or the result would be a line.
+        reach = prior.unbounded_quantile([0.005, 0.995]) if prior.family else near[[0, -1]]
+        reach = np.clip(reach, low - 3 * (high - low), high + 3 * (high - low))
+        grid = np.union1d(near[::3], np.linspace(reach[0], reach[1], 60))
+        kernel = np.exp(-0.5 * ((grid[:, None] - (edges[1:] + edges[:-1]) / 2) / width) ** 2)
+        columns = {"parameter": name, "value": prior.natural(grid), "unbounded": grid}
+        columns["prior"] = np.exp(prior.log_density(grid)) if prior.family else np.nan
+        parts.append(pd.DataFrame(columns | {"fit": kernel @ counts / (len(u) * width * np.sqrt(2 * np.pi))}))
+    labels = {name: axis_name(fit, name) for name in names}
+    return noted(
+        joined(parts), scales=_Scales(priors), names=labels, used=fitted.counted_priors(fit), kind=fit.kind
+    )
+
+
+class _Scales(dict):
+    """Priors by name. pandas copies a table's `attrs` at every step, and these need no copy."""
+
+    def __deepcopy__(self, memo: dict) -> _Scales:
+        return self
+
+
+@plot(density_table, size=SMALL, columns=3)
+def prior_posterior(table: pd.DataFrame, canvas: Canvas) -> None:
+    """Each parameter's prior and what the fit made of it, on the scale that it is estimated on."""
+    notes = table.attrs
+    for ax, name, part in by_panel(table, "parameter", canvas):
+        prior, x = notes["scales"][name], part.unbounded
+        if prior.family:
+            label = "Prior" if name in notes["used"] else "Unused prior"
+            ax.plot(x, part.prior, color=GREY, linestyle="--", **key(label))
+        label = "Posterior" if notes["kind"] == "posterior" else "Fit"
+        ax.fill_between(x, part.fit, color=BLUE, alpha=0.5, linewidth=0, **key(label))
+        natural_ticks(ax.xaxis, prior, x.min(), x.max())
+        ax.set(yticks=[], ylim=(0, None), xlim=(x.min(), x.max()))
+        ax.spines["left"].set_visible(False)
+        scale = ("Linear", "Log", "Logit")[np.isfinite([prior.lower, prior.upper]).sum()]
+        finish(ax, notes["names"][name], f"{scale} scale", "", legend=True)
+
+
+def forest_table(
+    fits: Sequence[Fit] | Mapping[str, Fit], names: str | Sequence[str] | None = None
+) -> pd.DataFrame:
+    labelled = fitted.labelled([fits] if isinstance(fits, Fit) else fits, lambda fit: fit.method)
+    first = next(iter(labelled.values()))
+    names, estimates = (
+        chosen(first, names, fitted.headline_quantities(first)),
+        {k: f.estimates() for k, f in labelled.items()},
+    )
+    rows = [
+        {"quantity": name, "fit": label, "converged": fit.converged} | estimates[label][name]
+        for name in names
+        for label, fit in labelled.items()
+        if name in fit.draws
+    ]
+    return noted(pd.DataFrame(rows), names={name: axis_name(first, name) for name in names})
+
+
+@plot(forest_table, size=(3.1, 1.9), columns=3, wordy=True)
+def forest(table: pd.DataFrame, canvas: Canvas) -> None:
+    """Several fits' estimates and 95% intervals, side by side. One that did not converge is dotted and starred."""
+    for ax, name, part in by_panel(table, "quantity", canvas):
+        for number, row in enumerate(part.itertuples()):
+            style = look(number) | {"markersize": 6, "markerfacecolor": None if row.converged else "white"}
+            ax.plot(
+                [row.low, row.high], [number] * 2, "-" if row.converged else ":", color=style["color"], lw=2
+            )
+            ax.plot(row.estimate, number, **style)
+        if name in ("b_bmsy", "f_fmsy"):
+            ax.axvline(1, color=GREY, linestyle="--", linewidth=1)
+        if (trusted := part[part.converged]).size and part.low.min() >= 0:
+            widest = max(trusted.high.max(), min(part.high.max(), 3 * trusted.high.max()))
+            ax.set_xlim(0, 1.05 * max(widest, 1.1 * (name in ("b_bmsy", "f_fmsy"))) or 1)
+        categories(ax.yaxis, [f"{row.fit}{'' if row.converged else '*'}" for row in part.itertuples()], 16)
+        ax.set_ylim(len(part) - 0.5, -0.5)
+        finish(ax, "" if part.converged.all() else "* not converged", table.attrs["names"][name], "")
+
+
+def profile_table(fit: Fit, parameter: str, points: int = 41) -> pd.DataFrame:
+    require(fit, Fit)
+    table = profile_likelihood(fit, parameter, points)
+    name = str(table.index.name)
+    return noted(
+        table, **table.attrs, scales=_Scales({name: fit.system.free[name]}), name=axis_name(fit, name)
+    )
+
+
+@plot(profile_table)
+def profile(table: pd.DataFrame, canvas: Canvas) -> None:
+    """An EKF fit's profile likelihood for one parameter. The 95% interval is where it lies under the dashes."""
+    (ax,), (prior,) = canvas(1), table.attrs["scales"].values()
+    x = prior.unbounded(table.index.to_numpy())
+    ax.plot(x, table.deviance, "o-", color=BLUE, markersize=3)
+    guide(ax, chdtri(1, 0.05), "95% limit")
+    natural_ticks(ax.xaxis, prior, x.min(), x.max())
+    ax.set_ylim(min(table.deviance.min(), 0) - 0.2, 8)
+    finish(ax, "Profile likelihood", table.attrs["name"], "Deviance", legend=True)

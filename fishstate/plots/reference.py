@@ -1,0 +1,138 @@
+"""The stock against its reference points."""
+
+from __future__ import annotations
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.patches import Rectangle
+from matplotlib.patheffects import withStroke
+
+from fishstate.core.fit import Fit
+from fishstate.core.reference_points import Equilibria
+from fishstate.diagnostics import fitted
+from fishstate.diagnostics.check import NotApplicableError
+from fishstate.plots.base import Canvas, joined, noted, plot, require
+from fishstate.plots.marks import band, finish, from_zero, key
+from fishstate.plots.style import BLUE, GREEN, INK, ORANGE, VERMILION, YELLOW
+
+_CURVES, _LEVELS, _CLOUD = 400, 50, 400
+# By whether the stock is under BMSY, and whether fishing is over FMSY.
+QUADRANTS = {
+    (False, False): ("Healthy", GREEN),
+    (False, True): ("Overfishing", ORANGE),
+    (True, False): ("Overfished", YELLOW),
+    (True, True): ("Both", VERMILION),
+}
+
+
+def _name_ends(ax: Axes, x: pd.Series, y: pd.Series, years: pd.Series) -> None:
+    halo = [withStroke(linewidth=2.5, foreground="white")]
+    for row, shift in ((0, (4, -11)), (-1, (5, 5))):
+        place = (x.iloc[row], y.iloc[row])
+        ax.annotate(
+            f"{years.iloc[row]:.0f}", place, shift, textcoords="offset points", size=9, path_effects=halo
+        )
+
+
+def production_table(fit: Fit) -> pd.DataFrame:
+    """Rows of the `curve`, by biomass as a share of each draw's unfished level; then each year's `catch`."""
+    require(fit, Fit)
+    fit.system.require_biomass("The production curve")
+    draws, states = fitted.thinned(fit, _CURVES)
+    unfished = np.broadcast_to({**fit.system.fixed, **draws}["unfished"], min(_CURVES, fit.size))
+    values = {
+        **fit.system.fixed,
+        **fit.system.covariates,
+        **draws,
+        "year": fit.next_year,
+        "unfished": unfished,
+    }
+    calm = dict.fromkeys(fit.system.initial_shocks, 0.0)
+    values |= {name: history[:, -1] for name, history in states.items()} or fit.system.initial(values | calm)
+    equilibria = Equilibria(
+        fit.system, {name: np.broadcast_to(v, len(unfished)) for name, v in values.items()}
+    )
+    shares = np.linspace(0, 1, _LEVELS + 1)
+    yields = [
+        0 * unfished,
+        *(equilibria.sustainable_yield(share * unfished).clip(min=0) for share in shares[1:]),
+    ]
+    low, median, high = fitted.quantiles(np.array(yields).T + 0 * unfished[:, None], [0.025, 0.5, 0.975])
+    parts = [pd.DataFrame({"kind": "curve", "depletion": shares, "yield": median, "low": low, "high": high})]
+    if fit.stock is not None and len(fit.years) > 1:
+        depletion = fitted.quantiles(fitted.courses(fit, draws, states)["biomass"] / unfished[:, None], 0.5)
+        path = {
+            "kind": "catch",
+            "depletion": depletion[:-1],
+            "yield": fit.stock.catch,
+            "year": fit.stock.years,
+        }
+        parts.append(pd.DataFrame(path))
+    return noted(joined(parts).dropna(subset=["depletion", "yield"]), units=fitted.catch_units(fit))
+
+
+@plot(production_table)
+def production(table: pd.DataFrame, canvas: Canvas) -> None:
+    """The sustainable yield at each level of the stock, and the catches taken. Above the curve, the stock falls."""
+    (ax,), curve, path = canvas(1), table[table.kind == "curve"], table[table.kind == "catch"]
+    ax.plot(curve.depletion, curve["yield"], color=BLUE, **key("Sustainable yield"))
+    band(ax, curve.depletion, curve.low, curve.high, "95%")
+    if len(path):
+        ax.plot(path.depletion, path["yield"], "o-", color=INK, linewidth=0.6, markersize=2.5, **key("Catch"))
+        _name_ends(ax, path.depletion, path["yield"], path.year)
+    from_zero(ax, 1.05 * table["yield"], table.high)
+    ax.set_xlim(0, 1.12 * table.depletion.max())
+    finish(
+        ax, "Production", "Biomass / unfished biomass", f"Yield ({table.attrs['units']} a year)", legend=True
+    )
+
+
+def quadrant_shares(fit: Fit) -> dict[str, float]:
+    """The share of the draws in each quadrant of the Kobe plot."""
+    stock, fishing = fit.draws["b_bmsy"], fit.draws["f_fmsy"]
+    usable = np.isfinite(stock + fishing)
+    return {
+        name: float(np.mean(((stock < 1) == under)[usable] & ((fishing > 1) == over)[usable]))
+        for (under, over), (name, _) in QUADRANTS.items()
+    }
+
+
+def kobe_table(fit: Fit) -> pd.DataFrame:
+    """Each year's F/FMSY with the B/BMSY that it left (the `course`), then some `draw`s of the last year."""
+    require(fit, Fit)
+    if "f_fmsy" not in fit.draws or not np.isfinite(fit.draws["f_fmsy"]).any():
+        raise NotApplicableError("A Kobe plot needs reference points and a history of biomass and catches.")
+    by_year = fitted.status(fit).pivot(index="year", columns="quantity", values="estimate")
+    course = pd.DataFrame({"kind": "course", "b_bmsy": by_year.b_bmsy.shift(-1), "f_fmsy": by_year.f_fmsy})
+    draws = fitted.thinned(fit, _CLOUD)[0]
+    cloud = {"year": fit.next_year - 1, "kind": "draw", "b_bmsy": draws["b_bmsy"], "f_fmsy": draws["f_fmsy"]}
+    return noted(joined([course.reset_index(), pd.DataFrame(cloud)]).dropna(), shares=quadrant_shares(fit))
+
+
+@plot(kobe_table, size=(4.6, 3.9))
+def kobe(table: pd.DataFrame, canvas: Canvas) -> None:
+    """Status against fishing pressure through the years, with draws of the present and each quadrant's chance."""
+    (ax,), course, cloud = canvas(1), table[table.kind == "course"], table[table.kind == "draw"]
+    right, top = (
+        1.12 * max(1.8, course[name].max(), cloud[name].quantile(0.975)) for name in ("b_bmsy", "f_fmsy")
+    )
+    places = {True: ("left", "top"), False: ("right", "bottom")}
+    for (under, over), (name, colour) in QUADRANTS.items():
+        corner, size = (
+            (0 if under else 1, 1 if over else 0),
+            (1 if under else right - 1, top - 1 if over else 1),
+        )
+        label = f"{name} {table.attrs['shares'][name]:.0%}, {places[over][1]} {places[under][0]}"
+        ax.add_patch(Rectangle(corner, *size, facecolor=colour, alpha=0.35, linewidth=0, **key(label)))
+    ax.axhline(1, color="white")
+    ax.axvline(1, color="white")
+    ax.plot(cloud.b_bmsy, cloud.f_fmsy, ".", color=BLUE, alpha=0.4, markersize=4, markeredgewidth=0)
+    ax.plot(course.b_bmsy, course.f_fmsy, "o-", color=INK, linewidth=0.8, markersize=2.5)
+    ax.plot(
+        course.b_bmsy.iloc[-1], course.f_fmsy.iloc[-1], "o", color="white", markeredgecolor=INK, markersize=8
+    )
+    _name_ends(ax, course.b_bmsy, course.f_fmsy, course.year)
+    ax.set(xlim=(0, right), ylim=(0, top))
+    ax.grid(False)
+    finish(ax, "Kobe plot", "B/BMSY at the end of the year", "F/FMSY", legend=True)

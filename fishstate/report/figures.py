@@ -1,0 +1,111 @@
+"""The report's figures, as SVG images: a panel each, so that they reflow on a phone.
+
+Those of the fits are drawn apart from those of the decisions, and both pickle, so another process can draw them.
+"""
+
+from __future__ import annotations
+
+import base64
+import io
+import warnings
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+from fishstate.core.errors import InputError, UnsupportedError
+from fishstate.core.fit import Fit
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+    from fishstate.diagnostics import Diagnosis
+
+# Text stays text, in the reader's own fonts, and the same figure gives the same bytes.
+_SVG: Any = {"svg.fonttype": "none", "svg.hashsalt": "fishstate"}
+_PIXELS_AN_INCH = 96
+
+
+@dataclass(frozen=True)
+class Picture:
+    """An image as a data URI, with its size in CSS pixels and its text for a screen reader."""
+
+    uri: str
+    width: int
+    height: int
+    alt: str
+
+
+Figures = dict[str, list[Picture]]
+
+
+def main_fit(fits: Mapping[str, Fit], diagnosis: Diagnosis | None, policy: Any = None) -> Fit:
+    """The fit that the page rests on: the one diagnosed, or the rule's own, or Bayes's, or else the first."""
+    if not (isinstance(fits, Mapping) and fits and all(isinstance(fit, Fit) for fit in fits.values())):
+        raise InputError("a report needs at least one fit. Give them by method, as in fits={'bayes': fit}.")
+    if diagnosis is not None:
+        return diagnosis.fit
+    if policy is not None and policy.outcome is not None:
+        return policy.outcome.world.fit
+    return fits.get("bayes", next(iter(fits.values())))
+
+
+def fit_figures(
+    fits: Mapping[str, Fit], diagnosis: Diagnosis | None = None, fit: Fit | None = None
+) -> Figures:
+    """The figures of the data, the fits and the checks. `fit` is the main one, if there is no diagnosis to say."""
+    fit = fit or main_fit(fits, diagnosis)
+    subjects: dict[str, Any] = dict.fromkeys(("kobe", "production", "data", "prior_posterior"), fit)
+    if len(fit.years) > 1:
+        subjects |= dict.fromkeys(("trajectories", "index_fits", "process_errors"), fit)
+    if len(fits) > 1:
+        subjects["forest"] = fits
+    if diagnosis is not None:
+        subjects |= dict.fromkeys(("residuals", "retrospective", "hindcast"), diagnosis)
+        # These explain a failure, and otherwise add only pages.
+        failed = {check.name for check in diagnosis.failed}
+        if failed & {"residual autocorrelation", "residual normality"}:
+            subjects["residual_patterns"] = diagnosis
+        if "prior predictive" in failed:
+            subjects["prior_predictive"] = fit
+    if fit.method == "bayes" and not fit.converged:
+        subjects |= {"trace": fit, "pairs": fit}
+    return _drawn(subjects)
+
+
+def decision_figures(
+    policy: Any = None,
+    advice: Any = None,
+    information: Any = None,
+    sensitivity: Any = None,
+    frontier: Any = None,
+) -> Figures:
+    """The figures of whichever results are given."""
+    subjects = {"rule": policy, "projections": advice, "information": information, "losses": sensitivity}
+    return _drawn({name: one for name, one in (subjects | {"frontier": frontier}).items() if one is not None})
+
+
+def _drawn(subjects: Mapping[str, Any]) -> Figures:
+    figures: Figures = {}
+    for name, subject in subjects.items():
+        from fishstate import plots
+
+        try:
+            figures[name] = [_picture(figure) for figure in getattr(plots, name).separate(subject)]
+        except UnsupportedError:  # The plot has no meaning for this model, as a Kobe plot without a biomass.
+            figures[name] = []
+    return figures
+
+
+def _picture(figure: Figure) -> Picture:
+    from matplotlib import rc_context
+
+    text, ax = io.StringIO(), figure.axes[0]
+    with rc_context(_SVG), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")  # The browser draws the letters.
+        figure.savefig(text, format="svg", metadata=dict.fromkeys(("Creator", "Date", "Format", "Type")))
+    svg = text.getvalue()
+    content = base64.b64encode(svg[svg.index("<svg") :].encode()).decode()
+    width, height = (round(inches * _PIXELS_AN_INCH) for inches in figure.get_size_inches())
+    labels = [label for label in (ax.get_title("left"), ax.get_ylabel(), ax.get_xlabel()) if label]
+    alt = "; ".join(labels).replace(r"\$", "$") or "Plot"
+    return Picture(f"data:image/svg+xml;base64,{content}", width, height, alt)

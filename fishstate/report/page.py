@@ -1,0 +1,70 @@
+"""Filling the page's template. Every piece of text is escaped on its way in."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+from jinja2 import Environment, PackageLoader, StrictUndefined
+
+from fishstate.core.fit import Fit
+from fishstate.diagnostics import Diagnosis
+from fishstate.report import summary, tables
+from fishstate.report.figures import Figures, decision_figures, fit_figures, main_fit
+
+
+def render(
+    *,
+    fits: Mapping[str, Fit],
+    refused: Mapping[str, str] | None = None,
+    diagnosis: Diagnosis | None = None,
+    policy: Any = None,
+    advice: Any = None,
+    information: Any = None,
+    sensitivity: Any = None,
+    frontier: Any = None,
+    command: str = "",
+    warnings: Iterable[str] | None = None,
+    figures: Figures | None = None,
+) -> str:
+    """The report, as one HTML page. It rests on the diagnosed fit, or else on the rule's, or on Bayes's.
+
+    `fits` are by method, and `refused` gives the reason for each method or part that is absent. `warnings` are by
+    default those of the results. `figures` may hold what `fit_figures` and `decision_figures` drew earlier.
+    """
+    policy = advice.policy if policy is None and advice is not None else policy
+    fit, refused, figures = main_fit(fits, diagnosis, policy), dict(refused or {}), dict(figures or {})
+    if "data" not in figures:
+        figures |= fit_figures(fits, diagnosis, fit)
+    if "rule" not in figures:
+        figures |= decision_figures(policy, advice, information, sensitivity, frontier)
+    results = {"policy": policy, "advice": advice, "information": information, "sensitivity": sensitivity}
+    results = {name: one for name, one in (results | {"frontier": frontier}).items() if one is not None}
+    if warnings is None:
+        sources = [fit, *([diagnosis] if diagnosis else []), *results.values()]
+        warnings = [warning for source in sources for warning in source.warnings]
+    written = tables.fit_tables(fits, fit) | tables.decision_tables(advice, information, frontier)
+    written |= tables.check_tables(diagnosis) if diagnosis else {}
+    written |= {"settings": tables.settings_table(policy)} if policy else {}
+    shown = {check.detail for check in diagnosis.failed} if diagnosis else set()
+    environment = Environment(
+        loader=PackageLoader("fishstate.report", "."),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    return environment.get_template("page.html").render(
+        fit=fit,
+        method=tables.METHOD_NAMES[fit.method],
+        refused=refused,
+        diagnosis=diagnosis,
+        verdict=summary.verdict(fit, diagnosis, policy),
+        quota=summary.quota_card(fit, policy, refused),
+        cards=summary.status_cards(fit, policy),
+        warnings=[warning for warning in dict.fromkeys(warnings) if warning not in shown],
+        said={name: one.sentences() for name, one in results.items()},
+        figures=figures,
+        tables=written,
+        command=command,
+    )

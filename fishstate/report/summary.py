@@ -1,0 +1,103 @@
+"""What a manager needs first: the quota, the stock's status, the risk, and whether to trust them."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from fishstate.core.fit import Fit
+from fishstate.diagnostics import Diagnosis
+from fishstate.report.tables import number, percent
+
+
+@dataclass(frozen=True)
+class Card:
+    label: str
+    value: str
+    note: str
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """`grade` is "good", "caution" or "bad"."""
+
+    grade: str
+    text: str
+
+
+def verdict(fit: Fit, diagnosis: Diagnosis | None, policy: Any) -> Verdict:
+    if not fit.converged:
+        return Verdict("bad", "Do not rely on these results: the fit did not converge.")
+    doubts = []
+    if fit.method == "given":
+        doubts.append("the values were given, and were not checked against data")
+    elif diagnosis is None:
+        doubts.append("the fit was not checked")
+    if diagnosis is not None and diagnosis.failed:
+        doubts.append(f"{len(diagnosis.failed)} of {len(diagnosis.checks)} checks failed")
+    if policy is not None and not policy.converged:
+        doubts.append("the search for the rule did not converge")
+    if policy is not None and policy.risk - 2 * policy.risk_se > policy.management.max_risk:
+        doubts.append("the rule does not keep the risk within its limit")
+    if doubts or diagnosis is None:
+        return Verdict("caution", f"Use with caution: {'; '.join(doubts)}.")
+    return Verdict(
+        "good", f"The fit converged, and passed all {len(diagnosis.checks)} checks that apply to it."
+    )
+
+
+def quota_card(fit: Fit, policy: Any, refused: Mapping[str, str]) -> Card:
+    if policy is None:
+        return Card("Quota", "None set", refused.get("policy", "No rule was optimised."))
+    notes = []
+    if policy.catch == 0:
+        notes.append("The rule closes the fishery.")
+    if fit.system.step_length != 1:
+        notes.append(f"It is for one step of {fit.system.step_length:g} years.")
+    if fit.stock is not None:
+        notes.append(f"The catch in {fit.stock.years[-1]} was {number(fit.stock.catch[-1])}.")
+    if interim := policy.management.interim:
+        notes.append(
+            f"Catches assumed from {fit.next_year} until then: {', '.join(number(float(c)) for c in interim)}."
+        )
+    when = f"for {policy.year}" if fit.stock else f"for year {policy.year}"
+    return Card(f"Quota {when}", f"{number(policy.catch)} {_units(fit)}".strip(), " ".join(notes))
+
+
+def status_cards(fit: Fit, policy: Any) -> list[Card]:
+    estimates, cards = fit.estimates(), []
+
+    def add(name: str, label: str, units: str, event: str = "", happens: Any = None) -> None:
+        if name in estimates and np.isfinite((found := estimates[name])["estimate"]):
+            note = (
+                f"95% interval {number(found['low'])} to {number(found['high'])}."
+                if found["low"] < found["high"]
+                else ""
+            )
+            if note and happens:
+                draws = fit.draws[name][np.isfinite(fit.draws[name])]
+                note += f" Chance of {event}: {percent(float(happens(draws).mean()))}."
+            cards.append(Card(label, f"{number(found['estimate'])} {units}".strip(), note))
+
+    now = f"Stock at the start of {fit.next_year}" if fit.stock else "Present stock"
+    add("b_bmsy", now, "× BMSY", "being under BMSY", lambda ratio: ratio < 1)
+    add("f_fmsy", f"Fishing in {fit.next_year - 1}", "× FMSY", "overfishing", lambda ratio: ratio > 1)
+    if policy is not None:
+        management = policy.management
+        allowed = (
+            f"The limit is {percent(management.max_risk)}" if management.max_risk < 1 else "No limit was set"
+        )
+        note = (
+            f"Share of the next {policy.economics.horizon:g} years with the stock under {management.limit:g} BMSY "
+            f"(standard error {percent(policy.risk_se)}). {allowed}."
+        )
+        cards.append(Card("Risk under this rule", percent(policy.risk), note))
+    add("msy", "Maximum sustainable yield", _units(fit))
+    return cards
+
+
+def _units(fit: Fit) -> str:
+    return fit.stock.units if fit.stock else ""

@@ -1,0 +1,244 @@
+"""The report's tables, as rows of text."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, fields
+from numbers import Integral, Real
+from typing import Any
+
+import pandas as pd
+
+from fishstate.core.fit import Fit
+from fishstate.diagnostics import Diagnosis
+from fishstate.diagnostics.fitted import LABELS, counted_priors, status, units_of
+
+METHOD_NAMES = {"ekf": "EKF", "ks": "KS", "bayes": "Bayes", "given": "Given"}
+_MOST_YEARS = 8  # Columns of the Kobe matrix.
+
+
+@dataclass(frozen=True)
+class Table:
+    """The first cell of each row names it."""
+
+    head: list[str]
+    rows: list[list[str]]
+
+
+def number(value: Any, digits: int = 3) -> str:
+    """To a few significant digits, with no exponent at the sizes that catches have."""
+    if isinstance(value, Integral):
+        return str(value)
+    if not (isinstance(value, Real) and math.isfinite(value)):
+        return "–"
+    if value and not 1e-4 <= abs(float(value)) < 1e15:
+        return f"{value:.{digits - 1}e}"
+    places = digits - 1 - math.floor(math.log10(abs(float(f"{value:.{digits}g}")) or 100))
+    return f"{value:,.{max(places, 0)}f}".replace("-", "−")
+
+
+def percent(share: Any) -> str:
+    """Never 0% or 100% for something that is only near them."""
+    if not (isinstance(share, Real) and math.isfinite(share)):
+        return "–"
+    if 0 < min(abs(share), abs(1 - share)) < 0.0005:
+        return "<0.1%" if share < 0.5 else ">99.9%"
+    return f"{share:.1%}" if 0 < min(abs(share), abs(1 - share)) < 0.1 else f"{share:.0%}"
+
+
+def fixed(value: Any, places: int = 2) -> str:
+    return f"{round(value, places) + 0:.{places}f}".replace("-", "−") if pd.notna(value) else "–"
+
+
+def p_value(p: float) -> str:
+    return "<0.001" if p < 0.001 else fixed(p, 3)
+
+
+def quantity(name: str) -> str:
+    return LABELS.get(name, name)
+
+
+def interval(estimate: float, low: float, high: float) -> str:
+    return number(estimate) + (f" ({number(low)} to {number(high)})" if low < high else "")
+
+
+def _picked(
+    frame: pd.DataFrame | None, columns: Mapping[str, tuple[str, Callable[[Any], str]]]
+) -> Table | None:
+    """For each column that is named, its heading and how to write it."""
+    if frame is None or frame.empty:
+        return None
+    cells = [[write(value) for value in frame[name]] for name, (_, write) in columns.items()]
+    return Table(
+        [heading for heading, _ in columns.values()], [list(row) for row in zip(*cells, strict=True)]
+    )
+
+
+def fit_tables(fits: Mapping[str, Fit], fit: Fit) -> dict[str, Table | None]:
+    estimates = [one.estimates() for one in fits.values()]
+    head = [
+        METHOD_NAMES.get(key, key) + ("" if one.converged else " (not converged)")
+        for key, one in fits.items()
+    ]
+    names = sorted(fit.draws, key=lambda name: name in fit.system.parameters)
+    rows = [
+        [quantity(name), units_of(fit, name), *(interval(**e[name]) if name in e else "–" for e in estimates)]
+        for name in names
+    ]
+    tables: dict[str, Table | None] = {"estimates": Table(["Quantity", "Units", *head], rows)}
+    tables["priors"] = Table(["Parameter", "Units", "Assumed", "Source", "Used by"], _priors(fits, fit))
+    tables["methods"] = Table(
+        ["Estimator", "Draws", "Converged", "Seed", "Settings"],
+        [
+            [
+                METHOD_NAMES.get(key, key),
+                f"{one.size:,} ({one.kind})",
+                "yes" if one.converged else "NO",
+                str(one.seed),
+                ", ".join(f"{name} {value}" for name, value in one.settings.items()),
+            ]
+            for key, one in fits.items()
+        ],
+    )
+    if fit.stock is not None:
+        data = fit.stock.table()
+        cells = [
+            [str(year), *("" if pd.isna(x) else f"{x:,.10g}" for x in row)]
+            for year, *row in data.itertuples()
+        ]
+        tables["data"] = Table(["Year", *map(str, data.columns)], cells)
+    if len(fit.years) > 1:
+        course = status(fit)
+        course["text"] = [interval(row.estimate, row.low, row.high) for row in course.itertuples()]
+        wide = course.pivot(index="year", columns="quantity", values="text")[course.quantity.unique()].fillna(
+            ""
+        )
+        tables["status"] = Table(
+            ["Year", *map(quantity, wide.columns)], [[str(y), *row] for y, *row in wide.itertuples()]
+        )
+    return tables
+
+
+def _priors(fits: Mapping[str, Fit], fit: Fit) -> list[list[str]]:
+    users = {
+        METHOD_NAMES.get(key, key): counted_priors(one) for key, one in fits.items() if one.method != "given"
+    }
+    return [
+        [
+            name,
+            units_of(fit, name),
+            "given draws" if fit.method == "given" and prior.value is None else str(prior),
+            "stated" if prior.stated or (name in fit.draws and fit.method == "given") else "default",
+            "all"
+            if prior.value is not None
+            else ", ".join(key for key, used in users.items() if name in used),
+        ]
+        for name, prior in fit.system.parameters.items()
+    ]
+
+
+def check_tables(diagnosis: Diagnosis) -> dict[str, Table | None]:
+    found, series, points = diagnosis.tables, {"series": ("Series", str)}, {"points": ("Points", str)}
+    tests = {"bias": "Bias", "autocorrelation": "Ljung-Box", "normality": "Shapiro-Wilk", "runs": "Runs"}
+    tables = {
+        "residual_tests": series | points | {name: (heading, p_value) for name, heading in tests.items()},
+        "index_conflict": {
+            "first": ("Index", str),
+            "second": ("Against", str),
+            "years": ("Shared years", str),
+            "drift": ("Drift a year", "{:+.1%}".format),
+            "p": ("p", p_value),
+        },
+        "mohn_rho": {
+            "quantity": ("Quantity", quantity),
+            "rho": ("Mohn's rho", fixed),
+            "peels": ("Peels used", str),
+            "inside": ("Inside the 95% band", str),
+            "score": ("Mean revision (sd)", fixed),
+        },
+        "peels": {
+            "last_year": ("Last year", str),
+            "converged": ("Peel", lambda converged: "converged" if converged else "FAILED"),
+            "note": ("Note", str),
+        },
+        "mase": series
+        | points
+        | {"mase": ("MASE", fixed), "mase_floored": ("Floored", fixed), "p": ("p", p_value)},
+    }
+    written = {name: _picked(found.get(name), columns) for name, columns in tables.items()}  # type: ignore[arg-type]
+    if "peels" in found and not found["peels"].note.any():
+        written["peels"] = None
+    if (shifts := found.get("prior_sensitivity")) is not None:
+        wide = shifts.pivot_table("shift", "prior", "quantity", sort=False)
+        rows = [[str(name), *map(fixed, row)] for name, *row in wide.itertuples()]
+        written["prior_sensitivity"] = Table(["Prior", *map(quantity, wide.columns)], rows)
+    return written
+
+
+def _with_error(frame: pd.DataFrame, name: str, error: str, write: Callable[[Any], str]) -> list[str]:
+    def small(value: Any) -> str:
+        return write(value) if write is percent else number(value, 2)
+
+    return [
+        write(x) + (f" ± {small(se)}" if se and pd.notna(se) else "")
+        for x, se in zip(frame[name], frame[error], strict=True)
+    ]
+
+
+def decision_tables(advice: Any, information: Any, frontier: Any) -> dict[str, Table | None]:
+    tables: dict[str, Table | None] = {}
+    scores = {
+        "catch": ("Quota", number),
+        "worth": ("Value", str),
+        "risk": ("Risk", percent),
+        "variability": ("Yearly change", percent),
+    }
+    if advice is not None:
+        options = advice.table().rename_axis("rule").reset_index()
+        options["worth"] = _with_error(options, "value", "value_se", lambda value: number(value, 4))
+        options["risk"] = _with_error(options, "risk", "risk_se", percent)
+        tables["options"] = _picked(
+            options,
+            {"rule": ("Rule", str)} | scores | {"risk": ("Risk", str), "shortfall": ("Not landed", percent)},
+        )
+        matrix = advice.kobe()
+        matrix = matrix.iloc[:, :: -(-matrix.shape[1] // _MOST_YEARS)]
+        rows = [[number(float(catch)), *map(percent, row)] for catch, *row in matrix.itertuples()]
+        tables["kobe"] = Table(["Constant catch", *(f"{year:g}" for year in matrix.columns)], rows)
+    if frontier is not None:
+        points = frontier.table()
+        points = points.assign(worth=_with_error(points, "value", "value_se", lambda value: number(value, 4)))
+        limits = {"max_risk": "Risk", "max_change": "Change"}
+        points["limit"] = [
+            f"{limits[row.varied]} up to {percent(row.setting)}"
+            if pd.notna(row.setting)
+            else f"{limits[row.varied]} free"
+            for row in points.itertuples()
+        ]
+        tables["frontier"] = _picked(points, {"limit": ("Limit", str)} | scores)
+    if information is not None:
+        gains = information.table().rename_axis("question").reset_index()
+        gains["worth"] = _with_error(gains, "value", "se", number)
+        gains["share"] = _with_error(gains, "percent", "percent_se", fixed)
+        columns = {
+            "question": ("What is learnt or changed", str),
+            "worth": ("Gain", str),
+            "share": ("Percent", str),
+        }
+        tables["information"] = _picked(
+            gains, columns | {"distinct": ("Clear of zero", lambda d: "yes" if d else "no")}
+        )
+    return tables
+
+
+def settings_table(policy: Any) -> Table:
+    """The economics and management that the rule was tuned for, less what is switched off."""
+    rows = [["solver", policy.solver]]
+    for settings in (policy.economics, policy.management):
+        for name, value in ((field.name, getattr(settings, field.name)) for field in fields(settings)):
+            if name == "rule":
+                rows.append([name, policy.rule.kind])
+            elif value or name == "discount_rate":
+                rows.append([name, "a function of your own" if callable(value) else str(value)])
+    return Table(["Setting", "Value"], rows)
