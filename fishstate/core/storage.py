@@ -14,6 +14,7 @@ from dataclasses import asdict, fields
 from pathlib import Path
 from typing import Any
 
+import dask
 import numpy as np
 import xarray as xr
 
@@ -37,7 +38,9 @@ def to_bytes(fit: Fit) -> bytes:
         node.path: {str(name): {"fletcher32": True} for name, v in node.data_vars.items() if v.size}
         for node in tree.children.values()
     }
-    return bytes(tree.to_netcdf(engine="h5netcdf", encoding=encoding))
+    # Near a Dask cluster, xarray would otherwise ask the scheduler to lock this buffer.
+    with dask.config.set(scheduler="synchronous"):
+        return bytes(tree.to_netcdf(engine="h5netcdf", encoding=encoding))
 
 
 def save(fit: Fit, path: str | Path) -> None:

@@ -88,9 +88,11 @@ class Case:
     def _check(self) -> None:
         for method in set(self.file.estimators) - set(METHODS):
             raise unknown("method", method, METHODS, f"{self.path}, [estimators]")
-        if self.file.draws and self.file.priors:
+        if self.file.priors and (
+            self.file.draws or self.file.data is None or "biomass" in self.file.parameters
+        ):
             raise InputError(
-                f"{self.path}: with `draws` nothing is fitted, so [priors] would have no effect. Remove one."
+                f"{self.path}: with `draws`, a given `biomass` or no `data`, nothing is fitted, so [priors] would have no effect. Remove one."
             )
         # Made now, so that a mistake in them is found before any fitting.
         if self.file.economics:

@@ -1,0 +1,59 @@
+"""Simulated stocks with a known truth, and running a function over many of them."""
+
+import argparse
+import sys
+from collections.abc import Callable, Iterable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+import fishstate as fs
+from fishstate.core.scenarios import HISTORIES, Synthetic
+from fishstate.workflows.cluster import run_each
+
+FAULTS = ("wrong shape", "creeping catchability")
+
+
+def history_of(number: int) -> str:
+    return list(HISTORIES)[number % len(HISTORIES)]
+
+
+def made_up(number: int, fault: str = "") -> Synthetic:
+    """A stock of 20 to 60 years. Its parameters are log-uniform over the usual ranges, not drawn from the priors."""
+    rng = np.random.default_rng([number, 7])
+    ranges = {
+        "r": (0.15, 0.8),
+        "process_sd": (0.03, 0.15),
+        "index_sd": (0.1, 0.35),
+        "initial_depletion": (0.6, 1.1),
+    }
+    truth = {name: float(np.exp(rng.uniform(*np.log(ends)))) for name, ends in ranges.items()} | {"K": 1000.0}
+    model = fs.models.fox() if fault == "wrong shape" else fs.models.schaefer()
+    truth["r"] *= np.e / 4 if fault == "wrong shape" else 1  # The same MSY.
+    made = fs.simulate(model, truth, int(rng.integers(20, 61)), history_of(number), seed=number)
+    if fault != "creeping catchability":
+        return made
+    index = made.stock.indices["index"]
+    crept = replace(index, value=index.value * 1.02 ** (index.time - index.time[0]))
+    return replace(made, stock=replace(made.stock, indices={"index": crept}))
+
+
+def options(description: str | None, stocks: int) -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(description=description)
+    parser.add_argument("--stocks", type=int, default=stocks)
+    parser.add_argument("--workers", type=int)
+    parser.add_argument("--scheduler")
+    return parser
+
+
+def over(function: Callable[..., Any], jobs: Iterable[tuple], settings: argparse.Namespace) -> list[Any]:
+    """The results of `function` on each job, in order, by the path that `fishstate batch` takes."""
+    results = {}
+    for number, result in run_each(function, enumerate(jobs), settings.scheduler, settings.workers):
+        if isinstance(result, Exception):
+            raise RuntimeError(f"job {number} failed") from result
+        results[number] = result
+        print(f"\r{len(results)} done", end="", file=sys.stderr, flush=True)
+    print(file=sys.stderr)
+    return [results[number] for number in sorted(results)]
