@@ -179,7 +179,7 @@ class _Builder:
         seen = {name: value * self.noise.get(f"error:{name}", 1.0) for name, value in seen.items()}
         estimate = seen["biomass"]
         seen |= {"biomass": estimate * self.belief["stretch"]} | {k: self.noise[k] for k in layout.forecasts}
-        quota = layout.rule.quota(seen, self.vector, self.constants)
+        quota = layout.rule.quota(seen, self.vector, self.constants) * (1 / self.belief["stretch"])
         if layout.caps_catch:
             quota = fn.minimum(quota, self.capacity)
         if layout.inertia:

@@ -3,18 +3,23 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
+from typing import Any, Protocol
 
 import numpy as np
 
 from fishstate.core.errors import InputError, unknown
 from fishstate.policy.closed_loop import ClosedLoop
 from fishstate.policy.rules import Grid, Rule
-from fishstate.policy.search import Maxima, maximise
+from fishstate.policy.search import Maxima, maximise, scan
 from fishstate.policy.starts import is_default_grid, steepest
 
 Bounds = Mapping[str, tuple[float | None, float | None]]
+
+
+class Differentiable(Protocol):
+    def value_and_gradient(self, vectors: np.ndarray) -> tuple[Any, np.ndarray]: ...
 
 
 @dataclass(frozen=True)
@@ -39,7 +44,15 @@ class Coordinates:
         nearest = ((vectors - self.origin) / self.scales) @ np.linalg.pinv(self.basis / self.scales)
         return np.clip(nearest, self.lower, self.upper)
 
-    def height(self, loop: ClosedLoop, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def smoothed(self, rule: Rule, price: float) -> Coordinates:
+        """The same space, in which a grid on one input pays `price` times the square of each change of slope."""
+        if not (price and isinstance(rule, Grid)):
+            return self
+        (nodes,) = rule.nodes.values()
+        slopes = np.diff(np.eye(len(rule.parameters), len(nodes)), axis=1) / np.diff(nodes)
+        return replace(self, roughness=np.sqrt(price) * np.diff(slopes, axis=1))
+
+    def height(self, loop: Differentiable, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """What a search maximises, and its gradient, for each row of `points`."""
         vectors = self.vectors(points)
         values, gradients = loop.value_and_gradient(vectors)
@@ -50,20 +63,23 @@ class Coordinates:
 
     def climb(
         self,
-        loop: ClosedLoop,
+        loop: Differentiable,
         starts: np.ndarray,
         tolerance: float,
         budget: int,
         curvature: np.ndarray | None = None,
     ) -> Maxima:
         """The best point for each equal share of the loop's paths, from a row of `starts`."""
-        scaled = self.basis / self.scales
+        objective, scaled = partial(self.height, loop), self.basis / self.scales
+        if len(self.basis) == 1:
+            return scan(objective, starts, self.lower, self.upper, tolerance)
+        metric = scaled @ scaled.T
         return maximise(
-            partial(self.height, loop),
+            objective,
             starts,
             self.lower,
             self.upper,
-            scaled @ scaled.T,
+            metric,
             tolerance=tolerance,
             budget=budget,
             curvature=curvature,
@@ -127,10 +143,3 @@ def _sizes(loop: ClosedLoop) -> dict[str, float]:
             (sample,) = world.system.evaluate([name], {**world.manager.values, **paths.draws})
         sizes.setdefault(name, float(np.sqrt(np.mean(np.square(sample)))) or 1.0)
     return sizes
-
-
-def bends(rule: Grid) -> np.ndarray:
-    """The matrix that takes the vector of a grid on one input to its changes of slope."""
-    (nodes,) = rule.nodes.values()
-    slopes = np.diff(np.eye(len(rule.parameters), len(nodes)), axis=1) / np.diff(nodes)
-    return np.diff(slopes, axis=1)

@@ -33,7 +33,7 @@ class Manager:
 
     variance, growth_variance   P and Q
     msy, bmsy, fmsy, unfished   the central reference points
-    stretch                     a factor on the biomass that the rule is shown
+    stretch                     how many times larger a stock the rule was made for
 
     Each may be an array, with a manager for each path.
     """

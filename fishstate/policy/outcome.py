@@ -94,6 +94,10 @@ class Outcome:
         return standard_error(self.values, self.blocks)
 
     @property
+    def is_noisy(self) -> bool:
+        return self.value_se > 1e-10 * abs(self.value)
+
+    @property
     def risk(self) -> float:
         """The share of path-years that begin with biomass under the limit."""
         return self._per_step("risk")

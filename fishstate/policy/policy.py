@@ -11,13 +11,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from fishstate.core.errors import InputError, unknown
-from fishstate.core.files import written_whole
+from fishstate.core.files import plain, written_whole
 from fishstate.policy.checks import check_number
 from fishstate.policy.economics import Economics
 from fishstate.policy.management import Management, limited_change
 from fishstate.policy.manager import Manager, available
 from fishstate.policy.outcome import Outcome
-from fishstate.policy.results import Result, figure, plain
+from fishstate.policy.results import Result, figure
 from fishstate.policy.rules import Rule
 
 if TYPE_CHECKING:
@@ -88,7 +88,9 @@ class Policy(Result):
         rule = self.rule
         names = [name for name in rule.inputs if name not in self.management.forecasts]
         seen = dict(zip(names, manager.system.evaluate(names, manager.values), strict=True))
-        quota = rule(**dict.fromkeys(rule.inputs, 0.0) | seen)
+        stretch = manager.values["stretch"]
+        seen |= {"biomass": seen["biomass"] * stretch} if "biomass" in seen else {}
+        quota = rule(**dict.fromkeys(rule.inputs, 0.0) | seen) / stretch
         return quota if rule.capacity is None or self.economics.profit else np.minimum(quota, rule.capacity)
 
     def curve(self) -> dict[str, np.ndarray]:

@@ -55,6 +55,25 @@ def maximise(
     return Maxima(search.x, search.value, search.done, search.curvature, evaluations)
 
 
+def scan(
+    objective: Objective, starts: np.ndarray, lower: np.ndarray, upper: np.ndarray, tolerance: float
+) -> Maxima:
+    """For one parameter: values on a grid that moves to its best point, and narrows when that is inside it.
+
+    It needs no gradient, so it finds a peak at the edge of a cliff.
+    """
+    points, rows = np.clip(starts, lower, upper), np.arange(len(starts))
+    values, spacing = objective(points)[0], np.full(points.shape, _FIRST_STEP / 4)
+    offsets, finest, evaluations = np.array([0, -1, 1, -2, 2]), np.sqrt(tolerance) / 4, 1
+    while spacing.max() > finest and evaluations < 200:
+        trials = np.clip(points + offsets[:, None, None] * spacing, lower, upper)
+        heights = np.nan_to_num([values, *(objective(trial)[0] for trial in trials[1:])], nan=-np.inf)
+        best = heights.argmax(axis=0)
+        points, values, evaluations = trials[best, rows], heights[best, rows], evaluations + 4
+        spacing *= np.where(abs(offsets[best]) == 2, 1.5, 1 / 3)[:, None]
+    return Maxima(points, values, spacing[:, 0] <= finest, np.ones((len(points), 1, 1)), evaluations)
+
+
 def _dot(a: np.ndarray, b: np.ndarray) -> np.ndarray:
     return np.einsum("ni,ni->n", a, b)
 

@@ -15,15 +15,15 @@ from dataclasses import replace
 import numpy as np
 
 from fishstate.core.errors import InputError
-from fishstate.policy.coordinates import Bounds, bends, coordinates
+from fishstate.policy.coordinates import Bounds, coordinates
 from fishstate.policy.rules import Rule
 from fishstate.policy.search import Maxima
 from fishstate.policy.solution import Solution
 from fishstate.policy.starts import default_starts, is_default_grid
-from fishstate.policy.tuning import PATHS, Tuning
+from fishstate.policy.tuning import PATHS, Tuning, blend
 from fishstate.policy.world import World
 
-ROUGH, _FINE = 1e-5, 2e-8
+ROUGH, FINE = 1e-5, 2e-8
 _FEW_PARAMETERS = 6
 _BEND_PRICE = 0.3
 
@@ -41,10 +41,11 @@ class Search:
                 "every parameter of the rule is held. Free one, or score the rule with `project`."
             )
         self.starts = self.ranked(self.space.points(np.array([start.vector for start in starts])))
+        self.bend_price = 0.0
         if is_default_grid(tuning.world, rule):
             outcome = tuning.outcome(self.space.vectors(self.starts[0]))
-            price = _BEND_PRICE * outcome.value_se / outcome.money_per_utility
-            self.space = replace(self.space, roughness=np.sqrt(price) * bends(rule))
+            self.bend_price = _BEND_PRICE * outcome.value_se / outcome.money_per_utility * outcome.is_noisy
+            self.space = self.space.smoothed(rule, self.bend_price)
 
     def height(self, point: np.ndarray) -> float:
         self.evaluations += 1
@@ -74,7 +75,7 @@ class Search:
         Where a quota can take the whole stock, value falls off a cliff on a few paths, and no slope shows it.
         """
         point, size = found.points[0], found.points.size
-        if size > _FEW_PARAMETERS or not self.tuning.outcome(self.vector(found)).short_years:
+        if not 1 < size <= _FEW_PARAMETERS or not self.tuning.outcome(self.vector(found)).short_years:
             return found
         from scipy.optimize import minimize
 
@@ -106,19 +107,19 @@ class Search:
     def vector(self, found: Maxima) -> np.ndarray:
         return self.space.vectors(found.points)[0]
 
-    def within_limit(self, bold: np.ndarray) -> tuple[np.ndarray, float]:
+    def within_limit(self, bold: np.ndarray, tries: int = 5) -> tuple[np.ndarray, float]:
         """The best vector that keeps the limit, given the best that need not; and the price of risk there."""
         tuning, space = self.tuning, self.space
 
         def restrained(vector: np.ndarray) -> np.ndarray:
-            return tuning.blend(space.vectors(space.points(tuning.closed(vector))), vector)
+            return blend(space.vectors(space.points(tuning.closed(vector))), vector, tuning.excess)
 
         safe = restrained(bold)
         candidates = [safe]
         # The mean price of the risk given up so far is about half that of the last of it.
         price = 2 * abs(self.earned(bold) - self.earned(safe)) / tuning.excess(bold)
         low, high = 0.0, np.inf
-        for _ in range(5):
+        for _ in range(tries):
             self.loop.price_risk(price)
             start = self.ranked(space.points(np.array([safe, bold])))[:1]
             found = self.vector(self.best(start, ROUGH))
@@ -129,7 +130,7 @@ class Search:
             if high <= 2 * low:
                 break
             price = 3 * low if high == np.inf else np.sqrt(low * high) if low else high / 3
-        candidates += [safe, restrained(bold), tuning.blend(safe, bold)]
+        candidates += [safe, restrained(bold), blend(safe, bold, tuning.excess)]
         return max(candidates, key=self.earned), low if high == np.inf else np.sqrt(low * high) or price
 
     def earned(self, vector: np.ndarray) -> float:
@@ -155,7 +156,11 @@ def solve(
             )
     tuning = Tuning(world, rules[0], paths)
     search = Search(tuning, rules, hold, bounds)
-    found = search.best(search.starts[: len(given) or 2], _FINE)
+    climber = search
+    if is_default_grid(world, rules[0]) and not search.bend_price:
+        # Without noise a few paths will do, and they can be long enough for a slow stock to settle.
+        climber = Search(Tuning(world.lengthened(), rules[0], 4), rules, hold, bounds)
+    found = climber.best(climber.starts[: len(given) or 2], FINE)
     vector, price, converged = search.vector(found), 0.0, bool(found.converged[0])
     if tuning.excess(vector) > 0:
         vector, price = search.within_limit(vector)
@@ -165,9 +170,12 @@ def solve(
         warnings.append(
             "The search for the best rule stopped before it settled. Try other starts, or fewer nodes."
         )
-    return Solution(
-        best, converged, tuple(warnings), {"risk_price": float(price), "evaluations": search.evaluations}
-    )
+    details = {
+        "risk_price": float(price),
+        "bend_price": search.bend_price,
+        "evaluations": sum(s.evaluations for s in {search, climber}),
+    }
+    return Solution(best, converged, tuple(warnings), details)
 
 
 def _binding(rule: Rule, bounds: Bounds) -> list[str]:

@@ -9,6 +9,7 @@ from typing import Any
 
 from fishstate.compiler.expression import from_table, to_table
 from fishstate.core.errors import InputError
+from fishstate.core.files import plain
 from fishstate.core.limits import check_limit
 from fishstate.core.priors import Prior
 from fishstate.core.system import Observed, System
@@ -16,7 +17,6 @@ from fishstate.policy.economics import Economics
 from fishstate.policy.management import Forecast, Management
 from fishstate.policy.manager import Manager
 from fishstate.policy.policy import Policy
-from fishstate.policy.results import plain
 from fishstate.policy.rules import KINDS, Rule
 
 FORMAT_VERSION = 1

@@ -7,6 +7,7 @@ not lead it. Any other rule is tuned for exactly the stated horizon and start.
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property
 
@@ -79,13 +80,6 @@ class Tuning:
             return outcome.risk + min(outcome.risk_se, (limit - self.floor) / 2) - limit
         return outcome.risk - self.floor - _SLACK
 
-    def blend(self, safe: np.ndarray, bold: np.ndarray) -> np.ndarray:
-        """The vector nearest to `bold`, on the line from `safe`, that keeps the limit."""
-        for _ in range(12):
-            middle = (safe + bold) / 2
-            safe, bold = (middle, bold) if self.excess(middle) <= 0 else (safe, middle)
-        return safe
-
     def warnings(self) -> list[str]:
         management = self.world.management
         if management.max_risk == 1 or self.reachable:
@@ -95,6 +89,14 @@ class Tuning:
             f"years begin below {management.limit:g} BMSY. This is the safest rule that still fishes: it adds "
             f"{100 * _SLACK:g} points of risk at most."
         ]
+
+
+def blend(safe: np.ndarray, bold: np.ndarray, excess: Callable[[np.ndarray], float]) -> np.ndarray:
+    """The vector nearest to `bold`, on the line from `safe`, that has no `excess` of risk."""
+    for _ in range(12):
+        middle = (safe + bold) / 2
+        safe, bold = (middle, bold) if excess(middle) <= 0 else (safe, middle)
+    return safe
 
 
 def restrain(world: World, solution: Solution, paths: int = PATHS) -> Solution:
@@ -109,7 +111,7 @@ def restrain(world: World, solution: Solution, paths: int = PATHS) -> Solution:
             f"The solver's own rule has a risk of {tuning.outcome(rule.vector).risk:.1%}, so its quotas were "
             "lowered to keep the limit. SOPS finds the best rule within the limit."
         )
-        rule = rule.with_vector(tuning.blend(_lowered(tuning), rule.vector))
+        rule = rule.with_vector(blend(_lowered(tuning), rule.vector, tuning.excess))
     return replace(solution, rule=rule, warnings=(*solution.warnings, *warnings))
 
 

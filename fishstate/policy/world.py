@@ -16,7 +16,7 @@ from fishstate.core.limits import check_limit
 from fishstate.core.system import compute
 from fishstate.policy.checks import check_count
 from fishstate.policy.economics import Economics
-from fishstate.policy.management import Management
+from fishstate.policy.management import Management, settle
 from fishstate.policy.manager import Manager, fished_states, manager_of
 from fishstate.policy.paths import Paths
 
@@ -112,6 +112,13 @@ class World:
             self.warnings.append(
                 f"Future values of {', '.join(drivers)} are drawn from past years at random, with no trend."
             )
+
+    def changed(self, **settings: Any) -> World:
+        """The same draws and paths, with other fields of the economics or the management."""
+        return World(self.fit, *settle(self.economics, self.management, settings), self.seed)
+
+    def lengthened(self) -> World:
+        return self.changed(horizon=max(self.economics.horizon, min(300, 1200 * self.system.step_length)))
 
     @cached_property
     def manager(self) -> Manager:

@@ -1,0 +1,57 @@
+"""What every decision starts from: a world, and a policy for it."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from fishstate.core.errors import InputError
+from fishstate.core.fit import Fit
+from fishstate.policy import Economics, Management, Policy, Rule, optimise
+from fishstate.policy.management import settle
+from fishstate.policy.manager import Manager
+from fishstate.policy.world import World
+
+
+def world_for(fit: Fit, policy: Policy | None, seed: int, settings: Mapping[str, Any]) -> World:
+    """`settings` may hold `economics`, `management` and their fields. What they leave open is the policy's."""
+    if not isinstance(policy, Policy | None):
+        raise InputError(f"`policy` is a {type(policy).__name__}. Give what optimise returned, or nothing.")
+    fields = dict(settings)
+    economics: Economics | None = fields.pop("economics", None) or (policy and policy.economics)
+    management: Management | None = fields.pop("management", None) or (policy and policy.management)
+    return World(fit, *settle(economics, management, fields), seed)
+
+
+def tuned(world: World, policy: Policy | None = None, **options: Any) -> Policy:
+    """The SOPS policy of this world: `policy` itself if it is that, or else a new one."""
+    source = policy and policy.outcome and policy.outcome.world
+    if policy and source and policy.solver == "sops" and _same(source, world):
+        return policy
+    if policy and policy.solver == "sops" and policy.management.rule == world.management.rule:
+        options |= {"hold": policy.held, "bounds": policy.bounds}
+    return optimise(world.fit, "sops", world.economics, world.management, seed=world.seed, **options)
+
+
+def _same(a: World, b: World) -> bool:
+    return a.fit is b.fit and (a.seed, a.economics, a.management) == (b.seed, b.economics, b.management)
+
+
+def next_quota(policy: Policy, world: World, rule: Rule, manager: Manager) -> float:
+    """What another rule and manager would set first."""
+    return replace(policy, rule=rule, manager=manager, management=world.management).catch
+
+
+def part_of(fit: Fit, chosen: np.ndarray) -> Fit:
+    """The fit with only the `chosen` draws."""
+    return replace(
+        fit,
+        draws={name: draws.ravel()[None, chosen] for name, draws in fit.draws.items()},
+        states={name: draws.reshape(fit.size, -1)[None, chosen] for name, draws in fit.states.items()},
+        best={},
+        best_states={},
+        sample_stats={},
+    )
