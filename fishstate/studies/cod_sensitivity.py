@@ -198,7 +198,7 @@ def _rules_figure(experiments: Mapping[str, Experiment]) -> Figure:
     from fishstate.plots.style import panels
 
     figure, axes = panels(2)
-    biomass = np.linspace(0, 6, 241)
+    biomass = np.linspace(1, 6, 201)
     for ax, (economics, experiment) in zip(axes, experiments.items(), strict=True):
         for name in ("cohort", "historical", "simulated"):
             (line,) = ax.plot(biomass, experiment.policies[name].rule(biomass=biomass), label=name)
