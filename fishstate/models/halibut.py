@@ -27,6 +27,7 @@ from fishstate.models.production import capacity_prior, initial_depletion, proce
 SERIES = ("landings", "effort", "season", "price")
 COVARIATES = ("quota", "other_landings", "income", "holdings")
 _REGRESSORS = ("landings", "effort", "price", *COVARIATES)
+_EXPONENT = (0.45, 0.975)  # FMSY from 0.025 to 0.55, about as in the Schaefer model's default prior.
 _SPARED = 1e-3  # The share that no catch can take: at zero the power law has an infinite slope.
 
 
@@ -48,7 +49,7 @@ def power_law() -> Model:
     return Model(
         name="power-law",
         parameters={
-            "s2": Parameter((0.45, 0.975), upper=1.0),
+            "s2": Parameter(_EXPONENT, upper=1.0),
             "K": Parameter(capacity_prior, units="biomass"),
             "process_sd": process_sd(),
             "initial_depletion": initial_depletion(),
@@ -175,7 +176,8 @@ def _parameters() -> dict[str, Parameter]:
         ),
         "initial_sd": Parameter(value=0.1),
         "surplus": Parameter(times(lambda stock: stock.catch.mean(), 0.2, 5), units="biomass"),
-        "s2": Parameter((0.4, 1.4)),
+        # From 1 up nothing limits the stock and it has no MSY. A few decades seldom rule that out.
+        "s2": Parameter(_EXPONENT, upper=1.0, penalised=True),
         "process_sd": process_sd(),
         "landings_level": Parameter(times(_mean("landings"), 0.3, 3)),
         "c2": Parameter((0.25, 2.5)),

@@ -190,8 +190,8 @@ def _draw_rules(ax: Any, optima: Mapping[str, Optimum], labels: Mapping[str, str
     from fishstate.plots.style import GREY, INK
 
     biomass, calm = np.linspace(0, 3000, 601), optima["deterministic_5"]
-    for name, label in labels.items():
-        ax.plot(biomass, optima[name].catch(biomass)[0], label=label)
+    for (name, label), width in zip(labels.items(), (3.0, 1.6, 1.2), strict=True):
+        ax.plot(biomass, optima[name].catch(biomass)[0], linewidth=width, label=label)
     ax.plot(biomass, calm.bliss(biomass)[0], "--", color=INK, linewidth=1, label="bliss")
     growth = calm.problem.drift(biomass[None], np.zeros(1))[0]
     ax.plot(biomass, growth, ":", color=GREY, label="growth")

@@ -52,8 +52,8 @@ _STOCK_EQUATION = {
     "K": PUBLISHED["s1"] ** (1 / (1 - PUBLISHED["s2"])),
     "process_sd": 0,
 }
-_RECOVERED = ("s2", "c2", "c3", "e3", "e4", "l4", "h2", "h3", "h4")
-_FILTERED_SETS, _FITTED_SETS, _LONG_SETS, _LONG_YEARS = 200, 30, 3, 940
+_RECOVERED = ("c2", "c3", "e3", "e4", "l4", "h2", "h3", "h4")
+_FILTERED_SETS, _FITTED_SETS, _LONG_SETS, _LONG_YEARS = 200, 30, 6, 376
 
 
 def printed_tables() -> dict[str, np.ndarray]:

@@ -2,6 +2,6 @@
 
 from fishstate.policy.hjb.draws import solve_draws
 from fishstate.policy.hjb.optimum import Optimum
-from fishstate.policy.hjb.pooling import solve
+from fishstate.policy.hjb.quota import solve
 
 __all__ = ["Optimum", "solve", "solve_draws"]

@@ -36,6 +36,21 @@ def spline(units: Any, points: int) -> tuple[Any, list[Any]]:
     return middle, [low, 1 - low - high, high]
 
 
+def discounted_chain(following: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """I − βP for each draw, from the next biomass by (draw, node, case) and each case's discounted weight."""
+    draws, points, _ = following.shape
+    middle, shares = spline(following, points)
+    first = points * np.arange(draws * points).reshape(draws, points, 1)
+    cells = first + middle.astype(int)
+    matrices = np.bincount(
+        np.ravel([np.maximum(cells - 1, first), cells, cells + 1]),
+        np.ravel(np.array(shares) * -weights),
+        draws * points**2,
+    ).reshape(draws, points**2)
+    matrices[:, :: points + 1] += 1
+    return matrices.reshape(draws, points, points)
+
+
 def _program(system: System, profit: Expr, names: tuple[str, ...], order: int, room: int) -> Program:
     """Paths are nodes, each draw has its own point, and rows are the steps of the search for the best catch."""
     program, (name,) = Program(LANES), system.states
@@ -140,21 +155,8 @@ class Exact:
         following = np.nan_to_num(found[..., 2:])
         spill = np.maximum(following - (points - 1) ** 2, 0) @ self._weights / self._per_unit
         flows, batch = np.stack([found[..., 1], spill], axis=-1), max(1, _MATRIX_CELLS // points**2)
-        totals = np.concatenate(
-            [self._present(flows[i : i + batch], following[i : i + batch]) for i in range(0, draws, batch)]
-        )
+        totals = np.empty_like(flows)
+        for part in (slice(i, i + batch) for i in range(0, draws, batch)):
+            matrices = discounted_chain(following[part], self._discount * self._weights)
+            totals[part] = np.linalg.solve(matrices, flows[part])
         return totals[..., 0], found[..., 0], totals[..., 1]
-
-    def _present(self, flows: np.ndarray, following: np.ndarray) -> np.ndarray:
-        """The present value of `flows` along the chain: the solution of (I − βP) x = flows."""
-        draws, points, _ = following.shape
-        middle, shares = spline(following, points)
-        first = points * np.arange(draws * points).reshape(draws, points, 1)
-        cells = first + middle.astype(int)
-        matrix = np.bincount(
-            np.ravel([np.maximum(cells - 1, first), cells, cells + 1]),
-            np.ravel(np.array(shares) * (-self._discount * self._weights)),
-            draws * points**2,
-        ).reshape(draws, points**2)
-        matrix[:, :: points + 1] += 1
-        return np.linalg.solve(matrix.reshape(draws, points, points), flows)

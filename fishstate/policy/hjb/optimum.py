@@ -118,7 +118,7 @@ class Optimum:
         first = np.minimum(opened.argmax(axis=1), len(nodes) - 2)
         rows = np.arange(len(first))
         below, here, above = (biomass[rows, first + k] for k in (-1, 0, 1))
-        rise = np.maximum(catch[rows, first + 1] - catch[rows, first], 1e-12 * here)
+        rise = np.maximum(catch[rows, first + 1] - catch[rows, first], 1e-12 * above)
         found = np.maximum(here - catch[rows, first] * (above - here) / rise, below)
         return np.where(opened.any(axis=1), np.where(first > 1, found, 0.0), np.nan)
 
@@ -134,7 +134,10 @@ class Optimum:
             biomass = biomass + steps[-1]
         late = np.array(steps[-50:])
         reversed_ = abs(late).sum(axis=0) - abs(late.sum(axis=0))
-        return (reversed_ > 1e-3 * self.level).any(axis=1)
+        # A slow stock may take longer than that to rebuild, but then a pulse leaves it far below.
+        above = self.steady_state[:, None] + 0.04 * self.level
+        overshoots = self.fine.at(self._change, above) < -0.12 * self.level
+        return (reversed_ > 1e-3 * self.level).any(axis=1) | overshoots[:, 0]
 
     @cached_property
     def solved(self) -> np.ndarray:

@@ -1,151 +1,92 @@
-"""One rule for all draws, from the value function of each.
+"""One rule for all draws of a yearly model, by policy iteration on their chains together.
 
-At each estimate of biomass it takes the catch with the highest mean, over the draws, of this step's profit and
-the value that is left. A survey reads differently in each draw, so an estimate stands for another biomass in
-each. A diffusion has no value for a whole step's quota, so there the rule is the median of the draws' own.
-Either way it looks ahead as if parameters and biomass will be known from the next step on.
+A survey reads differently in each draw, so each has the common grid of estimates at its own scale. Each round
+values the rule in every draw, and finds how often, discounted, the draw stands at each node. The new catch at
+a node is the best for the draws weighted so. The weights move with the rule, so a step is halved until the mean
+value of the present stock rises. The estimate is taken to be free of sampling error.
 """
 
 from __future__ import annotations
 
-from dataclasses import replace
-from typing import Any
-
 import numpy as np
 
-from fishstate.core.errors import UnsupportedError, unknown
-from fishstate.core.fit import Fit
-from fishstate.policy.economics import Economics
-from fishstate.policy.hjb.draws import solve_draws
-from fishstate.policy.hjb.exact import spline
-from fishstate.policy.hjb.optimum import DESCRIPTIONS, Optimum
+from fishstate.policy.hjb.exact import Exact, discounted_chain, spline
+from fishstate.policy.hjb.optimum import Optimum
 from fishstate.policy.hjb.problem import best_catch, quadrature
-from fishstate.policy.management import Management
-from fishstate.policy.manager import central
-from fishstate.policy.rules import Grid
-from fishstate.policy.solution import Solution
-from fishstate.policy.stationary import unplanned
 
-_OPTIONS = ("scheme", "draws", "points", "top")
-_POOLED_DRAWS = 256
-_REACH = 1.5  # The rule's nodes run to this many unfished stocks.
-_QUANTILES = {"low": 0.025, "median": 0.5, "high": 0.975}
+_POINTS, _ROUNDS, _HALVINGS = 72, 8, 4
+_WORTH_A_ROUND = 1e-4  # Of the mean value.
+_EVERYWHERE = 0.02  # The share of starts that is spread over all nodes, so that none is left undecided.
 
 
-def solve(fit: Fit, economics: Economics, management: Management, seed: int, **options: Any) -> Solution:
-    """The pooled rule, with the band of the draws' own rules and the spread of their reference points."""
-    for name in options.keys() - _OPTIONS:
-        raise unknown("setting", name, _OPTIONS, "HJB")
-    optimum, centre = solve_draws(fit, economics, **options), central(fit)
-    if not optimum.solved.any():
-        raise UnsupportedError(
-            f"HJB cannot serve {fit.system.name}: policy iteration converged in no draw. Check that its step and "
-            "the profit are defined at every biomass and catch, or use the solver 'sops'."
+class _Chains:
+    def __init__(self, optimum: Optimum, scales: np.ndarray, present: np.ndarray) -> None:
+        self.problem = problem = optimum.problem
+        top = np.quantile(optimum.fine.top / scales, 0.9)
+        self.estimates, self.per_unit = top * Exact.grid(_POINTS), _POINTS * (_POINTS - 1) / (top * scales)
+        self.states, self.cases = (
+            problem.states(self.estimates * scales),
+            quadrature(problem.system.shocks, 3),
         )
-    level = float(np.median(optimum.level))
-    details: dict[str, Any] = {
-        "method": DESCRIPTIONS[optimum.method],
-        "draws": len(optimum.draws),
-        "evidence": optimum.evidence,
-        "band": band(optimum, np.linspace(0, level, 101)),
-    }
-    for name in ("moratorium", "steady_state", "steady_catch"):
-        details[name] = _spread(getattr(optimum, name)[optimum.solved])
-    if len(optimum.draws) == 1:
-        rule = _own_rule(optimum, level)
-    else:
-        estimates = np.linspace(0, _REACH * level, 73)
-        scales = _scales(optimum, centre, management)
-        rule = Grid({"biomass": estimates}, pooled_quota(optimum, estimates, scales))
-        details["plug_in"] = _plug_in(fit, centre, economics, management, seed, optimum, options)
-    warnings = (*optimum.warnings, *unplanned(economics, management, "HJB"))
-    return Solution(rule, optimum.converged, warnings, details)
+        # A quota above most draws' stock is no worse in them than any larger one, and would be a phantom.
+        self.most = np.median(problem.most(self.states), axis=0)
+        self.weights = problem.discount_factor * np.array([weight for weight, _ in self.cases])
+        self.rows = np.arange(len(scales))[:, None, None] * (_POINTS + 1)
+        self.start = np.full(self.states.shape, _EVERYWHERE / _POINTS)
+        middle, shares = spline((present * self.per_unit)[:, 0], _POINTS)
+        for offset, share in enumerate(shares, start=-1):
+            self.start[np.arange(len(scales)), np.maximum(middle.astype(int) + offset, 0)] += share
 
+    def outcomes(self, quota: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The expected profit at each draw's nodes, and the next biomass in each case, in the grid's units."""
+        problem, profit, following = self.problem, np.zeros(self.states.shape), []
+        for weight, shocks in self.cases:
+            now = {**problem.values, **shocks, problem.state: self.states}
+            states, landed = problem.system.harvest(now, quota)
+            profit += weight * problem.profit_at(self.states, landed)
+            following.append(np.nan_to_num(problem.system.biomass(now | states)) * self.per_unit)
+        return profit, np.stack(following, axis=-1)
 
-def band(optimum: Optimum, biomass: np.ndarray) -> dict[str, Any]:
-    """By true `biomass`: quantiles of the draws' optimal catches, and the median myopic catch."""
-    catch = np.quantile(optimum.catch(biomass)[optimum.solved], list(_QUANTILES.values()), axis=0)
-    bliss = np.median(optimum.some(_spaced(optimum, 32)).bliss(biomass), axis=0)
-    return {"biomass": biomass, **dict(zip(_QUANTILES, catch, strict=True)), "bliss": bliss}
+    def valued(self, quota: np.ndarray) -> tuple[float, np.ndarray, np.ndarray]:
+        """The mean value of the present stock, the value at each node, and the chains' matrices."""
+        profit, following = self.outcomes(quota)
+        matrices = discounted_chain(following, self.weights)
+        value = np.linalg.solve(matrices, profit[..., None])[..., 0]
+        return float(np.mean((self.start * value).sum(axis=1))), value, matrices
 
+    def improved(self, value: np.ndarray, matrices: np.ndarray) -> np.ndarray:
+        from scipy.optimize import isotonic_regression
 
-def pooled_quota(optimum: Optimum, estimates: np.ndarray, scales: np.ndarray) -> np.ndarray:
-    """The quota at each estimate, where a draw's true biomass is the estimate times its row of `scales`."""
-    chosen = _spaced(optimum, _POOLED_DRAWS)
-    optimum, biomass = optimum.some(chosen), estimates * scales[chosen]
-    if optimum.method != "exact":
-        return np.median(optimum.quota(biomass), axis=0)
-    problem, fine = optimum.problem, optimum.fine
-    states, points = problem.states(biomass), len(fine.grid)
-    table, first = np.hstack([fine.value[:, :1], fine.value]), np.arange(len(chosen))[:, None] * (points + 1)
-    cases = quadrature(problem.system.shocks, 3)
+        visits = np.linalg.solve(matrices.mT, self.start[..., None])[..., 0]
+        table = np.hstack([value[:, :1], value])
 
-    def worth(quota: np.ndarray) -> np.ndarray:
-        total = 0.0
-        for weight, shocks in cases:
-            now = {**problem.values, **shocks, problem.state: states}
-            following, landed = problem.system.harvest(now, quota)
-            units = np.nan_to_num(problem.system.biomass(now | following)) * (
-                points * (points - 1) / fine.top
-            )
-            middle, shares = spline(units, points)
-            place = first + middle.astype(int)
+        def worth(quota: np.ndarray) -> np.ndarray:
+            profit, following = self.outcomes(quota)
+            middle, shares = spline(following, _POINTS)
+            place = self.rows + middle.astype(int)
             later = sum(share * table.take(place + k) for k, share in enumerate(shares))
-            total += weight * (problem.profit_at(states, landed) + problem.discount_factor * later)
-        return np.mean(total, axis=0)
+            return (visits * (profit + later @ self.weights)).sum(axis=0)
 
-    # A quota above most draws' stock would be a phantom in them, and no worse there than any larger one.
-    return best_catch(worth, np.median(problem.most(states), axis=0), zooms=4)
-
-
-def _spaced(optimum: Optimum, count: int) -> np.ndarray:
-    solved = np.flatnonzero(optimum.solved)
-    return solved[np.linspace(0, len(solved) - 1, min(count, len(solved))).round().astype(int)]
+        # A rule that fell and rose again would be telling the draws apart more finely than a survey can.
+        best = best_catch(worth, self.most, zooms=3, scan=9)
+        return np.minimum(isotonic_regression(best, weights=visits.sum(axis=0)).x, self.most)
 
 
-def _scales(optimum: Optimum, centre: dict[str, float], management: Management) -> np.ndarray:
-    """For each draw, the true biomass over the one that central catchabilities would read from its surveys."""
-    problem = optimum.problem
-    system, values = problem.system, dict(problem.values)
-    names = [name for name in system.indices if management.surveys is None or name in management.surveys]
-    if management.sees == "biomass" or not names:
-        return np.ones_like(optimum.level)
-    values[problem.state] = problem.states(system.biomass(centre) + 0 * optimum.level)
-    gaps = [system.observe(name, centre)[0] - system.observe(name, values)[0] for name in names]
-    weights = [(system.observe(name, centre)[1] + 1e-6) ** -2 for name in names]
-    return np.exp(np.average(np.broadcast_arrays(*gaps, optimum.level)[:-1], axis=0, weights=weights))
-
-
-def _own_rule(optimum: Optimum, level: float) -> Grid:
-    biomass = np.linspace(0, _REACH * level, 301)
-    return Grid({"biomass": biomass}, optimum.quota(biomass)[0])
-
-
-def _plug_in(
-    fit: Fit,
-    centre: dict[str, float],
-    economics: Economics,
-    management: Management,
-    seed: int,
-    optimum: Optimum,
-    options: dict[str, Any],
-) -> dict[str, float]:
-    """How the rule for the median parameters fares over all draws, with no regard to the limit on risk."""
-    from fishstate.policy.solvers import project
-
-    median = replace(
-        fit,
-        draws={name: np.full((1, 1), centre[name]) for name in fit.draws},
-        states={name: np.full((1, 1, 1), centre[name]) for name in fit.states},
-    )
-    scheme = "exact" if optimum.method == "exact" else "diffusion"
-    alone = solve_draws(median, economics, **options | {"scheme": scheme})
-    outcome = project(fit, _own_rule(alone, alone.level.item()), economics, management, seed=seed)
-    return {name: getattr(outcome, name) for name in ("value", "value_se", "risk", "risk_se")}
-
-
-def _spread(values: np.ndarray) -> dict[str, float | None]:
-    known = values[np.isfinite(values)]
-    return {
-        name: float(np.quantile(known, share)) if known.size else None for name, share in _QUANTILES.items()
-    }
+def pooled_rule(optimum: Optimum, scales: np.ndarray, present: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Estimates of biomass and the quota at each. A draw's true biomass is the estimate times its row of
+    `scales`, and is now its row of `present`."""
+    chains = _Chains(optimum, scales, present)
+    quota = np.median(optimum.quota(chains.estimates * scales), axis=0)
+    if optimum.method != "exact":
+        return chains.estimates, quota  # Improving on the yearly step would bring back any pulses.
+    height, *found = chains.valued(quota)
+    for _ in range(_ROUNDS):
+        step, before = chains.improved(*found) - quota, height
+        for trial in quota + step * 0.5 ** np.arange(1, _HALVINGS + 1)[:, None]:
+            reached, *details = chains.valued(trial)
+            if reached > height:
+                quota, height, found = trial, reached, details
+                break
+        if not height - before > _WORTH_A_ROUND * abs(height):
+            break
+    return chains.estimates, quota

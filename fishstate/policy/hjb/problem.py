@@ -128,10 +128,12 @@ def last_positive(
     return low
 
 
-def best_catch(worth: Callable[[np.ndarray], np.ndarray], most: np.ndarray, zooms: int = 7) -> np.ndarray:
+def best_catch(
+    worth: Callable[[np.ndarray], np.ndarray], most: np.ndarray, zooms: int, scan: int = 25
+) -> np.ndarray:
     """The catch from 0 to `most` of greatest `worth`, by a scan that closes in on its best point."""
     best, height, reach = most / 2, np.full(most.shape, -np.inf), most / 2
-    for count in [25] + [9] * zooms:
+    for count in [scan] + [9] * zooms:
         centre = best
         for offset in np.linspace(-1, 1, count):
             catch = np.clip(centre + offset * reach, 0, most)

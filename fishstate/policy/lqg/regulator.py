@@ -63,6 +63,7 @@ class LinearQuadratic:
         gain = self.h + beta * B @ slope
         b = -(self.N + beta * A.T @ M @ B) / curvature
         earlier = self.G + beta * A.T @ M @ A - curvature * np.outer(b, b)
+        earlier = (earlier + earlier.T) / 2  # Or rounding would grow, where A is unstable.
         return earlier, self.g + beta * A.T @ slope + b * gain, gain / (2 * curvature), b, curvature
 
     def solve(self, horizon: int | None = None) -> Regulator:

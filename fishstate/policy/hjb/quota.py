@@ -1,0 +1,117 @@
+"""The HJB solver's answer to `optimise`: one rule, beside what is optimal in each draw."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from fishstate.core.errors import UnsupportedError, unknown
+from fishstate.core.fit import Fit
+from fishstate.policy.economics import Economics
+from fishstate.policy.hjb.draws import solve_draws
+from fishstate.policy.hjb.optimum import DESCRIPTIONS, Optimum
+from fishstate.policy.hjb.pooling import pooled_rule
+from fishstate.policy.management import Management
+from fishstate.policy.manager import central
+from fishstate.policy.rules import Grid
+from fishstate.policy.solution import Solution
+from fishstate.policy.solvers import project
+from fishstate.policy.stationary import present_values, unplanned
+from fishstate.policy.world import TUNING, World
+
+_OPTIONS = ("scheme", "draws", "points", "top")
+_POOLED_DRAWS = 128
+_REACH = 1.5  # The rule's nodes run to this many unfished stocks.
+_QUANTILES = {"low": 0.025, "median": 0.5, "high": 0.975}
+
+
+def solve(fit: Fit, economics: Economics, management: Management, seed: int, **options: Any) -> Solution:
+    """The pooled rule, with the band of the draws' own rules and the spread of their reference points."""
+    for name in options.keys() - _OPTIONS:
+        raise unknown("setting", name, _OPTIONS, "HJB")
+    optimum, centre = solve_draws(fit, economics, **options), central(fit)
+    if not optimum.solved.any():
+        raise UnsupportedError(
+            f"HJB cannot serve {fit.system.name}: policy iteration converged in no draw. Check that its step and "
+            "the profit are defined at every biomass and catch, or use the solver 'sops'."
+        )
+    level = float(np.median(optimum.level))
+    details: dict[str, Any] = {
+        "method": DESCRIPTIONS[optimum.method],
+        "draws": len(optimum.draws),
+        "evidence": optimum.evidence,
+        "band": band(optimum, np.linspace(0, level, 101)),
+    }
+    for name in ("moratorium", "steady_state", "steady_catch"):
+        details[name] = _spread(getattr(optimum, name)[optimum.solved])
+    if len(optimum.draws) == 1:
+        rule = _own_rule(optimum, level)
+    else:
+        world = World(fit, economics, management, seed)
+        rule = _pooled(world, optimum, centre)
+        scheme = "exact" if optimum.method == "exact" else "diffusion"
+        details["plug_in"] = _plug_in(world, centre, options | {"scheme": scheme})
+    warnings = (*optimum.warnings, *unplanned(economics, management, "HJB"))
+    return Solution(rule, optimum.converged, warnings, details)
+
+
+def band(optimum: Optimum, biomass: np.ndarray) -> dict[str, Any]:
+    """By true `biomass`: quantiles of the draws' optimal catches, and the median myopic catch."""
+    catch = np.quantile(optimum.catch(biomass)[optimum.solved], list(_QUANTILES.values()), axis=0)
+    bliss = np.median(optimum.some(_spaced(optimum.solved, 32)).bliss(biomass), axis=0)
+    return {"biomass": biomass, **dict(zip(_QUANTILES, catch, strict=True)), "bliss": bliss}
+
+
+def _spaced(wanted: np.ndarray, count: int) -> np.ndarray:
+    rows = np.flatnonzero(wanted)
+    return rows[np.linspace(0, len(rows) - 1, min(count, len(rows))).round().astype(int)]
+
+
+def _pooled(world: World, optimum: Optimum, centre: dict[str, float]) -> Grid:
+    """From the draws that the rule will not be scored on, if any of those were solved."""
+    tuning = optimum.solved & np.isin(optimum.draws, world.pool(TUNING))
+    optimum = optimum.some(_spaced(tuning if tuning.any() else optimum.solved, _POOLED_DRAWS))
+    present = world.fit.system.biomass(present_values(world.fit))[optimum.draws, None]
+    estimates, quota = pooled_rule(optimum, _scales(optimum, centre, world.management), present)
+    return Grid({"biomass": estimates}, quota)
+
+
+def _scales(optimum: Optimum, centre: dict[str, float], management: Management) -> np.ndarray:
+    """For each draw, the true biomass over the one that central catchabilities would read from its surveys."""
+    problem = optimum.problem
+    system, values = problem.system, dict(problem.values)
+    names = [name for name in system.indices if management.surveys is None or name in management.surveys]
+    if management.sees == "biomass" or not names:
+        return np.ones_like(optimum.level)
+    values[problem.state] = problem.states(system.biomass(centre) + 0 * optimum.level)
+    gaps = [system.observe(name, centre)[0] - system.observe(name, values)[0] for name in names]
+    weights = [(system.observe(name, centre)[1] + 1e-6) ** -2 for name in names]
+    return np.exp(np.average(np.broadcast_arrays(*gaps, optimum.level)[:-1], axis=0, weights=weights))
+
+
+def _own_rule(optimum: Optimum, level: float) -> Grid:
+    biomass = np.linspace(0, _REACH * level, 301)
+    return Grid({"biomass": biomass}, optimum.quota(biomass)[0])
+
+
+def _plug_in(world: World, centre: dict[str, float], options: dict[str, Any]) -> dict[str, float]:
+    """How the rule for the median parameters fares over all draws, with no regard to the limit on risk."""
+    fit = world.fit
+    median = replace(
+        fit,
+        draws={name: np.full((1, 1), centre[name]) for name in fit.draws},
+        states={name: np.full((1, 1, 1), centre[name]) for name in fit.states},
+    )
+    alone = solve_draws(median, world.economics, **options)
+    rule = _own_rule(alone, alone.level.item())
+    outcome = project(fit, rule, world.economics, world.management, seed=world.seed)
+    return {name: getattr(outcome, name) for name in ("value", "value_se", "risk", "risk_se")}
+
+
+def _spread(values: np.ndarray) -> dict[str, float | None]:
+    known = values[np.isfinite(values)]
+    return {
+        name: float(np.quantile(known, share)) if known.size else None for name, share in _QUANTILES.items()
+    }
