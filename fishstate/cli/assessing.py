@@ -10,6 +10,7 @@ import typer
 
 from fishstate.cli import views
 from fishstate.cli.command import Answer, Method, Seed, Source, Sources, option
+from fishstate.cli.second_process import second_process
 from fishstate.cli.terminal import Table, frame
 from fishstate.core.progress import announce
 
@@ -26,12 +27,12 @@ def assess(
     """The main job: three fits, their checks, a quota rule and a report."""
     case = sources.case(source)
     out, _ = out or Path("results") / case.path.resolve().stem, case.stock
-    announce("Loading the numerical libraries")
-    from fishstate.workflows import assessment
-    from fishstate.workflows.outputs import check_outputs
+    with second_process() as aside:
+        from fishstate.workflows import assessment
+        from fishstate.workflows.outputs import check_outputs
 
-    check_outputs([out / name for name in assessment.FILES], case.inputs)
-    result = assessment.assess(case, method, seed)
+        check_outputs([out / name for name in assessment.FILES], case.inputs)
+        result = assessment.assess(case, method, seed, aside=aside)
     result.write(out, shlex.join(["fishstate", *sys.argv[1:]]))
     blocks = views.fits(result.fits, result.fit)
     if result.diagnosis is not None:

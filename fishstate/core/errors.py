@@ -14,7 +14,7 @@ class UnsupportedError(InputError):
 
 def unknown(kind: str, name: str, known: Iterable[str], place: str = "") -> InputError:
     """The error for a name that is not among `known`, suggesting the nearest one."""
-    choices = list(known)
+    name, choices = str(name), list(known)
     near = get_close_matches(name, choices, n=1) or [c for c in choices if c.lower() == name.lower()]
     hint = f"Did you mean '{near[0]}'? " if near else ""
     listing = ", ".join(choices[:30]) + (", ..." if len(choices) > 30 else "")

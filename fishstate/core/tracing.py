@@ -169,6 +169,7 @@ class _Tracer:
                 raise self.refuse(
                     f"'{key}' uses {min(used)}, unknown at the start of a step. Carry it in a state."
                 )
+        covariates = {name: self.covariate_mean(name, stock) for name in self.covariates}
         return System(
             name=model.name,
             parameters={
@@ -178,7 +179,7 @@ class _Tracer:
             shocks=tuple(shock for shock in shocks if shock in later),
             initial_shocks=tuple(shock for shock in shocks if shock in first),
             equations=equations,
-            covariates={name: self.covariate_mean(name, stock) for name in self.covariates},
+            covariates=covariates,
             observations=observations,
             step_length=model.step_length,
             simultaneous=model.simultaneous,

@@ -47,7 +47,7 @@ BUNDLED: dict[str, tuple[Callable[[], Model], str]] = {
     "recruitment": (recruitment, "Ricker recruitment at age 3, from spawners"),
     "cohort": (cohort, "Northeast Arctic cod in 13 ages, in tonnes"),
     "anchoveta": (
-        lambda: anchoveta(3),
+        anchoveta,
         "Peruvian anchoveta in 3 ages and half years, with El Niño, as in 1992-2009",
     ),
 }

@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from concurrent.futures import Executor
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +17,7 @@ from fishstate.core.storage import to_bytes
 from fishstate.decisions import advise, frontier, sensitivity, value_of_information
 from fishstate.diagnostics import diagnose
 from fishstate.policy import optimise
+from fishstate.report import decision_figures, fit_figures, render
 from fishstate.workflows.cases import other_fits
 from fishstate.workflows.outputs import fit_record, to_csv, to_json, write_folder
 
@@ -53,6 +56,7 @@ class Assessment:
     information: Any = None
     sensitivity: Any = None
     frontier: Any = None
+    figures: Mapping[str, Any] = field(default_factory=dict, repr=False)
 
     @property
     def warnings(self) -> list[str]:
@@ -97,9 +101,6 @@ class Assessment:
 
     def files(self, command: str = "") -> dict[str, bytes]:
         """The content of each file of a results folder."""
-        from fishstate.report import render
-
-        announce("Drawing the report")
         parts = (
             "fits",
             "refused",
@@ -111,7 +112,11 @@ class Assessment:
             "frontier",
             "warnings",
         )
-        texts = {"report.html": render(**{name: getattr(self, name) for name in parts}, command=command)}
+        texts = {
+            "report.html": render(
+                **{name: getattr(self, name) for name in parts}, command=command, figures=self.figures
+            )
+        }
         texts["results.json"] = to_json(self.to_dict())
         if self.policy is not None:
             texts["policy.json"] = self.policy.to_json()
@@ -124,30 +129,46 @@ class Assessment:
         write_folder(Path(folder), self.files(command), stale=FILES)
 
 
-def assess(case: Any, method: str = "bayes", seed: int = DEFAULT_SEED) -> Assessment:
-    """Assess a `case`, resting the quota on the fit by `method`. Another estimator that refuses the model is noted."""
+def assess(
+    case: Any, method: str = "bayes", seed: int = DEFAULT_SEED, *, aside: Executor | None = None
+) -> Assessment:
+    """Assess a `case`, resting the quota on the fit by `method`. Another estimator that refuses the model is noted.
+
+    With an executor `aside`, the fits are checked and drawn there while the rule is optimised here.
+    """
     main = case.fit(method, seed)
     fits, refused = other_fits(case, main, seed)
-    fits[main.method] = main
-    result = Assessment(main, {m: fits[m] for m in (*METHODS, "given") if m in fits}, refused)
-    if case.is_fitted:
-        announce("Checking the fit")
-        result.diagnosis = diagnose(main, [fit for fit in fits.values() if fit is not main], seed=seed)
-    if not main.system.has_biomass:
+    fits = {m: (fits | {main.method: main})[m] for m in (*METHODS, "given") if m in (*fits, main.method)}
+    result, arguments = Assessment(main, fits, refused), (fits, main.method, case.is_fitted, seed)
+    announce("Checking the fits")
+    reviewed = aside.submit(_review, *arguments).result if aside else partial(_review, *arguments)
+    if main.system.has_biomass:
+        _decide(result, case, seed)
+    else:
         refused["policy"] = (
             f"{main.system.name} has no biomass that a catch acts on, so there is no quota to set."
         )
-        return result
-    announce("Optimising the quota rule")
+    announce("Drawing the report")
+    drawn = decision_figures(
+        result.policy, result.advice, result.information, result.sensitivity, result.frontier
+    )
+    result.diagnosis, figures = reviewed()
+    result.figures = figures | drawn
+    return result
+
+
+def _review(fits: Mapping[str, Fit], method: str, fitted: bool, seed: int) -> tuple[Any, dict[str, Any]]:
+    diagnosis = diagnose(fits[method], fits, seed=seed) if fitted else None
+    return diagnosis, fit_figures(fits, diagnosis, fits[method])
+
+
+def _decide(result: Assessment, case: Any, seed: int) -> None:
+    main = result.fit
     policy = result.policy = optimise(main, economics=case.economics, management=case.management, seed=seed)
     result.advice = advise(main, policy, seed=seed)
     result.frontier = frontier(main, policy, seed=seed)
-    announce("Valuing information")
-    result.information = value_of_information(main, policy, seed=seed)
-    if len(fits) > 1:
-        announce("Trying each fit's rule in the others")
+    result.information = value_of_information(main, policy, forecast=False, seed=seed)
+    if len(result.fits) > 1:
         policies = [policy if fit is main else None for fit in result.fits.values()]
-        result.sensitivity = sensitivity(
-            result.fits, policies, economics=case.economics, management=case.management, seed=seed
-        )
-    return result
+        settings = {"economics": case.economics, "management": case.management}
+        result.sensitivity = sensitivity(result.fits, policies, seed=seed, **settings)
