@@ -1,6 +1,6 @@
 BIN := .venv/bin
 
-.PHONY: setup demo lint test test-slow
+.PHONY: setup demo lint test test-slow notebooks bench calibrate
 
 setup:
 	@python3 scripts/make_venv.py
@@ -15,7 +15,20 @@ lint: setup
 	$(BIN)/lint-imports
 
 test: lint
+	$(BIN)/python scripts/check_wheel.py
 	$(BIN)/pytest -q -n 2 -rs
 
+# Long statistical runs, the studies at several seeds, and the notebooks.
 test-slow: setup
 	$(BIN)/pytest -q -n 2 -m slow
+
+notebooks: setup
+	$(BIN)/jupyter-execute --inplace notebooks/*.ipynb
+
+bench: setup
+	bash scripts/install_peers.sh
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m benchmarks.speed
+
+calibrate: setup
+	$(BIN)/python -m benchmarks.calibration
+	$(BIN)/python -m benchmarks.decisions
