@@ -141,12 +141,12 @@ def sensitivity(
     own = [row[i] for i, row in enumerate(outcomes)]
     rows = [_compared(row, own) for row in outcomes]
     matrices = {name: np.array([row[name] for row in rows]) for name in _MATRICES}
-    start = int(
-        np.argmin(np.nan_to_num(matrices["loss_percent"]) @ shares + 1e3 * matrices["breaks_limit"] @ shares)
-    )
+    start = min(range(len(rows)), key=lambda i: _regret(rows[i], shares))
     worths = np.array([np.mean(outcome.totals["utility"] + outcome.totals["tail"]) for outcome in own])
     rule = compromise(hosts[start], shares, worths, found[start], worlds[start])
     shared = _run(hosts[start], rule, found[start], paths)
+    if _regret(rows[start], shares) <= _regret(_compared(shared, own), shares):
+        rule, shared = found[start].rule, outcomes[start]
     return Sensitivity(
         labels=list(named),
         policies=found,
@@ -231,6 +231,11 @@ def _compared(outcomes: Sequence[Outcome], own: Sequence[Outcome]) -> dict[str, 
         bolder = outcome.risk > best.risk and allowed < 1 and outcome.risk > allowed - 3 * best.risk_se
         cells.append((max(loss, 0.0) if breaks or bolder else loss, se, outcome.value, outcome.risk, breaks))
     return {name: np.array(column) for name, column in zip(_MATRICES, zip(*cells, strict=True), strict=True)}
+
+
+def _regret(row: Mapping[str, np.ndarray], shares: np.ndarray) -> tuple[float, float]:
+    """What ranks a rule: the weight of the worlds where it breaks the limit, and then its mean loss."""
+    return float(row["breaks_limit"] @ shares), float(np.nan_to_num(row["loss_percent"]) @ shares)
 
 
 def _warnings(

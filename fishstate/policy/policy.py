@@ -156,7 +156,7 @@ class Policy(Result):
         return pd.DataFrame(self.curve())
 
     def _shown(self) -> pd.DataFrame:
-        return self.table().iloc[:: _CURVE_POINTS // 10].set_index("biomass")
+        return self.table().iloc[:: _CURVE_POINTS // 10].rename(index=lambda _: "")
 
     def to_dict(self) -> dict[str, Any]:
         names = ("value", "value_se", "risk", "risk_se", "converged", "solver", "year", "catch", "estimate")
@@ -166,7 +166,8 @@ class Policy(Result):
 
     def sentences(self) -> list[str]:
         curve = self.curve()
-        shut = np.argmax(curve["catch"] > 0) if curve["catch"].any() else _CURVE_POINTS
+        fishing = curve["catch"] > 1e-3 * self.manager.values["msy"]
+        shut = np.argmax(fishing) if fishing.any() else _CURVE_POINTS
         said = [
             f"The quota for {self.year} is {figure(self.catch)}, at an estimated biomass of {figure(self.estimate)}."
         ]

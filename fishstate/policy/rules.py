@@ -102,7 +102,9 @@ class Rule:
         arguments = [seen[name] for name in self.arguments]
         for name in self.shift:
             arguments[0] = arguments[0] + vector[position[f"shift[{name}]"]] * seen[name]
-        quota = fn.maximum(self._function(arguments, vector, constants), 0.0)
+        quota = self._function(arguments, vector, constants)
+        # Unlike `maximum`, this gives no derivative at zero, where a lost stock would give it a vast one.
+        quota = fn.where(quota <= 0, 0.0, quota)
         for name in self.response:
             quota = quota * fn.maximum(1 + vector[position[f"response[{name}]"]] * seen[name], 0.0)
         return quota

@@ -16,6 +16,7 @@ import numpy as np
 
 from fishstate.core.errors import InputError
 from fishstate.policy.coordinates import Bounds, coordinates
+from fishstate.policy.outcome import score
 from fishstate.policy.rules import Rule
 from fishstate.policy.search import Maxima
 from fishstate.policy.solution import Solution
@@ -156,11 +157,10 @@ def solve(
             )
     tuning = Tuning(world, rules[0], paths)
     search = Search(tuning, rules, hold, bounds)
-    climber = search
-    if is_default_grid(world, rules[0]) and not search.bend_price:
-        # Without noise a few paths will do, and they can be long enough for a slow stock to settle.
-        climber = Search(Tuning(world.lengthened(), rules[0], 4), rules, hold, bounds)
-    found = climber.best(climber.starts[: len(given) or 2], FINE)
+    if is_default_grid(world, rules[0]) and not search.bend_price and world.fit.size == 1:
+        found = _without_noise(world, rules, hold, bounds)
+    else:
+        found = search.best(search.starts[: len(given) or 2], FINE)
     vector, price, converged = search.vector(found), 0.0, bool(found.converged[0])
     if tuning.excess(vector) > 0:
         vector, price = search.within_limit(vector)
@@ -173,9 +173,29 @@ def solve(
     details = {
         "risk_price": float(price),
         "bend_price": search.bend_price,
-        "evaluations": sum(s.evaluations for s in {search, climber}),
+        "evaluations": search.evaluations,
     }
     return Solution(best, converged, tuple(warnings), details)
+
+
+def _without_noise(world: World, rules: Sequence[Rule], hold: Iterable[str], bounds: Bounds | None) -> Maxima:
+    """Tune from the present stock, and then from where that rule settles, until the best is to stay there.
+
+    One path would otherwise shift the whole rule to suit its first year. It is cheap, so it can be long.
+    """
+    world = world.changed(horizon=max(world.economics.horizon, min(300, 1200 * world.system.step_length)))
+    states, settled = tuple(world.system.states), np.inf
+    for tries in (3, 2, 1, 1, 1, 1):
+        search = Search(Tuning(world, rules[0], 4), rules, hold, bounds)
+        found = search.best(search.starts[:tries], FINE)
+        rules = [rules[0].with_vector(search.vector(found)), *rules]
+        course = score(world, [(rules[0], world.manager)], 4, record=("biomass", *states))[0].trajectories
+        before, settled = settled, course["biomass"][0, -1]
+        if abs(settled - before) < 1e-3 * settled or settled < 1e-3 * world.manager.values["unfished"]:
+            break
+        fit = replace(world.fit, states={name: course[name][None, :1, -1:] for name in states})
+        world = World(fit, world.economics, world.management, world.seed)
+    return found
 
 
 def _binding(rule: Rule, bounds: Bounds) -> list[str]:

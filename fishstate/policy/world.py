@@ -117,9 +117,6 @@ class World:
         """The same draws and paths, with other fields of the economics or the management."""
         return World(self.fit, *settle(self.economics, self.management, settings), self.seed)
 
-    def lengthened(self) -> World:
-        return self.changed(horizon=max(self.economics.horizon, min(300, 1200 * self.system.step_length)))
-
     @cached_property
     def manager(self) -> Manager:
         return manager_of(self.system, self.draws, float(self.fit.next_year))
