@@ -16,7 +16,7 @@ lint: setup
 
 test: lint
 	$(BIN)/python scripts/check_wheel.py
-	$(BIN)/pytest -q -n 2 -rs
+	$(BIN)/pytest -q -n 2 --dist loadgroup -rs
 
 # Long statistical runs, the studies at several seeds, and the notebooks.
 test-slow: setup
