@@ -224,8 +224,9 @@ class Ranks:
         while len(rest):
             taken = min(_BATCH, 1 << len(rest).bit_length() - 1)
             if taken not in self._bound:
-                shocks = {name: np.concatenate([values] * taken) for name, values in self._shocks.items()}
-                self._bound[taken] = self._program.bind(paths=taken * self._size, **self._inputs, **shocks)
+                inputs = dict(self._inputs)
+                inputs |= {name: np.concatenate([values] * taken) for name, values in self._shocks.items()}
+                self._bound[taken] = self._program.bind(paths=taken * self._size, **inputs)
             batches.append((self._bound[taken], rest[:taken]))
             rest = rest[taken:]
         return batches
