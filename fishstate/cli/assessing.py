@@ -62,9 +62,9 @@ def fit(
     result = case.fit(method, seed)
     record, blocks = fit_record(result), views.fits({result.method: result}, result)
     if profile:
-        from fishstate.estimators import profile as profiling
+        from fishstate.estimators.profile import profile as profile_of
 
-        table = profiling.profile(result, profile)
+        table = profile_of(result, profile)
         low, high = table.attrs["interval"]
         record["profile"] = {"value": table.index, "deviance": table["deviance"], "low": low, "high": high}
         blocks.append(

@@ -16,8 +16,8 @@ def check(source: Source, sources: Sources) -> Answer:
     stock, reading = case.stock, case.reading
     if stock is None:
         fit = case.fit()
-        record = {"catch": {"year": [], "value": []}, "indices": {}, "warnings": fit.warnings}
-        return Answer(record, [f"There are no data. The case gives {fit.size} draws of {fit.system.name}."])
+        empty = {"catch": {"year": [], "value": []}, "indices": {}, "warnings": fit.warnings}
+        return Answer(empty, [f"There are no data. The case gives {fit.size} draws of {fit.system.name}."])
     if case.is_fitted and (case.file.priors or case.file.parameters):
         case.check_priors()
     columns = [[column.name, column.use, column.file] for column in reading.columns] if reading else []
@@ -115,7 +115,7 @@ def simulate(
         values = {name: estimates[name]["estimate"] for name in case.saved.system.free}
     model = case.model if case else find_model(sources.model or "schaefer", Path())
     made = scenarios.simulate(
-        model, values | assignments(parameter, "--set"), years, history, seed, case and case.stock
+        model, values | assignments(parameter, "--set"), years, history, seed, case.stock if case else None
     )
     with written_whole(out) as scratch:
         scratch.write_bytes(to_csv(made.stock.table()))

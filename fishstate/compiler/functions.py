@@ -57,7 +57,7 @@ def polynomial(x: Any, coefficients: Sequence[float]) -> Any:
 
 def _erfcx_series() -> list[float]:
     # log(erfc(z) exp(z²) / t) is smooth in t = 2 / (2 + z), so a short polynomial holds it to about 1e-11.
-    def target(u: np.ndarray) -> np.ndarray:
+    def target(u: Any) -> Any:
         t = _T_LEAST + (1 - _T_LEAST) * (u + 1) / 2
         return np.array([math.log(math.erfc(z)) + z * z for z in 2 / t - 2]) - np.log(t)
 

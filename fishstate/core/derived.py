@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from fishstate import __version__
 from fishstate.core.fit import Fit
 from fishstate.core.reference_points import Equilibria
 from fishstate.core.stock import Stock
@@ -46,7 +47,12 @@ def derive(system: System, stock: Stock | None, draws: Arrays, states: Arrays) -
     if not system.has_biomass:
         return {}
     shape = np.shape(next(iter(draws.values()))) if draws else (1, 1)
-    values = {**system.fixed, **system.covariates, **draws, "year": stock.next_year if stock else 1}
+    values: dict[str, Any] = {
+        **system.fixed,
+        **system.covariates,
+        **draws,
+        "year": stock.next_year if stock else 1,
+    }
     if states:
         present = {name: history[..., -1] for name, history in states.items()}
         shape = next(iter(present.values())).shape
@@ -157,5 +163,7 @@ def weak_data_warnings(system: System, method: str, sds: Mapping[str, float]) ->
 
 @cache
 def _versions() -> dict[str, str]:
-    packages = ("fishstate", "numpy", "scipy", "pytensor", "pymc", "nutpie", "llvmlite")
-    return {"python": platform.python_version()} | {name: version(name) for name in packages}
+    packages = ("numpy", "scipy", "pytensor", "pymc", "nutpie", "llvmlite")
+    return {"python": platform.python_version(), "fishstate": __version__} | {
+        name: version(name) for name in packages
+    }

@@ -46,7 +46,7 @@ def _inputs(system: System) -> list[str]:
 def _program(system: System) -> Program:
     program = Program(lanes=16)
     names = _inputs(system)
-    values = dict(zip(names, program.input("values", len(names), paths=True), strict=True))
+    values: dict[str, Any] = dict(zip(names, program.input("values", len(names), paths=True), strict=True))
     values |= dict.fromkeys(system.shocks, 0.0)
     (target,) = program.input("target", 1, paths=True)
     after = system.biomass(system.calm_step({"catch": symbol("catch")}))

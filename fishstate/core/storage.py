@@ -185,7 +185,7 @@ def _system_record(system: System) -> dict[str, Any]:
 
 def _system_from(record: dict[str, Any]) -> System:
     names, table, rows = record["equations"]
-    rebuilt = {
+    rebuilt: dict[str, Any] = {
         "equations": dict(zip(names, from_table(table, rows), strict=True)),
         "parameters": {
             name: Prior(**prior | {"density": prior["density"] and from_table(*prior["density"])[0]})

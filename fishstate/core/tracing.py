@@ -49,7 +49,9 @@ class _Tracer:
             for name, function in layer.equations.items():
                 self.defined.setdefault(name, []).append(function)
         self.check_names()
-        steps = [state.step or state.drift for state in self.states.values()]
+        steps = [
+            function for state in self.states.values() for function in (state.step, state.drift) if function
+        ]
         functions = [*steps, *(function for layered in self.defined.values() for function in layered)]
         fished = any("catch" in argument_names(function, model.name) for function in functions)
         if fished and "biomass" not in (*self.states, *self.defined):

@@ -18,7 +18,7 @@ from fishstate.decisions import advise, frontier, sensitivity, value_of_informat
 from fishstate.diagnostics import diagnose
 from fishstate.policy import optimise
 from fishstate.report import decision_figures, fit_figures, render
-from fishstate.workflows.cases import other_fits
+from fishstate.workflows import cases
 from fishstate.workflows.outputs import fit_record, to_csv, to_json, write_folder
 
 _TABLES = (
@@ -56,7 +56,7 @@ class Assessment:
     information: Any = None
     sensitivity: Any = None
     frontier: Any = None
-    figures: Mapping[str, Any] = field(default_factory=dict, repr=False)
+    figures: dict[str, Any] = field(default_factory=dict, repr=False)
 
     @property
     def warnings(self) -> list[str]:
@@ -130,14 +130,15 @@ class Assessment:
 
 
 def assess(
-    case: Any, method: str = "bayes", seed: int = DEFAULT_SEED, *, aside: Executor | None = None
+    source: Any, method: str = "bayes", seed: int = DEFAULT_SEED, *, aside: Executor | None = None
 ) -> Assessment:
-    """Assess a `case`, resting the quota on the fit by `method`. Another estimator that refuses the model is noted.
+    """Assess a case or any source of one, resting the quota on the fit by `method`.
 
     With an executor `aside`, the fits are checked and drawn there while the rule is optimised here.
     """
+    case = cases.case(source) if isinstance(source, str | Path) else source
     main = case.fit(method, seed)
-    fits, refused = other_fits(case, main, seed)
+    fits, refused = cases.other_fits(case, main, seed)
     fits = {m: (fits | {main.method: main})[m] for m in (*METHODS, "given") if m in (*fits, main.method)}
     result, arguments = Assessment(main, fits, refused), (fits, main.method, case.is_fitted, seed)
     announce("Checking the fits")

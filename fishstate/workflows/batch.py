@@ -10,12 +10,12 @@ import hashlib
 import json
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
-from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
+from fishstate import __version__
 from fishstate.core.errors import InputError, unknown
 from fishstate.core.fit import DEFAULT_SEED, METHODS, Fit
 from fishstate.core.stock import Stock
@@ -105,7 +105,7 @@ def batch(
                 keep(name, {"error": str(error)}, {})
                 continue
             arguments = (job, method, seed_for(name, seed), whole)
-            outline = (describe(job.system, stock), settings, arguments[1:], version("fishstate"))
+            outline = (describe(job.system, stock), settings, arguments[1:], __version__)
             digest = hashlib.sha256(repr(outline).encode()).hexdigest()
             if (record := _finished_earlier(out / "stocks" / file_stem(name), digest)) is None:
                 yield (name, digest), arguments

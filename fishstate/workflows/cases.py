@@ -92,7 +92,8 @@ class Case:
             self.file.draws or self.file.data is None or "biomass" in self.file.parameters
         ):
             raise InputError(
-                f"{self.path}: with `draws`, a given `biomass` or no `data`, nothing is fitted, so [priors] would have no effect. Remove one."
+                f"{self.path}: with `draws`, a given `biomass` or no `data`, nothing is fitted, so [priors] would "
+                "have no effect. Remove them, or fit to data."
             )
         # Made now, so that a mistake in them is found before any fitting.
         if self.file.economics:
@@ -190,7 +191,7 @@ class Case:
         indices = {
             k: replace(i, assessed=i.assessed or k in table.assessed) for k, i in stock.indices.items()
         }
-        renamed = [
+        renamed: list[dict[str, Any]] = [
             {table.rename.get(k, k): v for k, v in series.items()} for series in (indices, stock.covariates)
         ]
         if sum(map(len, renamed)) < len(indices) + len(stock.covariates):
@@ -214,7 +215,7 @@ class Case:
             for key, prior in self.file.priors.items():
                 if match := _DEPLETION.fullmatch(key):
                     tables.append({"part": "depletion_prior", "year": int(match[1]), **prior})
-            return sum(map(make_part, tables), model)
+            return replace(model, parts=(*model.parts, *map(make_part, tables)))
 
     def system(self, stock: Stock | None) -> System:
         from fishstate.core.system import System
@@ -282,7 +283,7 @@ class Case:
     def _settings(self, table: str, **more: Any) -> Any:
         from fishstate.policy import Economics, Management
 
-        kind = Economics if table == "economics" else Management
+        kind: Any = Economics if table == "economics" else Management
         given = dict(getattr(self.file, table))
         keys = [field.name for field in fields(kind) if field.name not in ("profit", "forecasts")]
         with self._located(table):

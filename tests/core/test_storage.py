@@ -87,7 +87,7 @@ def test_a_newer_format_asks_for_an_upgrade(albacore_ekf, tmp_path):
     albacore_ekf.save(tmp_path / "fit.nc")
     with h5py.File(tmp_path / "fit.nc", "r+") as file:
         file.attrs["fishstate_format"] = 99
-    with pytest.raises(fs.InputError, match="newer fishstate.*Upgrade"):
+    with pytest.raises(fs.InputError, match=r"newer fishstate.*Upgrade"):
         fs.load(tmp_path / "fit.nc")
 
 
