@@ -18,7 +18,7 @@ from fishstate.diagnostics.check import NotApplicableError
 from fishstate.diagnostics.fitted import central, data_of
 from fishstate.diagnostics.influence import prior_scores
 from fishstate.diagnostics.one_step import one_step
-from fishstate.diagnostics.peels import peel_off, require_count
+from fishstate.diagnostics.peels import peel_off, require_counts
 from fishstate.estimators.data import data_columns
 
 
@@ -32,7 +32,7 @@ def compare(
     the log density of that many last years, each at an estimate from earlier data alone; `future_years` of them
     count, being those for which every fit's peel converged.
     """
-    require_count(peels)
+    require_counts(peels=peels, seed=seed)
     labelled = fitted.labelled(fits, lambda fit: fit.system.name)
     try:
         _require_same_data(labelled)

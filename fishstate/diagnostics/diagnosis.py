@@ -107,7 +107,7 @@ def diagnose(
         raise InputError("diagnose takes a fit, and perhaps a list of other fits. Make them with fs.fit.")
     if not 0 < level < 1:
         raise InputError(f"level cannot be {level}. Give a chance between 0 and 1, such as 0.01.")
-    retro.require_count(peels)
+    retro.require_counts(peels=peels, seed=seed)
     result = Diagnosis(fit, level, warnings=list(fit.warnings))
     _check_estimation(result, [one for one in members if one is not fit], np.random.default_rng([seed, 0]))
     _check_residuals(result, np.random.default_rng([seed, 1]))

@@ -1,15 +1,15 @@
 """How far the data moved each prior, and how far each prior moves the answer.
 
-Raise a prior to the power α. The mean of any quantity x then moves at the rate Cov(x, log prior) per unit of
-log α (power scaling; Kallioinen and others, 2023), so the draws give its effect without a refit. Priors are
-scaled on the unbounded scale, where doubling α halves a normal prior's variance.
+Squaring a prior doubles its weight (power scaling; Kallioinen and others, 2023). The draws, weighted by that
+prior's density, then give the new posterior without a refit, and the weights are bounded. Priors are squared on
+the unbounded scale, where that halves a normal prior's variance.
 """
 
 from __future__ import annotations
 
 import numpy as np
 import pandas as pd
-from scipy.special import ndtr
+from scipy.special import ndtr, softmax
 
 from fishstate.core.derived import weak_data_warnings
 from fishstate.core.fit import Fit
@@ -95,7 +95,7 @@ def power_table(fit: Fit) -> pd.DataFrame:
             positive = bool(np.all(x[usable] > 0))
             x = np.log(x[usable]) if positive else x[usable]
             if np.ptp(x) > 1e-6 * (1 if positive else abs(x).max()):
-                change = np.log(2) * np.cov(x, log_prior[usable])[0, 1]
+                change = softmax(log_prior[usable]) @ x - x.mean()
                 rows.append(
                     (parameter, name, change / x.std(), 100 * np.expm1(change) if positive else np.nan)
                 )

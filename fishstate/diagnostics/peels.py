@@ -44,9 +44,10 @@ class Peel:
     note: str = ""
 
 
-def require_count(peels: int) -> None:
-    if not isinstance(peels, int | np.integer) or peels < 0:
-        raise InputError(f"peels cannot be {peels}. Give a whole number of years, or 0 for none.")
+def require_counts(**counts: int) -> None:
+    for name, count in counts.items():
+        if not isinstance(count, int | np.integer) or count < 0:
+            raise InputError(f"{name} cannot be {count}. Give a whole number, 0 or more.")
 
 
 def peel_off(fit: Fit, count: int, seed: int, thorough: bool = False) -> list[Peel]:

@@ -44,8 +44,8 @@ def convergence_check(fit: Fit) -> Check:
 def starts_table(fit: Fit, rng: np.random.Generator) -> pd.DataFrame:
     """The optimum of the filter's likelihood (for Bayes, with every prior) from the fit and from scattered starts.
 
-    The first row is the fit's own. `height` is the log density above that, and an optimum is `elsewhere` if it is
-    another one and lies outside the fit's draws. Chains that start near one mode cannot see this.
+    The first row is the fit's own, and `log density` is relative to it. Another optimum `differs in` the parameters
+    that lie outside the fit's draws. Chains that start near one mode cannot see this.
     """
     system, stock = fit.system, data_of(fit)
     if not is_gaussian(system):
@@ -60,22 +60,21 @@ def starts_table(fit: Fit, rng: np.random.Generator) -> pd.DataFrame:
     points, sample = np.array([optimum.point for optimum in optima]), data.unbounded_values(system, fit.draws)
     low, high = np.quantile(sample, [0.005, 0.995], axis=0)
     elsewhere = ((points < low) | (points > high)) & (abs(points - own.point) > high / 4 - low / 4)
-    table = pd.DataFrame(
-        {"height": [o.value - own.value for o in optima], "elsewhere": elsewhere.any(axis=1)}
-    )
-    table.attrs["differing"] = [name for name, far in zip(system.free, elsewhere.T, strict=True) if far.any()]
-    return pd.concat([table, pd.DataFrame(data.natural_values(system, points))], axis=1).__finalize__(table)
+    table = pd.DataFrame(data.natural_values(system, points))
+    table["log density"] = [optimum.value - own.value for optimum in optima]
+    table["differs in"] = [", ".join(np.array(list(system.free))[far]) for far in elsewhere]
+    return table
 
 
 def starts_check(optima: pd.DataFrame) -> Check:
     if len(optima) == 1:
         raise NotApplicableError("No search from another start settled on an optimum.")
-    heights, elsewhere = optima.iloc[:, 0], optima.iloc[:, 1]
-    rivals = heights[elsewhere & (heights > -_RIVAL)]
+    elsewhere = optima["differs in"] != ""
+    rivals = optima[elsewhere & (optima["log density"] > -_RIVAL)].sort_values("log density", ascending=False)
     if len(rivals):
         finding = (
             f"{len(rivals)} of {len(optima) - 1} other starts reach an optimum that this fit does not cover (log "
-            f"density {rivals.max():+.1f} against its own), with another {listed(optima.attrs['differing'])}."
+            f"density {rivals['log density'].iloc[0]:+.1f} against its own), with another {rivals['differs in'].iloc[0]}."
         )
     else:
         poorer = f"; {elsewhere.sum()} end at a much poorer one" if elsewhere.any() else ""

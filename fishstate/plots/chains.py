@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Sequence
 from typing import Any
 
@@ -90,7 +91,9 @@ def rank(table: pd.DataFrame, canvas: Canvas) -> None:
 
     axes, tree = canvas(table.shape[1]), _tree(table)
     visuals = {"title": False, "xlabel": False, "remove_axis": False, "ecdf_lines": {"width": 1}}
-    plot_rank(tree, plot_collection=_collection(tree, axes), visuals=visuals)
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Dataset.to_array", FutureWarning)  # ArviZ's own use of xarray.
+        plot_rank(tree, plot_collection=_collection(tree, axes), visuals=visuals)
     for ax, name in zip(axes, table.attrs["names"], strict=True):
         finish(ax, name, "Rank, as a share of all draws", "Excess over uniform")
 

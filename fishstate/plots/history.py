@@ -146,4 +146,4 @@ def process_errors(table: pd.DataFrame, canvas: Canvas) -> None:
     ax.plot(table.year, table["median"], color=BLUE, **key("Median"))
     band(ax, table.year, table.low, table.high, "95%")
     guide(ax, 0)
-    finish(ax, "Process errors", "Year", "Unexplained change in log biomass", legend=True)
+    finish(ax, "Process errors", "Year", "Change in log biomass", legend=True)

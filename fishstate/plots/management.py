@@ -2,46 +2,46 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 from matplotlib.ticker import PercentFormatter
 
 from fishstate.core.fit import Fit
+from fishstate.decisions import Advice, Frontier, Information, Sensitivity
 from fishstate.diagnostics.fitted import catch_units
-from fishstate.plots.base import Canvas, by_panel, noted, plot
+from fishstate.plots.base import Canvas, by_panel, noted, plot, require
 from fishstate.plots.marks import DASHES, band, categories, finish, from_zero, key, look
 from fishstate.plots.style import BLUE, GREY, INK, VERMILION
+from fishstate.policy import Policy, project
+
+_PATHS = 1024
 
 
-def _fit_of(policy: Any) -> Fit | None:
+def _fit_of(policy: Policy) -> Fit | None:
     """A policy that was loaded from a file no longer has its fit."""
-    return policy.outcome and policy.outcome.world.fit
+    return policy.outcome.world.fit if policy.outcome else None
 
 
-def rule_table(policy: Any) -> pd.DataFrame:
+def rule_table(policy: Policy) -> pd.DataFrame:
     """The rule and, if its solver gave one, the 95% band of the best catch for each draw."""
+    require(policy, Policy)
     table, fit = policy.table(), _fit_of(policy)
     if spread := policy.details.get("band"):
         for end in ("low", "high"):
             table[end] = np.interp(
                 table.biomass, spread["biomass"], np.array(spread[end], float), right=np.nan
             )
-    present = (
-        fit.estimates().get("biomass") if fit and fit.size > 1 and policy.year == fit.next_year else None
-    )
+    # The rule acts on the manager's estimate, so that, and not the true stock, says which part of it matters.
+    paths = fit and project(fit, policy, paths=_PATHS, record=True).trajectories["estimate"]
+    reached = None if paths is None else tuple(np.quantile(paths, [0.05, 0.95]))
     return noted(
-        table,
-        units=catch_units(fit),
-        now=(policy.year, policy.estimate, policy.catch),
-        present=present and (present["low"], present["high"]),
+        table, units=catch_units(fit), now=(policy.year, policy.estimate, policy.catch), reached=reached
     )
 
 
 @plot(rule_table)
 def rule(table: pd.DataFrame, canvas: Canvas) -> None:
-    """The quota at each estimate of the biomass, with the coming quota and the present stock's 95% interval."""
+    """The quota at each estimate of the biomass, with the coming quota and where future estimates will lie."""
     (ax,), (year, estimate, catch), units = canvas(1), table.attrs["now"], table.attrs["units"]
     ax.plot(table.biomass, table.catch, color=BLUE, linewidth=2, clip_on=False, **key("Rule"))
     if "low" in table:
@@ -49,14 +49,15 @@ def rule(table: pd.DataFrame, canvas: Canvas) -> None:
     ax.plot(
         estimate, catch, "o", color=VERMILION, markersize=7, clip_on=False, zorder=4, **key(f"Quota {year}")
     )
-    if table.attrs["present"]:
-        ax.axvspan(*table.attrs["present"], color=GREY, alpha=0.15, linewidth=0, **key("Stock now, 95%"))
+    if table.attrs["reached"]:
+        ax.axvspan(*table.attrs["reached"], color=GREY, alpha=0.15, linewidth=0, **key("90% of future years"))
     ax.set_xlim(0, max(table.biomass.max(), 1.05 * estimate))
     from_zero(ax, [*table.catch, catch], table.get("high", table.catch))
     finish(ax, "Quota rule", f"Estimated biomass ({units})", f"Quota ({units})", legend=True)
 
 
-def projection_table(advice: Any) -> pd.DataFrame:
+def projection_table(advice: Advice) -> pd.DataFrame:
+    require(advice, Advice)
     return noted(advice.by_year(), units=catch_units(_fit_of(advice.policy)))
 
 
@@ -88,29 +89,32 @@ def projections(table: pd.DataFrame, canvas: Canvas) -> None:
         finish(ax, title, "Year", label, legend=True)
 
 
-def frontier_table(frontier: Any) -> pd.DataFrame:
+def frontier_table(frontier: Frontier) -> pd.DataFrame:
+    require(frontier, Frontier)
     return noted(frontier.table())
 
 
 @plot(frontier_table)
 def frontier(table: pd.DataFrame, canvas: Canvas) -> None:
-    """The value given up for less risk, and for steadier quotas. Bars are two standard errors."""
+    """The value given up for less risk, and for steadier quotas."""
     axes = {
         "max_risk": ("risk", "Value against risk", "Share of years under the limit"),
         "max_change": ("variability", "Value against stability", "Mean yearly change in catch"),
     }
-    for ax, varied, part in by_panel(table, "varied", canvas):
+    own = table[table.varied == "policy"]
+    for ax, varied, part in by_panel(table.drop(own.index), "varied", canvas):
         column, title, label = axes[varied]
-        part = part.sort_values(column)
-        ax.errorbar(
-            part[column], part.value, 2 * part.value_se, fmt="o-", color=BLUE, elinewidth=0.8, markersize=4.5
-        )
+        part = pd.concat([part, own]).sort_values(column)
+        ax.plot(part[column], part.value, "o-", color=BLUE, markersize=4.5, **key("Best under a limit"))
+        ax.plot(own[column], own.value, "D", color=VERMILION, markersize=7, **key("Advised"))
+        band(ax, part[column], part.value - 2 * part.value_se, part.value + 2 * part.value_se, "± 2 se")
         ax.margins(0.08)
         ax.xaxis.set_major_formatter(PercentFormatter(1))
-        finish(ax, title, label, "Value (price × catch units)")
+        finish(ax, title, label, "Value (price × catch units)", legend=True)
 
 
-def information_table(information: Any) -> pd.DataFrame:
+def information_table(information: Information) -> pd.DataFrame:
+    require(information, Information)
     return noted(information.table())
 
 
@@ -131,8 +135,9 @@ def information(table: pd.DataFrame, canvas: Canvas) -> None:
     finish(ax, "Value of information", "Gain (% of the rule's value)" if relative else "Gain in value", "")
 
 
-def loss_table(sensitivity: Any) -> pd.DataFrame:
+def loss_table(sensitivity: Sensitivity) -> pd.DataFrame:
     """Percent of value lost, with a row for each rule and a column for each world."""
+    require(sensitivity, Sensitivity)
     labels = list(sensitivity.labels)
     return pd.DataFrame(
         np.array(sensitivity.loss_percent, float),

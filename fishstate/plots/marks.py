@@ -38,10 +38,10 @@ def tick_text(value: float, _: Any = None) -> str:
     return f"{float(mantissa):g}e{int(exponent)}".replace("-", "−")
 
 
-def finish(ax: Axes, title: str, x: str, y: str, legend: bool = False) -> None:
+def finish(ax: Axes, title: str, x: str, y: str, legend: bool = False, columns: int = 8) -> None:
     """Name the panel and its axes. The legend goes above it, where it can hide nothing."""
     letters = int(ax.figure.figure.get_figwidth() * (ax.get_position().width + 0.05) * 12.5) + 1
-    rows = _legend(ax, letters) if legend else 0
+    rows = _legend(ax, letters, columns) if legend else 0
     ax.set_title(plain(title, letters), loc="left", fontsize=_TEXT + 0.5, y=1, pad=6 + 13 * rows)
     ax.set_xlabel(plain(x, letters), fontsize=_TEXT)
     ax.set_ylabel(plain(y, 34), fontsize=_TEXT)
@@ -56,16 +56,18 @@ def finish(ax: Axes, title: str, x: str, y: str, legend: bool = False) -> None:
                 axis.set_major_formatter("{x:.0f}" if yearly else FuncFormatter(tick_text))
 
 
-def _legend(ax: Axes, letters: int) -> int:
+def _legend(ax: Axes, letters: int, most_columns: int) -> int:
     artists = [a for a in ax.get_children() if a.get_gid() == "legend"]
-    labels = [plain(artist.get_label(), letters // 2) for artist in artists]
+    labels = [plain(artist.get_label(), letters * 3 // 5) for artist in artists]
     for artist in artists:
         artist.set_gid(None)
 
     def width(columns: int) -> int:
         return sum(max(map(len, part)) + 5 for part in np.array_split(labels, columns))
 
-    columns = max((n for n in range(1, len(labels) + 1) if width(n) <= letters * 1.22), default=1)
+    columns = max(
+        (n for n in range(1, min(len(labels), most_columns) + 1) if width(n) <= letters * 1.22), default=1
+    )
     if len(labels) > columns * _LEGEND_ROWS:
         return 0  # So many series cannot be told apart by a key.
     spacing: Any = {

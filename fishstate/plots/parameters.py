@@ -45,6 +45,10 @@ def natural_ticks(axis: Axis, prior: Prior, low: float, high: float) -> None:
     axis.set_ticks(ticks, [tick_text(value) for value in values])
 
 
+def _scale(prior: Prior) -> str:
+    return ("linear", "log", "logit")[np.isfinite([prior.lower, prior.upper]).sum()] + " scale"
+
+
 def density_table(fit: Fit, names: str | Sequence[str] | None = None) -> pd.DataFrame:
     """Both densities at each `value`, per unit of the `unbounded` scale (the log, for a positive parameter)."""
     require(fit, Fit)
@@ -93,8 +97,7 @@ def prior_posterior(table: pd.DataFrame, canvas: Canvas) -> None:
         natural_ticks(ax.xaxis, prior, x.min(), x.max())
         ax.set(yticks=[], ylim=(0, None), xlim=(x.min(), x.max()))
         ax.spines["left"].set_visible(False)
-        scale = ("Linear", "Log", "Logit")[np.isfinite([prior.lower, prior.upper]).sum()]
-        finish(ax, notes["names"][name], f"{scale} scale", "", legend=True)
+        finish(ax, notes["names"][name], _scale(prior).capitalize(), "", legend=True)
 
 
 def forest_table(
@@ -153,4 +156,4 @@ def profile(table: pd.DataFrame, canvas: Canvas) -> None:
     guide(ax, chdtri(1, 0.05), "95% limit")
     natural_ticks(ax.xaxis, prior, x.min(), x.max())
     ax.set_ylim(min(table.deviance.min(), 0) - 0.2, 8)
-    finish(ax, "Profile likelihood", table.attrs["name"], "Deviance", legend=True)
+    finish(ax, "Profile likelihood", f"{table.attrs['name']}, {_scale(prior)}", "Deviance", legend=True)

@@ -18,11 +18,12 @@ from fishstate.plots.style import BLUE, GREEN, INK, ORANGE, VERMILION, YELLOW
 
 _CURVES, _LEVELS, _CLOUD = 400, 50, 400
 # By whether the stock is under BMSY, and whether fishing is over FMSY.
+# In this order the legend's entries lie as the quadrants do, so colour is not the only cue.
 QUADRANTS = {
-    (False, False): ("Healthy", GREEN),
-    (False, True): ("Overfishing", ORANGE),
+    (True, True): ("Overfished, overfishing", VERMILION),
     (True, False): ("Overfished", YELLOW),
-    (True, True): ("Both", VERMILION),
+    (False, True): ("Overfishing", ORANGE),
+    (False, False): ("Healthy", GREEN),
 }
 
 
@@ -72,7 +73,7 @@ def production_table(fit: Fit) -> pd.DataFrame:
     return noted(joined(parts).dropna(subset=["depletion", "yield"]), units=fitted.catch_units(fit))
 
 
-@plot(production_table)
+@plot(production_table, size=(4.6, 3.9))
 def production(table: pd.DataFrame, canvas: Canvas) -> None:
     """The sustainable yield at each level of the stock, and the catches taken. Above the curve, the stock falls."""
     (ax,), curve, path = canvas(1), table[table.kind == "curve"], table[table.kind == "catch"]
@@ -117,13 +118,12 @@ def kobe(table: pd.DataFrame, canvas: Canvas) -> None:
     right, top = (
         1.12 * max(1.8, course[name].max(), cloud[name].quantile(0.975)) for name in ("b_bmsy", "f_fmsy")
     )
-    places = {True: ("left", "top"), False: ("right", "bottom")}
     for (under, over), (name, colour) in QUADRANTS.items():
         corner, size = (
             (0 if under else 1, 1 if over else 0),
             (1 if under else right - 1, top - 1 if over else 1),
         )
-        label = f"{name} {table.attrs['shares'][name]:.0%}, {places[over][1]} {places[under][0]}"
+        label = f"{name} {table.attrs['shares'][name]:.0%}"
         ax.add_patch(Rectangle(corner, *size, facecolor=colour, alpha=0.35, linewidth=0, **key(label)))
     ax.axhline(1, color="white")
     ax.axvline(1, color="white")
@@ -135,4 +135,4 @@ def kobe(table: pd.DataFrame, canvas: Canvas) -> None:
     _name_ends(ax, course.b_bmsy, course.f_fmsy, course.year)
     ax.set(xlim=(0, right), ylim=(0, top))
     ax.grid(False)
-    finish(ax, "Kobe plot", "B/BMSY at the end of the year", "F/FMSY", legend=True)
+    finish(ax, "Kobe plot", "B/BMSY at the end of the year", "F/FMSY", legend=True, columns=2)

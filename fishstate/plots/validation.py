@@ -42,7 +42,7 @@ def residuals(table: pd.DataFrame, canvas: Canvas) -> None:
             guide(ax, level, dashes="--" if level else "-")
         reach = 1.08 * max(3, part.residual.abs().max())
         ax.set_ylim(-reach, reach)
-        finish(ax, name, "Year", "One-step residual (sd)")
+        finish(ax, f"{name}: residuals", "Year", "One-step residual (sd)")
 
 
 def pattern_table(diagnosis: Diagnosis) -> pd.DataFrame:

@@ -67,9 +67,16 @@ def fit_figures(
             subjects["residual_patterns"] = diagnosis
         if "prior predictive" in failed:
             subjects["prior_predictive"] = fit
-    if fit.method == "bayes" and not fit.converged:
-        subjects |= {"trace": fit, "pairs": fit}
-    return _drawn(subjects)
+    return _drawn(subjects) | _chain_figures(fits)
+
+
+def _chain_figures(fits: Mapping[str, Fit]) -> Figures:
+    """A glimpse of chains that converged, and a closer look at any that did not."""
+    for fit in (fit for fit in fits.values() if fit.method == "bayes"):
+        names = list(fit.system.free)[: 2 if fit.converged else 8]
+        pairs = {} if fit.converged else _drawn({"pairs": fit})
+        return _drawn({"trace": fit, "rank": fit}, names=names) | pairs
+    return {}
 
 
 def decision_figures(
@@ -84,13 +91,13 @@ def decision_figures(
     return _drawn({name: one for name, one in (subjects | {"frontier": frontier}).items() if one is not None})
 
 
-def _drawn(subjects: Mapping[str, Any]) -> Figures:
+def _drawn(subjects: Mapping[str, Any], **options: Any) -> Figures:
     figures: Figures = {}
     for name, subject in subjects.items():
         from fishstate import plots
 
         try:
-            figures[name] = [_picture(figure) for figure in getattr(plots, name).separate(subject)]
+            figures[name] = [_picture(figure) for figure in getattr(plots, name).separate(subject, **options)]
         except UnsupportedError:  # The plot has no meaning for this model, as a Kobe plot without a biomass.
             figures[name] = []
     return figures

@@ -58,13 +58,13 @@ def quota_card(fit: Fit, policy: Any, refused: Mapping[str, str]) -> Card:
     if fit.system.step_length != 1:
         notes.append(f"It is for one step of {fit.system.step_length:g} years.")
     if fit.stock is not None:
-        notes.append(f"The catch in {fit.stock.years[-1]} was {number(fit.stock.catch[-1])}.")
+        notes.append(f"The catch in {fit.stock.years[-1]} was {number(fit.stock.catch[-1], 4)}.")
     if interim := policy.management.interim:
         notes.append(
             f"Catches assumed from {fit.next_year} until then: {', '.join(number(float(c)) for c in interim)}."
         )
     when = f"for {policy.year}" if fit.stock else f"for year {policy.year}"
-    return Card(f"Quota {when}", f"{number(policy.catch)} {_units(fit)}".strip(), " ".join(notes))
+    return Card(f"Quota {when}", f"{number(policy.catch, 4)} {_units(fit)}".strip(), " ".join(notes))
 
 
 def status_cards(fit: Fit, policy: Any) -> list[Card]:

@@ -96,7 +96,7 @@ def fit_tables(fits: Mapping[str, Fit], fit: Fit) -> dict[str, Table | None]:
                 f"{one.size:,} ({one.kind})",
                 "yes" if one.converged else "NO",
                 str(one.seed),
-                ", ".join(f"{name} {value}" for name, value in one.settings.items()),
+                ", ".join(f"{name} {value}" for name, value in one.settings.items() if value),
             ]
             for key, one in fits.items()
         ],
@@ -189,7 +189,7 @@ def _with_error(frame: pd.DataFrame, name: str, error: str, write: Callable[[Any
 def decision_tables(advice: Any, information: Any, frontier: Any) -> dict[str, Table | None]:
     tables: dict[str, Table | None] = {}
     scores = {
-        "catch": ("Quota", number),
+        "catch": ("Quota", lambda catch: number(catch, 4)),
         "worth": ("Value", str),
         "risk": ("Risk", percent),
         "variability": ("Yearly change", percent),
@@ -209,13 +209,8 @@ def decision_tables(advice: Any, information: Any, frontier: Any) -> dict[str, T
     if frontier is not None:
         points = frontier.table()
         points = points.assign(worth=_with_error(points, "value", "value_se", lambda value: number(value, 4)))
-        limits = {"max_risk": "Risk", "max_change": "Change"}
-        points["limit"] = [
-            f"{limits[row.varied]} up to {percent(row.setting)}"
-            if pd.notna(row.setting)
-            else f"{limits[row.varied]} free"
-            for row in points.itertuples()
-        ]
+        limits = {"policy": "As advised", "max_risk": "Risk up to {}", "max_change": "Change up to {}"}
+        points["limit"] = [limits[row.varied].format(percent(row.setting)) for row in points.itertuples()]
         tables["frontier"] = _picked(points, {"limit": ("Limit", str)} | scores)
     if information is not None:
         gains = information.table().rename_axis("question").reset_index()

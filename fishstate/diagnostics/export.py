@@ -1,0 +1,48 @@
+"""A fit with the groups that ArviZ's plots of priors and predictive checks need."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from fishstate.core.fit import DEFAULT_SEED, Fit
+from fishstate.diagnostics import fitted
+from fishstate.diagnostics.predictive import prior_replicates
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+
+def to_arviz(fit: Fit, seed: int = DEFAULT_SEED) -> xr.DataTree:
+    """`fit.tree`, with `prior`, `prior_predictive` and `posterior_predictive` beside the `observed_data`.
+
+    The last three have one variable, `observed`, along `point`, which has the coordinates `series` and `time`.
+    """
+    import xarray as xr
+
+    rng, seen = np.random.default_rng(seed), fitted.observations(fit)
+    labels = {
+        "point": seen.index,
+        "series": ("point", seen.series.to_numpy(str)),
+        "time": ("point", seen.year),
+    }
+
+    def group(series: fitted.Arrays, chains: int) -> xr.Dataset:
+        values = np.hstack([series[name] for name in seen.series.unique()]).reshape(chains, -1, len(seen))
+        sample = {"chain": np.arange(chains), "draw": np.arange(values.shape[1])}
+        return xr.Dataset({"observed": (("chain", "draw", "point"), values)}, labels | sample)
+
+    before = fit.system.prior_draws(fit.size, rng)
+    prior = replace(
+        fit, draws={name: before[name][None] for name in fit.system.free}, states={}, sample_stats={}
+    )
+    tree = fit.tree.copy()
+    tree["prior"] = prior.tree["posterior"].to_dataset().drop_vars("year").drop_attrs()
+    tree["observed_data"] = xr.Dataset({"observed": ("point", seen.observed)}, labels)
+    tree["prior_predictive"] = group(prior_replicates(fit, rng)[0], 1)
+    tree["posterior_predictive"] = group(
+        fitted.replicates(fit, rng, fit.size), tree["posterior"].sizes["chain"]
+    )
+    return tree
