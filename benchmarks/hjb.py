@@ -1,7 +1,7 @@
 """The HJB solver beside QuantEcon's DiscreteDP, and on 1,000 draws: `python -m benchmarks.hjb`.
 
-Both solve the cod diffusion's Markov chain on one grid. DiscreteDP needs the chain in discrete time and a list
-of catches; these are 2 apart, so that its rule is within 1 of the best. Building its arrays is not timed.
+Both solve the cod diffusion's Markov chain on one grid. DiscreteDP needs the chain in discrete time and a
+list of catches; these are 2 apart, so its rule is within 1 of the best. Building its arrays is not timed.
 """
 
 import math

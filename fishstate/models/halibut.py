@@ -73,8 +73,8 @@ def halibut(simultaneous: bool = True) -> Model:
     """The five equations. The stock needs each of `SERIES` and `COVARIATES` as a covariate.
 
     Only the subtraction of removals fixes the scale of the stock, and weakly, so anchor it with a prior on
-    `initial_stock` or with a survey. The state, `process_sd` and `initial_sd` are shares of `initial_stock`, and
-    `surplus` is what an escapement of that size gains in a year. The paper leaves out the Jacobian of the
+    `initial_stock` or with a survey. The state, `process_sd` and `initial_sd` are shares of `initial_stock`,
+    and `surplus` is what an escapement of that size gains in a year. The paper leaves out the Jacobian of the
     simultaneous equations; `simultaneous=False` does the same.
     """
     return Model(

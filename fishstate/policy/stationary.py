@@ -25,6 +25,10 @@ def stationary_profit(system: System, economics: Economics, solver: str) -> Expr
     return profit
 
 
+def _changing(system: System) -> list[str]:
+    return sorted(system.uses(f"next:{name}" for name in system.states) & {*system.covariates, "year"})
+
+
 def stationary_rate(system: System, economics: Economics, solver: str) -> tuple[float, tuple[str, ...]]:
     """The yearly discount rate, and warnings of what had to be held still."""
     notes = []
@@ -32,10 +36,9 @@ def stationary_rate(system: System, economics: Economics, solver: str) -> tuple[
         notes.append(
             f"{solver} looks infinitely far ahead, so it discounts at {LEAST_RATE:g} a year, not less."
         )
-    used = system.uses(f"next:{name}" for name in system.states)
-    if changing := sorted(used & {*system.covariates, "year"}):
+    if changing := system.built(_changing):
         notes.append(
-            f"{solver} holds {' and '.join(changing)} still: a covariate at its mean, and the year at the next."
+            f"{solver} holds {' and '.join(changing)} still: a covariate at its mean, the year at the next."
         )
     return max(economics.discount_rate, LEAST_RATE), tuple(notes)
 
@@ -61,6 +64,4 @@ def unplanned(economics: Economics, management: Management, solver: str) -> list
     names = ", ".join(name for name, value in settings.items() if value)
     if not names:
         return []
-    return [
-        f"{solver} takes no account of {names} in finding its rule, only in scoring it. The solver 'sops' does."
-    ]
+    return [f"{solver} takes no account of {names} in finding its rule, only in scoring it. SOPS does."]

@@ -77,7 +77,7 @@ def assessed() -> Stock:
 
 
 def recover(paths: int, seed: int, **settings: Any) -> dict[str, float]:
-    """The published KS estimator on `paths` independent histories of the linear fit, fished at a fixed rate."""
+    """The published KS estimator on independent histories of the linear fit, fished at a fixed rate."""
     model = replace(diffusion(), substeps=_SUBSTEPS) + Part(
         parameters={
             "r": Parameter((0.5, 4.0)),

@@ -1,4 +1,4 @@
-"""Berck and Johns (1985): a Kalman filter for Pacific halibut, a quota rule, and what better estimates are worth.
+"""Berck and Johns (1985): a Kalman filter for Pacific halibut, a quota rule and the value of information.
 
 The paper prints its coefficients and its filter's course but none of its inputs, so its fit cannot be
 repeated. The rule and the printed tables are recomputed, and the estimator is tried on synthetic data.
@@ -37,13 +37,13 @@ QUOTA_PROBLEM = LinearQuadratic(A=1.3, B=-1.13, g=51.12, h=197.23, G=0.000576, H
 PERIODS, QUOTA_1982 = 15, 5430.0
 PRINTED_RULE = (-6279.0, 0.467)
 NOTES = (
-    "The paper gives no input series, noise variances or standard errors. Rows that begin with 'synthetic' or "
-    "'recovery' use data simulated from its coefficients; 'published' is then the simulation's truth or the "
-    "printed tables' typical value.",
+    "The paper gives no input series, noise variances or standard errors. Rows that begin with 'synthetic' "
+    "or 'recovery' use data simulated from its coefficients; 'published' is then the simulation's truth or "
+    "the printed tables' typical value.",
     "No natural reading gives the published cost of 0.129 for each unit of estimation variance. The cost of "
     "process variance, 0.140, is the nearest.",
-    "The terminal term is printed as +Gx², and read as −Gx². The steady state of 31,000 t is a deviation from "
-    "1982, so the stock settles near 62,000 t.",
+    "The terminal term is printed as +Gx², and read as −Gx². The steady state of 31,000 t is a deviation "
+    "from 1982, so the stock settles near 62,000 t.",
     "The paper's likelihood leaves out the Jacobian of its simultaneous equations. That biases c3, e3 and h2 "
     "towards zero, however long the series.",
 )
@@ -120,7 +120,7 @@ def _anchored() -> System:
 def filtered(stock: Stock) -> dict[str, np.ndarray]:
     """The filter at the true parameters: the `predicted` and `updated` stock by year, and their sds."""
     system = _anchored()
-    course, found = run_filter(system, stock, truth(system)), {}
+    course, found = run_filter(system, stock, truth(system)), dict[str, np.ndarray]()
     for kind in ("predicted", "updated"):
         mean, sd = ANCHOR["initial_stock"] * np.array(getattr(course, kind)["relative_stock"])[:, 0, :-1]
         found |= {kind: mean, f"{kind}_sd": sd}

@@ -78,7 +78,7 @@ def test_the_five_equations_recover_what_the_data_identify(fishery, method):
 
 
 def test_the_jacobian_gives_the_filter_no_false_peak():
-    # Taken from the means themselves rather than their linearisation, it gave these data a higher one at c3 = 3.
+    # Taken from the means and not their linearisation, it gives these data a higher one at c3 = 3.
     fit = fs.fit(halibut(), synthetic_stock(), "ekf", parameters=ANCHOR, starts=16, draws=20)
     assert fit.converged and 0.45 < fit.best["c3"] < 0.85
 

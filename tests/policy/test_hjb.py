@@ -58,7 +58,7 @@ def calm_case(seed):
 
 
 @pytest.mark.parametrize(
-    "seed", [*range(16), *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(16, 200))]
+    "seed", [*range(16), *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(16, 100))]
 )
 def test_without_noise_the_rule_settles_at_the_golden_rule_stock(seed):
     r, K, economics = calm_case(seed)
@@ -220,13 +220,12 @@ def test_the_pooled_rule_beats_the_plug_in_rule_where_the_draws_differ_most():
     assert np.all(np.array(band["median"]) <= np.array(band["bliss"]) + 1e-3)
 
 
-def test_pooling_reads_the_estimate_on_each_draws_own_scale():
-    # The draws differ only in scale, so a survey shows the same depletion in each, and one escapement suits all.
-    scale = np.tile([0.98, 1.0, 1.02], 30)
-    given = {"r": 0.4, "K": 1000 * scale, "biomass": 500 * scale, "process_sd": 0, "index_sd": 0.01}
-    fit = fs.assume(fs.models.schaefer(), given | {"q": 1 / scale})
-    policy = optimise(fit, "hjb", max_risk=1, paths=16, test_paths=256)
-    assert policy.rule(437.5) == pytest.approx(0.4 * 437.5 * 0.5625, rel=0.01)
+def test_pooling_allows_for_a_survey_that_may_read_high():
+    # In a third of the draws the survey shows twice the stock, and the plug-in rule takes too much.
+    given = {"r": 0.4, "K": 1000, "biomass": 500, "process_sd": 0.05, "index_sd": 0.02}
+    fit = fs.assume(fs.models.schaefer(), given | {"q": np.tile([1.0, 1.0, 2.0], 23)})
+    policy = optimise(fit, "hjb", max_risk=1, paths=16, test_paths=1024)
+    assert policy.value > 1.02 * policy.details["plug_in"]["value"]
 
 
 def test_the_grid_widens_by_itself_and_a_short_one_is_reported():

@@ -5,7 +5,7 @@ import fishstate as fs
 from fishstate.policy.hjb import solve_draws
 from fishstate.studies import cod_sde, reproduce
 
-# Solved independently at h = 0.25: moratorium, catch at 1250, 1500, 2000, 2500, value at 500, 1000, 1500, 2000.
+# Solved independently at h = 0.25: the moratorium, the catch at STOCKS, and value at 500, 1000, 1500, 2000.
 REFERENCE = {
     ("calm", 0.05): (1227, [16.3, 177.6, 398.9, 523.5], [29541, 32904, 34536, 35465]),
     ("calm", 0.10): (1206, [31.0, 188.3, 404.0, 526.1], [12236, 15180, 16715, 17599]),

@@ -2,9 +2,9 @@
 
     δV = max over u ≥ 0 of  Π(B, u) + b V′ + ½ σ² V″
 
-On a grid of spacing h the chain moves up at rate σ²/2h² + max(b, 0)/h, and down at σ²/2h² + max(−b, 0)/h. Zero
-absorbs and the top reflects. The error is of first order in h. One round of policy iteration is one pass up
-the grid, which improves the rule and eliminates, and one pass down, which substitutes back.
+On a grid of spacing h the chain moves up at rate σ²/2h² + max(b, 0)/h, and down at σ²/2h² + max(−b, 0)/h.
+Zero absorbs and the top reflects. The error is of first order in h. A round of policy iteration is one pass
+up the grid, which improves the rule and eliminates, and one pass down, which substitutes back.
 
 A yearly model enters through its diffusion limit: the mean and variance of one step.
 """
@@ -39,7 +39,7 @@ def _holding(drift: Expr, most: Expr) -> Expr:
     return catch
 
 
-def coefficients(system: System) -> tuple[Expr, Expr, Expr, Expr]:
+def coefficients(system: System) -> tuple[Any, ...]:
     """The biomass's yearly drift and variance, the catch rate that holds it still, and the largest rate."""
     (name,), biomass, length = system.states, system.expression("biomass"), system.step_length
     calm = {symbol(shock): 0.0 for shock in system.shocks}
@@ -81,7 +81,7 @@ def _peak(hamiltonian: Expr, start: Expr, low: Any, high: Expr) -> Expr:
 def _improved(
     system: System, profit: Expr, h: Expr, before: Expr, above: Expr, below: Expr, improving: Expr
 ) -> list[Expr]:
-    """The best catch, given the slopes of value `above` and `below`, with its profit and the chain's rates."""
+    """The best catch, given value's slopes `above` and `below`, with its profit and the chain's rates."""
     drift, variance, held, most = coefficients(system)
     calm, length = {symbol(shock): 0.0 for shock in system.shocks}, system.step_length
     profit = replace([profit], calm | {CATCH: CATCH * length})[0] / length
@@ -109,11 +109,9 @@ def _program(system: System, profit: Expr, names: tuple[str, ...], lanes: int) -
     values = dict(zip(names, program.input("values", len(names), paths=True), strict=True))
     h, extinct = program.input("ends", 2, paths=True)
     discount, last = program.input("settings", 2)
-    (improving,) = program.input("improving", 1)
-    (state,), (above,), (before,) = (
-        program.series(key, 1, paths=True) for key in ("state", "slope", "catch")
-    )
-    (lowest,) = program.input("lowest_slope", 1, paths=True)
+    (state,) = program.series("state", 1, paths=True)
+    lowest, improving = program.input("round", 2, paths=True)
+    above, before = program.series("last", 2, paths=True)
 
     # A node's value is (earned + up × the next node's) / (up + lost). All terms are positive, so nothing
     # cancels, however far the rates exceed the discount.
@@ -125,15 +123,13 @@ def _program(system: System, profit: Expr, names: tuple[str, ...], lanes: int) -
     inner = fn.where(last > ROW, up, 0.0)
     scale = 1 / (lost + inner)
     earned = (flow + down * carry["earned"]) * scale
-    forward.record("catch", [catch])
-    own, onward = forward.keep([earned, inner * scale])
+    own, onward, catch = forward.keep([earned, inner * scale, catch])
     end = forward.close({"slope": above, "lost": lost * scale, "earned": earned, "spill": up * h * scale})
 
     backward = program.loop({"value": 0.0, "spill": end["spill"]}, reverse=True)
     value = own + onward * backward.carry["value"]
     spill = fn.where(last > ROW, onward, 1.0) * backward.carry["spill"]
-    backward.record("value", [value])
-    backward.record("spill", [spill])
+    backward.record("found", [value, catch, spill])
     backward.close({"value": value, "spill": spill})
     return program
 
@@ -141,7 +137,7 @@ def _program(system: System, profit: Expr, names: tuple[str, ...], lanes: int) -
 class Chain:
     """Policy iteration on an even grid from zero to each draw's `top`."""
 
-    description = "Markov-chain approximation"
+    refinement = 8  # How many times finer each grid is than the last.
     tolerance = 1e-10
 
     @staticmethod
@@ -160,7 +156,8 @@ class Chain:
         )
         states = problem.states(top * self.grid(points))
         least = problem.profit_at(states[:, :1], 0.0)
-        least = np.where(np.isfinite(least), least, problem.profit_at(states[:, :1], 1e-30 * top))
+        if not np.isfinite(least).all():  # As for log(catch): then extinction is merely very bad.
+            least = problem.profit_at(states[:, :1], 1e-30 * top)
         self._extinct, self._h = least / system.step_length / discount + 0 * top, top / (points - 1)
         program = system.built(_program, problem.profit, tuple(problem.values), 16 if draws > 4 else 1)
         self._bound = program.bind(
@@ -169,10 +166,8 @@ class Chain:
             ends=np.hstack([self._h, self._extinct]),
             settings=[discount, points - 2],
             state=states[:, 1:, None],
-            slope=np.zeros((len(top), 1, 1)),
-            catch=np.zeros((len(top), 1, 1)),
-            lowest_slope=0 * top,
-            improving=1.0,
+            round=0.0,
+            last=0.0,
         )
 
     def opening(self, value: np.ndarray, catch: np.ndarray) -> np.ndarray:
@@ -181,18 +176,14 @@ class Chain:
         An interpolated value has a stepped slope. With profit linear in catch, each step would open and close
         the fishery, and take a round to clear; so value the rule afresh.
         """
-        self._bound.update(improving=0.0)
-        value = self.round(value, catch)[0]
-        self._bound.update(improving=1.0)
-        return value
+        return self.round(value, catch, improving=False)[0]
 
-    def round(self, value: np.ndarray, catch: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    def round(self, value: np.ndarray, catch: np.ndarray, improving: bool = True) -> np.ndarray:
         """The improved rule's value, its catch, and the discounted biomass that it spills over the top."""
-        slope = np.diff(value, append=value[:, -1:]) / self._h
-        self._bound.update(slope=slope[:, 1:, None], lowest_slope=slope[:, :1], catch=catch[:, 1:, None])
-        found, zero = self._bound.run(), 0 * self._h
-        return (
-            np.hstack([self._extinct, found["value"][..., 0]]),
-            np.hstack([zero, found["catch"][..., 0]]),
-            np.hstack([zero, found["spill"][..., 0]]),
-        )
+        slope = (value[:, 1:] - value[:, :-1]) / self._h
+        last = np.zeros((*slope.shape, 2))
+        last[:, :-1, 0], last[..., 1] = slope[:, 1:], catch[:, 1:]
+        self._bound.update(round=slope[:, :1] * [1, 0] + [0, improving], last=last)
+        found = np.zeros((3, *value.shape))
+        found[0, :, :1], found[..., 1:] = self._extinct, self._bound.run()["found"].transpose(2, 0, 1)
+        return found

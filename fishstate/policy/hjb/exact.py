@@ -25,7 +25,7 @@ _GOLDEN = (math.sqrt(5) - 1) / 2
 _MATRIX_CELLS = 250_000  # Draws are evaluated in batches whose transition matrices stay in the cache.
 
 
-def spline(units: Any, points: int) -> tuple[Any, list[Any]]:
+def spline(units: Any, points: Any) -> tuple[Any, list[Any]]:
     """For a biomass in the grid's units: the middle one of three nodes, and their weights.
 
     The node below zero is zero again. Past the last node but one, the biomass is cut back.
@@ -52,7 +52,7 @@ def discounted_chain(following: np.ndarray, weights: np.ndarray) -> np.ndarray:
 
 
 def _program(system: System, profit: Expr, names: tuple[str, ...], order: int, room: int) -> Program:
-    """Paths are nodes, each draw has its own point, and rows are the steps of the search for the best catch."""
+    """Paths are nodes, each draw has its own point, and rows are steps in the search for the best catch."""
     program, (name,) = Program(LANES), system.states
     point = program.unknowns(room + len(names) + 1)
     values = dict(zip(names, point[room:-1], strict=True))
@@ -118,7 +118,7 @@ def _program(system: System, profit: Expr, names: tuple[str, ...], order: int, r
 class Exact:
     """Policy iteration on a grid from zero to each draw's `top`. `points` is a multiple of 16."""
 
-    description = "exact dynamic programming"
+    refinement = 4  # How many times finer each grid is than the last.
 
     @staticmethod
     def grid(points: int) -> np.ndarray:

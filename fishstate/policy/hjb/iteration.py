@@ -8,7 +8,7 @@ import numpy as np
 
 from fishstate.policy.hjb.chain import Chain
 from fishstate.policy.hjb.exact import Exact
-from fishstate.policy.hjb.problem import Problem, interpolate, quadrature
+from fishstate.policy.hjb.problem import Problem, interpolate
 
 Scheme = type[Chain] | type[Exact]
 MOST_ROUNDS = 200
@@ -18,7 +18,7 @@ _WIDENINGS = 8
 
 @dataclass(frozen=True)
 class Iterate:
-    """A rule and its value on `grid` × `top`, a row for each draw, and whether the value had stopped moving."""
+    """A rule and its value on `grid` × `top`, a row for each draw, and whether the value had settled."""
 
     grid: np.ndarray
     top: np.ndarray
@@ -68,10 +68,8 @@ def _refined(coarse: np.ndarray, table: np.ndarray, fine: np.ndarray) -> np.ndar
 
 def _first_top(problem: Problem, level: np.ndarray) -> np.ndarray:
     """Some sds of a step's noise above `level`."""
-    states, cases = problem.states(level), quadrature(problem.system.shocks, 3)
-    calm = problem.after(states, 0.0)
-    variance = sum(weight * (problem.after(states, 0.0, shocks) - calm) ** 2 for weight, shocks in cases)
-    return level * np.minimum(1.2 * np.exp(3 * np.sqrt(np.nan_to_num(variance)) / level), 3.0)
+    noise = np.nan_to_num(problem.noise(problem.states(level)))
+    return level * np.minimum(1.2 * np.exp(3 * noise / level), 3.0)
 
 
 def solve_by(
@@ -79,8 +77,8 @@ def solve_by(
 ) -> tuple[Iterate, Iterate]:
     """The solutions on the last grid but one and the last. `level` is the most that a stock holds in calm."""
     ladder = [points]
-    while len(ladder) < 2 or ladder[-1] > 64:
-        ladder.append(max(32, ladder[-1] // 64 * 16))
+    while len(ladder) < 2 or ladder[-1] > 128:
+        ladder.append(max(32, ladder[-1] // (16 * scheme.refinement) * 16))
     tops = _first_top(problem, level) if top is None else np.full(level.shape, float(top))
     fine = iterate(scheme, problem, tops, ladder[-1], None)
     for _ in range(_WIDENINGS if top is None else 0):

@@ -26,7 +26,7 @@ DESCRIPTIONS = {
 class Optimum:
     """The best rule for each draw, were its parameters and biomass known, over an infinite horizon.
 
-    Methods take biomasses and give arrays of shape (draws, biomasses); properties have one entry for each draw.
+    Methods take biomasses and give arrays of shape (draws, biomasses); properties have an entry a draw.
     `draws` are their places in the fit, and `level` their unfished (or, if larger, present) biomass.
     """
 
@@ -54,7 +54,7 @@ class Optimum:
         return self.quota(biomass)
 
     def quota(self, biomass: Any) -> np.ndarray:
-        """The catch to fix for a whole step. A rate is kept up, but not so as to overshoot the steady state."""
+        """The catch to fix for a whole step. A rate is kept up, short of overshooting the steady state."""
         biomass, steady = _biomasses(biomass), self.steady_state[:, None]
         catch = self.fine.at(self.fine.catch, biomass)
         if self.method == "exact":
@@ -84,7 +84,7 @@ class Optimum:
 
     @cached_property
     def steady_state(self) -> np.ndarray:
-        """The biomass at which the rule holds the stock in calm (the largest, if several); 0 if it mines it."""
+        """Where the rule holds the stock in calm (the largest, if several); 0 if it fishes it out."""
         grid, change = self.fine.grid, self._change
         growing = change > 1e-9 * self.fine.top
         growing[:, 0] = False
@@ -150,7 +150,8 @@ class Optimum:
     @cached_property
     def evidence(self) -> dict[str, Any]:
         """Of the worst draw: the `rounds` on the last grid, the share by which value moved from the grid of
-        `coarser_points` (`grid_change`), and the discounted share of the stock lost over the `top` (`spill`)."""
+        `coarser_points` (`grid_change`), and the discounted share of the stock lost over the `top` (`spill`).
+        """
         fine, probe = self.fine, self.level * [0.25, 0.5, 1.0]
         value, rough = self.value(probe), self.coarse.at(self.coarse.value, probe)
         change = abs(value - rough).max(axis=1) / np.maximum(abs(value).max(axis=1), 1e-300)
@@ -178,7 +179,7 @@ class Optimum:
             (np.isnan(self.moratorium) & self.solved, "fishing never pays, so the moratorium has no end"),
             (
                 (self.steady_state == 0) & self.solved,
-                "the most profitable rule fishes the stock out, as it grows slower than money is discounted",
+                "the most profitable rule fishes the stock out",
             ),
         ):
             if affected.any():

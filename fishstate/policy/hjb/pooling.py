@@ -2,8 +2,8 @@
 
 A survey reads differently in each draw, so each has the common grid of estimates at its own scale. Each round
 values the rule in every draw, and finds how often, discounted, the draw stands at each node. The new catch at
-a node is the best for the draws weighted so. The weights move with the rule, so a step is halved until the mean
-value of the present stock rises. The estimate is taken to be free of sampling error.
+a node is the best for the draws weighted so. The weights move with the rule, so a step is halved until the
+mean value of the present stock rises. The estimate is taken to be free of sampling error.
 """
 
 from __future__ import annotations
@@ -38,7 +38,7 @@ class _Chains:
             self.start[np.arange(len(scales)), np.maximum(middle.astype(int) + offset, 0)] += share
 
     def outcomes(self, quota: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The expected profit at each draw's nodes, and the next biomass in each case, in the grid's units."""
+        """The expected profit at each draw's nodes, and the next biomass in each case, in grid units."""
         problem, profit, following = self.problem, np.zeros(self.states.shape), []
         for weight, shocks in self.cases:
             now = {**problem.values, **shocks, problem.state: self.states}

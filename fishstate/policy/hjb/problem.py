@@ -35,8 +35,8 @@ def require_one_state(system: System) -> None:
 
 @dataclass(frozen=True)
 class Problem:
-    """`profit` is an expression in the state and `catch`. `values` has a column, of shape (draws, 1), for each
-    other symbol of the profit and the dynamics. Methods take and give arrays of shape (draws, points)."""
+    """`profit` is an expression in the state and `catch`. `values` has a column, of shape (draws, 1), for
+    each other symbol of the profit and the dynamics. Methods take and give arrays of (draws, points)."""
 
     system: System
     profit: Expr
@@ -82,11 +82,21 @@ class Problem:
         step = self.system.step if shocks else self.system.calm_step
         return self.system.biomass(now | step(now))
 
-    def drift(self, states: np.ndarray, rate: np.ndarray) -> np.ndarray:
-        """How fast the biomass of a continuous-time model changes without noise."""
+    def _of_biomass(self, term: str, states: np.ndarray, rate: Any) -> np.ndarray:
         slope = jacobian([self.system.expression("biomass")], [symbol(self.state)])[0, 0]
         now = {**self.values, **self.no_shocks, self.state: states, "catch": rate}
-        return evaluate([slope * self.system.expression(f"drift:{self.state}")], now)[0]
+        return evaluate([slope * self.system.expression(f"{term}:{self.state}")], now)[0]
+
+    def drift(self, states: np.ndarray, rate: Any) -> np.ndarray:
+        """How fast the biomass of a continuous-time model changes without noise."""
+        return self._of_biomass("drift", states, rate)
+
+    def noise(self, states: np.ndarray) -> np.ndarray:
+        """About the sd of the biomass after a step without fishing, or after a year in continuous time."""
+        if self.system.continuous:
+            return abs(self._of_biomass("diffusion", states, 0.0))
+        calm, cases = self.after(states, 0.0), quadrature(self.system.shocks, 3)
+        return np.sqrt(sum(w * (self.after(states, 0.0, shocks) - calm) ** 2 for w, shocks in cases))
 
     @property
     def no_shocks(self) -> dict[str, float]:

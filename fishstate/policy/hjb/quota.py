@@ -34,8 +34,8 @@ def solve(fit: Fit, economics: Economics, management: Management, seed: int, **o
     optimum, centre = solve_draws(fit, economics, **options), central(fit)
     if not optimum.solved.any():
         raise UnsupportedError(
-            f"HJB cannot serve {fit.system.name}: policy iteration converged in no draw. Check that its step and "
-            "the profit are defined at every biomass and catch, or use the solver 'sops'."
+            f"HJB cannot serve {fit.system.name}: policy iteration converged in no draw. Check that its "
+            "step and the profit are defined at every biomass and catch, or use the solver 'sops'."
         )
     level = float(np.median(optimum.level))
     details: dict[str, Any] = {
@@ -79,7 +79,7 @@ def _pooled(world: World, optimum: Optimum, centre: dict[str, float]) -> Grid:
 
 
 def _scales(optimum: Optimum, centre: dict[str, float], management: Management) -> np.ndarray:
-    """For each draw, the true biomass over the one that central catchabilities would read from its surveys."""
+    """For each draw, the true biomass over what central catchabilities would read from its surveys."""
     problem = optimum.problem
     system, values = problem.system, dict(problem.values)
     names = [name for name in system.indices if management.surveys is None or name in management.surveys]

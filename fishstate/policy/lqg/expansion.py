@@ -52,13 +52,16 @@ class Expansion:
 
     @property
     def unit_error(self) -> np.ndarray:
-        """The covariance of an error of unit variance in biomass, shared in proportion by the fished states."""
+        """The covariance of an error of unit variance in biomass, shared alike by the fished states."""
         larger = states_at(self.system, self.values, self.biomass * (1 + 1e-6))
         direction = np.array(list(larger.values())) - self.states
         return np.outer(direction, direction) / (direction @ self.gradient) ** 2
 
     def filter_covariance(self) -> np.ndarray | None:
-        """The settled covariance of the Kalman estimate, just after a step's observations; None without any."""
+        """The settled covariance of the Kalman estimate, just after a step's observations.
+
+        None if nothing is observed, or if the observations have no value at this point.
+        """
         system, states = self.system, {name: symbol(name) for name in self.system.states}
         seen = [system.observe(name, states) for name, o in system.observations.items() if o.kind != "prior"]
         if not seen:
@@ -66,6 +69,8 @@ class Expansion:
         values = _with_series(system, self.values)
         slopes = _numbers(jacobian([mean for mean, _ in seen], list(states.values())), values)
         errors = np.diag(_numbers(np.array([sd for _, sd in seen]), values) ** 2)
+        if not (np.isfinite(slopes).all() and np.isfinite(errors).all()):
+            return None
         A, updated = self.problem.A, np.zeros_like(self.noise)
         for _ in range(1000):
             predicted = A @ updated @ A.T + self.noise
