@@ -135,7 +135,7 @@ class Experiment:
         budget = (
             400
             if not self.baseline.noisy
-            else (12 if len(self.groups) == 1 else 4) * (self.points.shape[1] + 2)
+            else (8 if len(self.groups) == 1 else 3) * (self.points.shape[1] + 2)
         )
         self.points = self.space.climb(
             self.loop, self.points, ROUGH if self.baseline.noisy else FINE, budget

@@ -17,7 +17,7 @@ from fishstate.policy.manager import Manager, manager_of
 from fishstate.policy.world import SCORING, TUNING, World
 
 _MOST_VALUES = 200
-_TRUTHS, _DONORS = 256, 32
+_TRUTHS, _DONORS = 512, 32
 
 
 @dataclass(frozen=True)

@@ -27,7 +27,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _CUTS, _JOINT_CUTS = 3, 5
-_PATHS_PER_GROUP = 64
+_PATHS_PER_GROUP = 32
 
 
 @dataclass(frozen=True, eq=False, repr=False)

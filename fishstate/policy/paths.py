@@ -9,6 +9,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
+from functools import lru_cache
 from typing import Any
 from zlib import crc32
 
@@ -19,6 +20,27 @@ from fishstate.core.fit import Fit
 from fishstate.core.simulate import observation_errors
 from fishstate.policy.management import Forecast
 from fishstate.policy.manager import fished_states
+
+_REMEMBERED_SIZE = 2**19
+
+
+def _stream(name: str, key: tuple[int, ...]) -> np.random.Generator:
+    return np.random.default_rng([crc32(name.encode()), *key])
+
+
+def _paired(half: np.ndarray, sign: int) -> np.ndarray:
+    whole = np.empty((len(half), 2 * half.shape[1]))
+    whole[:, ::2], whole[:, 1::2] = half, sign * half
+    whole.flags.writeable = False
+    return whole
+
+
+def _normals(name: str, key: tuple[int, ...], steps: int, count: int, sign: int) -> np.ndarray:
+    return _paired(_stream(name, key).standard_normal((steps, count // 2)), sign)
+
+
+# Drawing the numbers takes as long as running a rule on them, and one question after another needs the same.
+_remembered = lru_cache(maxsize=16)(_normals)
 
 
 class Paths:
@@ -35,17 +57,13 @@ class Paths:
             self.draws |= {k: np.broadcast_to(v, self.count) for k, v in self.system.initial(values).items()}
 
     def _rng(self, name: str) -> np.random.Generator:
-        return np.random.default_rng([crc32(name.encode()), *self.key])
-
-    def _paired(self, half: np.ndarray, sign: int) -> np.ndarray:
-        whole = np.empty((len(half), self.count))
-        whole[:, ::2], whole[:, 1::2] = half, sign * half
-        return whole
+        return _stream(name, self.key)
 
     def normal(self, name: str, steps: int = 0, sign: int = -1) -> np.ndarray:
         steps = steps or self.steps
         if len(self._known.get(name, ())) < steps:
-            self._known[name] = self._paired(self._rng(name).standard_normal((steps, self.count // 2)), sign)
+            draw = _remembered if steps * self.count <= _REMEMBERED_SIZE else _normals
+            self._known[name] = draw(name, self.key, steps, self.count, sign)
         return self._known[name][:steps]
 
     def lognormal(self, name: str, sd: float, sign: int) -> np.ndarray:
@@ -55,9 +73,11 @@ class Paths:
 
     def survey_error(self, name: str) -> np.ndarray:
         key = f"survey:{name}"
+        if self.system.observations[name].degrees is None:
+            return self.normal(key)
         if key not in self._known:
             errors = observation_errors(self.system, name, self._rng(key), (self.steps, self.count // 2))
-            self._known[key] = self._paired(errors, -1)
+            self._known[key] = _paired(errors, -1)
         return self._known[key]
 
     def driver(self, name: str, steps: int = 0) -> np.ndarray:
@@ -70,7 +90,7 @@ class Paths:
         record = stock.covariates[name]
         past = record[~np.isnan(record)]
         shares = self._rng("covariates").random((steps, self.count // 2))
-        series = self._paired(past[(shares * len(past)).astype(int)], 1)
+        series = np.repeat(past[(shares * len(past)).astype(int)], 2, axis=1)
         if not np.isnan(record[-1]):
             series[0] = record[-1]
         return series
@@ -81,7 +101,7 @@ class Paths:
             if not np.isin(truth, (0, 1)).all():
                 raise InputError(f"'{forecast.of}' is not always 0 or 1, so its forecast cannot be binary.")
             chance = self._rng(f"forecast:{name}").random((self.steps, self.count // 2))
-            return np.where(self._paired(chance, 1) < forecast.skill, truth, 1 - truth)
+            return np.where(_paired(chance, 1) < forecast.skill, truth, 1 - truth)
         if forecast.skill == 1:
             return truth
         # As variable as the truth, so that a forecast without skill still moves the quota.

@@ -160,7 +160,7 @@ def solve(
     if is_default_grid(world, rules[0]) and not search.bend_price and world.fit.size == 1:
         found = _without_noise(world, rules, hold, bounds)
     else:
-        found = search.best(search.starts[: len(given) or 2], FINE)
+        found = search.best(search.starts[: len(given) or 2], ROUGH / 10 if search.bend_price else FINE)
     vector, price, converged = search.vector(found), 0.0, bool(found.converged[0])
     if tuning.excess(vector) > 0:
         vector, price = search.within_limit(vector)
