@@ -39,12 +39,12 @@ SHOCK_NODES = np.linspace(-0.2, 0.2, 5)
 PATHS, FRESH_PATHS = 8192, 65_536
 
 NOTES = (
-    "The published values come from 500 paths, with a standard error of 0.2 to 0.4, and from the paths that "
-    "the rules were tuned on. These come from fresh paths.",
-    "The sum runs over years 1 to 50, and a shock acts on the growth into its own year. As printed, the values "
-    "would be 6% higher, and the 3-D rule would see the coming shock.",
-    "Part of each gain under a cycle or AR(2) needs no forecast, as the stock itself shows the phase: "
-    "that part is refit_gain_percent.",
+    "The published values come from 500 paths, with a standard error of 0.2 to 0.4, and from the paths "
+    "that the rules were tuned on. These come from fresh paths.",
+    "The sum runs over years 1 to 50, and a shock acts on the growth into its own year. As printed, the "
+    "values would be 6% higher, and the 3-D rule would see the coming shock.",
+    "Part of each gain under a cycle or AR(2) needs no forecast, as the stock itself shows the phase: that "
+    "part is refit_gain_percent.",
 )
 
 

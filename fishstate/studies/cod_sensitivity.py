@@ -1,7 +1,7 @@
 """Moxnes (2002), Policy sensitivity analysis: simple versus complex fishery models.
 
-A rule is optimised in each of the aggregate and cohort models, under two economics, and then run in the cohort
-model. A year's profit, for catch H, effort e and fleet capacity e₀, is
+A rule is optimised in each of the aggregate and cohort models, under two economics, and then run in the
+cohort model. A year's profit, for catch H, effort e and fleet capacity e₀, is
 
     variable   (10 − 2H)·H − (3.7 + 0.8·(e/e₀)²)·e − 1.8·e₀,   with e₀ optimised
     constant   8H − 4.5·e − 0.9
@@ -66,13 +66,15 @@ _WELL_DETERMINED = {"cohort": (2, 3, 4, 5), "historical": (2, 3, 4), "simulated"
 PATHS, FRESH_PATHS = 4096, 16_384
 
 NOTES = (
-    "The published values come from 100 paths, with a standard error of 0.5 to 2. These come from fresh paths.",
-    "The historical model as printed (a = 0.89) is 9% to 13% above its published values. historical_fitted has "
-    "a = 0.85, a figure that is not in the paper: it was chosen to match them.",
-    "Losses are those of the published rules in the cohort model. Those marked reoptimised use the rules found here.",
+    "The published values come from 100 paths, with a standard error of 0.5 to 2. These come from fresh "
+    "paths.",
+    "The historical model as printed (a = 0.89) is 9% to 13% above its published values. historical_fitted "
+    "has a = 0.85, a figure that is not in the paper: it was chosen to match them.",
+    "Losses are those of the published rules in the cohort model. Those marked reoptimised use the rules "
+    "found here.",
     "The published gain of 16.1% and losses of 22.3% and 7.4% cannot all hold: the losses imply 19.2%.",
-    "The reduction as printed (form A) is far from the published coefficients. Form B regresses "
-    "s[t+1] − s[t] + H[t] instead; it comes close, but is a guess at what was done.",
+    "The reduction as printed (form A) is far from the published coefficients. Form B regresses s[t+1] − "
+    "s[t] + H[t] instead; it comes close, but is a guess at what was done.",
 )
 
 
@@ -166,7 +168,7 @@ def _wrong_rules(variable: Experiment, reference: Outcome) -> list[Row]:
 
 
 def reduction(rate: float, seed: int = DEFAULT_SEED) -> dict[str, np.ndarray]:
-    """Escapements, and the surplus that follows in forms "a" and "b", in 20 cohort histories of 1,000 years."""
+    """Escapements, and the surplus in forms "a" and "b", in 20 cohort histories of 1,000 years."""
     paths = project(
         world("cohort"), ConstantRate(rate), None, MANAGEMENT, paths=20, seed=seed, horizon=1001, record=True
     ).trajectories

@@ -1,6 +1,7 @@
 """Miller and others (2019), Optimal harvest responses to environmental forecasts.
 
-The manager sees each age with lognormal error, and a forecast q of whether the next period is bad. The quota is
+The manager sees each age with lognormal error, and a forecast q of whether the next period is bad.
+The quota is
 
     h = max(0, φ + γ·B̂) · (1 + λq)
 
@@ -40,12 +41,13 @@ PUBLISHED = {
 _STEPS, _DISCOUNT = 101, 0.95
 
 NOTES = (
-    "The paper's figures and supplement were not at hand. The ranges of r (0.2 to 1) and of assessment error "
-    "(0 to 0.8), and the start at the unfished stock, were chosen to match its text; only the −18% needed no choice.",
-    "The escapement rule's 15% is not the worth of information: a coin toss earns as much, because any excuse to "
-    "fish less softens a rule that overreacts. net_value_percent takes that away.",
-    "For anchoveta the paper gives ranges only: a response of 12% to 54%, worth 1% at most. Without assessment "
-    "error the ages are nearly collinear, and the response is not determined.",
+    "The paper's figures and supplement were not at hand. The ranges of r (0.2 to 1) and of assessment "
+    "error (0 to 0.8), and the start at the unfished stock, were chosen to match its text; only the −18% "
+    "needed no choice.",
+    "The escapement rule's 15% is not the worth of information: a coin toss earns as much, because any "
+    "excuse to fish less softens a rule that overreacts. net_value_percent takes that away.",
+    "For anchoveta the paper gives ranges only: a response of 12% to 54%, worth 1% at most. Without "
+    "assessment error the ages are nearly collinear, and the response is not determined.",
 )
 
 
@@ -77,7 +79,7 @@ class Response:
 
 @dataclass(frozen=True)
 class Experiment:
-    """One stock, one form of rule and one assessment error `sd`. Rules are scored on `fresh` times `paths`."""
+    """One stock, form of rule and assessment error `sd`. Rules are scored on `fresh` times `paths`."""
 
     fit: Fit
     starts: Sequence[Rule]
