@@ -20,6 +20,7 @@ from fishstate.core.progress import announce
 from fishstate.models import shocks
 from fishstate.models.aggregate import aggregate
 from fishstate.policy import Escapement, Forecast, Grid, Management, Outcome, Policy, optimise, project
+from fishstate.studies.gains import outcome_of, percent_row
 from fishstate.studies.moxnes import effort, fifty_years, grid
 from fishstate.studies.reproduction import Reproduction, Row
 
@@ -101,14 +102,13 @@ class Experiment:
         forecasts = {f"w{k}": Forecast("shock", horizon=k) for k in range(1, years + 1)}
         return self.shifted(forecasts, forecasts=forecasts)
 
-    def value(self, key: str, published: float | None, outcome: Outcome, note: str = "") -> Row:
-        return Row(f"{self.case}.{key}", published, outcome.value, outcome.value_se, note)
+    def value(self, key: str, published: float | None, scored: Policy | Outcome) -> Row:
+        return Row(f"{self.case}.{key}", published, scored.value, scored.value_se)
 
     def gain(
         self, key: str, published: float | None, policy: Policy, over: Policy | None = None, note: str = ""
     ) -> Row:
-        gain = policy.outcome.gain(over.outcome if over else self.baseline)
-        return Row(f"{self.case}.{key}_percent", published, gain.percent, gain.percent_se, note)
+        return percent_row(f"{self.case}.{key}", published, policy, over or self.baseline, note)
 
     def nodes(self, key: str, published: tuple[float, ...], policy: Policy) -> list[Row]:
         found = policy.rule.parameters
@@ -122,11 +122,11 @@ def _white_noise(white: Experiment, nine: Policy) -> list[Row]:
     one, escapement = white.forecast(1), white.best(Escapement(2.0))
     unpaired = "Paired paths and exact dynamic programming give 3.25; unpaired runs would explain 3.0."
     return [
-        white.value("value", 55.86, white.refitted.outcome),
+        white.value("value", 55.86, white.refitted),
         *white.nodes("theta", (-0.16, 0.86, 1.87), white.refitted),
         Row("white_noise.escapement", 2.14, escapement.rule.parameters["level"]),
         white.gain("gain_3d", 0.03, white.three_inputs, note="The published gain is overfitting."),
-        white.value("forecast_value", 57.56, nine.outcome),
+        white.value("forecast_value", 57.56, nine),
         white.gain("forecast_gain", 3.0, nine, note=unpaired),
         *white.nodes("forecast_theta", (-0.15, 0.85, 1.85), nine),
         *(Row(f"white_noise.kappa_{k}", None, nine.rule.shift[f"w{k}"]) for k in (1, 2, 3)),
@@ -140,19 +140,19 @@ def _cycle(cycle: Experiment, one: Policy) -> list[Row]:
     full = cycle.three_inputs
     return [
         cycle.value("baseline_value", 56.05, cycle.baseline),
-        cycle.value("value_3d", 58.84, full.outcome),
+        cycle.value("value_3d", 58.84, full),
         cycle.gain("gain_3d", 5.0, full),
-        cycle.value("forecast_value", 58.79, one.outcome),
+        cycle.value("forecast_value", 58.79, one),
         cycle.gain("forecast_gain", 4.9, one),
         *cycle.nodes("forecast_theta", (-0.12, 1.00, 1.84), one),
         Row("cycle.kappa_1", -2.90, one.rule.shift["w1"]),
         cycle.gain("3d_over_forecast", 0.08, full, over=one),
-        cycle.value("refit_value", 56.78, cycle.refitted.outcome),
+        cycle.value("refit_value", 56.78, cycle.refitted),
         cycle.gain("refit_gain", 1.3, cycle.refitted),
         *cycle.nodes("refit_theta", (0.14, 0.82, 1.58), cycle.refitted),
         cycle.gain("forecast_over_refit", 3.5, one, over=cycle.refitted),
         Row("cycle.baseline_catch_sd", 0.45, cycle.baseline.catch_sd),
-        Row("cycle.catch_sd_3d", 0.63, full.outcome.catch_sd),
+        Row("cycle.catch_sd_3d", 0.63, outcome_of(full).catch_sd),
     ]
 
 
@@ -160,7 +160,7 @@ def _autoregressive(ar2: Experiment) -> list[Row]:
     expecting = ar2.shifted(["expected_noise"])
     return [
         ar2.value("baseline_value", 55.88, ar2.baseline),
-        ar2.value("value_3d", 56.14, ar2.three_inputs.outcome),
+        ar2.value("value_3d", 56.14, ar2.three_inputs),
         ar2.gain("gain_3d", 0.46, ar2.three_inputs),
         ar2.gain("forecast_gain", None, expecting),
         Row("ar2.kappa", None, expecting.rule.shift["expected_noise"]),

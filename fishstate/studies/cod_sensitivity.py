@@ -23,6 +23,7 @@ from fishstate.core.progress import announce
 from fishstate.models.aggregate import aggregate
 from fishstate.models.cohort import cohort
 from fishstate.policy import ConstantRate, Management, Outcome, Policy, optimise, project
+from fishstate.studies.gains import percent_row
 from fishstate.studies.moxnes import effort, fifty_years, grid
 from fishstate.studies.reproduction import Reproduction, Row
 
@@ -117,35 +118,41 @@ class Experiment:
         published, value = PUBLISHED[self.economics, family]
         start = grid(0.2 * published.nodes["biomass"], capacity=published.capacity and 0.5)
         policy = self.policies[name] = self.best(name, start, bounds={"values": (-5, None)})
-        key, found = f"{self.economics}.{name}", policy.rule
+        key, found = f"{self.economics}.{name}", policy.rule.parameters
         note = "As printed, a = 0.89." if name == "historical" else ""
         rows = [Row(f"{key}_value", value, policy.value, policy.value_se, note)]
         if published.capacity:
-            rows.append(Row(f"{key}_capacity", published.capacity, found.capacity, note=note))
+            rows.append(Row(f"{key}_capacity", published.capacity, found["capacity"], note=note))
         nodes = (4, 5, 6) if len(published.values) == 6 else _WELL_DETERMINED[family]
-        return rows + [Row(f"{key}_theta_{i}", published.values[i - 1], found.values[i - 1]) for i in nodes]
+        return rows + [
+            Row(f"{key}_theta_{i}", published.values[i - 1], found[f"values[{i - 1}]"]) for i in nodes
+        ]
 
     def crossed(self, reference: Outcome, losses: tuple[float, float], gain: float) -> list[Row]:
         announce(f"{self.economics} economics: each rule in the cohort model")
         printed = dict(zip(("historical", "simulated"), losses, strict=True))
         outcomes = {name: self.in_cohort(PUBLISHED[self.economics, name][0]) for name in printed}
         rows = [_loss(f"{self.economics}.{k}", printed[k], outcomes[k], reference) for k in printed]
-        better = outcomes["simulated"].gain(outcomes["historical"])
-        rows.append(Row(f"{self.economics}.simulated_gain_percent", gain, better.percent, better.percent_se))
+        rows.append(
+            percent_row(
+                f"{self.economics}.simulated_gain", gain, outcomes["simulated"], outcomes["historical"]
+            )
+        )
         return rows + [
             _loss(
                 f"{self.economics}.reoptimised_{name}",
                 printed[name.removesuffix("_fitted")],
                 self.in_cohort(self.policies[name].rule),
-                self.policies["cohort"].outcome,
+                self.policies["cohort"],
             )
             for name in AGGREGATES
         ]
 
 
-def _loss(key: str, published: float, outcome: Outcome, reference: Outcome, note: str = "") -> Row:
-    gain = outcome.gain(reference)
-    return Row(f"{key}_loss_percent", published, -gain.percent, gain.percent_se, note)
+def _loss(
+    key: str, published: float, scored: Policy | Outcome, best: Policy | Outcome, note: str = ""
+) -> Row:
+    return percent_row(f"{key}_loss", published, scored, best, note, sign=-1)
 
 
 def _wrong_rules(variable: Experiment, reference: Outcome) -> list[Row]:
@@ -156,14 +163,14 @@ def _wrong_rules(variable: Experiment, reference: Outcome) -> list[Row]:
         policy = variable.best(
             "cohort", replace(PUBLISHED["constant", name][0], capacity=0.5), hold=["values"]
         )
-        rows.append(_loss(f"wrong_economics.{name}", loss, policy.outcome, reference))
-        rows.append(Row(f"wrong_economics.{name}_capacity", 0.8, policy.rule.capacity))
+        rows.append(_loss(f"wrong_economics.{name}", loss, policy, reference))
+        rows.append(Row(f"wrong_economics.{name}_capacity", 0.8, policy.rule.parameters["capacity"]))
     historical = variable.best("cohort", ConstantRate(0.28, capacity=0.5), hold=["rate"])
     best = variable.best("cohort", ConstantRate(0.28, capacity=0.5), test_paths=PATHS)
     return [
         *rows,
-        _loss("variable.proportional", 13, historical.outcome, reference, "No capacity gives 13%."),
-        Row("best_proportional_rate", 0.21, best.rule.rate),
+        _loss("variable.proportional", 13, historical, reference, "No capacity gives 13%."),
+        Row("best_proportional_rate", 0.21, best.rule.parameters["rate"]),
     ]
 
 

@@ -23,14 +23,16 @@ from fishstate.core.given import assume
 from fishstate.core.progress import announce
 from fishstate.models.anchoveta import ERAS, anchoveta, bad_periods
 from fishstate.policy import ConstantRate, Escapement, Forecast, Gain, Linear, Policy, Rule, optimise
+from fishstate.studies.gains import outcome_of, percent_row
 from fishstate.studies.reproduction import Reproduction, Row
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 RULES = ("flexible", "escapement", "mortality")
 AGES = ("B[0]", "B[1]", "B[2]")
-PATHS, MAP_PATHS = 8192, 2048
+PATHS, MAP_PATHS = 8192, 1024
 # The response and the value, in percent: each is the paper's extreme over its map.
 PUBLISHED = {
     "flexible_exact": (26, None),
@@ -39,6 +41,7 @@ PUBLISHED = {
     "mortality_exact": (7, None),
 }
 _STEPS, _DISCOUNT = 101, 0.95
+_RATES, _ERRORS = (0.2, 0.4, 0.6, 0.8, 1.0), (0.0, 0.2, 0.4, 0.6, 0.8)
 
 NOTES = (
     "The paper's figures and supplement were not at hand. The ranges of r (0.2 to 1) and of assessment "
@@ -64,7 +67,7 @@ class Response:
 
     @property
     def gain(self) -> Gain:
-        return self.informed.outcome.gain(self.blind.outcome)
+        return outcome_of(self.informed).gain(outcome_of(self.blind))
 
     @property
     def converged(self) -> bool:
@@ -73,7 +76,7 @@ class Response:
     def rows(self, key: str, response: float | None = None, value: float | None = None) -> list[Row]:
         return [
             Row(f"{key}.response_percent", response, self.percent),
-            Row(f"{key}.value_percent", value, self.gain.percent, self.gain.percent_se),
+            percent_row(f"{key}.value", value, self.informed, self.blind),
         ]
 
 
@@ -161,31 +164,35 @@ def _yearly_catch(seed: int) -> Row:
     return Row("anchoveta_regime_3.yearly_catch", 8, exact.value / years, exact.value_se / years)
 
 
-def _map_figure(seed: int) -> Figure:
-    from matplotlib.colors import TwoSlopeNorm
+def _map(ax: Axes, title: str, cells: np.ndarray, darkest: float, decimals: int) -> None:
+    values = cells.round(decimals) + 0.0
+    ax.grid(False)
+    ax.pcolormesh(_RATES, _ERRORS, values, cmap="RdBu", vmin=-darkest, vmax=darkest)
+    for sd, line in zip(_ERRORS, values, strict=True):
+        for r, value in zip(_RATES, line, strict=True):
+            ax.text(r, sd, f"{value:g}", ha="center", va="center", fontsize=8)
+    ax.set(xticks=_RATES, yticks=_ERRORS, xlabel="Growth rate r", ylabel="Assessment error")
+    ax.set_title(title, fontsize=10)
 
+
+def _map_figure(seed: int) -> Figure:
     from fishstate.plots.style import panels
 
-    rates, errors = np.linspace(0.2, 1, 5), np.linspace(0, 0.8, 5)
     figure, axes = panels(9, columns=3, size=(3.7, 2.9))
     for column, rule in enumerate(RULES):
         announce(f"mapping the {rule} rule")
-        stocks = [[logistic(rule, r, sd, seed=seed, paths=MAP_PATHS) for r in rates] for sd in errors]
-        perfect, tossed = ([[one.respond(skill) for one in line] for line in stocks] for skill in (1.0, 0.5))
-        for row, (title, cells, limit) in enumerate(
-            (
-                ("response (%)", [[cell.percent for cell in line] for line in perfect], 70),
-                ("value (%)", [[cell.gain.percent for cell in line] for line in perfect], 20),
-                ("response to a coin toss (%)", [[cell.percent for cell in line] for line in tossed], 70),
-            )
-        ):
-            ax = axes[3 * row + column]
-            ax.grid(False)
-            ax.pcolormesh(rates, errors, cells, cmap="RdBu", norm=TwoSlopeNorm(0, -1.5 * limit, 1.5 * limit))
-            for (i, j), value in np.ndenumerate(np.round(cells, int(row == 1)) + 0.0):
-                ax.text(rates[j], errors[i], f"{value:g}", ha="center", va="center", fontsize=8)
-            ax.set(xticks=rates, yticks=errors, xlabel="Growth rate r", ylabel="Assessment error")
-            ax.set_title(f"{rule.title()}: {title}", fontsize=10)
+        responses, values, tossed = np.empty((3, len(_ERRORS), len(_RATES)))
+        for i, j in np.ndindex(values.shape):
+            stock = logistic(rule, _RATES[j], _ERRORS[i], seed=seed, paths=MAP_PATHS)
+            perfect = stock.respond()
+            responses[i, j], values[i, j] = perfect.percent, perfect.gain.percent
+            tossed[i, j] = stock.respond(0.5).percent
+        _map(axes[column], f"{rule.title()}: response (%)", responses, 100, 0)
+        _map(axes[3 + column], f"{rule.title()}: value (%)", values, 25, 1)
+        _map(axes[6 + column], f"{rule.title()}: response to a coin toss (%)", tossed, 100, 0)
+    figure.supxlabel(
+        "On these few paths, a response that is worth nothing is uncertain by ten points or more.", fontsize=9
+    )
     return figure
 
 
@@ -198,7 +205,7 @@ def _anchoveta_figure(seed: int) -> Figure:
         announce(f"anchoveta: regime {regime}, by assessment error")
         found = [by_age(regime, sd, seed=seed, paths=MAP_PATHS).respond() for sd in errors]
         left.plot(errors, [one.percent for one in found], "o-", label=era)
-        right.plot(errors, [one.gain.percent for one in found], "o-")
+        right.plot(errors, np.array([one.gain.percent for one in found]), "o-")
     left.set(xlabel="Assessment error", ylabel="Quota raised before El Niño (%)", ylim=(0, None))
     right.set(xlabel="Assessment error", ylabel="Value of the forecast (%)", ylim=(0, None))
     left.legend(frameon=False)
@@ -208,11 +215,8 @@ def _anchoveta_figure(seed: int) -> Figure:
 def run(seed: int = DEFAULT_SEED) -> Reproduction:
     found = _responses(seed)
     rows = [row for key, response in found.items() for row in response.rows(key, *PUBLISHED.get(key, ()))]
-    net = found["escapement_noisy"].informed.outcome.gain(found["escapement_coin_toss"].informed.outcome)
-    rows += [
-        Row("escapement_noisy.net_value_percent", None, net.percent, net.percent_se),
-        _yearly_catch(seed),
-    ]
+    perfect, tossed = (found[key].informed for key in ("escapement_noisy", "escapement_coin_toss"))
+    rows += [percent_row("escapement_noisy.net_value", None, perfect, tossed), _yearly_catch(seed)]
     return Reproduction(
         "forecast-response",
         "Miller and others (2019), Canadian Journal of Fisheries and Aquatic Sciences 76(9)",
