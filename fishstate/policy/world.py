@@ -9,7 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from fishstate.compiler.expression import symbols_in
+from fishstate.compiler.expression import replace as substitute
+from fishstate.compiler.expression import symbol, symbols_in
 from fishstate.core.errors import InputError, UnsupportedError, unknown
 from fishstate.core.fit import Fit
 from fishstate.core.limits import check_limit
@@ -101,8 +102,10 @@ class World:
 
     def _check_quantities(self) -> None:
         system = self.system
-        used = system.uses([*(f"next:{name}" for name in system.states), "available", "landed", "biomass"])
-        used |= symbols_in([self.profit])
+        names = [*(f"next:{name}" for name in system.states), "available", "landed", "biomass"]
+        # A model may stop reading a covariate once its record ends.
+        later = {symbol(name): value for name, value in {**system.fixed, "year": self.years[-1]}.items()}
+        used = symbols_in(substitute([*map(system.expression, names), self.profit], later))
         if observed := sorted(used & set(system.observations)):
             raise UnsupportedError(
                 f"The closed loop cannot serve {system.name}: its future depends on the observed series "
