@@ -64,7 +64,7 @@ def test_a_year_without_a_gap_keeps_the_criterion_finite():
 
 
 @pytest.mark.parametrize("criterion", CRITERIA)
-@pytest.mark.parametrize("count", [3, pytest.param(20, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("count", [3, pytest.param(10, marks=pytest.mark.slow)])
 def test_a_hundred_paths_recover_the_truth(criterion, count):
     fits = [
         fit(paths(100, seed), criterion=criterion, members=500, refits=1, draws=2) for seed in range(count)

@@ -1,9 +1,11 @@
 """Estimation by simulation, judged by Kolmogorov-Smirnov statistics, with fixed random numbers.
 
 The "one-step" form ranks each observation among simulations from the year before, and serves any model with
-continuous states. The "replicates" form is the published one, and needs several independent paths of the biomass.
+continuous states. The "replicates" form is the published one, and needs several independent paths of the
+biomass.
 
-The draws are a smoothed bootstrap: each is one of the `refits` plus a small normal step, so that all are distinct.
+The draws are a smoothed bootstrap: each is one of the `refits` plus a small normal step, so that all are
+distinct.
 """
 
 from __future__ import annotations

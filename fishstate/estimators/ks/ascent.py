@@ -27,7 +27,7 @@ class Ascent:
         self._curvatures = np.tile(definite, (len(starts), 1, 1))
 
     def climb(self, held: np.ndarray, tolerance: float) -> np.ndarray:
-        """Move the parameters that are not `held` until less than `tolerance` is left to gain; say which settled."""
+        """Move what is not `held` until less than `tolerance` is left to gain, and say which settled."""
         x, live = (self.points - self.box.centre) / self.box.spread, np.arange(len(self.points))
         values, slopes = self._evaluate(x, live)
         lengths, gains = np.ones(len(x)), np.full(len(x), np.inf)

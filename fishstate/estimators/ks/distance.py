@@ -1,7 +1,9 @@
-"""The published criterion: replicate series of biomass against as many simulated paths as wanted, year by year.
+"""The published criterion: replicate series of biomass against simulated paths, year by year.
 
-With D the largest gap between the two distribution functions in a year, n series and m paths, z = D √(nm / (n + m)).
-L is Kolmogorov's distribution function. "misfit" minimises Σ log L(z); "p-values" maximises Σ log(1 − L(z)).
+With D the largest gap between the two distribution functions in a year, n series, m paths, and L Kolmogorov's
+distribution function:
+
+    z = D √(nm / (n + m))      "misfit" minimises Σ log L(z)      "p-values" maximises Σ log(1 − L(z))
 """
 
 from __future__ import annotations
@@ -43,7 +45,7 @@ class Paths:
 
 
 class Comparison:
-    """`series` is by (replicate, year), with NaN in the gaps. The first year is the start, and is not scored."""
+    """`series` is by (replicate, year), with NaN in the gaps. The first year is only the start."""
 
     def __init__(self, series: np.ndarray, paths: int, criterion: str) -> None:
         self._paths, self._criterion, self._unit = paths, criterion, np.nanmean(series[:, 0])
@@ -54,13 +56,13 @@ class Comparison:
         self._scale = np.sqrt(counts * paths / (counts + paths))
 
     def _keyed(self, biomass: np.ndarray) -> np.ndarray:
-        """Values by (year, replicate) mapped in order into [2 × year, 2 × year + 1), so one search serves all years."""
+        """By (year, replicate), mapped in order into [2t, 2t + 1), so that one search serves all years."""
         share = np.minimum(biomass.T[self._years] / self._unit, 1e9)
         share = np.where(share > _EXTINCT, share, 0)
         return share / (1 + share) + 2 * np.arange(len(share))[:, None]
 
     def simulated(self, paths: np.ndarray) -> np.ndarray:
-        """The paths' distribution function on both sides of each observed value, by (year, side and replicate)."""
+        """The paths' distribution function on both sides of each observed value, a row for each year."""
         keys, earlier = np.sort(self._keyed(paths)).ravel(), np.arange(len(self._years))[:, None]
         sides = [np.searchsorted(keys, self._keys, "left"), np.searchsorted(keys, self._keys, "right")]
         return (np.hstack(sides) / self._paths - earlier) * np.tile(self._seen, 2)

@@ -1,8 +1,8 @@
 """The rank of each observation among one-step simulations from an ensemble filter, and the yearly product.
 
-Each member takes the model's own step with its own fixed shocks. An observation's rank U is the mean, over the
-members, of the chance that a member's simulated observation falls below it. The members then move towards the
-observation by regression (a square-root update, which needs no more random numbers).
+Each member takes the model's own step with its own fixed shocks. An observation's rank U is the mean, over
+the members, of the chance that a member's simulated observation falls below it. The members then move
+towards the observation by regression (a square-root update, which needs no more random numbers).
 
 The Kolmogorov-Smirnov p-value of one observation against its simulations is p = 1 − |2U − 1|. Any parameter
 that blurs the simulations raises every p, so each is charged for their spread S. The criterion is
@@ -134,7 +134,7 @@ def _used_shocks(system: System) -> list[str]:
 
 
 def _program(system: System, size: int) -> Program:
-    """The point holds the parameters, then a `Ranks.disturbances` row: each ensemble can then have its own."""
+    """The point holds the parameters, then a row of `Ranks.disturbances`, one for each ensemble."""
     program, latent = Program(lanes=size), system.built(Latent)
     count, n, used = len(system.free), len(system.states), _used_shocks(system)
     unknowns = list(program.unknowns(2 * count))
@@ -171,8 +171,10 @@ def _program(system: System, size: int) -> Program:
 
 
 def balanced_normals(count: int, size: int, rng: np.random.Generator) -> np.ndarray:
-    """`count` shocks for `size` members: each close to the normal quantiles, with mean 0 and variance 1, and
-    uncorrelated with the 3 × size / 4 before it. A small ensemble then has the moments of a very large one."""
+    """`count` shocks for `size` members, with which a small ensemble has the moments of a very large one.
+
+    Each is near the normal quantiles, with mean 0 and variance 1, and orthogonal to the ¾ `size` before it.
+    """
     quantiles, window = special.ndtri((np.arange(size) + 0.5) / size), 3 * size // 4
     shocks = rng.standard_normal((count, size))
     for i, shock in enumerate(shocks):

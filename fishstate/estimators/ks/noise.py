@@ -82,7 +82,7 @@ class Calibration:
         self._series = list(_data_series(ranks).values())
         self._counts = ranks.seen.sum(axis=0)[self._series]
         (slopes,) = _spread_slopes(ranks, point[None])
-        # Of the curvature, 2n is about the log spread of n observations, which is now for the distance to set.
+        # n observations put 2n of curvature on their log spread, which the distance now sets instead.
         rest = curvature[np.ix_(self._noise, self._noise)] - slopes.T * (2 * self._counts) @ slopes
         sizes, directions = np.linalg.eigh(rest)
         self._stiffness = (directions * np.maximum(sizes, 1)) @ directions.T

@@ -152,8 +152,9 @@ def _rescues(ranks: Ranks, stock: Stock, best: np.ndarray) -> list[str]:
     if len(years) < 3:
         return []
     return [
-        f"In {len(years)} years from {years[0]} to {years[-1]} the stock is known so loosely that the smaller "
-        "simulations were spared part of the catch. This can overstate productivity; prefer Bayes."
+        f"In {len(years)} years from {years[0]} to {years[-1]} the stock is known so loosely that the "
+        "smaller simulations were spared part of the catch. This can overstate productivity; prefer "
+        "Bayes."
     ]
 
 
@@ -181,8 +182,8 @@ def _open_intervals(box: Box, refits: np.ndarray) -> list[str]:
 
 def _misfits(distances: dict[str, tuple[float, int]]) -> list[str]:
     return [
-        f"The ranks of '{name}' among its simulations are far from uniform (distance {distance:.2f} on {count} "
-        "values): the model's noise does not describe this series."
+        f"The ranks of '{name}' among its simulations are far from uniform (distance {distance:.2f} on "
+        f"{count} values): the model's noise does not describe this series."
         for name, (distance, count) in distances.items()
         if special.kolmogorov(distance * count**0.5) < 0.01
     ]

@@ -1,8 +1,8 @@
 """The replicate form of Kugarajh, Sandal and Berge (2003): every index is one path of the biomass.
 
-Paths start from the first year's mean and lose the recorded catches. The criterion is a step function, so it is
-searched by differential evolution, in the box that the priors' 95% intervals make. The bootstrap puts random
-weights on whole series. Simulations do not depend on those weights, so all refits share every trial.
+Paths start from the first year's mean and lose the recorded catches. The criterion is a step function, so
+it is searched by differential evolution, in the box that the priors' 95% intervals make. The bootstrap puts
+random weights on whole series. Simulations do not depend on those weights, so all refits share every trial.
 """
 
 from __future__ import annotations
@@ -27,8 +27,9 @@ _START = "initial_biomass"
 _GENERATIONS, _BROODS, _BROOD = 40, 20, 50
 _EDGE = 0.01  # Of the box's width.
 _NOT_PATHS = (
-    "The replicate form takes each index as an independent path of the stock. Surveys of one stock are not: they "
-    'share one history, and the fit can put MSY at twice the truth or more. For surveys use form="one-step".'
+    "The replicate form takes each index as an independent path of the stock. Surveys of one stock are "
+    "not: they share one history, and the fit can put MSY at twice the truth or more. For surveys use "
+    'form="one-step".'
 )
 
 
@@ -156,16 +157,16 @@ def _series(system: System, stock: Stock) -> np.ndarray:
         allowed = {f"q[{name}]", state, f"next:{state}", f"time:{name}"}
         if f"q[{name}]" not in fixed or system.uses([f"mean:{name}"]) - allowed:
             raise InputError(
-                f"{stock.name}: the replicate form needs '{name}' to be the biomass itself, in the units of the catch. "
-                'Rescale it, and hold q with parameters={"q": 1} or Survey(absolute=True).'
+                f"{stock.name}: the replicate form needs '{name}' to be the biomass itself, in the units "
+                f"of the catch. Rescale it, and hold q with parameters={'q': 1} or Survey(absolute=True)."
             )
         design = index_design(stock, name)
         rows.append(np.where(design["seen"], design["value"] / fixed[f"q[{name}]"], np.nan))
     years = stock.state_years[~np.isnan(rows).all(axis=0)]
     if years[0] != stock.years[0] or len(years) < 2:
         raise InputError(
-            f"{stock.name}: the replicate form starts from the biomass in {stock.years[0]}, and needs a value then "
-            f"and later. The series run from {years[0]} to {years[-1]}: fit those years."
+            f"{stock.name}: the replicate form starts from the biomass in {stock.years[0]}, and needs a "
+            f"value then and later. The series run from {years[0]} to {years[-1]}: fit those years."
         )
     return np.array(rows)
 
@@ -229,8 +230,9 @@ def _histories(
 def _on_edges(system: System, point: np.ndarray, box: np.ndarray) -> list[str]:
     places = (point - box[:, 0]) / (box[:, 1] - box[:, 0])
     return [
-        f"{name} is on the {'upper' if place > 0.5 else 'lower'} bound of the search ({prior.natural(u):.3g}), so the "
-        f"box decided it and not the data. Widen the prior of {name}, whose 95% interval is the box."
+        f"{name} is on the {'upper' if place > 0.5 else 'lower'} bound of the search "
+        f"({prior.natural(u):.3g}), so the box decided it and not the data. Widen the prior of {name}, "
+        "whose 95% interval is the box."
         for (name, prior), u, place in zip(system.free.items(), point, places, strict=True)
         if min(place, 1 - place) < _EDGE
     ]
