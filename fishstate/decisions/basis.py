@@ -10,7 +10,7 @@ import numpy as np
 
 from fishstate.core.errors import InputError
 from fishstate.core.fit import Fit
-from fishstate.policy import Economics, Management, Policy, Rule, optimise
+from fishstate.policy import Policy, Rule, optimise
 from fishstate.policy.management import settle
 from fishstate.policy.manager import Manager
 from fishstate.policy.world import World
@@ -21,8 +21,9 @@ def world_for(fit: Fit, policy: Policy | None, seed: int, settings: Mapping[str,
     if not isinstance(policy, Policy | None):
         raise InputError(f"`policy` is a {type(policy).__name__}. Give what optimise returned, or nothing.")
     fields = dict(settings)
-    economics: Economics | None = fields.pop("economics", None) or (policy and policy.economics)
-    management: Management | None = fields.pop("management", None) or (policy and policy.management)
+    economics, management = fields.pop("economics", None), fields.pop("management", None)
+    if policy:
+        economics, management = economics or policy.economics, management or policy.management
     return World(fit, *settle(economics, management, fields), seed)
 
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -35,8 +36,8 @@ def compromise(
 
     `worths` are what each world's own rule earns there, and `home` is the world of `start`.
     """
-    kept = np.flatnonzero((weights > 0) & (worths != 0))
-    if not len(kept):
+    kept = np.flatnonzero((weights > 0) & (worths != 0)).tolist()
+    if not kept:
         return start.rule
     tunings = [Tuning(worlds[i], start.rule, _PATHS, start.manager) for i in kept]
     weights, worths = weights[kept], abs(worths[kept])
@@ -63,5 +64,5 @@ def compromise(
 
 def as_policy(start: Policy, rule: Rule, figures: dict[str, float]) -> Policy:
     """`start` with another rule, and with that rule's value and risk in the same world."""
-    kept = {name: figures[name] for name in ("value", "value_se", "risk", "risk_se")}
-    return replace(start, rule=rule, outcome=None, details={}, **kept)  # type: ignore[arg-type]
+    kept: dict[str, Any] = {name: figures[name] for name in ("value", "value_se", "risk", "risk_se")}
+    return replace(start, rule=rule, outcome=None, details={}, **kept)

@@ -10,13 +10,15 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from fishstate.decisions.groups import Groups, undivided
 from fishstate.policy import Gain, Policy, Rule
-from fishstate.policy.closed_loop import LANES, ClosedLoop
+from fishstate.policy.closed_loop import ClosedLoop
 from fishstate.policy.coordinates import coordinates
+from fishstate.policy.loop_program import LANES
 from fishstate.policy.manager import Manager
 from fishstate.policy.paths import Paths
 from fishstate.policy.sops import FINE, ROUGH
@@ -97,10 +99,10 @@ class Experiment:
         )
         self.starts = [rule.vector]
         if afresh and isinstance(world.management.rule, str):
-            terms = {"shift": rule.shift, "response": rule.response}
+            usual = default_starts(world, world.management.rule)
             self.starts += [
-                replace(start, **terms).vector for start in default_starts(world, world.management.rule)
-            ]  # type: ignore[arg-type]
+                replace(start, shift=rule.shift, response=rule.response).vector for start in usual
+            ]
         self.points = np.tile(self.space.points(rule.vector), (len(groups), 1))
 
     def _layout(self, purpose: int, paths: int, turn: int = 0) -> np.ndarray:
@@ -115,7 +117,7 @@ class Experiment:
         return Paths(self.world.fit, draws, self.world.steps, (self.world.seed, _STREAM, *key))
 
     def _loop(
-        self, world: World, rule: Rule, manager: Manager, paths: Paths, weights: object = 1.0
+        self, world: World, rule: Rule, manager: Manager, paths: Paths, weights: Any = 1.0
     ) -> ClosedLoop:
         share = paths.count // len(self.groups)
         values = {k: np.repeat(v, share) if np.ndim(v) else v for k, v in manager.values.items()}

@@ -94,7 +94,7 @@ def _amount(gain: Gain) -> str:
     if not gain.distinct:
         return "nothing that can be told from zero"
     share = "" if gain.percent is None else f", or {abs(gain.percent):.2f}% of the fishery's value"
-    return f"{figure(abs(gain.value))} ± {figure(float(f'{gain.se:.2g}'))}{share}"
+    return f"{figure(abs(gain.value))} ± {figure(gain.se, 2)}{share}"
 
 
 def value_of_information(
@@ -196,7 +196,9 @@ def _forecasts(world: World, forecast: Forecast | Sequence[Forecast] | bool) -> 
         used = system.uses(f"next:{name}" for name in fished_states(system))
         shocks = [name for name in system.shocks if name in used]
         return [Forecast(shocks[0], horizon=0)] if len(shocks) == 1 else []
-    forecasts = [] if not forecast else list(forecast) if isinstance(forecast, list | tuple) else [forecast]
+    forecasts: list[Any] = (
+        [] if not forecast else list(forecast) if isinstance(forecast, list | tuple) else [forecast]
+    )
     if not all(isinstance(one, Forecast) for one in forecasts):
         raise InputError(
             "`forecast` must be a Forecast, such as Forecast('eps', horizon=0, skill=0.7), or a list."

@@ -85,21 +85,21 @@ class Sensitivity(Result):
 
     def sentences(self) -> list[str]:
         losses, labels = np.nan_to_num(self.loss_percent), self.labels
-        rule, world = np.unravel_index(losses.argmax(), losses.shape)
+        rule, world = divmod(int(losses.argmax()), len(labels))
         said = [
             f"At worst, the rule for {labels[rule]} loses {losses.max():.1f}% if {labels[world]} is right."
         ]
         if not (losses > 2 * self.loss_se).any():
             said = ["No rule loses anything in another world that can be told from zero."]
-        for i in np.flatnonzero(self.breaks_limit.any(axis=1)):
-            j = np.argmax(self.risk[i] * self.breaks_limit[i])
+        for i in np.flatnonzero(self.breaks_limit.any(axis=1)).tolist():
+            j = int(np.argmax(self.risk[i] * self.breaks_limit[i]))
             said.append(
                 f"The rule for {labels[i]} has a risk of {self.risk[i, j]:.1%} if {labels[j]} is right."
             )
         best = labels.index(self.minimax)
         said.append(
-            f"The safest choice is the rule for {self.minimax}, which loses at most {losses[best].max():.1f}%. One rule "
-            f"tuned for all worlds loses at most {np.nan_to_num(self.robust_row['loss_percent']).max():.1f}%."
+            f"The safest choice is the rule for {self.minimax}, which loses at most {losses[best].max():.1f}%. "
+            f"One rule tuned for all worlds loses at most {np.nan_to_num(self.robust_row['loss_percent']).max():.1f}%."
         )
         return said + (self.drivers.sentences() if self.drivers else [])
 

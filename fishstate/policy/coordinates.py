@@ -106,7 +106,7 @@ def coordinates(loop: ClosedLoop, hold: Iterable[str] = (), bounds: Bounds | Non
             raise InputError("an increasing grid can hold all its values or none, and bound only the first.")
         basis[:size, :size] = scales[0] * np.kron(np.triu(np.ones((len(rule.values),) * 2)), np.eye(row))
         lower[row:size] = 0.0
-    if is_default_grid(world, rule):
+    if is_default_grid(rule, world):
         lower[0] = upper[0] = 0.0
         # A flat first segment would hide the closure from the search, and from the reader.
         lower[1] = (

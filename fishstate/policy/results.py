@@ -32,6 +32,7 @@ class Result:
         return f"<p>{escape(' '.join(self.sentences()))}</p>{table}<ul>{notes}</ul>"
 
 
-def figure(value: float) -> str:
-    """A number to about four significant digits, with no exponent at the sizes that catches have."""
-    return f"{value:,.0f}" if 1000 <= abs(value) < 1e15 else f"{value:.4g}"
+def figure(value: float, digits: int = 4) -> str:
+    """A number to so many significant digits, with no exponent at the sizes that catches have."""
+    rounded = float(f"{value:.{digits}g}")
+    return f"{rounded:,.0f}" if 10 ** (digits - 1) <= abs(rounded) < 1e15 else f"{rounded:.{digits}g}"

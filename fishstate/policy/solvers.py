@@ -11,9 +11,9 @@ from fishstate.core.errors import InputError, unknown
 from fishstate.core.fit import DEFAULT_SEED, Fit
 from fishstate.core.progress import announce
 from fishstate.policy import sops
-from fishstate.policy.closed_loop import RECORDED
 from fishstate.policy.coordinates import Bounds
 from fishstate.policy.economics import Economics
+from fishstate.policy.loop_program import RECORDED
 from fishstate.policy.management import Management, settle
 from fishstate.policy.outcome import Outcome, score
 from fishstate.policy.policy import Policy

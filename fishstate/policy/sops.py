@@ -43,7 +43,7 @@ class Search:
             )
         self.starts = self.ranked(self.space.points(np.array([start.vector for start in starts])))
         self.bend_price = 0.0
-        if is_default_grid(tuning.world, rule):
+        if is_default_grid(rule, tuning.world):
             outcome = tuning.outcome(self.space.vectors(self.starts[0]))
             self.bend_price = _BEND_PRICE * outcome.value_se / outcome.money_per_utility * outcome.is_noisy
             self.space = self.space.smoothed(rule, self.bend_price)
@@ -157,7 +157,7 @@ def solve(
             )
     tuning = Tuning(world, rules[0], paths)
     search = Search(tuning, rules, hold, bounds)
-    if is_default_grid(world, rules[0]) and not search.bend_price and world.fit.size == 1:
+    if is_default_grid(rules[0], world) and not search.bend_price and world.fit.size == 1:
         found = _without_noise(world, rules, hold, bounds)
     else:
         found = search.best(search.starts[: len(given) or 2], ROUGH / 10 if search.bend_price else FINE)

@@ -12,7 +12,7 @@ from fishstate.policy.world import World
 _NODES = np.array([0, 0.05, 0.12, 0.22, 0.35, 0.55, 1.0])
 
 
-def is_default_grid(world: World, rule: Rule) -> TypeGuard[Grid]:
+def is_default_grid(rule: Rule, world: World) -> TypeGuard[Grid]:
     """Whether this is the grid made here: nothing up to its closure, the `offset`, and rising from there."""
     return world.is_long_run and isinstance(rule, Grid) and rule.increasing and rule.offset is not None
 

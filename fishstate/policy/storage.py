@@ -51,10 +51,12 @@ def load_policy(path: str | Path) -> Policy:
             return policy
     except Exception as error:
         raise InputError(
-            f"{path}: the file is damaged or is not a saved policy ({type(error).__name__}). Restore it, or optimise again."
+            f"{path}: the file is damaged or is not a saved policy ({type(error).__name__}). "
+            "Restore it, or optimise again."
         ) from error
     raise InputError(
-        f"{path}: saved by a newer fishstate (format {version}; this one reads up to {FORMAT_VERSION}). Upgrade fishstate."
+        f"{path}: saved by a newer fishstate (format {version}; this one reads up to {FORMAT_VERSION}). "
+        "Upgrade fishstate."
     )
 
 

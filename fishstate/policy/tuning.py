@@ -1,6 +1,6 @@
 """The paths that a rule is tuned on, and the limit on its risk there.
 
-The default grid is tuned for the long run. Its criterion has the tail of `closed_loop`, and a few lightly
+The default grid is tuned for the long run. Its criterion has the tail of `loop_program`, and a few lightly
 weighted paths start from stocks of every size, so that the rule is also right where the present stock would
 not lead it. Any other rule is tuned for exactly the stated horizon and start.
 """
