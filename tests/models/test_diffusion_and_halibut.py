@@ -66,7 +66,9 @@ def test_a_missing_series_is_named(fishery):
 
 def assert_recovered(fit, true, sds=3.3):
     for name, value in true.items():
-        assert abs(fit.estimates()[name]["estimate"] - value) < sds * np.nanstd(fit.draws[name]), name
+        scaled = fit.system.parameters[name].unbounded  # On which the draws are about normal.
+        error = scaled(fit.estimates()[name]["estimate"]) - scaled(value)
+        assert abs(error) < sds * np.std(scaled(fit.draws[name])), name
 
 
 @pytest.mark.parametrize("method", METHODS)

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from fishstate.compiler.expression import ZERO, Expr, ordered, symbol, symbols_in
+from fishstate.compiler.expression import ZERO, Expr, ordered, symbol
 from fishstate.compiler.expression import replace as substitute
 from fishstate.core.errors import InputError, UnsupportedError, unknown
 from fishstate.core.fit import Fit
@@ -112,4 +112,4 @@ def _with_terms(profit: Expr) -> tuple[Expr, dict[str, float]]:
     numbers = [n for n in ordered([profit]) if n.op == "const" and n is not ZERO]
     names = {n: f"term:{k}" for k, n in enumerate(numbers)}
     (lifted,) = substitute([profit], {n: symbol(name) for n, name in names.items()})
-    return lifted, {name: n.data for n, name in names.items() if name in symbols_in([lifted])}
+    return lifted, {name: n.data for n, name in names.items()}
