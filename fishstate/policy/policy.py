@@ -179,6 +179,7 @@ class Policy(Result):
             )
         said.append(
             f"Over {self.economics.horizon:g} years it is worth {figure(self.value)} (standard error "
-            f"{figure(self.value_se, 2)}), and the stock is under {self.management.limit:g} BMSY in {self.risk:.1%} of years."
+            f"{figure(self.value_se, 2)}), and the stock is under {self.management.limit:g} BMSY in "
+            f"{self.risk:.1%} of years."
         )
         return said
