@@ -158,7 +158,7 @@ def _series(system: System, stock: Stock) -> np.ndarray:
         if f"q[{name}]" not in fixed or system.uses([f"mean:{name}"]) - allowed:
             raise InputError(
                 f"{stock.name}: the replicate form needs '{name}' to be the biomass itself, in the units "
-                f"of the catch. Rescale it, and hold q with parameters={'q': 1} or Survey(absolute=True)."
+                'of the catch. Rescale it, and hold q with parameters={"q": 1} or Survey(absolute=True).'
             )
         design = index_design(stock, name)
         rows.append(np.where(design["seen"], design["value"] / fixed[f"q[{name}]"], np.nan))
