@@ -13,10 +13,10 @@ import pandas as pd
 
 from fishstate.core.errors import InputError
 from fishstate.core.fit import DEFAULT_SEED, Fit
-from fishstate.diagnostics import fitted
 from fishstate.diagnostics.check import NotApplicableError
 from fishstate.diagnostics.fitted import central, data_of
 from fishstate.diagnostics.influence import prior_scores
+from fishstate.diagnostics.names import labelled
 from fishstate.diagnostics.one_step import one_step
 from fishstate.diagnostics.peels import peel_off, require_counts
 from fishstate.estimators.data import data_columns
@@ -33,21 +33,19 @@ def compare(
     count, being those for which every fit's peel converged.
     """
     require_counts(peels=peels, seed=seed)
-    labelled = fitted.labelled(fits, lambda fit: fit.system.name)
+    named = labelled(fits, lambda fit: fit.system.name)
     try:
-        _require_same_data(labelled)
-        yearly = {label: _log_density(fit, fit, seed) for label, fit in labelled.items()}
-        future = pd.DataFrame({label: _future(fit, peels, seed) for label, fit in labelled.items() if peels})
+        _require_same_data(named)
+        yearly = {label: _log_density(fit, fit, seed) for label, fit in named.items()}
+        future = pd.DataFrame({label: _future(fit, peels, seed) for label, fit in named.items() if peels})
     except NotApplicableError as reason:
         raise InputError(f"these fits cannot be compared. {reason}") from None
-    table = pd.DataFrame(
-        {"parameters": {label: _effective_parameters(fit) for label, fit in labelled.items()}}
-    )
+    table = pd.DataFrame({"parameters": {label: _effective_parameters(fit) for label, fit in named.items()}})
     table.insert(0, "score", pd.DataFrame(yearly).sum() - table.parameters)
     best = table.score.idxmax()
     table["difference"] = table.score - table.score[best]
     table["se"] = [(scores - yearly[best]).std() * np.sqrt(len(scores)) for scores in yearly.values()]
-    table["converged"] = [fit.converged for fit in labelled.values()]
+    table["converged"] = [fit.converged for fit in named.values()]
     if peels:
         shared = future.dropna()
         table = table.assign(future_score=shared.sum(min_count=1), future_years=len(shared))

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,14 +11,12 @@ import pandas as pd
 from scipy.special import gammaln, ndtr, ndtri, stdtr
 
 from fishstate.core.derived import by_year
-from fishstate.core.errors import InputError
 from fishstate.core.fit import Fit
 from fishstate.core.stock import Stock
 from fishstate.core.system import System
 from fishstate.diagnostics.check import NotApplicableError
 from fishstate.estimators.data import data_columns
 
-LABELS = {"b_bmsy": "B/BMSY", "f_fmsy": "F/FMSY", "msy": "MSY", "bmsy": "BMSY", "fmsy": "FMSY"}
 Arrays = dict[str, np.ndarray]
 
 
@@ -27,29 +25,6 @@ def data_of(fit: Fit) -> Stock:
     if fit.stock is None or fit.method == "given":
         raise NotApplicableError("The values were given, not fitted to data here.")
     return fit.stock
-
-
-def catch_units(fit: Fit | None) -> str:
-    return (fit.stock.units if fit and fit.stock else "") or "catch units"
-
-
-def units_of(fit: Fit, name: str) -> str:
-    """The units of a parameter or derived quantity; empty if it has none, or the model does not say."""
-    declared = fit.system.parameters[name].units if name in fit.system.parameters else ""
-    derived = {"msy": "biomass a year", "fmsy": "per year"} | dict.fromkeys(
-        ("biomass", "bmsy", "unfished"), "biomass"
-    )
-    return (declared or derived.get(name, "")).replace("biomass", catch_units(fit))
-
-
-def labelled(fits: Sequence[Fit] | Mapping[str, Fit], name_of: Callable[[Fit], str]) -> dict[str, Fit]:
-    """Fits by label: their own if they have them, or else their names, numbered where those repeat."""
-    members = list(fits.values() if isinstance(fits, Mapping) else fits if isinstance(fits, Sequence) else ())
-    if not (members and all(isinstance(fit, Fit) for fit in members)):
-        raise InputError("this takes several fits. Give a list of them, or a mapping from labels to fits.")
-    names = list(fits) if isinstance(fits, Mapping) else [name_of(fit) for fit in members]
-    numbered = [name if names.count(name) == 1 else f"{name} ({i + 1})" for i, name in enumerate(names)]
-    return dict(zip(numbered, members, strict=True))
 
 
 def data_series(system: System) -> list[str]:

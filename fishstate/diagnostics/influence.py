@@ -15,7 +15,8 @@ from fishstate.core.derived import weak_data_warnings
 from fishstate.core.fit import Fit
 from fishstate.core.priors import Prior
 from fishstate.diagnostics.check import Check, NotApplicableError, by_p_values, listed
-from fishstate.diagnostics.fitted import LABELS, counted_priors, data_of, headline_quantities
+from fishstate.diagnostics.fitted import counted_priors, data_of, headline_quantities
+from fishstate.diagnostics.names import quantity
 
 _LARGEST_SHIFT = 0.5  # In sds of the quantity, when a prior's weight doubles.
 
@@ -108,7 +109,7 @@ def power_check(shifts: pd.DataFrame) -> Check:
     ranked = shifts.sort_values("shift", key=abs, ascending=False).drop_duplicates("prior")
     failing = ranked[ranked["shift"].abs() > _LARGEST_SHIFT]
     effects = [
-        f"that of {row.prior} moves {LABELS.get(row.quantity, row.quantity)} by {row.shift:+.2f} sd"
+        f"that of {row.prior} moves {quantity(row.quantity)} by {row.shift:+.2f} sd"
         + (f" ({row.percent:+.1f}%)" if np.isfinite(row.percent) else "")
         for row in (failing if len(failing) else ranked[:1]).itertuples()
     ]

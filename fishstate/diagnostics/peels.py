@@ -19,7 +19,8 @@ from fishstate.core.errors import InputError
 from fishstate.core.fit import Fit
 from fishstate.core.progress import announce
 from fishstate.diagnostics.check import Check, NotApplicableError, listed, share_of
-from fishstate.diagnostics.fitted import LABELS, data_of, status
+from fishstate.diagnostics.fitted import data_of, status
+from fishstate.diagnostics.names import quantity
 
 RHO_BOUNDS = (-0.15, 0.20)  # Hurtado-Ferro and others (2015), for long-lived species.
 _QUICK: dict[str, dict[str, Any]] = {
@@ -138,7 +139,7 @@ def retrospective_check(peels: pd.DataFrame, rhos: pd.DataFrame, level: float) -
     large = ~judged.rho.between(*RHO_BOUNDS)
     failing = large & (judged.score.abs() > ndtri(1 - share_of(level, len(judged)) / 2))
     values = [
-        f"{row.rho:+.2f} for {LABELS.get(row.quantity, row.quantity)}"
+        f"{row.rho:+.2f} for {quantity(row.quantity)}"
         if np.isfinite(row.rho)
         else f"undefined for {row.quantity} (mean revision {row.score:+.1f} sd)"
         for row in judged.itertuples()

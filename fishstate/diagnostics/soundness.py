@@ -9,7 +9,8 @@ import pandas as pd
 
 from fishstate.core.fit import Fit
 from fishstate.diagnostics.check import Check, NotApplicableError, listed
-from fishstate.diagnostics.fitted import LABELS, central, data_of, headline_quantities
+from fishstate.diagnostics.fitted import central, data_of, headline_quantities
+from fishstate.diagnostics.names import LABELS, quantity
 from fishstate.diagnostics.one_step import is_gaussian
 from fishstate.estimators import data
 from fishstate.estimators.ekf import Likelihood
@@ -72,9 +73,10 @@ def starts_check(optima: pd.DataFrame) -> Check:
     elsewhere = optima["differs in"] != ""
     rivals = optima[elsewhere & (optima["log density"] > -_RIVAL)].sort_values("log density", ascending=False)
     if len(rivals):
+        best = rivals.iloc[0]
         finding = (
             f"{len(rivals)} of {len(optima) - 1} other starts reach an optimum that this fit does not cover (log "
-            f"density {rivals['log density'].iloc[0]:+.1f} against its own), with another {rivals['differs in'].iloc[0]}."
+            f"density {best['log density']:+.1f} against its own), with another {best['differs in']}."
         )
     else:
         poorer = f"; {elsewhere.sum()} end at a much poorer one" if elsewhere.any() else ""
@@ -109,14 +111,15 @@ def estimator_check(fit: Fit, others: Sequence[Fit]) -> Check:
             a, b = own[name], theirs[name]
             if _excludes(a, b["estimate"]) and _excludes(b, a["estimate"]):
                 clashes.append(
-                    f"{LABELS.get(name, name)} is {a['estimate']:.3g} by {fit.method} but {b['estimate']:.3g} by "
+                    f"{quantity(name)} is {a['estimate']:.3g} by {fit.method} but {b['estimate']:.3g} by "
                     f"{other.method}"
                 )
     if clashes:
         finding = f"{listed(clashes)}, each outside the other's 95% interval."
     else:
-        names = listed([LABELS.get(name, name) for name in headline_quantities(fit)])
-        finding = f"On {names}, {fit.method} agrees with {listed([other.method for other in usable])} within their intervals."
+        names = listed([quantity(name) for name in headline_quantities(fit)])
+        methods = listed([other.method for other in usable])
+        finding = f"On {names}, {fit.method} agrees with {methods} within their intervals."
     if left := [other.method for other in others if not other.converged]:
         finding += f" Left out as not converged: {listed(left)}."
     return Check(

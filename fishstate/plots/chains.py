@@ -12,8 +12,9 @@ from matplotlib.axes import Axes
 
 from fishstate.core.fit import Fit
 from fishstate.diagnostics.check import NotApplicableError
+from fishstate.diagnostics.names import axis_name
 from fishstate.plots.base import Canvas, noted, plot, require
-from fishstate.plots.marks import axis_name, finish, plain
+from fishstate.plots.marks import finish
 from fishstate.plots.parameters import chosen
 from fishstate.plots.style import BLUE, COLOURS, VERMILION
 
@@ -113,7 +114,7 @@ def pairs_table(fit: Fit, names: str | Sequence[str] | None = None) -> pd.DataFr
     return noted(table, names=labels, diverging=np.flatnonzero(fit.sample_stats.get("diverging", [])))
 
 
-@plot(pairs_table, size=(2.4, 2.2), columns=None)
+@plot(pairs_table, size=(2.7, 2.5), columns=None)
 def pairs(table: pd.DataFrame, canvas: Canvas) -> None:
     """The draws of each quantity against each other, with the divergences marked."""
     import xarray as xr
@@ -149,4 +150,4 @@ def pairs(table: pd.DataFrame, canvas: Canvas) -> None:
     plot_pair(tree, plot_matrix=matrix, marginal=False, visuals=visuals)
     for (row, column), ax in np.ndenumerate(grid[1:, :-1]):
         ax.set_visible(column <= row)
-        finish(ax, "", names[column] if row == count - 2 else "", "" if column else plain(names[row + 1], 26))
+        finish(ax, "", names[column] if row == count - 2 else "", "" if column else names[row + 1])

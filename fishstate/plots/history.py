@@ -11,8 +11,9 @@ from fishstate.core.fit import DEFAULT_SEED, Fit
 from fishstate.core.stock import Stock
 from fishstate.diagnostics import fitted
 from fishstate.diagnostics.check import NotApplicableError
+from fishstate.diagnostics.names import LABELS, axis_name
 from fishstate.plots.base import Canvas, by_panel, joined, noted, plot, require
-from fishstate.plots.marks import axis_name, band, finish, from_zero, guide, key, look
+from fishstate.plots.marks import band, finish, from_zero, guide, key, look
 from fishstate.plots.style import BLUE, INK
 
 TITLES = {
@@ -103,10 +104,10 @@ def trajectory_table(fit: Fit) -> pd.DataFrame:
 
 def frame_quantity(ax: Axes, name: str, part: pd.DataFrame) -> None:
     """The limits and reference line of a panel of `status`."""
-    if name in fitted.LABELS:
+    if name in LABELS:
         guide(ax, 1)
     if part.low.min() >= 0:
-        from_zero(ax, part.estimate, part.high, least=1.1 * (name in fitted.LABELS))
+        from_zero(ax, part.estimate, part.high, least=1.1 * (name in LABELS))
 
 
 @plot(trajectory_table, columns=3)

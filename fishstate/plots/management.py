@@ -8,7 +8,7 @@ from matplotlib.ticker import PercentFormatter
 
 from fishstate.core.fit import Fit
 from fishstate.decisions import Advice, Frontier, Information, Sensitivity
-from fishstate.diagnostics.fitted import catch_units
+from fishstate.diagnostics.names import catch_units
 from fishstate.plots.base import Canvas, by_panel, noted, plot, require
 from fishstate.plots.marks import DASHES, band, categories, finish, from_zero, key, look
 from fishstate.plots.style import BLUE, GREY, INK, VERMILION
@@ -43,7 +43,7 @@ def rule_table(policy: Policy) -> pd.DataFrame:
 def rule(table: pd.DataFrame, canvas: Canvas) -> None:
     """The quota at each estimate of the biomass, with the coming quota and where future estimates will lie."""
     (ax,), (year, estimate, catch), units = canvas(1), table.attrs["now"], table.attrs["units"]
-    ax.plot(table.biomass, table.catch, color=BLUE, linewidth=2, clip_on=False, **key("Rule"))
+    ax.plot(table.biomass, table.catch, color=BLUE, linewidth=2.5, zorder=3, **key("Rule"))
     if "low" in table:
         band(ax, table.biomass, table.low, table.high, "Best by draw, 95%")
     ax.plot(
@@ -51,8 +51,10 @@ def rule(table: pd.DataFrame, canvas: Canvas) -> None:
     )
     if table.attrs["reached"]:
         ax.axvspan(*table.attrs["reached"], color=GREY, alpha=0.15, linewidth=0, **key("90% of future years"))
-    ax.set_xlim(0, max(table.biomass.max(), 1.05 * estimate))
-    from_zero(ax, [*table.catch, catch], table.get("high", table.catch))
+    right = min(table.biomass.max(), 1.8 * (table.attrs["reached"] or [np.inf])[-1]) or table.biomass.max()
+    ax.set_xlim(0, max(right, 1.1 * estimate))
+    shown = table[table.biomass <= ax.get_xlim()[1]]
+    from_zero(ax, [*shown.catch, catch], shown.get("high", shown.catch))
     finish(ax, "Quota rule", f"Estimated biomass ({units})", f"Quota ({units})", legend=True)
 
 
@@ -109,53 +111,62 @@ def frontier(table: pd.DataFrame, canvas: Canvas) -> None:
         ax.plot(own[column], own.value, "D", color=VERMILION, markersize=7, **key("Advised"))
         band(ax, part[column], part.value - 2 * part.value_se, part.value + 2 * part.value_se, "± 2 se")
         ax.margins(0.08)
-        ax.xaxis.set_major_formatter(PercentFormatter(1))
-        finish(ax, title, label, "Value (price × catch units)", legend=True)
+        ax.xaxis.set_major_formatter(lambda share, _: f"{100 * share:g}%")
+        finish(ax, title, label, "Value (discounted profit)", legend=True)
 
 
 def information_table(information: Information) -> pd.DataFrame:
+    """Its own table, with each question in words that need no context."""
     require(information, Information)
-    return noted(information.table())
+    table = information.table()
+    wording = {"evpi": "knowing {}", "evppi": "knowing {}", "survey": "survey {}"}
+    questions = [wording.get(kind, "{}").format(name) for name, kind in table.kind.items()]
+    return table.set_axis(pd.Index(questions, name="question"))
 
 
 @plot(information_table, size=(4.6, 3.9), wordy=True)
 def information(table: pd.DataFrame, canvas: Canvas) -> None:
-    """What each answer is worth, with two standard errors. A pale bar cannot be told from zero."""
+    """What each answer is worth, with two standard errors. A grey gain cannot be told from zero."""
     (ax,), relative = canvas(1), table.percent.notna().all()
     value, se = (
         table[name].astype(float) for name in (("percent", "percent_se") if relative else ("value", "se"))
     )
-    colours = [BLUE if distinct else "#c8c8c8" for distinct in table.distinct]
+    colours = [BLUE if distinct else GREY for distinct in table.distinct]
     ax.barh(
         range(len(table)), value, 0.7, color=colours, xerr=2 * se, error_kw={"ecolor": INK, "linewidth": 1}
     )
     ax.axvline(0, color=INK, linewidth=0.8)
-    categories(ax.yaxis, table.index)
-    ax.set_ylim(len(table) - 0.5, -0.5)
-    finish(ax, "Value of information", "Gain (% of the rule's value)" if relative else "Gain in value", "")
+    # The cost of losing the survey can dwarf every gain, so a long bar to the left runs off the axis.
+    right = max((value + 2 * se).max(), 0) or (value.abs().max() or 1)
+    ax.set(xlim=(max(min((value - 2 * se).min(), 0), -right), 1.05 * right), ylim=(len(table) - 0.5, -0.5))
+    for row, (gain, colour) in enumerate(zip(value, colours, strict=True)):
+        text = (f"{round(gain, 1) + 0:.1f}%" if relative else f"{gain:.3g}").replace("-", "−")
+        ax.text(1.02, row, text, transform=ax.get_yaxis_transform(), va="center", size=9, color=colour)
+    categories(ax.yaxis, table.index, 26)
+    finish(ax, "Value of information", "Gain (% of value)" if relative else "Gain in value", "")
 
 
 def loss_table(sensitivity: Sensitivity) -> pd.DataFrame:
-    """Percent of value lost, with a row for each rule and a column for each world."""
+    """Percent of value lost, with a row for each rule and a column for each world. `attrs` has each `risk`."""
     require(sensitivity, Sensitivity)
     labels = list(sensitivity.labels)
-    return pd.DataFrame(
-        np.array(sensitivity.loss_percent, float),
-        pd.Index(labels, name="rule"),
-        pd.Index(labels, name="world"),
+    axes = pd.Index(labels, name="rule"), pd.Index(labels, name="world")
+    return noted(
+        pd.DataFrame(np.array(sensitivity.loss_percent, float), *axes), risk=np.array(sensitivity.risk)
     )
 
 
 @plot(loss_table, wordy=True)
 def losses(table: pd.DataFrame, canvas: Canvas) -> None:
-    """The value lost by following one fit's rule when another fit is right."""
+    """The value lost, and the risk run, by following one fit's rule when another fit is right."""
     (ax,), values = canvas(1), table.to_numpy()
     darkest = max(np.nanmax(values, initial=0), 5)  # So that trifling losses look it.
     ax.pcolormesh(*(np.arange(n + 1) - 0.5 for n in values.shape), values, cmap="Blues", vmin=0, vmax=darkest)
     for (row, column), value in np.ndenumerate(values):
         text = f"{round(value, 1) + 0:.1f}%" if np.isfinite(value) else "n/a"
+        text += f"\nrisk {table.attrs['risk'][row, column]:.1%}" if len(values) <= 4 else ""
         colour = "white" if value > 0.55 * darkest else INK
-        ax.text(column, row, text, ha="center", va="center", size=min(10, 45 / len(values)), color=colour)
+        ax.text(column, row, text, ha="center", va="center", size=min(9, 45 / len(values)), color=colour)
     categories(ax.xaxis, table.columns, 18)
     categories(ax.yaxis, table.index, 18)
     if sum(len(str(label)) for label in table.columns) > 30:

@@ -9,13 +9,11 @@ from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
-from fishstate.core.fit import Fit
-from fishstate.diagnostics.fitted import LABELS, units_of
 from fishstate.plots.style import BLUE, COLOURS, GREY
 
 MARKERS, DASHES = "os^Dv<>P", ("-", "--", "-.", ":")
 _TEXT, _SMALL_TEXT = 10, 9  # Points.
-_LEGEND_ROWS = 4
+_LEGEND_ROWS, _LETTERS_AN_INCH = 4, 13.4
 
 
 def plain(text: Any, longest: int = 48) -> str:
@@ -24,11 +22,6 @@ def plain(text: Any, longest: int = 48) -> str:
     if len(text) > longest:  # Names that share a long start differ at the end.
         text = f"{text[: longest * 2 // 3]}…{text[-((longest - 1) // 3) :]}"
     return text.replace("$", r"\$")
-
-
-def axis_name(fit: Fit, name: str) -> str:
-    units = units_of(fit, name)
-    return LABELS.get(name, "Biomass" if name == "biomass" else name) + (f" ({units})" if units else "")
 
 
 def tick_text(value: float, _: Any = None) -> str:
@@ -40,11 +33,11 @@ def tick_text(value: float, _: Any = None) -> str:
 
 def finish(ax: Axes, title: str, x: str, y: str, legend: bool = False, columns: int = 8) -> None:
     """Name the panel and its axes. The legend goes above it, where it can hide nothing."""
-    letters = int(ax.figure.figure.get_figwidth() * (ax.get_position().width + 0.05) * 12.5) + 1
+    letters, upright = (int(pixels / ax.figure.dpi * _LETTERS_AN_INCH) for pixels in ax.bbox.size)
     rows = _legend(ax, letters, columns) if legend else 0
     ax.set_title(plain(title, letters), loc="left", fontsize=_TEXT + 0.5, y=1, pad=6 + 13 * rows)
     ax.set_xlabel(plain(x, letters), fontsize=_TEXT)
-    ax.set_ylabel(plain(y, 34), fontsize=_TEXT)
+    ax.set_ylabel(plain(y, max(upright, 12)), fontsize=_TEXT)
     ax.tick_params(labelsize=_SMALL_TEXT)
     for axis, label in ((ax.xaxis, x), (ax.yaxis, y)):
         if axis.isDefault_majloc:

@@ -13,9 +13,10 @@ from fishstate.core.errors import unknown
 from fishstate.core.fit import Fit
 from fishstate.core.priors import Prior
 from fishstate.diagnostics import fitted
+from fishstate.diagnostics.names import axis_name, labelled
 from fishstate.estimators.profile import profile as profile_likelihood
 from fishstate.plots.base import SMALL, Canvas, by_panel, joined, noted, plot, require
-from fishstate.plots.marks import axis_name, categories, finish, guide, key, look, tick_text
+from fishstate.plots.marks import categories, finish, guide, key, look, tick_text
 from fishstate.plots.style import BLUE, GREY
 
 _BINS = 240
@@ -103,16 +104,16 @@ def prior_posterior(table: pd.DataFrame, canvas: Canvas) -> None:
 def forest_table(
     fits: Sequence[Fit] | Mapping[str, Fit], names: str | Sequence[str] | None = None
 ) -> pd.DataFrame:
-    labelled = fitted.labelled([fits] if isinstance(fits, Fit) else fits, lambda fit: fit.method)
-    first = next(iter(labelled.values()))
+    named = labelled([fits] if isinstance(fits, Fit) else fits, lambda fit: fit.method)
+    first = next(iter(named.values()))
     names, estimates = (
         chosen(first, names, fitted.headline_quantities(first)),
-        {k: f.estimates() for k, f in labelled.items()},
+        {k: f.estimates() for k, f in named.items()},
     )
     rows = [
         {"quantity": name, "fit": label, "converged": fit.converged} | estimates[label][name]
         for name in names
-        for label, fit in labelled.items()
+        for label, fit in named.items()
         if name in fit.draws
     ]
     return noted(pd.DataFrame(rows), names={name: axis_name(first, name) for name in names})

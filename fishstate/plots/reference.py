@@ -12,6 +12,7 @@ from fishstate.core.fit import Fit
 from fishstate.core.reference_points import Equilibria
 from fishstate.diagnostics import fitted
 from fishstate.diagnostics.check import NotApplicableError
+from fishstate.diagnostics.names import catch_units
 from fishstate.plots.base import Canvas, joined, noted, plot, require
 from fishstate.plots.marks import band, finish, from_zero, key
 from fishstate.plots.style import BLUE, GREEN, INK, ORANGE, VERMILION, YELLOW
@@ -70,7 +71,7 @@ def production_table(fit: Fit) -> pd.DataFrame:
             "year": fit.stock.years,
         }
         parts.append(pd.DataFrame(path))
-    return noted(joined(parts).dropna(subset=["depletion", "yield"]), units=fitted.catch_units(fit))
+    return noted(joined(parts).dropna(subset=["depletion", "yield"]), units=catch_units(fit))
 
 
 @plot(production_table, size=(4.6, 3.9))

@@ -46,7 +46,12 @@ def render(
     written = tables.fit_tables(fits, fit) | tables.decision_tables(advice, information, frontier)
     written |= tables.check_tables(diagnosis) if diagnosis else {}
     written |= {"settings": tables.settings_table(policy)} if policy else {}
-    shown = {check.detail for check in diagnosis.failed} if diagnosis else set()
+    # A warning about a side question belongs beside that question, not beside the quota.
+    general = {
+        warning for source in (fit, policy, advice) if source is not None for warning in source.warnings
+    }
+    asides = {name: [w for w in one.warnings if w not in general] for name, one in results.items()}
+    shown = {check.detail for check in (diagnosis.failed if diagnosis else ())}.union(*asides.values())
     environment = Environment(
         loader=PackageLoader("fishstate.report", "."),
         autoescape=True,
@@ -64,6 +69,7 @@ def render(
         cards=summary.status_cards(fit, policy),
         warnings=[warning for warning in dict.fromkeys(warnings) if warning not in shown],
         said={name: one.sentences() for name, one in results.items()},
+        asides=asides,
         figures=figures,
         tables=written,
         command=command,

@@ -88,7 +88,9 @@ def status_cards(fit: Fit, policy: Any) -> list[Card]:
     if policy is not None:
         management = policy.management
         allowed = (
-            f"The limit is {percent(management.max_risk)}" if management.max_risk < 1 else "No limit was set"
+            f"At most {100 * management.max_risk:g}% is allowed"
+            if management.max_risk < 1
+            else "No limit was set"
         )
         note = (
             f"Share of the next {policy.economics.horizon:g} years with the stock under {management.limit:g} BMSY "

@@ -12,7 +12,8 @@ import pandas as pd
 
 from fishstate.core.fit import Fit
 from fishstate.diagnostics import Diagnosis
-from fishstate.diagnostics.fitted import LABELS, counted_priors, status, units_of
+from fishstate.diagnostics.fitted import counted_priors, status
+from fishstate.diagnostics.names import axis_name, quantity, units_of
 
 METHOD_NAMES = {"ekf": "EKF", "ks": "KS", "bayes": "Bayes", "given": "Given"}
 _MOST_YEARS = 8  # Columns of the Kobe matrix.
@@ -28,13 +29,13 @@ class Table:
 
 def number(value: Any, digits: int = 3) -> str:
     """To a few significant digits, with no exponent at the sizes that catches have."""
-    if isinstance(value, Integral):
-        return str(value)
+    if isinstance(value, Integral) or value == 0:
+        return str(int(value))
     if not (isinstance(value, Real) and math.isfinite(value)):
         return "–"
-    if value and not 1e-4 <= abs(float(value)) < 1e15:
+    if not 1e-4 <= abs(float(value)) < 1e15:
         return f"{value:.{digits - 1}e}"
-    places = digits - 1 - math.floor(math.log10(abs(float(f"{value:.{digits}g}")) or 100))
+    places = digits - 1 - math.floor(math.log10(abs(float(f"{value:.{digits}g}"))))
     return f"{value:,.{max(places, 0)}f}".replace("-", "−")
 
 
@@ -48,15 +49,11 @@ def percent(share: Any) -> str:
 
 
 def fixed(value: Any, places: int = 2) -> str:
-    return f"{round(value, places) + 0:.{places}f}".replace("-", "−") if pd.notna(value) else "–"
+    return f"{round(value, places) + 0:,.{places}f}".replace("-", "−") if pd.notna(value) else "–"
 
 
 def p_value(p: float) -> str:
     return "<0.001" if p < 0.001 else fixed(p, 3)
-
-
-def quantity(name: str) -> str:
-    return LABELS.get(name, name)
 
 
 def interval(estimate: float, low: float, high: float) -> str:
@@ -76,6 +73,7 @@ def _picked(
 
 
 def fit_tables(fits: Mapping[str, Fit], fit: Fit) -> dict[str, Table | None]:
+    fits = dict(sorted(fits.items(), key=lambda item: item[1].method != fit.method))  # The main one first.
     estimates = [one.estimates() for one in fits.values()]
     head = [
         METHOD_NAMES.get(key, key) + ("" if one.converged else " (not converged)")
@@ -83,10 +81,10 @@ def fit_tables(fits: Mapping[str, Fit], fit: Fit) -> dict[str, Table | None]:
     ]
     names = sorted(fit.draws, key=lambda name: name in fit.system.parameters)
     rows = [
-        [quantity(name), units_of(fit, name), *(interval(**e[name]) if name in e else "–" for e in estimates)]
+        [axis_name(fit, name), *(interval(**e[name]) if name in e else "–" for e in estimates)]
         for name in names
     ]
-    tables: dict[str, Table | None] = {"estimates": Table(["Quantity", "Units", *head], rows)}
+    tables: dict[str, Table | None] = {"estimates": Table(["Quantity", *head], rows)}
     tables["priors"] = Table(["Parameter", "Units", "Assumed", "Source", "Used by"], _priors(fits, fit))
     tables["methods"] = Table(
         ["Estimator", "Draws", "Converged", "Seed", "Settings"],
@@ -176,13 +174,14 @@ def check_tables(diagnosis: Diagnosis) -> dict[str, Table | None]:
     return written
 
 
-def _with_error(frame: pd.DataFrame, name: str, error: str, write: Callable[[Any], str]) -> list[str]:
-    def small(value: Any) -> str:
-        return write(value) if write is percent else number(value, 2)
-
+def _with_error(values: pd.Series, errors: pd.Series, unit: str = "") -> list[str]:
+    """A column of values ± errors, all to the place of the largest error's first or second digit."""
+    if not (largest := errors.astype(float).max()) > 0:
+        return [number(value, 4) + unit for value in values]
+    places = min(max(-math.floor(math.log10(largest / 3)), 0), 12)
     return [
-        write(x) + (f" ± {small(se)}" if se and pd.notna(se) else "")
-        for x, se in zip(frame[name], frame[error], strict=True)
+        f"{fixed(value, places)} ± {fixed(error, places)}{unit}"
+        for value, error in zip(values, errors, strict=True)
     ]
 
 
@@ -196,28 +195,30 @@ def decision_tables(advice: Any, information: Any, frontier: Any) -> dict[str, T
     }
     if advice is not None:
         options = advice.table().rename_axis("rule").reset_index()
-        options["worth"] = _with_error(options, "value", "value_se", lambda value: number(value, 4))
-        options["risk"] = _with_error(options, "risk", "risk_se", percent)
+        options["worth"] = _with_error(options.value, options.value_se)
+        options["risk"] = _with_error(100 * options.risk, 100 * options.risk_se, "%")
         tables["options"] = _picked(
             options,
             {"rule": ("Rule", str)} | scores | {"risk": ("Risk", str), "shortfall": ("Not landed", percent)},
         )
         matrix = advice.kobe()
         matrix = matrix.iloc[:, :: -(-matrix.shape[1] // _MOST_YEARS)]
-        rows = [[number(float(catch)), *map(percent, row)] for catch, *row in matrix.itertuples()]
+        rows = [[number(float(catch)), *map("{:.0%}".format, row)] for catch, *row in matrix.itertuples()]
         tables["kobe"] = Table(["Constant catch", *(f"{year:g}" for year in matrix.columns)], rows)
     if frontier is not None:
         points = frontier.table()
-        points = points.assign(worth=_with_error(points, "value", "value_se", lambda value: number(value, 4)))
+        points = points.assign(worth=_with_error(points.value, points.value_se))
         limits = {"policy": "As advised", "max_risk": "Risk up to {}", "max_change": "Change up to {}"}
         points["limit"] = [limits[row.varied].format(percent(row.setting)) for row in points.itertuples()]
         tables["frontier"] = _picked(points, {"limit": ("Limit", str)} | scores)
     if information is not None:
-        gains = information.table().rename_axis("question").reset_index()
-        gains["worth"] = _with_error(gains, "value", "se", number)
-        gains["share"] = _with_error(gains, "percent", "percent_se", fixed)
+        from fishstate.plots.management import information_table
+
+        gains = information_table(information).reset_index()
+        gains["worth"] = _with_error(gains.value, gains.se)
+        gains["share"] = _with_error(gains.percent, gains.percent_se)
         columns = {
-            "question": ("What is learnt or changed", str),
+            "question": ("Change", str),
             "worth": ("Gain", str),
             "share": ("Percent", str),
         }

@@ -1,14 +1,16 @@
 """A fit of each kind that the checks, plots and report must serve."""
 
+from dataclasses import replace
 from functools import cache
 
 import numpy as np
 import pytensor.tensor as pt
 
 import fishstate as fs
-from tests.diagnostics.stocks import sound
+from tests.diagnostics.stocks import distorted, sound
 
 KINDS = ("ks", "two states", "series", "given", "given draws")
+NAMES = ("=1+1 <b>cpue</b>", "$x_{^$")
 
 
 def hidden_series():
@@ -49,3 +51,23 @@ def fit_of(kind):
             return fs.assume(schaefer, known)
     spread = np.exp(0.1 * np.random.default_rng(1).standard_normal((2, 200)))
     return fs.assume(schaefer, known | {"r": 0.4 * spread[0], "biomass": 400 * spread[1]}, sound())
+
+
+@cache
+def assessed():
+    """Every argument of a report, for a stock whose names are markup and whose indices conflict."""
+    first, second = NAMES
+    stock = distorted(sound(years=30, indices=NAMES), 0.025 * np.arange(30), first)
+    stock = replace(stock, name="<script>alert(1)</script> $cod", units="$t_{ <i> $")
+    fits = {method: fs.fit(fs.models.schaefer(), stock, method) for method in ("ekf", "bayes")}
+    fit, short = fits["bayes"], {"horizon": 15, "rule": "constant-rate"}
+    policy = fs.optimise(fit, **short)
+    return {
+        "fits": fits,
+        "diagnosis": fs.diagnose(fit, fits, peels=2),
+        "policy": policy,
+        "advice": fs.advise(fit, policy),
+        "frontier": fs.frontier(fit, policy, max_changes=[0.2]),
+        "information": fs.value_of_information(fit, policy),
+        "sensitivity": fs.sensitivity({first: fit, second: fits["ekf"]}, **short),
+    }

@@ -1,0 +1,161 @@
+import io
+import pickle
+from dataclasses import replace
+
+import matplotlib
+import numpy as np
+import pytest
+from matplotlib.figure import Figure
+from matplotlib.text import Text
+from scipy import stats
+
+import fishstate as fs
+from fishstate import plots
+from fishstate.diagnostics import to_arviz
+from tests.diagnostics.kinds import KINDS, assessed, fit_of
+
+OF_A_DIAGNOSIS = ("residuals", "residual_patterns", "retrospective", "hindcast")
+OF_DECISIONS = {
+    "rule": "policy",
+    "projections": "advice",
+    "frontier": "frontier",
+    "information": "information",
+    "losses": "sensitivity",
+}
+OF_A_FIT = sorted(set(plots.__all__) - {*OF_A_DIAGNOSIS, *OF_DECISIONS, "profile"})
+
+
+def arguments(name):
+    parts = assessed()
+    if name in ("trace", "rank", "pairs", "prior_posterior"):
+        return parts["fits"]["bayes"], ["r", "q"]
+    if name in OF_A_FIT:
+        return (parts["fits"] if name == "forest" else parts["fits"]["bayes"],)
+    return (
+        (parts["fits"]["ekf"], "q[$x_{^$]")
+        if name == "profile"
+        else (parts[OF_DECISIONS.get(name, "diagnosis")],)
+    )
+
+
+@pytest.mark.parametrize("name", plots.__all__)
+def test_each_plot_draws_hostile_names_as_text_inside_its_figure(name):
+    settings = dict(matplotlib.rcParams.copy())
+    figure = getattr(plots, name)(*arguments(name))
+    figure.savefig(io.BytesIO(), format="svg")
+    assert figure.canvas.manager is None and dict(matplotlib.rcParams.copy()) == settings
+    assert not any(matplotlib.cbook.is_math_text(text.get_text()) for text in figure.findobj(Text))
+    assert any(ax.get_xlabel() for ax in figure.axes) and all(
+        ax.has_data() for ax in figure.axes if ax.get_visible()
+    )
+    drawn = figure.get_tightbbox()
+    assert (drawn.min > -0.03).all() and (drawn.max < figure.get_size_inches() + 0.03).all()
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_each_table_serves_any_fit_or_says_why_not(kind):
+    fit, refused = fit_of(kind), set()
+    for name in OF_A_FIT:
+        try:
+            assert len(getattr(plots, name).table(fit))
+        except fs.UnsupportedError:
+            refused.add(name)
+    no_data = {
+        "index_fits",
+        "process_errors",
+        "prior_posterior",
+        "prior_predictive",
+        "posterior_predictive",
+        "kobe",
+    }
+    expected = {"series": {"kobe", "production", "process_errors"}, "given draws": no_data | {"pairs"}}
+    assert refused == {"trace", "rank"} | (expected | {"given": no_data | {"data", "pairs"}}).get(kind, set())
+
+
+def test_a_plot_draws_its_table_on_the_axes_that_it_is_given(albacore_bayes):
+    figure = Figure()
+    axes = figure.subplots(2, 2)
+    assert plots.trajectories(albacore_bayes, ax=axes) is figure
+    np.testing.assert_allclose(
+        axes[0, 0].lines[0].get_ydata(), np.median(albacore_bayes.history(), axis=(0, 1))
+    )
+    assert axes[0, 0].get_ylabel() == "biomass (kt)" and not axes[1, 1].has_data()
+    with pytest.raises(fs.InputError, match="3 panels"):
+        plots.trajectories(albacore_bayes, ax=axes[0, 0])
+
+
+def test_the_kobe_plot_ends_at_the_reported_status(albacore_bayes):
+    table, estimates = plots.kobe.table(albacore_bayes), albacore_bayes.estimates()
+    last = table[table.kind == "course"].iloc[-1]
+    assert (last.year, last.b_bmsy, last.f_fmsy) == pytest.approx(
+        (1989, estimates["b_bmsy"]["estimate"], estimates["f_fmsy"]["estimate"])
+    )
+    shares = table.attrs["shares"]
+    assert shares["Overfished"] + shares["Overfished, overfishing"] == pytest.approx(
+        np.mean(albacore_bayes.draws["b_bmsy"] < 1)
+    )
+
+
+def test_the_production_curve_is_the_models():
+    table = plots.production.table(fit_of("given"))
+    np.testing.assert_allclose(table["yield"], 400 * table.depletion * (1 - table.depletion), atol=1e-3)
+
+
+def test_process_errors_by_hand(albacore_ekf):
+    fit = albacore_ekf
+    biomass, r, K = fit.history()[0], fit.draws["r"].T, fit.draws["K"].T
+    now = biomass[:, :-1]
+    with np.errstate(invalid="ignore"):
+        errors = np.log(biomass[:, 1:] / (now + r * now * (1 - now / K) - fit.stock.catch))
+    np.testing.assert_allclose(
+        plots.process_errors.table(fit)["median"], np.nanmedian(errors, axis=0), atol=0.005
+    )
+
+
+def test_densities(albacore_bayes):
+    table, prior = plots.prior_posterior.table(albacore_bayes, "r"), albacore_bayes.system.free["r"]
+    np.testing.assert_allclose(table.prior, stats.norm.pdf(np.log(table.value), prior.centre, prior.spread))
+    assert np.trapezoid(table.fit, table.unbounded) == pytest.approx(1, abs=0.02)
+    assert pickle.loads(pickle.dumps(table)).equals(table)
+
+
+def test_a_fit_that_did_not_converge_is_marked(albacore_ekf):
+    ax = plots.forest({"_good": albacore_ekf, "bad": replace(albacore_ekf, converged=False)}, "msy").axes[0]
+    assert [label.get_text() for label in ax.get_yticklabels()] == ["_good", "bad*"]
+
+
+def test_the_rule_of_hjb_has_its_band():
+    table = plots.rule.table(
+        fs.optimise(replace(fit_of("given draws"), stock=None), "hjb", draws=20, test_paths=64)
+    )
+    assert (table.low.dropna() <= table.high.dropna()).all() and (table.high - table.low).max() > 0
+
+
+def test_the_wrong_subject_is_refused(albacore_ekf):
+    for wrong in (
+        lambda: plots.residuals(albacore_ekf),
+        lambda: plots.rule(albacore_ekf),
+        lambda: plots.kobe(albacore_ekf.stock),
+        lambda: plots.prior_posterior(albacore_ekf, "k"),
+        lambda: plots.hindcast(fs.diagnose(albacore_ekf, peels=0)),
+    ):
+        with pytest.raises(fs.InputError):
+            wrong()
+
+
+@pytest.mark.filterwarnings("ignore::FutureWarning")
+def test_arviz_draws_priors_predictive_checks_and_forests(albacore_ekf):
+    import arviz_plots as azp
+
+    tree = to_arviz(albacore_ekf)
+    low, high = tree["posterior_predictive"].observed.quantile([0.01, 0.99], ("chain", "draw"))
+    seen = tree["observed_data"].observed
+    assert ((low < seen) & (seen < high)).mean() > 0.9
+    assert np.quantile(tree["prior"].r, [0.025, 0.975]) == pytest.approx([0.05, 1.2], rel=0.15)
+    for drawn in (
+        azp.plot_prior_posterior(tree, var_names=["r"], backend="none"),
+        azp.plot_ppc_dist(tree, num_samples=3, backend="none"),
+        azp.plot_ppc_dist(tree, group="prior_predictive", num_samples=3, backend="none"),
+        azp.plot_forest({"one": tree, "other": tree}, var_names=["msy"], backend="none"),
+    ):
+        assert drawn.viz.children

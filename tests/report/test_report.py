@@ -1,0 +1,199 @@
+import base64
+import pickle
+import re
+import shutil
+from dataclasses import replace
+from xml.etree import ElementTree
+
+import pytest
+
+import fishstate as fs
+from fishstate.report import fit_figures, render
+from fishstate.report.tables import number, percent
+from tests.diagnostics.kinds import KINDS, NAMES, assessed, fit_of
+
+COMMAND = "fishstate assess 'a <b>.csv' --seed 1"
+# Figures take most of the time, and these tests of the text need none.
+UNDRAWN = {"data": [], "rule": []}
+
+
+@pytest.fixture(scope="module")
+def html():
+    parts = assessed()
+    figures = pickle.loads(pickle.dumps(fit_figures(parts["fits"], parts["diagnosis"])))
+    return render(**parts, figures=figures, command=COMMAND, refused={"ks": "KS cannot <serve> it."})
+
+
+@pytest.fixture(scope="module")
+def visit(html, tmp_path_factory):
+    """The page in a browser, with what it asked the network for and what went wrong."""
+    if not (chromium := shutil.which("chromium")):
+        pytest.skip("the report was not tried in a browser: install Chromium")
+    from playwright.sync_api import sync_playwright
+
+    path = tmp_path_factory.mktemp("report") / "report.html"
+    path.write_text(html, encoding="utf-8")
+    with sync_playwright() as playwright:
+        quiet = ["--disable-background-networking", "--disable-component-update", "--disable-sync"]
+        browser = playwright.chromium.launch(executable_path=chromium, args=quiet)
+        page, requests, errors = browser.new_context(offline=True).new_page(), [], []
+        page.on("request", lambda request: requests.append(request.url))
+        for event in ("console", "pageerror", "dialog", "requestfailed"):
+            page.on(event, lambda message: errors.append(str(message)))
+        page.goto(path.as_uri())
+        yield page, [url for url in requests if url != path.as_uri() and not url.startswith("data:")], errors
+        browser.close()
+
+
+def test_the_page_needs_no_network_and_raises_no_error(visit):
+    _, requests, errors = visit
+    assert not requests and not errors
+
+
+def test_every_figure_is_drawn(visit):
+    page = visit[0]
+    inked = page.evaluate("""() => [...document.images].map(image => {
+        const context = new OffscreenCanvas(200, 140).getContext("2d");
+        context.drawImage(image, 0, 0, 200, 140);
+        const pixels = context.getImageData(0, 0, 200, 140).data;
+        let coloured = 0;
+        for (let i = 0; i < pixels.length; i += 4) coloured += Math.abs(pixels[i] - pixels[i + 2]) > 15;
+        return image.alt ? coloured : 0;
+    })""")
+    assert len(inked) > 30 and min(inked) > 20
+    wanted = set(fs.plots.__all__) - {
+        "pairs",
+        "profile",
+        "prior_predictive",
+        "posterior_predictive",
+        "residual_patterns",
+    }
+    assert wanted <= {
+        figure.get_attribute("id").removeprefix("figure-") for figure in page.locator("figure").all()
+    }
+
+
+@pytest.mark.parametrize(
+    ("media", "width"), [("screen", 360), ("screen", 800), ("screen", 1280), ("print", 688)]
+)
+def test_it_fits_the_width_with_a_failed_check_beside_the_quota(visit, media, width):
+    page = visit[0]
+    page.emulate_media(media=media)
+    page.set_viewport_size({"width": width, "height": 740})
+    assert page.evaluate("document.documentElement.scrollWidth") <= width
+    assert (
+        page.evaluate("Math.min(...[...document.images].map(i => i.clientWidth / i.getAttribute('width')))")
+        > 0.7
+    )
+    quota, verdict = page.locator(".headline .value"), page.locator("#verdict")
+    assert quota.inner_text().startswith(number(assessed()["policy"].catch, 4))
+    assert "Index conflict" in verdict.inner_text() and verdict.bounding_box()["y"] < 500
+    if media == "print":  # Paper does not scroll.
+        assert page.evaluate(
+            "[...document.querySelectorAll('table')].every(t => t.offsetWidth <= innerWidth)"
+        )
+
+
+def test_the_users_text_stays_text(visit):
+    page = visit[0]
+    assert page.locator("script, b, i, serve").count() == 0
+    text = page.locator("body").inner_text()
+    assert all(
+        piece in text for piece in (*NAMES, COMMAND, "<script>alert(1)</script>", "KS cannot <serve> it.")
+    )
+
+
+def test_names_stay_text_inside_the_figures(html):
+    images = [ElementTree.fromstring(base64.b64decode(code)) for code in re.findall('base64,([^"]+)"', html)]
+    assert set(NAMES) <= {text for image in images for text in image.itertext()}
+
+
+def test_it_says_how_to_repeat_it(html):
+    fit = assessed()["fits"]["bayes"]
+    assert all(
+        piece in html for piece in (f"numpy {fit.versions['numpy']}", "Seed 1", str(fit.system.free["r"]))
+    )
+
+
+def verdict(**parts):
+    return re.search(
+        r'id="verdict" class="card (\w+)">.*?<strong>(.*?)</strong>', render(**parts, figures=UNDRAWN), re.S
+    ).groups()
+
+
+def test_the_verdict_follows_the_evidence(albacore_ekf):
+    fits, policy = {"ekf": albacore_ekf}, assessed()["policy"]
+    clean = fs.diagnose(albacore_ekf, peels=0)
+    assert verdict(fits=fits, diagnosis=clean)[0] == "good"
+    assert verdict(fits=fits) == ("caution", "Use with caution: the fit was not checked.")
+    assert verdict(fits={"ekf": replace(albacore_ekf, converged=False)})[0] == "bad"
+    assert (
+        "rule did not converge"
+        in verdict(fits=fits, diagnosis=clean, policy=replace(policy, converged=False))[1]
+    )
+    assert "risk" in verdict(fits=fits, diagnosis=clean, policy=replace(policy, risk=0.3))[1]
+
+
+def test_every_warning_is_shown_once():
+    parts = assessed()
+    frontier = replace(parts["frontier"], warnings=("About the frontier.",))
+    page = render(
+        **parts | {"frontier": frontier},
+        warnings=["About the frontier.", "About <data>."] * 2,
+        figures=UNDRAWN,
+    )
+    assert page.count("About the frontier.") == page.count("About &lt;data&gt;.") == 1
+    assert (
+        page.index("About &lt;data") < page.index('<section id="advice"') < page.index("About the frontier.")
+    )
+
+
+def test_an_interim_catch_is_printed():
+    policy = fs.optimise(fit_of("given"), rule="constant-rate", horizon=10, interim=[123.0], test_paths=64)
+    assert "until then: 123" in render(fits={"given": fit_of("given")}, policy=policy, figures=UNDRAWN)
+
+
+@pytest.mark.parametrize(
+    "kind", [pytest.param(k, marks=pytest.mark.slow) if k in ("ks", "two states") else k for k in KINDS]
+)
+def test_any_fit_has_a_report(kind):
+    fit = fit_of(kind)
+    page = render(fits={fit.method: fit}, diagnosis=fs.diagnose(fit, peels=1))
+    text = re.sub("<[^>]*>", " ", page[page.index("<body") :])
+    assert "<img" in page and not re.search(r"\b(nan|inf)\b", text)
+    assert ("figure-kobe" in page) == (kind in ("ks", "two states"))
+
+
+@pytest.mark.slow
+def test_chains_that_did_not_converge_are_shown_in_full(albacore):
+    fits = {"bayes": fs.fit(fs.models.schaefer(), albacore, draws=20, attempts=1)}
+    page = render(fits=fits)
+    assert "figure-pairs" in page and "Do not rely" in page and page == render(fits=fits)
+
+
+def test_numbers():
+    values = (0.0, 0.09996, 25.3, 999.7, 558500.2, -3.14159, 2e-7, float("nan"), None)
+    assert [number(x) for x in values] == [
+        "0",
+        "0.100",
+        "25.3",
+        "1,000",
+        "558,500",
+        "−3.14",
+        "2.00e-07",
+        "–",
+        "–",
+    ]
+    assert [percent(x) for x in (0, 1e-4, 0.05, 0.42, 0.9999, 1)] == [
+        "0%",
+        "<0.1%",
+        "5.0%",
+        "42%",
+        ">99.9%",
+        "100%",
+    ]
+
+
+def test_a_report_needs_a_fit():
+    with pytest.raises(fs.InputError, match="at least one fit"):
+        render(fits={})
