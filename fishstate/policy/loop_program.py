@@ -130,6 +130,9 @@ class _Builder:
         quota, estimate = self.decide(manager or Manager(system, now), carry["quota"])
         sought = quota * self.noise.get("error:", 1.0)
         states, landed = system.harvest(now, sought)
+        if system.continuous:
+            # From a lost stock, what is landed is rounding error, which a cost per tonne of stock would blow up.
+            landed = fn.where(landed < 1e-12 * sought, 0.0, landed)
         if manager:
             surveys = {name: self.survey(name, now, states) for name in layout.surveys}
             manager = manager.advance(landed, surveys, self.terms["survey_noise"])

@@ -79,6 +79,11 @@ def scored(world: World, solution: Solution, solver: str, paths: int) -> Policy:
             f"On fresh paths the risk is {outcome.risk:.1%}, above the limit of {limit:.1%}. Tune on more draws "
             "and paths, or free more of the rule."
         )
+    if outcome.value_se > 0.05 * abs(outcome.value):
+        warnings.append(
+            "The rule's value is uncertain by more than 5%: it rests on few paths, or on a few extreme draws. "
+            "Use more paths, or a fit with tighter priors."
+        )
     if outcome.shortfall > 0.01:
         warnings.append(f"{outcome.shortfall:.0%} of the quota is not there to be caught, and earns nothing.")
     return Policy(

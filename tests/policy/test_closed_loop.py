@@ -54,6 +54,13 @@ def test_only_what_is_there_is_caught_and_paid_for():
     assert (outcome.short_years, outcome.risk) == (1, 49 / 50)
 
 
+def test_a_stock_lost_in_continuous_time_costs_no_more_than_its_last_fish():
+    model = fs.models.diffusion("linear", "logistic")
+    fit = fs.assume(model, {"r": 0.4, "K": 1000, "process_sd": 0.1, "biomass": 500})
+    outcome = project(fit, ConstantCatch(333.3), cost=10, paths=64)
+    assert 400 < outcome.value < 800 and outcome.shortfall > 0.9
+
+
 def test_half_year_steps_are_discounted_by_the_year():
     model = replace(fs.models.schaefer(), step_length=0.5)
     fit = fs.assume(model, {"r": 0.4, "K": 1000, "process_sd": 0, "biomass": 500})
