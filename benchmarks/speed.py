@@ -15,6 +15,7 @@ from collections import defaultdict
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -146,10 +147,8 @@ def hjb(j: float) -> Figures:
     for name in ("cod-diffusion", "albacore"):
         case = fs.case(name)
         fit = case.fit("ekf", draws=1000)
-        yield (
-            f"HJB, 1,000 draws of {name}, in J (target 0.2)",
-            seconds(lambda: fs.solve_draws(fit, case.economics), 1) / j,
-        )  # noqa: B023
+        spent = seconds(partial(fs.solve_draws, fit, case.economics), 1)
+        yield f"HJB, 1,000 draws of {name}, in J (target 0.2)", spent / j
 
 
 def _command(*arguments: Any, cache: Path) -> tuple[float, float]:

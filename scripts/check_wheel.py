@@ -58,7 +58,8 @@ def main() -> None:
                 "advice"
             ]
             print(
-                f"{case}: quota {advice['catch']:.4g} in {advice['year']}, report {(folder / 'out' / 'report.html').stat().st_size:,} bytes"
+                f"{case}: quota {advice['catch']:.4g} in {advice['year']}, report "
+                f"{(folder / 'out' / 'report.html').stat().st_size:,} bytes"
             )
 
 

@@ -39,8 +39,12 @@ def _active_nodes(plan: Plan) -> set[Expr]:
         for leaf, first, following in stage.carries:
             links += [(leaf, first), (leaf, following), (final(leaf), first), (final(leaf), following)]
     sources: set[Expr] = set()
+
+    def is_source(n: Expr) -> bool:
+        return n in sources or _is_unknown(n)
+
     while True:
-        active = dependents(plan.expressions(), lambda n: n in sources or _is_unknown(n))
+        active = dependents(plan.expressions(), is_source)
         reached = {leaf for leaf, expr in links if expr in active}
         if reached <= sources:
             return active | sources

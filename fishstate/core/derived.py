@@ -105,6 +105,7 @@ def assemble(
         notes += weak_data_warnings(
             system, method, sds | {k: max(sd, sds[k]) for k, sd in (least_sds or {}).items()}
         )
+        notes += _loose_scale(derived.get("biomass"))
     if "msy" in derived and (share := np.isnan(derived["msy"]).mean()):
         notes.append(
             f"{share:.1%} of the draws have no maximum sustainable yield, and are left out of its estimates."
@@ -136,8 +137,18 @@ def _viable(system: System, draws: Arrays, states: Arrays) -> tuple[Arrays, Arra
         return draws, states, []
     rows = np.arange(len(alive))
     rows[~alive] = np.resize(rows[alive], (~alive).sum())
-    note = f"{(~alive).sum()} of {len(alive)} draws are left out: under them the stock could not have given the catches."
+    note = f"{(~alive).sum()} of {len(alive)} draws are left out: under them the stock could not give the catches."
     return {k: x[:, rows] for k, x in draws.items()}, {k: x[:, rows] for k, x in states.items()}, [note]
+
+
+def _loose_scale(biomass: np.ndarray | None) -> list[str]:
+    low, high = (1, 1) if biomass is None else np.nanquantile(biomass, [0.025, 0.975])
+    if not high > 10 * low > 0:
+        return []
+    return [
+        f"The stock's size is known only to a factor of {high / low:,.0f}: the catches hardly show in the surveys, so "
+        "the priors decide the size, and with it any quota. Give a prior on K or q, or an absolute survey."
+    ]
 
 
 def _single(values: Mapping[str, Any]) -> dict[str, np.ndarray]:

@@ -44,7 +44,8 @@ def trace(function: Equation, arguments: Mapping[str, Any], place: str) -> np.nd
         raise InputError(f"{place}{_origin(function)} uses {error}, which a model cannot hold.") from error
     except Exception as error:
         raise InputError(
-            f"{place}{_origin(function)} failed: {type(error).__name__}: {str(error).rstrip('.')}. Write it with arithmetic and "
+            f"{place}{_origin(function)} failed: {type(error).__name__}: {str(error).rstrip('.')}. Write it "
+            "with arithmetic and "
             "pytensor.tensor (pt.exp, pt.maximum, pt.switch in place of math.exp, max and if), and return its value."
         ) from error
 

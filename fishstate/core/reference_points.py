@@ -24,7 +24,9 @@ _GOLDEN = (math.sqrt(5) - 1) / 2
 
 def states_at(system: System, values: Values, biomass: Any) -> dict[str, Any]:
     """The states in `values`, with the fished ones scaled alike so as to have this `biomass`."""
-    fished = [name for name in system.states if "catch" in system.uses([f"next:{name}"])]
+    # A vector goes as a whole, since the ages that escape the catch count in the biomass too.
+    caught = {name.partition("[")[0] for name in system.states if "catch" in system.uses([f"next:{name}"])}
+    fished = [name for name in system.states if name.partition("[")[0] in caught]
     fished = [name for name in fished if name in system.uses(["biomass"])] or fished
     positive = [name for name in fished if system.states[name] == "positive"] or fished
     level = system.expression("biomass")

@@ -64,7 +64,8 @@ def load(path: str | Path) -> Fit:
             version = tree.attrs.get("fishstate_format")
             if version is None:
                 raise InputError(
-                    f"{path}: this NetCDF file is not a fishstate fit. For draws made elsewhere, use `draws` in a case file."
+                    f"{path}: this NetCDF file is not a fishstate fit. For draws made elsewhere, use "
+                    "`draws` in a case file."
                 )
             if version > FORMAT_VERSION:
                 raise InputError(

@@ -257,7 +257,8 @@ def check_scale(system: System, stock: Stock) -> None:
     if (top := float(np.nanquantile(largest, 0.99))) < stock.catch.max() / 2:
         sized = [name for name in stated if system.parameters[name].units == "biomass"] or stated
         raise InputError(
-            f"{stock.name}: with the prior on {', '.join(sized)} ({system.parameters[sized[0]]}), the unfished stock is at most about "
+            f"{stock.name}: with the prior on {', '.join(sized)} ({system.parameters[sized[0]]}), the "
+            "unfished stock is at most about "
             f"{top:.3g}, far below the catch of {stock.catch.max():g} in {stock.years[stock.catch.argmax()]}. "
             "Give it in the units of the catch."
         )

@@ -141,7 +141,8 @@ def _flat_directions(system: System, curvature: np.ndarray) -> list[str]:
     if not names:
         return []
     return [
-        f"The Hessian is singular: the data do not determine {names}, and the intervals cannot be trusted. Give a prior, or use Bayes."
+        f"The Hessian is singular: the data do not determine {names}, and the intervals cannot be trusted. "
+        "Give a prior, or use Bayes."
     ]
 
 

@@ -87,9 +87,12 @@ def _evidence(latent: Latent, row: Values, about: np.ndarray, about_next: np.nda
         linear = latent.at(
             [mean, latent.sds[name], *jacobian([mean], both)[0]], row, z=about, z_next=about_next
         )
-        weighted = linear[2:] * (row[f"seen:{name}"] / linear[1] ** 2)
+        miss, variance = row[f"value:{name}"] - linear[0], linear[1] ** 2
+        if degrees := latent.system.observations[name].degrees:  # Reweighted, so that an outlier pulls less.
+            variance = (degrees * variance + miss**2) / (degrees + 1)
+        weighted = linear[2:] * (row[f"seen:{name}"] / variance)
         curvature = curvature + np.outer(weighted, linear[2:])
-        pull = pull + weighted * (row[f"value:{name}"] - linear[0])
+        pull = pull + weighted * miss
     return symmetric(curvature), pull
 
 

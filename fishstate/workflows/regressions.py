@@ -37,7 +37,8 @@ def rescale(stock: Stock, reference: str, degree: int = 1) -> Stock:
         _, here, there = np.intersect1d(index.years, target.years, return_indices=True)
         if len(here) < _FEWEST + degree - 1 or not np.ptp(index.value[here]):
             raise InputError(
-                f"{stock.name}: '{name}' shares {len(here)} years with '{reference}', too few or too even to rescale it. "
+                f"{stock.name}: '{name}' shares {len(here)} years with '{reference}', too few or too even "
+                "to rescale it. "
                 "Leave it out, or use more years."
             )
         x = index.value / index.value.mean()
