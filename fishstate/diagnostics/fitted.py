@@ -33,8 +33,8 @@ def data_series(system: System) -> list[str]:
 
 
 def headline_quantities(fit: Fit) -> list[str]:
-    """What decisions rest on: status and MSY or, without a biomass, the parameters."""
-    names = [name for name in ("b_bmsy", "f_fmsy", "msy") if name in fit.draws]
+    """What decisions rest on: status, MSY and biomass or, without a biomass, the parameters."""
+    names = [name for name in ("b_bmsy", "f_fmsy", "msy", "biomass") if name in fit.draws]
     return [name for name in names if np.isfinite(fit.draws[name]).any()] or list(fit.system.free)
 
 

@@ -19,7 +19,7 @@ from fishstate.plots.style import panels, styled
 Canvas = Callable[[int], list[Axes]]
 Drawing = Callable[[pd.DataFrame, Canvas], None]
 WIDE, SMALL = (4.6, 3.2), (3.1, 2.3)
-_MARGINS = {"left": 0.72, "right": 0.2, "bottom": 0.5, "top": 0.28}  # Inches.
+_MARGINS = {"left": 0.85, "right": 0.2, "bottom": 0.5, "top": 0.28}  # Inches.
 
 
 class Plot:

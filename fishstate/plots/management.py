@@ -14,7 +14,7 @@ from fishstate.plots.marks import DASHES, band, categories, finish, from_zero, k
 from fishstate.plots.style import BLUE, GREY, INK, VERMILION
 from fishstate.policy import Policy, project
 
-_PATHS = 1024
+_PATHS, _MOST_PARAMETERS = 1024, 12
 
 
 def _fit_of(policy: Policy) -> Fit | None:
@@ -110,7 +110,7 @@ def frontier(table: pd.DataFrame, canvas: Canvas) -> None:
         ax.plot(part[column], part.value, "o-", color=BLUE, markersize=4.5, **key("Best under a limit"))
         ax.plot(own[column], own.value, "D", color=VERMILION, markersize=7, **key("Advised"))
         band(ax, part[column], part.value - 2 * part.value_se, part.value + 2 * part.value_se, "± 2 se")
-        ax.margins(0.08)
+        ax.set_xlim(0, 1.08 * part[column].max() or 0.01)
         ax.xaxis.set_major_formatter(lambda share, _: f"{100 * share:g}%")
         finish(ax, title, label, "Value (discounted profit)", legend=True)
 
@@ -119,14 +119,18 @@ def information_table(information: Information) -> pd.DataFrame:
     """Its own table, with each question in words that need no context."""
     require(information, Information)
     table = information.table()
-    wording = {"evpi": "knowing {}", "evppi": "knowing {}", "survey": "survey {}"}
-    questions = [wording.get(kind, "{}").format(name) for name, kind in table.kind.items()]
+    questions = [f"survey {name}" if kind == "survey" else name for name, kind in table.kind.items()]
     return table.set_axis(pd.Index(questions, name="question"))
 
 
 @plot(information_table, size=(4.6, 3.9), wordy=True)
 def information(table: pd.DataFrame, canvas: Canvas) -> None:
-    """What each answer is worth, with two standard errors. A grey gain cannot be told from zero."""
+    """What each answer is worth, with two standard errors. A grey gain cannot be told from zero.
+
+    Of the parameters, only the twelve most valuable are drawn.
+    """
+    unknowns = table[table.kind == "evppi"].sort_values("value", ascending=False)
+    table = table.drop(unknowns.index[_MOST_PARAMETERS:])
     (ax,), relative = canvas(1), table.percent.notna().all()
     value, se = (
         table[name].astype(float) for name in (("percent", "percent_se") if relative else ("value", "se"))
@@ -137,7 +141,7 @@ def information(table: pd.DataFrame, canvas: Canvas) -> None:
     )
     ax.axvline(0, color=INK, linewidth=0.8)
     # The cost of losing the survey can dwarf every gain, so a long bar to the left runs off the axis.
-    right = max((value + 2 * se).max(), 0) or (value.abs().max() or 1)
+    right = max((value + 2 * se * table.distinct).max(), 0) or (value.abs().max() or 1)
     ax.set(xlim=(max(min((value - 2 * se).min(), 0), -right), 1.05 * right), ylim=(len(table) - 0.5, -0.5))
     for row, (gain, colour) in enumerate(zip(value, colours, strict=True)):
         text = (f"{round(gain, 1) + 0:.1f}%" if relative else f"{gain:.3g}").replace("-", "−")

@@ -119,7 +119,7 @@ def forest_table(
     return noted(pd.DataFrame(rows), names={name: axis_name(first, name) for name in names})
 
 
-@plot(forest_table, size=(3.1, 1.9), columns=3, wordy=True)
+@plot(forest_table, size=(2.8, 1.9), columns=4, wordy=True)
 def forest(table: pd.DataFrame, canvas: Canvas) -> None:
     """Several fits' estimates and 95% intervals, side by side. One that did not converge is dotted and starred."""
     for ax, name, part in by_panel(table, "quantity", canvas):

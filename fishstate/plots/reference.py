@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
@@ -30,11 +32,24 @@ QUADRANTS = {
 
 def _name_ends(ax: Axes, x: pd.Series, y: pd.Series, years: pd.Series) -> None:
     halo = [withStroke(linewidth=2.5, foreground="white")]
-    for row, shift in ((0, (4, -11)), (-1, (5, 5))):
+    low = y.iloc[0] < 0.1 * y.max()  # Under the point would then be under the axis.
+    for row, shift in ((0, (3, 7 if low else -14)), (-1, (3, 7))):
         place = (x.iloc[row], y.iloc[row])
         ax.annotate(
             f"{years.iloc[row]:.0f}", place, shift, textcoords="offset points", size=9, path_effects=halo
         )
+
+
+def _path_look(path: pd.DataFrame) -> dict[str, Any]:
+    """A long path is drawn lightly, or it would hide what lies under it."""
+    weight = min(1, 40 / len(path)) ** 0.5
+    return {
+        "color": INK,
+        "alpha": weight,
+        "linewidth": 0.8 * weight,
+        "markersize": 2.5,
+        "markeredgewidth": weight,
+    }
 
 
 def production_table(fit: Fit) -> pd.DataFrame:
@@ -81,7 +96,7 @@ def production(table: pd.DataFrame, canvas: Canvas) -> None:
     ax.plot(curve.depletion, curve["yield"], color=BLUE, **key("Sustainable yield"))
     band(ax, curve.depletion, curve.low, curve.high, "95%")
     if len(path):
-        ax.plot(path.depletion, path["yield"], "o-", color=INK, linewidth=0.6, markersize=2.5, **key("Catch"))
+        ax.plot(path.depletion, path["yield"], "o-", **_path_look(path), **key("Catch"))
         _name_ends(ax, path.depletion, path["yield"], path.year)
     from_zero(ax, 1.05 * table["yield"], table.high)
     ax.set_xlim(0, 1.12 * table.depletion.max())
@@ -128,11 +143,12 @@ def kobe(table: pd.DataFrame, canvas: Canvas) -> None:
         ax.add_patch(Rectangle(corner, *size, facecolor=colour, alpha=0.35, linewidth=0, **key(label)))
     ax.axhline(1, color="white")
     ax.axvline(1, color="white")
-    ax.plot(cloud.b_bmsy, cloud.f_fmsy, ".", color=BLUE, alpha=0.4, markersize=4, markeredgewidth=0)
-    ax.plot(course.b_bmsy, course.f_fmsy, "o-", color=INK, linewidth=0.8, markersize=2.5)
+    ax.plot(cloud.b_bmsy, cloud.f_fmsy, ".", color=BLUE, alpha=0.55, markersize=4.5, markeredgewidth=0)
+    ax.plot(course.b_bmsy, course.f_fmsy, "o-", zorder=1.9, **_path_look(course))
     ax.plot(
         course.b_bmsy.iloc[-1], course.f_fmsy.iloc[-1], "o", color="white", markeredgecolor=INK, markersize=8
     )
+    ax.plot(course.b_bmsy.iloc[0], course.f_fmsy.iloc[0], "s", color=INK, markersize=5)
     _name_ends(ax, course.b_bmsy, course.f_fmsy, course.year)
     ax.set(xlim=(0, right), ylim=(0, top))
     ax.grid(False)

@@ -64,7 +64,7 @@ def render(
         method=tables.METHOD_NAMES[fit.method],
         refused=refused,
         diagnosis=diagnosis,
-        verdict=summary.verdict(fit, diagnosis, policy),
+        verdict=summary.verdict(fit, diagnosis, policy, summary.rival_risks(fits, policy, sensitivity)),
         quota=summary.quota_card(fit, policy, refused),
         cards=summary.status_cards(fit, policy),
         warnings=[warning for warning in dict.fromkeys(warnings) if warning not in shown],

@@ -10,7 +10,8 @@ import numpy as np
 
 from fishstate.core.fit import Fit
 from fishstate.diagnostics import Diagnosis
-from fishstate.report.tables import number, percent
+from fishstate.policy.results import figure
+from fishstate.report.tables import METHOD_NAMES, number, percent
 
 
 @dataclass(frozen=True)
@@ -28,7 +29,8 @@ class Verdict:
     text: str
 
 
-def verdict(fit: Fit, diagnosis: Diagnosis | None, policy: Any) -> Verdict:
+def verdict(fit: Fit, diagnosis: Diagnosis | None, policy: Any, rivals: Mapping[str, float]) -> Verdict:
+    """`rivals` gives the rule's risk if each other fit is right."""
     if not fit.converged:
         return Verdict("bad", "Do not rely on these results: the fit did not converge.")
     doubts = []
@@ -42,11 +44,29 @@ def verdict(fit: Fit, diagnosis: Diagnosis | None, policy: Any) -> Verdict:
         doubts.append("the search for the rule did not converge")
     if policy is not None and policy.risk - 2 * policy.risk_se > policy.management.max_risk:
         doubts.append("the rule does not keep the risk within its limit")
+    for name, risk in rivals.items():
+        if risk > 2 * policy.management.max_risk:
+            doubts.append(
+                f"if the {METHOD_NAMES.get(name, name)} fit is right, the rule's risk is {percent(risk)}"
+            )
     if doubts or diagnosis is None:
         return Verdict("caution", f"Use with caution: {'; '.join(doubts)}.")
     return Verdict(
         "good", f"The fit converged, and passed all {len(diagnosis.checks)} checks that apply to it."
     )
+
+
+def rival_risks(fits: Mapping[str, Fit], policy: Any, sensitivity: Any) -> dict[str, float]:
+    """The advised rule's risk in the world of each other fit, but for one that did not converge."""
+    if policy is None or sensitivity is None:
+        return {}
+    return {
+        world: float(risk)
+        for row, (label, one) in enumerate(zip(sensitivity.labels, sensitivity.policies, strict=True))
+        if one.rule.parameters == policy.rule.parameters
+        for world, risk in zip(sensitivity.labels, sensitivity.risk[row], strict=True)
+        if world != label and (world not in fits or fits[world].converged)
+    }
 
 
 def quota_card(fit: Fit, policy: Any, refused: Mapping[str, str]) -> Card:
@@ -58,13 +78,17 @@ def quota_card(fit: Fit, policy: Any, refused: Mapping[str, str]) -> Card:
     if fit.system.step_length != 1:
         notes.append(f"It is for one step of {fit.system.step_length:g} years.")
     if fit.stock is not None:
-        notes.append(f"The catch in {fit.stock.years[-1]} was {number(fit.stock.catch[-1], 4)}.")
+        notes.append(f"The catch in {fit.stock.years[-1]} was {figure(fit.stock.catch[-1])}.")
+    if policy.catch > (msy := float(policy.manager.values["msy"]) * fit.system.step_length):
+        notes.append(
+            f"The quota is {policy.catch / msy:.2f} times MSY, so it draws the stock down and cannot last."
+        )
     if interim := policy.management.interim:
         notes.append(
-            f"Catches assumed from {fit.next_year} until then: {', '.join(number(float(c)) for c in interim)}."
+            f"Catches assumed from {fit.next_year} until then: {', '.join(figure(c) for c in interim)}."
         )
     when = f"for {policy.year}" if fit.stock else f"for year {policy.year}"
-    return Card(f"Quota {when}", f"{number(policy.catch, 4)} {_units(fit)}".strip(), " ".join(notes))
+    return Card(f"Quota {when}", f"{figure(policy.catch)} {_units(fit)}".strip(), " ".join(notes))
 
 
 def status_cards(fit: Fit, policy: Any) -> list[Card]:

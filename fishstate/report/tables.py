@@ -14,6 +14,7 @@ from fishstate.core.fit import Fit
 from fishstate.diagnostics import Diagnosis
 from fishstate.diagnostics.fitted import counted_priors, status
 from fishstate.diagnostics.names import axis_name, quantity, units_of
+from fishstate.policy.results import figure
 
 METHOD_NAMES = {"ekf": "EKF", "ks": "KS", "bayes": "Bayes", "given": "Given"}
 _MOST_YEARS = 8  # Columns of the Kobe matrix.
@@ -35,8 +36,7 @@ def number(value: Any, digits: int = 3) -> str:
         return "–"
     if not 1e-4 <= abs(float(value)) < 1e15:
         return f"{value:.{digits - 1}e}"
-    places = digits - 1 - math.floor(math.log10(abs(float(f"{value:.{digits}g}"))))
-    return f"{value:,.{max(places, 0)}f}".replace("-", "−")
+    return fixed(value, digits - 1 - math.floor(math.log10(abs(float(f"{value:.{digits}g}")))))
 
 
 def percent(share: Any) -> str:
@@ -49,7 +49,7 @@ def percent(share: Any) -> str:
 
 
 def fixed(value: Any, places: int = 2) -> str:
-    return f"{round(value, places) + 0:,.{places}f}".replace("-", "−") if pd.notna(value) else "–"
+    return f"{round(value, places) + 0:,.{max(places, 0)}f}".replace("-", "−") if pd.notna(value) else "–"
 
 
 def p_value(p: float) -> str:
@@ -175,20 +175,17 @@ def check_tables(diagnosis: Diagnosis) -> dict[str, Table | None]:
 
 
 def _with_error(values: pd.Series, errors: pd.Series, unit: str = "") -> list[str]:
-    """A column of values ± errors, all to the place of the largest error's first or second digit."""
-    if not (largest := errors.astype(float).max()) > 0:
+    """A column of values ± errors, all to the place of a typical error's first or second digit."""
+    if not (typical := errors[errors.astype(float) > 0].astype(float).median()) > 0:
         return [number(value, 4) + unit for value in values]
-    places = min(max(-math.floor(math.log10(largest / 3)), 0), 12)
-    return [
-        f"{fixed(value, places)} ± {fixed(error, places)}{unit}"
-        for value, error in zip(values, errors, strict=True)
-    ]
+    places = min(-math.floor(math.log10(typical / 3)), 12)
+    return [f"{fixed(x, places)} ± {fixed(se, places)}{unit}" for x, se in zip(values, errors, strict=True)]
 
 
 def decision_tables(advice: Any, information: Any, frontier: Any) -> dict[str, Table | None]:
     tables: dict[str, Table | None] = {}
     scores = {
-        "catch": ("Quota", lambda catch: number(catch, 4)),
+        "catch": ("Quota", figure),
         "worth": ("Value", str),
         "risk": ("Risk", percent),
         "variability": ("Yearly change", percent),
@@ -218,7 +215,7 @@ def decision_tables(advice: Any, information: Any, frontier: Any) -> dict[str, T
         gains["worth"] = _with_error(gains.value, gains.se)
         gains["share"] = _with_error(gains.percent, gains.percent_se)
         columns = {
-            "question": ("Change", str),
+            "question": ("What is learnt or changed", str),
             "worth": ("Gain", str),
             "share": ("Percent", str),
         }

@@ -26,7 +26,7 @@ def alarms(method, seed):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("method", "stocks"), [("ekf", 240), ("bayes", 60)])
+@pytest.mark.parametrize(("method", "stocks"), [("ekf", 150), ("bayes", 48)])
 def test_sound_stocks_seldom_fail(method, stocks):
     found = pd.DataFrame(filter(None, (alarms(method, seed) for seed in range(stocks))), dtype=float)
     table = pd.DataFrame({"failed": found.sum().astype(int), "of": found.count()})

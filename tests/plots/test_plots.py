@@ -124,6 +124,7 @@ def test_a_fit_that_did_not_converge_is_marked(albacore_ekf):
     assert [label.get_text() for label in ax.get_yticklabels()] == ["_good", "bad*"]
 
 
+@pytest.mark.slow
 def test_the_rule_of_hjb_has_its_band():
     table = plots.rule.table(
         fs.optimise(replace(fit_of("given draws"), stock=None), "hjb", draws=20, test_paths=64)

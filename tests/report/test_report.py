@@ -3,11 +3,14 @@ import pickle
 import re
 import shutil
 from dataclasses import replace
+from html import unescape
 from xml.etree import ElementTree
 
+import numpy as np
 import pytest
 
 import fishstate as fs
+from fishstate.policy.results import figure
 from fishstate.report import fit_figures, render
 from fishstate.report.tables import number, percent
 from tests.diagnostics.kinds import KINDS, NAMES, assessed, fit_of
@@ -68,9 +71,7 @@ def test_every_figure_is_drawn(visit):
         "posterior_predictive",
         "residual_patterns",
     }
-    assert wanted <= {
-        figure.get_attribute("id").removeprefix("figure-") for figure in page.locator("figure").all()
-    }
+    assert wanted <= {one.get_attribute("id").removeprefix("figure-") for one in page.locator("figure").all()}
 
 
 @pytest.mark.parametrize(
@@ -86,7 +87,7 @@ def test_it_fits_the_width_with_a_failed_check_beside_the_quota(visit, media, wi
         > 0.7
     )
     quota, verdict = page.locator(".headline .value"), page.locator("#verdict")
-    assert quota.inner_text().startswith(number(assessed()["policy"].catch, 4))
+    assert quota.inner_text().startswith(figure(assessed()["policy"].catch))
     assert "Index conflict" in verdict.inner_text() and verdict.bounding_box()["y"] < 500
     if media == "print":  # Paper does not scroll.
         assert page.evaluate(
@@ -134,6 +135,18 @@ def test_the_verdict_follows_the_evidence(albacore_ekf):
     assert "risk" in verdict(fits=fits, diagnosis=clean, policy=replace(policy, risk=0.3))[1]
 
 
+def test_a_rule_that_is_unsafe_if_another_fit_is_right_is_flagged():
+    parts = assessed()
+
+    def flagged(risk):
+        worlds = replace(parts["sensitivity"], risk=np.array([[0.01, risk], [0.9, 0.01]]))
+        return "the rule's risk is" in unescape(
+            verdict(fits=parts["fits"], policy=worlds.policies[0], sensitivity=worlds)[1]
+        )
+
+    assert flagged(0.4) and not flagged(0.06)
+
+
 def test_every_warning_is_shown_once():
     parts = assessed()
     frontier = replace(parts["frontier"], warnings=("About the frontier.",))
@@ -145,6 +158,14 @@ def test_every_warning_is_shown_once():
     assert page.count("About the frontier.") == page.count("About &lt;data&gt;.") == 1
     assert (
         page.index("About &lt;data") < page.index('<section id="advice"') < page.index("About the frontier.")
+    )
+
+
+def test_a_quota_above_msy_is_said_not_to_last():
+    full = fs.assume(fs.models.schaefer(), {"r": 0.4, "K": 1000, "process_sd": 0.1, "biomass": 1000})
+    policy = fs.optimise(full, rule="constant-rate", horizon=10, test_paths=64)
+    assert f"{policy.catch / 100:.2f} times MSY" in render(
+        fits={"given": full}, policy=policy, figures=UNDRAWN
     )
 
 
@@ -178,7 +199,7 @@ def test_numbers():
         "0.100",
         "25.3",
         "1,000",
-        "558,500",
+        "559,000",
         "−3.14",
         "2.00e-07",
         "–",
