@@ -15,6 +15,7 @@ from fishstate.policy.hjb.optimum import Optimum
 from fishstate.policy.hjb.problem import best_catch, quadrature
 
 _POINTS, _ROUNDS, _HALVINGS = 72, 8, 4
+_BOLDEST = 0.75  # The rule never takes more than this quantile of the draws' own optimal quotas.
 _WORTH_A_ROUND = 1e-4  # Of the mean value.
 _EVERYWHERE = 0.02  # The share of starts that is spread over all nodes, so that none is left undecided.
 
@@ -28,8 +29,9 @@ class _Chains:
             problem.states(self.estimates * scales),
             quadrature(problem.system.shocks, 3),
         )
-        # A quota above most draws' stock is no worse in them than any larger one, and would be a phantom.
-        self.most = np.median(problem.most(self.states), axis=0)
+        self.own = optimum.quota(self.estimates * scales)
+        # Only the largest stocks reach the top nodes unaided, but a survey's error can put any draw there.
+        self.most = np.quantile(self.own, _BOLDEST, axis=0)
         self.weights = problem.discount_factor * np.array([weight for weight, _ in self.cases])
         self.rows = np.arange(len(scales))[:, None, None] * (_POINTS + 1)
         self.start = np.full(self.states.shape, _EVERYWHERE / _POINTS)
@@ -76,7 +78,7 @@ def pooled_rule(optimum: Optimum, scales: np.ndarray, present: np.ndarray) -> tu
     """Estimates of biomass and the quota at each. A draw's true biomass is the estimate times its row of
     `scales`, and is now its row of `present`."""
     chains = _Chains(optimum, scales, present)
-    quota = np.median(optimum.quota(chains.estimates * scales), axis=0)
+    quota = np.median(chains.own, axis=0)
     if optimum.method != "exact":
         return chains.estimates, quota  # Improving on the yearly step would bring back any pulses.
     height, *found = chains.valued(quota)
