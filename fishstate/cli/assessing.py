@@ -38,7 +38,7 @@ def assess(
     if result.diagnosis is not None:
         blocks += views.checks(result.diagnosis, failed_only=True)
     if result.advice is not None:
-        blocks += views.decision(f"Options for {result.advice.year}", result.advice)
+        blocks += views.options(result.advice)
     for part in filter(None, (result.information, result.sensitivity)):
         blocks += [*part.sentences(), ""]
     return Answer(result.to_dict(), [*blocks, f"The report is {out / 'report.html'}"], result.fit.converged)

@@ -86,7 +86,7 @@ def advise(
     advice = decisions.advise(fit, found, rules=own, seed=seed)
     kobe = advice.kobe().iloc[:, :10].map("{:.0%}".format)
     blocks = [frame("Chance of B ≥ BMSY and F ≤ FMSY under constant catches", kobe)]
-    return _answer(advice, [*blocks, *views.decision(f"Options for {advice.year}", advice)], fit)
+    return _answer(advice, [*blocks, *views.options(advice)], fit)
 
 
 def voi(source: Source, sources: Sources, method: Method = None, seed: Seed = 1) -> Answer:

@@ -71,7 +71,7 @@ def show(blocks: Iterable[str | Table], warnings: Iterable[str]) -> None:
             continue
         table = RichTable(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
         for i, heading in enumerate(block.columns):
-            numeric = all(not isinstance(row[i], str) for row in block.rows)
+            numeric = all(not isinstance(row[i], str) or row[i].endswith("%") for row in block.rows)
             table.add_column(Text(_inert(heading)), justify="right" if numeric else "left", overflow="fold")
         for row in block.rows:
             table.add_row(*(Text(_inert(number(cell))) for cell in row))

@@ -51,3 +51,18 @@ def checks(diagnosis: Any, failed_only: bool = False) -> Blocks:
 
 def decision(title: str, result: Any) -> Blocks:
     return [frame(title, result.table()), *result.sentences(), ""]
+
+
+def options(advice: Any) -> Blocks:
+    rows = [
+        [
+            rule,
+            row.catch,
+            row.value,
+            row.value_se,
+            *(f"{share:.1%}" for share in (row.risk, row.variability, row.shortfall)),
+        ]
+        for rule, row in advice.table().iterrows()
+    ]
+    columns = ["rule", "catch", "value", "se", "risk", "yearly change", "not caught"]
+    return [Table(f"Options for {advice.year}", columns, rows), *advice.sentences(), ""]

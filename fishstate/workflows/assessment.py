@@ -166,6 +166,7 @@ def _review(fits: Mapping[str, Fit], method: str, fitted: bool, seed: int) -> tu
 def _decide(result: Assessment, case: Any, seed: int) -> None:
     main = result.fit
     policy = result.policy = optimise(main, economics=case.economics, management=case.management, seed=seed)
+    announce("Comparing it with the usual options")
     result.advice = advise(main, policy, seed=seed)
     result.frontier = frontier(main, policy, seed=seed)
     result.information = value_of_information(main, policy, forecast=False, seed=seed)
