@@ -67,8 +67,10 @@ class Bound:
 
     def _packed(self, block: Block, values: np.ndarray) -> np.ndarray:
         shape, lanes = self._shape(block), self._lanes
-        if not block.paths:
-            return np.array(np.broadcast_to(values, shape), order="C")
+        if lanes == 1 or not block.paths:
+            packed = np.empty((self.paths, *shape) if block.paths else shape)
+            packed[...] = values
+            return packed
         values = np.broadcast_to(values, (self.paths, *shape))
         packed = np.empty((self._groups, *shape, lanes))
         by_lane, (whole, left) = np.moveaxis(packed, -1, 1), divmod(self.paths, lanes)
@@ -101,6 +103,8 @@ class Bound:
                 packed[block.name] = np.empty((self._groups, *self._shape(block), self._lanes))
                 context[slot] = packed[block.name].ctypes.data
         self._call(False, np.ascontiguousarray(point, dtype=float), 0, 0, context)
+        if self._lanes == 1:
+            return {name: array[..., 0] for name, array in packed.items()}
         every = self._groups * self._lanes
         return {
             name: np.moveaxis(array, -1, 1).reshape(every, *array.shape[1:-1])[: self.paths]
