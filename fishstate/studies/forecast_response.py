@@ -190,9 +190,7 @@ def _map_figure(seed: int) -> Figure:
         _map(axes[column], f"{rule.title()}: response (%)", responses, 100, 0)
         _map(axes[3 + column], f"{rule.title()}: value (%)", values, 25, 1)
         _map(axes[6 + column], f"{rule.title()}: response to a coin toss (%)", tossed, 100, 0)
-    figure.supxlabel(
-        "On these few paths, a response that is worth nothing is uncertain by ten points or more.", fontsize=9
-    )
+    figure.supxlabel(f"On {MAP_PATHS:,} paths, a response is uncertain by a few points.", fontsize=9)
     return figure
 
 

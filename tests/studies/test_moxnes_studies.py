@@ -176,7 +176,7 @@ def test_a_grid_on_a_known_shock_earns_what_dynamic_programming_does():
     white = Experiment("white_noise")
     forever = {"horizon": 250, "discount_first_year": False, "paths": 2048, "test_paths": 8192}
     plain = white.best(Escapement(2.0), **forever)
-    start = Grid({"biomass": [1, 5], "w": np.linspace(-0.3, 0.3, 5)}, np.repeat([[-1.0], [3.0]], 5, axis=1))
+    start = Grid({"biomass": [1, 5], "w": np.linspace(-0.3, 0.3, 9)}, np.repeat([[-1.0], [3.0]], 9, axis=1))
     informed = white.best(start, forecasts={"w": Forecast("shock")}, **forever)
     levels = 3 - informed.rule(biomass=3, w=[-0.15, 0, 0.15])
     assert levels == pytest.approx([1.81, 2.15, 2.52], abs=0.02)
