@@ -24,6 +24,9 @@ class _Mixture:
     def __init__(self, tunings: Sequence[Tuning], factors: np.ndarray) -> None:
         self.tunings, self.factors = tunings, factors
 
+    def value(self, vectors: np.ndarray) -> np.ndarray:
+        return np.tensordot(self.factors, [tuning.loop.value(vectors) for tuning in self.tunings], 1)
+
     def value_and_gradient(self, vectors: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         values, gradients = zip(*(t.loop.value_and_gradient(vectors) for t in self.tunings), strict=True)
         return np.tensordot(self.factors, values, 1), np.tensordot(self.factors, gradients, 1)

@@ -131,7 +131,7 @@ class Experiment:
         if len(self.starts) > 1:
             others = self.space.points(np.array(self.starts))[:, None] + 0 * self.points
             trials = np.concatenate([self.points[None], others])
-            heights = np.nan_to_num([self.space.height(self.loop, trial)[0] for trial in trials], nan=-np.inf)
+            heights = np.array([self.space.height(self.loop, trial) for trial in trials])
             self.points = trials[heights.argmax(axis=0), np.arange(len(self.groups))]
         # A search for many groups lasts as long as its slowest, which by then is only fitting the noise.
         budget = (
@@ -180,17 +180,30 @@ class Experiment:
         found = self.score(self.tune(price), self.manager)
         for _ in range(_PRICE_TRIES):
             over = found.risk > allowed
-            if not over and price * (allowed - found.risk) <= ROUGH * abs(unchanged.value):
+            # A rough price will do for a change of risk that is worth little beside the gain.
+            negligible = max(0.2 * abs(found.value - unchanged.value), 10 * ROUGH * abs(unchanged.value))
+            if (price or not over) and price * abs(allowed - found.risk) <= negligible:
                 break
             price = (_PRICE_STEP * price or abs(unchanged.value) / 2) if over else price / _PRICE_STEP
             last, found = found, self.score(self.tune(price), self.manager)
             if (found.risk > allowed) != over:
-                # A lottery between the two has exactly the allowed risk. If the safer is no worse, it stands.
-                price = max((found.value - last.value) / (found.risk - last.risk), 0.0)
-                found = found if price or over else last
+                found, price = _between(*((found, last) if over else (last, found)))
                 break
+        else:
+            if found.risk > allowed:
+                found, price = _between(self._restrained(allowed), found)
         excess = found.risks - unchanged.risks - (allowed - unchanged.risk)
         return base.money * (found.values - unchanged.values - price * excess)
+
+    def _restrained(self, allowed: float) -> Scores:
+        """The tuned rules, moved towards a closure until they are safe, which no price of risk has made them."""
+        vectors, ceiling = self.space.vectors(self.points), 8 * float(self.world.manager.values["unfished"])
+        closed = np.array([self.rule.with_vector(vector).closed(ceiling).vector for vector in vectors])
+        for share in (1 / 128, 1 / 32, 1 / 8, 1 / 2, 1):
+            scores = self.score(vectors + share * (closed - vectors), self.manager)
+            if scores.risk <= allowed:
+                break
+        return scores
 
     def gain(self, gains: np.ndarray | None = None) -> Gain:
         gains, scores = self.gains() if gains is None else gains, self.unchanged
@@ -217,6 +230,11 @@ class Experiment:
             )
             for i, vector in enumerate(self.space.vectors(self.points))
         ]
+
+
+def _between(safe: Scores, bold: Scores) -> tuple[Scores, float]:
+    """The safer, and the price of risk at which a lottery between the two is worth as much."""
+    return safe, max(bold.value - safe.value, 0.0) / (bold.risk - safe.risk) if bold.risk > safe.risk else 0.0
 
 
 def _within(rows: np.ndarray) -> np.ndarray:

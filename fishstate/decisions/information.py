@@ -221,7 +221,13 @@ def _forecast(baseline: Baseline, forecasts: Sequence[Forecast]) -> tuple[Gain, 
         for given in (named, {name: f.useless() for name, f in named.items()})
         for other in [world.changed(forecasts={**world.management.forecasts, **given})]
     )
-    gross, idle = informed.gains(), useless.gains()
+    # Any excuse to fish less can mend a rule that overreacts, so each search may start from the other's answer.
+    gross = informed.gains()
+    useless.starts.append(informed.rules()[0][0].vector)
+    idle = useless.gains()
+    if useless.gain(idle).value > informed.gain(gross).value:
+        informed.starts.append(useless.rules()[0][0].vector)
+        gross = informed.gains()
     idle *= useless.gain(idle).value > 0
     ((best, _),) = informed.rules()
     weights = {**best.shift, **best.response}

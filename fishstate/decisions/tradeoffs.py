@@ -93,12 +93,18 @@ def frontier(
     return Frontier(points, [entry[-1] for entry in found], tuple(warnings))
 
 
+def _search(world: World, policy: Policy, start: Rule) -> Search:
+    kind = world.management.rule
+    starts = [start, *(default_starts(world, kind) if isinstance(kind, str) else [])]
+    return Search(Tuning(world, start, _PATHS), starts, policy.held, policy.bounds)
+
+
 def _by_risk(world: World, policy: Policy) -> Iterator[tuple[str, float, World, Rule]]:
-    search = Search(Tuning(world, policy.rule, _PATHS), [policy.rule], policy.held, policy.bounds)
-    point, last, worth = search.starts, np.inf, abs(search.earned(policy.rule.vector))
+    search = _search(world, policy, policy.rule)
+    point, last, worth = search.starts[:1], np.inf, abs(search.earned(policy.rule.vector))
     for multiple in _RISK_PRICES:
         search.loop.price_risk(multiple * worth)
-        point = search.climb(point, 10 * ROUGH).points
+        point = search.climb(search.ranked(np.vstack([point, search.starts]))[0], 10 * ROUGH).points
         vector = search.space.vectors(point)[0]
         risk = search.tuning.outcome(vector).risk
         if risk < last - _DISTINCT_RISK:
@@ -109,9 +115,7 @@ def _by_risk(world: World, policy: Policy) -> Iterator[tuple[str, float, World, 
 
 
 def _steadier(world: World, policy: Policy, start: Rule) -> tuple[Rule, bool]:
-    kind = world.management.rule
-    starts = [start, *(default_starts(world, kind) if isinstance(kind, str) else [])]
-    search = Search(Tuning(world, start, _PATHS), starts, policy.held, policy.bounds)
+    search = _search(world, policy, start)
     vector = search.vector(search.climb(search.starts[0], 10 * ROUGH))
     if search.tuning.excess(vector) > 0:
         vector = search.within_limit(vector, tries=2)[0]

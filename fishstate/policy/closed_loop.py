@@ -135,6 +135,10 @@ class ClosedLoop:
     def value_and_gradient(self, vectors: np.ndarray) -> tuple[Any, np.ndarray]:
         return self._bound.value_and_gradient(vectors)
 
+    def value(self, vectors: np.ndarray) -> np.ndarray:
+        """The same value, at half the cost."""
+        return self._bound.run(vectors)["objective"].reshape(*vectors.shape[:-1], -1).mean(axis=-1)
+
     def run(self, vectors: np.ndarray) -> dict[str, np.ndarray]:
         """Each of `TOTALS` and `tail` by path, and `path:name` by path and step for what is recorded."""
         outputs = self._bound.run(vectors)

@@ -12,13 +12,18 @@ import numpy as np
 from fishstate.core.errors import InputError, unknown
 from fishstate.policy.closed_loop import ClosedLoop
 from fishstate.policy.rules import Grid, Rule
-from fishstate.policy.search import Maxima, maximise, scan
+from fishstate.policy.search import Maxima, differenced, maximise, scan
 from fishstate.policy.starts import is_default_grid, steepest
+
+_STALLED_SLOPE = 0.05  # As a share of the value. A search that ends on a steeper slope has not found the top.
+_WIDE_TOLERANCE, _WIDE_BUDGET = 3e-4, 14
 
 Bounds = Mapping[str, tuple[float | None, float | None]]
 
 
 class Differentiable(Protocol):
+    def value(self, vectors: np.ndarray) -> np.ndarray: ...
+
     def value_and_gradient(self, vectors: np.ndarray) -> tuple[Any, np.ndarray]: ...
 
 
@@ -52,8 +57,13 @@ class Coordinates:
         slopes = np.diff(np.eye(len(rule.parameters), len(nodes)), axis=1) / np.diff(nodes)
         return replace(self, roughness=np.sqrt(price) * np.diff(slopes, axis=1))
 
-    def height(self, loop: Differentiable, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """What a search maximises, and its gradient, for each row of `points`."""
+    def height(self, loop: Differentiable, points: np.ndarray) -> np.ndarray:
+        """What a search maximises, for each row of `points`."""
+        vectors = self.vectors(points)
+        paid = 0.0 if self.roughness is None else ((vectors @ self.roughness) ** 2).sum(axis=-1)
+        return np.nan_to_num(loop.value(vectors) - paid, nan=-1e300)
+
+    def height_and_gradient(self, loop: Differentiable, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         vectors = self.vectors(points)
         values, gradients = loop.value_and_gradient(vectors)
         if self.roughness is not None:
@@ -69,21 +79,23 @@ class Coordinates:
         budget: int,
         curvature: np.ndarray | None = None,
     ) -> Maxima:
-        """The best point for each equal share of the loop's paths, from a row of `starts`."""
-        objective, scaled = partial(self.height, loop), self.basis / self.scales
+        """The best point for each equal share of the loop's paths, from a row of `starts`.
+
+        A steep rule is chaotic on a stock much smaller than its manager thinks, and exact gradients then grow
+        without bound. A search that ends on a slope therefore goes on with wide differences.
+        """
+        height, scaled = partial(self.height, loop), self.basis / self.scales
         if len(self.basis) == 1:
-            return scan(objective, starts, self.lower, self.upper, tolerance)
-        metric = scaled @ scaled.T
-        return maximise(
-            objective,
-            starts,
-            self.lower,
-            self.upper,
-            metric,
-            tolerance=tolerance,
-            budget=budget,
-            curvature=curvature,
-        )
+            return scan(height, starts, self.lower, self.upper, tolerance)
+        search = partial(maximise, lower=self.lower, upper=self.upper, metric=scaled @ scaled.T)
+        exact = partial(self.height_and_gradient, loop)
+        found = search(exact, starts, tolerance=tolerance, budget=budget, curvature=curvature)
+        sizes = abs(found.values if np.isfinite(found.slopes).all() else height(found.points))
+        if np.minimum(found.slopes, 5 * _STALLED_SLOPE * sizes).sum() <= _STALLED_SLOPE * sizes.sum():
+            return found
+        wide = differenced(height, self.lower, self.upper)
+        later = search(wide, found.points, tolerance=_WIDE_TOLERANCE, budget=max(budget // 8, _WIDE_BUDGET))
+        return replace(later, evaluations=found.evaluations + (2 * len(self.basis) + 1) * later.evaluations)
 
 
 def coordinates(loop: ClosedLoop, hold: Iterable[str] = (), bounds: Bounds | None = None) -> Coordinates:

@@ -121,6 +121,7 @@ class _Builder:
             totals["utility"] + tail - self.terms["risk_price"] * totals["smooth_risk"]
         )
         program.output("totals", [*(totals[name] for name in TOTALS), tail])
+        program.output("objective", [program.objective])
         return program
 
     def step(self, carry: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:

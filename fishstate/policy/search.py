@@ -12,23 +12,30 @@ from dataclasses import dataclass
 
 import numpy as np
 
+Height = Callable[[np.ndarray], np.ndarray]
 Objective = Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]
 
 _SUFFICIENT, _CURVATURE = 1e-4, 0.9
 _FIRST_STEP = 0.2
 _LINE_TRIALS = 12
 _PATIENCE = 3
+_UNSOUND = -1e300
+_WIDE_STEP = 0.08
 
 
 @dataclass(frozen=True)
 class Maxima:
-    """A row for each problem. `curvature` can start a later search on a like problem."""
+    """A row for each problem. `curvature` can start a later search on a like problem.
+
+    `slopes` is the length of the gradient that is left, along the coordinates that no bound holds.
+    """
 
     points: np.ndarray
     values: np.ndarray
     converged: np.ndarray
     curvature: np.ndarray
     evaluations: int
+    slopes: np.ndarray | float = 0.0
 
 
 def maximise(
@@ -52,26 +59,43 @@ def maximise(
     while evaluations < budget and not search.done.all():
         search.advance()
         evaluations += 1
-    return Maxima(search.x, search.value, search.done, search.curvature, evaluations)
+    x, gradient = search.x, search.gradient
+    held = np.where(gradient > 0, x >= upper - 1e-9, x <= lower + 1e-9)
+    slopes = np.where(search.value > _UNSOUND, np.hypot.reduce(gradient * ~held, axis=1), np.inf)
+    return Maxima(x, search.value, search.done, search.curvature, evaluations, slopes)
 
 
 def scan(
-    objective: Objective, starts: np.ndarray, lower: np.ndarray, upper: np.ndarray, tolerance: float
+    height: Height, starts: np.ndarray, lower: np.ndarray, upper: np.ndarray, tolerance: float
 ) -> Maxima:
     """For one parameter: values on a grid that moves to its best point, and narrows when that is inside it.
 
     It needs no gradient, so it finds a peak at the edge of a cliff.
     """
     points, rows = np.clip(starts, lower, upper), np.arange(len(starts))
-    values, spacing = objective(points)[0], np.full(points.shape, _FIRST_STEP / 4)
+    values, spacing = height(points), np.full(points.shape, _FIRST_STEP / 4)
     offsets, finest, evaluations = np.array([0, -1, 1, -2, 2]), np.sqrt(tolerance) / 4, 1
     while spacing.max() > finest and evaluations < 200:
         trials = np.clip(points + offsets[:, None, None] * spacing, lower, upper)
-        heights = np.nan_to_num([values, *(objective(trial)[0] for trial in trials[1:])], nan=-np.inf)
+        heights = np.array([values, *map(height, trials[1:])])
         best = heights.argmax(axis=0)
         points, values, evaluations = trials[best, rows], heights[best, rows], evaluations + 4
         spacing *= np.where(abs(offsets[best]) == 2, 1.5, 1 / 3)[:, None]
     return Maxima(points, values, spacing[:, 0] <= finest, np.ones((len(points), 1, 1)), evaluations)
+
+
+def differenced(height: Height, lower: np.ndarray, upper: np.ndarray) -> Objective:
+    """`height` with a gradient from wide central differences, which pass over its fine roughness."""
+
+    def objective(points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        gradients = np.zeros_like(points)
+        for i in np.flatnonzero(lower < upper):
+            step = np.eye(points.shape[1])[i] * _WIDE_STEP * np.maximum(abs(points), 1)
+            low, high = np.maximum(points - step, lower), np.minimum(points + step, upper)
+            gradients[:, i] = (height(high) - height(low)) / (high - low)[:, i]
+        return height(points), gradients
+
+    return objective
 
 
 def _dot(a: np.ndarray, b: np.ndarray) -> np.ndarray:
@@ -106,8 +130,8 @@ class _Search:
 
     def evaluate(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         value, gradient = self.objective(x)
-        sound = np.isfinite(value) & np.isfinite(gradient).all(axis=1)
-        return np.where(sound, value, -1e300), np.where(sound[:, None], gradient, 0.0)
+        sound = np.isfinite(value) & (abs(gradient) < 1e100).all(axis=1)
+        return np.where(sound, value, _UNSOUND), np.where(sound[:, None], gradient, 0.0)
 
     def aim(self, rows: np.ndarray) -> None:
         """Start a line search along the Newton step of the coordinates that no bound holds."""

@@ -50,7 +50,7 @@ class Search:
 
     def height(self, point: np.ndarray) -> float:
         self.evaluations += 1
-        return np.nan_to_num(self.space.height(self.loop, point)[0], nan=-np.inf)
+        return float(self.space.height(self.loop, point))
 
     def ranked(self, points: np.ndarray) -> np.ndarray:
         return points[np.argsort([-self.height(point) for point in points])] if len(points) > 1 else points
@@ -122,7 +122,7 @@ class Search:
         low, high = 0.0, np.inf
         for _ in range(tries):
             self.loop.price_risk(price)
-            start = self.ranked(space.points(np.array([safe, bold])))[:1]
+            start = self.ranked(np.vstack([space.points(np.array([safe, bold])), self.starts]))[:1]
             found = self.vector(self.best(start, ROUGH))
             if tuning.excess(found) <= 0:
                 safe, high = found, price

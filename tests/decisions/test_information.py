@@ -117,13 +117,13 @@ def test_the_quota_follows_the_parameter_that_sets_the_escapement():
 def test_evpi_and_evppi_match_nested_monte_carlo_on_a_real_posterior(albacore_bayes):
     from fishstate.decisions.basis import part_of
 
-    fit, settings = albacore_bayes, {"rule": "escapement", "sees": "biomass", "max_risk": 1}
-    policy = optimise(fit, **settings)
+    fit, settings = albacore_bayes, {"sees": "biomass", "max_risk": 1}
+    policy = optimise(fit, rule="escapement", **settings)
     found = value_of_information(fit, policy, forecast=False)
 
     def regret(chosen, seed):
         part = part_of(fit, chosen)
-        informed = optimise(part, paths=512, test_paths=512, seed=seed, **settings)
+        informed = optimise(part, rule="escapement", paths=512, test_paths=512, seed=seed, **settings)
         return (
             informed.value
             - project(part, Escapement(policy.rule.level), paths=512, seed=seed, **settings).value

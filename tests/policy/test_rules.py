@@ -103,8 +103,8 @@ def test_the_search_solves_many_bounded_problems_at_once():
 def test_a_scan_finds_a_peak_at_the_edge_of_a_cliff():
     edges = np.array([0.37, 1.9])
 
-    def objective(x):
-        return np.where(x[:, 0] < edges, x[:, 0], -1.0), np.ones_like(x)
+    def height(x):
+        return np.where(x[:, 0] < edges, x[:, 0], -1.0)
 
-    found = scan(objective, np.full((2, 1), 0.1), np.zeros(1), np.full(1, np.inf), 1e-8)
+    found = scan(height, np.full((2, 1), 0.1), np.zeros(1), np.full(1, np.inf), 1e-8)
     np.testing.assert_allclose(found.values, edges, atol=1e-3)

@@ -193,3 +193,17 @@ def test_another_solvers_rule_is_lowered_to_keep_the_limit():
     policy = optimise(known(process_sd=0.25), "hjb", limit=0.6, max_risk=0.03, **QUICK)
     assert any("lowered" in warning for warning in policy.warnings)
     assert 0.02 < policy.risk < 0.03 + 2 * policy.risk_se
+
+
+def test_the_search_goes_on_where_a_steep_rule_is_chaotic():
+    # The scale is so unsure that some stocks are a tenth of what the manager thinks, and gradients explode.
+    scale = np.exp(0.9 * np.random.default_rng(0).standard_normal(1000))
+    fit = known(r=0.2, K=1000 * scale, biomass=800 * scale, q=1 / scale, index_sd=0.1, process_sd=0.2)
+    policy = optimise(fit, **QUICK)
+    lines = [
+        Linear(-slope * closure, {"biomass": slope})
+        for slope in (0.1, 0.2, 0.5, 1)
+        for closure in (200, 400, 600, 800)
+    ]
+    outcomes = [project(fit, line, paths=4000) for line in lines]
+    assert policy.value > 0.98 * max(outcome.value for outcome in outcomes if outcome.risk <= policy.risk)
