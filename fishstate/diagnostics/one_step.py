@@ -8,6 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -54,7 +55,9 @@ def particle_filter(
     residuals = {name: np.full(len(years), np.nan) for name in system.observations}
     log_density, z = np.zeros(len(years)), None
     for row in range(len(years)):
-        now = {**system.fixed, **values} | {name: column[row] for name, column in columns.items()}
+        now: dict[str, Any] = {**system.fixed, **values} | {
+            name: column[row] for name, column in columns.items()
+        }
         if z is None:
             z = _particles(evaluate(latent.first, now | _shocks(system.initial_shocks, rng)))
         now |= _shocks(system.shocks, rng) | {symbol.data: x for symbol, x in zip(latent.z, z, strict=True)}

@@ -65,7 +65,9 @@ def peel_off(fit: Fit, count: int, seed: int, thorough: bool = False) -> list[Pe
 
 def _peel(fit: Fit, last_year: int, seed: int, thorough: bool) -> Peel:
     stock = data_of(fit).between(last=last_year)
-    full = dict(fit.settings) | ({"attempts": 3, "pymc_model": None} if fit.method == "bayes" else {})
+    full: dict[str, Any] = dict(fit.settings) | (
+        {"attempts": 3, "pymc_model": None} if fit.method == "bayes" else {}
+    )
     tries = [full] if thorough or fit.method not in _QUICK else [full | _QUICK[fit.method], full]
     if not (thorough or fit.converged):
         del tries[1:]  # The settings that failed on all the data are slow, and unlikely to succeed on less.

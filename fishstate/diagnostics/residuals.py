@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from itertools import combinations
 
 import numpy as np
@@ -78,8 +79,10 @@ def conflict_table(fit: Fit, series: dict[str, Expected]) -> pd.DataFrame:
     The difference of two residuals is free of the stock itself, so under the model it is independent noise.
     """
     rows = []
+    # The stock cancels from each draw, so a few of them serve.
+    few = {name: replace(one, mean=one.mean[::10], sd=one.sd[::10]) for name, one in series.items()}
     for first, second in combinations([name for name in fit.system.indices if name in series], 2):
-        a, b = series[first], series[second]
+        a, b = few[first], few[second]
         years, in_a, in_b = np.intersect1d(a.years, b.years, return_indices=True)
         if len(years) >= _FEWEST_SHARED:
             gap = np.median((a.value - a.mean)[:, in_a] - (b.value - b.mean)[:, in_b], axis=0)

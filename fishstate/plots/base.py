@@ -81,7 +81,9 @@ class Plot:
             return figure
         # Fixed margins spare the two extra passes over every label that a measured layout takes.
         width, height = figure.get_size_inches()
-        top = _MARGINS["top"] + (ax.titleOffsetTrans.get_matrix()[1, 2] / figure.dpi)
+        # The title stands above any legend, by its padding.
+        padding = ax.title.get_transform().transform((0, 1))[1] - ax.bbox.y1
+        top = _MARGINS["top"] + padding / figure.dpi
         left = _MARGINS["left"] if ax.get_ylabel() else 0.25
         figure.subplots_adjust(
             left / width, _MARGINS["bottom"] / height, 1 - _MARGINS["right"] / width, 1 - top / height

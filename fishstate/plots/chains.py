@@ -123,7 +123,7 @@ def pairs(table: pd.DataFrame, canvas: Canvas) -> None:
     count, names, tree = table.shape[1], table.attrs["names"], _tree(table)
     # Without the diagonal, the triangle needs neither the first row nor the last column.
     grid = np.full((count, count), None)
-    grid[1:, :-1] = np.reshape(canvas((count - 1) ** 2), (count - 1, count - 1))
+    grid[1:, :-1] = np.array(canvas((count - 1) ** 2)).reshape(count - 1, -1)
 
     class OnOurAxes(PlotMatrix):
         def _generate_viz_dt(self) -> Any:
@@ -139,7 +139,7 @@ def pairs(table: pd.DataFrame, canvas: Canvas) -> None:
     flagged = tree["sample_stats"].diverging
     every = -(-len(table) // _MOST_POINTS)
     tree = tree.isel(draw=np.flatnonzero((flagged.draw % every == 0) | flagged.any("chain")))
-    visuals = dict.fromkeys(("label", "xlabel", "ylabel", "remove_axis"), False)
+    visuals: dict[str, Any] = dict.fromkeys(("label", "xlabel", "ylabel", "remove_axis"), False)
     visuals |= {
         "scatter": {"color": BLUE, "size": 5, "alpha": 0.3},
         "divergence": {"color": VERMILION, "size": 14},

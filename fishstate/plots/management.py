@@ -32,7 +32,7 @@ def rule_table(policy: Policy) -> pd.DataFrame:
                 table.biomass, spread["biomass"], np.array(spread[end], float), right=np.nan
             )
     # The rule acts on the manager's estimate, so that, and not the true stock, says which part of it matters.
-    paths = fit and project(fit, policy, paths=_PATHS, record=True).trajectories["estimate"]
+    paths = project(fit, policy, paths=_PATHS, record=True).trajectories["estimate"] if fit else None
     reached = None if paths is None else tuple(np.quantile(paths, [0.05, 0.95]))
     return noted(
         table, units=catch_units(fit), now=(policy.year, policy.estimate, policy.catch), reached=reached
@@ -174,6 +174,7 @@ def losses(table: pd.DataFrame, canvas: Canvas) -> None:
     categories(ax.xaxis, table.columns, 18)
     categories(ax.yaxis, table.index, 18)
     if sum(len(str(label)) for label in table.columns) > 30:
-        ax.set_xticks(ax.get_xticks(), ax.get_xticklabels(), rotation=35, ha="right")
+        for label in ax.get_xticklabels():
+            label.set(rotation=35, ha="right")
     ax.invert_yaxis()
     finish(ax, "Value lost by the wrong rule", "If this fit is right", "Rule tuned on")

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -124,7 +125,10 @@ def forest(table: pd.DataFrame, canvas: Canvas) -> None:
     """Several fits' estimates and 95% intervals, side by side. One that did not converge is dotted and starred."""
     for ax, name, part in by_panel(table, "quantity", canvas):
         for number, row in enumerate(part.itertuples()):
-            style = look(number) | {"markersize": 6, "markerfacecolor": None if row.converged else "white"}
+            style: dict[str, Any] = look(number) | {
+                "markersize": 6,
+                "markerfacecolor": None if row.converged else "white",
+            }
             ax.plot(
                 [row.low, row.high], [number] * 2, "-" if row.converged else ":", color=style["color"], lw=2
             )

@@ -57,7 +57,8 @@ def production_table(fit: Fit) -> pd.DataFrame:
     require(fit, Fit)
     fit.system.require_biomass("The production curve")
     draws, states = fitted.thinned(fit, _CURVES)
-    unfished = np.broadcast_to({**fit.system.fixed, **draws}["unfished"], min(_CURVES, fit.size))
+    known: dict[str, Any] = {**fit.system.fixed, **fit.system.covariates, **draws, "year": fit.next_year}
+    unfished = np.broadcast_to(known["unfished"], min(_CURVES, fit.size))
     values = {
         **fit.system.fixed,
         **fit.system.covariates,

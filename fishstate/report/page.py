@@ -41,7 +41,7 @@ def render(
     results = {"policy": policy, "advice": advice, "information": information, "sensitivity": sensitivity}
     results = {name: one for name, one in (results | {"frontier": frontier}).items() if one is not None}
     if warnings is None:
-        sources = [fit, *([diagnosis] if diagnosis else []), *results.values()]
+        sources: list[Any] = [fit, *([diagnosis] if diagnosis else []), *results.values()]
         warnings = [warning for source in sources for warning in source.warnings]
     written = tables.fit_tables(fits, fit) | tables.decision_tables(advice, information, frontier)
     written |= tables.check_tables(diagnosis) if diagnosis else {}

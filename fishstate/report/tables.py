@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, fields
 from numbers import Integral, Real
 from typing import Any
@@ -17,7 +17,11 @@ from fishstate.diagnostics.names import axis_name, quantity, units_of
 from fishstate.policy.results import figure
 
 METHOD_NAMES = {"ekf": "EKF", "ks": "KS", "bayes": "Bayes", "given": "Given"}
+_MOST_PAIRS = 15
 _MOST_YEARS = 8  # Columns of the Kobe matrix.
+
+
+Columns = dict[str, tuple[str, Any]]
 
 
 @dataclass(frozen=True)
@@ -43,9 +47,9 @@ def percent(share: Any) -> str:
     """Never 0% or 100% for something that is only near them."""
     if not (isinstance(share, Real) and math.isfinite(share)):
         return "–"
-    if 0 < min(abs(share), abs(1 - share)) < 0.0005:
+    if 0 < (gap := min(abs(float(share)), abs(1 - float(share)))) < 0.0005:
         return "<0.1%" if share < 0.5 else ">99.9%"
-    return f"{share:.1%}" if 0 < min(abs(share), abs(1 - share)) < 0.1 else f"{share:.0%}"
+    return f"{share:.1%}" if 0 < gap < 0.1 else f"{share:.0%}"
 
 
 def fixed(value: Any, places: int = 2) -> str:
@@ -60,9 +64,7 @@ def interval(estimate: float, low: float, high: float) -> str:
     return number(estimate) + (f" ({number(low)} to {number(high)})" if low < high else "")
 
 
-def _picked(
-    frame: pd.DataFrame | None, columns: Mapping[str, tuple[str, Callable[[Any], str]]]
-) -> Table | None:
+def _picked(frame: pd.DataFrame | None, columns: Columns) -> Table | None:
     """For each column that is named, its heading and how to write it."""
     if frame is None or frame.empty:
         return None
@@ -137,10 +139,11 @@ def _priors(fits: Mapping[str, Fit], fit: Fit) -> list[list[str]]:
 
 
 def check_tables(diagnosis: Diagnosis) -> dict[str, Table | None]:
-    found, series, points = diagnosis.tables, {"series": ("Series", str)}, {"points": ("Points", str)}
+    found = diagnosis.tables
+    series: Columns = {"series": ("Series", str), "points": ("Points", str)}
     tests = {"bias": "Bias", "autocorrelation": "Ljung-Box", "normality": "Shapiro-Wilk", "runs": "Runs"}
-    tables = {
-        "residual_tests": series | points | {name: (heading, p_value) for name, heading in tests.items()},
+    tables: dict[str, Columns] = {
+        "residual_tests": series | {name: (heading, p_value) for name, heading in tests.items()},
         "index_conflict": {
             "first": ("Index", str),
             "second": ("Against", str),
@@ -160,11 +163,11 @@ def check_tables(diagnosis: Diagnosis) -> dict[str, Table | None]:
             "converged": ("Peel", lambda converged: "converged" if converged else "FAILED"),
             "note": ("Note", str),
         },
-        "mase": series
-        | points
-        | {"mase": ("MASE", fixed), "mase_floored": ("Floored", fixed), "p": ("p", p_value)},
+        "mase": series | {"mase": ("MASE", fixed), "mase_floored": ("Floored", fixed), "p": ("p", p_value)},
     }
-    written = {name: _picked(found.get(name), columns) for name, columns in tables.items()}  # type: ignore[arg-type]
+    if "index_conflict" in found:
+        found = found | {"index_conflict": found["index_conflict"].nsmallest(_MOST_PAIRS, "p")}
+    written = {name: _picked(found.get(name), columns) for name, columns in tables.items()}
     if "peels" in found and not found["peels"].note.any():
         written["peels"] = None
     if (shifts := found.get("prior_sensitivity")) is not None:
@@ -184,7 +187,7 @@ def _with_error(values: pd.Series, errors: pd.Series, unit: str = "") -> list[st
 
 def decision_tables(advice: Any, information: Any, frontier: Any) -> dict[str, Table | None]:
     tables: dict[str, Table | None] = {}
-    scores = {
+    scores: Columns = {
         "catch": ("Quota", figure),
         "worth": ("Value", str),
         "risk": ("Risk", percent),
@@ -214,7 +217,7 @@ def decision_tables(advice: Any, information: Any, frontier: Any) -> dict[str, T
         gains = information_table(information).reset_index()
         gains["worth"] = _with_error(gains.value, gains.se)
         gains["share"] = _with_error(gains.percent, gains.percent_se)
-        columns = {
+        columns: Columns = {
             "question": ("What is learnt or changed", str),
             "worth": ("Gain", str),
             "share": ("Percent", str),

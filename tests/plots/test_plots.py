@@ -48,8 +48,19 @@ def test_each_plot_draws_hostile_names_as_text_inside_its_figure(name):
     assert any(ax.get_xlabel() for ax in figure.axes) and all(
         ax.has_data() for ax in figure.axes if ax.get_visible()
     )
+    assert_inside(figure)
+
+
+def assert_inside(figure):
     drawn = figure.get_tightbbox()
     assert (drawn.min > -0.03).all() and (drawn.max < figure.get_size_inches() + 0.03).all()
+
+
+@pytest.mark.parametrize("scale", [1e-5, 2e4, 3e8])
+def test_fixed_margins_hold_long_numbers_and_legends(albacore, scale):
+    indices = {f"a very long name of a survey, number {i}": albacore.indices["cpue"] for i in range(4)}
+    for figure in plots.data.separate(replace(albacore, catch=albacore.catch * scale, indices=indices)):
+        assert_inside(figure)
 
 
 @pytest.mark.parametrize("kind", KINDS)
