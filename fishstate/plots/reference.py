@@ -57,26 +57,19 @@ def production_table(fit: Fit) -> pd.DataFrame:
     require(fit, Fit)
     fit.system.require_biomass("The production curve")
     draws, states = fitted.thinned(fit, _CURVES)
-    known: dict[str, Any] = {**fit.system.fixed, **fit.system.covariates, **draws, "year": fit.next_year}
-    unfished = np.broadcast_to(known["unfished"], min(_CURVES, fit.size))
-    values = {
-        **fit.system.fixed,
-        **fit.system.covariates,
-        **draws,
-        "year": fit.next_year,
-        "unfished": unfished,
-    }
-    calm = dict.fromkeys(fit.system.initial_shocks, 0.0)
-    values |= {name: history[:, -1] for name, history in states.items()} or fit.system.initial(values | calm)
-    equilibria = Equilibria(
-        fit.system, {name: np.broadcast_to(v, len(unfished)) for name, v in values.items()}
-    )
+    system, count = fit.system, min(_CURVES, fit.size)
+    known: dict[str, Any] = {**system.fixed, **system.covariates, **draws, "year": fit.next_year}
+    calm = dict.fromkeys(system.initial_shocks, 0.0)
+    known |= {name: history[:, -1] for name, history in states.items()} or system.initial(known | calm)
+    values = {name: np.broadcast_to(value, count) for name, value in known.items()}
+    equilibria, unfished = Equilibria(system, values), values["unfished"]
     shares = np.linspace(0, 1, _LEVELS + 1)
     yields = [
         0 * unfished,
         *(equilibria.sustainable_yield(share * unfished).clip(min=0) for share in shares[1:]),
     ]
-    low, median, high = fitted.quantiles(np.array(yields).T + 0 * unfished[:, None], [0.025, 0.5, 0.975])
+    curves = np.where(np.isnan(unfished), np.nan, yields).T  # A draw with no reference points has no curve.
+    low, median, high = fitted.quantiles(curves, [0.025, 0.5, 0.975])
     parts = [pd.DataFrame({"kind": "curve", "depletion": shares, "yield": median, "low": low, "high": high})]
     if fit.stock is not None and len(fit.years) > 1:
         depletion = fitted.quantiles(fitted.courses(fit, draws, states)["biomass"] / unfished[:, None], 0.5)

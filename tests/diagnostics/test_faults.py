@@ -62,7 +62,7 @@ def test_a_lightly_fished_stock_says_little():
 
 
 def test_a_firm_wrong_prior_conflicts_and_decides():
-    found = failures(sound(), priors={"r": (0.8, 1.6)})
+    found = failures(sound(2, index_sd=0.06, process_sd=0.02), priors={"r": (0.55, 0.9)})
     assert "prior of r" in found["prior conflict"] and "that of r" in found["prior sensitivity"]
 
 
