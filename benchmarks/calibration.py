@@ -66,8 +66,8 @@ def _summary(rows: pd.DataFrame) -> pd.Series:
 
 def main() -> None:
     parser = options(__doc__, 200)
-    parser.add_argument("--misspecified", type=int, default=45, help="stocks for each fault")
-    parser.add_argument("--ranks", type=int, default=200, help="replicates of simulation-based calibration")
+    parser.add_argument("--misspecified", type=int, default=30, help="stocks for each fault")
+    parser.add_argument("--ranks", type=int, default=100, help="replicates of simulation-based calibration")
     parser.add_argument("--methods", nargs="+", default=METHODS)
     settings = parser.parse_args()
     if settings.ranks:

@@ -48,12 +48,22 @@ def load_kernel(plan: Plan, value: Expr | None) -> Kernel:
         if code is None:
             code = _compile(plan, value)
             _write(path, code)
-        engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), _machine())
-        engine.add_object_file(llvm.ObjectFileRef.from_data(code))
-        engine.finalize_object()
-        address = engine.get_function_address("run")
-        _LOADED[key] = Kernel(address, _SIGNATURE(address), engine)
+        _LOADED[key] = _linked(code)
     return _LOADED[key]
+
+
+@cache
+def from_assembly(text: str) -> Kernel:
+    """A small function named `run`, written in LLVM's own language. Only its `address` is of use."""
+    return _linked(_machine().emit_object(llvm.parse_assembly(text)))
+
+
+def _linked(code: bytes) -> Kernel:
+    engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), _machine())
+    engine.add_object_file(llvm.ObjectFileRef.from_data(code))
+    engine.finalize_object()
+    address = engine.get_function_address("run")
+    return Kernel(address, _SIGNATURE(address), engine)
 
 
 @cache

@@ -5,7 +5,6 @@ The density goes in through the C callback that nutpie offers for PyMC models, s
 
 from __future__ import annotations
 
-import ctypes
 import sys
 from dataclasses import dataclass
 from importlib.machinery import PathFinder
@@ -15,6 +14,7 @@ from typing import Any
 import numpy as np
 
 from fishstate.compiler.binding import Bound, thread_count
+from fishstate.compiler.kernel import from_assembly
 from fishstate.core.errors import InputError
 
 STATS = {
@@ -24,6 +24,16 @@ STATS = {
     "step_size": "step_size",
     "lp": "logp",
 }
+
+# What nutpie calls to turn a point into the values that it stores: here, the point itself.
+_KEEP_POINT = """
+declare ptr @memcpy(ptr, ptr, i64)
+define i32 @run(i64 %size, i64 %stored, ptr %point, ptr %out, ptr %context) nounwind {
+  %bytes = mul i64 %size, 8
+  call ptr @memcpy(ptr %out, ptr %point, i64 %bytes)
+  ret i32 0
+}
+"""
 
 
 @dataclass(frozen=True)
@@ -47,12 +57,6 @@ def _nutpie() -> Any:
     return sys.modules[name]
 
 
-@ctypes.CFUNCTYPE(ctypes.c_int, ctypes.c_uint64, ctypes.c_uint64, *[ctypes.c_void_p] * 3)
-def _copy(size: int, _: int, point: int, out: int, __: int) -> int:
-    ctypes.memmove(out, point, 8 * size)
-    return 0
-
-
 def sample(
     density: Bound,
     seed: int,
@@ -70,7 +74,7 @@ def sample(
     sizes: dict[str, int] = {}  # nutpie fills this in.
     model = lib.PyMcModel(
         lib.LogpFunc(density.program.kernel(gradient=True).address, density.context.ctypes.data, density),
-        lib.ExpandFunc(size, size, ctypes.cast(_copy, ctypes.c_void_p).value, 0, _copy),
+        lib.ExpandFunc(size, size, from_assembly(_KEEP_POINT).address, 0, None),
         lib.PyVariable.new_variables(["point"], ["float64"], [(size,)], sizes, {}),
         size,
         sizes,
