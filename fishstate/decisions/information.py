@@ -85,7 +85,10 @@ class Information(Result):
                 f"dropping them would cost {_amount(survey['dropped'])}."
             )
         if self.forecast:
-            subjects = ", ".join(f"{f['of']} (skill {f['skill']:g})" for f in self.response["forecasts"])
+            subjects = ", ".join(
+                f"{f['of']} (horizon {f['horizon']}, skill {f['skill']:g})"
+                for f in self.response["forecasts"]
+            )
             said.append(f"A forecast of {subjects} would add {_amount(self.forecast)}.")
         return said
 

@@ -21,6 +21,8 @@ from fishstate.core.limits import check_limit
 from fishstate.policy.checks import check_number
 from fishstate.policy.interpolation import interpolate
 
+__all__ = ["ConstantCatch", "ConstantRate", "Escapement", "Grid", "HockeyStick", "Linear", "Rule"]
+
 Seen = Mapping[str, Any]
 
 
