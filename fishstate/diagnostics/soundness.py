@@ -14,6 +14,7 @@ from fishstate.diagnostics.names import LABELS, quantity
 from fishstate.diagnostics.one_step import is_gaussian
 from fishstate.estimators import data
 from fishstate.estimators.ekf import Likelihood
+from fishstate.policy.results import figure
 
 _STARTS = 8
 _RIVAL = 2.0  # An optimum within this much log density of the fit's is as good, at about 95%.
@@ -111,11 +112,11 @@ def estimator_check(fit: Fit, others: Sequence[Fit]) -> Check:
             a, b = own[name], theirs[name]
             if _excludes(a, b["estimate"]) and _excludes(b, a["estimate"]):
                 clashes.append(
-                    f"{quantity(name)} is {a['estimate']:.3g} by {fit.method} but {b['estimate']:.3g} by "
+                    f"{quantity(name)} is {figure(a['estimate'])} by {fit.method} but {figure(b['estimate'])} by "
                     f"{other.method}"
                 )
     if clashes:
-        finding = f"{listed(clashes)}, each outside the other's 95% interval."
+        finding = f"They differ: {listed(clashes)}, each outside the other's 95% interval."
     else:
         names = listed([quantity(name) for name in headline_quantities(fit)])
         methods = listed([other.method for other in usable])
