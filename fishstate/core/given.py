@@ -91,7 +91,9 @@ def _completed(system: System, draws: Mapping[str, Any], starts_afresh: bool) ->
         )
     # Any value serves for these; a q that is not given is taken as known.
     spare = {
-        k: 1.0 if k.startswith("q") else float(system.parameters[k].natural(system.parameters[k].centre))
+        k: 1.0
+        if k.startswith(("q[", "q_change["))
+        else float(system.parameters[k].natural(system.parameters[k].centre))
         for k in missing
     }
     return replace(system, observations=observations).assuming(values=spare), warnings

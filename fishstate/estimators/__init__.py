@@ -15,7 +15,7 @@ from fishstate.core.errors import InputError, unknown
 from fishstate.core.fit import DEFAULT_SEED, METHODS, Fit
 from fishstate.core.stock import Stock
 from fishstate.core.system import System
-from fishstate.estimators.data import prepared
+from fishstate.estimators.requirements import prepared
 
 
 def fit(

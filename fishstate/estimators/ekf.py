@@ -21,6 +21,7 @@ from fishstate.core.stock import Stock
 from fishstate.core.system import System
 from fishstate.estimators import data
 from fishstate.estimators.kalman import likelihood_program
+from fishstate.estimators.requirements import require_continuous_states
 from fishstate.estimators.search import Box, Optimum
 from fishstate.estimators.smoother import histories
 
@@ -31,7 +32,7 @@ _LINEAR_SD = 0.8  # On the log scale.
 
 
 def check(system: System) -> None:
-    data.require_continuous_states(system, "The EKF", "a Gaussian filter cannot hold it")
+    require_continuous_states(system, "The EKF", "a Gaussian filter cannot hold it")
     if heavy := [name for name, seen in system.observations.items() if seen.degrees is not None]:
         raise UnsupportedError(
             f"The EKF cannot serve {system.name}: '{heavy[0]}' has Student's t errors, and the filter's likelihood "

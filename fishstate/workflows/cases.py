@@ -259,7 +259,7 @@ class Case:
 
     def check_priors(self) -> None:
         """Refuse priors that the data rule out at a glance."""
-        from fishstate.estimators.data import check_scale
+        from fishstate.estimators.requirements import check_scale
 
         system = self.system(self.stock)
         if self.stock is not None and system.has_biomass:

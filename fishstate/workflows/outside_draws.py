@@ -30,11 +30,11 @@ def given_fit(
         warnings = list(draws.warnings)
     else:
         columns = {name: column for name, column in draws.items() if _is_used(system, name)}
+        if not (system.indices or "index_sd" in {*columns, *fixed} or "q" in system.parameters):
+            columns.pop("q", None)  # No survey can be simulated.
         spare = [name for name in draws if name not in columns]
         warnings = (
-            [f"{origin}: the columns {', '.join(spare)} are not in {system.name}, and are not used."]
-            if spare
-            else []
+            [f"{origin}: the columns {', '.join(spare)} are not used by {system.name}."] if spare else []
         )
         if origin and system.has_biomass and not {"biomass", *system.states} & {*columns, *fixed}:
             raise InputError(f"{origin}: there is no column `biomass`. Add the present biomass of each draw.")

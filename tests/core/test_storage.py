@@ -69,6 +69,11 @@ def test_fits_saved_by_earlier_releases_open_whole(path):
     assert np.isfinite(fs.project(fit, fs.rules.ConstantRate(0.05), paths=64).value)
 
 
+def test_a_rule_saved_by_an_earlier_release_gives_the_quotas_that_it_gave():
+    policy = fs.load_policy(Path(__file__).parent / "saved" / "format-1-policy.json")
+    assert (policy.catch, policy.update(15, {"cpue": 25}).catch) == pytest.approx((17.71, 14.4689316))
+
+
 def test_damage_is_never_read_as_numbers(albacore, tmp_path):
     fit, path = fs.fit(fs.models.schaefer(), albacore, "ekf", draws=200), tmp_path / "fit.nc"
     fit.save(path)

@@ -23,15 +23,14 @@ from fishstate.estimators import data
 from fishstate.estimators.bayes import nuts
 from fishstate.estimators.bayes.convergence import DIVERGENT, ESS, RHAT, judged
 from fishstate.estimators.bayes.density import Density
+from fishstate.estimators.requirements import require_continuous_states
 from fishstate.estimators.smoother import natural_states
 
 _LONGEST = 16  # A retry draws at most this many times what was asked for.
 
 
 def check(system: System) -> None:
-    data.require_continuous_states(
-        system, "Bayes", "the sampler needs a gradient, which a jump does not have"
-    )
+    require_continuous_states(system, "Bayes", "the sampler needs a gradient, which a jump does not have")
 
 
 def fit(

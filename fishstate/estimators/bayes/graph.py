@@ -26,6 +26,7 @@ from fishstate.estimators import bayes, data
 from fishstate.estimators.bayes.density import Density
 from fishstate.estimators.bayes.transitions import Transitions, transitions
 from fishstate.estimators.latent import Latent
+from fishstate.estimators.requirements import prepared
 
 
 def to_pymc(model: Model | System, stock: Stock, priors: Any = None, parameters: Any = None) -> pm.Model:
@@ -36,7 +37,7 @@ def to_pymc(model: Model | System, stock: Stock, priors: Any = None, parameters:
     `fit(model, stock, pymc_model=...)`.
     """
     system = model.bind(stock) if isinstance(model, Model) else model
-    system, _ = data.prepared(system.assuming(priors, parameters), stock)
+    system, _ = prepared(system.assuming(priors, parameters), stock)
     bayes.check(system)
     latent, columns = system.built(Latent), data.data_columns(system, stock)
     guess = Density.from_filter(system, stock, np.random.default_rng(0))

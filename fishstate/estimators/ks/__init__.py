@@ -20,13 +20,14 @@ from fishstate.core.system import System
 from fishstate.estimators import data
 from fishstate.estimators.ks import one_step, replicates
 from fishstate.estimators.ks.distance import CRITERIA
+from fishstate.estimators.requirements import require_continuous_states
 
 FORMS = ("one-step", "replicates")
 _ENSEMBLES = (16, 32, 64)
 
 
 def check(system: System) -> None:
-    data.require_continuous_states(
+    require_continuous_states(
         system, "KS", "moving simulations towards the data by regression would put them between its values"
     )
 

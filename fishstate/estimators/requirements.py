@@ -1,0 +1,159 @@
+"""The checks that come before any fit: can this model be fitted to this stock, and what must be said of it?"""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from fishstate.core.errors import InputError, UnsupportedError
+from fishstate.core.simulate import index_design
+from fishstate.core.stock import Stock
+from fishstate.core.system import System
+from fishstate.estimators.data import data_columns
+
+
+def require_continuous_states(system: System, estimator: str, reason: str) -> None:
+    if discrete := [name for name, support in system.states.items() if support == "discrete"]:
+        raise UnsupportedError(
+            f"{estimator} cannot serve {system.name}: its hidden state '{discrete[0]}' is discrete, and {reason}. "
+            "If its history is known, give it as a covariate."
+        )
+
+
+def prepared(system: System, stock: Stock) -> tuple[System, list[str]]:
+    """The system to fit, less any index that has no values, with warnings; or an error if it cannot be fitted."""
+    for name, index in stock.indices.items():
+        if len(index.value) and name not in system.indices:
+            raise InputError(
+                f"{stock.name}: the model was bound without the index '{name}'. Bind it to this stock."
+            )
+        if index_design(stock, name)["time"].any() and not system.indices[name].timed:
+            raise InputError(
+                f"{stock.name}: the model was bound with '{name}' at the start of the year. Bind it again."
+            )
+    empty = [name for name in system.indices if not index_design(stock, name)["seen"].any()]
+    warnings = [f"Index '{name}' has no values in these years, and is left out." for name in empty]
+    system = _without(system, empty)
+    _check_series(system, stock)
+    _check_parameters(system)
+    columns = data_columns(system, stock)
+    count = sum(
+        columns[f"seen:{name}"].sum() for name, seen in system.observations.items() if seen.kind != "prior"
+    )
+    if count < (needed := len(system.free) + 2):
+        raise InputError(
+            f"{stock.name}: {count:.0f} observations are too few; fitting {len(system.free)} parameters needs at "
+            f"least {needed}. Add years or an index of abundance, or hold some parameters fixed."
+        )
+    if system.has_biomass:
+        check_scale(system, stock)
+    return system, warnings + _assumptions(system, stock, columns)
+
+
+def _assumptions(system: System, stock: Stock, columns: dict[str, np.ndarray]) -> list[str]:
+    warnings = []
+    for name, seen in system.observations.items():
+        if seen.kind == "series":
+            lost = stock.state_years[~np.isnan(stock.covariates[name]) & (columns[f"seen:{name}"] == 0)]
+            if lost.size:
+                years = ", ".join(map(str, lost))
+                warnings.append(f"'{name}' is left out in {years}, where its equation lacks a value.")
+        for year, _ in seen.values:
+            if year not in stock.state_years:
+                warnings.append(f"The prior '{name}' is for {year}, outside these years, and has no effect.")
+    if columns["catch"][-1] > 0:
+        warnings.append(
+            f"A survey falls within {stock.next_year}, whose catch is not given: fishing is taken to have gone on "
+            f"at the rate of {stock.years[-1]} until the survey."
+        )
+    return warnings
+
+
+def _without(system: System, indices: list[str]) -> System:
+    observations = {name: seen for name, seen in system.observations.items() if name not in indices}
+    gone = [f"{kind}:{name}" for name in indices for kind in ("mean", "sd")]
+    equations = {key: expr for key, expr in system.equations.items() if key not in gone}
+    unused = system.uses(gone) - system.uses(equations) if gone else set()
+    parameters = {name: prior for name, prior in system.parameters.items() if name not in unused}
+    return (
+        replace(system, observations=observations, equations=equations, parameters=parameters)
+        if gone
+        else system
+    )
+
+
+def _check_series(system: System, stock: Stock) -> None:
+    if system.step_length != 1:
+        raise UnsupportedError(
+            f"{system.name} steps by {system.step_length:g} years, but a stock's data are yearly. "
+            "Write the model for whole years to fit it."
+        )
+    dynamic = system.uses(f"{kind}:{name}" for name in system.states for kind in ("initial", "next"))
+    for name in [
+        *system.covariates,
+        *(k for k, seen in system.observations.items() if seen.kind == "series"),
+    ]:
+        values = stock.covariates.get(name, np.full(1, np.nan))
+        if np.isnan(values).all():
+            raise InputError(
+                f"{stock.name}: {system.name} needs the series '{name}'. Add that column as a covariate."
+            )
+        if name in dynamic and (gaps := stock.years[np.isnan(values[:-1])]).size:
+            raise InputError(
+                f"{stock.name}: '{name}' drives the stock but has no value in {gaps[0]}. Give one, or fit fewer years."
+            )
+        if name in system.observations and system.observations[name].log and np.nanmin(values) <= 0:
+            year = stock.state_years[np.nanargmin(values)]
+            raise InputError(
+                f"{stock.name}: '{name}' is not positive in {year}, so has no logarithm. Leave it blank."
+            )
+
+
+def _check_parameters(system: System) -> None:
+    if not system.free:
+        raise InputError(
+            f"{system.name}: every parameter is fixed, so there is nothing to fit. Free at least one."
+        )
+    for name, prior in system.free.items():
+        if not prior.family:
+            raise InputError(
+                f"{system.name}: '{name}' has no prior. Give it a plausible range (low, high), or a value."
+            )
+    for name, value in system.fixed.items():
+        if value == 0 and name.startswith("index_sd[") and not system.indices[name[9:-1]].se:
+            raise InputError(
+                f"{name} = 0 says that the index has no error, which no model can fit. Give a value above 0."
+            )
+
+
+def check_scale(system: System, stock: Stock) -> None:
+    """Refuse stated priors under which even an unfished stock could not supply the largest catch."""
+    dynamic = system.uses(
+        ["biomass", *(f"{kind}:{name}" for name in system.states for kind in ("initial", "next"))]
+    )
+    stated = [name for name, prior in system.parameters.items() if prior.stated and name in dynamic]
+    if not stated:
+        return
+    values = system.prior_draws(200, np.random.default_rng(0)) | dict(system.covariates)
+    values |= dict.fromkeys((*system.shocks, *system.initial_shocks), 0.0) | {
+        "year": stock.years[0],
+        "catch": 0.0,
+    }
+    values |= {
+        name: np.nanmean(stock.covariates[name])
+        for name, seen in system.observations.items()
+        if seen.kind == "series"
+    }
+    values |= system.initial(values)
+    largest = system.biomass(values)
+    for _ in range(15):
+        values |= system.calm_step(values)
+        largest = np.fmax(largest, system.biomass(values))
+    if (top := float(np.nanquantile(largest, 0.99))) < stock.catch.max() / 2:
+        sized = [name for name in stated if system.parameters[name].units == "biomass"] or stated
+        raise InputError(
+            f"{stock.name}: with the prior on {', '.join(sized)} ({system.parameters[sized[0]]}), the "
+            f"unfished stock is at most about {top:.3g}, far below the catch of {stock.catch.max():g} in "
+            f"{stock.years[stock.catch.argmax()]}. Give it in the units of the catch."
+        )
