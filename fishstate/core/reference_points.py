@@ -125,14 +125,18 @@ class Equilibria:
 
 
 def _maximise(function: Callable[[np.ndarray], np.ndarray], low: np.ndarray, high: np.ndarray) -> np.ndarray:
-    """Golden-section search, for all draws at once."""
+    """Golden-section search for all draws at once, ended by a parabola before rounding can steer it."""
     inner = low + _GOLDEN * (high - low)
     height = function(inner)
-    for _ in range(32):
+    for _ in range(17):
         other = low + high - inner
         other_height = function(other)
         better = other_height > height
         inner, worse = np.where(better, other, inner), np.where(better, inner, other)
         height = np.maximum(height, other_height)
         low, high = np.where(worse < inner, worse, low), np.where(worse < inner, high, worse)
-    return inner
+    width = (high - low) / 2
+    below, above = function(inner - width), function(inner + width)
+    with np.errstate(invalid="ignore", divide="ignore"):
+        shift = np.nan_to_num((above - below) / (2 * (2 * height - above - below)))
+    return inner + width * np.clip(shift, -1, 1)

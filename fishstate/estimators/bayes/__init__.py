@@ -26,7 +26,8 @@ from fishstate.estimators.bayes.density import Density
 from fishstate.estimators.requirements import require_continuous_states
 from fishstate.estimators.smoother import natural_states
 
-_LONGEST = 16  # A retry draws at most this many times what was asked for.
+# No run is repeated that would take more leapfrog steps than this, as it would then seldom pass.
+_MOST_STEPS = 1.5e6
 
 
 def check(system: System) -> None:
@@ -64,21 +65,32 @@ def fit(
     for attempt in range(1, attempts + 1):
         parameters, states, stats = sampler.sample(**settings)
         result = judged(assemble(system, stock, "bayes", parameters, states, sample_stats=stats, seed=seed))
-        if result.converged or attempt == attempts:
+        following = _escalated(settings, result.diagnostics, draws)
+        if (
+            result.converged
+            or attempt == attempts
+            or _work(following, stats) > _MOST_STEPS * max(draws / 1000, 1)
+        ):
             break
         announce(f"Sampling again, as run {attempt} did not converge")
-        settings = _escalated(settings, result.diagnostics, draws * _LONGEST)
+        settings = following
     return replace(result, settings=settings | {"attempts": attempt, "pymc_model": pymc_model is not None})
 
 
-def _escalated(settings: dict[str, Any], found: Any, most_draws: int) -> dict[str, Any]:
-    settings = settings | {"tune": min(2 * settings["tune"], max(settings["tune"], 1000))}
-    if found["divergences"] >= DIVERGENT * settings["chains"] * settings["draws"]:
+def _escalated(settings: dict[str, Any], found: Any, fewest_draws: int) -> dict[str, Any]:
+    settings = settings | {"tune": min(2 * settings["tune"], max(settings["tune"], 600))}
+    diverged = found["divergences"] >= DIVERGENT * settings["chains"] * settings["draws"]
+    if diverged:
         settings["target_accept"] = 1 - (1 - settings["target_accept"]) / 3
-    if not (found["rhat_max"] <= RHAT and found["ess_bulk_min"] >= ESS):
-        factor = min(max(2 * ESS / max(found["ess_bulk_min"], 1), 1.5), 3)
-        settings["draws"] = min(math.ceil(settings["draws"] * factor), most_draws)
-    return settings
+    # Aim at twice the ESS needed. Divergences also slow the mixing, so mending them does part of the job.
+    factor = 2 * ESS / max(found["ess_bulk_min"], 1)
+    factor = min(factor if found["rhat_max"] <= RHAT else max(factor, 1.5), 1.5 if diverged else 3)
+    return settings | {"draws": max(math.ceil(settings["draws"] * factor), fewest_draws)}
+
+
+def _work(settings: dict[str, Any], stats: Any) -> float:
+    """The leapfrog steps that a run would take, were its trajectories as long as the last run's."""
+    return settings["chains"] * (settings["tune"] + settings["draws"]) * stats["n_steps"].mean()
 
 
 class _Sampler:
