@@ -15,9 +15,7 @@ from fishstate.core.simulate import simulate_like
 _YEARS = np.arange(1991, 2021)
 # Catches are fixed, since the model takes them as given. The default priors then follow from them.
 _LIKE = fs.Stock(
-    _YEARS,
-    np.interp(_YEARS, [1991, 2003, 2012, 2020], [20, 100, 30, 50]),
-    {"index": fs.Index(_YEARS, np.ones(30))},
+    _YEARS, np.interp(_YEARS, [1991, 2003, 2012, 2020], [20, 100, 30, 50]), {"index": fs.Index(_YEARS, np.ones(30))}
 )
 
 
@@ -33,9 +31,7 @@ def ranks(number: int) -> dict[str, float]:
             break
     truth |= derive(system, _LIKE, {k: v[None] for k, v in truth.items()}, {"B": history.series["B"][None]})
     fit = fs.fit(system, history.stock(), seed=number)
-    return {
-        name: float(np.mean(fit.draws[name] < truth[name].item())) for name in [*system.free, "msy", "b_bmsy"]
-    }
+    return {name: float(np.mean(fit.draws[name] < truth[name].item())) for name in [*system.free, "msy", "b_bmsy"]}
 
 
 def covered(number: int, fault: str, methods: tuple[str, ...]) -> list[dict[str, Any]]:
@@ -73,13 +69,8 @@ def main() -> None:
     if settings.ranks:
         table = pd.DataFrame(over(ranks, ((n,) for n in range(settings.ranks)), settings))
         print("Uniformity of posterior ranks (Kolmogorov-Smirnov p-values)")
-        print(
-            table.apply(lambda column: stats.kstest(column, "uniform").pvalue).round(3).to_string(),
-            flush=True,
-        )
-    jobs = [(n, "") for n in range(settings.stocks)] + [
-        (n, f) for f in FAULTS for n in range(settings.misspecified)
-    ]
+        print(table.apply(lambda column: stats.kstest(column, "uniform").pvalue).round(3).to_string(), flush=True)
+    jobs = [(n, "") for n in range(settings.stocks)] + [(n, f) for f in FAULTS for n in range(settings.misspecified)]
     if jobs:
         found = over(covered, ((*job, tuple(settings.methods)) for job in jobs), settings)
         rows = pd.DataFrame([row for stock in found for row in stock])

@@ -14,9 +14,7 @@ _PATHS = 2048
 
 def trial(number: int) -> list[dict[str, Any]]:
     made = made_up(number)
-    policy = fs.optimise(
-        fs.fit(fs.models.schaefer(), made.stock, seed=number), seed=number, test_paths=_PATHS
-    )
+    policy = fs.optimise(fs.fit(fs.models.schaefer(), made.stock, seed=number), seed=number, test_paths=_PATHS)
     others = usual_options(policy.outcome.world, policy)
     rules = {"posterior": policy} | {
         name: replace(policy, rule=others[name].rule, manager=others[name].manager)

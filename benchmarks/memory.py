@@ -25,9 +25,9 @@ def main() -> None:
 
     with tempfile.TemporaryDirectory() as folder:
         table = Path(folder, "stocks.csv")
-        pd.concat(
-            {f"stock {n}": made_up(n).stock.table() for n in range(settings.stocks)}, names=["stock"]
-        ).to_csv(table)
+        pd.concat({f"stock {n}": made_up(n).stock.table() for n in range(settings.stocks)}, names=["stock"]).to_csv(
+            table
+        )
         start, cluster = time.monotonic(), {"scheduler": settings.scheduler, "workers": settings.workers}
         batch(fs.case(table, by="stock"), Path(folder, "out"), settings.method, finished=finished, **cluster)
 

@@ -67,9 +67,7 @@ def bayes(folder: Path, seed: int) -> Figures:
         began = time.process_time()
         fit = fs.fit(system, case.stock, seed=seed)
         spent = time.process_time() - began
-    np.testing.assert_allclose(
-        np.median(fit.draws["msy"]), np.median(theirs["r"] * theirs["K"] / 4), rtol=0.02
-    )
+    np.testing.assert_allclose(np.median(fit.draws["msy"]), np.median(theirs["r"] * theirs["K"] / 4), rtol=0.02)
     yield (
         "Bayes, least ESS a CPU-second over JAGS's (target 100)",
         least_ess(fit.draws[k] for k in system.free) / spent / rate,
@@ -83,9 +81,7 @@ def ekf(folder: Path) -> Figures:
     def estimate() -> tuple[float, float]:
         likelihood = Likelihood(system, stock)
         point = likelihood.maximise(likelihood.box.centre[None])[0].point
-        return np.exp(point[0] + point[1]) / 4, np.linalg.norm(
-            likelihood.box.root(likelihood.curvature(point), 2)[0]
-        )
+        return np.exp(point[0] + point[1]) / 4, np.linalg.norm(likelihood.box.root(likelihood.curvature(point), 2)[0])
 
     *theirs, spent = external.tmb(system, stock, folder)
     np.testing.assert_allclose(estimate(), theirs, rtol=0.05)
@@ -169,19 +165,13 @@ def _command(*arguments: Any, cache: Path) -> tuple[float, float]:
 def commands(folder: Path, j: float) -> Figures:
     with tempfile.TemporaryDirectory(dir=folder) as name:
         cache, out = Path(name, "cache"), Path(name, "out")
-        yield (
-            "The first assess, in J (target 8)",
-            _command("assess", "albacore", "--out", out, cache=cache)[0] / j,
-        )
+        yield ("The first assess, in J (target 8)", _command("assess", "albacore", "--out", out, cache=cache)[0] / j)
         # Only albacore has been seen, so hake is a new stock.
         spent, memory = _command("assess", "hake", "--out", out, cache=cache)
         yield "assess, in J (target 2)", spent / j
         yield "assess, peak GB (target 1.5)", memory
         yield "fit --method bayes, in J (target 0.5)", _command("fit", "hake", cache=cache)[0] / j
-        yield (
-            "fit --method ekf, in J (target 0.25)",
-            _command("fit", "hake", "--method", "ekf", cache=cache)[0] / j,
-        )
+        yield ("fit --method ekf, in J (target 0.25)", _command("fit", "hake", "--method", "ekf", cache=cache)[0] / j)
         yield "--help, in J (target 0.1)", _command("--help", cache=cache)[0] / j
         yield "check, in J (target 0.1)", _command("check", "hake", cache=cache)[0] / j
         _command("voi", "albacore", cache=cache)
@@ -192,9 +182,7 @@ def scaling() -> Figures:
     def gradient(years: int, indices: int) -> Callable[[], Any]:
         stock = fs.simulate(fs.models.schaefer(), years=years, history="light").stock
         stock = replace(stock, indices={f"index {n}": stock.indices["index"] for n in range(indices)})
-        bound = Density.from_filter(fs.models.schaefer().bind(stock), stock, np.random.default_rng(0)).bound(
-            100
-        )
+        bound = Density.from_filter(fs.models.schaefer().bind(stock), stock, np.random.default_rng(0)).bound(100)
         return lambda: bound.value_and_gradient(np.zeros((100, bound.size)))
 
     def draws(count: int) -> Callable[[], Any]:

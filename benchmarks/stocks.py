@@ -22,12 +22,7 @@ def history_of(number: int) -> str:
 def made_up(number: int, fault: str = "") -> Synthetic:
     """A stock of 20 to 60 years. Its parameters are log-uniform over the usual ranges, not drawn from the priors."""
     rng = np.random.default_rng([number, 7])
-    ranges = {
-        "r": (0.15, 0.8),
-        "process_sd": (0.03, 0.15),
-        "index_sd": (0.1, 0.35),
-        "initial_depletion": (0.6, 1.1),
-    }
+    ranges = {"r": (0.15, 0.8), "process_sd": (0.03, 0.15), "index_sd": (0.1, 0.35), "initial_depletion": (0.6, 1.1)}
     truth = {name: float(np.exp(rng.uniform(*np.log(ends)))) for name, ends in ranges.items()} | {"K": 1000.0}
     model = fs.models.fox() if fault == "wrong shape" else fs.models.schaefer()
     truth["r"] *= np.e / 4 if fault == "wrong shape" else 1  # The same MSY.

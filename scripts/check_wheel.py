@@ -54,9 +54,7 @@ def main() -> None:
             sys.exit(f"the wheel's package was not the one imported: {home}")
         print(run(scripts / "fishstate", "--version"), end="")
         for case in ("albacore", "cod-aggregate"):
-            advice = json.loads(run(scripts / "fishstate", "assess", case, "--out", "out", "--json"))[
-                "advice"
-            ]
+            advice = json.loads(run(scripts / "fishstate", "assess", case, "--out", "out", "--json"))["advice"]
             print(
                 f"{case}: quota {advice['catch']:.4g} in {advice['year']}, report "
                 f"{(folder / 'out' / 'report.html').stat().st_size:,} bytes"

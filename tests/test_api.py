@@ -31,9 +31,7 @@ def surface():
         plain = inspect.ismodule(thing) or name in ("Fit", "Policy") or name.endswith("Error")
         found[name] = [] if plain else list(inspect.signature(thing).parameters)
     for name, command in typer.main.get_command(app).commands.items():
-        found[f"fishstate {name}"] = [
-            flag for option in command.params for flag in option.opts if flag[0] == "-"
-        ]
+        found[f"fishstate {name}"] = [flag for option in command.params for flag in option.opts if flag[0] == "-"]
     found |= {"case file": list(CaseFile.model_fields), "case file read": list(ReadTable.model_fields)}
     return found | {"Fit fields": [field.name for field in fields(fs.Fit)]}
 

@@ -50,10 +50,7 @@ def attempts():
 
 @pytest.mark.slow
 def test_the_page_is_what_happens():
-    lines, reasons = (
-        [f"| Model | {' | '.join(map(str.upper, [*ESTIMATORS, *SOLVERS]))} |", "|---" * 7 + "|"],
-        [],
-    )
+    lines, reasons = ([f"| Model | {' | '.join(map(str.upper, [*ESTIMATORS, *SOLVERS]))} |", "|---" * 7 + "|"], [])
     for label, model, stock, fit in attempts():
         cells = []
         for name, settings in (ESTIMATORS | SOLVERS).items():
@@ -70,9 +67,7 @@ def test_the_page_is_what_happens():
                 reasons += [reason] * (reason not in reasons)
                 cells.append(f"refused ({reasons.index(reason) + 1})")
         lines.append(f"| {label} | {' | '.join(cells)} |")
-    text = HEAD + "\n".join(
-        [*lines, "", *(f"{n}. {reason}" for n, reason in enumerate(reasons, start=1)), ""]
-    )
+    text = HEAD + "\n".join([*lines, "", *(f"{n}. {reason}" for n, reason in enumerate(reasons, start=1)), ""])
     if os.environ.get("FISHSTATE_WRITE_DOCS"):
         PAGE.write_text(text, encoding="utf-8")
     assert PAGE.read_text(encoding="utf-8") == text

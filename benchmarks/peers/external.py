@@ -17,16 +17,12 @@ _MONITORED = ("K", "r", "inverse_q", "process_precision", "index_precision")
 
 def _dump(path: Path, values: dict[str, Any]) -> None:
     def text(value: Any) -> str:
-        return (
-            f'"{value}"' if isinstance(value, str) else f"c({', '.join(map(repr, np.ravel(value).tolist()))})"
-        )
+        return f'"{value}"' if isinstance(value, str) else f"c({', '.join(map(repr, np.ravel(value).tolist()))})"
 
     path.write_text("".join(f"`{name}` <- {text(value)}\n" for name, value in values.items()))
 
 
-def jags(
-    stock: fs.Stock, folder: Path, seed: int, iterations: int = 60_000
-) -> tuple[float, dict[str, np.ndarray]]:
+def jags(stock: fs.Stock, folder: Path, seed: int, iterations: int = 60_000) -> tuple[float, dict[str, np.ndarray]]:
     """Seconds on one core, warm-up included, and four chains of draws."""
     index = stock.indices["cpue"].value
     _dump(folder / "data.R", {"N": len(index), "catch": stock.catch, "index": index})
@@ -34,8 +30,7 @@ def jags(
     for chain in range(1, 5):
         start = {"K": 270.0, "r": 0.3, "inverse_q": 4.0, "P": np.append(index, index[-1]) / 65}
         _dump(
-            folder / f"start{chain}.R",
-            start | {".RNG.name": "base::Mersenne-Twister", ".RNG.seed": 4 * seed + chain},
+            folder / f"start{chain}.R", start | {".RNG.name": "base::Mersenne-Twister", ".RNG.seed": 4 * seed + chain}
         )
         script.append(f'parameters in "start{chain}.R", chain({chain})')
     script += ["initialize", "update 2000", *(f"monitor {name}, thin(10)" for name in _MONITORED)]
@@ -53,17 +48,9 @@ def tmb(system: System, stock: fs.Stock, folder: Path) -> list[float]:
     if not (folder / "schaefer.cpp").exists():
         shutil.copy(_HERE / "schaefer.cpp", folder)
         subprocess.run(
-            ["Rscript", "-e", 'TMB::compile("schaefer.cpp", "-O2")'],
-            cwd=folder,
-            check=True,
-            capture_output=True,
+            ["Rscript", "-e", 'TMB::compile("schaefer.cpp", "-O2")'], cwd=folder, check=True, capture_output=True
         )
-    priors = {
-        key: [float(getattr(p, key)) for p in system.free.values()]
-        for key in ("penalised", "centre", "spread")
-    }
+    priors = {key: [float(getattr(p, key)) for p in system.free.values()] for key in ("penalised", "centre", "spread")}
     _dump(folder / "inputs.R", priors | {"landed": stock.catch, "index": stock.indices["cpue"].value})
-    output = subprocess.run(
-        ["Rscript", _HERE / "schaefer.R"], cwd=folder, check=True, capture_output=True, text=True
-    )
+    output = subprocess.run(["Rscript", _HERE / "schaefer.R"], cwd=folder, check=True, capture_output=True, text=True)
     return [float(number) for number in output.stdout.split()[-3:]]

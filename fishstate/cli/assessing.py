@@ -19,9 +19,7 @@ def assess(
     source: Source,
     sources: Sources,
     out: Annotated[Path | None, option("The folder for the results.", show_default="results/NAME")] = None,
-    method: Annotated[
-        str, option("The fit that the quota rests on: ekf, ks or bayes.", metavar="NAME")
-    ] = "bayes",
+    method: Annotated[str, option("The fit that the quota rests on: ekf, ks or bayes.", metavar="NAME")] = "bayes",
     seed: Seed = 1,
 ) -> Answer:
     """The main job: three fits, their checks, a quota rule and a report."""
@@ -100,21 +98,13 @@ def diagnose(
 
 
 def batch(
-    file: Annotated[
-        str, typer.Argument(metavar="FILE", help="A table of many stocks, or a case file that names one.")
-    ],
+    file: Annotated[str, typer.Argument(metavar="FILE", help="A table of many stocks, or a case file that names one.")],
     sources: Sources,
-    out: Annotated[Path, option("The folder for the results. A rerun resumes there.")] = Path(
-        "results/batch"
-    ),
+    out: Annotated[Path, option("The folder for the results. A rerun resumes there.")] = Path("results/batch"),
     method: Method = None,
     whole: Annotated[bool, option("Run the whole assessment, not just a fit.", "--assess")] = False,
-    scheduler: Annotated[
-        str | None, option("A Dask scheduler to use, not a local cluster.", metavar="ADDRESS")
-    ] = None,
-    workers: Annotated[
-        int | None, option("Local worker processes.", min=1, max=512, show_default="one a core")
-    ] = None,
+    scheduler: Annotated[str | None, option("A Dask scheduler to use, not a local cluster.", metavar="ADDRESS")] = None,
+    workers: Annotated[int | None, option("Local worker processes.", min=1, max=512, show_default="one a core")] = None,
     seed: Seed = 1,
 ) -> Answer:
     """Fit or assess each stock of a table, in parallel."""
@@ -128,9 +118,7 @@ def batch(
     table = many.summary(record["stocks"]).filter(["converged", "msy", "b_bmsy", "f_fmsy", "quota", "error"])
     closing = f"Wrote {out / 'summary.csv'}; {record['reused']} stocks were already done."
     return Answer(
-        record,
-        [frame("Stocks", table), closing],
-        all(s.get("converged", True) for s in record["stocks"].values()),
+        record, [frame("Stocks", table), closing], all(s.get("converged", True) for s in record["stocks"].values())
     )
 
 
@@ -154,10 +142,7 @@ def reproduce(
         [r.key, *("" if x is None else f"{x:.6g}" for x in (r.published, r.computed)), r.se, r.note]
         for r in result.rows
     ]
-    blocks: views.Blocks = [
-        Table(result.source, ["", "published", "computed", "se", "note"], figures),
-        *result.notes,
-    ]
+    blocks: views.Blocks = [Table(result.source, ["", "published", "computed", "se", "note"], figures), *result.notes]
     if out:
         files = {f"{study}.csv": to_csv(pd.DataFrame(rows))}
         for name, draw in result.figures.items():

@@ -25,9 +25,7 @@ def option(text: str, *names: str, **settings: Any) -> Any:
 Source = Annotated[
     str, typer.Argument(metavar="SOURCE", help="Data file or folder, case file, bundled case or saved fit.")
 ]
-Method = Annotated[
-    str | None, option("The estimator: ekf, ks or bayes.", metavar="NAME", show_default="bayes")
-]
+Method = Annotated[str | None, option("The estimator: ekf, ks or bayes.", metavar="NAME", show_default="bayes")]
 Seed = Annotated[int, option("Seed of all random numbers.", min=0, metavar="N")]
 _JSON = Annotated[bool, option("Print one JSON object instead of tables.", "--json")]
 
@@ -37,22 +35,13 @@ class Sources:
     """The options that apply to any source. A command that has an argument of this type gets them all."""
 
     model: Annotated[
-        str | None,
-        option("A bundled model or a .py file, which is run.", metavar="NAME", show_default="schaefer"),
+        str | None, option("A bundled model or a .py file, which is run.", metavar="NAME", show_default="schaefer")
     ] = None
     year: Annotated[str | None, option("The year column.", metavar="COLUMN")] = None
-    catch: Annotated[
-        list[str] | None, option("The catch column; repeat to add several.", metavar="COLUMN")
-    ] = None
-    index: Annotated[list[str] | None, option("An index column; repeat for several.", metavar="COLUMN")] = (
-        None
-    )
-    covariate: Annotated[
-        list[str] | None, option("A column to keep as a covariate; repeats.", metavar="COLUMN")
-    ] = None
-    join: Annotated[
-        list[str] | None, option("A file whose columns join by year; repeats.", metavar="FILE")
-    ] = None
+    catch: Annotated[list[str] | None, option("The catch column; repeat to add several.", metavar="COLUMN")] = None
+    index: Annotated[list[str] | None, option("An index column; repeat for several.", metavar="COLUMN")] = None
+    covariate: Annotated[list[str] | None, option("A column to keep as a covariate; repeats.", metavar="COLUMN")] = None
+    join: Annotated[list[str] | None, option("A file whose columns join by year; repeats.", metavar="FILE")] = None
     timing: Annotated[
         list[str] | None, option("An index's time of year, as survey=0.75; repeats.", metavar="INDEX=X")
     ] = None
@@ -62,12 +51,10 @@ class Sources:
     ] = None
     stock: Annotated[str | None, option("The stock to take from a many-stock table.", metavar="NAME")] = None
     by: Annotated[str | None, option("The column that names the stocks.", metavar="COLUMN")] = None
-    decimal: Annotated[
-        str | None, option("The decimal mark, where the file does not settle it.", metavar="MARK")
-    ] = None
-    sheet: Annotated[
-        list[str] | None, option("A workbook's sheet; repeat to join several.", metavar="NAME")
-    ] = None
+    decimal: Annotated[str | None, option("The decimal mark, where the file does not settle it.", metavar="MARK")] = (
+        None
+    )
+    sheet: Annotated[list[str] | None, option("A workbook's sheet; repeat to join several.", metavar="NAME")] = None
     encoding: Annotated[str | None, option("The encoding of text that is not UTF-8.", metavar="NAME")] = None
 
     def case(self, source: str) -> "Case":
@@ -86,9 +73,7 @@ def assignments(texts: list[str] | None, flag: str) -> dict[str, float]:
         try:
             found[name] = float(number if name else "")
         except ValueError:
-            raise InputError(
-                f"{flag} {text}: write a name, an equals sign and a number, as in name=0.5."
-            ) from None
+            raise InputError(f"{flag} {text}: write a name, an equals sign and a number, as in name=0.5.") from None
     return found
 
 
@@ -113,11 +98,7 @@ def register(app: typer.Typer, command: Callable[..., Answer]) -> None:
             with terminal.showing_progress(), redirect_stdout(sys.stderr):
                 answer = command(**arguments)
         except (InputError, MemoryError) as error:
-            message = (
-                str(error)
-                if isinstance(error, InputError)
-                else "memory ran out. Ask for fewer draws or paths."
-            )
+            message = str(error) if isinstance(error, InputError) else "memory ran out. Ask for fewer draws or paths."
             terminal.complain(f"fishstate: {message}")
             if as_json:
                 _print_json({"error": message})

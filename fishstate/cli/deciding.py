@@ -19,9 +19,7 @@ if TYPE_CHECKING:
 Solver = Annotated[str, option("The optimiser: sops, hjb or lqg.", metavar="NAME")]
 
 
-def _optimised(
-    case: "Case", method: str | None, solver: str, seed: int, **settings: Any
-) -> tuple["Fit", "Policy"]:
+def _optimised(case: "Case", method: str | None, solver: str, seed: int, **settings: Any) -> tuple["Fit", "Policy"]:
     from fishstate.policy import optimise
 
     fit = case.fit(method, seed)
@@ -47,10 +45,7 @@ def policy(
     case = sources.case(source)
     check_outputs([out] if out else [], case.inputs)
     fit, found = _optimised(case, method, solver, seed)
-    blocks: views.Blocks = [
-        frame("The rule", found.table().iloc[::10].set_index("biomass")),
-        *found.sentences(),
-    ]
+    blocks: views.Blocks = [frame("The rule", found.table().iloc[::10].set_index("biomass")), *found.sentences()]
     if out:
         found.save(out)
         blocks.append(f"Saved {out}")
@@ -69,9 +64,7 @@ def advise(
     quota: Annotated[
         list[float] | None, option("A constant catch of your own to compare; repeats.", metavar="CATCH")
     ] = None,
-    rate: Annotated[
-        list[float] | None, option("A harvest rate of your own to compare; repeats.", metavar="X")
-    ] = None,
+    rate: Annotated[list[float] | None, option("A harvest rate of your own to compare; repeats.", metavar="X")] = None,
     seed: Seed = 1,
 ) -> Answer:
     """Next year's quota, beside the usual options."""
@@ -100,14 +93,11 @@ def voi(source: Source, sources: Sources, method: Method = None, seed: Seed = 1)
 
 def sensitivity(
     worlds: Annotated[
-        list[str],
-        typer.Argument(metavar="SOURCE...", help="The worlds. One alone stands for its three fits."),
+        list[str], typer.Argument(metavar="SOURCE...", help="The worlds. One alone stands for its three fits.")
     ],
     sources: Sources,
     method: Method = None,
-    weight: Annotated[
-        list[float] | None, option("Each world's weight, in order; repeats.", metavar="X")
-    ] = None,
+    weight: Annotated[list[float] | None, option("Each world's weight, in order; repeats.", metavar="X")] = None,
     seed: Seed = 1,
 ) -> Answer:
     """Optimise a rule in each world, and run it in every other."""
@@ -135,13 +125,9 @@ def sensitivity(
 
 
 def apply(
-    rule: Annotated[
-        Path, typer.Argument(metavar="POLICY.json", help="A rule saved by `policy --out` or `assess`.")
-    ],
+    rule: Annotated[Path, typer.Argument(metavar="POLICY.json", help="A rule saved by `policy --out` or `assess`.")],
     landed: Annotated[float, option("The catch landed in the rule's year.", metavar="CATCH")],
-    survey: Annotated[
-        list[str] | None, option("That year's index, as cpue=31.0; repeats.", metavar="INDEX=X")
-    ] = None,
+    survey: Annotated[list[str] | None, option("That year's index, as cpue=31.0; repeats.", metavar="INDEX=X")] = None,
     biomass: Annotated[float | None, option("The new biomass, for a rule that sees it.", metavar="X")] = None,
     out: Annotated[Path | None, option("Save the rule a year on.", metavar="FILE.json")] = None,
 ) -> Answer:
@@ -153,13 +139,7 @@ def apply(
     later = load_policy(rule).update(landed, assignments(survey, "--survey"), biomass)
     if out:
         later.save(out)
-    record = {
-        "year": later.year,
-        "catch": later.catch,
-        "estimate": later.estimate,
-        "warnings": later.warnings,
-    }
+    record = {"year": later.year, "catch": later.catch, "estimate": later.estimate, "warnings": later.warnings}
     return Answer(
-        record,
-        [Table(f"Advice for {later.year}", ["estimated biomass", "quota"], [[later.estimate, later.catch]])],
+        record, [Table(f"Advice for {later.year}", ["estimated biomass", "quota"], [[later.estimate, later.catch]])]
     )

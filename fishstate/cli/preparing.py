@@ -33,9 +33,7 @@ def check(source: Source, sources: Sources) -> Answer:
             }
             for name, index in stock.indices.items()
         },
-        "covariates": {
-            name: {"year": stock.state_years, "value": values} for name, values in stock.covariates.items()
-        },
+        "covariates": {name: {"year": stock.state_years, "value": values} for name, values in stock.covariates.items()},
         "warnings": stock.warnings,
     }
     series = {"catch": dict(zip(stock.years, stock.catch, strict=True))}
@@ -45,12 +43,8 @@ def check(source: Source, sources: Sources) -> Answer:
         series[f"{label} "] = dict(zip(index.years, index.value, strict=True))
         if index.se is not None:
             series[f"{name} se"] = dict(zip(index.years, index.se, strict=True))
-    series |= {
-        name: dict(zip(stock.state_years, values, strict=True)) for name, values in stock.covariates.items()
-    }
-    rows = [
-        [str(year), *(_exactly(values.get(year)) for values in series.values())] for year in stock.state_years
-    ]
+    series |= {name: dict(zip(stock.state_years, values, strict=True)) for name, values in stock.covariates.items()}
+    rows = [[str(year), *(_exactly(values.get(year)) for values in series.values())] for year in stock.state_years]
     title = f"{stock.name}: catches {stock.years[0]}-{stock.years[-1]}, in all {stock.catch.sum():,.10g} {stock.units}"
     tables: list[str | Table] = [Table(title, ["year", *series], [row for row in rows if any(row[1:])])]
     if columns:
@@ -65,9 +59,7 @@ def _exactly(value: float | None) -> str:
 def init(
     source: Source,
     sources: Sources,
-    out: Annotated[
-        Path | None, option("The case file to write.", show_default="the data's name, .toml")
-    ] = None,
+    out: Annotated[Path | None, option("The case file to write.", show_default="the data's name, .toml")] = None,
 ) -> Answer:
     """Write a commented case file for your data."""
     from fishstate.core.files import written_whole
@@ -122,13 +114,9 @@ def simulate(
     truth = made.truth.system.fixed | {name: draws.item() for name, draws in made.truth.draws.items()}
     timed = [name for name, seen in made.truth.system.indices.items() if seen.timed]
     warnings = (
-        [f"The file does not hold the time of year of {', '.join(timed)}. Give it with --timing."]
-        if timed
-        else []
+        [f"The file does not hold the time of year of {', '.join(timed)}. Give it with --timing."] if timed else []
     )
-    table = Table(
-        f"Wrote {out}: synthetic data from {model.name}", ["quantity", "truth"], list(truth.items())
-    )
+    table = Table(f"Wrote {out}: synthetic data from {model.name}", ["quantity", "truth"], list(truth.items()))
     return Answer({"file": str(out), "truth": truth, "warnings": warnings}, [table])
 
 
@@ -144,11 +132,5 @@ def list_() -> Answer:
         "cases": {name: read_case_file(path).description for name, path in bundled_cases().items()},
         "studies": STUDIES,
     }
-    uses = {
-        "models": "Models, for --model",
-        "cases": "Cases, for SOURCE",
-        "studies": "Studies, for reproduce",
-    }
-    return Answer(
-        found, [Table(uses[kind], ["name", ""], list(names.items())) for kind, names in found.items()]
-    )
+    uses = {"models": "Models, for --model", "cases": "Cases, for SOURCE", "studies": "Studies, for reproduce"}
+    return Answer(found, [Table(uses[kind], ["name", ""], list(names.items())) for kind, names in found.items()])

@@ -54,9 +54,7 @@ def _console(stream: Any) -> Any:
 
     if hasattr(stream, "reconfigure"):
         stream.reconfigure(errors="backslashreplace")
-    return Console(
-        file=stream, markup=False, highlight=False, emoji=False, width=None if stream.isatty() else 120
-    )
+    return Console(file=stream, markup=False, highlight=False, emoji=False, width=None if stream.isatty() else 120)
 
 
 def show(blocks: Iterable[str | Table], warnings: Iterable[str]) -> None:

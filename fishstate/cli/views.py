@@ -25,9 +25,7 @@ def fits(by_method: Mapping[str, Fit], main: Fit) -> Blocks:
         [name, str(prior), "all" if prior.stated or prior.penalised or prior.value is not None else "bayes"]
         for name, prior in main.system.parameters.items()
     ]
-    blocks: Blocks = (
-        [] if main.method == "given" else [Table("Priors", ["parameter", "prior", "used by"], priors)]
-    )
+    blocks: Blocks = [] if main.method == "given" else [Table("Priors", ["parameter", "prior", "used by"], priors)]
     blocks.append(Table(f"{main.system.name}{subject} (95% intervals{units})", ["", *by_method], rows))
     if (bayes := by_method.get("bayes")) is not None:
         found = bayes.diagnostics

@@ -91,9 +91,7 @@ class Bound:
                 return values[0], gradients[0]
             return values.sum() / self.paths, gradients.sum(axis=0) / self.paths
         count, share = len(points), self.paths / len(points)
-        return values.reshape(count, -1).sum(1) / share, gradients.reshape(count, -1, self.size).sum(
-            1
-        ) / share
+        return values.reshape(count, -1).sum(1) / share, gradients.reshape(count, -1, self.size).sum(1) / share
 
     def run(self, point: Any = ()) -> dict[str, np.ndarray]:
         """The outputs by name, each of shape (paths, columns) or (paths, rows, columns)."""
@@ -111,14 +109,10 @@ class Bound:
             for name, array in packed.items()
         }
 
-    def _call(
-        self, gradient: bool, points: np.ndarray, gradients: int, values: int, context: np.ndarray
-    ) -> None:
+    def _call(self, gradient: bool, points: np.ndarray, gradients: int, values: int, context: np.ndarray) -> None:
         count = 1 if points.ndim == 1 else len(points)
         if points.size != count * self.size or (count > 1 and self.paths % (count * self._lanes)):
-            raise ValueError(
-                f"points of shape {points.shape} do not fit {self.size} unknowns, {self.paths} paths"
-            )
+            raise ValueError(f"points of shape {points.shape} do not fit {self.size} unknowns, {self.paths} paths")
         call = self.program.kernel(gradient).call
         arguments = (self.size, points.ctypes.data, gradients, values)
 

@@ -57,9 +57,7 @@ class _Generator:
         memory = self.emit.call("malloc", ADDRESS, (room,))
         with b.if_then(b.icmp_unsigned("==", memory, ADDRESS(None)), likely=False):
             b.ret(INTEGER(-1))
-        self.scratch = b.inttoptr(
-            b.and_(b.add(b.ptrtoint(memory, INTEGER), INTEGER(63)), INTEGER(-64)), ADDRESS
-        )
+        self.scratch = b.inttoptr(b.and_(b.add(b.ptrtoint(memory, INTEGER), INTEGER(63)), INTEGER(-64)), ADDRESS)
 
         with self.counting(first, last) as group:
             self.bases[POINT] = b.gep(points, [b.mul(b.sdiv(group, sharing), self.size)])
@@ -99,9 +97,7 @@ class _Generator:
             block = self.plan.blocks[number]
             base = b.inttoptr(b.load(b.gep(context, [INTEGER(position)])), ADDRESS)
             if block.paths:
-                stride = b.mul(
-                    self.rows if block.rows else INTEGER(1), INTEGER(block.width * self.plan.lanes)
-                )
+                stride = b.mul(self.rows if block.rows else INTEGER(1), INTEGER(block.width * self.plan.lanes))
                 base = b.gep(base, [b.mul(group, stride)])
             self.bases[number] = base
 
@@ -140,9 +136,7 @@ class _Generator:
                 phi.add_incoming(self.emit.widen(self.value(following)), body)
             self.effects(stage)
         self.row = INTEGER(0)
-        self.known = outside | {
-            final(leaf): phi for (leaf, _, _), phi in zip(stage.carries, carried, strict=True)
-        }
+        self.known = outside | {final(leaf): phi for (leaf, _, _), phi in zip(stage.carries, carried, strict=True)}
 
     def effects(self, stage: Stage) -> None:
         b = self.b

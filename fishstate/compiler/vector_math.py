@@ -36,9 +36,7 @@ class _Builder:
         return terms[0]
 
     def unless(self, result: ir.Value, comparison: str, limit: float, special: float) -> ir.Value:
-        return self.b.select(
-            self.b.fcmp_ordered(comparison, self.x, self.real(limit)), self.real(special), result
-        )
+        return self.b.select(self.b.fcmp_ordered(comparison, self.x, self.real(limit)), self.real(special), result)
 
 
 def define_exp(function: ir.Function) -> None:

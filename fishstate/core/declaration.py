@@ -163,8 +163,6 @@ class Model(Part):
         return bind(self, stock, priors or {}, values or {})
 
     def __repr__(self) -> str:
-        listed = {
-            f.name: [n for part in (self, *self.parts) for n in getattr(part, f.name)] for f in fields(Part)
-        }
+        listed = {f.name: [n for part in (self, *self.parts) for n in getattr(part, f.name)] for f in fields(Part)}
         summary = "; ".join(f"{kind}: {', '.join(names)}" for kind, names in listed.items() if names)
         return f"Model({self.name}; {summary})"

@@ -24,21 +24,14 @@ def known_by_year(system: System, stock: Stock | None) -> dict[str, Any]:
     """`year` and the covariates, for each year of states. A covariate not yet known stands at its mean."""
     if stock is None:
         return {"year": np.ones(1)} | {name: np.full(1, mean) for name, mean in system.covariates.items()}
-    filled = {
-        name: np.nan_to_num(stock.covariates[name], nan=mean) for name, mean in system.covariates.items()
-    }
+    filled = {name: np.nan_to_num(stock.covariates[name], nan=mean) for name, mean in system.covariates.items()}
     return {"year": stock.state_years.astype(float)} | filled
 
 
 def by_year(system: System, stock: Stock | None, name: str, draws: Arrays, states: Arrays) -> np.ndarray:
     shape = next(iter(states.values())).shape
     known = {key: values[-shape[-1] :] for key, values in known_by_year(system, stock).items()}
-    values = {
-        **system.fixed,
-        **{key: np.asarray(v)[..., None] for key, v in draws.items()},
-        **states,
-        **known,
-    }
+    values = {**system.fixed, **{key: np.asarray(v)[..., None] for key, v in draws.items()}, **states, **known}
     return np.broadcast_to(system.evaluate([name], values)[0], shape)
 
 
@@ -47,12 +40,7 @@ def derive(system: System, stock: Stock | None, draws: Arrays, states: Arrays) -
     if not system.has_biomass:
         return {}
     shape = np.shape(next(iter(draws.values()))) if draws else (1, 1)
-    values: dict[str, Any] = {
-        **system.fixed,
-        **system.covariates,
-        **draws,
-        "year": stock.next_year if stock else 1,
-    }
+    values: dict[str, Any] = {**system.fixed, **system.covariates, **draws, "year": stock.next_year if stock else 1}
     if states:
         present = {name: history[..., -1] for name, history in states.items()}
         shape = next(iter(present.values())).shape
@@ -102,20 +90,15 @@ def assemble(
                 "The fit repeats that assessment's assumptions, and its intervals are too narrow."
             )
         sds = {name: float(np.std(prior.unbounded(draws[name]))) for name, prior in system.free.items()}
-        notes += weak_data_warnings(
-            system, method, sds | {k: max(sd, sds[k]) for k, sd in (least_sds or {}).items()}
-        )
+        notes += weak_data_warnings(system, method, sds | {k: max(sd, sds[k]) for k, sd in (least_sds or {}).items()})
         notes += _loose_scale(derived.get("biomass"))
     if "msy" in derived and (share := np.isnan(derived["msy"]).mean()):
-        notes.append(
-            f"{share:.1%} of the draws have no maximum sustainable yield, and are left out of its estimates."
-        )
+        notes.append(f"{share:.1%} of the draws have no maximum sustainable yield, and are left out of its estimates.")
     return Fit(
         system,
         stock,
         method,
-        draws=dict(draws)
-        | {name: values for name, values in derived.items() if name not in system.parameters},
+        draws=dict(draws) | {name: values for name, values in derived.items() if name not in system.parameters},
         states=dict(states),
         best=optimum,
         best_states=dict(best_states or {}),
@@ -127,12 +110,8 @@ def assemble(
 
 def _viable(system: System, draws: Arrays, states: Arrays) -> tuple[Arrays, Arrays, list[str]]:
     """Approximate draws, with any under which the stock died out replaced by repeats of the others."""
-    floors = {
-        name: 1e6 * TINY if support == "positive" else -np.inf for name, support in system.states.items()
-    }
-    alive = np.all(
-        [((x > floors[name]) & np.isfinite(x)).all(axis=-1)[0] for name, x in states.items()], axis=0
-    )
+    floors = {name: 1e6 * TINY if support == "positive" else -np.inf for name, support in system.states.items()}
+    alive = np.all([((x > floors[name]) & np.isfinite(x)).all(axis=-1)[0] for name, x in states.items()], axis=0)
     if alive.all() or not alive.any():
         return draws, states, []
     rows = np.arange(len(alive))
@@ -175,6 +154,4 @@ def weak_data_warnings(system: System, method: str, sds: Mapping[str, float]) ->
 @cache
 def _versions() -> dict[str, str]:
     packages = ("numpy", "scipy", "pytensor", "pymc", "nutpie", "llvmlite")
-    return {"python": platform.python_version(), "fishstate": __version__} | {
-        name: version(name) for name in packages
-    }
+    return {"python": platform.python_version(), "fishstate": __version__} | {name: version(name) for name in packages}

@@ -90,9 +90,7 @@ class Fit:
         table = {}
         for name, draws in self.draws.items():
             finite = draws[np.isfinite(draws)]
-            low, median, high = (
-                np.quantile(finite, [0.025, 0.5, 0.975]).tolist() if finite.size else [np.nan] * 3
-            )
+            low, median, high = np.quantile(finite, [0.025, 0.5, 0.975]).tolist() if finite.size else [np.nan] * 3
             table[name] = {"estimate": self.best.get(name, median), "low": low, "high": high}
         return table
 

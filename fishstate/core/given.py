@@ -51,9 +51,7 @@ def assume(model: Model | System, values: Mapping[str, Any] | None = None, stock
         starts_afresh=not set(system.states) <= set(present) and not (len(system.states) == 1 and present),
     )
     constant = {name: column[0] for name, column in draws.items() if len(column) == 1}
-    parameters = {
-        name: replace(p, value=None) if name in draws else p for name, p in system.parameters.items()
-    }
+    parameters = {name: replace(p, value=None) if name in draws else p for name, p in system.parameters.items()}
     system = replace(system, parameters=parameters).assuming(values=constant)
     draws = {name: draws[name][None] for name in system.free}
     states = _present_states(system, stock, draws, present) if present else {}
@@ -83,12 +81,8 @@ def _completed(system: System, draws: Mapping[str, Any], starts_afresh: bool) ->
     keys += [f"mean:{name}" for name, seen in observations.items() if seen.kind == "series"]
     keys += [f"initial:{name}" for name in system.states if starts_afresh]
     if needed := [name for name in missing if name in system.uses(keys)]:
-        hint = (
-            "" if not starts_afresh else " (the present `biomass` can stand in for those of the first state)"
-        )
-        raise InputError(
-            f"{system.name}: no value for {', '.join(needed)}. Give each one{hint}, or data to fit."
-        )
+        hint = "" if not starts_afresh else " (the present `biomass` can stand in for those of the first state)"
+        raise InputError(f"{system.name}: no value for {', '.join(needed)}. Give each one{hint}, or data to fit.")
     # Any value serves for these; a q that is not given is taken as known.
     spare = {
         k: 1.0

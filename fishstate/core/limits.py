@@ -18,6 +18,4 @@ def check_limit(kind: str, count: float, place: str = "") -> None:
     """Refuse a `count` above the limit for this `kind` of thing."""
     if count > LIMITS[kind]:
         prefix = f"{place}: " if place else ""
-        raise InputError(
-            f"{prefix}too large ({kind}: {count:,.0f}). The limit is {LIMITS[kind]:,}; use a smaller one."
-        )
+        raise InputError(f"{prefix}too large ({kind}: {count:,.0f}). The limit is {LIMITS[kind]:,}; use a smaller one.")

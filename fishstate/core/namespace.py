@@ -19,9 +19,7 @@ def elements(name: str, size: int | None) -> list[str]:
 
 
 def symbols(name: str, size: int | None = None) -> np.ndarray:
-    return np.array([symbol(element) for element in elements(name, size)]).reshape(
-        () if size is None else size
-    )
+    return np.array([symbol(element) for element in elements(name, size)]).reshape(() if size is None else size)
 
 
 def trace(function: Equation, arguments: Mapping[str, Any], place: str) -> np.ndarray:
@@ -31,8 +29,7 @@ def trace(function: Equation, arguments: Mapping[str, Any], place: str) -> np.nd
     from fishstate.compiler.tensors import UntranslatableError, from_tensors
 
     arrays = {
-        name: value if isinstance(value, np.ndarray) else np.array(as_expr(value))
-        for name, value in arguments.items()
+        name: value if isinstance(value, np.ndarray) else np.array(as_expr(value)) for name, value in arguments.items()
     }
     inputs = {name: pt.tensor(name, shape=array.shape, dtype="float64") for name, array in arrays.items()}
     try:
@@ -64,9 +61,7 @@ def equation_of(names: list[str], function: Equation) -> Equation:
         return function(*(values[name] for name in names))
 
     if unusable := [name for name in names if not name.isidentifier()]:
-        raise InputError(
-            f"'{unusable[0]}' cannot name a quantity. Rename it with letters, digits and underscores."
-        )
+        raise InputError(f"'{unusable[0]}' cannot name a quantity. Rename it with letters, digits and underscores.")
     arguments = [inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY) for name in names]
     equation.__signature__ = inspect.Signature(arguments)  # type: ignore[attr-defined]
     return equation
@@ -101,9 +96,7 @@ class Namespace:
     def call(self, function: Equation, place: str, shadowing: tuple[str, int] = ("", 0)) -> np.ndarray:
         place = f"{self.model.name}: {place}"
         arguments = {
-            name: self._resolve(
-                name, shadowing[1] if name == shadowing[0] else len(self.defined.get(name, ())), place
-            )
+            name: self._resolve(name, shadowing[1] if name == shadowing[0] else len(self.defined.get(name, ())), place)
             for name in argument_names(function, place)
         }
         return trace(function, arguments, place)
@@ -113,16 +106,12 @@ class Namespace:
             return self.given[name]
         if (name, depth) in self._open or (depth == 0 and name in self.defined):
             chain = " -> ".join([*(opened for opened, _ in self._open), name])
-            raise InputError(
-                f"{place} depends on itself ({chain}). To use last year's value, make it a state."
-            )
+            raise InputError(f"{place} depends on itself ({chain}). To use last year's value, make it a state.")
         if depth == 0:
             raise unknown("quantity", name, [*self.given, *self.defined], place)
         if (name, depth) not in self._known:
             self._open.append((name, depth))
-            self._known[name, depth] = self.call(
-                self.defined[name][depth - 1], f"'{name}'", (name, depth - 1)
-            )
+            self._known[name, depth] = self.call(self.defined[name][depth - 1], f"'{name}'", (name, depth - 1))
             self._open.pop()
             if name in self._shapes and not self._known[name, depth].ndim:
                 self._known[name, depth] = np.broadcast_to(self._known[name, depth], self._shapes[name])

@@ -110,15 +110,10 @@ def resolve(name: str, spec: Any, base: Prior) -> Prior:
     if isinstance(spec, tuple | list | np.ndarray):
         return _from_interval(name, spec, base)
     if isinstance(spec, Mapping) and set(spec) == {"dist", "mu", "sigma"}:
-        direct = (spec["dist"], base.lower, base.upper) in (
-            ("LogNormal", 0, math.inf),
-            ("Normal", -math.inf, math.inf),
-        )
+        direct = (spec["dist"], base.lower, base.upper) in (("LogNormal", 0, math.inf), ("Normal", -math.inf, math.inf))
         if direct and _is_number(spec["mu"]) and _is_number(spec["sigma"]) and spec["sigma"] > 0:
             family = spec["dist"].lower()
-            return replace(
-                base, centre=float(spec["mu"]), spread=float(spec["sigma"]), density=None, family=family
-            )
+            return replace(base, centre=float(spec["mu"]), spread=float(spec["sigma"]), density=None, family=family)
     return _from_pymc(name, spec, base)
 
 
@@ -134,9 +129,7 @@ def _is_number(value: Any) -> bool:
 
 def _from_interval(name: str, interval: Any, base: Prior) -> Prior:
     if not (
-        len(interval) == 2
-        and all(map(_is_number, interval))
-        and base.lower < interval[0] < interval[1] < base.upper
+        len(interval) == 2 and all(map(_is_number, interval)) and base.lower < interval[0] < interval[1] < base.upper
     ):
         raise InputError(
             f"the prior of {name} is {tuple(interval)}. Give low and high, in that order, "
@@ -144,9 +137,7 @@ def _from_interval(name: str, interval: Any, base: Prior) -> Prior:
         )
     low, high = (float(base.unbounded(end)) for end in interval)
     family = ("normal", "lognormal", "logit-normal")[math.isfinite(base.lower) + math.isfinite(base.upper)]
-    return replace(
-        base, centre=(low + high) / 2, spread=(high - low) / (2 * Z95), density=None, family=family
-    )
+    return replace(base, centre=(low + high) / 2, spread=(high - low) / (2 * Z95), density=None, family=family)
 
 
 def _from_pymc(name: str, spec: Any, base: Prior) -> Prior:
@@ -173,9 +164,7 @@ def _from_pymc(name: str, spec: Any, base: Prior) -> Prior:
         if spec.ndim or not spec.dtype.startswith("float"):
             raise ValueError("it is not a continuous distribution of one number")
         x, power = pt.dscalar(), _POWERS[on]
-        graph = (
-            pm.logp(spec, x**power) + math.log(abs(power)) + (0 if power == 1 else (power - 1) * pt.log(x))
-        )
+        graph = pm.logp(spec, x**power) + math.log(abs(power)) + (0 if power == 1 else (power - 1) * pt.log(x))
         graphs = [graph, *_bounds(spec)]
         density, *ends = (array.item() for array in from_tensors(graphs, {x: np.array(symbol("x"))}))
     except (TypeError, ValueError, AttributeError, NotImplementedError) as error:
@@ -187,16 +176,10 @@ def _from_pymc(name: str, spec: Any, base: Prior) -> Prior:
         with np.errstate(divide="ignore"):
             lower, upper = sorted(float(np.float64(max(end, 0)) ** (1 / power)) for end in (lower, upper))
     family += "" if on == "value" else f" on the {on}"
-    prior = replace(
-        base, lower=max(base.lower, lower), upper=min(base.upper, upper), density=density, family=family
-    )
-    low, centre, high = (
-        prior.unbounded_quantile([0.16, 0.5, 0.84]) if prior.lower < prior.upper else [np.nan] * 3
-    )
+    prior = replace(base, lower=max(base.lower, lower), upper=min(base.upper, upper), density=density, family=family)
+    low, centre, high = prior.unbounded_quantile([0.16, 0.5, 0.84]) if prior.lower < prior.upper else [np.nan] * 3
     if not high > low:
-        raise InputError(
-            f"{place} has no mass between {base.lower:g} and {base.upper:g}. Check its arguments."
-        )
+        raise InputError(f"{place} has no mass between {base.lower:g} and {base.upper:g}. Check its arguments.")
     same_scale = base.family and (prior.lower, prior.upper) == (base.lower, base.upper)
     if same_scale and high - low > 6 * base.spread:
         return prior  # Too vague to say where to look, so the default still guides the search.
@@ -213,6 +196,4 @@ def _bounds(variable: Any) -> list[Any]:
         ends = transform.args_fn(*variable.owner.inputs)
     else:
         ends = {"log": (0, None), "logodds": (0, 1)}.get(getattr(transform, "name", ""), (None, None))
-    return [
-        pt.as_tensor(far if end is None else end) for end, far in zip(ends, (-np.inf, np.inf), strict=True)
-    ]
+    return [pt.as_tensor(far if end is None else end) for end, far in zip(ends, (-np.inf, np.inf), strict=True)]

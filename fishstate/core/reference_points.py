@@ -89,9 +89,7 @@ class Equilibria:
             first = len(system.parameters)
             keep = np.isfinite(settled).all(axis=1) & (settled != TINY).all(axis=1)
             table[keep, first : first + len(system.states)] = settled[keep]
-        self._bound = program.bind(
-            150 if several else 8 if system.continuous else 6, values=table, target=0.0
-        )
+        self._bound = program.bind(150 if several else 8 if system.continuous else 6, values=table, target=0.0)
 
     def _at(self, biomass: Any) -> np.ndarray:
         self._bound.update(target=np.reshape(biomass, (-1, 1)))
@@ -110,9 +108,7 @@ class Equilibria:
         yields = np.array([self.sustainable_yield(level) for level in levels])
         best, draws = yields.argmax(axis=0), np.arange(levels.shape[1])
         peak = np.log(levels[best, draws])
-        bmsy = np.exp(
-            _maximise(lambda u: self.sustainable_yield(np.exp(u)), peak - np.log(4), peak + np.log(4))
-        )
+        bmsy = np.exp(_maximise(lambda u: self.sustainable_yield(np.exp(u)), peak - np.log(4), peak + np.log(4)))
         msy = self.sustainable_yield(bmsy)
         msy = np.where((msy > 0) & (best < len(levels) - 1), msy, np.nan)
         low, high = np.log(bmsy), np.log(bmsy * 32)

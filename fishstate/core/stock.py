@@ -146,8 +146,7 @@ class Stock:
             catch=self.catch[keep],
             indices={k: i.where((i.years >= start) & (i.years <= end)) for k, i in self.indices.items()},
             covariates={
-                k: np.where(self.state_years[span] <= end, v[span], np.nan)
-                for k, v in self.covariates.items()
+                k: np.where(self.state_years[span] <= end, v[span], np.nan) for k, v in self.covariates.items()
             },
         )
 

@@ -87,14 +87,10 @@ def to_tree(fit: Fit) -> xr.DataTree:
         histories["biomass"] = fit.history()
     chains, draws = next(iter(fit.draws.values())).shape
     sample = {"chain": np.arange(chains), "draw": np.arange(draws)}
-    posterior = _grouped(fit.draws, ("chain", "draw")) | _grouped(
-        histories, ("chain", "draw", "year"), "_by_year"
-    )
+    posterior = _grouped(fit.draws, ("chain", "draw")) | _grouped(histories, ("chain", "draw", "year"), "_by_year")
     groups = {"posterior": xr.Dataset(posterior, sample | {"year": fit.years}, {"kind": fit.kind})}
     if fit.sample_stats:
-        groups["sample_stats"] = xr.Dataset(
-            {k: (("chain", "draw"), v) for k, v in fit.sample_stats.items()}, sample
-        )
+        groups["sample_stats"] = xr.Dataset({k: (("chain", "draw"), v) for k, v in fit.sample_stats.items()}, sample)
     if (stock := fit.stock) is not None:
         years = {"year": stock.state_years}
         values = np.full((len(stock.state_years), len(stock.indices)), np.nan)
@@ -112,9 +108,7 @@ def to_tree(fit: Fit) -> xr.DataTree:
         "best_states": fit.best_states,
     }
     text = describe(fit.system, fit.stock, **record)
-    root = xr.Dataset(
-        attrs={"fishstate_format": FORMAT_VERSION, "fishstate": text, "fishstate_sha256": _digest(text)}
-    )
+    root = xr.Dataset(attrs={"fishstate_format": FORMAT_VERSION, "fishstate": text, "fishstate_sha256": _digest(text)})
     return xr.DataTree.from_dict({"/": root} | groups)
 
 
@@ -124,9 +118,7 @@ def from_tree(tree: xr.DataTree) -> Fit:
     record, posterior = json.loads(tree.attrs["fishstate"]), tree["posterior"]
     stock = record["stock"]
     if stock is not None:
-        stock = Stock(
-            **stock | {"indices": {name: Index(**index) for name, index in stock["indices"].items()}}
-        )
+        stock = Stock(**stock | {"indices": {name: Index(**index) for name, index in stock["indices"].items()}})
     stats = tree["sample_stats"].data_vars if "sample_stats" in tree.children else {}
     return Fit(
         system=_system_from(record["system"]),
@@ -149,9 +141,7 @@ def _split(name: str) -> tuple[str, str | None]:
     return base, label[:-1] if bracket else None
 
 
-def _grouped(
-    arrays: Mapping[str, np.ndarray], dims: tuple[str, ...], suffix: str = ""
-) -> dict[str, xr.DataArray]:
+def _grouped(arrays: Mapping[str, np.ndarray], dims: tuple[str, ...], suffix: str = "") -> dict[str, xr.DataArray]:
     """`q[a]` and `q[b]` become one variable with a labelled axis, so any text can name an index."""
     families: dict[str, dict[str | None, np.ndarray]] = {}
     for name, values in arrays.items():
@@ -160,9 +150,7 @@ def _grouped(
     return {
         base + suffix: xr.DataArray(members[None], dims=dims)
         if None in members
-        else xr.DataArray(
-            np.stack(list(members.values()), -1), {f"{base}_of": list(members)}, (*dims, f"{base}_of")
-        )
+        else xr.DataArray(np.stack(list(members.values()), -1), {f"{base}_of": list(members)}, (*dims, f"{base}_of"))
         for base, members in families.items()
     }
 

@@ -22,9 +22,7 @@ _BREAK_FACTOR = (0.1, 10.0)
 _Q_SPREAD = 3.0  # On the log scale: a factor of 350 either way, so that the prior of q decides nothing.
 
 
-def index_equations(
-    name: str, survey: Survey, of: Expr, states: Iterable[str], timed: bool
-) -> dict[str, Expr]:
+def index_equations(name: str, survey: Survey, of: Expr, states: Iterable[str], timed: bool) -> dict[str, Expr]:
     """log index = log q + log `of`, taken linearly between this year's start and the next."""
     if timed:
         (later,) = substitute([of], {symbol(s): symbol(f"next:{s}") for s in states})
@@ -32,10 +30,7 @@ def index_equations(
     mean = fn.log(symbol(f"q[{name}]")) + fn.log(of)
     for year in survey.breaks or ():
         mean += fn.where(symbol("year") < year, 0, fn.log(symbol(f"q_change[{name}, {year}]")))
-    return {
-        f"mean:{name}": mean,
-        f"sd:{name}": fn.sqrt(symbol(f"index_sd[{name}]") ** 2 + symbol(f"se:{name}") ** 2),
-    }
+    return {f"mean:{name}": mean, f"sd:{name}": fn.sqrt(symbol(f"index_sd[{name}]") ** 2 + symbol(f"se:{name}") ** 2)}
 
 
 def index_priors(name: str, survey: Survey, index: Index, level: float) -> dict[str, Prior]:
@@ -48,9 +43,7 @@ def index_priors(name: str, survey: Survey, index: Index, level: float) -> dict[
     }
     for year in survey.breaks or ():
         if not (np.any(index.years < year) and np.any(index.years >= year)):
-            raise InputError(
-                f"index '{name}' needs values both before and from {year} to break there. Move the break."
-            )
+            raise InputError(f"index '{name}' needs values both before and from {year} to break there. Move the break.")
         priors[f"q_change[{name}, {year}]"] = resolve(name, _BREAK_FACTOR, Prior())
     return priors
 
@@ -63,6 +56,4 @@ def describe_index(survey: Survey, index: Index) -> Observed:
         return observed
     within = np.round(index.time - index.years, 9)
     se = 0.0 if index.se is None else float(index.se[-1])
-    return replace(
-        observed, timed=bool(within.any()), time=float(within[-1]), se=se, last_year=int(index.years[-1])
-    )
+    return replace(observed, timed=bool(within.any()), time=float(within[-1]), se=se, last_year=int(index.years[-1]))

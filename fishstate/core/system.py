@@ -104,9 +104,7 @@ class System:
             return self.equations[name]
         known = [*self.parameters, *self.states, *self.shocks, *self.covariates]
         if name not in known:
-            raise unknown(
-                "quantity", name, [*(key for key in self.equations if ":" not in key), *known], self.name
-            )
+            raise unknown("quantity", name, [*(key for key in self.equations if ":" not in key), *known], self.name)
         return symbol(name)
 
     def evaluate(self, names: Iterable[str], values: Values) -> list[Any]:
@@ -117,9 +115,7 @@ class System:
         return symbols_in(map(self.expression, names))
 
     def _by_state(self, kind: str, values: Values) -> dict[str, Any]:
-        return dict(
-            zip(self.states, self.evaluate((f"{kind}:{s}" for s in self.states), values), strict=True)
-        )
+        return dict(zip(self.states, self.evaluate((f"{kind}:{s}" for s in self.states), values), strict=True))
 
     def initial(self, values: Values) -> dict[str, Any]:
         """The first states, from the parameters and `initial_shocks`."""
@@ -139,9 +135,7 @@ class System:
     def harvest(self, values: Values, quota: Any) -> tuple[dict[str, Any], Any]:
         """The next states and what was landed under `quota`, which is never more than was there."""
         catch = fn.clip(quota, 0.0, self.evaluate(["available"], values)[0])
-        *following, landed = self.evaluate(
-            [*(f"next:{s}" for s in self.states), "landed"], {**values, "catch": catch}
-        )
+        *following, landed = self.evaluate([*(f"next:{s}" for s in self.states), "landed"], {**values, "catch": catch})
         return dict(zip(self.states, following, strict=True)), landed
 
     def observe(self, name: str, values: Values, following: Values | None = None) -> tuple[Any, Any]:
@@ -190,10 +184,7 @@ class System:
         densities = {name: prior.density for name, prior in self.free.items() if prior.density is not None}
         outline = (
             [(name, p.lower, p.upper, p.value is None) for name, p in self.parameters.items()],
-            [
-                (name, o.kind, o.log, o.degrees, o.timed, o.time, o.se)
-                for name, o in self.observations.items()
-            ],
+            [(name, o.kind, o.log, o.degrees, o.timed, o.time, o.se) for name, o in self.observations.items()],
             (self.states, self.shocks, self.initial_shocks, list(self.covariates), self.step_length),
             (self.simultaneous, list(self.equations), list(densities)),
             to_table([*self.equations.values(), *densities.values()]),

@@ -49,24 +49,18 @@ class _Tracer:
             for name, function in layer.equations.items():
                 self.defined.setdefault(name, []).append(function)
         self.check_names()
-        steps = [
-            function for state in self.states.values() for function in (state.step, state.drift) if function
-        ]
+        steps = [function for state in self.states.values() for function in (state.step, state.drift) if function]
         functions = [*steps, *(function for layered in self.defined.values() for function in layered)]
         fished = any("catch" in argument_names(function, model.name) for function in functions)
         if fished and "biomass" not in (*self.states, *self.defined):
             self.defined["biomass"] = [equation_of([next(iter(self.states))], lambda state: state.sum())]
-        self.supports = {
-            e: state.support for name, state in self.states.items() for e in elements(name, state.size)
-        }
+        self.supports = {e: state.support for name, state in self.states.items() for e in elements(name, state.size)}
         series = [name for name, seen in self.observations.items() if seen.values is None]
         sizes = dict.fromkeys([*self.parameters, *self.covariates, *series, "catch", "year"]) | self.shocks
         given = {name: symbols(name, size) for name, size in sizes.items()}
         now = {name: symbols(name, state.size) for name, state in self.states.items()}
         self.names = Namespace(model, given | now, self.defined)
-        self.first = Namespace(
-            model, given, self.defined | {k: [s.initial] for k, s in self.states.items()}, now
-        )
+        self.first = Namespace(model, given, self.defined | {k: [s.initial] for k, s in self.states.items()}, now)
         self.equations: dict[str, Expr] = {}
 
     def merged(self, kind: str) -> dict[str, Any]:
@@ -76,14 +70,7 @@ class _Tracer:
         return InputError(f"{self.model.name}: {message}")
 
     def check_names(self) -> None:
-        leaves = [
-            *self.states,
-            *self.shocks,
-            *dict.fromkeys(self.covariates),
-            *self.observations,
-            "catch",
-            "year",
-        ]
+        leaves = [*self.states, *self.shocks, *dict.fromkeys(self.covariates), *self.observations, "catch", "year"]
         for name in [*leaves, *self.parameters, *self.defined]:
             if leaves.count(name) + (name in self.parameters or name in self.defined) > 1:
                 raise self.refuse(f"'{name}' has two meanings. Rename one of them.")
@@ -104,9 +91,7 @@ class _Tracer:
     def by_element(self, name: str, array: np.ndarray, what: str) -> dict[str, Expr]:
         size = self.states[name].size
         if array.shape not in ((), (size,)):
-            raise self.refuse(
-                f"the {what} of '{name}' has shape {array.shape}. Give the state a matching size."
-            )
+            raise self.refuse(f"the {what} of '{name}' has shape {array.shape}. Give the state a matching size.")
         return dict(zip(elements(name, size), np.broadcast_to(array, size or 1), strict=True))
 
     def scalar(self, array: np.ndarray, what: str) -> Expr:
@@ -134,9 +119,7 @@ class _Tracer:
                 if (function := getattr(state, kind)) is not None
             }
             stepped |= traced.get("step", {})
-            terms |= {
-                e: (f, traced.get("diffusion", {}).get(e, ZERO)) for e, f in traced.get("drift", {}).items()
-            }
+            terms |= {e: (f, traced.get("diffusion", {}).get(e, ZERO)) for e, f in traced.get("drift", {}).items()}
         self.store("drift", {name: f for name, (f, _) in terms.items()})
         self.store("diffusion", {name: sigma for name, (_, sigma) in terms.items()})
         diffused, landed = milstein(terms, self.supports, model.step_length, model.substeps)
@@ -149,13 +132,7 @@ class _Tracer:
         calm = {symbol(shock): 0 for shock in shocks}
         self.store(
             "calm",
-            dict(
-                zip(
-                    [*stepped, *drifted],
-                    substitute([*stepped.values(), *drifted.values()], calm),
-                    strict=True,
-                )
-            ),
+            dict(zip([*stepped, *drifted], substitute([*stepped.values(), *drifted.values()], calm), strict=True)),
         )
         equations.setdefault("landed", landed)
         equations.setdefault("catch_error", ONE)
@@ -168,15 +145,11 @@ class _Tracer:
             raise self.refuse("an initial state uses `catch`. Write it in terms of parameters and shocks.")
         for key in ("biomass", *(f"{kind}:{name}" for name in observations for kind in ("mean", "sd"))):
             if key in equations and (used := symbols_in([equations[key]]) & {*shocks, "catch"}):
-                raise self.refuse(
-                    f"'{key}' uses {min(used)}, unknown at the start of a step. Carry it in a state."
-                )
+                raise self.refuse(f"'{key}' uses {min(used)}, unknown at the start of a step. Carry it in a state.")
         covariates = {name: self.covariate_mean(name, stock) for name in self.covariates}
         return System(
             name=model.name,
-            parameters={
-                name: self.prior(name, parameter, stock) for name, parameter in self.parameters.items()
-            },
+            parameters={name: self.prior(name, parameter, stock) for name, parameter in self.parameters.items()},
             states=self.supports,
             shocks=tuple(shock for shock in shocks if shock in later),
             initial_shocks=tuple(shock for shock in shocks if shock in first),
@@ -204,9 +177,7 @@ class _Tracer:
         else:
             # The catch that would leave nothing, were the step linear in catch.
             biomass = equations["biomass"]
-            (after,) = substitute(
-                [biomass], {symbol(name): equations[f"calm:{name}"] for name in self.supports}
-            )
+            (after,) = substitute([biomass], {symbol(name): equations[f"calm:{name}"] for name in self.supports})
             left, slope = substitute([after, jacobian([after], [_CATCH])[0, 0]], {_CATCH: 0})
             equations["available"] = fn.clip(left / fn.maximum(-slope, 1e-9), 0.0, fn.maximum(biomass, 0.0))
 
@@ -223,10 +194,7 @@ class _Tracer:
 
     def prior(self, name: str, parameter: Parameter, stock: Stock | None) -> Prior:
         prior = Prior(
-            float(parameter.lower),
-            float(parameter.upper),
-            penalised=parameter.penalised,
-            units=parameter.units,
+            float(parameter.lower), float(parameter.upper), penalised=parameter.penalised, units=parameter.units
         )
         spec, value = (self.for_stock(name, given, stock) for given in (parameter.prior, parameter.value))
         if spec is not None:
@@ -238,9 +206,7 @@ class _Tracer:
         if not callable(given) or stock is None:
             return None if callable(given) else given
         if not stock.catch.any() and "biomass" in self.equations:
-            raise InputError(
-                f"{stock.name}: every catch is zero, so nothing sets the stock's scale. Give catches."
-            )
+            raise InputError(f"{stock.name}: every catch is zero, so nothing sets the stock's scale. Give catches.")
         try:
             return given(stock)
         except (KeyError, AttributeError, TypeError) as error:
@@ -265,12 +231,8 @@ class _Tracer:
                 raise unknown("index", name, indices, self.model.name)
         for name, index in indices.items():
             if name in observations:
-                raise self.refuse(
-                    f"'{name}' has its own observation equation. Read it as a covariate, not an index."
-                )
-            chosen = [
-                layer.surveys[key] for key in ("*", name) for layer in self.layers if key in layer.surveys
-            ]
+                raise self.refuse(f"'{name}' has its own observation equation. Read it as a covariate, not an index.")
+            chosen = [layer.surveys[key] for key in ("*", name) for layer in self.layers if key in layer.surveys]
             survey = sum(chosen, Survey(of="biomass"))
             of = system.expression(str(survey.of))
             observations[name] = surveys.describe_index(survey, index)

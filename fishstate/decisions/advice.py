@@ -73,9 +73,7 @@ class Advice(Result):
             columns = {"rule": label, "year": self._years, **_chances(outcome)}
             for name in ("biomass", "catch"):
                 bands = np.quantile(outcome.trajectories[name], [0.05, 0.5, 0.95], axis=0)
-                columns |= {
-                    f"{name}_{end}": band for end, band in zip(("low", "median", "high"), bands, strict=True)
-                }
+                columns |= {f"{name}_{end}": band for end, band in zip(("low", "median", "high"), bands, strict=True)}
             tables.append(pd.DataFrame(columns))
         return pd.concat(tables, ignore_index=True)
 
@@ -97,13 +95,7 @@ class Advice(Result):
         kobe = {"catch": list(self.constant), "year": self._years[: len(first["green"])]}
         kobe |= {what: [chances[what] for chances in self.constant.values()] for what in first}
         options = [{**row, **_chances(self.outcomes[row["rule"]])} for row in self.options]
-        found = {
-            "year": self.year,
-            "catch": self.catch,
-            "options": options,
-            "years": self._years,
-            "kobe": kobe,
-        }
+        found = {"year": self.year, "catch": self.catch, "options": options, "years": self._years, "kobe": kobe}
         return plain(found | {"warnings": self.warnings})
 
     def sentences(self) -> list[str]:
@@ -162,15 +154,12 @@ def advise(
     for label, rule in (rules or {}).items():
         if label in options or not isinstance(rule, Rule | Policy):
             raise InputError(f"'{label}' must be a Rule or a Policy, under a label that no other option has.")
-        options[label] = (
-            Option(rule.rule, rule.manager) if isinstance(rule, Policy) else Option(rule, world.manager)
-        )
+        options[label] = Option(rule.rule, rule.manager) if isinstance(rule, Policy) else Option(rule, world.manager)
     options = {label: _with_fleet(option, policy) for label, option in options.items()}
     # A constant catch means what it says, whatever the cap on change.
     uncapped = world.changed(max_change=None) if world.management.max_change else world
     worlds = {
-        k: uncapped if isinstance(o.rule, ConstantCatch) and k != "optimised" else world
-        for k, o in options.items()
+        k: uncapped if isinstance(o.rule, ConstantCatch) and k != "optimised" else world for k, o in options.items()
     }
     scored = _run(options, worlds, paths)
     recorded = _run(options, worlds, min(paths, _recorded_paths(world)), ("biomass", "catch", *_STATUS))

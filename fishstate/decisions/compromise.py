@@ -32,9 +32,7 @@ class _Mixture:
         return np.tensordot(self.factors, values, 1), np.tensordot(self.factors, gradients, 1)
 
 
-def compromise(
-    worlds: Sequence[World], weights: np.ndarray, worths: np.ndarray, start: Policy, home: World
-) -> Rule:
+def compromise(worlds: Sequence[World], weights: np.ndarray, worths: np.ndarray, start: Policy, home: World) -> Rule:
     """A rule of the form of `start`, for its manager, that keeps the limit on risk in the weighted mean.
 
     `worths` are what each world's own rule earns there, and `home` is the world of `start`.

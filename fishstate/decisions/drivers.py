@@ -34,9 +34,7 @@ class Drivers(Result):
         import pandas as pd
 
         columns = ["low", "high", "catch_low", "catch_high"]
-        return pd.DataFrame.from_dict(dict(self.parameters), "index", columns=columns).rename_axis(
-            "parameter"
-        )
+        return pd.DataFrame.from_dict(dict(self.parameters), "index", columns=columns).rename_axis("parameter")
 
     def to_dict(self) -> dict[str, Any]:
         return plain({"catch": self.catch, "parameters": self.parameters, "warnings": self.warnings})
@@ -51,9 +49,7 @@ class Drivers(Result):
         ]
 
 
-def quota_drivers(
-    fit: Fit, policy: Policy | None = None, *, seed: int = DEFAULT_SEED, **settings: Any
-) -> Drivers:
+def quota_drivers(fit: Fit, policy: Policy | None = None, *, seed: int = DEFAULT_SEED, **settings: Any) -> Drivers:
     """Tune the rule for the lowest and the highest quarter of each parameter's draws, at the same price of risk.
 
     The other parameters and the present stock move with it, as they do in the draws.
@@ -62,15 +58,11 @@ def quota_drivers(
     policy = tuned(world, policy)
     baseline, rows = Baseline(world, policy, _PATHS, _PATHS), {}
     for name in varying(world):
-        experiment = Experiment(
-            baseline, world, knowing(world, [name], 2), policy.rule, afresh=not baseline.noisy
-        )
+        experiment = Experiment(baseline, world, knowing(world, [name], 2), policy.rule, afresh=not baseline.noisy)
         experiment.tune(baseline.price)
         ranked = sorted(experiment.rules(), key=lambda entry: entry[1].values[name])
         ends = {"low": ranked[0], "high": ranked[-1]}
         rows[name] = {end: float(manager.values[name]) for end, (_, manager) in ends.items()}
         rows[name] |= {f"catch_{end}": next_quota(policy, world, *entry) for end, entry in ends.items()}
     swings = {name: np.abs(row["catch_high"] - row["catch_low"]) for name, row in rows.items()}
-    return Drivers(
-        policy.catch, {name: rows[name] for name in sorted(rows, key=lambda k: -swings[k])}, policy.warnings
-    )
+    return Drivers(policy.catch, {name: rows[name] for name in sorted(rows, key=lambda k: -swings[k])}, policy.warnings)

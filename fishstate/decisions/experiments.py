@@ -77,13 +77,7 @@ class Experiment:
     """`rule` is the first start, and sets the form. With `afresh`, the default starts are tried too."""
 
     def __init__(
-        self,
-        baseline: Baseline,
-        world: World,
-        groups: Groups,
-        rule: Rule,
-        paths: int = 0,
-        afresh: bool = False,
+        self, baseline: Baseline, world: World, groups: Groups, rule: Rule, paths: int = 0, afresh: bool = False
     ) -> None:
         self.baseline, self.world, self.groups, self.rule = baseline, world, groups, rule
         policy, self.manager = baseline.policy, groups.manager
@@ -94,15 +88,11 @@ class Experiment:
         rows = self._layout(TUNING, paths if paths and baseline.noisy else baseline.paths)
         weights = np.repeat(_within(rows) * rows.shape[1], 2)
         self.loop = self._loop(world, rule, self.manager, self._paths(rows, TUNING), weights)
-        self.space = coordinates(self.loop, policy.held, policy.bounds).smoothed(
-            rule, policy.details["bend_price"]
-        )
+        self.space = coordinates(self.loop, policy.held, policy.bounds).smoothed(rule, policy.details["bend_price"])
         self.starts = [rule.vector]
         if afresh and isinstance(world.management.rule, str):
             usual = default_starts(world, world.management.rule)
-            self.starts += [
-                replace(start, shift=rule.shift, response=rule.response).vector for start in usual
-            ]
+            self.starts += [replace(start, shift=rule.shift, response=rule.response).vector for start in usual]
         self.points = np.tile(self.space.points(rule.vector), (len(groups), 1))
 
     def _layout(self, purpose: int, paths: int, turn: int = 0) -> np.ndarray:
@@ -116,14 +106,10 @@ class Experiment:
         draws = {name: column[np.repeat(rows.ravel(), 2)] for name, column in self.groups.draws.items()}
         return Paths(self.world.fit, draws, self.world.steps, (self.world.seed, _STREAM, *key))
 
-    def _loop(
-        self, world: World, rule: Rule, manager: Manager, paths: Paths, weights: Any = 1.0
-    ) -> ClosedLoop:
+    def _loop(self, world: World, rule: Rule, manager: Manager, paths: Paths, weights: Any = 1.0) -> ClosedLoop:
         share = paths.count // len(self.groups)
         values = {k: np.repeat(v, share) if np.ndim(v) else v for k, v in manager.values.items()}
-        return ClosedLoop(
-            world, paths, rule, replace(manager, values=values), tail=world.has_tail, weights=weights
-        )
+        return ClosedLoop(world, paths, rule, replace(manager, values=values), tail=world.has_tail, weights=weights)
 
     def tune(self, price: float) -> np.ndarray:
         """The best vector for each group, at this price of risk."""
@@ -134,14 +120,8 @@ class Experiment:
             heights = np.array([self.space.height(self.loop, trial) for trial in trials])
             self.points = trials[heights.argmax(axis=0), np.arange(len(self.groups))]
         # A search for many groups lasts as long as its slowest, which by then is only fitting the noise.
-        budget = (
-            400
-            if not self.baseline.noisy
-            else (8 if len(self.groups) == 1 else 3) * (self.points.shape[1] + 2)
-        )
-        self.points = self.space.climb(
-            self.loop, self.points, ROUGH if self.baseline.noisy else FINE, budget
-        ).points
+        budget = 400 if not self.baseline.noisy else (8 if len(self.groups) == 1 else 3) * (self.points.shape[1] + 2)
+        self.points = self.space.climb(self.loop, self.points, ROUGH if self.baseline.noisy else FINE, budget).points
         return self.space.vectors(self.points)
 
     @cached_property
@@ -213,9 +193,7 @@ class Experiment:
             spread = scores.weights * (gains - np.bincount(scores.rows, gains)[scores.rows] / counts)
             variance = np.sum(spread**2 * counts / (counts - 1))
         else:
-            variance = np.sum(
-                np.bincount(self.groups.blocks[scores.rows], scores.weights * (gains - mean)) ** 2
-            )
+            variance = np.sum(np.bincount(self.groups.blocks[scores.rows], scores.weights * (gains - mean)) ** 2)
         return Gain.of(mean, float(np.sqrt(variance)), self.baseline.policy.value)
 
     def rules(self) -> Sequence[tuple[Rule, Manager]]:
@@ -223,10 +201,7 @@ class Experiment:
         return [
             (
                 self.rule.with_vector(vector),
-                replace(
-                    self.manager,
-                    values={k: v[i] if np.ndim(v) else v for k, v in self.manager.values.items()},
-                ),
+                replace(self.manager, values={k: v[i] if np.ndim(v) else v for k, v in self.manager.values.items()}),
             )
             for i, vector in enumerate(self.space.vectors(self.points))
         ]

@@ -70,9 +70,7 @@ def knowing_all(world: World) -> Groups:
     # Evenly spaced by yield, since the largest stocks weigh most in the mean.
     ranked = pools[SCORING][np.argsort(world.draws["msy"][pools[SCORING]])]
     count = min(_TRUTHS, len(ranked))
-    truths = np.repeat(
-        ranked[((np.arange(count) + rng.random()) * len(ranked) / count).astype(int)], 2 * _DONORS
-    )
+    truths = np.repeat(ranked[((np.arange(count) + rng.random()) * len(ranked) / count).astype(int)], 2 * _DONORS)
     donors = np.stack([rng.choice(pool, (count, _DONORS)) for pool in pools], axis=1).ravel()
     draws = {name: column[truths] for name, column in world.draws.items()}
     scores = _normal_scores(columns)
@@ -81,9 +79,7 @@ def knowing_all(world: World) -> Groups:
         draws[name] = _borrowed(world.draws[name], world.system.states[name], features, truths, donors)
     rows = np.arange(len(truths)).reshape(count, 2, _DONORS)
     manager = _managers(world, draws, list(rows.reshape(count, -1)))
-    return Groups(
-        draws, [list(rows[:, TUNING]), list(rows[:, SCORING])], manager, rows.ravel() // (2 * _DONORS)
-    )
+    return Groups(draws, [list(rows[:, TUNING]), list(rows[:, SCORING])], manager, rows.ravel() // (2 * _DONORS))
 
 
 def _borrowed(
@@ -132,6 +128,4 @@ def _bins(columns: np.ndarray, cuts: int) -> np.ndarray:
 def _managers(world: World, draws: Mapping[str, np.ndarray], known: Sequence[np.ndarray]) -> Manager:
     longest = max(map(len, known))
     rows = np.array([members[np.arange(longest) * len(members) // longest] for members in known])
-    return manager_of(
-        world.system, {name: column[rows] for name, column in draws.items()}, float(world.fit.next_year)
-    )
+    return manager_of(world.system, {name: column[rows] for name, column in draws.items()}, float(world.fit.next_year))

@@ -73,9 +73,7 @@ class Information(Result):
             said = ["The parameters are taken as known, so there is nothing to learn about them."]
         elif worthwhile := [name for name, gain in self.evppi.items() if gain.distinct]:
             best = max(worthwhile, key=lambda name: self.evppi[name].value)
-            said.append(
-                f"The most useful one to know is {best}, which would add {_amount(self.evppi[best])}."
-            )
+            said.append(f"The most useful one to know is {best}, which would add {_amount(self.evppi[best])}.")
         survey = self.survey or {}
         if "exact" in survey:
             said.append(f"Knowing the stock exactly each year would add {_amount(survey['exact'])}.")
@@ -86,8 +84,7 @@ class Information(Result):
             )
         if self.forecast:
             subjects = ", ".join(
-                f"{f['of']} (horizon {f['horizon']}, skill {f['skill']:g})"
-                for f in self.response["forecasts"]
+                f"{f['of']} (horizon {f['horizon']}, skill {f['skill']:g})" for f in self.response["forecasts"]
             )
             said.append(f"A forecast of {subjects} would add {_amount(self.forecast)}.")
         return said
@@ -161,9 +158,7 @@ def _parameters(baseline: Baseline, groups: Groups | None) -> Gain:
         return Gain.of(0.0, 0.0, baseline.policy.value)
     paths = max(baseline.paths, _PATHS_PER_GROUP * len(groups))
     afresh = not (baseline.noisy and baseline.world.is_long_run)
-    return _at_least_nothing(
-        Experiment(baseline, baseline.world, groups, baseline.rule, paths, afresh).gain()
-    )
+    return _at_least_nothing(Experiment(baseline, baseline.world, groups, baseline.rule, paths, afresh).gain())
 
 
 def _survey(baseline: Baseline) -> dict[str, Gain] | None:
@@ -171,16 +166,10 @@ def _survey(baseline: Baseline) -> dict[str, Gain] | None:
 
     def change(afresh: bool = False, **settings: Any) -> Gain:
         other = world.changed(**settings)
-        return Experiment(
-            baseline, other, undivided(other, world.manager), baseline.rule, afresh=afresh
-        ).gain()
+        return Experiment(baseline, other, undivided(other, world.manager), baseline.rule, afresh=afresh).gain()
 
     if management.sees == "biomass":
-        return (
-            {"exact": _at_least_nothing(change(True, assessment_sd=0.0))}
-            if management.assessment_sd
-            else None
-        )
+        return {"exact": _at_least_nothing(change(True, assessment_sd=0.0))} if management.assessment_sd else None
     if not world.surveys:
         return None
     # Tonnes are not always the better thing to know: an index also tells how depleted the stock is.
@@ -199,13 +188,9 @@ def _forecasts(world: World, forecast: Forecast | Sequence[Forecast] | bool) -> 
         used = system.uses(f"next:{name}" for name in fished_states(system))
         shocks = [name for name in system.shocks if name in used]
         return [Forecast(shocks[0], horizon=0)] if len(shocks) == 1 else []
-    forecasts: list[Any] = (
-        [] if not forecast else list(forecast) if isinstance(forecast, list | tuple) else [forecast]
-    )
+    forecasts: list[Any] = [] if not forecast else list(forecast) if isinstance(forecast, list | tuple) else [forecast]
     if not all(isinstance(one, Forecast) for one in forecasts):
-        raise InputError(
-            "`forecast` must be a Forecast, such as Forecast('eps', horizon=0, skill=0.7), or a list."
-        )
+        raise InputError("`forecast` must be a Forecast, such as Forecast('eps', horizon=0, skill=0.7), or a list.")
     return forecasts
 
 
@@ -238,8 +223,7 @@ def _forecast(baseline: Baseline, forecasts: Sequence[Forecast]) -> tuple[Gain, 
         "gross": _at_least_nothing(informed.gain(gross)).to_dict(),
         "useless": useless.gain(idle).to_dict(),
         "forecasts": [
-            asdict(f) | {"response" if name in scaling else "shift": weights[name]}
-            for name, f in named.items()
+            asdict(f) | {"response" if name in scaling else "shift": weights[name]} for name, f in named.items()
         ],
     }
     return _at_least_nothing(informed.gain(gross - idle)), response

@@ -24,16 +24,11 @@ class Option:
 
 def usual_options(world: World, policy: Policy) -> dict[str, Option]:
     manager, step = world.manager, world.system.step_length
-    rules: dict[str, Rule] = {
-        "fmsy": ConstantRate(float(manager.values["fmsy"]) * step),
-        "ices": ices_rule(world),
-    }
+    rules: dict[str, Rule] = {"fmsy": ConstantRate(float(manager.values["fmsy"]) * step), "ices": ices_rule(world)}
     if world.last_catch is not None:
         rules["present catch"] = ConstantCatch(world.last_catch)
         if len(world.fit.years) > 1:
-            rules["present rate"] = ConstantRate(
-                world.last_catch / float(np.median(world.fit.history()[..., -2]))
-            )
+            rules["present rate"] = ConstantRate(world.last_catch / float(np.median(world.fit.history()[..., -2])))
     rules["no catch"] = ConstantCatch(0.0)
     options = {label: Option(rule, manager) for label, rule in rules.items()}
     return ({"plug-in": plug_in(world, policy)} if world.fit.size > 1 else {}) | options

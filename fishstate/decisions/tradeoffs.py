@@ -49,9 +49,7 @@ class Frontier(Result):
             ("max_risk", "risk", "risk"),
             ("max_change", "variability", "yearly change in catch"),
         ):
-            lower = [
-                point for point in self.points if point["varied"] == varied and point[key] < 0.75 * own[key]
-            ]
+            lower = [point for point in self.points if point["varied"] == varied and point[key] < 0.75 * own[key]]
             if lower and own["value"]:
                 point = max(lower, key=lambda point: point["value"])
                 cost = max(own["value"] - point["value"], 0) / abs(own["value"])
@@ -82,9 +80,7 @@ def frontier(
         rule, reachable = _steadier(other, policy, rule)
         found.append(("max_change", other.management.max_change or 0.0, other, rule))
         if not reachable:
-            warnings.append(
-                f"With max_change = {other.management.max_change:g}, no rule keeps the limit on risk."
-            )
+            warnings.append(f"With max_change = {other.management.max_change:g}, no rule keeps the limit on risk.")
     points = []
     for varied, setting, where, rule in found:
         outcome: Outcome = score(where, [(rule, world.manager)], _TEST_PATHS)[0]

@@ -86,16 +86,12 @@ class Sensitivity(Result):
     def sentences(self) -> list[str]:
         losses, labels = np.nan_to_num(self.loss_percent), self.labels
         rule, world = divmod(int(losses.argmax()), len(labels))
-        said = [
-            f"At worst, the rule for {labels[rule]} loses {losses.max():.1f}% if {labels[world]} is right."
-        ]
+        said = [f"At worst, the rule for {labels[rule]} loses {losses.max():.1f}% if {labels[world]} is right."]
         if not (losses > 2 * self.loss_se).any():
             said = ["No rule loses anything in another world that can be told from zero."]
         for i in np.flatnonzero(self.breaks_limit.any(axis=1)).tolist():
             j = int(np.argmax(self.risk[i] * self.breaks_limit[i]))
-            said.append(
-                f"The rule for {labels[i]} has a risk of {self.risk[i, j]:.1%} if {labels[j]} is right."
-            )
+            said.append(f"The rule for {labels[i]} has a risk of {self.risk[i, j]:.1%} if {labels[j]} is right.")
         best = labels.index(self.minimax)
         said.append(
             f"The safest choice is the rule for {self.minimax}, which loses at most {losses[best].max():.1f}%. "
@@ -125,13 +121,9 @@ def sensitivity(
     named = _by_quantile(fits, by) if by else _labelled(fits)
     given = [None] * len(named) if policies is None else list(policies)
     if len(given) != len(named):
-        raise InputError(
-            f"there are {len(named)} worlds and {len(given)} policies. Give one for each, or None."
-        )
+        raise InputError(f"there are {len(named)} worlds and {len(given)} policies. Give one for each, or None.")
     shares = _shares(weights, len(named))
-    worlds = [
-        world_for(f, p, seed, {} if p else settings) for f, p in zip(named.values(), given, strict=True)
-    ]
+    worlds = [world_for(f, p, seed, {} if p else settings) for f, p in zip(named.values(), given, strict=True)]
     if len({world.system.step_length for world in worlds}) > 1:
         raise InputError("the worlds' steps differ in length, so a quota for one means nothing in another.")
     announce("Finding each world's rule")
@@ -160,13 +152,9 @@ def sensitivity(
 
 
 def _labelled(fits: Sequence[Fit] | Mapping[str, Fit] | Fit) -> dict[str, Fit]:
-    listed = (
-        list(fits.values()) if isinstance(fits, Mapping) else [fits] if isinstance(fits, Fit) else list(fits)
-    )
+    listed = list(fits.values()) if isinstance(fits, Mapping) else [fits] if isinstance(fits, Fit) else list(fits)
     if len(listed) < 2 or not all(isinstance(fit, Fit) for fit in listed):
-        raise InputError(
-            "sensitivity compares worlds. Give two or more fits, or one fit and `by`, such as by='K'."
-        )
+        raise InputError("sensitivity compares worlds. Give two or more fits, or one fit and `by`, such as by='K'.")
     if isinstance(fits, Mapping):
         return {str(label): fit for label, fit in fits.items()}
     labels = [f"{fit.system.name} {fit.method}" for fit in listed]
@@ -200,11 +188,7 @@ def _hosting(world: World, policy: Policy) -> World:
     """The world, with the policy's own way of setting quotas."""
     names = ("sees", "assessment_sd", "forecasts", "max_change", "interval")
     brought = {name: getattr(policy.management, name) for name in names}
-    return (
-        world
-        if all(getattr(world.management, k) == v for k, v in brought.items())
-        else world.changed(**brought)
-    )
+    return world if all(getattr(world.management, k) == v for k, v in brought.items()) else world.changed(**brought)
 
 
 def _run(worlds: Sequence[World], rule: Rule, policy: Policy, paths: int) -> list[Outcome]:
@@ -239,10 +223,7 @@ def _regret(row: Mapping[str, np.ndarray], shares: np.ndarray) -> tuple[float, f
 
 
 def _warnings(
-    labels: Sequence[str],
-    worlds: Sequence[World],
-    policies: Sequence[Policy],
-    matrices: Mapping[str, np.ndarray],
+    labels: Sequence[str], worlds: Sequence[World], policies: Sequence[Policy], matrices: Mapping[str, np.ndarray]
 ) -> tuple[str, ...]:
     notes = [dict.fromkeys([*w.warnings, *p.warnings]) for w, p in zip(worlds, policies, strict=True)]
     warnings = [
@@ -251,9 +232,7 @@ def _warnings(
         for note in own
     ]
     if len({world.fit.next_year for world in worlds}) > 1:
-        warnings.append(
-            "The worlds' data end in different years. Each rule starts from its own latest estimate."
-        )
+        warnings.append("The worlds' data end in different years. Each rule starts from its own latest estimate.")
     for rule, world in np.argwhere(matrices["loss_percent"] < -3 * matrices["loss_se"] - 0.05):
         warnings.append(
             f"The rule for {labels[rule]} earns {-matrices['loss_percent'][rule, world]:.2f}% more in {labels[world]} "

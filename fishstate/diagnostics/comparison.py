@@ -22,9 +22,7 @@ from fishstate.diagnostics.peels import peel_off, require_counts
 from fishstate.estimators.data import data_columns
 
 
-def compare(
-    fits: Sequence[Fit] | Mapping[str, Fit], peels: int = 0, seed: int = DEFAULT_SEED
-) -> pd.DataFrame:
+def compare(fits: Sequence[Fit] | Mapping[str, Fit], peels: int = 0, seed: int = DEFAULT_SEED) -> pd.DataFrame:
     """A row for each fit, best first.
 
     `score` is the sum of the one-step log predictive densities at the estimate, less the effective number of
@@ -77,9 +75,7 @@ def _log_density(fit: Fit, estimate: Fit, seed: int) -> pd.Series:
 
 def _future(fit: Fit, count: int, seed: int) -> pd.Series:
     # A peel that lacks an index has no catchability to predict it with.
-    usable = [
-        p.fit for p in peel_off(fit, count, seed) if p.fit and set(p.fit.system.free) == set(fit.system.free)
-    ]
+    usable = [p.fit for p in peel_off(fit, count, seed) if p.fit and set(p.fit.system.free) == set(fit.system.free)]
     scores = {peel.next_year: _log_density(fit, peel, seed).get(peel.next_year) for peel in usable}
     return pd.Series(scores, dtype=float)
 

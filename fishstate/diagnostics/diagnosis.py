@@ -70,9 +70,7 @@ class Diagnosis:
 
     def _repr_html_(self) -> str:
         cell = '<td style="text-align: left">{}</td>'
-        rows = "".join(
-            f"<tr>{''.join(cell.format(escape(text)) for text in row)}</tr>" for row in self._rows()
-        )
+        rows = "".join(f"<tr>{''.join(cell.format(escape(text)) for text in row)}</tr>" for row in self._rows())
         notes = "".join(f"<li>{escape(warning)}</li>" for warning in self.warnings)
         return f"<p><b>{escape(self._headline())}</b></p><table>{rows}</table><ul>{notes}</ul>"
 
@@ -100,9 +98,7 @@ def diagnose(
     `peels` is the number of refits, each without one more year. They use fewer draws than the fit did, unless
     `thorough`. `level` is the chance that a statistical check fails on a sound model, however many series it tests.
     """
-    members = list(
-        others.values() if isinstance(others, Mapping) else [others] if isinstance(others, Fit) else others
-    )
+    members = list(others.values() if isinstance(others, Mapping) else [others] if isinstance(others, Fit) else others)
     if not all(isinstance(one, Fit) for one in (fit, *members)):
         raise InputError("diagnose takes a fit, and perhaps a list of other fits. Make them with fs.fit.")
     if not 0 < level < 1:

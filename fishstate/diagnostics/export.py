@@ -23,11 +23,7 @@ def to_arviz(fit: Fit, seed: int = DEFAULT_SEED) -> xr.DataTree:
     import xarray as xr
 
     rng, seen = np.random.default_rng(seed), fitted.observations(fit)
-    labels = {
-        "point": seen.index,
-        "series": ("point", seen.series.to_numpy(str)),
-        "time": ("point", seen.year),
-    }
+    labels = {"point": seen.index, "series": ("point", seen.series.to_numpy(str)), "time": ("point", seen.year)}
 
     def group(series: fitted.Arrays, chains: int) -> xr.Dataset:
         values = np.hstack([series[name] for name in seen.series.unique()]).reshape(chains, -1, len(seen))
@@ -35,14 +31,10 @@ def to_arviz(fit: Fit, seed: int = DEFAULT_SEED) -> xr.DataTree:
         return xr.Dataset({"observed": (("chain", "draw", "point"), values)}, labels | sample)
 
     before = fit.system.prior_draws(fit.size, rng)
-    prior = replace(
-        fit, draws={name: before[name][None] for name in fit.system.free}, states={}, sample_stats={}
-    )
+    prior = replace(fit, draws={name: before[name][None] for name in fit.system.free}, states={}, sample_stats={})
     tree = fit.tree.copy()
     tree["prior"] = prior.tree["posterior"].to_dataset().drop_vars("year").drop_attrs()
     tree["observed_data"] = xr.Dataset({"observed": ("point", seen.observed)}, labels)
     tree["prior_predictive"] = group(prior_replicates(fit, rng)[0], 1)
-    tree["posterior_predictive"] = group(
-        fitted.replicates(fit, rng, fit.size), tree["posterior"].sizes["chain"]
-    )
+    tree["posterior_predictive"] = group(fitted.replicates(fit, rng, fit.size), tree["posterior"].sizes["chain"])
     return tree

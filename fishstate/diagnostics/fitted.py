@@ -75,9 +75,9 @@ def quantiles(values: np.ndarray, shares: Any) -> np.ndarray:
     finite = np.isfinite(values)
     if finite.all():
         return np.quantile(values, shares, axis=0)
-    return np.nanquantile(
-        np.where(finite.any(axis=0), np.where(finite, values, np.nan), 0), shares, axis=0
-    ) + (np.where(finite.any(axis=0), 0, np.nan))
+    return np.nanquantile(np.where(finite.any(axis=0), np.where(finite, values, np.nan), 0), shares, axis=0) + (
+        np.where(finite.any(axis=0), 0, np.nan)
+    )
 
 
 def status(fit: Fit) -> pd.DataFrame:

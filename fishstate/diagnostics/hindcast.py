@@ -35,10 +35,7 @@ def hindcast_table(fit: Fit, peels: list[Peel], rng: np.random.Generator) -> pd.
         values |= {name: history[:, -1:] for name, history in states.items()}
         following = fitted.random_step(peel.system, now | values, (min(_DRAWS, peel.size), 1), rng)
         for name, series in fitted.expected(peel.system, now, values, following).items():
-            value, naive = (
-                series.value[0],
-                columns[f"value:{name}"][:row][columns[f"seen:{name}"][:row] > 0][-1],
-            )
+            value, naive = (series.value[0], columns[f"value:{name}"][:row][columns[f"seen:{name}"][:row] > 0][-1])
             low, high = fitted.quantiles(series.replicates(rng)[:, 0], [0.025, 0.975])
             forecast = np.nanmedian(series.mean)
             shown = fitted.natural(peel.system, name, np.array([value, naive, low, forecast, high]))
@@ -67,13 +64,9 @@ def hindcast_check(skill: pd.DataFrame, level: float) -> Check:
     values = listed([f"{row.mase:.2f} for '{row.series}' (n = {row.points})" for row in skill.itertuples()])
     if len(failing):
         named = listed([f"'{row.series}' ({p_text(row.p)})" for row in failing.itertuples()])
-        verdict = (
-            f"Forecasts of {named} are worse than repeating the last value, and miss by more than they allow."
-        )
+        verdict = f"Forecasts of {named} are worse than repeating the last value, and miss by more than they allow."
     elif len(unskilled):
-        verdict = (
-            "Above 1 is no better than repeating the last value, but the errors are of the size forecast."
-        )
+        verdict = "Above 1 is no better than repeating the last value, but the errors are of the size forecast."
     else:
         verdict = "The forecasts beat repeating the last value."
     return Check(

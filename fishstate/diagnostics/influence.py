@@ -38,13 +38,7 @@ def update_table(fit: Fit) -> pd.DataFrame:
     for name, prior in fit.system.free.items():
         low, median, high = prior.quantile([0.025, 0.5, 0.975])
         scores = prior_scores(prior, fit.draws[name])
-        before = {
-            "parameter": name,
-            "used": name in used,
-            "prior_low": low,
-            "prior": median,
-            "prior_high": high,
-        }
+        before = {"parameter": name, "used": name in used, "prior_low": low, "prior": median, "prior_high": high}
         rows.append(before | estimates[name] | {"moved": scores.mean(), "width": scores.std()})
     return pd.DataFrame(rows)
 
@@ -54,9 +48,9 @@ def information_check(fit: Fit, updates: pd.DataFrame) -> Check:
     # An estimator may know of a plateau that its draws do not show, and has then warned already.
     weak = [text for text in fit.warnings if text.startswith("The data say little")]
     weak = weak or weak_data_warnings(fit.system, fit.method, sds)
-    finding, _, remedy = (weak or ["The data narrow each of the main parameters well within its prior"])[
-        0
-    ].partition(". ")
+    finding, _, remedy = (weak or ["The data narrow each of the main parameters well within its prior"])[0].partition(
+        ". "
+    )
     return Check("information in the data", not weak, f"{finding}.", remedy)
 
 
@@ -68,10 +62,7 @@ def conflict_check(updates: pd.DataFrame, level: float) -> Check:
     scores = used.moved.abs() / np.sqrt(np.maximum(1 - used.width**2, 0.25))
     return by_p_values(
         "prior conflict",
-        {
-            f"the prior of {name}": 2 * ndtr(-score)
-            for name, score in zip(used.parameter, scores, strict=True)
-        },
+        {f"the prior of {name}": 2 * ndtr(-score) for name, score in zip(used.parameter, scores, strict=True)},
         level,
         "a conflict with the data",
         "The data pull the estimate into the prior's tail. Check its source and units, or widen it.",
@@ -83,9 +74,7 @@ def power_table(fit: Fit) -> pd.DataFrame:
     and in `percent` if it is positive."""
     data_of(fit)
     if fit.kind == "bootstrap":
-        raise NotApplicableError(
-            "Power scaling needs a posterior or its normal approximation, not a bootstrap."
-        )
+        raise NotApplicableError("Power scaling needs a posterior or its normal approximation, not a bootstrap.")
     rows = []
     for parameter in counted_priors(fit):
         prior = fit.system.free[parameter]
@@ -97,9 +86,7 @@ def power_table(fit: Fit) -> pd.DataFrame:
             x = np.log(x[usable]) if positive else x[usable]
             if np.ptp(x) > 1e-6 * (1 if positive else abs(x).max()):
                 change = softmax(log_prior[usable]) @ x - x.mean()
-                rows.append(
-                    (parameter, name, change / x.std(), 100 * np.expm1(change) if positive else np.nan)
-                )
+                rows.append((parameter, name, change / x.std(), 100 * np.expm1(change) if positive else np.nan))
     if not rows:
         raise NotApplicableError("The fit used no prior that could move its results.")
     return pd.DataFrame(rows, columns=["prior", "quantity", "shift", "percent"])
@@ -113,9 +100,7 @@ def power_check(shifts: pd.DataFrame) -> Check:
         + (f" ({row.percent:+.1f}%)" if np.isfinite(row.percent) else "")
         for row in (failing if len(failing) else ranked[:1]).itertuples()
     ]
-    lead = (
-        "The answer leans on a prior" if len(failing) else f"No prior moves the answer by {_LARGEST_SHIFT} sd"
-    )
+    lead = "The answer leans on a prior" if len(failing) else f"No prior moves the answer by {_LARGEST_SHIFT} sd"
     return Check(
         "prior sensitivity",
         failing.empty,

@@ -21,9 +21,7 @@ def catch_units(fit: Fit | None) -> str:
 def units_of(fit: Fit, name: str) -> str:
     """The units of a parameter or derived quantity; empty if it has none, or the model does not say."""
     declared = fit.system.parameters[name].units if name in fit.system.parameters else ""
-    derived = {"msy": "biomass a year", "fmsy": "per year"} | dict.fromkeys(
-        ("biomass", "bmsy", "unfished"), "biomass"
-    )
+    derived = {"msy": "biomass a year", "fmsy": "per year"} | dict.fromkeys(("biomass", "bmsy", "unfished"), "biomass")
     return (declared or derived.get(name, "")).replace("biomass", catch_units(fit))
 
 

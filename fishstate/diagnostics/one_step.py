@@ -48,16 +48,12 @@ def one_step(system: System, stock: Stock, values: Mapping[str, float], rng: np.
     return OneStep(residuals, filtered.log_likelihood[0])
 
 
-def particle_filter(
-    system: System, stock: Stock, values: Mapping[str, float], rng: np.random.Generator
-) -> OneStep:
+def particle_filter(system: System, stock: Stock, values: Mapping[str, float], rng: np.random.Generator) -> OneStep:
     latent, columns, years = system.built(Latent), data_columns(system, stock), stock.state_years
     residuals = {name: np.full(len(years), np.nan) for name in system.observations}
     log_density, z = np.zeros(len(years)), None
     for row in range(len(years)):
-        now: dict[str, Any] = {**system.fixed, **values} | {
-            name: column[row] for name, column in columns.items()
-        }
+        now: dict[str, Any] = {**system.fixed, **values} | {name: column[row] for name, column in columns.items()}
         if z is None:
             z = _particles(evaluate(latent.first, now | _shocks(system.initial_shocks, rng)))
         now |= _shocks(system.shocks, rng) | {symbol.data: x for symbol, x in zip(latent.z, z, strict=True)}

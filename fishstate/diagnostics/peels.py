@@ -31,9 +31,7 @@ _QUICK: dict[str, dict[str, Any]] = {
 # A peel is read for its median and spread, which need fewer draws than a fit's tails do.
 _RHAT, _ESS, _DIVERGENT = 1.05, 100, 0.02
 _QUARTILES = 2 * ndtri(0.75)
-_LEAST_REVISION = (
-    0.3  # Of the peel's sd, since the difference of two estimated variances can vanish by chance.
-)
+_LEAST_REVISION = 0.3  # Of the peel's sd, since the difference of two estimated variances can vanish by chance.
 
 
 @dataclass(frozen=True)
@@ -56,18 +54,14 @@ def peel_off(fit: Fit, count: int, seed: int, thorough: bool = False) -> list[Pe
     if not count:
         raise NotApplicableError("No peels were asked for.")
     if fit.settings.get("pymc_model"):
-        raise NotApplicableError(
-            "The fit came from a PyMC model of your own, which cannot be rebuilt on fewer years."
-        )
+        raise NotApplicableError("The fit came from a PyMC model of your own, which cannot be rebuilt on fewer years.")
     announce(f"Refitting without the last 1 to {count} years")
     return [_peel(fit, int(year), seed, thorough) for year in stock.years[-2::-1][:count]]
 
 
 def _peel(fit: Fit, last_year: int, seed: int, thorough: bool) -> Peel:
     stock = data_of(fit).between(last=last_year)
-    full: dict[str, Any] = dict(fit.settings) | (
-        {"attempts": 3, "pymc_model": None} if fit.method == "bayes" else {}
-    )
+    full: dict[str, Any] = dict(fit.settings) | ({"attempts": 3, "pymc_model": None} if fit.method == "bayes" else {})
     tries = [full] if thorough or fit.method not in _QUICK else [full | _QUICK[fit.method], full]
     if not (thorough or fit.converged):
         del tries[1:]  # The settings that failed on all the data are slow, and unlikely to succeed on less.
@@ -78,18 +72,14 @@ def _peel(fit: Fit, last_year: int, seed: int, thorough: bool) -> Peel:
             return Peel(last_year, None, f"It could not be fitted ({error})")
         if refit.converged or (not thorough and _good_enough(refit)):
             gone = [f"'{name}'" for name in fit.system.indices if name not in refit.system.indices]
-            return Peel(
-                last_year, refit, f"It has no values of {listed(gone)}, which is left out." if gone else ""
-            )
+            return Peel(last_year, refit, f"It has no values of {listed(gone)}, which is left out." if gone else "")
     return Peel(last_year, None, "It did not converge.")
 
 
 def _good_enough(fit: Fit) -> bool:
     found = fit.diagnostics
     return fit.method == "bayes" and (
-        found["rhat_max"] <= _RHAT
-        and found["ess_bulk_min"] >= _ESS
-        and found["divergences"] < _DIVERGENT * fit.size
+        found["rhat_max"] <= _RHAT and found["ess_bulk_min"] >= _ESS and found["divergences"] < _DIVERGENT * fit.size
     )
 
 
@@ -117,8 +107,7 @@ def rho_table(fit: Fit, retrospective: pd.DataFrame) -> pd.DataFrame:
             continue
         scaled = part.select_dtypes(float).apply(np.log) if relative else part
         peel_sd, full_sd = (
-            (scaled[f"upper_quartile{end}"] - scaled[f"lower_quartile{end}"]) / _QUARTILES
-            for end in ("", "_full")
+            (scaled[f"upper_quartile{end}"] - scaled[f"lower_quartile{end}"]) / _QUARTILES for end in ("", "_full")
         )
         # Revisions share the later data, so are taken as fully correlated.
         chance = np.sqrt(np.maximum(peel_sd**2 - full_sd**2, (_LEAST_REVISION * peel_sd) ** 2)).mean()

@@ -32,9 +32,7 @@ def prior_replicates(fit: Fit, rng: np.random.Generator, most: int = _PRIOR_DRAW
     kept = np.all(series["catch"][:, :-1] >= 0.95 * stock.catch, axis=1) | (not system.has_biomass)
     columns = data_columns(system, stock)
     keys = {name: f"index:{name}" if name in system.indices else name for name in data_series(system)}
-    return {name: series[key][kept][:, columns[f"seen:{name}"] > 0] for name, key in keys.items()}, float(
-        kept.mean()
-    )
+    return {name: series[key][kept][:, columns[f"seen:{name}"] > 0] for name, key in keys.items()}, float(kept.mean())
 
 
 def prior_table(fit: Fit, rng: np.random.Generator) -> pd.DataFrame:
@@ -65,10 +63,7 @@ def prior_table(fit: Fit, rng: np.random.Generator) -> pd.DataFrame:
 
 
 def prior_check(table: pd.DataFrame, level: float) -> Check:
-    name, remedy = (
-        "prior predictive",
-        "The priors all but rule out these data. Check their units, or widen them.",
-    )
+    name, remedy = ("prior predictive", "The priors all but rule out these data. Check their units, or widen them.")
     if (share := table.attrs["surviving"]) < _FEWEST_SURVIVORS:
         return Check(name, False, f"Only {share:.1%} of the priors' stocks could supply the catches.", remedy)
     return by_p_values(name, _labelled(table), level, "a conflict with the priors", remedy)

@@ -96,10 +96,7 @@ def conflict_table(fit: Fit, series: dict[str, Expected]) -> pd.DataFrame:
 def conflict_check(conflicts: pd.DataFrame, level: float) -> Check:
     return by_p_values(
         "index conflict",
-        {
-            f"'{row.first}' against '{row.second}', {row.drift:+.1%} a year": row.p
-            for row in conflicts.itertuples()
-        },
+        {f"'{row.first}' against '{row.second}', {row.drift:+.1%} a year": row.p for row in conflicts.itertuples()},
         level,
         "a drift",
         "Both cannot be proportional to the stock, and the fit is a compromise. Fit each alone, and compare the "

@@ -36,10 +36,7 @@ def convergence_check(fit: Fit) -> Check:
         finding = "The search did not end at a clear optimum inside its bounds; the fit's warnings say why."
     other = "" if fit.method == "bayes" else ", or Bayes"
     return Check(
-        "convergence",
-        fit.converged,
-        finding,
-        f"Do not rely on this fit. Try firmer priors or a simpler model{other}.",
+        "convergence", fit.converged, finding, f"Do not rely on this fit. Try firmer priors or a simpler model{other}."
     )
 
 
@@ -51,9 +48,7 @@ def starts_table(fit: Fit, rng: np.random.Generator) -> pd.DataFrame:
     """
     system, stock = fit.system, data_of(fit)
     if not is_gaussian(system):
-        raise NotApplicableError(
-            "The search for other optima uses the Kalman filter, which cannot serve this model."
-        )
+        raise NotApplicableError("The search for other optima uses the Kalman filter, which cannot serve this model.")
     likelihood = Likelihood(system, stock, every_prior=fit.method == "bayes")
     box = likelihood.box
     starts = np.vstack([data.unbounded_values(system, central(fit)), box.starts(_STARTS, rng)])

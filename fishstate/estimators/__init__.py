@@ -36,16 +36,10 @@ def fit(
     if method not in METHODS:
         raise unknown("method", method, METHODS)
     if not (isinstance(model, Model | System) and isinstance(stock, Stock)):
-        raise InputError(
-            "fit takes a model and a stock, as in fs.fit(fs.models.schaefer(), fs.read('data.csv'))."
-        )
+        raise InputError("fit takes a model and a stock, as in fs.fit(fs.models.schaefer(), fs.read('data.csv')).")
     estimator = import_module(f"fishstate.estimators.{method}")
     _check_settings(method, estimator.fit, {"seed": seed, **settings})
-    system = (
-        model.bind(stock, priors, parameters)
-        if isinstance(model, Model)
-        else model.assuming(priors, parameters)
-    )
+    system = model.bind(stock, priors, parameters) if isinstance(model, Model) else model.assuming(priors, parameters)
     estimator.check(system)
     system, warnings = prepared(system, stock)
     result = estimator.fit(system, stock, seed, **settings)

@@ -61,9 +61,7 @@ class Likelihood:
 
     def curvature(self, point: np.ndarray) -> np.ndarray:
         probes = self.box.probes(point)
-        return self.box.curvature(
-            self._program.bind(paths=len(probes), **self._inputs).value_and_gradient(probes)[1]
-        )
+        return self.box.curvature(self._program.bind(paths=len(probes), **self._inputs).value_and_gradient(probes)[1])
 
 
 def fit(system: System, stock: Stock, seed: int, starts: int = 8, draws: int = 2000) -> Fit:
@@ -85,9 +83,7 @@ def fit(system: System, stock: Stock, seed: int, starts: int = 8, draws: int = 2
             "The likelihood's maximum was not reached: its slope is not zero there. Try more starts, or Bayes."
         )
     notes = (
-        ["No second start reached this optimum, so a better one may exist."]
-        if len(agreeing) < min(2, starts)
-        else []
+        ["No second start reached this optimum, so a better one may exist."] if len(agreeing) < min(2, starts) else []
     )
     scores = rng.standard_normal((-(-draws // 2), len(best.point))) @ box.root(curvature, 2.0).T
     sample = box.clip(best.point + np.vstack([scores, -scores])[:draws])
@@ -120,11 +116,7 @@ def fit(system: System, stock: Stock, seed: int, starts: int = 8, draws: int = 2
 def _rough_linearisation(system: System, stock: Stock, filtered: Filtered) -> list[str]:
     if not system.has_biomass:
         return []
-    sds = [
-        filtered.predicted[name][1][0]
-        for name in system.uses(["biomass"])
-        if system.states.get(name) == "positive"
-    ]
+    sds = [filtered.predicted[name][1][0] for name in system.uses(["biomass"]) if system.states.get(name) == "positive"]
     widest = np.max(sds, axis=0) if sds else np.zeros(1)
     if widest.max() < _LINEAR_SD:
         return []
@@ -166,16 +158,11 @@ def run_filter(system: System, stock: Stock, values: Mapping[str, Any]) -> Filte
     """Run the filter at the free parameters in `values`: numbers, or arrays of draws."""
     points, columns = data.unbounded_values(system, values), data.data_columns(system, stock)
     out = (
-        system.built(likelihood_program)
-        .bind(paths=len(points), **data.input_arrays(system, stock, False))
-        .run(points)
+        system.built(likelihood_program).bind(paths=len(points), **data.input_arrays(system, stock, False)).run(points)
     )
     n = len(system.states)
     predicted, updated = (
-        {
-            name: (out[key][..., i], np.sqrt(np.maximum(out[key][..., n + i], 0)))
-            for i, name in enumerate(system.states)
-        }
+        {name: (out[key][..., i], np.sqrt(np.maximum(out[key][..., n + i], 0))) for i, name in enumerate(system.states)}
         for key in ("predicted", "updated")
     )
     innovations = {}

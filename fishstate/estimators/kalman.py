@@ -32,9 +32,7 @@ def _update(
     n, shift, innovations = len(latent.z), np.full(len(about), ZERO), {}
     for name in (name for name, seen in latent.system.observations.items() if seen.timed == timed):
         slopes = jacobian([latent.means[name]], np.concatenate([latent.z, latent.z_next])[: len(about)])[0]
-        linear = latent.at(
-            [latent.means[name], latent.sds[name], *slopes], row, z=about[:n], z_next=about[-n:]
-        )
+        linear = latent.at([latent.means[name], latent.sds[name], *slopes], row, z=about[:n], z_next=about[-n:])
         mean, sd, slope = linear[0], linear[1], linear[2:]
         spread = cov @ slope
         innovation, variance = row[f"value:{name}"] - mean - slope @ shift, slope @ spread + sd * sd

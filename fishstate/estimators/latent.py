@@ -61,9 +61,7 @@ class Latent:
         (landed,) = system.evaluate(["landed"], {"catch": taken})
         # Adding 1 to both in a closed year keeps the logarithm finite.
         closed = fn.equal(recorded, 0)
-        missed = (
-            fn.log((fn.maximum(landed, TINY) + closed) / (recorded + closed)) if system.has_biomass else ZERO
-        )
+        missed = fn.log((fn.maximum(landed, TINY) + closed) / (recorded + closed)) if system.has_biomass else ZERO
         (self.shortfall,) = replace([-0.5 * symbol("fished") * (missed / _SHORTFALL_SD) ** 2], states)
         self.following = np.array(replace(self.unbounded(system.step({"catch": taken})), states))
         self.means, self.sds = (
@@ -81,9 +79,7 @@ class Latent:
     def natural(self, z: Any) -> dict[str, Any]:
         """States by name, from their latent values along the first axis."""
         supports = self.system.states.items()
-        return {
-            name: fn.exp(x) if kind == "positive" else x for (name, kind), x in zip(supports, z, strict=True)
-        }
+        return {name: fn.exp(x) if kind == "positive" else x for (name, kind), x in zip(supports, z, strict=True)}
 
     def unbounded(self, states: Values) -> np.ndarray:
         return np.array(
@@ -128,9 +124,7 @@ class Latent:
         if degrees is None:
             density = -0.5 * square - LOG_ROOT_2PI
         else:
-            constant = (
-                math.lgamma((degrees + 1) / 2) - math.lgamma(degrees / 2) - 0.5 * math.log(math.pi * degrees)
-            )
+            constant = math.lgamma((degrees + 1) / 2) - math.lgamma(degrees / 2) - 0.5 * math.log(math.pi * degrees)
             density = constant - (degrees + 1) / 2 * fn.log(1 + square / degrees)
         return fn.where(symbol(f"seen:{name}"), density - fn.log(sd), 0)
 
@@ -144,9 +138,7 @@ def _log_jacobian(system: System, means: Values) -> Expr:
     if not (system.simultaneous and names):
         return ZERO
     slopes = jacobian([means[name] for name in names], _symbols(names))
-    slopes = slopes * np.array(
-        [symbol(name) if system.observations[name].log else 1 for name in names], object
-    )
+    slopes = slopes * np.array([symbol(name) if system.observations[name].log else 1 for name in names], object)
     matrix = np.eye(len(names)) - _symbols(f"seen:{name}" for name in names)[:, None] * slopes
     for i in range(len(names)):
         matrix[i + 1 :] -= np.outer(matrix[i + 1 :, i] / matrix[i, i], matrix[i])

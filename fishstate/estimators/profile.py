@@ -35,9 +35,7 @@ def profile(fit: Fit, parameter: str, points: int = 41) -> pd.DataFrame:
         )
     name, *others = system.matching(parameter)
     if others or name not in system.free:
-        raise InputError(
-            f"'{parameter}' is not one estimated parameter. Choose from: {', '.join(system.free)}."
-        )
+        raise InputError(f"'{parameter}' is not one estimated parameter. Choose from: {', '.join(system.free)}.")
     likelihood, best = Likelihood(system, stock), data.unbounded_values(system, fit.best)[0]
     held, peak = np.array([key == name for key in system.free]), likelihood.criterion(best)[0]
     # Steps widen outwards: fine where the Hessian puts the interval, yet reaching far along a ridge.
@@ -59,9 +57,7 @@ def profile(fit: Fit, parameter: str, points: int = 41) -> pd.DataFrame:
     optima = np.array([found[u][0] for u in grid])
     deviance = 2 * (peak - np.array([found[u][1] for u in grid]))
     values = data.natural_values(system, optima[None])
-    values |= derive(
-        system, stock, values, natural_states(system, Smoother(system, stock, optima).course[None])
-    )
+    values |= derive(system, stock, values, natural_states(system, Smoother(system, stock, optima).course[None]))
     table = pd.DataFrame(
         {"deviance": deviance, "inside": deviance < _CHI_SQUARED_95} | {k: v[0] for k, v in values.items()}
     )

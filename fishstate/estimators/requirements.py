@@ -25,9 +25,7 @@ def prepared(system: System, stock: Stock) -> tuple[System, list[str]]:
     """The system to fit, less any index that has no values, with warnings; or an error if it cannot be fitted."""
     for name, index in stock.indices.items():
         if len(index.value) and name not in system.indices:
-            raise InputError(
-                f"{stock.name}: the model was bound without the index '{name}'. Bind it to this stock."
-            )
+            raise InputError(f"{stock.name}: the model was bound without the index '{name}'. Bind it to this stock.")
         if index_design(stock, name)["time"].any() and not system.indices[name].timed:
             raise InputError(
                 f"{stock.name}: the model was bound with '{name}' at the start of the year. Bind it again."
@@ -38,9 +36,7 @@ def prepared(system: System, stock: Stock) -> tuple[System, list[str]]:
     _check_series(system, stock)
     _check_parameters(system)
     columns = data_columns(system, stock)
-    count = sum(
-        columns[f"seen:{name}"].sum() for name, seen in system.observations.items() if seen.kind != "prior"
-    )
+    count = sum(columns[f"seen:{name}"].sum() for name, seen in system.observations.items() if seen.kind != "prior")
     if count < (needed := len(system.free) + 2):
         raise InputError(
             f"{stock.name}: {count:.0f} observations are too few; fitting {len(system.free)} parameters needs at "
@@ -76,11 +72,7 @@ def _without(system: System, indices: list[str]) -> System:
     equations = {key: expr for key, expr in system.equations.items() if key not in gone}
     unused = system.uses(gone) - system.uses(equations) if gone else set()
     parameters = {name: prior for name, prior in system.parameters.items() if name not in unused}
-    return (
-        replace(system, observations=observations, equations=equations, parameters=parameters)
-        if gone
-        else system
-    )
+    return replace(system, observations=observations, equations=equations, parameters=parameters) if gone else system
 
 
 def _check_series(system: System, stock: Stock) -> None:
@@ -90,31 +82,22 @@ def _check_series(system: System, stock: Stock) -> None:
             "Write the model for whole years to fit it."
         )
     dynamic = system.uses(f"{kind}:{name}" for name in system.states for kind in ("initial", "next"))
-    for name in [
-        *system.covariates,
-        *(k for k, seen in system.observations.items() if seen.kind == "series"),
-    ]:
+    for name in [*system.covariates, *(k for k, seen in system.observations.items() if seen.kind == "series")]:
         values = stock.covariates.get(name, np.full(1, np.nan))
         if np.isnan(values).all():
-            raise InputError(
-                f"{stock.name}: {system.name} needs the series '{name}'. Add that column as a covariate."
-            )
+            raise InputError(f"{stock.name}: {system.name} needs the series '{name}'. Add that column as a covariate.")
         if name in dynamic and (gaps := stock.years[np.isnan(values[:-1])]).size:
             raise InputError(
                 f"{stock.name}: '{name}' drives the stock but has no value in {gaps[0]}. Give one, or fit fewer years."
             )
         if name in system.observations and system.observations[name].log and np.nanmin(values) <= 0:
             year = stock.state_years[np.nanargmin(values)]
-            raise InputError(
-                f"{stock.name}: '{name}' is not positive in {year}, so has no logarithm. Leave it blank."
-            )
+            raise InputError(f"{stock.name}: '{name}' is not positive in {year}, so has no logarithm. Leave it blank.")
 
 
 def _check_parameters(system: System) -> None:
     if not system.free:
-        raise InputError(
-            f"{system.name}: every parameter is fixed, so there is nothing to fit. Free at least one."
-        )
+        raise InputError(f"{system.name}: every parameter is fixed, so there is nothing to fit. Free at least one.")
     for name, prior in system.free.items():
         if not prior.family:
             raise InputError(
@@ -129,21 +112,14 @@ def _check_parameters(system: System) -> None:
 
 def check_scale(system: System, stock: Stock) -> None:
     """Refuse stated priors under which even an unfished stock could not supply the largest catch."""
-    dynamic = system.uses(
-        ["biomass", *(f"{kind}:{name}" for name in system.states for kind in ("initial", "next"))]
-    )
+    dynamic = system.uses(["biomass", *(f"{kind}:{name}" for name in system.states for kind in ("initial", "next"))])
     stated = [name for name, prior in system.parameters.items() if prior.stated and name in dynamic]
     if not stated:
         return
     values = system.prior_draws(200, np.random.default_rng(0)) | dict(system.covariates)
-    values |= dict.fromkeys((*system.shocks, *system.initial_shocks), 0.0) | {
-        "year": stock.years[0],
-        "catch": 0.0,
-    }
+    values |= dict.fromkeys((*system.shocks, *system.initial_shocks), 0.0) | {"year": stock.years[0], "catch": 0.0}
     values |= {
-        name: np.nanmean(stock.covariates[name])
-        for name, seen in system.observations.items()
-        if seen.kind == "series"
+        name: np.nanmean(stock.covariates[name]) for name, seen in system.observations.items() if seen.kind == "series"
     }
     values |= system.initial(values)
     largest = system.biomass(values)

@@ -82,9 +82,7 @@ class Box:
         for _ in range(4):  # A kink or a wall can stop the line search; a fresh start usually moves on.
             options = {"maxiter": 2000, "maxcor": 25, "ftol": 1e-13, "gtol": 1e-6}
             with _blas().limit(limits=1):
-                result = minimize(
-                    loss, x, jac=True, method="L-BFGS-B", bounds=Bounds(low, high), options=options
-                )
+                result = minimize(loss, x, jac=True, method="L-BFGS-B", bounds=Bounds(low, high), options=options)
             x = result.x
             settled = result.fun < 1e12 and np.abs(np.clip(x - result.jac, low, high) - x).max() < 2e-3
             if settled or last - result.fun < 1e-9:

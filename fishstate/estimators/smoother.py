@@ -84,9 +84,7 @@ def _evidence(latent: Latent, row: Values, about: np.ndarray, about_next: np.nda
     both = np.concatenate([latent.z, latent.z_next])
     curvature, pull = np.full((len(both), len(both)), ZERO), np.full(len(both), ZERO)
     for name, mean in latent.means.items():
-        linear = latent.at(
-            [mean, latent.sds[name], *jacobian([mean], both)[0]], row, z=about, z_next=about_next
-        )
+        linear = latent.at([mean, latent.sds[name], *jacobian([mean], both)[0]], row, z=about, z_next=about_next)
         miss, variance = row[f"value:{name}"] - linear[0], linear[1] ** 2
         if degrees := latent.system.observations[name].degrees:  # Reweighted, so that an outlier pulls less.
             variance = (degrees * variance + miss**2) / (degrees + 1)
@@ -107,13 +105,9 @@ def add_history(
     """Add both passes to a program. `about` is the reference course at the current row."""
     n, row = len(latent.z), inputs.row
     # The message from later years is a quadratic form in z less the reference.
-    back = program.loop(
-        {"curvature": np.zeros((n, n)), "pull": np.zeros(n), "about": np.zeros(n)}, reverse=True
-    )
+    back = program.loop({"curvature": np.zeros((n, n)), "pull": np.zeros(n), "about": np.zeros(n)}, reverse=True)
     stepped, transition, loading = latent.linear_step(row, about)
-    about_next = np.array(
-        [fn.where(row["fished"], *pair) for pair in zip(back.carry["about"], stepped, strict=True)]
-    )
+    about_next = np.array([fn.where(row["fished"], *pair) for pair in zip(back.carry["about"], stepped, strict=True)])
     curvature, pull = _evidence(latent, row, about, about_next)
     curvature[n:, n:] += symmetric(back.carry["curvature"])
     pull[n:] += back.carry["pull"]
@@ -121,23 +115,17 @@ def add_history(
     through, drift = np.vstack([np.eye(n), transition]), stepped - about_next
     kept = back.keep([guides, _steering(latent, loading), about, about_next, stepped, transition, loading])
     pull = through.T @ (pull - curvature[:, n:] @ drift)
-    message = back.close(
-        {"curvature": symmetric(through.T @ curvature @ through), "pull": pull, "about": about}
-    )
+    message = back.close({"curvature": symmetric(through.T @ curvature @ through), "pull": pull, "about": about})
 
     first, first_loading = latent.linear_start(inputs.first)
     *_, first_guides = _integrate_out(symmetric(message["curvature"]), message["pull"], first_loading)
     shocks, density = _shocks(first_guides, first - message["about"], first_scores, [0] * len(first_scores))
-    forward = program.loop(
-        {"z": latent.at(latent.first, inputs.first, first_shocks=shocks), "total": density}
-    )
+    forward = program.loop({"z": latent.at(latent.first, inputs.first, first_shocks=shocks), "total": density})
     guides, steering, about, about_next, stepped, transition, loading = kept
     z = forward.carry["z"]
     calm = latent.at(latent.following, row, z=z, shocks=0)
     steer = steering @ (stepped + transition @ (z - about) - calm) + ZERO
-    shocks, density = _shocks(
-        guides, np.concatenate([z - about, calm + loading @ steer - about_next]), scores, steer
-    )
+    shocks, density = _shocks(guides, np.concatenate([z - about, calm + loading @ steer - about_next]), scores, steer)
     z_next = latent.at(latent.following, row, z=z, shocks=shocks)
     density += latent.at(latent.log_likelihood(), row, z=z, z_next=z_next, shocks=shocks)
     end = forward.close({"z": z_next, "total": forward.carry["total"] + density})
@@ -162,17 +150,13 @@ class Smoother:
     The search for the smoothed course starts `about` a given one, or else from the filter's.
     """
 
-    def __init__(
-        self, system: System, stock: Stock, unbounded: np.ndarray, about: np.ndarray | None = None
-    ) -> None:
+    def __init__(self, system: System, stock: Stock, unbounded: np.ndarray, about: np.ndarray | None = None) -> None:
         self.system, inputs = system, input_arrays(system, stock, False)
         rounds = 20 if about is None else 6
         if about is None:
             filtered = system.built(likelihood_program).bind(paths=len(unbounded), **inputs).run(unbounded)
             about = filtered["updated"][..., : len(system.states)]
-        self._bound = system.built(_program).bind(
-            parameters=unbounded, about=about, first_scores=0, scores=0, **inputs
-        )
+        self._bound = system.built(_program).bind(parameters=unbounded, about=about, first_scores=0, scores=0, **inputs)
         self.course, height = self._run(about)
         step = np.ones(len(unbounded))
         for _ in range(rounds):  # Gauss-Newton, with the step halved where it made a history less likely.

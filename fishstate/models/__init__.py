@@ -48,8 +48,5 @@ BUNDLED: dict[str, tuple[Callable[[], Model], str]] = {
     "halibut": (halibut, "Stock, landings, effort, season and price in five equations"),
     "recruitment": (recruitment, "Ricker recruitment at age 3, from spawners"),
     "cohort": (cohort, "Northeast Arctic cod in 13 ages, in tonnes"),
-    "anchoveta": (
-        anchoveta,
-        "Peruvian anchoveta in 3 ages and half years, with El Niño, as in 1992-2009",
-    ),
+    "anchoveta": (anchoveta, "Peruvian anchoveta in 3 ages and half years, with El Niño, as in 1992-2009"),
 }

@@ -55,9 +55,7 @@ def aggregate(noise: str = "lognormal") -> Model:
             "grown": logistic,
             "noise": lambda process_sd, eps: process_sd * eps,
             "disturbed": _DISTURBED[noise],
-            "first": lambda K, initial_depletion, initial_sd, eps: (
-                initial_depletion * K * pt.exp(initial_sd * eps)
-            ),
+            "first": lambda K, initial_depletion, initial_sd, eps: initial_depletion * K * pt.exp(initial_sd * eps),
         },
         states={"B": State(initial=lambda first: first, step=lambda disturbed: disturbed)},
     )

@@ -45,9 +45,7 @@ def bad_periods() -> Model:
         states={
             "B": State(
                 initial=lambda regime, r, K, severity: grow(K, regime, r, K, severity),
-                step=lambda B, catch, coming_regime, r, K, severity: grow(
-                    B - catch, coming_regime, r, K, severity
-                ),
+                step=lambda B, catch, coming_regime, r, K, severity: grow(B - catch, coming_regime, r, K, severity),
             )
         },
         equations={"available": lambda B: B},
@@ -81,11 +79,7 @@ def anchoveta(era: str = "1992-2009") -> Model:
         parameters={name: Parameter(value=value) for name, value in zip(_NAMES, ERAS[era], strict=True)},
         equations={
             "normal": lambda alpha, beta, young_mortality: [alpha, beta, young_mortality],
-            "nino": lambda alpha_nino, beta_nino, young_mortality_nino: [
-                alpha_nino,
-                beta_nino,
-                young_mortality_nino,
-            ],
+            "nino": lambda alpha_nino, beta_nino, young_mortality_nino: [alpha_nino, beta_nino, young_mortality_nino],
             "virgin": unfished,
             "biomass": lambda B: (_FISHED * B).sum(),
             "available": lambda biomass: biomass,
@@ -93,9 +87,7 @@ def anchoveta(era: str = "1992-2009") -> Model:
         },
         states={
             "B": State(
-                initial=lambda virgin, regime, normal, nino, mortality: grow(
-                    virgin, regime, normal, nino, mortality
-                ),
+                initial=lambda virgin, regime, normal, nino, mortality: grow(virgin, regime, normal, nino, mortality),
                 step=lambda left, coming_regime, normal, nino, mortality: grow(
                     left, coming_regime, normal, nino, mortality
                 ),

@@ -142,9 +142,7 @@ def cohort(tonnes: float = 1.0) -> Model:
         },
         states={
             "N": State(
-                initial=lambda initial_sd, start_eps: (
-                    million * FIRST_BILLIONS * pt.exp(initial_sd * start_eps)
-                ),
+                initial=lambda initial_sd, start_eps: million * FIRST_BILLIONS * pt.exp(initial_sd * start_eps),
                 step=_aged,
                 size=len(AGES),
             ),

@@ -48,17 +48,13 @@ def diffusion(noise: str = "linear", growth: str = "depensatory") -> Model:
             raise unknown(kind, choice, known, "diffusion")
     yearly = schaefer()
     logistic = Model(
-        name="-".join(
-            ["diffusion", *(word for word in (growth, noise) if word not in ("depensatory", "linear"))]
-        ),
+        name="-".join(["diffusion", *(word for word in (growth, noise) if word not in ("depensatory", "linear"))]),
         parameters={**yearly.parameters, "process_sd": Parameter((0.03, 0.5), penalised=True)},
         shocks=["eps"],
         equations={"growth": yearly.equations["growth"], "sigma": lambda process_sd, B: process_sd * B},
         states={
             "B": State(
-                initial=lambda K, initial_depletion, process_sd, eps: (
-                    initial_depletion * K * pt.exp(process_sd * eps)
-                ),
+                initial=lambda K, initial_depletion, process_sd, eps: initial_depletion * K * pt.exp(process_sd * eps),
                 drift=lambda growth, catch: growth - catch,
                 diffusion=lambda sigma: sigma,
             )

@@ -55,11 +55,7 @@ def power_law() -> Model:
             "initial_depletion": initial_depletion(),
         },
         shocks=["eps"],
-        equations={
-            "biomass": lambda B: B,
-            "available": _available,
-            "noise": lambda process_sd, eps: process_sd * eps,
-        },
+        equations={"biomass": lambda B: B, "available": _available, "noise": lambda process_sd, eps: process_sd * eps},
         states={
             "B": State(
                 initial=lambda K, initial_depletion, noise: initial_depletion * K * pt.exp(noise),
@@ -94,8 +90,7 @@ def halibut(simultaneous: bool = True) -> Model:
             "relative_stock": State(
                 initial=lambda initial_sd, eps: 1 + initial_sd * eps,
                 step=lambda biomass, catch, initial_stock, surplus, s2, process_sd, eps: (
-                    _renewal(biomass - catch, initial_stock, s2) * (1 + surplus / initial_stock)
-                    + process_sd * eps
+                    _renewal(biomass - catch, initial_stock, s2) * (1 + surplus / initial_stock) + process_sd * eps
                 ),
                 support="real",
             )
@@ -171,9 +166,7 @@ def _parameters() -> dict[str, Parameter]:
         return Parameter(times(lambda stock: _spread(stock, name), 0.05, 1.5))
 
     return {
-        "initial_stock": Parameter(
-            times(lambda stock: stock.catch.mean(), 1.5, 20), penalised=True, units="biomass"
-        ),
+        "initial_stock": Parameter(times(lambda stock: stock.catch.mean(), 1.5, 20), penalised=True, units="biomass"),
         "initial_sd": Parameter(value=0.1),
         "surplus": Parameter(times(lambda stock: stock.catch.mean(), 0.2, 5), units="biomass"),
         # From 1 up nothing limits the stock and it has no MSY. A few decades seldom rule that out.
@@ -209,10 +202,7 @@ def _conversions(v: Mapping[str, Any]) -> dict[tuple[str, str], tuple[Any, Any]]
         ("effort_level", "e1"): (x ** v["e2"] * v["mean_price"] ** v["e3"] * quota ** v["e4"], 0),
         ("season_slope", "l2"): (x, 0),
         ("season_level", "l1"): (1, l2 * x + v["l3"] * effort + v["l4"] * quota),
-        ("price_level", "h1"): (
-            1,
-            v["h2"] * supply + v["h3"] * v["mean_income"] + v["h4"] * v["mean_holdings"],
-        ),
+        ("price_level", "h1"): (1, v["h2"] * supply + v["h3"] * v["mean_income"] + v["h4"] * v["mean_holdings"]),
     }
 
 

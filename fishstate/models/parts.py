@@ -46,22 +46,16 @@ def uncertain_catch(cv: float = 0.1) -> Part:
     return Part(
         parameters={"catch_cv": Parameter(value=cv)},
         shocks=["catch_eps"],
-        equations={
-            "catch_error": lambda catch_cv, catch_eps: pt.exp(pt.sqrt(pt.log1p(catch_cv**2)) * catch_eps)
-        },
+        equations={"catch_error": lambda catch_cv, catch_eps: pt.exp(pt.sqrt(pt.log1p(catch_cv**2)) * catch_eps)},
     )
 
 
 def depletion_prior(year: int, low: float, high: float) -> Part:
     """Biomass at the start of `year` lies between these shares of K, with 95% lognormal probability."""
     if not 0 < low < high < 5:
-        raise InputError(
-            f"the depletion in {year} is given as {low} to {high}. Give shares of K, such as 0.2 to 0.6."
-        )
+        raise InputError(f"the depletion in {year} is given as {low} to {high}. Give shares of K, such as 0.2 to 0.6.")
     sd = math.log(high / low) / (2 * Z95)
-    prior = Observation(
-        lambda biomass, K: biomass / K, lambda: sd, log=True, values={year: math.sqrt(low * high)}
-    )
+    prior = Observation(lambda biomass, K: biomass / K, lambda: sd, log=True, values={year: math.sqrt(low * high)})
     return Part(observations={f"depletion_{year}": prior})
 
 

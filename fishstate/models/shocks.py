@@ -43,8 +43,7 @@ def _remembering(first: Equation, before: Equation, **rest: Any) -> Part:
 def independent() -> Part:
     """White noise, with the last two shocks kept as states for a rule to read."""
     return _remembering(
-        lambda process_sd, first_eps: process_sd * first_eps,
-        lambda process_sd, earlier_eps: process_sd * earlier_eps,
+        lambda process_sd, first_eps: process_sd * first_eps, lambda process_sd, earlier_eps: process_sd * earlier_eps
     )
 
 
@@ -77,9 +76,7 @@ def autoregressive() -> Part:
 def autoregression(first: float, second: float, innovation_sd: float) -> dict[str, float]:
     """The parameters of `autoregressive` for w[t+1] = first·w[t] + second·w[t−1] + N(0, innovation_sd²)."""
     if not (abs(second) < 1 and abs(first) < 1 - second):
-        raise InputError(
-            f"AR({first}, {second}) is not stationary. Keep |second| < 1 and |first| < 1 − second."
-        )
+        raise InputError(f"AR({first}, {second}) is not stationary. Keep |second| < 1 and |first| < 1 − second.")
     correlation = first / (1 - second)
     return {
         "autocorrelation": correlation,
@@ -102,9 +99,7 @@ def cyclic(period: float) -> Part:
         wave(0),
         wave(1),
         parameters={"period": Parameter(value=period, lower=2, units="steps")},
-        equations={
-            "noise": lambda shock, last_shock, period: 2 * pt.cos(2 * math.pi / period) * shock - last_shock
-        },
+        equations={"noise": lambda shock, last_shock, period: 2 * pt.cos(2 * math.pi / period) * shock - last_shock},
     )
 
 
@@ -120,10 +115,7 @@ def markov_chain(onset: float, persistence: float, first: int | None = None) -> 
         return uniform(regime_eps) * (1 - persistence + onset) < onset if first is None else float(first)
 
     return Part(
-        parameters={
-            "onset": Parameter(value=onset, upper=1),
-            "persistence": Parameter(value=persistence, upper=1),
-        },
+        parameters={"onset": Parameter(value=onset, upper=1), "persistence": Parameter(value=persistence, upper=1)},
         shocks=["regime_eps"],
         equations={"coming_regime": _next_regime},
         states={"regime": State(initial, step=lambda coming_regime: coming_regime, support="discrete")},
@@ -156,9 +148,7 @@ def el_nino() -> Part:
     def last_recorded(stock: Stock) -> float:
         return float(stock.state_years[~np.isnan(stock.covariates["el_nino"])].max())
 
-    def coming(
-        regime: Any, onset: Any, persistence: Any, regime_eps: Any, recorded: Any, el_nino: Any
-    ) -> Any:
+    def coming(regime: Any, onset: Any, persistence: Any, regime_eps: Any, recorded: Any, el_nino: Any) -> Any:
         return pt.switch(recorded, el_nino, _next_regime(regime, onset, persistence, regime_eps))
 
     chain = regimes(0.0, 0.0)

@@ -45,9 +45,7 @@ class Plot:
                 return panels(count, self._columns or round(count**0.5), self.size)[1]
             given = list(np.ravel(ax))
             if len(given) < count or not all(isinstance(one, Axes) for one in given):
-                raise InputError(
-                    f"this {self.__name__} plot has {count} panels. Give as many axes in `ax`, or none."
-                )
+                raise InputError(f"this {self.__name__} plot has {count} panels. Give as many axes in `ax`, or none.")
             return [styled(one) for one in given[:count]]
 
         return self._drawn(self.table(*args, **options), canvas)[0].figure.figure

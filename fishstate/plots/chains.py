@@ -27,9 +27,7 @@ def draws_table(fit: Fit, names: str | Sequence[str] | None = None) -> pd.DataFr
     if fit.size < 2:
         raise NotApplicableError("The values were given as single numbers, so there are no draws to show.")
     names = chosen(fit, names, fit.system.free)
-    index = pd.MultiIndex.from_product(
-        map(range, next(iter(fit.draws.values())).shape), names=["chain", "draw"]
-    )
+    index = pd.MultiIndex.from_product(map(range, next(iter(fit.draws.values())).shape), names=["chain", "draw"])
     return noted(
         pd.DataFrame({name: fit.draws[name].ravel() for name in names}, index),
         names=[axis_name(fit, name) for name in names],
@@ -48,9 +46,7 @@ def _tree(table: pd.DataFrame) -> Any:
     """The draws under neutral names, so that no text of the user's reaches ArviZ's labels."""
     import xarray as xr
 
-    diverging = pd.DataFrame(
-        {"diverging": np.isin(np.arange(len(table)), table.attrs["diverging"])}, table.index
-    )
+    diverging = pd.DataFrame({"diverging": np.isin(np.arange(len(table)), table.attrs["diverging"])}, table.index)
     posterior = table.set_axis([f"x{i}" for i in range(table.shape[1])], axis=1)
     return xr.DataTree.from_dict({"posterior": posterior.to_xarray(), "sample_stats": diverging.to_xarray()})
 
@@ -106,10 +102,7 @@ def pairs_table(fit: Fit, names: str | Sequence[str] | None = None) -> pd.DataFr
     if table.shape[1] < 2:
         raise NotApplicableError("A pairs plot needs two quantities. Name more.")
     positive = (table.min() > 0).tolist()
-    labels = [
-        f"log10 {name}" if logged else name
-        for name, logged in zip(table.attrs["names"], positive, strict=True)
-    ]
+    labels = [f"log10 {name}" if logged else name for name, logged in zip(table.attrs["names"], positive, strict=True)]
     table = table.apply(lambda column: np.log10(column) if column.min() > 0 else column)
     return noted(table, names=labels, diverging=np.flatnonzero(fit.sample_stats.get("diverging", [])))
 
@@ -127,23 +120,15 @@ def pairs(table: pd.DataFrame, canvas: Canvas) -> None:
 
     class OnOurAxes(PlotMatrix):
         def _generate_viz_dt(self) -> Any:
-            labels = {
-                "var_name_x": ("col_index", list(self.data)),
-                "var_name_y": ("row_index", list(self.data)),
-            }
+            labels = {"var_name_x": ("col_index", list(self.data)), "var_name_y": ("row_index", list(self.data))}
             content = {"figure": _boxed(grid[1, 0].figure), "plot": (("row_index", "col_index"), grid)}
-            return xr.DataTree(
-                xr.Dataset(content, {"col_index": range(count), "row_index": range(count)} | labels)
-            )
+            return xr.DataTree(xr.Dataset(content, {"col_index": range(count), "row_index": range(count)} | labels))
 
     flagged = tree["sample_stats"].diverging
     every = -(-len(table) // _MOST_POINTS)
     tree = tree.isel(draw=np.flatnonzero((flagged.draw % every == 0) | flagged.any("chain")))
     visuals: dict[str, Any] = dict.fromkeys(("label", "xlabel", "ylabel", "remove_axis"), False)
-    visuals |= {
-        "scatter": {"color": BLUE, "size": 5, "alpha": 0.3},
-        "divergence": {"color": VERMILION, "size": 14},
-    }
+    visuals |= {"scatter": {"color": BLUE, "size": 5, "alpha": 0.3}, "divergence": {"color": VERMILION, "size": 14}}
     matrix = OnOurAxes(
         tree["posterior"].to_dataset(), ["__variable__"], aes={"overlay": ["chain"]}, backend="matplotlib"
     )

@@ -16,11 +16,7 @@ from fishstate.plots.base import Canvas, by_panel, joined, noted, plot, require
 from fishstate.plots.marks import band, finish, from_zero, guide, key, look
 from fishstate.plots.style import BLUE, INK
 
-TITLES = {
-    "biomass": "Biomass at the start of the year",
-    "b_bmsy": "Stock status",
-    "f_fmsy": "Fishing pressure",
-}
+TITLES = {"biomass": "Biomass at the start of the year", "b_bmsy": "Stock status", "f_fmsy": "Fishing pressure"}
 _DRAWS = 1000
 
 
@@ -50,9 +46,7 @@ def data(table: pd.DataFrame, canvas: Canvas) -> None:
     for ax, _, part in by_panel(table.assign(panel=panel), "panel", canvas):
         kind, name = part.kind.iloc[0], part.series.iloc[0]
         if kind == "catch":
-            ax.stairs(
-                part.value, np.append(part.time, part.time.max() + 1) - 0.5, fill=True, color=BLUE, alpha=0.75
-            )
+            ax.stairs(part.value, np.append(part.time, part.time.max() + 1) - 0.5, fill=True, color=BLUE, alpha=0.75)
             finish(ax, "Catch", "Year", f"Catch ({table.attrs['units']})")
         elif kind == "index":
             for number, (name, one) in enumerate(part.groupby("series", sort=False)):
@@ -129,9 +123,7 @@ def process_table(fit: Fit) -> pd.DataFrame:
     draws, states = fitted.thinned(fit, _DRAWS)
     parameters = {**system.fixed, **{name: draws[name][:, None] for name in system.free}}
     known = known_by_year(system, stock) | states
-    now, later = (
-        {name: values[..., years] for name, values in known.items()} for years in (slice(-1), slice(1, None))
-    )
+    now, later = ({name: values[..., years] for name, values in known.items()} for years in (slice(-1), slice(1, None)))
     calm = system.calm_step(parameters | now | dict.fromkeys(system.shocks, 0.0) | {"catch": stock.catch})
     # Where the catch took all there was, the step without noise says nothing.
     with np.errstate(all="ignore"):

@@ -28,15 +28,11 @@ def rule_table(policy: Policy) -> pd.DataFrame:
     table, fit = policy.table(), _fit_of(policy)
     if spread := policy.details.get("band"):
         for end in ("low", "high"):
-            table[end] = np.interp(
-                table.biomass, spread["biomass"], np.array(spread[end], float), right=np.nan
-            )
+            table[end] = np.interp(table.biomass, spread["biomass"], np.array(spread[end], float), right=np.nan)
     # The rule acts on the manager's estimate, so that, and not the true stock, says which part of it matters.
     paths = project(fit, policy, paths=_PATHS, record=True).trajectories["estimate"] if fit else None
     reached = None if paths is None else tuple(np.quantile(paths, [0.05, 0.95]))
-    return noted(
-        table, units=catch_units(fit), now=(policy.year, policy.estimate, policy.catch), reached=reached
-    )
+    return noted(table, units=catch_units(fit), now=(policy.year, policy.estimate, policy.catch), reached=reached)
 
 
 @plot(rule_table)
@@ -46,9 +42,7 @@ def rule(table: pd.DataFrame, canvas: Canvas) -> None:
     ax.plot(table.biomass, table.catch, color=BLUE, linewidth=2.5, zorder=3, **key("Rule"))
     if "low" in table:
         band(ax, table.biomass, table.low, table.high, "Best by draw, 95%")
-    ax.plot(
-        estimate, catch, "o", color=VERMILION, markersize=7, clip_on=False, zorder=4, **key(f"Quota {year}")
-    )
+    ax.plot(estimate, catch, "o", color=VERMILION, markersize=7, clip_on=False, zorder=4, **key(f"Quota {year}"))
     if table.attrs["reached"]:
         ax.axvspan(*table.attrs["reached"], color=GREY, alpha=0.15, linewidth=0, **key("90% of future years"))
     right = min(table.biomass.max(), 1.8 * (table.attrs["reached"] or [np.inf])[-1]) or table.biomass.max()
@@ -79,14 +73,7 @@ def projections(table: pd.DataFrame, canvas: Canvas) -> None:
             ax.yaxis.set_major_formatter(PercentFormatter(1))
         else:
             first = groups[0][1]
-            band(
-                ax,
-                first.year,
-                first[f"{name}_low"],
-                first[f"{name}_high"],
-                f"90%, {groups[0][0]}",
-                alpha=0.13,
-            )
+            band(ax, first.year, first[f"{name}_low"], first[f"{name}_high"], f"90%, {groups[0][0]}", alpha=0.13)
             from_zero(ax, table[column], first[f"{name}_high"])
         finish(ax, title, "Year", label, legend=True)
 
@@ -132,13 +119,9 @@ def information(table: pd.DataFrame, canvas: Canvas) -> None:
     unknowns = table[table.kind == "evppi"].sort_values("value", ascending=False)
     table = table.drop(unknowns.index[_MOST_PARAMETERS:])
     (ax,), relative = canvas(1), table.percent.notna().all()
-    value, se = (
-        table[name].astype(float) for name in (("percent", "percent_se") if relative else ("value", "se"))
-    )
+    value, se = (table[name].astype(float) for name in (("percent", "percent_se") if relative else ("value", "se")))
     colours = [BLUE if distinct else GREY for distinct in table.distinct]
-    ax.barh(
-        range(len(table)), value, 0.7, color=colours, xerr=2 * se, error_kw={"ecolor": INK, "linewidth": 1}
-    )
+    ax.barh(range(len(table)), value, 0.7, color=colours, xerr=2 * se, error_kw={"ecolor": INK, "linewidth": 1})
     ax.axvline(0, color=INK, linewidth=0.8)
     # The cost of losing the survey can dwarf every gain, so a long bar to the left runs off the axis.
     right = max((value + 2 * se * table.distinct).max(), 0) or (value.abs().max() or 1)
@@ -155,9 +138,7 @@ def loss_table(sensitivity: Sensitivity) -> pd.DataFrame:
     require(sensitivity, Sensitivity)
     labels = list(sensitivity.labels)
     axes = pd.Index(labels, name="rule"), pd.Index(labels, name="world")
-    return noted(
-        pd.DataFrame(np.array(sensitivity.loss_percent, float), *axes), risk=np.array(sensitivity.risk)
-    )
+    return noted(pd.DataFrame(np.array(sensitivity.loss_percent, float), *axes), risk=np.array(sensitivity.risk))
 
 
 @plot(loss_table, wordy=True)

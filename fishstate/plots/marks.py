@@ -44,9 +44,7 @@ def finish(ax: Axes, title: str, x: str, y: str, legend: bool = False, columns: 
     for axis, label in ((ax.xaxis, x), (ax.yaxis, y)):
         if axis.isDefault_majloc:
             yearly = label == "Year"
-            axis.set_major_locator(
-                MaxNLocator(5, steps=[1, 2, 5, 10], integer=yearly, min_n_ticks=3 - 2 * yearly)
-            )
+            axis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10], integer=yearly, min_n_ticks=3 - 2 * yearly))
             if axis.isDefault_majfmt:
                 axis.set_major_formatter("{x:.0f}" if yearly else FuncFormatter(tick_text))
 
@@ -60,18 +58,10 @@ def _legend(ax: Axes, letters: int, most_columns: int) -> int:
     def width(columns: int) -> int:
         return sum(max(map(len, part)) + 5 for part in np.array_split(labels, columns))
 
-    columns = max(
-        (n for n in range(1, min(len(labels), most_columns) + 1) if width(n) <= letters * 1.22), default=1
-    )
+    columns = max((n for n in range(1, min(len(labels), most_columns) + 1) if width(n) <= letters * 1.22), default=1)
     if len(labels) > columns * _LEGEND_ROWS:
         return 0  # So many series cannot be told apart by a key.
-    spacing: Any = {
-        "columnspacing": 1,
-        "handletextpad": 0.4,
-        "handlelength": 1.5,
-        "labelspacing": 0.3,
-        "borderpad": 0,
-    }
+    spacing: Any = {"columnspacing": 1, "handletextpad": 0.4, "handlelength": 1.5, "labelspacing": 0.3, "borderpad": 0}
     ax.legend(
         artists,
         labels,
@@ -93,16 +83,10 @@ def key(label: Any) -> dict[str, Any]:
 
 def look(number: int) -> dict[str, Any]:
     """The colour of one of several series, with a marker, so that colour is never the only cue."""
-    return {
-        "color": COLOURS[number % len(COLOURS)],
-        "marker": MARKERS[number % len(MARKERS)],
-        "markersize": 3.5,
-    }
+    return {"color": COLOURS[number % len(COLOURS)], "marker": MARKERS[number % len(MARKERS)], "markersize": 3.5}
 
 
-def band(
-    ax: Axes, x: Any, low: Any, high: Any, label: Any = None, colour: str = BLUE, alpha: float = 0.18
-) -> None:
+def band(ax: Axes, x: Any, low: Any, high: Any, label: Any = None, colour: str = BLUE, alpha: float = 0.18) -> None:
     if len(x) == 1:
         ax.vlines(x, low, high, color=colour, alpha=alpha, linewidth=10, **key(label))
     else:

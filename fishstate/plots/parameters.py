@@ -73,9 +73,7 @@ def density_table(fit: Fit, names: str | Sequence[str] | None = None) -> pd.Data
         columns["prior"] = np.exp(prior.log_density(grid)) if prior.family else np.nan
         parts.append(pd.DataFrame(columns | {"fit": kernel @ counts / (len(u) * width * np.sqrt(2 * np.pi))}))
     labels = {name: axis_name(fit, name) for name in names}
-    return noted(
-        joined(parts), scales=_Scales(priors), names=labels, used=fitted.counted_priors(fit), kind=fit.kind
-    )
+    return noted(joined(parts), scales=_Scales(priors), names=labels, used=fitted.counted_priors(fit), kind=fit.kind)
 
 
 class _Scales(dict):
@@ -102,9 +100,7 @@ def prior_posterior(table: pd.DataFrame, canvas: Canvas) -> None:
         finish(ax, notes["names"][name], _scale(prior).capitalize(), "", legend=True)
 
 
-def forest_table(
-    fits: Sequence[Fit] | Mapping[str, Fit], names: str | Sequence[str] | None = None
-) -> pd.DataFrame:
+def forest_table(fits: Sequence[Fit] | Mapping[str, Fit], names: str | Sequence[str] | None = None) -> pd.DataFrame:
     named = labelled([fits] if isinstance(fits, Fit) else fits, lambda fit: fit.method)
     first = next(iter(named.values()))
     names, estimates = (
@@ -129,9 +125,7 @@ def forest(table: pd.DataFrame, canvas: Canvas) -> None:
                 "markersize": 6,
                 "markerfacecolor": None if row.converged else "white",
             }
-            ax.plot(
-                [row.low, row.high], [number] * 2, "-" if row.converged else ":", color=style["color"], lw=2
-            )
+            ax.plot([row.low, row.high], [number] * 2, "-" if row.converged else ":", color=style["color"], lw=2)
             ax.plot(row.estimate, number, **style)
         if name in ("b_bmsy", "f_fmsy"):
             ax.axvline(1, color=GREY, linestyle="--", linewidth=1)
@@ -147,9 +141,7 @@ def profile_table(fit: Fit, parameter: str, points: int = 41) -> pd.DataFrame:
     require(fit, Fit)
     table = profile_likelihood(fit, parameter, points)
     name = str(table.index.name)
-    return noted(
-        table, **table.attrs, scales=_Scales({name: fit.system.free[name]}), name=axis_name(fit, name)
-    )
+    return noted(table, **table.attrs, scales=_Scales({name: fit.system.free[name]}), name=axis_name(fit, name))
 
 
 @plot(profile_table)

@@ -35,21 +35,13 @@ def _name_ends(ax: Axes, x: pd.Series, y: pd.Series, years: pd.Series) -> None:
     low = y.iloc[0] < 0.1 * y.max()  # Under the point would then be under the axis.
     for row, shift in ((0, (3, 7 if low else -14)), (-1, (3, 7))):
         place = (x.iloc[row], y.iloc[row])
-        ax.annotate(
-            f"{years.iloc[row]:.0f}", place, shift, textcoords="offset points", size=9, path_effects=halo
-        )
+        ax.annotate(f"{years.iloc[row]:.0f}", place, shift, textcoords="offset points", size=9, path_effects=halo)
 
 
 def _path_look(path: pd.DataFrame) -> dict[str, Any]:
     """A long path is drawn lightly, or it would hide what lies under it."""
     weight = min(1, 40 / len(path)) ** 0.5
-    return {
-        "color": INK,
-        "alpha": weight,
-        "linewidth": 0.8 * weight,
-        "markersize": 2.5,
-        "markeredgewidth": weight,
-    }
+    return {"color": INK, "alpha": weight, "linewidth": 0.8 * weight, "markersize": 2.5, "markeredgewidth": weight}
 
 
 def production_table(fit: Fit) -> pd.DataFrame:
@@ -64,21 +56,13 @@ def production_table(fit: Fit) -> pd.DataFrame:
     values = {name: np.broadcast_to(value, count) for name, value in known.items()}
     equilibria, unfished = Equilibria(system, values), values["unfished"]
     shares = np.linspace(0, 1, _LEVELS + 1)
-    yields = [
-        0 * unfished,
-        *(equilibria.sustainable_yield(share * unfished).clip(min=0) for share in shares[1:]),
-    ]
+    yields = [0 * unfished, *(equilibria.sustainable_yield(share * unfished).clip(min=0) for share in shares[1:])]
     curves = np.where(np.isnan(unfished), np.nan, yields).T  # A draw with no reference points has no curve.
     low, median, high = fitted.quantiles(curves, [0.025, 0.5, 0.975])
     parts = [pd.DataFrame({"kind": "curve", "depletion": shares, "yield": median, "low": low, "high": high})]
     if fit.stock is not None and len(fit.years) > 1:
         depletion = fitted.quantiles(fitted.courses(fit, draws, states)["biomass"] / unfished[:, None], 0.5)
-        path = {
-            "kind": "catch",
-            "depletion": depletion[:-1],
-            "yield": fit.stock.catch,
-            "year": fit.stock.years,
-        }
+        path = {"kind": "catch", "depletion": depletion[:-1], "yield": fit.stock.catch, "year": fit.stock.years}
         parts.append(pd.DataFrame(path))
     return noted(joined(parts).dropna(subset=["depletion", "yield"]), units=catch_units(fit))
 
@@ -94,9 +78,7 @@ def production(table: pd.DataFrame, canvas: Canvas) -> None:
         _name_ends(ax, path.depletion, path["yield"], path.year)
     from_zero(ax, 1.05 * table["yield"], table.high)
     ax.set_xlim(0, 1.12 * table.depletion.max())
-    finish(
-        ax, "Production", "Biomass / unfished biomass", f"Yield ({table.attrs['units']} a year)", legend=True
-    )
+    finish(ax, "Production", "Biomass / unfished biomass", f"Yield ({table.attrs['units']} a year)", legend=True)
 
 
 def quadrant_shares(fit: Fit) -> dict[str, float]:
@@ -125,23 +107,16 @@ def kobe_table(fit: Fit) -> pd.DataFrame:
 def kobe(table: pd.DataFrame, canvas: Canvas) -> None:
     """Status against fishing pressure through the years, with draws of the present and each quadrant's chance."""
     (ax,), course, cloud = canvas(1), table[table.kind == "course"], table[table.kind == "draw"]
-    right, top = (
-        1.12 * max(1.8, course[name].max(), cloud[name].quantile(0.975)) for name in ("b_bmsy", "f_fmsy")
-    )
+    right, top = (1.12 * max(1.8, course[name].max(), cloud[name].quantile(0.975)) for name in ("b_bmsy", "f_fmsy"))
     for (under, over), (name, colour) in QUADRANTS.items():
-        corner, size = (
-            (0 if under else 1, 1 if over else 0),
-            (1 if under else right - 1, top - 1 if over else 1),
-        )
+        corner, size = ((0 if under else 1, 1 if over else 0), (1 if under else right - 1, top - 1 if over else 1))
         label = f"{name} {table.attrs['shares'][name]:.0%}"
         ax.add_patch(Rectangle(corner, *size, facecolor=colour, alpha=0.35, linewidth=0, **key(label)))
     ax.axhline(1, color="white")
     ax.axvline(1, color="white")
     ax.plot(cloud.b_bmsy, cloud.f_fmsy, ".", color=BLUE, alpha=0.55, markersize=4.5, markeredgewidth=0)
     ax.plot(course.b_bmsy, course.f_fmsy, "o-", zorder=1.9, **_path_look(course))
-    ax.plot(
-        course.b_bmsy.iloc[-1], course.f_fmsy.iloc[-1], "o", color="white", markeredgecolor=INK, markersize=8
-    )
+    ax.plot(course.b_bmsy.iloc[-1], course.f_fmsy.iloc[-1], "o", color="white", markeredgecolor=INK, markersize=8)
     ax.plot(course.b_bmsy.iloc[0], course.f_fmsy.iloc[0], "s", color=INK, markersize=5)
     _name_ends(ax, course.b_bmsy, course.f_fmsy, course.year)
     ax.set(xlim=(0, right), ylim=(0, top))

@@ -9,9 +9,7 @@ YELLOW, GREY, INK = "#F0E442", "#808080", "#222222"
 COLOURS = (BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY, INK, GREY)
 
 
-def panels(
-    count: int = 1, columns: int = 2, size: tuple[float, float] = (4.6, 3.2)
-) -> tuple[Figure, list[Axes]]:
+def panels(count: int = 1, columns: int = 2, size: tuple[float, float] = (4.6, 3.2)) -> tuple[Figure, list[Axes]]:
     """A figure with `count` styled panels, each of about `size` inches."""
     columns = min(columns, count)
     rows = -(-count // columns)

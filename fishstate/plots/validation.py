@@ -55,9 +55,7 @@ def pattern_table(diagnosis: Diagnosis) -> pd.DataFrame:
                 "quantile": (ndtri((np.arange(n) + 0.625) / (n + 0.25)), np.sort(x)),
                 "autocorrelation": (lags, autocorrelation(x, lags) * np.sqrt(n)),
             }
-            parts += [
-                pd.DataFrame({"kind": k, "series": name, "x": x, "y": y}) for k, (x, y) in patterns.items()
-            ]
+            parts += [pd.DataFrame({"kind": k, "series": name, "x": x, "y": y}) for k, (x, y) in patterns.items()]
     return joined(parts)
 
 
@@ -69,19 +67,13 @@ def residual_patterns(table: pd.DataFrame, canvas: Canvas) -> None:
             ax.plot(one.x, one.y, linewidth=0 if kind == "quantile" else 0.8, **look(number), **key(name))
         if kind == "quantile":
             ax.axline((0, 0), slope=1, color=GREY, linestyle="--", linewidth=1)
-            finish(
-                ax, "Normality of residuals", "Normal quantile (sd)", "One-step residual (sd)", legend=True
-            )
+            finish(ax, "Normality of residuals", "Normal quantile (sd)", "One-step residual (sd)", legend=True)
         else:
             guide(ax, _Z95)
             guide(ax, -_Z95)
             ax.set_xticks(part.x.unique())
             finish(
-                ax,
-                "Autocorrelation of residuals",
-                "Lag (observations)",
-                "Correlation (standard errors)",
-                legend=True,
+                ax, "Autocorrelation of residuals", "Lag (observations)", "Correlation (standard errors)", legend=True
             )
 
 
@@ -89,10 +81,7 @@ def retrospective_table(diagnosis: Diagnosis) -> pd.DataFrame:
     table = _evidence(diagnosis, "retrospective", "retrospective")
     rhos, peels = diagnosis.tables["mohn_rho"].set_index("quantity").rho.dropna(), diagnosis.tables["peels"]
     return noted(
-        table,
-        names=quantity_names(diagnosis.fit, table),
-        rho=rhos.to_dict(),
-        failed=int((~peels.converged).sum()),
+        table, names=quantity_names(diagnosis.fit, table), rho=rhos.to_dict(), failed=int((~peels.converged).sum())
     )
 
 
@@ -120,25 +109,14 @@ def hindcast_table(diagnosis: Diagnosis) -> pd.DataFrame:
     forecasts = _evidence(diagnosis, "hindcast", "hindcast")[["series", "year", "forecast", "low", "high"]]
     seen = fitted.observations(diagnosis.fit)
     seen = seen[seen.series.isin(forecasts.series) & (seen.year >= forecasts.year.min() - _YEARS_BEFORE)]
-    return noted(
-        seen.merge(forecasts, how="left"), mase=diagnosis.tables["mase"].set_index("series").mase.to_dict()
-    )
+    return noted(seen.merge(forecasts, how="left"), mase=diagnosis.tables["mase"].set_index("series").mase.to_dict())
 
 
 @plot(hindcast_table)
 def hindcast(table: pd.DataFrame, canvas: Canvas) -> None:
     """Each peel's forecast of the first value withheld from it."""
     for ax, name, part in by_panel(table, "series", canvas):
-        ax.plot(
-            part.year,
-            part.observed,
-            "o-",
-            color=INK,
-            linewidth=0.8,
-            markersize=4,
-            zorder=3,
-            **key("Observed"),
-        )
+        ax.plot(part.year, part.observed, "o-", color=INK, linewidth=0.8, markersize=4, zorder=3, **key("Observed"))
         ax.plot(part.year, part.forecast, "D", color=VERMILION, markersize=5, **key("Forecast"))
         ax.vlines(part.year, part.low, part.high, color=VERMILION, alpha=0.35, linewidth=5, **key("95%"))
         if part.low.min() >= 0:
@@ -158,27 +136,16 @@ def _replicate_table(fit: Fit, replicates: dict[str, np.ndarray], relative: bool
             columns = dict(zip(("low", "lower_quartile", "upper_quartile", "high"), bands, strict=True))
             examples = both[np.linspace(1, len(both) - 1, _EXAMPLES).astype(int)]
             parts.append(
-                seen.assign(
-                    observed=both[0], **columns, **{f"example_{i}": x for i, x in enumerate(examples)}
-                )
+                seen.assign(observed=both[0], **columns, **{f"example_{i}": x for i, x in enumerate(examples)})
             )
     return noted(joined(parts), relative=list(fit.system.indices) if relative else [])
 
 
 def _draw_replicates(table: pd.DataFrame, canvas: Canvas, source: str) -> None:
     for ax, name, part in by_panel(table, "series", canvas):
-        ax.plot(
-            part.year, part.observed, "o-", color=INK, linewidth=1, markersize=3, zorder=3, **key("Observed")
-        )
+        ax.plot(part.year, part.observed, "o-", color=INK, linewidth=1, markersize=3, zorder=3, **key("Observed"))
         for i in range(_EXAMPLES):
-            ax.plot(
-                part.year,
-                part[f"example_{i}"],
-                color=BLUE,
-                lw=0.5,
-                alpha=0.7,
-                **key(None if i else "Simulated"),
-            )
+            ax.plot(part.year, part[f"example_{i}"], color=BLUE, lw=0.5, alpha=0.7, **key(None if i else "Simulated"))
         band(ax, part.year, part.lower_quartile, part.upper_quartile, "50%", alpha=0.25)
         band(ax, part.year, part.low, part.high, "95%", alpha=0.12)
         if part.low.min() >= 0:

@@ -17,9 +17,7 @@ def check_number(
     if low <= number <= high:
         return
     if percent and number > high and number / 100 <= high:
-        raise InputError(
-            f"{name} = {number:g}: did you mean {number / 100:g}? Give a share, not a percentage."
-        )
+        raise InputError(f"{name} = {number:g}: did you mean {number / 100:g}? Give a share, not a percentage.")
     span = f"of {low:g} or more" if high == math.inf else f"from {low:g} to {high:g}"
     raise InputError(f"{name} = {number:g}: give a number {span}.")
 

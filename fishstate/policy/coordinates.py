@@ -121,9 +121,7 @@ def coordinates(loop: ClosedLoop, hold: Iterable[str] = (), bounds: Bounds | Non
     if is_default_grid(rule, world):
         lower[0] = upper[0] = 0.0
         # A flat first segment would hide the closure from the search, and from the reader.
-        lower[1] = (
-            min(0.1 * world.typical_catch / world.manager.values["bmsy"], 0.5) * rule.nodes["biomass"][1]
-        )
+        lower[1] = min(0.1 * world.typical_catch / world.manager.values["bmsy"], 0.5) * rule.nodes["biomass"][1]
         upper[1 : rule.values.size] = steepest(world) * np.diff(rule.nodes["biomass"])
     return Coordinates(
         np.where(free, 0.0, rule.vector), basis[free], scales, (lower / scales)[free], (upper / scales)[free]

@@ -59,9 +59,7 @@ class Economics:
         if self.profit is not None:
             argument_names(self.profit, "profit")
             if self.price != 1 or self.price_slope or self.cost or self.capacity_cost:
-                raise InputError(
-                    "`profit` replaces the prices and costs. Write them into it, or leave it out."
-                )
+                raise InputError("`profit` replaces the prices and costs. Write them into it, or leave it out.")
 
     def discounts(self, step_length: float) -> np.ndarray:
         """The weight of each step."""
@@ -99,9 +97,7 @@ class Economics:
 def _quantity(system: System, name: str) -> Any:
     if name in ("catch", "capacity", "year"):
         return symbol(name)
-    elements = [
-        key for key in (*system.states, *system.equations, *system.shocks) if key.startswith(f"{name}[")
-    ]
+    elements = [key for key in (*system.states, *system.equations, *system.shocks) if key.startswith(f"{name}[")]
     return np.array([system.expression(key) for key in elements]) if elements else system.expression(name)
 
 

@@ -29,17 +29,7 @@ TOTALS = ("utility", "risk", "catch", "squares", "change", "quota", "short")
 RECORDED = ("biomass", "catch", "quota", "estimate", "b_bmsy", "f_fmsy")
 TERMS = (
     *(f"economics:{name}" for name in PRICES),
-    *(
-        "power",
-        "shift",
-        "limit",
-        "max_change",
-        "reopening",
-        "last_catch",
-        "survey_noise",
-        "tail",
-        "risk_price",
-    ),
+    *("power", "shift", "limit", "max_change", "reopening", "last_catch", "survey_noise", "tail", "risk_price"),
 )
 CALENDAR = ("year", "discount", "decides", "settled", "interim", "capped")
 _BELIEFS = ("variance", "growth_variance", "stretch")
@@ -117,9 +107,7 @@ class _Builder:
         end = loop.close(following)
         totals = end["totals"]
         tail = self.terms["tail"] * self.held(end["states"]) if layout.tail else 0.0
-        program.objective = weight * (
-            totals["utility"] + tail - self.terms["risk_price"] * totals["smooth_risk"]
-        )
+        program.objective = weight * (totals["utility"] + tail - self.terms["risk_price"] * totals["smooth_risk"])
         program.output("totals", [*(totals[name] for name in TOTALS), tail])
         program.output("objective", [program.objective])
         return program
@@ -171,9 +159,7 @@ class _Builder:
     def decide(self, view: Manager, last: Expr) -> tuple[Expr, Expr]:
         """The quota, and the biomass as it was seen."""
         layout, calendar = self.layout, self.calendar
-        names = [
-            name for name in dict.fromkeys(["biomass", *layout.rule.inputs]) if name not in layout.forecasts
-        ]
+        names = [name for name in dict.fromkeys(["biomass", *layout.rule.inputs]) if name not in layout.forecasts]
         seen = _named(names, view.system.evaluate(names, view.values))
         seen = {name: value * self.noise.get(f"error:{name}", 1.0) for name, value in seen.items()}
         estimate = seen["biomass"]
@@ -188,9 +174,7 @@ class _Builder:
         return quota, estimate
 
     def worth(self, now: Values, landed: Any) -> Any:
-        (profit,) = compute(
-            [self.layout.profit], {**now, **self.terms, "catch": landed, "capacity": self.capacity}
-        )
+        (profit,) = compute([self.layout.profit], {**now, **self.terms, "catch": landed, "capacity": self.capacity})
         return utility(profit, self.terms["power"], self.terms["shift"]) if self.layout.averse else profit
 
     def held(self, states: Values) -> Any:

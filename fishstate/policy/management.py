@@ -91,10 +91,7 @@ class Management:
             object.__setattr__(self, "surveys", tuple(np.ravel(self.surveys).tolist()))
         if self.assessment_sd and self.sees == "survey":
             raise InputError("assessment_sd stands in for simulated surveys. Give sees = 'biomass' with it.")
-        if not (
-            isinstance(self.forecasts, Mapping)
-            and all(isinstance(f, Forecast) for f in self.forecasts.values())
-        ):
+        if not (isinstance(self.forecasts, Mapping) and all(isinstance(f, Forecast) for f in self.forecasts.values())):
             raise InputError("give forecasts by name, such as {'next_year': Forecast('eps', horizon=0)}.")
 
 

@@ -157,9 +157,7 @@ class Outcome:
         if not baseline.value:
             return Gain.of(difference, se, 0.0)
         ratio_se = standard_error(self.values - self.value / baseline.value * baseline.values, self.blocks)
-        return Gain(
-            difference, se, 100 * difference / abs(baseline.value), 100 * ratio_se / abs(baseline.value)
-        )
+        return Gain(difference, se, 100 * difference / abs(baseline.value), 100 * ratio_se / abs(baseline.value))
 
     def to_dict(self) -> dict[str, float]:
         names = ("value", "value_se", "risk", "risk_se", "mean_catch", "variability", "shortfall")
@@ -183,9 +181,7 @@ def score(
     """Each rule, with its manager, on the same paths and draws, none of which a search has seen."""
     chosen, blocks = world.deal(paths, SCORING)
     if len(chosen) * world.steps * len(record) * len(entries) > _MOST_RECORDED:
-        raise InputError(
-            f"{len(chosen):,} paths of {world.steps} steps are too many to record. Ask for fewer."
-        )
+        raise InputError(f"{len(chosen):,} paths of {world.steps} steps are too many to record. Ask for fewer.")
     parts: list[list[dict[str, np.ndarray]]] = [[] for _ in entries]
     for chunk in world.chunks(chosen, SCORING):
         for found, (rule, manager) in zip(parts, entries, strict=True):

@@ -120,9 +120,7 @@ class Paths:
             )
         states = [state for state in system.states if state not in fished]
         wanted = [name, *(f"next:{state}" for state in states)]
-        drivers = {
-            k: self.driver(k, steps) for k in system.uses(wanted) & {*system.shocks, *system.covariates}
-        }
+        drivers = {k: self.driver(k, steps) for k in system.uses(wanted) & {*system.shocks, *system.covariates}}
         now: dict[str, Any] = dict(self.draws)
         course = np.empty((steps, self.count))
         for row in range(steps):

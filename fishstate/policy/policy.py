@@ -55,9 +55,7 @@ class Policy(Result):
     @property
     def year(self) -> float:
         """The year of the next quota: the first that has no interim catch."""
-        year = float(
-            self.manager.values["year"] + len(self.management.interim) * self.manager.system.step_length
-        )
+        year = float(self.manager.values["year"] + len(self.management.interim) * self.manager.system.step_length)
         return int(year) if year.is_integer() else year
 
     @property
@@ -100,9 +98,7 @@ class Policy(Result):
         catch = np.minimum(self._quota(manager), available(manager.system, manager.values))
         return {"biomass": biomass, "catch": np.append(0.0, np.broadcast_to(catch, _CURVE_POINTS - 1))}
 
-    def update(
-        self, catch: float, surveys: Mapping[str, float] | None = None, biomass: float | None = None
-    ) -> Policy:
+    def update(self, catch: float, surveys: Mapping[str, float] | None = None, biomass: float | None = None) -> Policy:
         """The policy a step on, without refitting, given that step's landed `catch` and its surveys by name.
 
         A rule that sees biomass takes the new `biomass` instead. The result's `catch` is the new quota.
@@ -114,9 +110,7 @@ class Policy(Result):
                 raise unknown("survey", name, indices)
             check_number(f"survey '{name}'", value, 0)
             if value == 0:
-                raise InputError(
-                    f"survey '{name}' = 0: an index must be above zero. Leave it out if not made."
-                )
+                raise InputError(f"survey '{name}' = 0: an index must be above zero. Leave it out if not made.")
         logged = {name: (math.log(value), 1.0) for name, value in (surveys or {}).items()}
         manager = self.manager.advance(catch, logged, management.survey_noise)
         if biomass is not None:
@@ -174,9 +168,7 @@ class Policy(Result):
         if shut == _CURVE_POINTS:
             said.append("The rule keeps the fishery closed.")
         elif shut > 1:
-            said.append(
-                f"The rule closes the fishery below a biomass of about {figure(curve['biomass'][shut - 1])}."
-            )
+            said.append(f"The rule closes the fishery below a biomass of about {figure(curve['biomass'][shut - 1])}.")
         said.append(
             f"Over {self.economics.horizon:g} years it is worth {figure(self.value)} (standard error "
             f"{figure(self.value_se, 2)}), and the stock is under {self.management.limit:g} BMSY in "

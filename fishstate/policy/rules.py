@@ -74,8 +74,7 @@ class Rule:
     def with_vector(self, vector: Sequence[float] | np.ndarray) -> Self:
         new = dict(zip(self.parameters, map(float, vector), strict=True))
         terms: dict[str, Any] = {
-            kind: {name: new[f"{kind}[{name}]"] for name in getattr(self, kind)}
-            for kind in ("shift", "response")
+            kind: {name: new[f"{kind}[{name}]"] for name in getattr(self, kind)} for kind in ("shift", "response")
         }
         return replace(self, **self._fields(new), **terms, capacity=new.get("capacity"))
 
@@ -260,9 +259,7 @@ class Grid(Rule):
             raise InputError("a grid's nodes and values must be arrays of numbers.") from error
         for name, axis in nodes.items():
             if axis.ndim != 1 or len(axis) < 2 or not (np.isfinite(axis).all() and (np.diff(axis) > 0).all()):
-                raise InputError(
-                    f"the grid's nodes for '{name}' must be two or more numbers, in rising order."
-                )
+                raise InputError(f"the grid's nodes for '{name}' must be two or more numbers, in rising order.")
         if values.shape != (shape := tuple(map(len, nodes.values()))):
             raise InputError(f"the grid's values have shape {values.shape}. Its nodes call for {shape}.")
         check_limit("grid points", values.size)

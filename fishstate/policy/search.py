@@ -65,9 +65,7 @@ def maximise(
     return Maxima(x, search.value, search.done, search.curvature, evaluations, slopes)
 
 
-def scan(
-    height: Height, starts: np.ndarray, lower: np.ndarray, upper: np.ndarray, tolerance: float
-) -> Maxima:
+def scan(height: Height, starts: np.ndarray, lower: np.ndarray, upper: np.ndarray, tolerance: float) -> Maxima:
     """For one parameter: values on a grid that moves to its best point, and narrows when that is inside it.
 
     It needs no gradient, so it finds a peak at the edge of a cliff.
@@ -183,12 +181,7 @@ class _Search:
         # After a line search that failed, turn towards the plain gradient.
         size = np.trace(curvature, axis1=1, axis2=2) / np.trace(self.metric)
         curvature += ((gain == 0) * size)[:, None, None] * self.metric
-        self.x[rows], self.value[rows], self.gradient[rows], self.curvature[rows] = (
-            x,
-            value,
-            gradient,
-            curvature,
-        )
+        self.x[rows], self.value[rows], self.gradient[rows], self.curvature[rows] = (x, value, gradient, curvature)
         self.stalls[rows] = np.where(gain <= self.tolerance * abs(value), self.stalls[rows] + 1, 0)
         self.done |= self.stalls >= _PATIENCE
         self.aim(rows & ~self.done)

@@ -60,9 +60,7 @@ def optimise(
     if solver == "sops":
         solution = sops.solve(world, starts, held, bounds, paths)
     elif starts or held or bounds or world.management.rule != "grid":
-        raise InputError(
-            f"{solver} finds its own form of rule. Use solver 'sops' for a given rule, starts or bounds."
-        )
+        raise InputError(f"{solver} finds its own form of rule. Use solver 'sops' for a given rule, starts or bounds.")
     else:
         solve = import_module(f"fishstate.policy.{solver}").solve
         solution = restrain(world, solve(fit, world.economics, world.management, seed, **options), paths)

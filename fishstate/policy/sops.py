@@ -38,9 +38,7 @@ class Search:
         self.tuning, self.loop, rule = tuning, tuning.loop, tuning.rule
         self.space, self.evaluations = coordinates(self.loop, hold, bounds), 0
         if not len(self.space.basis):
-            raise InputError(
-                "every parameter of the rule is held. Free one, or score the rule with `project`."
-            )
+            raise InputError("every parameter of the rule is held. Free one, or score the rule with `project`.")
         self.starts = self.ranked(self.space.points(np.array([start.vector for start in starts])))
         self.bend_price = 0.0
         if is_default_grid(rule, tuning.world):
@@ -62,9 +60,7 @@ class Search:
 
     def best(self, starts: np.ndarray, tolerance: float) -> Maxima:
         """Climb roughly from each of `starts`, and finish the best."""
-        found = max(
-            (self.polish(self.climb(start, ROUGH)) for start in starts), key=lambda peak: peak.values[0]
-        )
+        found = max((self.polish(self.climb(start, ROUGH)) for start in starts), key=lambda peak: peak.values[0])
         if tolerance >= ROUGH:
             return found
         finished = self.climb(found.points, tolerance, found.curvature)
@@ -82,28 +78,15 @@ class Search:
 
         lower, upper, value = self.space.lower, self.space.upper, found.values[0]
         for step in (0.2, 0.05):  # A second, fresh simplex frees a first that has collapsed.
-            simplex = point + np.vstack(
-                [np.zeros(size), np.diag(np.where(point + step > upper, -step, step))]
-            )
-            options = {
-                "initial_simplex": simplex,
-                "xatol": 3e-3,
-                "fatol": ROUGH * abs(value),
-                "maxfev": 150 * size,
-            }
+            simplex = point + np.vstack([np.zeros(size), np.diag(np.where(point + step > upper, -step, step))])
+            options = {"initial_simplex": simplex, "xatol": 3e-3, "fatol": ROUGH * abs(value), "maxfev": 150 * size}
             result = minimize(
-                lambda x: -self.height(x),
-                point,
-                method="Nelder-Mead",
-                bounds=np.c_[lower, upper],
-                options=options,
+                lambda x: -self.height(x), point, method="Nelder-Mead", bounds=np.c_[lower, upper], options=options
             )
             point, gain, value = result.x, -result.fun - value, -result.fun
             if gain <= 10 * ROUGH * abs(value):
                 break
-        return replace(
-            found, points=point[None], values=np.array([value]), converged=np.array([result.success])
-        )
+        return replace(found, points=point[None], values=np.array([value]), converged=np.array([result.success]))
 
     def vector(self, found: Maxima) -> np.ndarray:
         return self.space.vectors(found.points)[0]
@@ -152,9 +135,7 @@ def solve(
     rules = given or default_starts(world, str(rule))
     for other in rules:
         if other.form != rules[0].form or not np.array_equal(other.constants, rules[0].constants):
-            raise InputError(
-                "the starts differ in form. Give rules of one kind, with the same inputs and nodes."
-            )
+            raise InputError("the starts differ in form. Give rules of one kind, with the same inputs and nodes.")
     tuning = Tuning(world, rules[0], paths)
     search = Search(tuning, rules, hold, bounds)
     if is_default_grid(rules[0], world) and not search.bend_price and world.fit.size == 1:
@@ -167,14 +148,8 @@ def solve(
     best = rules[0].with_vector(vector)
     warnings = [*tuning.warnings(), *_binding(best, bounds or {})]
     if not converged:
-        warnings.append(
-            "The search for the best rule stopped before it settled. Try other starts, or fewer nodes."
-        )
-    details = {
-        "risk_price": float(price),
-        "bend_price": search.bend_price,
-        "evaluations": search.evaluations,
-    }
+        warnings.append("The search for the best rule stopped before it settled. Try other starts, or fewer nodes.")
+    details = {"risk_price": float(price), "bend_price": search.bend_price, "evaluations": search.evaluations}
     return Solution(best, converged, tuple(warnings), details)
 
 

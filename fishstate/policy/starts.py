@@ -43,9 +43,7 @@ def default_starts(world: World, kind: str) -> list[Rule]:
         "constant-catch": [ConstantCatch(share * catch) for share in shares],
         "constant-rate": [ConstantRate(share * rate) for share in shares],
         "escapement": [Escapement(share * bmsy) for share in shares],
-        "hockey-stick": [
-            HockeyStick(s * rate, t * bmsy) for s in (0.3, 0.7, 1.1, 1.6) for t in (0.5, 1, 1.5)
-        ],
+        "hockey-stick": [HockeyStick(s * rate, t * bmsy) for s in (0.3, 0.7, 1.1, 1.6) for t in (0.5, 1, 1.5)],
         "linear": [*lines],
         "grid": [_as_grid(line, nodes) for line in lines],
     }

@@ -33,13 +33,9 @@ def stationary_rate(system: System, economics: Economics, solver: str) -> tuple[
     """The yearly discount rate, and warnings of what had to be held still."""
     notes = []
     if economics.discount_rate < LEAST_RATE:
-        notes.append(
-            f"{solver} looks infinitely far ahead, so it discounts at {LEAST_RATE:g} a year, not less."
-        )
+        notes.append(f"{solver} looks infinitely far ahead, so it discounts at {LEAST_RATE:g} a year, not less.")
     if changing := system.built(_changing):
-        notes.append(
-            f"{solver} holds {' and '.join(changing)} still: a covariate at its mean, the year at the next."
-        )
+        notes.append(f"{solver} holds {' and '.join(changing)} still: a covariate at its mean, the year at the next.")
     return max(economics.discount_rate, LEAST_RATE), tuple(notes)
 
 

@@ -67,9 +67,7 @@ def _unsaved_profit() -> None:
 def _policy(record: dict[str, Any]) -> Policy:
     rule = KINDS[record["rule"].pop("kind")](**record["rule"])
     management, economics = record["management"], record["economics"]
-    management["forecasts"] = {
-        name: Forecast(**forecast) for name, forecast in management["forecasts"].items()
-    }
+    management["forecasts"] = {name: Forecast(**forecast) for name, forecast in management["forecasts"].items()}
     rebuilt: dict[str, Any] = {
         "rule": rule,
         "manager": _manager(record["manager"]),

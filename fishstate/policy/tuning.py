@@ -37,9 +37,7 @@ class Tuning:
         chosen, self.blocks = world.deal(paths, TUNING)
         count, manager, weights = len(chosen), manager or world.manager, np.ones(len(chosen))
         if count * world.steps > _MOST_PATH_STEPS:
-            raise InputError(
-                f"{paths:,} paths of {world.steps} steps are too many to tune on. Ask for fewer."
-            )
+            raise InputError(f"{paths:,} paths of {world.steps} steps are too many to tune on. Ask for fewer.")
         explorers = _EXPLORERS if world.is_long_run else 0
         sample = world.paths(np.concatenate([chosen, np.resize(chosen, explorers)]), TUNING)
         if explorers:
@@ -49,9 +47,7 @@ class Tuning:
             sample.draws |= states_at(world.system, now, factors * world.system.biomass(now))
             manager = manager.at(factors * manager.biomass)
             weights = np.concatenate([weights, np.full(explorers, _EXPLORERS_WEIGHT * count / explorers)])
-        self.loop = ClosedLoop(
-            world, sample, rule, manager, tail=world.has_tail, weights=weights / weights.mean()
-        )
+        self.loop = ClosedLoop(world, sample, rule, manager, tail=world.has_tail, weights=weights / weights.mean())
 
     def outcome(self, vector: np.ndarray) -> Outcome:
         totals = {name: column[: len(self.blocks)] for name, column in self.loop.run(vector).items()}

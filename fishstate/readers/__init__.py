@@ -46,9 +46,7 @@ def read(source: str | Path | pd.DataFrame, *, by: str | None = None, **keywords
     return inspect(source, by=by, **keywords).stock
 
 
-def inspect(
-    source: str | Path | pd.DataFrame, *, by: str | None = None, **keywords: Unpack[Keywords]
-) -> Reading:
+def inspect(source: str | Path | pd.DataFrame, *, by: str | None = None, **keywords: Unpack[Keywords]) -> Reading:
     """As `read`, but also say which format was found and which column became what."""
     options = Options.of(keywords)
     opened = sources.open_source(source, options)

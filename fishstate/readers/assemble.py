@@ -76,22 +76,16 @@ def assemble(sheet: Sheet, joined: list[Series], options: Options) -> Reading:
             uses[series.se] = "standard error"
         found = yearly.indices(series, years, fraction, notes)
         if found.keys() & indices.keys():
-            raise InputError(
-                f"{place}: more than one index is called '{series.name}'. Give each its own name."
-            )
+            raise InputError(f"{place}: more than one index is called '{series.name}'. Give each its own name.")
         indices |= found
     values = {series.name: yearly.covariate(series, years, notes) for series in covariates}
 
     # A user who named both the catch and the indices has seen to the other columns.
     unused = [series.name for series in free(everything) if series.role is not Role.SPARE]
     if unused and not (options.catch and options.index is not None):
-        notes.append(
-            f"{place}: not used: {quoted(unused)}. To use a column, name it with --catch or --index."
-        )
+        notes.append(f"{place}: not used: {quoted(unused)}. To use a column, name it with --catch or --index.")
     if not indices and options.index != ():
-        notes.append(
-            f"{place}: no abundance index was read. Name one with --index, or add a file with --join."
-        )
+        notes.append(f"{place}: no abundance index was read. Name one with --index, or add a file with --join.")
     units = next((fleet.units for fleet in fleets if fleet.units), "")
     stock = Stock(years, catch, indices, values, sheet.name, units, tuple(dict.fromkeys(notes)))
     columns = [Column(sheet.year, "year", place)] if sheet.year else []
@@ -108,9 +102,7 @@ def _named(names: tuple[str, ...], among: list[Series], place: str) -> list[Seri
     chosen = []
     known = [series.name for series in among]
     for name in names:
-        split = [
-            s for s in among if s.column and s.column.casefold() == name.casefold() and name not in known
-        ]
+        split = [s for s in among if s.column and s.column.casefold() == name.casefold() and name not in known]
         chosen += split or [among[headings.find(name, known, place)]]
     return chosen
 

@@ -13,9 +13,7 @@ from fishstate.readers.table import Table, heading_text
 from fishstate.readers.wording import quoted
 
 
-def read_columns(
-    path: str | Path, *, decimal: str | None = None, encoding: str | None = None
-) -> dict[str, np.ndarray]:
+def read_columns(path: str | Path, *, decimal: str | None = None, encoding: str | None = None) -> dict[str, np.ndarray]:
     """Each numeric column by its heading, with NaN for blank cells.
 
     Comment lines, row names and columns of labels are left out. A column that mixes numbers and text
@@ -36,9 +34,7 @@ def read_columns(
             names = ["", *names]
     named = [name for name in names if name]
     if not named or len(set(named)) < len(named):
-        raise InputError(
-            f"{grids[0].at(rows[start - 1][0])}: give each column its own heading: {quoted(names)}"
-        )
+        raise InputError(f"{grids[0].at(rows[start - 1][0])}: give each column its own heading: {quoted(names)}")
     table = Table(grids[0], names, body, decimal=options.decimal)
     table.check_widths([])
     line, shortest = min(body, key=lambda row: len(row[1]))

@@ -53,9 +53,7 @@ def shown(cell: Cell) -> str:
 
 def check_area(height: int, width: int, place: str) -> None:
     if height * width * BYTES_PER_CELL > LIMITS["unpacked workbook bytes"]:
-        raise InputError(
-            f"{place}: too large ({height:,} rows by {width:,} columns). Remove stray cells, or split it."
-        )
+        raise InputError(f"{place}: too large ({height:,} rows by {width:,} columns). Remove stray cells, or split it.")
 
 
 def file_grids(path: Path, encoding: str | None) -> list[Grid]:
@@ -157,18 +155,14 @@ def _workbook_grids(raw: bytes, place: str) -> list[Grid]:
     try:
         notes = _check_unpacked(raw, place) if raw.startswith(b"PK") else []
         book = CalamineWorkbook.from_filelike(io.BytesIO(raw))
-        sheets = {
-            name: book.get_sheet_by_name(name).to_python(skip_empty_area=False) for name in book.sheet_names
-        }
+        sheets = {name: book.get_sheet_by_name(name).to_python(skip_empty_area=False) for name in book.sheet_names}
     except (InputError, KeyboardInterrupt, SystemExit):
         raise
     except BaseException as error:  # A panic in the Rust parser is not an Exception.
         raise InputError(
             f"{place}: cannot be opened as a workbook ({error}). Save it again, without a password."
         ) from error
-    return [
-        Grid(f"{place}, sheet '{name}'", _cells(rows, 1), "", name, notes) for name, rows in sheets.items()
-    ]
+    return [Grid(f"{place}, sheet '{name}'", _cells(rows, 1), "", name, notes) for name, rows in sheets.items()]
 
 
 def _check_unpacked(raw: bytes, place: str) -> list[str]:

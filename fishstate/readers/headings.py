@@ -33,9 +33,7 @@ YEAR |= _set("rok vuosi год 年 年份 年度")
 SEASON = _set("season saison temporada campagne")
 DATE = _set("date time timestart timec period fecha datum")
 PARTS_OF_YEAR = {"month": 12, "mois": 12, "mes": 12, "quarter": 4, "qtr": 4, "trimestre": 4, "semester": 2}
-CATCH = _set(
-    "catch catches ct obsc tc tcbest yield harvest removals capture captures captura capturas catture"
-)
+CATCH = _set("catch catches ct obsc tc tcbest yield harvest removals capture captures captura capturas catture")
 CATCH |= _set("prises fang fange fangst vangst afli вылов улов 漁獲量")
 LANDINGS = _set("landings landing landed tl debarquements desembarque desembarques anlandungen landinger")
 REMOVAL = _set("discard discards bycatch commercial recreational sport personal subsistence unreported")
@@ -50,9 +48,7 @@ SUMMARY = TOTAL | _set("mean average avg median min max minimum maximum moyenne 
 ABOUT = _set("low lower lo high upper hi ci lcl ucl lwr upr min max var variance log ln residual anomaly")
 ABOUT |= _set("unit units year month time timing date name id code type flag note notes comment source")
 ABOUT |= _set("tac quota limit advice advised predicted pred fitted cumulative price revenue cost usd eur")
-ABOUT |= _set(
-    "percent pct share ratio change msy bmsy lim pa trigger target recruit recruits recruitment age"
-)
+ABOUT |= _set("percent pct share ratio change msy bmsy lim pa trigger target recruit recruits recruitment age")
 ABOUT |= _set("sst temp temperature depth nao oni enso pdo amo soi nino climate upwelling oscillation")
 UNITS = _set("t mt kt kg g lb lbs mlb klb ton tons tonne tonnes toneladas")
 UNIT_FILLER = _set("in en metric thousand thousands million millions 000 1000")
@@ -97,11 +93,7 @@ def year_rank(heading: str) -> int:
     whole = "".join(found)
     if whole in YEAR:
         return 4
-    if (
-        len(found) == 2
-        and found[0] in ("fishing", "calendar", "catch", "fiscal")
-        and found[1] in YEAR | SEASON
-    ):
+    if len(found) == 2 and found[0] in ("fishing", "calendar", "catch", "fiscal") and found[1] in YEAR | SEASON:
         return 3
     return 2 if whole in SEASON else int(whole in DATE)
 

@@ -49,9 +49,7 @@ def read_jabba(path: Path, options: Options) -> Sheet:
     tables = {kind: _columns(file, options, notes) for kind, file in files.items()}
     unread = [p.name for p in folder_files(folder) if p.suffix.lower() == ".csv" and p not in files.values()]
     if unread and len(names) == 1:
-        notes.append(
-            f"{folder}: not read, as their names do not match {files['catch'].name}: {quoted(unread)}."
-        )
+        notes.append(f"{folder}: not read, as their names do not match {files['catch'].name}: {quoted(unread)}.")
 
     catches, indices = tables["catch"], tables.get("cpue", [])
     _mark_fleets(catches)
@@ -65,9 +63,7 @@ def read_jabba(path: Path, options: Options) -> Sheet:
 def _mark_fleets(columns: list[Series]) -> None:
     """JABBA adds up every column, but a total, a quota or an index among them must stay out of the sum."""
     totals = [series for series in columns if headings.TOTAL & set(headings.words(series.name))]
-    totals = totals or [
-        series for series in columns if set(headings.core_words(series.name)) <= headings.CATCH
-    ]
+    totals = totals or [series for series in columns if set(headings.core_words(series.name)) <= headings.CATCH]
     for series in columns:
         about = headings.ABOUT & set(headings.core_words(series.name))
         if totals:
@@ -103,6 +99,4 @@ def _pair_errors(indices: list[Series], errors: list[Series], path: Path, notes:
     if lacking := [index.name for index in indices if index.se is None and not index.is_empty]:
         notes.append(f"{path}: has no column for {quoted(lacking)}, so no standard errors are used there.")
     if left:
-        notes.append(
-            f"{path}: no index is headed {quoted(e.name for e in left)}; those columns are not used."
-        )
+        notes.append(f"{path}: no index is headed {quoted(e.name for e in left)}; those columns are not used.")

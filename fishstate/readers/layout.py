@@ -92,9 +92,7 @@ def _unnamed_header(grid: Grid, year: str | None, notes: list[str]) -> tuple[int
                 if year is not None:
                     return i, vocabulary.find(year, [heading_text(cell) for cell in cells], grid.place)
                 if cells[column] != "":
-                    notes.append(
-                        f"{grid.place}: column '{heading_text(cells[column])}' is taken as the year."
-                    )
+                    notes.append(f"{grid.place}: column '{heading_text(cells[column])}' is taken as the year.")
                 return i, column
     raise InputError(
         f"{grid.at(rows[0][0])}: found no year column (this row holds {quoted(rows[0][1])}). Put headings "
@@ -121,9 +119,7 @@ def _turned(grid: Grid) -> Grid | None:
 def _has_row_names(headings: list[str], body: list[Row], column: int) -> bool:
     """R's write.table gives its row names no heading."""
     return bool(body) and all(
-        len(cells) == len(headings) + 1
-        and is_calendar_year(cells[column + 1])
-        and not is_calendar_year(cells[column])
+        len(cells) == len(headings) + 1 and is_calendar_year(cells[column + 1]) and not is_calendar_year(cells[column])
         for _, cells in body[:50]
     )
 

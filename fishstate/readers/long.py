@@ -22,8 +22,7 @@ def label_columns(table: Table) -> list[int]:
     return [
         column
         for column, key in enumerate(keys)
-        if key in known
-        or (key in EITHER and not any(map(is_number, table.cells(column))) and table.labels(column))
+        if key in known or (key in EITHER and not any(map(is_number, table.cells(column))) and table.labels(column))
     ]
 
 
@@ -42,9 +41,7 @@ def read_long(table: Table, notes: list[str]) -> list[Series]:
     found = []
     for parts, group in table.groups(*labels).items():
         label = " ".join(heading_text(part) for part in parts if not is_missing(part))
-        kind = " ".join(
-            heading_text(part) for column, part in zip(labels, parts, strict=True) if column in kinds
-        )
+        kind = " ".join(heading_text(part) for column, part in zip(labels, parts, strict=True) if column in kinds)
         if not label:
             raise InputError(f"{group.at(0)}: '{table.headings[labels[0]]}' is blank. Fill it in every row.")
         columns = read_wide(group, notes, skip=tuple(labels))

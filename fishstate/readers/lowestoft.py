@@ -69,9 +69,7 @@ def read_lowestoft(path: Path, options: Options) -> Sheet:
         for fleet in read_fleets(files[tuning], str(tuning), notes):
             series = _survey_biomass(fleet, tables.get("stock weights"), str(tuning))
             if series.is_empty:
-                notes.append(
-                    f"{tuning}: '{fleet.name}' is left out: no age has both values and stock weights."
-                )
+                notes.append(f"{tuning}: '{fleet.name}' is left out: no age has both values and stock weights.")
             else:
                 found.append(series)
     return Sheet(folder.resolve().name, str(path), "lowestoft", found, notes)
@@ -130,9 +128,7 @@ def _catches(tables: dict[str, AtAge], paths: dict[str, Path | None], folder: Pa
         years = np.array(numbers.years, dtype=float)
         products = np.where(numbers.values == 0, 0, numbers.values * weights.on(numbers.years, numbers.ages))
         catch = Series("catch", place, Role.CATCH, years, products.sum(axis=1), "t")
-        catch.notes.append(
-            f"{place}: the catch is these numbers (thousands) times weights (kg) in {other.name}."
-        )
+        catch.notes.append(f"{place}: the catch is these numbers (thousands) times weights (kg) in {other.name}.")
         if len(gaps := np.argwhere(np.isnan(products) & ~np.isnan(numbers.values).all(axis=1)[:, None])):
             catch.fault = (
                 f"{place}: age {numbers.ages[gaps[0, 1]]} in {numbers.years[gaps[0, 0]]} has no number, "
@@ -151,9 +147,7 @@ def _catches(tables: dict[str, AtAge], paths: dict[str, Path | None], folder: Pa
         years = np.array(total.years, dtype=float)
         found.append(Series("total", str(paths["total catch"]), role, years, total.values[:, 0], "t"))
     if not found:
-        raise InputError(
-            f"{folder}: found no catch numbers with catch weights. Add them as cn.dat and cw.dat."
-        )
+        raise InputError(f"{folder}: found no catch numbers with catch weights. Add them as cn.dat and cw.dat.")
     return found
 
 

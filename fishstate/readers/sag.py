@@ -48,9 +48,7 @@ def read_sag(table: Table, notes: list[str]) -> list[Series]:
 
 def _mark_catch(catches: Series | None, landings: Series | None) -> None:
     """Catches if they cover every year with landings. The two are never spliced, as that fakes a trend."""
-    lacking = (
-        catches.time[(landings.value > 0) & ~(catches.value > 0)] if catches and landings else np.array([])
-    )
+    lacking = catches.time[(landings.value > 0) & ~(catches.value > 0)] if catches and landings else np.array([])
     if catches and (catches.fault or not len(lacking)):
         catches.role = Role.CATCH
     elif landings:

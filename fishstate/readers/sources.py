@@ -95,9 +95,7 @@ def _tables(grids: list[Grid], place: str, options: Options) -> list[Table]:
     if len(tables) != 1:
         raise InputError(f"{place}: has the sheets {quoted(g.sheet for g in filled)}. Choose with --sheet.")
     others = quoted(grid.sheet for grid in filled if grid.sheet != tables[0].grid.sheet)
-    tables[0].notes.append(
-        f"{tables[0].place}: other sheets are not read ({others}). Name each with --sheet."
-    )
+    tables[0].notes.append(f"{tables[0].place}: other sheets are not read ({others}). Name each with --sheet.")
     return tables
 
 
@@ -174,7 +172,5 @@ class Joined:
                 sheet.notes += other.notes
                 found += other.series
             else:
-                sheet.notes.append(
-                    f"{table.place}: has no rows for the stock '{sheet.name}', so adds nothing."
-                )
+                sheet.notes.append(f"{table.place}: has no rows for the stock '{sheet.name}', so adds nothing.")
         return found

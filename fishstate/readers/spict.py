@@ -52,9 +52,7 @@ def _sum_intervals(series: Series, end: np.ndarray) -> None:
             )
             return
     if len(years) < len(start):
-        series.notes.append(
-            f"{series.place}: the {series.name} is finer than a year, and is summed to years."
-        )
+        series.notes.append(f"{series.place}: the {series.name} is finer than a year, and is summed to years.")
     # A negative code must not cancel within a sum.
     lowest = np.minimum.reduceat(value, first)
     series.time, series.value = years, np.where(lowest < 0, lowest, np.add.reduceat(value, first))

@@ -101,7 +101,5 @@ def _block(rows: list[Line], width: int, years: range, notes: list[str]) -> np.n
     if len(rows) > 1 and np.array_equal(values[:, 0], years):
         raise rows[0].error("the rows start with their year, which this format leaves out")
     if surplus := [row for row in rows if row.width > width]:
-        notes.append(
-            f"{surplus[0].place}: numbers past the declared ages are ignored, in {len(surplus)} rows."
-        )
+        notes.append(f"{surplus[0].place}: numbers past the declared ages are ignored, in {len(surplus)} rows.")
     return np.where(values < 0, np.nan, values)

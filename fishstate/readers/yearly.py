@@ -45,9 +45,7 @@ def total_catch(fleets: list[Series], named: bool, notes: list[str]) -> tuple[np
         notes.append(f"{place}: the catch is the sum of {quoted(names)}.")
     rows = np.floor(np.concatenate([fleet.time for fleet in fleets]))
     if len(trimmed := rows[(rows < years[0]) | (rows > years[-1])]):
-        notes.append(
-            f"{place}: no catch is given for {spans(trimmed)}, so catches run {years[0]}-{years[-1]}."
-        )
+        notes.append(f"{place}: no catch is given for {spans(trimmed)}, so catches run {years[0]}-{years[-1]}.")
     return years, np.nansum(catches, axis=0)
 
 
@@ -72,9 +70,7 @@ def _yearly_catch(series: Series, notes: list[str]) -> tuple[np.ndarray, np.ndar
     if not len(time):
         raise InputError(f"{place}: '{name}' holds no catches. Fill it in, or choose another with --catch.")
     if len(negative := time[value < 0]):
-        raise InputError(
-            f"{place}: '{name}' is negative in {spans(negative)}. Give the catch, or 0 for no fishing."
-        )
+        raise InputError(f"{place}: '{name}' is negative in {spans(negative)}. Give the catch, or 0 for no fishing.")
     years, first = np.unique(np.floor(time).astype(int), return_index=True)
     if len(years) < len(time):
         periods = [tuple(months) for months in np.split(_months(time), first[1:])]

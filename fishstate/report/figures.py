@@ -49,9 +49,7 @@ def main_fit(fits: Mapping[str, Fit], diagnosis: Diagnosis | None, policy: Any =
     return fits.get("bayes", next(iter(fits.values())))
 
 
-def fit_figures(
-    fits: Mapping[str, Fit], diagnosis: Diagnosis | None = None, fit: Fit | None = None
-) -> Figures:
+def fit_figures(fits: Mapping[str, Fit], diagnosis: Diagnosis | None = None, fit: Fit | None = None) -> Figures:
     """The figures of the data, the fits and the checks. `fit` is the main one, if there is no diagnosis to say."""
     fit = fit or main_fit(fits, diagnosis)
     subjects: dict[str, Any] = dict.fromkeys(("kobe", "production", "data", "prior_posterior"), fit)
@@ -80,11 +78,7 @@ def _chain_figures(fits: Mapping[str, Fit]) -> Figures:
 
 
 def decision_figures(
-    policy: Any = None,
-    advice: Any = None,
-    information: Any = None,
-    sensitivity: Any = None,
-    frontier: Any = None,
+    policy: Any = None, advice: Any = None, information: Any = None, sensitivity: Any = None, frontier: Any = None
 ) -> Figures:
     """The figures of whichever results are given."""
     subjects = {"rule": policy, "projections": advice, "information": information, "losses": sensitivity}

@@ -47,9 +47,7 @@ def render(
     written |= tables.check_tables(diagnosis) if diagnosis else {}
     written |= {"settings": tables.settings_table(policy)} if policy else {}
     # A warning about a side question belongs beside that question, not beside the quota.
-    general = {
-        warning for source in (fit, policy, advice) if source is not None for warning in source.warnings
-    }
+    general = {warning for source in (fit, policy, advice) if source is not None for warning in source.warnings}
     asides = {name: [w for w in one.warnings if w not in general] for name, one in results.items()}
     shown = {check.detail for check in (diagnosis.failed if diagnosis else ())}.union(*asides.values())
     environment = Environment(

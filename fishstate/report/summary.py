@@ -46,14 +46,10 @@ def verdict(fit: Fit, diagnosis: Diagnosis | None, policy: Any, rivals: Mapping[
         doubts.append("the rule does not keep the risk within its limit")
     for name, risk in rivals.items():
         if risk > 2 * policy.management.max_risk:
-            doubts.append(
-                f"if the {METHOD_NAMES.get(name, name)} fit is right, the rule's risk is {percent(risk)}"
-            )
+            doubts.append(f"if the {METHOD_NAMES.get(name, name)} fit is right, the rule's risk is {percent(risk)}")
     if doubts or diagnosis is None:
         return Verdict("caution", f"Use with caution: {'; '.join(doubts)}.")
-    return Verdict(
-        "good", f"The fit converged, and passed all {len(diagnosis.checks)} checks that apply to it."
-    )
+    return Verdict("good", f"The fit converged, and passed all {len(diagnosis.checks)} checks that apply to it.")
 
 
 def rival_risks(fits: Mapping[str, Fit], policy: Any, sensitivity: Any) -> dict[str, float]:
@@ -80,13 +76,9 @@ def quota_card(fit: Fit, policy: Any, refused: Mapping[str, str]) -> Card:
     if fit.stock is not None:
         notes.append(f"The catch in {fit.stock.years[-1]} was {figure(fit.stock.catch[-1])}.")
     if policy.catch > (msy := float(policy.manager.values["msy"]) * fit.system.step_length):
-        notes.append(
-            f"The quota is {policy.catch / msy:.2f} times MSY, so it draws the stock down and cannot last."
-        )
+        notes.append(f"The quota is {policy.catch / msy:.2f} times MSY, so it draws the stock down and cannot last.")
     if interim := policy.management.interim:
-        notes.append(
-            f"Catches assumed from {fit.next_year} until then: {', '.join(figure(c) for c in interim)}."
-        )
+        notes.append(f"Catches assumed from {fit.next_year} until then: {', '.join(figure(c) for c in interim)}.")
     when = f"for {policy.year}" if fit.stock else f"for year {policy.year}"
     return Card(f"Quota {when}", f"{figure(policy.catch)} {_units(fit)}".strip(), " ".join(notes))
 
@@ -112,9 +104,7 @@ def status_cards(fit: Fit, policy: Any) -> list[Card]:
     if policy is not None:
         management = policy.management
         allowed = (
-            f"At most {100 * management.max_risk:g}% is allowed"
-            if management.max_risk < 1
-            else "No limit was set"
+            f"At most {100 * management.max_risk:g}% is allowed" if management.max_risk < 1 else "No limit was set"
         )
         note = (
             f"Share of the next {policy.economics.horizon:g} years with the stock under {management.limit:g} BMSY "

@@ -69,23 +69,15 @@ def _picked(frame: pd.DataFrame | None, columns: Columns) -> Table | None:
     if frame is None or frame.empty:
         return None
     cells = [[write(value) for value in frame[name]] for name, (_, write) in columns.items()]
-    return Table(
-        [heading for heading, _ in columns.values()], [list(row) for row in zip(*cells, strict=True)]
-    )
+    return Table([heading for heading, _ in columns.values()], [list(row) for row in zip(*cells, strict=True)])
 
 
 def fit_tables(fits: Mapping[str, Fit], fit: Fit) -> dict[str, Table | None]:
     fits = dict(sorted(fits.items(), key=lambda item: item[1].method != fit.method))  # The main one first.
     estimates = [one.estimates() for one in fits.values()]
-    head = [
-        METHOD_NAMES.get(key, key) + ("" if one.converged else " (not converged)")
-        for key, one in fits.items()
-    ]
+    head = [METHOD_NAMES.get(key, key) + ("" if one.converged else " (not converged)") for key, one in fits.items()]
     names = sorted(fit.draws, key=lambda name: name in fit.system.parameters)
-    rows = [
-        [axis_name(fit, name), *(interval(**e[name]) if name in e else "–" for e in estimates)]
-        for name in names
-    ]
+    rows = [[axis_name(fit, name), *(interval(**e[name]) if name in e else "–" for e in estimates)] for name in names]
     tables: dict[str, Table | None] = {"estimates": Table(["Quantity", *head], rows)}
     tables["priors"] = Table(["Parameter", "Units", "Assumed", "Source", "Used by"], _priors(fits, fit))
     tables["methods"] = Table(
@@ -103,17 +95,12 @@ def fit_tables(fits: Mapping[str, Fit], fit: Fit) -> dict[str, Table | None]:
     )
     if fit.stock is not None:
         data = fit.stock.table()
-        cells = [
-            [str(year), *("" if pd.isna(x) else f"{x:,.10g}" for x in row)]
-            for year, *row in data.itertuples()
-        ]
+        cells = [[str(year), *("" if pd.isna(x) else f"{x:,.10g}" for x in row)] for year, *row in data.itertuples()]
         tables["data"] = Table(["Year", *map(str, data.columns)], cells)
     if len(fit.years) > 1:
         course = status(fit)
         course["text"] = [interval(row.estimate, row.low, row.high) for row in course.itertuples()]
-        wide = course.pivot(index="year", columns="quantity", values="text")[course.quantity.unique()].fillna(
-            ""
-        )
+        wide = course.pivot(index="year", columns="quantity", values="text")[course.quantity.unique()].fillna("")
         tables["status"] = Table(
             ["Year", *map(quantity, wide.columns)], [[str(y), *row] for y, *row in wide.itertuples()]
         )
@@ -121,18 +108,14 @@ def fit_tables(fits: Mapping[str, Fit], fit: Fit) -> dict[str, Table | None]:
 
 
 def _priors(fits: Mapping[str, Fit], fit: Fit) -> list[list[str]]:
-    users = {
-        METHOD_NAMES.get(key, key): counted_priors(one) for key, one in fits.items() if one.method != "given"
-    }
+    users = {METHOD_NAMES.get(key, key): counted_priors(one) for key, one in fits.items() if one.method != "given"}
     return [
         [
             name,
             units_of(fit, name),
             "given draws" if fit.method == "given" and prior.value is None else str(prior),
             "stated" if prior.stated or (name in fit.draws and fit.method == "given") else "default",
-            "all"
-            if prior.value is not None
-            else ", ".join(key for key, used in users.items() if name in used),
+            "all" if prior.value is not None else ", ".join(key for key, used in users.items() if name in used),
         ]
         for name, prior in fit.system.parameters.items()
     ]
@@ -198,8 +181,7 @@ def decision_tables(advice: Any, information: Any, frontier: Any) -> dict[str, T
         options["worth"] = _with_error(options.value, options.value_se)
         options["risk"] = _with_error(100 * options.risk, 100 * options.risk_se, "%")
         tables["options"] = _picked(
-            options,
-            {"rule": ("Rule", str)} | scores | {"risk": ("Risk", str), "shortfall": ("Not landed", percent)},
+            options, {"rule": ("Rule", str)} | scores | {"risk": ("Risk", str), "shortfall": ("Not landed", percent)}
         )
         matrix = advice.kobe()
         matrix = matrix.iloc[:, :: -(-matrix.shape[1] // _MOST_YEARS)]

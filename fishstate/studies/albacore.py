@@ -27,9 +27,7 @@ def run(seed: int) -> Reproduction:
     case = tomllib.loads((bundled("models") / "albacore-meyer-millar.toml").read_text(encoding="utf-8"))
     stock = read(bundled("models") / case["data"])
     announce("Sampling the posterior")
-    result = fit(
-        schaefer(), stock, "bayes", seed, priors=case["priors"], parameters=case["parameters"], draws=5000
-    )
+    result = fit(schaefer(), stock, "bayes", seed, priors=case["priors"], parameters=case["parameters"], draws=5000)
     draws = {**result.draws, "q": result.draws["q[cpue]"], "depletion_1990": result.draws["depletion"]}
     rows = []
     for name, published in _PUBLISHED_MEANS.items():

@@ -71,26 +71,18 @@ def assessed() -> Stock:
     table = np.genfromtxt(bundled("data") / "nea_cod.csv", delimiter=",", names=True)
     table = table[(table["year"] >= 1985) & (table["year"] <= 2001)]
     biomass = Index(table["year"], table["biomass_t"] / 1000, assessed=True)
-    return Stock(
-        table["year"], table["landings_t"] / 1000, {"assessment": biomass}, name="cod", units="1000 t"
-    )
+    return Stock(table["year"], table["landings_t"] / 1000, {"assessment": biomass}, name="cod", units="1000 t")
 
 
 def recover(paths: int, seed: int, **settings: Any) -> dict[str, float]:
     """The published KS estimator on independent histories of the linear fit, fished at a fixed rate."""
     model = replace(diffusion(), substeps=_SUBSTEPS) + Part(
-        parameters={
-            "r": Parameter((0.5, 4.0)),
-            "K": Parameter((1500, 5000)),
-            "process_sd": Parameter((0.05, 1.0)),
-        },
+        parameters={"r": Parameter((0.5, 4.0)), "K": Parameter((1500, 5000)), "process_sd": Parameter((0.05, 1.0))},
         equations={"growth": lambda growth, B: growth - _RATE * B},
     )
     truth = assume(model, diffusion_values("linear", **FITS["linear"]) | {"biomass": _START})
     # Paths come in antithetic pairs, so only one of each is kept.
-    outcome = project(
-        truth, ConstantCatch(0), sees="biomass", horizon=_POINTS, paths=2 * paths, seed=seed, record=True
-    )
+    outcome = project(truth, ConstantCatch(0), sees="biomass", horizon=_POINTS, paths=2 * paths, seed=seed, record=True)
     years = np.arange(_POINTS)
     series = {f"path{k}": Index(years, path) for k, path in enumerate(outcome.trajectories["biomass"][::2])}
     stock = Stock(years[:-1], np.zeros(_POINTS - 1), series, name="simulated cod")
@@ -120,21 +112,14 @@ def _rule_rows(optima: Mapping[str, Optimum]) -> Iterator[Row]:
 def _simulation_rows(linear: Optimum, seed: int) -> Iterator[Row]:
     """The linear fit's rule, reset monthly and run through the closed loop by Milstein steps."""
     biomass = np.linspace(0, 8000, 401)
-    fit, rule = (
-        published_fit("linear", step=1 / 12),
-        Grid({"biomass": biomass}, linear.catch(biomass)[0] / 12),
-    )
+    fit, rule = (published_fit("linear", step=1 / 12), Grid({"biomass": biomass}, linear.catch(biomass)[0] / 12))
     settings: dict[str, Any] = {"sees": "biomass", "seed": seed}
     outcome = project(fit, rule, economics(), horizon=160, paths=4096, **settings)
-    yield Row(
-        "linear.simulated_value_at_2000", None, outcome.value, outcome.value_se, "A check of the HJB value."
-    )
+    yield Row("linear.simulated_value_at_2000", None, outcome.value, outcome.value_se, "A check of the HJB value.")
     late = project(fit, rule, economics(), horizon=50, paths=2048, record=True, **settings)
     lost = 100 * (late.trajectories["biomass"][:, -1] < 100)
     note = "Depensation and noise together make extinction attracting, even under the best rule."
-    yield Row(
-        "linear.percent_under_100_after_50_years", None, lost.mean(), lost.std() / len(lost) ** 0.5, note
-    )
+    yield Row("linear.percent_under_100_after_50_years", None, lost.mean(), lost.std() / len(lost) ** 0.5, note)
 
 
 def _landings_rows(stock: Stock, optima: Mapping[str, Optimum]) -> Iterator[Row]:

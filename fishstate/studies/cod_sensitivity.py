@@ -67,12 +67,10 @@ _WELL_DETERMINED = {"cohort": (2, 3, 4, 5), "historical": (2, 3, 4), "simulated"
 PATHS, FRESH_PATHS = 4096, 16_384
 
 NOTES = (
-    "The published values come from 100 paths, with a standard error of 0.5 to 2. These come from fresh "
-    "paths.",
+    "The published values come from 100 paths, with a standard error of 0.5 to 2. These come from fresh paths.",
     "The historical model as printed (a = 0.89) is 9% to 13% above its published values. historical_fitted "
     "has a = 0.85, a figure that is not in the paper: it was chosen to match them.",
-    "Losses are those of the published rules in the cohort model. Those marked reoptimised use the rules "
-    "found here.",
+    "Losses are those of the published rules in the cohort model. Those marked reoptimised use the rules found here.",
     "The published gain of 16.1% and losses of 22.3% and 7.4% cannot all hold: the losses imply 19.2%.",
     "The reduction as printed (form A) is far from the published coefficients. Form B regresses s[t+1] − "
     "s[t] + H[t] instead; it comes close, but is a guess at what was done.",
@@ -86,9 +84,7 @@ def world(name: str) -> Fit:
         return assume(cohort(tonnes=1e6), RECRUITMENT)
     a, b, sd = AGGREGATES[name]
     start = {"initial_depletion": 2.0 / (-a / b), "initial_sd": 0.4}
-    return assume(
-        aggregate("additive"), {"r": a, "K": -a / b, "process_sd": sd, "floor": 0.1, "refuge": 0.1} | start
-    )
+    return assume(aggregate("additive"), {"r": a, "K": -a / b, "process_sd": sd, "floor": 0.1, "refuge": 0.1} | start)
 
 
 @dataclass
@@ -124,9 +120,7 @@ class Experiment:
         if published.capacity:
             rows.append(Row(f"{key}_capacity", published.capacity, found["capacity"], note=note))
         nodes = (4, 5, 6) if len(published.values) == 6 else _WELL_DETERMINED[family]
-        return rows + [
-            Row(f"{key}_theta_{i}", published.values[i - 1], found[f"values[{i - 1}]"]) for i in nodes
-        ]
+        return rows + [Row(f"{key}_theta_{i}", published.values[i - 1], found[f"values[{i - 1}]"]) for i in nodes]
 
     def crossed(self, reference: Outcome, losses: tuple[float, float], gain: float) -> list[Row]:
         announce(f"{self.economics} economics: each rule in the cohort model")
@@ -134,9 +128,7 @@ class Experiment:
         outcomes = {name: self.in_cohort(PUBLISHED[self.economics, name][0]) for name in printed}
         rows = [_loss(f"{self.economics}.{k}", printed[k], outcomes[k], reference) for k in printed]
         rows.append(
-            percent_row(
-                f"{self.economics}.simulated_gain", gain, outcomes["simulated"], outcomes["historical"]
-            )
+            percent_row(f"{self.economics}.simulated_gain", gain, outcomes["simulated"], outcomes["historical"])
         )
         return rows + [
             _loss(
@@ -149,9 +141,7 @@ class Experiment:
         ]
 
 
-def _loss(
-    key: str, published: float, scored: Policy | Outcome, best: Policy | Outcome, note: str = ""
-) -> Row:
+def _loss(key: str, published: float, scored: Policy | Outcome, best: Policy | Outcome, note: str = "") -> Row:
     return percent_row(f"{key}_loss", published, scored, best, note, sign=-1)
 
 
@@ -160,9 +150,7 @@ def _wrong_rules(variable: Experiment, reference: Outcome) -> list[Row]:
     announce("variable economics: constant-economics and proportional rules, with the best capacity")
     rows = []
     for name, loss in {"cohort": 93, "historical": 66, "simulated": 66}.items():
-        policy = variable.best(
-            "cohort", replace(PUBLISHED["constant", name][0], capacity=0.5), hold=["values"]
-        )
+        policy = variable.best("cohort", replace(PUBLISHED["constant", name][0], capacity=0.5), hold=["values"])
         rows.append(_loss(f"wrong_economics.{name}", loss, policy, reference))
         rows.append(Row(f"wrong_economics.{name}_capacity", 0.8, policy.rule.parameters["capacity"]))
     historical = variable.best("cohort", ConstantRate(0.28, capacity=0.5), hold=["rate"])
@@ -214,9 +202,7 @@ def _rules_figure(experiments: Mapping[str, Experiment]) -> Figure:
             published = PUBLISHED[economics, name][0]
             nodes = published.nodes["biomass"]
             ax.plot(nodes, published(biomass=nodes), "o", color=line.get_color(), fillstyle="none")
-        ax.set(
-            xlabel="Biomass (million t)", ylabel="Catch (million t)", title=f"{economics.title()} economics"
-        )
+        ax.set(xlabel="Biomass (million t)", ylabel="Catch (million t)", title=f"{economics.title()} economics")
     axes[0].legend(title="Model (circles: published)", frameon=False)
     return figure
 

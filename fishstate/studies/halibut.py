@@ -47,11 +47,7 @@ NOTES = (
     "The paper's likelihood leaves out the Jacobian of its simultaneous equations. That biases c3, e3 and h2 "
     "towards zero, however long the series.",
 )
-_STOCK_EQUATION = {
-    "s2": PUBLISHED["s2"],
-    "K": PUBLISHED["s1"] ** (1 / (1 - PUBLISHED["s2"])),
-    "process_sd": 0,
-}
+_STOCK_EQUATION = {"s2": PUBLISHED["s2"], "K": PUBLISHED["s1"] ** (1 / (1 - PUBLISHED["s2"])), "process_sd": 0}
 _RECOVERED = ("c2", "c3", "e3", "e4", "l4", "h2", "h3", "h4")
 _FILTERED_SETS, _FITTED_SETS, _LONG_SETS, _LONG_YEARS = 200, 30, 6, 376
 
@@ -87,9 +83,7 @@ def _rule_rows(tables: Mapping[str, np.ndarray]) -> Iterator[Row]:
     yield Row("endless_rule.slope", None, endless.slopes[0, 0])
     yield Row("endless_rule.intercept", None, endless.intercepts[0])
     yield Row("steady_state", 31_000, endless.steady_state[0], note="The printed rule settles at 31,159.")
-    yield Row(
-        "first_quota", 0, max(0, QUOTA_1982 + finite.intercepts[0]), note="The fishery closes at first."
-    )
+    yield Row("first_quota", 0, max(0, QUOTA_1982 + finite.intercepts[0]), note="The fishery closes at first.")
     cost, variance = endless.estimation_cost(), tables["predicted_sd"][tables["year"] == 1973].item() ** 2
     yield Row("cost_per_unit_variance", 0.129, cost, note="Not reproduced. This is for an endless horizon.")
     yield Row("cost_per_unit_variance_15_years", None, finite.estimation_cost())
@@ -134,9 +128,7 @@ def _filter_rows(seed: int) -> Iterator[Row]:
     errors = course["updated"] - [actual for _, actual in sets]
     covered = 100 * (abs(errors) < 1.96 * course["updated_sd"]).mean(axis=1)
     yield Row("synthetic.predicted_sd", 4800, np.median(course["predicted_sd"]))
-    yield Row(
-        "synthetic.updated_sd", 2630, np.median(course["updated_sd"]), note="The errors' sizes are a guess."
-    )
+    yield Row("synthetic.updated_sd", 2630, np.median(course["updated_sd"]), note="The errors' sizes are a guess.")
     yield Row("synthetic.rmse", None, np.sqrt(np.mean(errors**2)))
     yield Row("synthetic.coverage_percent", None, covered.mean(), covered.std() / len(covered) ** 0.5)
 

@@ -105,9 +105,7 @@ def _histories(years: int, count: int, rng: np.random.Generator) -> Simulation:
         )
 
 
-def synthetic_stocks(
-    count: int, seed: int = DEFAULT_SEED, years: int = YEARS
-) -> list[tuple[Stock, np.ndarray]]:
+def synthetic_stocks(count: int, seed: int = DEFAULT_SEED, years: int = YEARS) -> list[tuple[Stock, np.ndarray]]:
     """Data sets, each with its true stock by year. One where a series or the stock fell to zero is redrawn.
 
     A season may come out negative, and is left so: clipping it would change the model.
@@ -123,8 +121,7 @@ def synthetic_stocks(
         positive = np.all([series[name] > 0 for name in ("landings", "effort", "price")], axis=0)
         whole = np.isclose(series["catch"], series["landings"] + INCIDENTAL_CATCH)
         found += [
-            (histories.stock(int(k)), series["biomass"][k])
-            for k in np.flatnonzero((positive & whole).all(axis=1))
+            (histories.stock(int(k)), series["biomass"][k]) for k in np.flatnonzero((positive & whole).all(axis=1))
         ]
     return found[:count]
 

@@ -61,9 +61,7 @@ class Assessment:
     @property
     def warnings(self) -> list[str]:
         shared = set.intersection(*(set(fit.warnings) for fit in self.fits.values()))
-        found = [
-            w if w in shared else f"{method}: {w}" for method, fit in self.fits.items() for w in fit.warnings
-        ]
+        found = [w if w in shared else f"{method}: {w}" for method, fit in self.fits.items() for w in fit.warnings]
         own = {w for fit in self.fits.values() for w in fit.warnings}
         parts = (self.diagnosis, self.policy, self.advice, self.information, self.sensitivity, self.frontier)
         found += [w for part in parts if part is not None for w in part.warnings if w not in own]
@@ -82,11 +80,7 @@ class Assessment:
         return {"fits": fits, **records, "warnings": self.warnings}
 
     def tables(self) -> dict[str, pd.DataFrame]:
-        tables = {
-            "estimates": pd.concat(
-                {m: f.summary() for m, f in self.fits.items()}, names=["method", "quantity"]
-            )
-        }
+        tables = {"estimates": pd.concat({m: f.summary() for m, f in self.fits.items()}, names=["method", "quantity"])}
         if self.fit.stock is not None:
             tables["data"] = self.fit.stock.table()
         if self.fit.states and self.fit.system.has_biomass:
@@ -146,13 +140,9 @@ def assess(
     if main.system.has_biomass:
         _decide(result, case, seed)
     else:
-        refused["policy"] = (
-            f"{main.system.name} has no biomass that a catch acts on, so there is no quota to set."
-        )
+        refused["policy"] = f"{main.system.name} has no biomass that a catch acts on, so there is no quota to set."
     announce("Drawing the report")
-    drawn = decision_figures(
-        result.policy, result.advice, result.information, result.sensitivity, result.frontier
-    )
+    drawn = decision_figures(result.policy, result.advice, result.information, result.sensitivity, result.frontier)
     result.diagnosis, figures = reviewed()
     result.figures = figures | drawn
     return result

@@ -57,10 +57,7 @@ def _work(job: _Job, method: str, seed: int, whole: bool) -> tuple[dict[str, Any
 
     assessment = assess(job, method, seed)
     advice = assessment.advice and {"year": assessment.advice.year, "catch": assessment.advice.catch}
-    return fit_record(assessment.fit) | {
-        "advice": advice,
-        "warnings": assessment.warnings,
-    }, assessment.files()
+    return fit_record(assessment.fit) | {"advice": advice, "warnings": assessment.warnings}, assessment.files()
 
 
 def batch(
@@ -117,9 +114,7 @@ def batch(
         if isinstance(result, InputError):
             keep(name, {"error": str(result)}, {}, digest)
         elif isinstance(result, Exception):
-            keep(
-                name, {"error": f"{type(result).__name__}: {result}"}, {}
-            )  # No digest, so a rerun tries again.
+            keep(name, {"error": f"{type(result).__name__}: {result}"}, {})  # No digest, so a rerun tries again.
         else:
             keep(name, *result, digest)
     records = {name: records[name] for name in stocks}
@@ -146,23 +141,12 @@ def summary(records: Mapping[str, Mapping[str, Any]]) -> pd.DataFrame:
         row = {"converged": record.get("converged", False)}
         for quantity in (q for q in _STATUS if q in record.get("estimates", ())):
             found = record["estimates"][quantity]
-            row |= {
-                quantity: found["estimate"],
-                f"{quantity}_low": found["low"],
-                f"{quantity}_high": found["high"],
-            }
+            row |= {quantity: found["estimate"], f"{quantity}_low": found["low"], f"{quantity}_high": found["high"]}
         row |= {"quota": record["advice"]["catch"]} if record.get("advice") else {}
-        rows[name] = row | {
-            "error": record.get("error", ""),
-            "warnings": " ".join(record.get("warnings", ())),
-        }
+        rows[name] = row | {"error": record.get("error", ""), "warnings": " ".join(record.get("warnings", ()))}
     table = pd.DataFrame.from_dict(rows, orient="index").rename_axis("stock")
     last = ["error", "warnings"]
-    return (
-        table.drop(columns=last)
-        .join(table[last])
-        .assign(folder=[f"stocks/{file_stem(name)}" for name in rows])
-    )
+    return table.drop(columns=last).join(table[last]).assign(folder=[f"stocks/{file_stem(name)}" for name in rows])
 
 
 def _warnings(records: Mapping[str, Mapping[str, Any]]) -> list[str]:

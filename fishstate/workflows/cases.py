@@ -73,24 +73,18 @@ class Case:
         self.path, self._model, self._read = path, model, read
         self._kind = path.suffix.lower()
         self.file = (
-            read_case_file(path)
-            if self._kind == ".toml"
-            else CaseFile(data=None if self._kind == ".nc" else path.name)
+            read_case_file(path) if self._kind == ".toml" else CaseFile(data=None if self._kind == ".nc" else path.name)
         )
         self._folder = path.parent
         if self._kind == ".nc" and read:
-            raise InputError(
-                f"{path}: a saved fit carries its data, so --{next(iter(read))} has no use. Leave it out."
-            )
+            raise InputError(f"{path}: a saved fit carries its data, so --{next(iter(read))} has no use. Leave it out.")
         if self._kind == ".toml":
             self._check()
 
     def _check(self) -> None:
         for method in set(self.file.estimators) - set(METHODS):
             raise unknown("method", method, METHODS, f"{self.path}, [estimators]")
-        if self.file.priors and (
-            self.file.draws or self.file.data is None or "biomass" in self.file.parameters
-        ):
+        if self.file.priors and (self.file.draws or self.file.data is None or "biomass" in self.file.parameters):
             raise InputError(
                 f"{self.path}: with `draws`, a given `biomass` or no `data`, nothing is fitted, so [priors] would "
                 "have no effect. Remove them, or fit to data."
@@ -121,19 +115,13 @@ class Case:
         options = {key: value for key, value in self.file.read.model_dump().items() if value is not None}
         if join := options.get("join"):
             options["join"] = [self._folder / name for name in ([join] if isinstance(join, str) else join)]
-        return {k: v for k, v in options.items() if k in ("by", *readers.Keywords.__annotations__)} | dict(
-            self._read
-        )
+        return {k: v for k, v in options.items() if k in ("by", *readers.Keywords.__annotations__)} | dict(self._read)
 
     @property
     def inputs(self) -> list[Path]:
         """The files and folders that this case reads."""
         named = [self._folder / name for name in (self.file.data, self.file.draws, self.file.model) if name]
-        return [
-            self.path,
-            *named,
-            *map(Path, [*self.read_options.get("join", ()), *filter(None, [self._model])]),
-        ]
+        return [self.path, *named, *map(Path, [*self.read_options.get("join", ()), *filter(None, [self._model])])]
 
     @cached_property
     def saved(self) -> Fit | None:
@@ -148,9 +136,7 @@ class Case:
         data = self.file.data
         if data is None:
             return None
-        return readers.inspect(
-            self._folder / data if self._kind == ".toml" else self.path, **self.read_options
-        )
+        return readers.inspect(self._folder / data if self._kind == ".toml" else self.path, **self.read_options)
 
     def stocks(self) -> dict[str, Stock | InputError]:
         """Each stock of a many-stock table."""
@@ -188,9 +174,7 @@ class Case:
             stock = stock.between(table.first_year, table.last_year)
         for name in {*table.rename, *table.assessed} - {*stock.indices, *stock.covariates}:
             raise unknown("index or covariate", name, [*stock.indices, *stock.covariates])
-        indices = {
-            k: replace(i, assessed=i.assessed or k in table.assessed) for k, i in stock.indices.items()
-        }
+        indices = {k: replace(i, assessed=i.assessed or k in table.assessed) for k, i in stock.indices.items()}
         renamed: list[dict[str, Any]] = [
             {table.rename.get(k, k): v for k, v in series.items()} for series in (indices, stock.covariates)
         ]

@@ -33,9 +33,7 @@ def _client(scheduler: str | None, workers: int | None) -> Iterator[Any]:
         try:
             client = Client(scheduler, timeout=15, set_as_default=False)
         except (OSError, ValueError) as error:
-            raise InputError(
-                f"{scheduler}: no Dask scheduler answers ({error}). Check --scheduler."
-            ) from error
+            raise InputError(f"{scheduler}: no Dask scheduler answers ({error}). Check --scheduler.") from error
         yield stack.enter_context(client)
 
 

@@ -34,13 +34,9 @@ def _from_file(path: Path) -> Model:
         if inspect.isfunction(found.get("model")):
             found["model"] = found["model"]()
     except (Exception, SystemExit) as error:
-        lines = [
-            frame.lineno for frame in traceback.extract_tb(error.__traceback__) if frame.filename == str(path)
-        ]
+        lines = [frame.lineno for frame in traceback.extract_tb(error.__traceback__) if frame.filename == str(path)]
         line = lines[-1] if lines else getattr(error, "lineno", "?")
-        raise InputError(
-            f"{path}, line {line}: {type(error).__name__}: {error}. Correct the file."
-        ) from error
+        raise InputError(f"{path}, line {line}: {type(error).__name__}: {error}. Correct the file.") from error
     models = [value for value in found.values() if isinstance(value, Model)]
     model = found.get("model", models[0] if len(models) == 1 else None)
     if not isinstance(model, Model):

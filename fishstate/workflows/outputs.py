@@ -45,9 +45,7 @@ def to_csv(table: pd.DataFrame) -> bytes:
     """A table in which no cell can be taken for a spreadsheet's formula."""
 
     def inert(cell: Any) -> Any:
-        return (
-            f"'{cell}" if isinstance(cell, str) and cell.lstrip(" ").startswith(tuple("=+-@\t\r\n")) else cell
-        )
+        return f"'{cell}" if isinstance(cell, str) and cell.lstrip(" ").startswith(tuple("=+-@\t\r\n")) else cell
 
     named = any(table.index.names) or table.index.dtype.kind not in "iu"
     text = table.map(inert).rename(index=inert, columns=inert).to_csv(index=named, lineterminator="\n")
@@ -65,14 +63,11 @@ def check_outputs(outputs: Iterable[Path], inputs: Iterable[Path]) -> None:
     read = [path for path in inputs if path.exists()]
     for path in outputs:
         if path.is_dir():
-            raise InputError(
-                f"{path}: this is a folder, where a file would be written. Choose another --out."
-            )
+            raise InputError(f"{path}: this is a folder, where a file would be written. Choose another --out.")
         if blocked := next((parent for parent in path.parents if parent.is_file()), None):
             raise InputError(f"{blocked}: this is a file, where a folder is needed. Choose another --out.")
         if any(
-            (path.exists() and path.samefile(source))
-            or (source.is_dir() and path.parent.resolve() == source.resolve())
+            (path.exists() and path.samefile(source)) or (source.is_dir() and path.parent.resolve() == source.resolve())
             for source in read
         ):
             raise InputError(f"{path}: writing here would change an input. Choose another --out.")

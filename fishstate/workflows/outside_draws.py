@@ -33,9 +33,7 @@ def given_fit(
         if not (system.indices or "index_sd" in {*columns, *fixed} or "q" in system.parameters):
             columns.pop("q", None)  # No survey can be simulated.
         spare = [name for name in draws if name not in columns]
-        warnings = (
-            [f"{origin}: the columns {', '.join(spare)} are not used by {system.name}."] if spare else []
-        )
+        warnings = [f"{origin}: the columns {', '.join(spare)} are not used by {system.name}."] if spare else []
         if origin and system.has_biomass and not {"biomass", *system.states} & {*columns, *fixed}:
             raise InputError(f"{origin}: there is no column `biomass`. Add the present biomass of each draw.")
     if origin and not columns:

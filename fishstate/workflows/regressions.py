@@ -48,9 +48,7 @@ def rescale(stock: Stock, reference: str, degree: int = 1) -> Stock:
                 f"'{name}' hardly follows '{reference}' (correlation {link:.2f}), so rescaled it says little."
             )
         if (lost := index.years[fitted <= 0]).size:
-            warnings.append(
-                f"'{name}' is left out in {', '.join(map(str, lost))}, where it rescales to zero or less."
-            )
+            warnings.append(f"'{name}' is left out in {', '.join(map(str, lost))}, where it rescales to zero or less.")
         indices[name] = Index(index.time, fitted, assessed=True).where(fitted > 0)
     return replace(stock, indices=indices, warnings=tuple(warnings))
 
@@ -71,9 +69,7 @@ def fit_demand(landings: Any, prices: Any) -> Demand:
     landings, prices = np.asarray(landings, float), np.asarray(prices, float)
     known = np.isfinite(landings + prices) if landings.shape == prices.shape else np.zeros(0, bool)
     if known.sum() < _FEWEST or not np.ptp(landings[known]):
-        raise InputError(
-            f"a demand curve needs a price and differing landings in {_FEWEST} years or more. Add years."
-        )
+        raise InputError(f"a demand curve needs a price and differing landings in {_FEWEST} years or more. Add years.")
     scale = landings[known].mean()
     result = _robust(landings[known] / scale, prices[known], 1)
     (price, slope), (price_se, slope_se) = result.params / [1, -scale], result.bse / [1, scale]

@@ -41,9 +41,7 @@ def starter(case: Case, model: str | None, target: Path) -> str:
     """The text of a case file, to be saved as `target`, that reads the data just as `case` does."""
     reading = case.reading
     if reading is None or case.path.suffix.lower() == ".toml":
-        raise InputError(
-            f"{case.path}: `init` starts from a data file or folder. Copy a case file to change it."
-        )
+        raise InputError(f"{case.path}: `init` starts from a data file or folder. Copy a case file to change it.")
 
     def relative(path: str | Path) -> str:
         try:
@@ -58,9 +56,7 @@ def starter(case: Case, model: str | None, target: Path) -> str:
     priors = []
     for name, prior in case.system(case.stock).free.items():
         low, high = prior.quantile([0.025, 0.975]) if prior.family else (0, 1)
-        priors.append(
-            f"# {name if name.isidentifier() else _toml(name)} = {{ low = {low:.3g}, high = {high:.3g} }}"
-        )
+        priors.append(f"# {name if name.isidentifier() else _toml(name)} = {{ low = {low:.3g}, high = {high:.3g} }}")
     lines = [
         "# Run with `fishstate assess` and this file's name. Every key is optional; paths are relative to this file.",
         f"data = {_toml(relative(case.path))}",

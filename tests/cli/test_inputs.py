@@ -14,30 +14,19 @@ KNOWN = "[parameters]\nr = 0.4\nK = 1000\nprocess_sd = 0\nbiomass = 600\n"
 
 def test_check_gives_what_was_read(answer):
     found = answer("check", CASES / "blank_se.csv")
-    assert found["catch"]["year"] == list(range(1967, 1990)) and sum(
-        found["catch"]["value"]
-    ) == pytest.approx(558.5)
+    assert found["catch"]["year"] == list(range(1967, 1990)) and sum(found["catch"]["value"]) == pytest.approx(558.5)
     assert [len(values) for values in found["indices"]["cpue"].values()] == [23, 23, 23]
     assert any("1980" in warning for warning in found["warnings"])
 
 
-@pytest.mark.parametrize(
-    "arguments", [["--help"], ["check", str(CASES / "clean.csv")], ["check", "albacore"]]
-)
+@pytest.mark.parametrize("arguments", [["--help"], ["check", str(CASES / "clean.csv")], ["check", "albacore"]])
 def test_quick_commands_load_no_numerical_library(arguments):
     command = [sys.executable, "-X", "importtime", "-m", "fishstate", *arguments]
     loaded = {
         line.split("|")[-1].strip()
         for line in subprocess.run(command, capture_output=True, text=True, check=True).stderr.splitlines()
     }
-    assert "typer" in loaded and not loaded & {
-        "pandas",
-        "scipy",
-        "pytensor",
-        "xarray",
-        "llvmlite",
-        "matplotlib",
-    }
+    assert "typer" in loaded and not loaded & {"pandas", "scipy", "pytensor", "xarray", "llvmlite", "matplotlib"}
 
 
 @pytest.mark.parametrize(
@@ -56,14 +45,8 @@ def test_quick_commands_load_no_numerical_library(arguments):
         (["fit", CASES / "too_short.csv"], ["too_short", "at least 8"]),
         (["check", CASES / "misspelt_key.toml"], ["misspelt_key.toml", "'discount_rate'"]),
         (["check", CASES / "percent_rate.toml"], ["percent_rate.toml", "0.05"]),
-        (
-            ["check", CASES / "prior_in_wrong_units.toml"],
-            ["prior_in_wrong_units.toml", "K", "units of the catch"],
-        ),
-        (
-            ["fit", CASES / "prior_in_wrong_units.toml"],
-            ["prior_in_wrong_units.toml", "K", "units of the catch"],
-        ),
+        (["check", CASES / "prior_in_wrong_units.toml"], ["prior_in_wrong_units.toml", "K", "units of the catch"]),
+        (["fit", CASES / "prior_in_wrong_units.toml"], ["prior_in_wrong_units.toml", "K", "units of the catch"]),
         (["reproduce", "cod"], ["cod-sde"]),
     ],
 )
@@ -103,24 +86,16 @@ def test_a_faulty_case_file_is_refused(run, tmp_path, text, words):
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
 def test_a_case_file_saved_on_windows_reads_the_same(answer, tmp_path, encoding):
     (tmp_path / "case.toml").write_text(KNOWN, encoding, newline="\r\n")
-    assert answer("fit", tmp_path / "case.toml")["estimates"]["b_bmsy"]["estimate"] == pytest.approx(
-        1.2, rel=1e-5
-    )
+    assert answer("fit", tmp_path / "case.toml")["estimates"]["b_bmsy"]["estimate"] == pytest.approx(1.2, rel=1e-5)
 
 
 def test_a_model_file_runs_only_when_needed_and_cannot_spoil_the_json(answer, run, tmp_path):
-    text = (
-        Path("models/ricker.py").read_text()
-        + f"\nprint('ran')\nopen({str(tmp_path / 'ran')!r}, 'w').close()\n"
-    )
+    text = Path("models/ricker.py").read_text() + f"\nprint('ran')\nopen({str(tmp_path / 'ran')!r}, 'w').close()\n"
     (tmp_path / "mine.py").write_text(text)
     (tmp_path / "case.toml").write_text(f"data = '{CASES / 'clean.csv'}'\nmodel = 'mine.py'")
     answer("check", tmp_path / "case.toml")
     assert not (tmp_path / "ran").exists()
-    assert (
-        answer("fit", tmp_path / "case.toml", "--method", "ekf", "--out", tmp_path / "fit.nc")["model"]
-        == "mine"
-    )
+    assert answer("fit", tmp_path / "case.toml", "--method", "ekf", "--out", tmp_path / "fit.nc")["model"] == "mine"
     (tmp_path / "ran").unlink()
     assert answer("fit", tmp_path / "fit.nc")["method"] == "ekf" and not (tmp_path / "ran").exists()
 
@@ -129,20 +104,10 @@ def test_a_model_file_runs_only_when_needed_and_cannot_spoil_the_json(answer, ru
 
 
 def test_init_writes_a_case_that_reads_the_same_and_whose_priors_can_be_switched_on(run, answer, tmp_path):
-    options = [
-        CASES / "unplaced_columns.csv",
-        "--catch",
-        "catch",
-        "--catch",
-        "bycatch",
-        "--timing",
-        "cpue=0.5",
-    ]
+    options = [CASES / "unplaced_columns.csv", "--catch", "catch", "--catch", "bycatch", "--timing", "cpue=0.5"]
     run("init", *options, "--out", tmp_path / "case.toml")
     text = (tmp_path / "case.toml").read_text()
-    (tmp_path / "case.toml").write_text(
-        "\n".join(line[2:] if "low =" in line else line for line in text.splitlines())
-    )
+    (tmp_path / "case.toml").write_text("\n".join(line[2:] if "low =" in line else line for line in text.splitlines()))
     assert len(tomllib.loads((tmp_path / "case.toml").read_text())["priors"]) == 6
     direct, through = answer("check", *options), answer("check", tmp_path / "case.toml")
     assert (through["catch"], through["indices"]) == (direct["catch"], direct["indices"])
@@ -165,9 +130,7 @@ def test_no_input_is_overwritten(run, tmp_path):
 
 
 def test_a_fit_that_did_not_converge_is_written_with_status_three(answer, tmp_path):
-    (tmp_path / "case.toml").write_text(
-        f"data = '{CASES / 'clean.csv'}'\n[estimators.bayes]\ndraws = 20\nattempts = 1"
-    )
+    (tmp_path / "case.toml").write_text(f"data = '{CASES / 'clean.csv'}'\n[estimators.bayes]\ndraws = 20\nattempts = 1")
     found = answer("fit", tmp_path / "case.toml", "--out", tmp_path / "fit.nc", status=3)
     assert found["converged"] is False and not fs.load(tmp_path / "fit.nc").converged
 

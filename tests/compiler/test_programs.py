@@ -92,9 +92,7 @@ def test_gradients_pass_through_kept_values_reversed_loops_and_lane_means(lanes)
     program.objective = third.close(0.7 * third.carry + again * kept + x**2)
     rng = np.random.default_rng(1)
     bound, point = program.bind(5, noise=rng.normal(size=(8, 5, 1))), rng.normal(size=7)
-    np.testing.assert_allclose(
-        bound.value_and_gradient(point)[1], finite_differences(bound, point), atol=1e-8
-    )
+    np.testing.assert_allclose(bound.value_and_gradient(point)[1], finite_differences(bound, point), atol=1e-8)
 
 
 def test_vector_exp_and_log_match_the_c_library():

@@ -26,10 +26,7 @@ def with_step(step, **fields):
         (with_step(lambda a: a, equations={"a": lambda b: b, "b": lambda a: a}), "a -> b -> a"),
         (with_step(lambda B: B, equations={"biomass": lambda B: B}), "no step uses `catch`"),
         (with_step(lambda B, catch: B - catch, shocks=["r"]), "'r' has two meanings"),
-        (
-            with_step(lambda B, catch: B - catch, shocks=["e"], equations={"biomass": lambda B, e: B + e}),
-            "uses e",
-        ),
+        (with_step(lambda B, catch: B - catch, shocks=["e"], equations={"biomass": lambda B, e: B + e}), "uses e"),
         (with_step(None), "either a step, or a drift"),
         (fs.Model(), "no states"),
     ],
@@ -89,11 +86,7 @@ def test_simulated_data_have_the_declared_noise():
     years = np.arange(2000, 2010)
     like = fs.Stock(years, np.full(10, 50.0), {"a": fs.Index(years, np.ones(10), se=np.full(10, 0.4))})
     values = {"r": 0.4, "K": 1000, "process_sd": 0.1, "initial_depletion": 0.8, "q[a]": 2, "index_sd[a]": 0.3}
-    series = simulate_like(
-        fs.models.schaefer().bind(like), like, values, np.random.default_rng(0), 4000
-    ).series
+    series = simulate_like(fs.models.schaefer().bind(like), like, values, np.random.default_rng(0), 4000).series
     b = series["B"]
-    assert np.log(b[:, 1:] / (b + 0.4 * b * (1 - b / 1000) - 50)[:, :-1]).std() == pytest.approx(
-        0.1, rel=0.02
-    )
+    assert np.log(b[:, 1:] / (b + 0.4 * b * (1 - b / 1000) - 50)[:, :-1]).std() == pytest.approx(0.1, rel=0.02)
     assert np.log(series["index:a"] / (2 * b))[:, :-1].std() == pytest.approx(0.5, rel=0.02)

@@ -28,10 +28,7 @@ def test_an_interval_holds_95_percent(bounds):
         ({"dist": "HalfNormal", "sigma": 0.2}, stats.halfnorm(scale=0.2).ppf),
         ({"dist": "HalfCauchy", "beta": 0.2}, stats.halfcauchy(scale=0.2).ppf),
         ({"dist": "Normal", "mu": 1, "sigma": 2}, stats.truncnorm(-0.5, np.inf, 1, 2).ppf),
-        (
-            {"dist": "TruncatedNormal", "mu": 1, "sigma": 2, "lower": 2},
-            stats.truncnorm(0.5, np.inf, 1, 2).ppf,
-        ),
+        ({"dist": "TruncatedNormal", "mu": 1, "sigma": 2, "lower": 2}, stats.truncnorm(0.5, np.inf, 1, 2).ppf),
         ({"dist": "Triangular", "lower": 1, "c": 2, "upper": 5}, stats.triang(0.25, 1, 4).ppf),
         ({"dist": "Weibull", "alpha": 2, "beta": 3}, stats.weibull_min(2, scale=3).ppf),
         (

@@ -21,9 +21,7 @@ def assert_same(loaded, fit):
         assert getattr(loaded, name) == getattr(fit, name)
 
 
-@pytest.mark.parametrize(
-    "name", ["albacore-meyer-millar", "cod", "hake-two-stage", "cod-recruitment", "cod-cohort"]
-)
+@pytest.mark.parametrize("name", ["albacore-meyer-millar", "cod", "hake-two-stage", "cod-recruitment", "cod-cohort"])
 def test_a_fit_returns_whole(name, tmp_path):
     fit = fs.case(name).fit("ekf", draws=20)
     fit.save(tmp_path / "fit.nc")
@@ -32,9 +30,7 @@ def test_a_fit_returns_whole(name, tmp_path):
 
 def test_any_text_can_name_an_index(albacore, tmp_path):
     names = ["=1+1 <b>cpue</b>", "a/b [c]:é\\"]
-    fit = fs.fit(
-        fs.models.schaefer(), replace(albacore, indices=dict.fromkeys(names, albacore.indices["cpue"])), "ekf"
-    )
+    fit = fs.fit(fs.models.schaefer(), replace(albacore, indices=dict.fromkeys(names, albacore.indices["cpue"])), "ekf")
     fit.save(tmp_path / "fit.nc")
     assert_same(fs.load(tmp_path / "fit.nc"), fit)
 

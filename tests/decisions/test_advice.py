@@ -13,9 +13,7 @@ QUICK = {"paths": 1000, "test_paths": 2000}
 
 @pytest.fixture(scope="module")
 def advice(albacore_ekf):
-    return advise(
-        albacore_ekf, optimise(albacore_ekf, **QUICK), rules={"mine": ConstantRate(0.1)}, paths=2000
-    )
+    return advise(albacore_ekf, optimise(albacore_ekf, **QUICK), rules={"mine": ConstantRate(0.1)}, paths=2000)
 
 
 def test_the_options_start_with_the_catches_that_define_them(advice, albacore_ekf):
@@ -93,8 +91,6 @@ def test_along_the_frontier_safety_and_steadiness_cost_value():
     found = frontier(fit, optimise(fit, max_risk=1, limit=0.5, **QUICK), max_changes=[0.3, 0.1])
     json.dumps(found.to_dict(), allow_nan=False)
     risks, changes = (found.table().query(f"varied == '{name}'") for name in ("max_risk", "max_change"))
-    assert (
-        len(risks) >= 4 and risks["risk"].is_monotonic_decreasing and risks["value"].is_monotonic_decreasing
-    )
+    assert len(risks) >= 4 and risks["risk"].is_monotonic_decreasing and risks["value"].is_monotonic_decreasing
     assert changes["value"].is_monotonic_decreasing and (changes["variability"] <= changes["setting"]).all()
     assert "costs" in found.sentences()[0]

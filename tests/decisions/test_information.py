@@ -35,9 +35,7 @@ def test_evpi_and_evppi_match_enumeration(kind):
 
     found = value_of_information(known(r=r, K=K, biomass=start, process_sd=0), rule=kind, max_risk=1)
     expected = exact(r + K), exact(r), exact(K)
-    assert (found.evpi.value, found.evppi["r"].value, found.evppi["K"].value) == pytest.approx(
-        expected, abs=0.15
-    )
+    assert (found.evpi.value, found.evppi["r"].value, found.evppi["K"].value) == pytest.approx(expected, abs=0.15)
     assert exact(np.arange(6)) > expected[0] + 0.5 or kind == "escapement"
     assert found.evpi.percent == pytest.approx(100 * expected[0] / values.mean(axis=1).max(), abs=0.02)
     assert found.survey is None and found.forecast.value == pytest.approx(0, abs=0.15)
@@ -52,9 +50,7 @@ def test_identical_parameters_are_worth_nothing_however_unsure_the_stock(size):
 
 def test_a_parameter_that_matters_to_nothing_earns_no_credit_for_the_present_stock():
     rng = np.random.default_rng(1)
-    fit = known(
-        initial_depletion=rng.uniform(0.5, 1, 1000), biomass=rng.uniform(200, 900, 1000), index_sd=0.3
-    )
+    fit = known(initial_depletion=rng.uniform(0.5, 1, 1000), biomass=rng.uniform(200, 900, 1000), index_sd=0.3)
     found = value_of_information(fit, forecast=False, **QUICK)
     assert found.evpi.percent < 0.05 and found.evppi["initial_depletion"].percent < 0.05
     assert found.survey["exact"].percent > 2
@@ -82,9 +78,7 @@ def test_a_more_skilful_forecast_is_worth_more_and_a_useless_one_nothing():
     assert found[2].response["forecasts"][0]["shift"] < 0
     rule, forecasts = replace(policy.rule, shift={"w": 0}), {"w": Forecast("eps", 0)}
     direct = optimise(fit, rule=rule, forecasts=forecasts, **QUICK).outcome.gain(policy.outcome)
-    assert found[2].forecast.value == pytest.approx(
-        direct.value, abs=3 * np.hypot(direct.se, found[2].forecast.se)
-    )
+    assert found[2].forecast.value == pytest.approx(direct.value, abs=3 * np.hypot(direct.se, found[2].forecast.se))
 
 
 def test_information_is_valued_at_the_same_risk():
@@ -96,9 +90,7 @@ def test_information_is_valued_at_the_same_risk():
 
 def test_the_result_is_strict_json_and_reads_as_text(information):
     record = json.loads(json.dumps(information.to_dict(), allow_nan=False))
-    assert {"value", "se", "percent"} <= set(record["evpi"]) & set(record["evppi"]["r"]) & set(
-        record["forecast"]
-    )
+    assert {"value", "se", "percent"} <= set(record["evpi"]) & set(record["evppi"]["r"]) & set(record["forecast"])
     assert "Knowing every parameter" in repr(information) and "<table" in information._repr_html_()
     with pytest.raises(fs.InputError, match="unknown parameter 'R'"):
         value_of_information(sample(), groups={"growth": ["R"]})
@@ -124,10 +116,7 @@ def test_evpi_and_evppi_match_nested_monte_carlo_on_a_real_posterior(albacore_ba
     def regret(chosen, seed):
         part = part_of(fit, chosen)
         informed = optimise(part, rule="escapement", paths=512, test_paths=512, seed=seed, **settings)
-        return (
-            informed.value
-            - project(part, Escapement(policy.rule.level), paths=512, seed=seed, **settings).value
-        )
+        return informed.value - project(part, Escapement(policy.rule.level), paths=512, seed=seed, **settings).value
 
     # A rule that sees biomass has no use for knowing the present stock beforehand.
     chosen = np.random.default_rng(0).choice(fit.size, 300, replace=False)

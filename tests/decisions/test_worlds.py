@@ -10,11 +10,7 @@ from tests.policy.stocks import by_hand, known, sample
 
 
 def test_losses_and_the_weighted_rule_match_brute_force():
-    r, weights, rates = (
-        np.array([0.2, 0.4, 0.7]),
-        np.array([0.6, 0.3, 0.1]),
-        np.linspace(0, 1, 20001)[:, None],
-    )
+    r, weights, rates = (np.array([0.2, 0.4, 0.7]), np.array([0.6, 0.3, 0.1]), np.linspace(0, 1, 20001)[:, None])
     values = by_hand(lambda b: rates * b, r, 1000, 500.0)
     losses = 100 * (1 - values / values.max(axis=0))
     fits = {f"r = {one}": known(r=one, process_sd=0) for one in r}
@@ -32,20 +28,14 @@ def test_worlds_can_differ_in_their_economics():
         by_hand(lambda b: b - levels, 0.4, 1000, 500.0, lambda c, b, k=k: (1 - k / b) * c) for k in (0, 300)
     )
     found = sensitivity([fit, fit], policies, paths=4)
-    assert found.loss_percent[0, 1] == pytest.approx(
-        100 * (1 - costly[free.argmax()] / costly.max()), abs=0.05
-    )
+    assert found.loss_percent[0, 1] == pytest.approx(100 * (1 - costly[free.argmax()] / costly.max()), abs=0.05)
     assert len(set(found.labels)) == 2
 
 
 def test_a_rule_carries_to_another_scale_through_the_survey():
     # The same yield from twice the stock. Read in tonnes, its biomass would seem huge to the first rule.
-    fits = [
-        known(r=0.4 / k, K=1000 * k, biomass=450 * k, q=1 / k, index_sd=0.1, process_sd=0.05) for k in (1, 2)
-    ]
-    surveyed, told = (
-        sensitivity(fits, rule="linear", sees=sees, paths=1000) for sees in ("survey", "biomass")
-    )
+    fits = [known(r=0.4 / k, K=1000 * k, biomass=450 * k, q=1 / k, index_sd=0.1, process_sd=0.05) for k in (1, 2)]
+    surveyed, told = (sensitivity(fits, rule="linear", sees=sees, paths=1000) for sees in ("survey", "biomass"))
     assert surveyed.loss_percent.max() < 5 and told.loss_percent.max() > 20
 
 
@@ -72,9 +62,7 @@ def test_a_rule_that_gains_by_breaking_the_limit_is_marked_and_not_chosen():
 def test_worlds_that_cannot_be_compared_are_refused():
     years = np.arange(2000, 2010)
     values = {"r": 0.4, "K": 1000, "process_sd": 0.1, "biomass": 500, "index_sd": 0.2}
-    stocks = (
-        fs.Stock(years, np.ones(10), {name: fs.Index(years, np.ones(10))}) for name in ("trawl", "cpue")
-    )
+    stocks = (fs.Stock(years, np.ones(10), {name: fs.Index(years, np.ones(10))}) for name in ("trawl", "cpue"))
     fits = [fs.assume(fs.models.schaefer(), values, stock) for stock in stocks]
     for arguments, options, message in (
         (fits, {"rule": "constant-rate"}, "surveys of the same name"),

@@ -12,9 +12,7 @@ TRUTH = {"r": 0.4, "K": 1000, "process_sd": 0.05, "initial_depletion": 0.9, "ind
 def sound(seed=1, years=40, history="rebuilt", indices=("a",), model=None, **truth):
     span = np.arange(1981, 1981 + years)
     like = fs.Stock(span, np.full(years, 100), {name: fs.Index(span, np.ones(years)) for name in indices})
-    return fs.simulate(
-        model or fs.models.schaefer(), TRUTH | truth, history=history, seed=seed, like=like
-    ).stock
+    return fs.simulate(model or fs.models.schaefer(), TRUTH | truth, history=history, seed=seed, like=like).stock
 
 
 def distorted(stock, log_factors, name="a"):

@@ -20,9 +20,7 @@ def test_the_true_model_wins():
 
 
 def test_a_needless_parameter_does_not_pay():
-    gains = [
-        fs.compare(both(sound(seed))).score.pipe(lambda s: s["break"] - s["steady"]) for seed in range(6)
-    ]
+    gains = [fs.compare(both(sound(seed))).score.pipe(lambda s: s["break"] - s["steady"]) for seed in range(6)]
     assert np.median(gains) < 0
 
 
@@ -44,10 +42,6 @@ def test_a_parameter_that_the_prior_decides_counts_for_less(albacore_ekf, albaco
 def test_only_fits_of_the_same_data_compare(albacore_ekf):
     shorter = fs.fit(SCHAEFER, albacore_ekf.stock.between(last=1988), "ekf")
     given = fs.assume(SCHAEFER, {"r": 0.4, "K": 1, "process_sd": 0, "biomass": 0.5})
-    for fits, reason in (
-        ([albacore_ekf, shorter], "different"),
-        ([albacore_ekf, given], "given"),
-        ([], "list"),
-    ):
+    for fits, reason in (([albacore_ekf, shorter], "different"), ([albacore_ekf, given], "given"), ([], "list")):
         with pytest.raises(fs.InputError, match=reason):
             fs.compare(fits)

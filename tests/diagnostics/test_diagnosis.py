@@ -41,30 +41,22 @@ def test_mohns_rho_by_hand(diagnosis, refits):
     rho = np.mean([peel.best["b_bmsy"] / status[year + 1] - 1 for year, peel in refits.items()])
     retro = strict_json(diagnosis)["retro"]
     assert retro["mohn_rho"] == pytest.approx(rho, abs=1e-3)
-    assert [(p["last_year"], p["converged"]) for p in retro["peels"]] == [
-        (y, True) for y in range(1988, 1983, -1)
-    ]
+    assert [(p["last_year"], p["converged"]) for p in retro["peels"]] == [(y, True) for y in range(1988, 1983, -1)]
 
 
 def test_mase_by_hand(diagnosis, refits):
     index = diagnosis.fit.stock.indices["cpue"]
     seen = dict(zip(index.years, np.log(index.value), strict=True))
-    errors = [
-        seen[year + 1] - np.log(peel.best["q[cpue]"] * peel.best["biomass"]) for year, peel in refits.items()
-    ]
+    errors = [seen[year + 1] - np.log(peel.best["q[cpue]"] * peel.best["biomass"]) for year, peel in refits.items()]
     naive = [seen[year + 1] - seen[year] for year in refits]
     # The forecast is the median over draws, which is near the optimum's but not the same.
-    assert diagnosis.tables["mase"].mase.item() == pytest.approx(
-        np.abs(errors).mean() / np.abs(naive).mean(), rel=0.1
-    )
+    assert diagnosis.tables["mase"].mase.item() == pytest.approx(np.abs(errors).mean() / np.abs(naive).mean(), rel=0.1)
 
 
 def test_it_repeats_pickles_and_ignores_units(diagnosis):
     stock = diagnosis.fit.stock
     index = stock.indices["cpue"]
-    rescaled = replace(
-        stock, catch=stock.catch * 1000, indices={"cpue": replace(index, value=index.value / 50)}
-    )
+    rescaled = replace(stock, catch=stock.catch * 1000, indices={"cpue": replace(index, value=index.value / 50)})
     other = fs.diagnose(fs.fit(SCHAEFER, rescaled, "ekf"), thorough=True)
     for name in ("residual_tests", "mohn_rho", "mase", "posterior_predictive"):
         pd.testing.assert_frame_equal(other.tables[name], diagnosis.tables[name], atol=2e-3)
@@ -83,9 +75,7 @@ def test_the_particle_filter_agrees_with_the_kalman_filter():
 def test_residuals_under_heavy_tails_are_standard_normal_at_the_truth():
     model = SCHAEFER + fs.parts.heavy_tails(degrees=3)
     truth = fs.simulate(model, {"r": 0.4, "K": 1000, "process_sd": 0.05, "index_sd": 0.2}, years=400).truth
-    residuals = one_step.one_step(truth.system, truth.stock, {}, np.random.default_rng(1)).residuals["index"][
-        :-1
-    ]
+    residuals = one_step.one_step(truth.system, truth.stock, {}, np.random.default_rng(1)).residuals["index"][:-1]
     assert stats.kstest(residuals, "norm").pvalue > 0.01 and residuals.std() == pytest.approx(1, abs=0.1)
 
 
@@ -119,9 +109,10 @@ def test_peels_cut_by_year_and_drop_an_empty_index():
     indices = {"early": early.where(early.years <= 2019), HOSTILE: late.where(late.years >= 2018)}
     diagnosis = fs.diagnose(fs.fit(SCHAEFER, replace(stock, indices=indices), "ekf"), peels=4)
     assert diagnosis.tables["peels"].converged.all()
-    assert [
-        year for year in range(2016, 2020) if f"peel to {year}: It has no" in str(diagnosis.warnings)
-    ] == [2016, 2017]
+    assert [year for year in range(2016, 2020) if f"peel to {year}: It has no" in str(diagnosis.warnings)] == [
+        2016,
+        2017,
+    ]
     assert diagnosis.tables["hindcast"].groupby("series").year.apply(list).to_dict() == {
         "early": [2017, 2018, 2019],
         HOSTILE: [2019, 2020],
@@ -159,24 +150,16 @@ def test_every_check_is_run_or_says_why_not(kind, diagnosis):
     found = fs.diagnose(fit_of(kind), peels=2)
     names = [check.name for check in found.checks] + list(found.skipped)
     assert sorted(names) == sorted([check.name for check in diagnosis.checks] + list(diagnosis.skipped))
-    assert (
-        (strict_json(found)["retro"]["peels_used"] > 0)
-        == ("given" not in kind)
-        == ("hindcast" not in found.skipped)
-    )
+    assert (strict_json(found)["retro"]["peels_used"] > 0) == ("given" not in kind) == ("hindcast" not in found.skipped)
 
 
 @pytest.mark.slow
 def test_quick_peels_agree_with_thorough_ones(albacore_bayes):
-    quick, thorough = (
-        fs.diagnose(albacore_bayes, peels=3, thorough=t).to_dict()["retro"] for t in (False, True)
-    )
+    quick, thorough = (fs.diagnose(albacore_bayes, peels=3, thorough=t).to_dict()["retro"] for t in (False, True))
     assert quick["peels_used"] == 3 and quick["mohn_rho"] == pytest.approx(thorough["mohn_rho"], abs=0.04)
 
 
-@pytest.mark.parametrize(
-    "options", [{"peels": -1}, {"peels": 2.5}, {"level": 5}, {"others": ["ekf"]}, {"seed": -1}]
-)
+@pytest.mark.parametrize("options", [{"peels": -1}, {"peels": 2.5}, {"level": 5}, {"others": ["ekf"]}, {"seed": -1}])
 def test_bad_arguments_are_refused(albacore_ekf, options):
     with pytest.raises(fs.InputError):
         fs.diagnose(albacore_ekf, **options)

@@ -23,9 +23,7 @@ def test_a_sound_stock_passes_everything(indices):
 
 
 def test_a_wrong_fixed_catchability_is_a_bias():
-    assert "residual bias" in failures(
-        sound(), parameters={"q": 0.5, "K": 1000, "r": 0.4, "process_sd": 0.02}
-    )
+    assert "residual bias" in failures(sound(), parameters={"q": 0.5, "K": 1000, "r": 0.4, "process_sd": 0.02})
 
 
 def test_a_cycle_in_one_index_is_autocorrelation_and_runs():
@@ -92,16 +90,12 @@ def test_estimators_that_disagree():
     same, other = (fs.fit(SCHAEFER, sound(K=K), "ekf") for K in (1000, 2000))
 
     def verdict(*others):
-        return {c.name: c.passed for c in fs.diagnose(fit, others, peels=0).checks}.get(
-            "agreement of estimators"
-        )
+        return {c.name: c.passed for c in fs.diagnose(fit, others, peels=0).checks}.get("agreement of estimators")
 
     assert (verdict(same), verdict(other), verdict(replace(other, converged=False))) == (True, False, None)
 
 
 @pytest.mark.parametrize(("shape", "passed"), [(2, True), (60, False)])
 def test_a_lopsided_production_curve(shape, passed):
-    known = fs.assume(
-        fs.models.pella_tomlinson(), {"r": 0.4, "K": 1, "shape": shape, "process_sd": 0, "biomass": 0.5}
-    )
+    known = fs.assume(fs.models.pella_tomlinson(), {"r": 0.4, "K": 1, "shape": shape, "process_sd": 0, "biomass": 0.5})
     assert [(c.name, c.passed) for c in fs.diagnose(known).checks] == [("production curve", passed)]

@@ -23,12 +23,8 @@ def linear_model():
         },
         shocks=["e", "f"],
         states={
-            "x": fs.State(
-                lambda e: 1 + 2 * e, lambda x, y, a, b, sd, e: a * x + b * y + sd * e, support="real"
-            ),
-            "y": fs.State(
-                lambda f: f, lambda x, y, e, f: 0.5 * x + 0.2 * y + 0.1 * e + 0.3 * f, support="real"
-            ),
+            "x": fs.State(lambda e: 1 + 2 * e, lambda x, y, a, b, sd, e: a * x + b * y + sd * e, support="real"),
+            "y": fs.State(lambda f: f, lambda x, y, e, f: 0.5 * x + 0.2 * y + 0.1 * e + 0.3 * f, support="real"),
         },
         observations={
             "first": fs.Observation(lambda x: x, lambda error: error),
@@ -41,10 +37,7 @@ def linear_stock(seed=0):
     """Series with single gaps, and a year in which neither was seen."""
     rng = np.random.default_rng(seed)
     seen = exact(np.zeros((len(YEARS) + 1, 2)), **TRUTH).ssm.simulate(
-        len(YEARS) + 1,
-        rng.normal(size=(31, 2)) * [0.4, 0.6],
-        rng.multivariate_normal([0, 0], _noise(0.5), 31),
-        [1, 0],
+        len(YEARS) + 1, rng.normal(size=(31, 2)) * [0.4, 0.6], rng.multivariate_normal([0, 0], _noise(0.5), 31), [1, 0]
     )[0]
     seen[[0, 4, 11, 12], 0] = seen[[7, 12, 30], 1] = np.nan
     return fs.Stock(YEARS, np.zeros(len(YEARS)), covariates={"first": seen[:, 0], "second": seen[:, 1]}), seen

@@ -25,9 +25,7 @@ def test_msy_overlaps_spicts(name, method):
 @pytest.mark.parametrize("method", METHODS)
 def test_units_change_no_status(albacore, method):
     index = albacore.indices["cpue"]
-    other = replace(
-        albacore, catch=albacore.catch * 1000, indices={"cpue": replace(index, value=index.value / 37)}
-    )
+    other = replace(albacore, catch=albacore.catch * 1000, indices={"cpue": replace(index, value=index.value / 37)})
     first, second = (fs.fit(fs.models.schaefer(), stock, method).estimates() for stock in (albacore, other))
     for name, factor in {"b_bmsy": 1, "f_fmsy": 1, "fmsy": 1, "msy": 1000}.items():
         assert second[name]["estimate"] == pytest.approx(first[name]["estimate"] * factor, rel=1e-3)

@@ -27,11 +27,7 @@ def test_a_linear_posterior_equals_quadrature_of_the_exact_likelihood():
         * stats.gamma.pdf(sd.flat, 3, scale=1 / 4)
     )
     last = np.array([f.filtered_state[0, -1] for f in filters])
-    for draws, grid in (
-        (fit.draws["a"], a.flat),
-        (fit.draws["sd"], sd.flat),
-        (fit.states["x"][..., -1], last),
-    ):
+    for draws, grid in ((fit.draws["a"], a.flat), (fit.draws["sd"], sd.flat), (fit.states["x"][..., -1], last)):
         assert draws.mean() == pytest.approx(np.average(grid, weights=weight), abs=0.06 * draws.std())
     assert fit.draws["sd"].std() == pytest.approx(np.sqrt(np.cov(sd.flat, aweights=weight)), rel=0.06)
 
@@ -89,9 +85,7 @@ def test_an_extended_pymc_model_is_sampled_into_a_fit(albacore, albacore_bayes):
     present = albacore_bayes.draws["biomass"]
     weights = stats.norm.pdf(np.log(150), np.log(present), 0.2)
     assert fit.converged
-    assert fit.draws["log_present"].mean() == pytest.approx(
-        np.average(np.log(present), weights=weights), abs=0.025
-    )
+    assert fit.draws["log_present"].mean() == pytest.approx(np.average(np.log(present), weights=weights), abs=0.025)
 
 
 def test_rhat_and_ess_equal_arvizs():
@@ -108,9 +102,7 @@ def test_rhat_and_ess_equal_arvizs():
 
 def test_a_run_repeats_on_any_number_of_cores(albacore, albacore_bayes, monkeypatch):
     monkeypatch.setenv("FISHSTATE_THREADS", "1")
-    np.testing.assert_array_equal(
-        fs.fit(fs.models.schaefer(), albacore).draws["K"], albacore_bayes.draws["K"]
-    )
+    np.testing.assert_array_equal(fs.fit(fs.models.schaefer(), albacore).draws["K"], albacore_bayes.draws["K"])
 
 
 def test_it_samples_on_until_it_passes_and_says_if_it_cannot(albacore):

@@ -26,9 +26,7 @@ def test_the_filter_equals_statsmodels_with_gaps(linear):
         mean, sd = ours.updated[name]
         np.testing.assert_allclose(mean[0], theirs.filtered_state[i], rtol=0, atol=1e-8)
         np.testing.assert_allclose(sd[0] ** 2, theirs.filtered_state_cov[i, i], rtol=0, atol=1e-8)
-        np.testing.assert_allclose(
-            ours.predicted[name][0][0], theirs.predicted_state[i, :-1], rtol=0, atol=1e-8
-        )
+        np.testing.assert_allclose(ours.predicted[name][0][0], theirs.predicted_state[i, :-1], rtol=0, atol=1e-8)
 
 
 def test_the_smoother_and_its_draws_equal_statsmodels(linear):
@@ -66,18 +64,11 @@ def test_the_gradient_agrees_with_finite_differences(case):
     point = likelihood.box.centre + 0.1 * likelihood.box.spread
     steps = np.diag(1e-6 * likelihood.box.spread)
     slopes = [(likelihood.criterion(point + h)[0] - likelihood.criterion(point - h)[0]) / 2e-6 for h in steps]
-    np.testing.assert_allclose(
-        likelihood.criterion(point)[1] * likelihood.box.spread, slopes, rtol=1e-4, atol=1e-4
-    )
+    np.testing.assert_allclose(likelihood.criterion(point)[1] * likelihood.box.spread, slopes, rtol=1e-4, atol=1e-4)
 
 
 def test_only_penalised_and_stated_priors_count(albacore, albacore_ekf):
-    assert set(albacore_ekf.diagnostics["penalties"]) == {
-        "process_sd",
-        "initial_depletion",
-        "index_sd[cpue]",
-        "catch",
-    }
+    assert set(albacore_ekf.diagnostics["penalties"]) == {"process_sd", "initial_depletion", "index_sd[cpue]", "catch"}
     model = fs.models.schaefer()
     moved = replace(model, parameters={**model.parameters, "r": fs.Parameter((0.5, 3))})
     assert fs.fit(moved, albacore, "ekf").best["r"] == pytest.approx(albacore_ekf.best["r"], rel=1e-3)
@@ -94,9 +85,7 @@ def test_a_parameter_that_the_data_cannot_see_is_called_singular(albacore):
 
 def test_an_estimate_on_a_bound_is_said_plainly(albacore):
     model = fs.models.schaefer()
-    fit = fs.fit(
-        replace(model, parameters={**model.parameters, "r": fs.Parameter((0.02, 0.04))}), albacore, "ekf"
-    )
+    fit = fs.fit(replace(model, parameters={**model.parameters, "r": fs.Parameter((0.02, 0.04))}), albacore, "ekf")
     assert not fit.converged
     assert any("r is on the upper bound" in warning for warning in fit.warnings)
 
@@ -116,9 +105,7 @@ def test_an_autumn_survey_is_compared_with_the_autumn_stock():
 def test_a_diffusion_is_filtered_by_its_moment_equations():
     model = fs.Model(
         parameters={"rate": fs.Parameter((0.1, 2))},
-        states={
-            "x": fs.State(lambda: 3.0, drift=lambda x, rate: -rate * x, diffusion=lambda: 0.4, support="real")
-        },
+        states={"x": fs.State(lambda: 3.0, drift=lambda x, rate: -rate * x, diffusion=lambda: 0.4, support="real")},
         substeps=50,
     )
     stock = fs.Stock(np.arange(3), np.zeros(3))

@@ -93,10 +93,7 @@ def test_noise_is_found_from_the_equations_and_not_the_names(albacore):
     )
     for declared, expected in [(model, {"wobble"}), (diffusion("convex"), {"process_sd", "noise_power"})]:
         system = declared.bind(albacore)
-        assert set(np.array(list(system.free))[noise.noise_parameters(system)]) == {
-            *expected,
-            "index_sd[cpue]",
-        }
+        assert set(np.array(list(system.free))[noise.noise_parameters(system)]) == {*expected, "index_sd[cpue]"}
 
 
 def test_batched_searches_meet_each_problems_optimum_within_the_box(albacore):
@@ -116,12 +113,7 @@ def test_batched_searches_meet_each_problems_optimum_within_the_box(albacore):
 def test_the_fit_has_distinct_draws_and_lists_its_penalties(albacore_ks):
     assert albacore_ks.converged and albacore_ks.kind == "bootstrap"
     assert len(np.unique(albacore_ks.draws["msy"])) > 1900
-    assert set(albacore_ks.diagnostics["penalties"]) == {
-        "process_sd",
-        "initial_depletion",
-        "index_sd[cpue]",
-        "catch",
-    }
+    assert set(albacore_ks.diagnostics["penalties"]) == {"process_sd", "initial_depletion", "index_sd[cpue]", "catch"}
 
 
 def test_the_noise_makes_the_ranks_as_uniform_as_they_can_be(albacore, albacore_ks):
@@ -140,9 +132,7 @@ def test_a_seed_repeats_and_another_hardly_moves_the_estimate(albacore, albacore
 
 def test_units_change_neither_status_nor_its_interval(albacore, albacore_ks):
     index = albacore.indices["cpue"]
-    other = replace(
-        albacore, catch=albacore.catch * 1000, indices={"cpue": replace(index, value=index.value / 37)}
-    )
+    other = replace(albacore, catch=albacore.catch * 1000, indices={"cpue": replace(index, value=index.value / 37)})
     found = fs.fit(fs.models.schaefer(), other, "ks").estimates()["b_bmsy"]
     assert found["estimate"] == pytest.approx(albacore_ks.best["b_bmsy"], rel=1e-4)
     # Rounding changes where a few refits stop on a flat ridge.
@@ -152,9 +142,7 @@ def test_units_change_neither_status_nor_its_interval(albacore, albacore_ks):
 def test_default_priors_do_not_count_and_stated_ones_do(albacore, albacore_ks):
     model = fs.models.schaefer()
     narrow = replace(model, parameters={**model.parameters, "r": fs.Parameter((0.3, 0.9))})
-    assert fs.fit(narrow, albacore, "ks", refits=2).best["r"] == pytest.approx(
-        albacore_ks.best["r"], rel=0.01
-    )
+    assert fs.fit(narrow, albacore, "ks", refits=2).best["r"] == pytest.approx(albacore_ks.best["r"], rel=0.01)
     assert fs.fit(model, albacore, "ks", refits=2, priors={"r": (0.5, 0.6)}).best["r"] > 0.5
 
 
@@ -180,8 +168,7 @@ def test_other_models_recover_their_truth(model, truth):
     model += parts.absolute_index()
     values = {"process_sd": 0.08, "index_sd": 0.05} | truth
     fits = [
-        fs.fit(model, fs.simulate(model, values, 60, seed=seed).stock, "ks", refits=2, draws=4)
-        for seed in range(9)
+        fs.fit(model, fs.simulate(model, values, 60, seed=seed).stock, "ks", refits=2, draws=4) for seed in range(9)
     ]
     for name, value in truth.items():
         # One autocorrelation has an sd of 0.17 and is shrunk by its penalty, as much under the EKF as here.
@@ -190,9 +177,7 @@ def test_other_models_recover_their_truth(model, truth):
 
 
 def test_all_noise_may_be_fixed(albacore):
-    fit = fs.fit(
-        fs.models.schaefer(), albacore, "ks", refits=40, parameters={"process_sd": 0.05, "index_sd": 0.01}
-    )
+    fit = fs.fit(fs.models.schaefer(), albacore, "ks", refits=40, parameters={"process_sd": 0.05, "index_sd": 0.01})
     assert fit.diagnostics["noise_parameters"] == []
     assert any("far from uniform" in warning for warning in fit.warnings)
 

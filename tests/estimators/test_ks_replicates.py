@@ -15,9 +15,7 @@ R, K, SD = 1.674, 2648, 0.492
 BOX = {"r": (0.5, 4), "K": (1500, 5000), "process_sd": (0.05, 1)}
 YEARS = np.arange(1985, 2002)
 # Each path loses a fifth of itself a year, so the harvest is part of the drift.
-MODEL = (
-    diffusion() + fs.Part(equations={"growth": lambda growth, B: growth - 0.2 * B}) + parts.absolute_index()
-)
+MODEL = diffusion() + fs.Part(equations={"growth": lambda growth, B: growth - 0.2 * B}) + parts.absolute_index()
 
 
 def paths(count, seed):
@@ -28,9 +26,7 @@ def paths(count, seed):
         drift = R * share * (1 - share) - 0.2 - SD**2 / 2
         logs.append(logs[-1] + drift / 100 + SD * rng.standard_normal(count) / 10)
     series = np.exp(logs[::100]).T
-    return fs.Stock(
-        YEARS, np.full(17, 1e-9), {f"path{i}": fs.Index(YEARS, row) for i, row in enumerate(series)}
-    )
+    return fs.Stock(YEARS, np.full(17, 1e-9), {f"path{i}": fs.Index(YEARS, row) for i, row in enumerate(series)})
 
 
 def fit(stock, model=MODEL, priors=BOX, **settings):
@@ -49,33 +45,23 @@ def test_the_criterion_is_the_papers_with_gaps_and_ties_at_zero(criterion):
         expected += stats.kstwobign.logcdf(z) if criterion == "misfit" else -stats.kstwobign.logsf(z)
     comparison = Comparison(series, 40, criterion)
     # An extinct path keeps a trace of biomass, which must still tie with zero.
-    loss = comparison.loss(
-        comparison.simulated(simulated + 1e-20)[None], comparison.observed(np.ones((1, 7)))
-    )
+    loss = comparison.loss(comparison.simulated(simulated + 1e-20)[None], comparison.observed(np.ones((1, 7))))
     assert loss.item() == pytest.approx(expected)
 
 
 def test_a_year_without_a_gap_keeps_the_criterion_finite():
     series = np.array([[1.0, 0, 2], [1, 0, 3]])
     comparison = Comparison(series, 2, "misfit")
-    assert np.isfinite(
-        comparison.loss(comparison.simulated(series)[None], comparison.observed(np.ones((1, 2))))
-    )
+    assert np.isfinite(comparison.loss(comparison.simulated(series)[None], comparison.observed(np.ones((1, 2)))))
 
 
 @pytest.mark.parametrize("criterion", CRITERIA)
 @pytest.mark.parametrize("count", [3, pytest.param(10, marks=pytest.mark.slow)])
 def test_a_hundred_paths_recover_the_truth(criterion, count):
-    fits = [
-        fit(paths(100, seed), criterion=criterion, members=500, refits=1, draws=2) for seed in range(count)
-    ]
+    fits = [fit(paths(100, seed), criterion=criterion, members=500, refits=1, draws=2) for seed in range(count)]
     r, capacity, sd = np.median([[f.best[name] for name in BOX] for f in fits], axis=0)
     print(criterion, np.quantile([[f.best[name] for name in BOX] for f in fits], [0.1, 0.5, 0.9], axis=0))
-    assert (r, capacity, sd) == (
-        pytest.approx(R, rel=0.3),
-        pytest.approx(K, rel=0.08),
-        pytest.approx(SD, rel=0.2),
-    )
+    assert (r, capacity, sd) == (pytest.approx(R, rel=0.3), pytest.approx(K, rel=0.08), pytest.approx(SD, rel=0.2))
 
 
 def test_a_fit_has_intervals_states_and_a_warning_and_ignores_units(tmp_path):
@@ -90,9 +76,7 @@ def test_a_fit_has_intervals_states_and_a_warning_and_ignores_units(tmp_path):
     assert fs.load(tmp_path / "fit.nc").best == pytest.approx(found.best, nan_ok=True)
 
     larger = replace(
-        stock,
-        catch=stock.catch * 1000,
-        indices={k: replace(i, value=i.value * 1000) for k, i in stock.indices.items()},
+        stock, catch=stock.catch * 1000, indices={k: replace(i, value=i.value * 1000) for k, i in stock.indices.items()}
     )
     other = fit(larger, priors=BOX | {"K": (1.5e6, 5e6)}, refits=60)
     assert other.best["K"] == pytest.approx(1000 * found.best["K"], rel=1e-6)
@@ -116,8 +100,6 @@ def test_an_estimate_on_the_edge_of_the_box_has_not_converged():
 )
 def test_what_the_form_cannot_take_is_refused(model, count, first, error, message):
     stock = paths(count, 0)
-    indices = {
-        name: fs.Index(index.time[first:], index.value[first:]) for name, index in stock.indices.items()
-    }
+    indices = {name: fs.Index(index.time[first:], index.value[first:]) for name, index in stock.indices.items()}
     with pytest.raises(error, match=message):
         fit(replace(stock, catch=np.ones(17), indices=indices), model)

@@ -5,12 +5,7 @@ import fishstate as fs
 from fishstate.models.aggregate import aggregate
 from fishstate.models.cohort import WEIGHT, cohort
 
-RECRUITMENT = {
-    "recruits_per_spawner": np.exp(0.85),
-    "peak_spawners": 1 / 0.7,
-    "cannibalism": 0.25,
-    "process_sd": 0.64,
-}
+RECRUITMENT = {"recruits_per_spawner": np.exp(0.85), "peak_spawners": 1 / 0.7, "cannibalism": 0.25, "process_sd": 0.64}
 
 
 def calm_history(system, rule, years=50):
@@ -63,17 +58,9 @@ def test_cohort_model_without_noise_has_the_reference_values_in_any_units(tonnes
     million = 1e6 / tonnes
     values = RECRUITMENT | {"peak_spawners": million / 0.7, "cannibalism": 0.25 / million}
     rule = grid(-0.14, 0.30, 0.61, 0.88, 1.05)
-    biomass, catch, states = calm_history(
-        cohort(tonnes).bind(values=values), lambda x: million * rule(x / million)
-    )
+    biomass, catch, states = calm_history(cohort(tonnes).bind(values=values), lambda x: million * rule(x / million))
     biomass, catch = biomass / million, catch / million
-    found = [
-        biomass[0],
-        states[1]["N[0]"] / million,
-        biomass[1],
-        biomass[49],
-        variable_value(biomass, catch, 0.37),
-    ]
+    found = [biomass[0], states[1]["N[0]"] / million, biomass[1], biomass[49], variable_value(biomass, catch, 0.37)]
     assert found == pytest.approx([3.0838, 0.7452, 3.1634, 3.4949, 67.533], abs=1e-3)
 
 

@@ -59,9 +59,7 @@ def test_the_five_equations_are_the_published_ones(fishery):
 
 def test_a_missing_series_is_named(fishery):
     with pytest.raises(fs.InputError, match="effort"):
-        halibut().bind(
-            replace(fishery, covariates={k: v for k, v in fishery.covariates.items() if k != "effort"})
-        )
+        halibut().bind(replace(fishery, covariates={k: v for k, v in fishery.covariates.items() if k != "effort"}))
 
 
 def assert_recovered(fit, true, sds=3.3):
@@ -108,24 +106,9 @@ def surveyed(model, true, fmsy, seed=1):
 
 CASES = {
     "depensatory": (diffusion(), {"r": 1.67, "K": 2650, "process_sd": 0.1}, 0.25, 4 * 1.67 * 2650 / 27),
-    "logistic": (
-        diffusion(growth="logistic"),
-        {"r": 0.46, "K": 5700, "process_sd": 0.1},
-        0.23,
-        0.46 * 5700 / 4,
-    ),
-    "convex": (
-        diffusion("convex"),
-        {"r": 1.7, "K": 2640, "process_sd": 0.1, "noise_power": 1.2},
-        0.25,
-        664.9,
-    ),
-    "concave": (
-        diffusion("concave"),
-        {"r": 1.7, "K": 2640, "process_sd": 0.1, "noise_decay": 0.2},
-        0.25,
-        664.9,
-    ),
+    "logistic": (diffusion(growth="logistic"), {"r": 0.46, "K": 5700, "process_sd": 0.1}, 0.23, 0.46 * 5700 / 4),
+    "convex": (diffusion("convex"), {"r": 1.7, "K": 2640, "process_sd": 0.1, "noise_power": 1.2}, 0.25, 664.9),
+    "concave": (diffusion("concave"), {"r": 1.7, "K": 2640, "process_sd": 0.1, "noise_decay": 0.2}, 0.25, 664.9),
     "power-law": (power_law(), {"s2": 0.842, "K": 360_571, "process_sd": 0.05}, 0.158, 22_784),
 }
 

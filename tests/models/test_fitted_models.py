@@ -58,13 +58,7 @@ def test_the_aggregate_model_recovers_its_parameters(method):
 def test_hidden_autoregressive_shocks_are_recovered(method):
     # The second lag needs a precise survey: with an error of 0.06, 75 years leave even its sign in doubt.
     truth = COD | {"autocorrelation": 0.6, "partial_autocorrelation": -0.4, "index_sd[biomass_t]": 0.03}
-    precise = {
-        "r": 0.15,
-        "K": 0.15,
-        "process_sd": 0.25,
-        "autocorrelation": 0.3,
-        "partial_autocorrelation": 0.6,
-    }
+    precise = {"r": 0.15, "K": 0.15, "process_sd": 0.25, "autocorrelation": 0.3, "partial_autocorrelation": 0.6}
     model = aggregate() + shocks.autoregressive() + ABSOLUTE
     assert_recovered(model, cod(), truth, method, precise, swinging_rate)
 

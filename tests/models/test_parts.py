@@ -31,9 +31,7 @@ def simulated(part, **truth):
 )
 def test_its_parameter_is_recovered(part, name, value, tolerance, method):
     model, made = simulated(part, **{name: value})
-    assert fs.fit(model, made.stock, method).estimates()[name]["estimate"] == pytest.approx(
-        value, rel=tolerance
-    )
+    assert fs.fit(model, made.stock, method).estimates()[name]["estimate"] == pytest.approx(value, rel=tolerance)
 
 
 @pytest.mark.parametrize("method", ["ekf", "bayes"])
@@ -53,9 +51,7 @@ def test_uncertain_catches_are_not_mistaken_for_process_noise():
 def test_heavy_tails_resist_an_outlier():
     model, made = simulated(fs.Part())
     index = made.stock.indices["index"]
-    spoilt = replace(
-        made.stock, indices={"index": replace(index, value=index.value * np.where(YEARS == 2000, 4, 1))}
-    )
+    spoilt = replace(made.stock, indices={"index": replace(index, value=index.value * np.where(YEARS == 2000, 4, 1))})
     clean, robust, plain = (
         fs.fit(m, stock).estimates()["b_bmsy"]["estimate"]
         for m, stock in ((model, made.stock), (model + parts.heavy_tails(), spoilt), (model, spoilt))

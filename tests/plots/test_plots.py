@@ -31,11 +31,7 @@ def arguments(name):
         return parts["fits"]["bayes"], ["r", "q"]
     if name in OF_A_FIT:
         return (parts["fits"] if name == "forest" else parts["fits"]["bayes"],)
-    return (
-        (parts["fits"]["ekf"], "q[$x_{^$]")
-        if name == "profile"
-        else (parts[OF_DECISIONS.get(name, "diagnosis")],)
-    )
+    return (parts["fits"]["ekf"], "q[$x_{^$]") if name == "profile" else (parts[OF_DECISIONS.get(name, "diagnosis")],)
 
 
 @pytest.mark.parametrize("name", plots.__all__)
@@ -45,9 +41,7 @@ def test_each_plot_draws_hostile_names_as_text_inside_its_figure(name):
     figure.savefig(io.BytesIO(), format="svg")
     assert figure.canvas.manager is None and dict(matplotlib.rcParams.copy()) == settings
     assert not any(matplotlib.cbook.is_math_text(text.get_text()) for text in figure.findobj(Text))
-    assert any(ax.get_xlabel() for ax in figure.axes) and all(
-        ax.has_data() for ax in figure.axes if ax.get_visible()
-    )
+    assert any(ax.get_xlabel() for ax in figure.axes) and all(ax.has_data() for ax in figure.axes if ax.get_visible())
     assert_inside(figure)
 
 
@@ -71,14 +65,7 @@ def test_each_table_serves_any_fit_or_says_why_not(kind):
             assert len(getattr(plots, name).table(fit))
         except fs.UnsupportedError:
             refused.add(name)
-    no_data = {
-        "index_fits",
-        "process_errors",
-        "prior_posterior",
-        "prior_predictive",
-        "posterior_predictive",
-        "kobe",
-    }
+    no_data = {"index_fits", "process_errors", "prior_posterior", "prior_predictive", "posterior_predictive", "kobe"}
     expected = {"series": {"kobe", "production", "process_errors"}, "given draws": no_data | {"pairs"}}
     assert refused == {"trace", "rank"} | (expected | {"given": no_data | {"data", "pairs"}}).get(kind, set())
 
@@ -87,9 +74,7 @@ def test_a_plot_draws_its_table_on_the_axes_that_it_is_given(albacore_bayes):
     figure = Figure()
     axes = figure.subplots(2, 2)
     assert plots.trajectories(albacore_bayes, ax=axes) is figure
-    np.testing.assert_allclose(
-        axes[0, 0].lines[0].get_ydata(), np.median(albacore_bayes.history(), axis=(0, 1))
-    )
+    np.testing.assert_allclose(axes[0, 0].lines[0].get_ydata(), np.median(albacore_bayes.history(), axis=(0, 1)))
     assert axes[0, 0].get_ylabel() == "biomass (kt)" and not axes[1, 1].has_data()
     with pytest.raises(fs.InputError, match="3 panels"):
         plots.trajectories(albacore_bayes, ax=axes[0, 0])
@@ -118,9 +103,7 @@ def test_process_errors_by_hand(albacore_ekf):
     now = biomass[:, :-1]
     with np.errstate(invalid="ignore"):
         errors = np.log(biomass[:, 1:] / (now + r * now * (1 - now / K) - fit.stock.catch))
-    np.testing.assert_allclose(
-        plots.process_errors.table(fit)["median"], np.nanmedian(errors, axis=0), atol=0.005
-    )
+    np.testing.assert_allclose(plots.process_errors.table(fit)["median"], np.nanmedian(errors, axis=0), atol=0.005)
 
 
 def test_densities(albacore_bayes):
@@ -137,9 +120,7 @@ def test_a_fit_that_did_not_converge_is_marked(albacore_ekf):
 
 @pytest.mark.slow
 def test_the_rule_of_hjb_has_its_band():
-    table = plots.rule.table(
-        fs.optimise(replace(fit_of("given draws"), stock=None), "hjb", draws=20, test_paths=64)
-    )
+    table = plots.rule.table(fs.optimise(replace(fit_of("given draws"), stock=None), "hjb", draws=20, test_paths=64))
     assert (table.low.dropna() <= table.high.dropna()).all() and (table.high - table.low).max() > 0
 
 

@@ -27,9 +27,7 @@ TABLE = Grid({"biomass": np.linspace(0, 1000, 40) ** 1.1}, np.linspace(-2, 10, 4
 
 @pytest.mark.parametrize("rule", [ConstantCatch(130), HockeyStick(0.3, 600, 100), TABLE])
 def test_value_equals_a_loop_written_by_hand(rule):
-    found = project(
-        known(process_sd=0), rule, price=3, price_slope=0.004, cost=1e-30, discount_rate=0.07, paths=4
-    )
+    found = project(known(process_sd=0), rule, price=3, price_slope=0.004, cost=1e-30, discount_rate=0.07, paths=4)
     expected = by_hand(rule, 0.4, 1000, 500.0, lambda c, b: (3 - 0.004 * c - 1e-30 / b) * c, 0.07)
     assert found.value == pytest.approx(expected, rel=1e-10)
     assert found.value_se == 0
@@ -40,9 +38,7 @@ def test_cost_first_year_discount_and_a_users_own_profit():
     costly = project(fit, replace(rule, capacity=100), cost=200, capacity_cost=0.1, paths=4)
     expected = by_hand(lambda b: min(0.3 * b, 100), 0.4, 1000, 500.0, lambda c, b: (1 - 200 / b) * c - 10)
     assert costly.value == pytest.approx(expected)
-    own = Economics(
-        profit=lambda catch, B, K, capacity: pt.sqrt(catch * B / K) - capacity, discount_first_year=True
-    )
+    own = Economics(profit=lambda catch, B, K, capacity: pt.sqrt(catch * B / K) - capacity, discount_first_year=True)
     expected = by_hand(rule, 0.4, 1000, 500.0, lambda c, b: np.sqrt(c * b / 1000) - 2) / 1.05
     assert project(fit, rule, own, paths=4).value == pytest.approx(expected)
 
@@ -73,14 +69,8 @@ def test_half_year_steps_are_discounted_by_the_year():
     ("rule", "settings"),
     [
         (Grid({"biomass": [0, 200, 600]}, [0, 60, 300], offset=210, shift={"w": -9}), {"max_change": 0.4}),
-        (
-            Linear(-50, {"biomass": 0.3}, response={"w": 0.1}, capacity=140),
-            {"risk_aversion": 1, "interval": 2},
-        ),
-        (
-            Grid({"biomass": [0, 400, 900], "w": [-1, 1]}, [[-9, -30], [80, 60], [300, 250]]),
-            {"implementation_sd": 0.1},
-        ),
+        (Linear(-50, {"biomass": 0.3}, response={"w": 0.1}, capacity=140), {"risk_aversion": 1, "interval": 2}),
+        (Grid({"biomass": [0, 400, 900], "w": [-1, 1]}, [[-9, -30], [80, 60], [300, 250]]), {"implementation_sd": 0.1}),
     ],
 )
 def test_gradients_agree_with_finite_differences(rule, settings):
@@ -89,13 +79,8 @@ def test_gradients_agree_with_finite_differences(rule, settings):
     loop = ClosedLoop(world, world.paths(np.arange(40), 0), rule, world.manager, tail=True)
     loop.price_risk(5000)
     steps = np.diag(1e-7 * np.maximum(abs(rule.vector), 1))
-    rises = [
-        loop.value_and_gradient(rule.vector + h)[0] - loop.value_and_gradient(rule.vector - h)[0]
-        for h in steps
-    ]
-    np.testing.assert_allclose(
-        loop.value_and_gradient(rule.vector)[1], rises / (2 * steps.sum(1)), 1e-3, 1e-5
-    )
+    rises = [loop.value_and_gradient(rule.vector + h)[0] - loop.value_and_gradient(rule.vector - h)[0] for h in steps]
+    np.testing.assert_allclose(loop.value_and_gradient(rule.vector)[1], rises / (2 * steps.sum(1)), 1e-3, 1e-5)
 
 
 def test_hidden_parameters_change_no_quota_when_the_surveys_are_the_same():
@@ -136,12 +121,8 @@ def test_forecasts_have_their_horizon_and_skill():
     fit = fs.assume(fs.models.schaefer() + bad, {"r": 0.4, "K": 1000, "process_sd": 0.1, "biomass": 500})
     forecasts = {"w": Forecast("noise", 2, 0.6), "z": Forecast("bad", 0, 0.76, binary=True)}
     rule = ConstantRate(0.1, shift={"w": 0}, response={"z": 0})
-    paths = project(
-        fit, rule, forecasts=forecasts, paths=2000, record=["noise", "bad", "w", "z"]
-    ).trajectories
-    assert np.corrcoef(paths["w"][:, :-2].ravel(), paths["noise"][:, 2:].ravel())[0, 1] == pytest.approx(
-        0.6, abs=0.01
-    )
+    paths = project(fit, rule, forecasts=forecasts, paths=2000, record=["noise", "bad", "w", "z"]).trajectories
+    assert np.corrcoef(paths["w"][:, :-2].ravel(), paths["noise"][:, 2:].ravel())[0, 1] == pytest.approx(0.6, abs=0.01)
     assert np.mean(paths["z"] == paths["bad"]) == pytest.approx(0.76, abs=0.01)
     np.testing.assert_array_equal(paths["noise"][::2], -paths["noise"][1::2])
 
@@ -156,9 +137,7 @@ def test_interim_catches_standing_quotas_and_the_cap_on_change():
 
 
 def test_risk_aversion_leaves_a_sure_profit_alone_and_marks_down_an_unsure_one():
-    sure = [
-        project(known(process_sd=0), ConstantCatch(50), risk_aversion=g, paths=4).value for g in (0, 1, 3)
-    ]
+    sure = [project(known(process_sd=0), ConstantCatch(50), risk_aversion=g, paths=4).value for g in (0, 1, 3)]
     assert sure == pytest.approx([sure[0]] * 3, rel=1e-6)
     unsure = [project(known(), Escapement(450), risk_aversion=g, paths=200).value for g in (0, 1, 3)]
     assert unsure[0] > unsure[1] > unsure[2]
@@ -202,10 +181,7 @@ def test_surveys_keep_their_rhythm_and_an_ended_one_is_left_out():
     stock = fs.Stock(years, np.full(40, 50.0), {k: fs.Index(t, np.ones(len(t))) for k, t in times.items()})
     values = {"r": 0.4, "K": 1000, "process_sd": 0.1, "biomass": 500, "index_sd": 0.2}
     world = World(fs.assume(fs.models.schaefer(), values, stock), Economics(horizon=6), Management(), 1)
-    assert {k: v.tolist() for k, v in world.surveys.items()} == {
-        "triennial": [0, 1, 0, 0, 1, 0],
-        "yearly": [1] * 6,
-    }
+    assert {k: v.tolist() for k, v in world.surveys.items()} == {"triennial": [0, 1, 0, 0, 1, 0], "yearly": [1] * 6}
     assert "old" in world.warnings[0]
 
 

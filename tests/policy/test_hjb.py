@@ -43,11 +43,7 @@ def golden_rule(r, K, economics):
 
 def calm_case(seed):
     rng = np.random.default_rng(seed)
-    r, K, price = (
-        np.exp(rng.uniform(np.log(0.04), np.log(1.9))),
-        10 ** rng.uniform(-1, 7),
-        rng.uniform(0.1, 9),
-    )
+    r, K, price = (np.exp(rng.uniform(np.log(0.04), np.log(1.9))), 10 ** rng.uniform(-1, 7), rng.uniform(0.1, 9))
     economics = Economics(
         price=price,
         price_slope=(seed % 2) * price * rng.uniform(0, 1.3) / (r * K / 2),
@@ -57,9 +53,7 @@ def calm_case(seed):
     return r, K, economics
 
 
-@pytest.mark.parametrize(
-    "seed", [*range(16), *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(16, 100))]
-)
+@pytest.mark.parametrize("seed", [*range(16), *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(16, 100))])
 def test_without_noise_the_rule_settles_at_the_golden_rule_stock(seed):
     r, K, economics = calm_case(seed)
     optimum = solve_draws(schaefer(r, K), economics)
@@ -99,13 +93,9 @@ def gompertz(logged=False):
             diffusion=lambda sd: sd,
             support="real",
         )
-        return fs.Model(
-            parameters=parameters, states={"z": state}, equations={"biomass": lambda z: pt.exp(z)}
-        )
+        return fs.Model(parameters=parameters, states={"z": state}, equations={"biomass": lambda z: pt.exp(z)})
     state = fs.State(
-        initial=lambda K: K,
-        drift=lambda B, a, K, catch: a * B * pt.log(K / B) - catch,
-        diffusion=lambda B, sd: sd * B,
+        initial=lambda K: K, drift=lambda B, a, K, catch: a * B * pt.log(K / B) - catch, diffusion=lambda B, sd: sd * B
     )
     return fs.Model(parameters=parameters, states={"B": state})
 
@@ -121,9 +111,7 @@ def gompertz_errors(optimum):
 
 def test_the_gompertz_closed_form_is_approached_at_first_order():
     fit = fs.assume(gompertz())
-    coarse, fine = (
-        gompertz_errors(solve_draws(fit, LOG_UTILITY, top=10_000, points=n)) for n in (1001, 10_001)
-    )
+    coarse, fine = (gompertz_errors(solve_draws(fit, LOG_UTILITY, top=10_000, points=n)) for n in (1001, 10_001))
     assert fine[0] < 0.001 and fine[1] < 0.005
     np.testing.assert_allclose(np.divide(coarse, fine), 10, rtol=0.1)
 
@@ -165,9 +153,7 @@ def test_white_noise_cod_has_reeds_escapement_by_either_solver():
 def test_the_value_is_what_the_closed_loop_earns():
     fit, economics = schaefer(process_sd=0.2), Economics(cost=100, price_slope=0.002, horizon=200)
     policy = optimise(fit, "hjb", economics, sees="biomass", max_risk=1, paths=16, test_paths=8192)
-    assert policy.value == pytest.approx(
-        solve_draws(fit, economics).value(500).item(), abs=3 * policy.value_se
-    )
+    assert policy.value == pytest.approx(solve_draws(fit, economics).value(500).item(), abs=3 * policy.value_se)
 
 
 def test_the_diffusion_limit_agrees_with_the_exact_solution_when_a_year_changes_little():

@@ -21,13 +21,7 @@ def random_problem(seed, size=3):
     cost = root @ root.T
     vectors = dict(zip("Bgc", rng.normal(size=(3, size)), strict=True))
     return LinearQuadratic(
-        A=rng.normal(0, 0.6, (size, size)),
-        h=1.0,
-        G=cost[1:, 1:],
-        H=cost[0, 0],
-        N=cost[0, 1:],
-        discount=0.9,
-        **vectors,
+        A=rng.normal(0, 0.6, (size, size)), h=1.0, G=cost[1:, 1:], H=cost[0, 0], N=cost[0, 1:], discount=0.9, **vectors
     )
 
 
@@ -46,9 +40,7 @@ def test_no_change_to_any_step_improves_on_the_rule(seed):
     rule = problem.solve(6)
 
     def earned(step, error):
-        return total(
-            problem, start, lambda k, x: rule.intercepts[k] + rule.slopes[k] @ (x + error * (k == step)), 6
-        )
+        return total(problem, start, lambda k, x: rule.intercepts[k] + rule.slopes[k] @ (x + error * (k == step)), 6)
 
     # Errors of ± each unit vector have the identity as their summed covariance.
     losses = [earned(0, 0) - earned(k, sign * e) for k in range(6) for e in np.eye(3) for sign in (-1, 1)]
@@ -92,30 +84,16 @@ def test_the_filter_settles_at_the_riccati_variance():
     fit = fs.assume(fs.models.schaefer(), KNOWN | {"process_sd": 0.1, "index_sd": 0.2})
     expansion = linearise(fit, SMOOTH)
     error = (0.2 * expansion.biomass) ** 2
-    predicted = solve_discrete_are(
-        expansion.problem.A, [[1.0]], [[(0.1 * expansion.biomass) ** 2]], [[error]]
-    )
+    predicted = solve_discrete_are(expansion.problem.A, [[1.0]], [[(0.1 * expansion.biomass) ** 2]], [[error]])
     np.testing.assert_allclose(expansion.filter_covariance(), 1 / (1 / predicted + 1 / error), rtol=1e-6)
     found = json.loads(json.dumps(optimise(fit, "lqg", SMOOTH, test_paths=256).to_dict(), allow_nan=False))
-    assert found["estimation_cost"] == pytest.approx(
-        found["estimation_variance"] * found["cost_per_unit_variance"]
-    )
+    assert found["estimation_cost"] == pytest.approx(found["estimation_variance"] * found["cost_per_unit_variance"])
 
 
 def test_with_several_states_it_earns_nearly_what_a_search_does():
-    known = KNOWN | {
-        "process_sd": 0.05,
-        "autocorrelation": 0.7,
-        "partial_autocorrelation": 0,
-        "initial_depletion": 0.6,
-    }
+    known = KNOWN | {"process_sd": 0.05, "autocorrelation": 0.7, "partial_autocorrelation": 0, "initial_depletion": 0.6}
     fit = fs.assume(fs.models.schaefer() + shocks.autoregressive(), known)
-    settings = {
-        "economics": replace(SMOOTH, horizon=120),
-        "sees": "biomass",
-        "max_risk": 1,
-        "test_paths": 1024,
-    }
+    settings = {"economics": replace(SMOOTH, horizon=120), "sees": "biomass", "max_risk": 1, "test_paths": 1024}
     policy = optimise(fit, "lqg", **settings)
     assert policy.rule.slopes["shock"] != 0
     searched = optimise(fit, "sops", rule=policy.rule, paths=512, **settings)

@@ -22,13 +22,9 @@ from fishstate.policy.search import maximise, scan
 @pytest.mark.parametrize("shape", [(2,), (5,), (17,), (300,), (4, 3), (20, 2, 5)])
 def test_a_grid_interpolates_and_extrapolates_as_scipy_does(shape):
     rng = np.random.default_rng(len(shape))
-    nodes = {
-        name: np.sort(rng.uniform(0, 1, n)) for name, n in zip(["biomass", "w", "z"], shape, strict=False)
-    }
+    nodes = {name: np.sort(rng.uniform(0, 1, n)) for name, n in zip(["biomass", "w", "z"], shape, strict=False)}
     values, points = rng.normal(0.5, 1, shape), rng.uniform(-0.3, 1.3, (500, len(shape)))
-    expected = RegularGridInterpolator(list(nodes.values()), values, bounds_error=False, fill_value=None)(
-        points
-    )
+    expected = RegularGridInterpolator(list(nodes.values()), values, bounds_error=False, fill_value=None)(points)
     found = Grid(nodes, values)(**dict(zip(nodes, points.T, strict=True)))
     np.testing.assert_allclose(found, np.maximum(expected, 0), atol=1e-8)
 

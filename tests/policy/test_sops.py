@@ -37,9 +37,7 @@ def settled(r, K, start, **economics):
     ("r", "start", "discount_rate", "price_slope", "cost"),
     [(0.4, 1, 0.05, 0, 0), (0.1, 0.03, 0.01, 0.015, 50), (0.3, 1, 0.05, 0, 240), (0.25, 0.5, 0.2, 0.002, 0)],
 )
-def test_without_noise_the_default_rule_settles_at_the_golden_rule(
-    r, start, discount_rate, price_slope, cost
-):
+def test_without_noise_the_default_rule_settles_at_the_golden_rule(r, start, discount_rate, price_slope, cost):
     economics = {"discount_rate": discount_rate, "price": 1, "price_slope": price_slope, "cost": cost}
     assert settled(r, 1000, start, **economics) == pytest.approx(golden_rule(r, 1000, **economics), rel=0.005)
 
@@ -54,9 +52,7 @@ def test_the_golden_rule_holds_for_random_stocks_and_economics(seed):
         "price_slope": rng.choice([0, 1.6]) * rng.random() / (r * K),
         "cost": rng.choice([0, 0.3]) * K * rng.random(),
     }
-    assert settled(r, K, rng.uniform(0.03, 1), **economics) == pytest.approx(
-        golden_rule(r, K, **economics), rel=0.01
-    )
+    assert settled(r, K, rng.uniform(0.03, 1), **economics) == pytest.approx(golden_rule(r, K, **economics), rel=0.01)
 
 
 @pytest.mark.parametrize(
@@ -71,9 +67,7 @@ def test_a_one_parameter_rule_matches_brute_force_over_the_draws(kind, quota, to
     r, K, start = np.array([0.2, 0.35, 0.6]), np.array([1400, 1000, 700]), np.array([500.0, 600, 300])
     trials = np.linspace(0, top, 20001)[:, None]
     best = by_hand(lambda b: quota(trials, b), r, K, start).mean(axis=1).max()
-    policy = optimise(
-        known(r=r, K=K, biomass=start, process_sd=0), rule=kind, max_risk=1, paths=4, test_paths=4
-    )
+    policy = optimise(known(r=r, K=K, biomass=start, process_sd=0), rule=kind, max_risk=1, paths=4, test_paths=4)
     assert policy.value == pytest.approx(best, rel=2e-4)
 
 
@@ -110,17 +104,11 @@ def test_the_answer_does_not_depend_on_units(policy):
 
 def test_held_parameters_stay_and_a_binding_bound_is_reported():
     start = Linear(-300, {"biomass": 0.9}, shift={"w": 0})
-    options = {
-        "hold": "slopes",
-        "bounds": {"intercept": (-320, None)},
-        "forecasts": {"w": Forecast("noise", 0)},
-    }
+    options = {"hold": "slopes", "bounds": {"intercept": (-320, None)}, "forecasts": {"w": Forecast("noise", 0)}}
     policy = optimise(known(r=0.8), rule=start, sees="biomass", **options, **QUICK)
     assert policy.rule.slopes == {"biomass": 0.9}
     assert policy.rule.intercept >= -320 and policy.rule.shift["w"] < -50
-    tight = optimise(
-        known(), rule=Escapement(100), bounds={"level": (0, 200)}, sees="biomass", max_risk=1, **QUICK
-    )
+    tight = optimise(known(), rule=Escapement(100), bounds={"level": (0, 200)}, sees="biomass", max_risk=1, **QUICK)
     assert any("level rests on its bound" in warning for warning in tight.warnings)
 
 
@@ -201,9 +189,7 @@ def test_the_search_goes_on_where_a_steep_rule_is_chaotic():
     fit = known(r=0.2, K=1000 * scale, biomass=800 * scale, q=1 / scale, index_sd=0.1, process_sd=0.2)
     policy = optimise(fit, **QUICK)
     lines = [
-        Linear(-slope * closure, {"biomass": slope})
-        for slope in (0.1, 0.2, 0.5, 1)
-        for closure in (200, 400, 600, 800)
+        Linear(-slope * closure, {"biomass": slope}) for slope in (0.1, 0.2, 0.5, 1) for closure in (200, 400, 600, 800)
     ]
     outcomes = [project(fit, line, paths=4000) for line in lines]
     assert policy.value > 0.98 * max(outcome.value for outcome in outcomes if outcome.risk <= policy.risk)

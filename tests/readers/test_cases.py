@@ -131,7 +131,5 @@ def test_indices_and_covariates_join_by_year(data):
 
 def test_reading_text_imports_no_heavy_library(cases):
     script = "import sys, fishstate.readers as r; r.read(sys.argv[1]); print(*sys.modules)"
-    run = subprocess.run(
-        [sys.executable, "-c", script, cases / "european.csv"], capture_output=True, check=True
-    )
+    run = subprocess.run([sys.executable, "-c", script, cases / "european.csv"], capture_output=True, check=True)
     assert not {"pandas", "scipy", "charset_normalizer", "python_calamine"} & set(run.stdout.decode().split())

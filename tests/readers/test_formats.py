@@ -18,9 +18,7 @@ def folder(write, tmp_path):
 
 
 def points(stock):
-    return {
-        name: list(zip(i.time.tolist(), i.value.tolist(), strict=True)) for name, i in stock.indices.items()
-    }
+    return {name: list(zip(i.time.tolist(), i.value.tolist(), strict=True)) for name, i in stock.indices.items()}
 
 
 def test_lowestoft(folder):
@@ -70,11 +68,7 @@ def test_jabba_joins_by_year_and_heading(folder):
     }
     stock = read(folder(files))
     assert (stock.name, stock.catch.tolist()) == ("X", [3, 7])
-    assert [i.se if i.se is None else i.se.tolist() for i in stock.indices.values()] == [
-        [0.1, 0.2],
-        [0.3],
-        None,
-    ]
+    assert [i.se if i.se is None else i.se.tolist() for i in stock.indices.values()] == [[0.1, 0.2], [0.3], None]
     assert "no column for 'C'" in " ".join(stock.warnings)
     assert "no index is headed 'D'" in " ".join(stock.warnings)
 

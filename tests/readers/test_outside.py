@@ -85,6 +85,4 @@ def test_workbook_covariate(outside, write):
     catches = write("year,catch / " + " / ".join(f"{year},1" for year in range(1921, 2020)))
     stock = read(catches, join=outside / "environment/Kola_section_temperature.xlsx", covariates="Kola")
     kola = stock.covariates["Kola"]
-    assert [len(kola), kola.mean(), kola.min(), kola.max()] == pytest.approx(
-        [100, 4.1397, 2.8417, 5.3567], abs=1e-4
-    )
+    assert [len(kola), kola.mean(), kola.min(), kola.max()] == pytest.approx([100, 4.1397, 2.8417, 5.3567], abs=1e-4)

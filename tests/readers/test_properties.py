@@ -24,9 +24,7 @@ def written(rng, years, catch, index):
     thousands = rng.choice(["", " ", "\xa0", "'", "," if mark == "." else "."])
     gap = rng.choice(["", "NA", "n/a", ".", "-", "#N/A"])
     form = rng.choice(["{0}", "{0}.0", "{0}/{1}", "{0}-{2:02}", "{0}-01-01", "31/12/{0}", "Jul {0}"])
-    names = rng.choice(
-        [("year", "catch", "cpue"), ("Année", "Captures (t)", "Indice"), ("YR", "LANDINGS_T", "SURVEY")]
-    )
+    names = rng.choice([("year", "catch", "cpue"), ("Année", "Captures (t)", "Indice"), ("YR", "LANDINGS_T", "SURVEY")])
 
     def figure(value):
         return gap if value is None else f"{value:,}".translate({ord(","): thousands, ord("."): mark})
@@ -41,23 +39,14 @@ def written(rng, years, catch, index):
     rng.shuffle(rows)
     rows.insert(rng.randrange(len(rows)), ["", "", ""])
     order = rng.sample(range(3), 3)
-    rows = [
-        [row[j] for j in order]
-        for row in [names, *rows, *[["Total", figure(sum(years)), ""]] * rng.randrange(2)]
-    ]
-    rows = (
-        [["Cod, area 27; 1990 to 2020"], []] * rng.randrange(2)
-        + rows
-        + [["Source: a report"]] * rng.randrange(2)
-    )
+    rows = [[row[j] for j in order] for row in [names, *rows, *[["Total", figure(sum(years)), ""]] * rng.randrange(2)]]
+    rows = [["Cod, area 27; 1990 to 2020"], []] * rng.randrange(2) + rows + [["Source: a report"]] * rng.randrange(2)
     text = io.StringIO()
     quoting = rng.choice([csv.QUOTE_MINIMAL, csv.QUOTE_ALL])
-    csv.writer(
-        text, delimiter=delimiter, quoting=quoting, lineterminator=rng.choice(["\n", "\r\n", "\r"])
-    ).writerows(rows)
-    return text.getvalue().encode(
-        rng.choice(["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-32", "cp1252"])
+    csv.writer(text, delimiter=delimiter, quoting=quoting, lineterminator=rng.choice(["\n", "\r\n", "\r"])).writerows(
+        rows
     )
+    return text.getvalue().encode(rng.choice(["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-32", "cp1252"]))
 
 
 def test_every_dialect_reads_back_the_same(tmp_path):
@@ -102,9 +91,7 @@ def sample_workbook():
 
 
 SOURCES = {
-    "wide": {
-        "a.csv": "Cod / year,catch,cpue,cpue_se,effort / 2000,10,1.5,0.1,2 / 2001,20,2.5,0.2,3 / Total,30"
-    },
+    "wide": {"a.csv": "Cod / year,catch,cpue,cpue_se,effort / 2000,10,1.5,0.1,2 / 2001,20,2.5,0.2,3 / Total,30"},
     "effort": {"a.csv": "year;quarter;catch;effort / 2000;1;1,5;2 / 2001;1;2,5;3"},
     "across": {"a.csv": "series,2000,2001,2002 / catch,10,20,30 / cpue,1.5,2.5,3.5"},
     "long": {"a.csv": "stock,date,series,value / a,2000-01,catch,1 / a,2000-07,catch,2 / a,2000-07,cpue,2"},
@@ -131,10 +118,7 @@ def test_damage_raises_only_input_errors(tmp_path, kind):
         for path, raw in files.items():
             path.write_bytes(mangled(rng, raw) if path == damaged else raw)
         try:
-            read(
-                tmp_path,
-                format=rng.choice([None] * 20 + ["wide", "long", "sag", "spict", "aspic", "lowestoft"]),
-            )
+            read(tmp_path, format=rng.choice([None] * 20 + ["wide", "long", "sag", "spict", "aspic", "lowestoft"]))
         except InputError as error:
             assert str(tmp_path) in str(error) or "1e308" in str(damaged.read_bytes()), seed
             refused += 1

@@ -38,12 +38,10 @@ def numbers(stock):
         "year,catch A,catch B,total catch,cpue / 2000,4,6,10,1.5 / 2001,4,16,20,2.5 / 2002,4,26,30,3.5",
         "year,series,value / 2000,catch,10 / 2001,catch,20 / 2002,catch,30 / 2002,cpue,3.5 / 2001,cpue,2.5"
         " / 2000,cpue,1.5",
-        "year,fleet,catch,cpue / 2000,a,4,1.5 / 2001,a,4,2.5 / 2002,a,4,3.5"
-        " / 2000,b,6, / 2001,b,16, / 2002,b,26,",
+        "year,fleet,catch,cpue / 2000,a,4,1.5 / 2001,a,4,2.5 / 2002,a,4,3.5 / 2000,b,6, / 2001,b,16, / 2002,b,26,",
         "year,fleet,type,value / 2000,SE,catch,9 / 2001,SE,catch,19 / 2002,SE,catch,29 / 2000,N,catch,1"
         " / 2001,N,catch,1 / 2002,N,catch,1 / 2000,N,index,1.5 / 2001,N,index,2.5 / 2002,N,index,3.5",
-        "year,semester,catch,cpue / 2000,1,4,1.5 / 2000,2,6, / 2001,1,4,2.5 / 2001,2,16, / 2002,1,4,3.5"
-        " / 2002,2,26,",
+        "year,semester,catch,cpue / 2000,1,4,1.5 / 2000,2,6, / 2001,1,4,2.5 / 2001,2,16, / 2002,1,4,3.5 / 2002,2,26,",
         "date,catch,cpue / 01/01/2000,4,1.5 / 01/07/2000,6, / 01/01/2001,4,2.5 / 01/07/2001,16,"
         " / 01/01/2002,4,3.5 / 01/07/2002,26,",
     ],
@@ -128,10 +126,7 @@ def test_named_fleets_may_start_late_but_not_have_gaps(write):
 @pytest.mark.parametrize("top", ["Year,Catch,CPUE,", "Year,Catch,CPUE,CPUE"])
 def test_merged_headings(write, top):
     stock = read(write(f"{top} / ,,trawl,line / 2000,10,1.5,7"))
-    assert {name: index.value[0] for name, index in stock.indices.items()} == {
-        "CPUE trawl": 1.5,
-        "CPUE line": 7,
-    }
+    assert {name: index.value[0] for name, index in stock.indices.items()} == {"CPUE trawl": 1.5, "CPUE line": 7}
 
 
 def test_errors_pair_by_heading(write):
@@ -236,10 +231,7 @@ def test_a_bad_stock_does_not_stop_the_rest(write):
     ],
 )
 def test_columns_of_draws(write, text):
-    assert {k: v.tolist() for k, v in read_columns(write(text)).items()} == {
-        "r": [0.25, 0.5],
-        "K": [1200, 1000],
-    }
+    assert {k: v.tolist() for k, v in read_columns(write(text)).items()} == {"r": [0.25, 0.5], "K": [1200, 1000]}
 
 
 @pytest.mark.parametrize("text", ["r,K / 0.2,1 / 0.3", "r,K / 0.2,1 / x,2", "r,r / 1,2", "1,2 / 3,4", "r,K"])

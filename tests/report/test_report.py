@@ -74,34 +74,25 @@ def test_every_figure_is_drawn(visit):
     assert wanted <= {one.get_attribute("id").removeprefix("figure-") for one in page.locator("figure").all()}
 
 
-@pytest.mark.parametrize(
-    ("media", "width"), [("screen", 360), ("screen", 800), ("screen", 1280), ("print", 688)]
-)
+@pytest.mark.parametrize(("media", "width"), [("screen", 360), ("screen", 800), ("screen", 1280), ("print", 688)])
 def test_it_fits_the_width_with_a_failed_check_beside_the_quota(visit, media, width):
     page = visit[0]
     page.emulate_media(media=media)
     page.set_viewport_size({"width": width, "height": 740})
     assert page.evaluate("document.documentElement.scrollWidth") <= width
-    assert (
-        page.evaluate("Math.min(...[...document.images].map(i => i.clientWidth / i.getAttribute('width')))")
-        > 0.7
-    )
+    assert page.evaluate("Math.min(...[...document.images].map(i => i.clientWidth / i.getAttribute('width')))") > 0.7
     quota, verdict = page.locator(".headline .value"), page.locator("#verdict")
     assert quota.inner_text().startswith(figure(assessed()["policy"].catch))
     assert "Index conflict" in verdict.inner_text() and verdict.bounding_box()["y"] < 500
     if media == "print":  # Paper does not scroll.
-        assert page.evaluate(
-            "[...document.querySelectorAll('table')].every(t => t.offsetWidth <= innerWidth)"
-        )
+        assert page.evaluate("[...document.querySelectorAll('table')].every(t => t.offsetWidth <= innerWidth)")
 
 
 def test_the_users_text_stays_text(visit):
     page = visit[0]
     assert page.locator("script, b, i, serve").count() == 0
     text = page.locator("body").inner_text()
-    assert all(
-        piece in text for piece in (*NAMES, COMMAND, "<script>alert(1)</script>", "KS cannot <serve> it.")
-    )
+    assert all(piece in text for piece in (*NAMES, COMMAND, "<script>alert(1)</script>", "KS cannot <serve> it."))
 
 
 def test_names_stay_text_inside_the_figures(html):
@@ -111,9 +102,7 @@ def test_names_stay_text_inside_the_figures(html):
 
 def test_it_says_how_to_repeat_it(html):
     fit = assessed()["fits"]["bayes"]
-    assert all(
-        piece in html for piece in (f"numpy {fit.versions['numpy']}", "Seed 1", str(fit.system.free["r"]))
-    )
+    assert all(piece in html for piece in (f"numpy {fit.versions['numpy']}", "Seed 1", str(fit.system.free["r"])))
 
 
 def verdict(**parts):
@@ -128,10 +117,7 @@ def test_the_verdict_follows_the_evidence(albacore_ekf):
     assert verdict(fits=fits, diagnosis=clean)[0] == "good"
     assert verdict(fits=fits) == ("caution", "Use with caution: the fit was not checked.")
     assert verdict(fits={"ekf": replace(albacore_ekf, converged=False)})[0] == "bad"
-    assert (
-        "rule did not converge"
-        in verdict(fits=fits, diagnosis=clean, policy=replace(policy, converged=False))[1]
-    )
+    assert "rule did not converge" in verdict(fits=fits, diagnosis=clean, policy=replace(policy, converged=False))[1]
     assert "risk" in verdict(fits=fits, diagnosis=clean, policy=replace(policy, risk=0.3))[1]
 
 
@@ -151,22 +137,16 @@ def test_every_warning_is_shown_once():
     parts = assessed()
     frontier = replace(parts["frontier"], warnings=("About the frontier.",))
     page = render(
-        **parts | {"frontier": frontier},
-        warnings=["About the frontier.", "About <data>."] * 2,
-        figures=UNDRAWN,
+        **parts | {"frontier": frontier}, warnings=["About the frontier.", "About <data>."] * 2, figures=UNDRAWN
     )
     assert page.count("About the frontier.") == page.count("About &lt;data&gt;.") == 1
-    assert (
-        page.index("About &lt;data") < page.index('<section id="advice"') < page.index("About the frontier.")
-    )
+    assert page.index("About &lt;data") < page.index('<section id="advice"') < page.index("About the frontier.")
 
 
 def test_a_quota_above_msy_is_said_not_to_last():
     full = fs.assume(fs.models.schaefer(), {"r": 0.4, "K": 1000, "process_sd": 0.1, "biomass": 1000})
     policy = fs.optimise(full, rule="constant-rate", horizon=10, test_paths=64)
-    assert f"{policy.catch / 100:.2f} times MSY" in render(
-        fits={"given": full}, policy=policy, figures=UNDRAWN
-    )
+    assert f"{policy.catch / 100:.2f} times MSY" in render(fits={"given": full}, policy=policy, figures=UNDRAWN)
 
 
 def test_an_interim_catch_is_printed():
@@ -194,25 +174,8 @@ def test_chains_that_did_not_converge_are_shown_in_full(albacore):
 
 def test_numbers():
     values = (0.0, 0.09996, 25.3, 999.7, 558500.2, -3.14159, 2e-7, float("nan"), None)
-    assert [number(x) for x in values] == [
-        "0",
-        "0.100",
-        "25.3",
-        "1,000",
-        "559,000",
-        "−3.14",
-        "2.00e-07",
-        "–",
-        "–",
-    ]
-    assert [percent(x) for x in (0, 1e-4, 0.05, 0.42, 0.9999, 1)] == [
-        "0%",
-        "<0.1%",
-        "5.0%",
-        "42%",
-        ">99.9%",
-        "100%",
-    ]
+    assert [number(x) for x in values] == ["0", "0.100", "25.3", "1,000", "559,000", "−3.14", "2.00e-07", "–", "–"]
+    assert [percent(x) for x in (0, 1e-4, 0.05, 0.42, 0.9999, 1)] == ["0%", "<0.1%", "5.0%", "42%", ">99.9%", "100%"]
 
 
 def test_a_report_needs_a_fit():

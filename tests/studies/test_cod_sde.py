@@ -86,9 +86,7 @@ EXPECTED = {
 @pytest.mark.parametrize("seed", [1, 2])
 def test_the_study(seed):
     study = reproduce("cod-sde", seed)
-    assert {key: study[key] for key in EXPECTED} == {
-        k: pytest.approx(v, abs=t) for k, (v, t) in EXPECTED.items()
-    }
+    assert {key: study[key] for key in EXPECTED} == {k: pytest.approx(v, abs=t) for k, (v, t) in EXPECTED.items()}
     assert all(draw().axes for draw in study.figures.values())
 
 
@@ -102,8 +100,6 @@ def test_the_study(seed):
     ],
 )
 def test_ks_recovery_lies_in_the_independent_ranges(paths, members, criterion, r, K, sigma0):
-    found = [
-        cod_sde.recover(paths, seed, members=members, criterion=criterion, refits=10) for seed in range(5)
-    ]
+    found = [cod_sde.recover(paths, seed, members=members, criterion=criterion, refits=10) for seed in range(5)]
     for name, (low, high) in {"r": r, "K": K, "sigma0": sigma0}.items():
         assert low < np.median([one[name] for one in found]) < high

@@ -27,9 +27,7 @@ TARGETS = {
 @pytest.mark.parametrize("seed", [2, 3])
 def test_the_study_meets_its_references(seed):
     found = fs.reproduce("forecast-response", seed)
-    assert {
-        key: found[key] for key, (value, slack) in TARGETS.items() if abs(found[key] - value) > slack
-    } == {}
+    assert {key: found[key] for key, (value, slack) in TARGETS.items() if abs(found[key] - value) > slack} == {}
     assert found["escapement_noisy.net_value_percent"] < 0.5
     assert not found.warnings
 
@@ -76,9 +74,7 @@ def test_logistic_reference_points(rule, r, sd, intercept, slope, response, perc
     ("rule", "response", "slack"), [("flexible", -0.2, 2), ("escapement", -50, 6), ("mortality", 0, 4)]
 )
 def test_only_the_escapement_rule_responds_to_a_coin_toss(rule, response, slack):
-    assert logistic(rule, 1, 0.5, paths=20_000, fresh=1).respond(0.5).percent == pytest.approx(
-        response, abs=slack
-    )
+    assert logistic(rule, 1, 0.5, paths=20_000, fresh=1).respond(0.5).percent == pytest.approx(response, abs=slack)
 
 
 ANCHOVETA = {

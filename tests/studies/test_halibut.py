@@ -20,9 +20,7 @@ def test_the_quota_rule():
     assert printed.steady_state[0] == pytest.approx(31_159, abs=5)
 
 
-@pytest.mark.parametrize(
-    ("change", "slope"), [({"A": 1.302}, 0.467), ({"B": -1.3}, 0.414), ({"A": 1.13}, 0.256)]
-)
+@pytest.mark.parametrize(("change", "slope"), [({"A": 1.302}, 0.467), ({"B": -1.3}, 0.414), ({"A": 1.13}, 0.256)])
 def test_other_readings_of_the_coefficients(change, slope):
     assert replace(QUOTA_PROBLEM, **change).solve(15).slopes[0, 0] == pytest.approx(slope, abs=6e-4)
 
@@ -38,9 +36,7 @@ def test_the_printed_tables_follow_the_stock_equation_and_one_process_variance()
     off = abs(tables["process_sd"] - 3605.4) > 0.2
     assert tables["year"][:-1][off].tolist() == [1960, 1962]
     removals = tables["removals"]
-    np.testing.assert_allclose(
-        [*removals[[0, 18, -1]], removals.mean()], [14_070, 22_655, 7_640, 15_093], atol=1
-    )
+    np.testing.assert_allclose([*removals[[0, 18, -1]], removals.mean()], [14_070, 22_655, 7_640, 15_093], atol=1)
 
 
 def test_unfished_the_stock_doubles_in_two_years():
@@ -51,13 +47,9 @@ def test_unfished_the_stock_doubles_in_two_years():
 def test_the_filter_is_calibrated_on_synthetic_data():
     sets = synthetic_stocks(100, seed=5)
     courses = [halibut.filtered(stock) for stock, _ in sets]
-    mean, sd, ahead = (
-        np.array([c[key] for c in courses]) for key in ("updated", "updated_sd", "predicted_sd")
-    )
+    mean, sd, ahead = (np.array([c[key] for c in courses]) for key in ("updated", "updated_sd", "predicted_sd"))
     actual = np.array([actual for _, actual in sets])
-    np.testing.assert_allclose(
-        [np.median(ahead), np.median(sd), np.std(mean - actual)], [4750, 2525, 2525], rtol=0.05
-    )
+    np.testing.assert_allclose([np.median(ahead), np.median(sd), np.std(mean - actual)], [4750, 2525, 2525], rtol=0.05)
     assert 0.93 < np.mean(abs(mean - actual) < 1.96 * sd) < 0.97
     medians = {"landings": 13_000, "quota": 15_800, "effort": 2_400, "price": 330, "season": 160}
     for name, median in medians.items():
@@ -91,9 +83,7 @@ EXPECTED = {
 @pytest.mark.parametrize("seed", [1, 2])
 def test_the_study(seed):
     study = reproduce("halibut", seed)
-    assert {key: study[key] for key in EXPECTED} == {
-        k: pytest.approx(v, abs=t) for k, (v, t) in EXPECTED.items()
-    }
+    assert {key: study[key] for key in EXPECTED} == {k: pytest.approx(v, abs=t) for k, (v, t) in EXPECTED.items()}
     assert all(draw().axes for draw in study.figures.values())
 
 
@@ -102,8 +92,6 @@ def test_leaving_out_the_jacobian_biases_long_fits():
     stocks = [stock for stock, _ in synthetic_stocks(4, seed=3, years=940)]
     # Independent means of 20 fits. A mean of 4 has an sd of 0.011, 0.006 and 0.00015.
     for joint, expected in ((True, [0.667, 0.377, -0.0102]), (False, [0.617, 0.344, -0.0095])):
-        fits = [
-            fs.fit(fs.models.halibut(joint), s, "ekf", parameters=ANCHOR, starts=2, draws=20) for s in stocks
-        ]
+        fits = [fs.fit(fs.models.halibut(joint), s, "ekf", parameters=ANCHOR, starts=2, draws=20) for s in stocks]
         found = np.mean([[fit.best[name] for name in ("c3", "e3", "h2")] for fit in fits], axis=0)
         assert np.all(abs(found - expected) < 3 * np.array([0.011, 0.006, 0.00015]))

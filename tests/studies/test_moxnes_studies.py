@@ -117,15 +117,11 @@ SENSITIVITY = {
 
 @pytest.mark.slow
 @pytest.mark.parametrize("seed", [2, 3])
-@pytest.mark.parametrize(
-    ("study", "checks"), [("cod-forecasts", FORECASTS), ("cod-sensitivity", SENSITIVITY)]
-)
+@pytest.mark.parametrize(("study", "checks"), [("cod-forecasts", FORECASTS), ("cod-sensitivity", SENSITIVITY)])
 def test_every_row_meets_its_reference(study, checks, seed):
     found = fs.reproduce(study, seed)
     assert {row.key for row in found.rows} == set(checks)
-    assert {
-        key: found[key] for key, (value, slack) in checks.items() if abs(found[key] - value) > slack
-    } == {}
+    assert {key: found[key] for key, (value, slack) in checks.items() if abs(found[key] - value) > slack} == {}
     assert not found.warnings
     assert all(draw().axes for draw in found.figures.values())
 
@@ -155,9 +151,7 @@ def test_sops_finds_reeds_escapement_under_white_noise():
     assert found.rule.level == pytest.approx(exact, abs=0.005)
 
 
-@pytest.mark.parametrize(
-    ("name", "level"), [("historical", 1.89), ("historical_fitted", 1.81), ("simulated", 2.41)]
-)
+@pytest.mark.parametrize(("name", "level"), [("historical", 1.89), ("historical_fitted", 1.81), ("simulated", 2.41)])
 def test_the_best_escapement_under_constant_economics(name, level):
     found = cod_sensitivity.Experiment("constant").best(name, Escapement(1.5), paths=4096, test_paths=64)
     assert found.rule.level == pytest.approx(level, abs=0.02)

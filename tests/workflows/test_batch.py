@@ -14,10 +14,7 @@ NAMES = ["../up", "=cod", "COD", "cod", *(f"stock {n}" for n in range(8))]
 
 
 def write_table(path, names=NAMES, scale=1.0):
-    stocks = {
-        name: fs.simulate(fs.models.schaefer(), years=25, seed=NAMES.index(name)).stock.table()
-        for name in names
-    }
+    stocks = {name: fs.simulate(fs.models.schaefer(), years=25, seed=NAMES.index(name)).stock.table() for name in names}
     stocks["cod"]["catch"] *= scale
     stocks["short"] = stocks["cod"].head(3)
     stocks["gap"] = stocks["cod"].drop(1990)
@@ -27,11 +24,7 @@ def write_table(path, names=NAMES, scale=1.0):
 
 @pytest.fixture(scope="module")
 def cluster():
-    options = {
-        "host": "127.0.0.1",
-        "dashboard_address": None,
-        "scheduler_kwargs": {"dashboard_address": "127.0.0.1:0"},
-    }
+    options = {"host": "127.0.0.1", "dashboard_address": None, "scheduler_kwargs": {"dashboard_address": "127.0.0.1:0"}}
     with LocalCluster(n_workers=2, threads_per_worker=1, **options) as running:
         yield running
 

@@ -27,17 +27,13 @@ def test_a_demand_curve_fills_the_economics_despite_outliers(tmp_path):
     landings = rng.uniform(200, 900, 40)
     prices = 10.5 - 0.006 * landings + rng.normal(0, 0.1, 40)
     prices[np.argsort(landings)[-2:]] += 8
-    rows = "".join(
-        f"{year},{catch},1,{price}\n" for year, catch, price in zip(YEARS, landings, prices, strict=True)
-    )
+    rows = "".join(f"{year},{catch},1,{price}\n" for year, catch, price in zip(YEARS, landings, prices, strict=True))
     (tmp_path / "data.csv").write_text("year,catch,cpue,price\n" + rows)
     (tmp_path / "case.toml").write_text(
         "data = 'data.csv'\n[read]\ncovariates = 'price'\n[economics]\ndemand = 'price'\ncost = 5"
     )
     economics = fs.case(tmp_path / "case.toml").economics
-    assert (economics.price, economics.price_slope, economics.cost) == pytest.approx(
-        (10.5, 0.006, 5), rel=0.04
-    )
+    assert (economics.price, economics.price_slope, economics.cost) == pytest.approx((10.5, 0.006, 5), rel=0.04)
 
 
 def test_rising_prices_give_a_flat_curve_and_a_warning():

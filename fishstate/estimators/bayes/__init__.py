@@ -50,12 +50,7 @@ def fit(
     if chains < 2 or draws < 10 or not 0 < target_accept < 1:
         raise InputError("Bayes needs at least 2 chains of 10 draws, and a target_accept between 0 and 1.")
     rng = np.random.default_rng(seed)
-    settings: dict[str, Any] = {
-        "chains": chains,
-        "tune": tune,
-        "draws": draws,
-        "target_accept": target_accept,
-    }
+    settings: dict[str, Any] = {"chains": chains, "tune": tune, "draws": draws, "target_accept": target_accept}
     if pymc_model is None:
         sampler: Any = _Sampler(system, stock, rng)
     else:
@@ -66,11 +61,7 @@ def fit(
         parameters, states, stats = sampler.sample(**settings)
         result = judged(assemble(system, stock, "bayes", parameters, states, sample_stats=stats, seed=seed))
         following = _escalated(settings, result.diagnostics, draws)
-        if (
-            result.converged
-            or attempt == attempts
-            or _work(following, stats) > _MOST_STEPS * max(draws / 1000, 1)
-        ):
+        if result.converged or attempt == attempts or _work(following, stats) > _MOST_STEPS * max(draws / 1000, 1):
             break
         announce(f"Sampling again, as run {attempt} did not converge")
         settings = following

@@ -16,14 +16,9 @@ RHAT, ESS, DIVERGENT = 1.01, 400, 0.005
 
 def judged(fit: Fit) -> Fit:
     """The fit with its diagnostics, over every parameter, derived quantity and year's state."""
-    series = [
-        *fit.draws.values(),
-        *(year for history in fit.states.values() for year in np.moveaxis(history, -1, 0)),
-    ]
+    series = [*fit.draws.values(), *(year for history in fit.states.values() for year in np.moveaxis(history, -1, 0))]
     # A quantity that only rounding moves, such as a first state without noise, has nothing to diagnose.
-    varied = np.array(
-        [x for x in series if np.isfinite(x).all() and np.ptp(x) > 1e-5 * abs(x).max()] or series[:1]
-    )
+    varied = np.array([x for x in series if np.isfinite(x).all() and np.ptp(x) > 1e-5 * abs(x).max()] or series[:1])
     rhat, ess = np.hstack([rhat_and_ess(part) for part in np.array_split(varied, -(-len(varied) // 16))])
     rhat_max, ess_min = float(np.nan_to_num(rhat, nan=99).max()), float(np.nan_to_num(ess).min())
     divergences = int(fit.sample_stats["diverging"].sum())
@@ -58,9 +53,7 @@ def _normal_scores(draws: np.ndarray) -> np.ndarray:
     ranked, positions = np.take_along_axis(flat, order, axis=1), np.arange(count)
     fresh = np.diff(ranked, axis=1, prepend=-np.inf) > 0
     first = np.maximum.accumulate(fresh * positions, axis=1)
-    last = np.minimum.accumulate(np.where(np.roll(fresh, -1, axis=1), positions, count)[:, ::-1], axis=1)[
-        :, ::-1
-    ]
+    last = np.minimum.accumulate(np.where(np.roll(fresh, -1, axis=1), positions, count)[:, ::-1], axis=1)[:, ::-1]
     table = ndtri((np.arange(2 * count) / 2 + 1 - 3 / 8) / (count + 1 / 4))
     scores = np.empty_like(flat)
     np.put_along_axis(scores, order, table[first + last], axis=1)
@@ -69,9 +62,7 @@ def _normal_scores(draws: np.ndarray) -> np.ndarray:
 
 def _rhat(draws: np.ndarray) -> np.ndarray:
     n = draws.shape[2]
-    return np.sqrt(
-        (n - 1) / n + draws.mean(axis=2).var(axis=1, ddof=1) / draws.var(axis=2, ddof=1).mean(axis=1)
-    )
+    return np.sqrt((n - 1) / n + draws.mean(axis=2).var(axis=1, ddof=1) / draws.var(axis=2, ddof=1).mean(axis=1))
 
 
 def _ess(draws: np.ndarray) -> np.ndarray:

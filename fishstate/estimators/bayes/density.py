@@ -70,9 +70,7 @@ class Density:
         sizes = 2.0 ** np.round(np.log2(np.maximum(abs(curvature.diagonal()), 1)) / 2)
         root = _usable(box.root(_coarse(curvature, _STEP / 4 * np.outer(sizes, sizes)), 1.0))
         middle = Smoother(system, stock, centre[None]).course
-        above, below = np.split(
-            Smoother(system, stock, centre + np.vstack([root.T, -root.T]) / 2, middle).course, 2
-        )
+        above, below = np.split(Smoother(system, stock, centre + np.vstack([root.T, -root.T]) / 2, middle).course, 2)
         return cls(system, stock, centre, root, np.stack([middle[0], *np.nan_to_num(above - below)], axis=-1))
 
     def relearnt(self, unbounded: np.ndarray, z: np.ndarray) -> Density:
@@ -106,9 +104,7 @@ class Density:
         """The unbounded parameters (chain, draw, parameter) and latent states (chain, draw, year, state)."""
         flat = points.reshape(-1, points.shape[-1])
         out = self.bound(len(flat)).run(flat)
-        parameters, z = (
-            out[name].reshape(*points.shape[:2], *out[name].shape[1:]) for name in ("parameters", "z")
-        )
+        parameters, z = (out[name].reshape(*points.shape[:2], *out[name].shape[1:]) for name in ("parameters", "z"))
         return parameters, z
 
 

@@ -80,9 +80,7 @@ def _variable(name: str, prior: Prior, start: float) -> Any:
         unbounded = pm.Normal(label, prior.centre, prior.spread, initval=first)
     else:
         unbounded = pm.Flat(label, initval=first)
-        pm.Potential(
-            f"{_label(name)}_prior", to_tensors([prior.log_density(symbol("u"))], {"u": unbounded})[0]
-        )
+        pm.Potential(f"{_label(name)}_prior", to_tensors([prior.log_density(symbol("u"))], {"u": unbounded})[0])
     return pm.Deterministic(_label(name), to_tensors([prior.natural(symbol("u"))], {"u": unbounded})[0])
 
 
@@ -96,9 +94,7 @@ def _from_states(
     """The latent states, with one more row than there are years, and the shocks."""
     system, course = latent.system, np.vstack([course, course[-1:]])
     q = next((f"q[{name}]" for name in system.indices if f"q[{name}]" in system.free), None)
-    surveyed = np.array(
-        [q is not None and kind == "positive" for kind in system.states.values()], dtype=float
-    )
+    surveyed = np.array([q is not None and kind == "positive" for kind in system.states.values()], dtype=float)
     shift, first_shift = (pt.log(values[q]), np.log(start[q])) if q else (0.0, 0.0)
     z = pm.Flat("latent", shape=course.shape, initval=course + surveyed * first_shift) - surveyed * shift
     spare = {shock.data: pm.Normal(shock.data, dims="year") for shock in densities.spare}
@@ -114,21 +110,14 @@ def _from_shocks(latent: Latent, values: dict, columns: dict) -> tuple[Any, dict
     first_shocks = pm.Normal("first_shocks", shape=len(latent.first_shocks))
     shocks = pm.Normal("shocks", shape=(len(columns["year"]), len(latent.shocks)))
     first_row = {name: column[0] for name, column in columns.items()}
-    first = pt.stack(
-        to_tensors(list(latent.first), values | first_row | _named(latent.first_shocks, first_shocks))
-    )
+    first = pt.stack(to_tensors(list(latent.first), values | first_row | _named(latent.first_shocks, first_shocks)))
 
     # Parameters are passed in, since a scan that found them by itself would draw them afresh.
     def step(row: Any, drawn: Any, z: Any, *parameters: Any) -> Any:
         known = dict(zip(values, parameters, strict=True)) | {name: row[i] for i, name in enumerate(columns)}
-        return pt.stack(
-            to_tensors(list(latent.following), known | _named(latent.shocks, drawn) | _named(latent.z, z))
-        )
+        return pt.stack(to_tensors(list(latent.following), known | _named(latent.shocks, drawn) | _named(latent.z, z)))
 
-    table, constants = (
-        pt.as_tensor(np.column_stack(list(columns.values()))),
-        list(map(pt.as_tensor, values.values())),
-    )
+    table, constants = (pt.as_tensor(np.column_stack(list(columns.values()))), list(map(pt.as_tensor, values.values())))
     later = pytensor.scan(step, [table, shocks], [first], constants, strict=True, return_updates=False)
     return pt.concatenate([first[None], later]), _named(latent.shocks, shocks)
 

@@ -17,13 +17,7 @@ from fishstate.compiler.binding import Bound, thread_count
 from fishstate.compiler.kernel import from_assembly
 from fishstate.core.errors import InputError
 
-STATS = {
-    "diverging": "diverging",
-    "energy": "energy",
-    "n_steps": "n_steps",
-    "step_size": "step_size",
-    "lp": "logp",
-}
+STATS = {"diverging": "diverging", "energy": "energy", "n_steps": "n_steps", "step_size": "step_size", "lp": "logp"}
 
 # What nutpie calls to turn a point into the values that it stores: here, the point itself.
 _KEEP_POINT = """
@@ -58,19 +52,11 @@ def _nutpie() -> Any:
 
 
 def sample(
-    density: Bound,
-    seed: int,
-    chains: int,
-    tune: int,
-    draws: int,
-    target_accept: float,
-    low_rank: bool = False,
+    density: Bound, seed: int, chains: int, tune: int, draws: int, target_accept: float, low_rank: bool = False
 ) -> Chains:
     lib, size = _nutpie(), density.size
     settings = (lib.PyNutsSettings.LowRank if low_rank else lib.PyNutsSettings.Diag)(seed)
-    settings.update(
-        {"num_tune": tune, "num_draws": draws, "num_chains": chains, "target_accept": target_accept}
-    )
+    settings.update({"num_tune": tune, "num_draws": draws, "num_chains": chains, "target_accept": target_accept})
     sizes: dict[str, int] = {}  # nutpie fills this in.
     model = lib.PyMcModel(
         lib.LogpFunc(density.program.kernel(gradient=True).address, density.context.ctypes.data, density),
@@ -83,9 +69,7 @@ def sample(
         None,
     )
     cores = min(chains, thread_count())
-    sampler = lib.PySampler.from_pymc(
-        settings, cores, model, lib.ProgressType.none(), None, 100, lib.PyStorage.arrow()
-    )
+    sampler = lib.PySampler.from_pymc(settings, cores, model, lib.ProgressType.none(), None, 100, lib.PyStorage.arrow())
     try:
         sampler.wait(None)
     except RuntimeError as error:

@@ -37,14 +37,10 @@ def transitions(system: System) -> Transitions | None:
     if first is None or later is None or len(first[0]) < len(latent.first_shocks):
         return None
     solved, density = later
-    return Transitions(
-        first[1], density, solved, tuple(shock for shock in latent.shocks if shock not in solved)
-    )
+    return Transitions(first[1], density, solved, tuple(shock for shock in latent.shocks if shock not in solved))
 
 
-def _solve(
-    steps: list[Expr], shocks: np.ndarray, reached: np.ndarray
-) -> tuple[dict[Expr, Expr], Expr] | None:
+def _solve(steps: list[Expr], shocks: np.ndarray, reached: np.ndarray) -> tuple[dict[Expr, Expr], Expr] | None:
     """The shocks that take `steps` to `reached`, and the log density of `reached`."""
     slopes = jacobian(steps, shocks)
     solved: dict[Expr, Expr] = {}

@@ -17,7 +17,6 @@ from fishstate.core.fit import Fit
 from fishstate.core.limits import check_limit
 from fishstate.core.stock import Stock
 from fishstate.core.system import System
-from fishstate.estimators import data
 from fishstate.estimators.ks import one_step, replicates
 from fishstate.estimators.ks.distance import CRITERIA
 from fishstate.estimators.requirements import require_continuous_states
@@ -54,9 +53,7 @@ def fit(
         if not isinstance(count, Integral) or count < 1:
             raise InputError(f"{name} cannot be {count!r}. Give a positive whole number.")
     check_limit("draws", draws)
-    check_limit(
-        "paths", max(members, starts, refits) * len(stock.years), "members, starts or refits, times years"
-    )
+    check_limit("paths", max(members, starts, refits) * len(stock.years), "members, starts or refits, times years")
     if form == "replicates":
         if criterion not in (None, *CRITERIA):
             raise unknown("criterion", str(criterion), CRITERIA, "the replicate form")

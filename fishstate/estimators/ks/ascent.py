@@ -70,9 +70,7 @@ def _newton_steps(x: np.ndarray, slopes: np.ndarray, curvatures: np.ndarray, hel
     edge, identity = np.sign(x) * (abs(x) > REACH - 1e-9), np.eye(x.shape[1])
 
     def solve(moving: np.ndarray) -> np.ndarray:
-        matrices = np.where(
-            moving[:, :, None] & moving[:, None], curvatures * (1 + 1e-10 * identity), identity
-        )
+        matrices = np.where(moving[:, :, None] & moving[:, None], curvatures * (1 + 1e-10 * identity), identity)
         return np.linalg.solve(matrices, (slopes * moving)[..., None])[..., 0]
 
     moving = ~held & (edge * slopes <= 0)

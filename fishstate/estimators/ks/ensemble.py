@@ -199,10 +199,7 @@ class Ranks:
         rows, first, width = len(self.seen), len(system.initial_shocks), len(_used_shocks(system))
         shocks = balanced_normals(first + rows * width, size, np.random.default_rng([seed, 1])).T
         self._inputs = data.input_arrays(system, stock, every_prior)
-        self._shocks = {
-            "first_shocks": shocks[:, :first],
-            "shocks": shocks[:, first:].reshape(size, rows, width),
-        }
+        self._shocks = {"first_shocks": shocks[:, :first], "shocks": shocks[:, first:].reshape(size, rows, width)}
         self._bound: dict[int, Bound] = {}
 
     def disturbances(self, count: int, rng: np.random.Generator) -> np.ndarray:

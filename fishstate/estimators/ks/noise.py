@@ -90,9 +90,7 @@ class Calibration:
     def step(self, points: np.ndarray, starts: np.ndarray, weights: np.ndarray) -> np.ndarray:
         """One Newton step for each point. `weights` on the ranks are by (point, year, series)."""
         table, seen, spread = self._ranks.at(points)[0], self._ranks.seen, self._box.spread[self._noise]
-        wanted = np.column_stack(
-            [widening(table[:, seen[:, j], j], weights[:, seen[:, j], j]) for j in self._series]
-        )
+        wanted = np.column_stack([widening(table[:, seen[:, j], j], weights[:, seen[:, j], j]) for j in self._series])
         slopes = _spread_slopes(self._ranks, points)
         # The least distance gives the log spread of n observations with a variance of about 1 / n.
         weighted, gone = slopes.transpose(0, 2, 1) * self._counts, (points - starts)[:, self._noise] / spread

@@ -129,9 +129,7 @@ class _Alternation:
         disturbances = self._ranks.disturbances(refits, rng)
         return self._run(disturbances, rng.exponential(size=(refits, *self._ranks.seen.shape)), _REFIT)
 
-    def _run(
-        self, disturbances: np.ndarray, weights: np.ndarray, effort: _Effort
-    ) -> tuple[np.ndarray, np.ndarray]:
+    def _run(self, disturbances: np.ndarray, weights: np.ndarray, effort: _Effort) -> tuple[np.ndarray, np.ndarray]:
         ascent = Ascent(
             Box(self._ranks.system),
             lambda points, which: self._ranks.criterion(points, disturbances[which]),
@@ -169,9 +167,7 @@ def _undetermined(system: System, curvature: np.ndarray) -> list[str]:
 
 def _open_intervals(box: Box, refits: np.ndarray) -> list[str]:
     shares = (abs(refits - box.centre) > (REACH - 1e-3) * box.spread).mean(axis=0)
-    reached = [
-        f"{name} ({share:.0%})" for name, share in zip(box.system.free, shares, strict=True) if share > 0.025
-    ]
+    reached = [f"{name} ({share:.0%})" for name, share in zip(box.system.free, shares, strict=True) if share > 0.025]
     if not reached:
         return []
     return [

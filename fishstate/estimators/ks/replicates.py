@@ -46,10 +46,7 @@ class _Search:
         simulated = np.array([self._comparison.simulated(self._paths(trial)) for trial in trials])
         losses = self._comparison.loss(simulated, self.observed)
         better = losses.min(axis=0) < self.losses
-        self.points[better], self.losses[better] = (
-            trials[losses.argmin(axis=0)[better]],
-            losses.min(axis=0)[better],
-        )
+        self.points[better], self.losses[better] = (trials[losses.argmin(axis=0)[better]], losses.min(axis=0)[better])
         return losses[:, 0]
 
     def run(self, rng: np.random.Generator) -> None:
@@ -74,9 +71,7 @@ class _Search:
             self.offer(np.clip(parents + steps, *self._box.T))
 
 
-def fit(
-    system: System, stock: Stock, seed: int, criterion: str, members: int, refits: int, draws: int
-) -> Fit:
+def fit(system: System, stock: Stock, seed: int, criterion: str, members: int, refits: int, draws: int) -> Fit:
     _check(system)
     rng, series = np.random.default_rng(seed), _series(system, stock)
     dynamics = _dynamics(system, float(np.nanmean(series[:, 0])))
@@ -95,9 +90,7 @@ def fit(
     gaps = comparison.gaps(comparison.simulated(paths(best))[None], search.observed[:1])
     problems = _on_edges(dynamics, best, box)
     if gaps.min() > 1 - 1e-9:
-        problems.append(
-            "No simulated paths came among the series. Check the priors, and the units of the catch."
-        )
+        problems.append("No simulated paths came among the series. Check the priors, and the units of the catch.")
     notes = [_NOT_PATHS, *bootstrap.too_few(refits)]
     if any(seen.timed for seen in system.indices.values()):
         notes.append("The replicate form takes every index as the biomass at the start of its year.")
@@ -115,19 +108,10 @@ def fit(
             "criterion": float(search.losses[0]) * (1 if criterion == "misfit" else -1),
             "mean_ks_distance": float(gaps.mean()),
             "replicates": len(series),
-            "box": {
-                name: p.natural(ends).tolist()
-                for (name, p), ends in zip(dynamics.free.items(), box, strict=True)
-            },
+            "box": {name: p.natural(ends).tolist() for (name, p), ends in zip(dynamics.free.items(), box, strict=True)},
             "penalties": {},
         },
-        settings={
-            "form": "replicates",
-            "criterion": criterion,
-            "members": members,
-            "refits": refits,
-            "draws": draws,
-        },
+        settings={"form": "replicates", "criterion": criterion, "members": members, "refits": refits, "draws": draws},
         seed=seed,
         warnings=problems + notes,
     )
@@ -149,9 +133,7 @@ def _check(system: System) -> None:
 def _series(system: System, stock: Stock) -> np.ndarray:
     """Biomass by (replicate, year), with NaN in the gaps."""
     if len(system.indices) < 2:
-        raise InputError(
-            f'{stock.name}: the replicate form needs at least two series of biomass. Use form="one-step".'
-        )
+        raise InputError(f'{stock.name}: the replicate form needs at least two series of biomass. Use form="one-step".')
     rows, fixed, (state,) = [], system.fixed, system.states
     for name in system.indices:
         allowed = {f"q[{name}]", state, f"next:{state}", f"time:{name}"}
@@ -185,9 +167,7 @@ def _dynamics(system: System, start: float) -> System:
     }
     dynamics = replace(bare, parameters=parameters | {_START: Prior(value=start, units="biomass")})
     if not dynamics.free:
-        raise InputError(
-            f"{system.name}: the replicate form fits only the dynamics, and all are fixed. Free one."
-        )
+        raise InputError(f"{system.name}: the replicate form fits only the dynamics, and all are fixed. Free one.")
     return dynamics
 
 
@@ -205,23 +185,13 @@ def _with_surveys(dynamics: System, system: System, series: np.ndarray) -> Syste
 
 
 def _histories(
-    system: System,
-    stock: Stock,
-    series: np.ndarray,
-    weights: np.ndarray,
-    values: dict,
-    rng: np.random.Generator | None,
+    system: System, stock: Stock, series: np.ndarray, weights: np.ndarray, values: dict, rng: np.random.Generator | None
 ) -> np.ndarray:
     """The series' weighted mean by (row of weights, year). The model steps through years that have none."""
     (state,), known, seen = system.states, known_by_year(system, stock), ~np.isnan(series)
     biomass = weights @ np.nan_to_num(series) / np.maximum(weights @ seen, 1e-300)
     for year in np.flatnonzero(~seen.any(axis=0)) - 1:
-        now = (
-            system.fixed
-            | values
-            | {name: column[year] for name, column in known.items()}
-            | {state: biomass[:, year]}
-        )
+        now = system.fixed | values | {name: column[year] for name, column in known.items()} | {state: biomass[:, year]}
         now |= {name: rng.standard_normal(len(weights)) if rng else 0.0 for name in system.shocks}
         biomass[:, year + 1] = system.harvest(now, stock.catch[year])[0][state]
     return biomass

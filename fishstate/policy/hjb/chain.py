@@ -90,11 +90,7 @@ def _improved(
     upwind = fn.where(drift > 0, rising, falling)
     best, height = ZERO, replace([upwind], {CATCH: 0.0})[0]
     height = fn.where(fn.equal(height, height), height, -math.inf)
-    for catch in (
-        _peak(rising, before, 0.0, held),
-        _peak(falling, before, held, most),
-        fn.minimum(before, most),
-    ):
+    for catch in (_peak(rising, before, 0.0, held), _peak(falling, before, held, most), fn.minimum(before, most)):
         (found,) = replace([upwind], {CATCH: catch})
         best, height = fn.where(found > height, catch, best), fn.where(found > height, found, height)
     best = fn.where(improving, best, fn.minimum(before, most))
@@ -151,9 +147,7 @@ class Chain:
     def __init__(self, problem: Problem, top: np.ndarray, points: int, draws: int) -> None:
         system, rate = problem.system, problem.discount_rate
         # The rate at which the limit of a yearly model has that model's own golden rule.
-        discount = (
-            math.log1p(rate) if system.continuous else (1 / problem.discount_factor - 1) / system.step_length
-        )
+        discount = math.log1p(rate) if system.continuous else (1 / problem.discount_factor - 1) / system.step_length
         states = problem.states(top * self.grid(points))
         least = problem.profit_at(states[:, :1], 0.0)
         if not np.isfinite(least).all():  # As for log(catch): then extinction is merely very bad.

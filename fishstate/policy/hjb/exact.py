@@ -83,10 +83,7 @@ def _program(system: System, profit: Expr, names: tuple[str, ...], order: int, r
     def better(best: dict[str, Expr], catch: Expr) -> tuple[Expr, dict[str, Expr]]:
         found = worth(catch)
         wins = found > best["worth"]
-        return wins, {
-            "catch": fn.where(wins, catch, best["catch"]),
-            "worth": fn.maximum(best["worth"], found),
-        }
+        return wins, {"catch": fn.where(wins, catch, best["catch"]), "worth": fn.maximum(best["worth"], found)}
 
     most = 0.0
     for available in dict.fromkeys(system.evaluate(["available"], case)[0] for _, case in cases):
@@ -106,9 +103,7 @@ def _program(system: System, profit: Expr, names: tuple[str, ...], order: int, r
     wins, best = better(section.carry["best"], trial)
     loser = fn.where(wins, inner, trial)
     left = loser < best["catch"]
-    end = section.close(
-        {"best": best, "low": fn.where(left, loser, low), "high": fn.where(left, high, loser)}
-    )
+    end = section.close({"best": best, "low": fn.where(left, loser, low), "high": fn.where(left, high, loser)})
 
     earned, following = outcomes(end["best"]["catch"])
     program.output("improved", [end["best"]["catch"], earned, *following])

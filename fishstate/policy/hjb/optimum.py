@@ -99,9 +99,7 @@ class Optimum:
     def steady_catch(self) -> np.ndarray:
         """The yearly catch at the steady state."""
         steady = self.steady_state[:, None]
-        return (
-            self.problem.catch_leaving(self._states(steady), steady)[:, 0] / self.problem.system.step_length
-        )
+        return self.problem.catch_leaving(self._states(steady), steady)[:, 0] / self.problem.system.step_length
 
     @cached_property
     def moratorium(self) -> np.ndarray:
@@ -155,11 +153,7 @@ class Optimum:
         fine, probe = self.fine, self.level * [0.25, 0.5, 1.0]
         value, rough = self.value(probe), self.coarse.at(self.coarse.value, probe)
         change = abs(value - rough).max(axis=1) / np.maximum(abs(value).max(axis=1), 1e-300)
-        worst = {
-            "top": fine.top,
-            "grid_change": change,
-            "spill": fine.at(fine.spill, self.level) / self.level,
-        }
+        worst = {"top": fine.top, "grid_change": change, "spill": fine.at(fine.spill, self.level) / self.level}
         return {
             "points": len(fine.grid),
             "coarser_points": len(self.coarse.grid),
@@ -172,22 +166,14 @@ class Optimum:
         found = list(self.notes)
         for affected, text in (
             (~self.solved, "policy iteration did not converge; they are left out of the summaries"),
-            (
-                self.pulses,
-                "the rule fishes in pulses, so it crosses its steady state but does not stay there",
-            ),
+            (self.pulses, "the rule fishes in pulses, so it crosses its steady state but does not stay there"),
             (np.isnan(self.moratorium) & self.solved, "fishing never pays, so the moratorium has no end"),
-            (
-                (self.steady_state == 0) & self.solved,
-                "the most profitable rule fishes the stock out",
-            ),
+            ((self.steady_state == 0) & self.solved, "the most profitable rule fishes the stock out"),
         ):
             if affected.any():
                 found.append(f"In {affected.sum()} of the {len(affected)} draws solved by HJB, {text}.")
         if self.evidence["spill"] > 10 * MOST_SPILL:
-            found.append(
-                "The stock often reaches the top of the HJB grid, so values are too low. Raise `top`."
-            )
+            found.append("The stock often reaches the top of the HJB grid, so values are too low. Raise `top`.")
         return tuple(found)
 
     def table(self) -> pd.DataFrame:
@@ -195,9 +181,7 @@ class Optimum:
         import pandas as pd
 
         columns = ("moratorium", "steady_state", "steady_catch", "solved")
-        return pd.DataFrame(
-            {name: getattr(self, name) for name in columns}, pd.Index(self.draws, name="draw")
-        )
+        return pd.DataFrame({name: getattr(self, name) for name in columns}, pd.Index(self.draws, name="draw"))
 
     def __repr__(self) -> str:
         medians = self.table()[self.solved].median()

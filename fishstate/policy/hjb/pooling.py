@@ -25,10 +25,7 @@ class _Chains:
         self.problem = problem = optimum.problem
         top = np.quantile(optimum.fine.top / scales, 0.9)
         self.estimates, self.per_unit = top * Exact.grid(_POINTS), _POINTS * (_POINTS - 1) / (top * scales)
-        self.states, self.cases = (
-            problem.states(self.estimates * scales),
-            quadrature(problem.system.shocks, 3),
-        )
+        self.states, self.cases = (problem.states(self.estimates * scales), quadrature(problem.system.shocks, 3))
         self.own = optimum.quota(self.estimates * scales)
         # Only the largest stocks reach the top nodes unaided, but a survey's error can put any draw there.
         self.most = np.quantile(self.own, _BOLDEST, axis=0)

@@ -138,9 +138,7 @@ def last_positive(
     return low
 
 
-def best_catch(
-    worth: Callable[[np.ndarray], np.ndarray], most: np.ndarray, zooms: int, scan: int = 25
-) -> np.ndarray:
+def best_catch(worth: Callable[[np.ndarray], np.ndarray], most: np.ndarray, zooms: int, scan: int = 25) -> np.ndarray:
     """The catch from 0 to `most` of greatest `worth`, by a scan that closes in on its best point."""
     best, height, reach = most / 2, np.full(most.shape, -np.inf), most / 2
     for count in [scan] + [9] * zooms:

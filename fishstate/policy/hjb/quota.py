@@ -112,6 +112,4 @@ def _plug_in(world: World, centre: dict[str, float], options: dict[str, Any]) ->
 
 def _spread(values: np.ndarray) -> dict[str, float | None]:
     known = values[np.isfinite(values)]
-    return {
-        name: float(np.quantile(known, share)) if known.size else None for name, share in _QUANTILES.items()
-    }
+    return {name: float(np.quantile(known, share)) if known.size else None for name, share in _QUANTILES.items()}

@@ -77,10 +77,7 @@ class Expansion:
             spread = slopes @ predicted @ slopes.T + errors
             scale = np.sqrt(np.maximum(np.diag(spread), 1e-300))
             reach = slopes @ predicted / scale[:, None]
-            before, updated = (
-                updated,
-                predicted - reach.T @ np.linalg.pinv(spread / np.outer(scale, scale)) @ reach,
-            )
+            before, updated = (updated, predicted - reach.T @ np.linalg.pinv(spread / np.outer(scale, scale)) @ reach)
             if np.allclose(updated, before, rtol=1e-10, atol=0):
                 break
         return updated - np.diag(np.minimum(np.diag(updated), 0))

@@ -51,9 +51,7 @@ class LinearQuadratic:
         if not 0 < self.discount <= 1:
             raise InputError(f"LQG: the discount factor is {self.discount}. Give 1 / (1 + rate), at most 1.")
 
-    def step_back(
-        self, M: np.ndarray, n: np.ndarray
-    ) -> tuple[np.ndarray, np.ndarray, float, np.ndarray, float]:
+    def step_back(self, M: np.ndarray, n: np.ndarray) -> tuple[np.ndarray, np.ndarray, float, np.ndarray, float]:
         """From the next step's value: this step's M and n, its rule's a and b, and Δ."""
         A, B, beta = self.A, self.B, self.discount
         curvature = self.H + beta * B @ M @ B
@@ -83,14 +81,10 @@ class LinearQuadratic:
         from scipy.linalg import solve_discrete_are
 
         if self.discount == 1:
-            raise InputError(
-                "LQG: an endless horizon needs discounting. Give a horizon, or a factor under 1."
-            )
+            raise InputError("LQG: an endless horizon needs discounting. Give a horizon, or a factor under 1.")
         root = np.sqrt(self.discount)
         try:
-            M = solve_discrete_are(
-                root * self.A, root * self.B[:, None], self.G, [[self.H]], s=self.N[:, None]
-            )
+            M = solve_discrete_are(root * self.A, root * self.B[:, None], self.G, [[self.H]], s=self.N[:, None])
         except (np.linalg.LinAlgError, ValueError) as error:
             raise self._not_concave() from error
         again, offset, _, b, curvature = self.step_back(M, np.zeros_like(self.g))
@@ -138,8 +132,6 @@ class Regulator:
     def _present(self, weights: np.ndarray, covariance: Any) -> float:
         matrix, beta = np.array(covariance, dtype=float, ndmin=2), self.problem.discount
         if matrix.shape != weights.shape[1:] or not (np.diag(matrix) >= 0).all():
-            raise InputError(
-                f"LQG: give a covariance of shape {weights.shape[1:]}, with no negative variance."
-            )
+            raise InputError(f"LQG: give a covariance of shape {weights.shape[1:]}, with no negative variance.")
         costs = (weights * matrix).sum(axis=(1, 2))
         return float(costs[0] / (1 - beta) if self.horizon is None else costs @ beta ** np.arange(len(costs)))
