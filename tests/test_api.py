@@ -6,6 +6,7 @@ To record additions for a release, run with FISHSTATE_WRITE_DOCS=1.
 import inspect
 import json
 import os
+import pkgutil
 from dataclasses import fields
 from pathlib import Path
 
@@ -16,6 +17,14 @@ from fishstate.cli import app
 from fishstate.workflows.case_file import CaseFile, ReadTable
 
 PINNED = Path(__file__).with_name("public_api.json")
+HELPERS = [
+    "diagnostics:to_arviz",
+    "models.anchoveta:bad_periods",
+    "models.diffusion:diffusion_values",
+    "models.halibut:published",
+    "policy.lqg:LinearQuadratic",
+    "report:render",
+]
 
 
 def surface():
@@ -23,6 +32,7 @@ def surface():
     things = {name: getattr(fs, name) for name in fs.__all__}
     for name in ("models", "parts", "rules", "plots"):
         things |= {f"{name}.{member}": getattr(things[name], member) for member in things[name].__all__}
+    things |= {name: pkgutil.resolve_name(f"fishstate.{name}") for name in HELPERS}
     for name in ("Fit", "Stock", "Policy"):
         methods = inspect.getmembers(things[name], inspect.isfunction)
         things |= {f"{name}.{member}": method for member, method in methods if not member.startswith("_")}

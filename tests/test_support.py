@@ -26,6 +26,9 @@ HEAD = """# What serves what
 Every bundled model against every estimator and solver. A test runs each pair and writes this page. A model of your own
 is served or refused on the same grounds.
 
+The cohort model is estimated through its recruitment relation, whose draws it takes. One biomass index cannot
+determine its 16 states; a direct fit is not refused, but the EKF's does not converge, and says so.
+
 """
 
 
@@ -54,6 +57,9 @@ def test_the_page_is_what_happens():
     for label, model, stock, fit in attempts():
         cells = []
         for name, settings in (ESTIMATORS | SOLVERS).items():
+            if name in ESTIMATORS and model.name == "cohort":
+                cells.append("by `recruitment`")
+                continue
             try:
                 if name in ESTIMATORS:
                     made = fs.fit(model, stock, name, **settings)

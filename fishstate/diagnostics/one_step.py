@@ -51,7 +51,7 @@ def one_step(system: System, stock: Stock, values: Mapping[str, float], rng: np.
 def particle_filter(system: System, stock: Stock, values: Mapping[str, float], rng: np.random.Generator) -> OneStep:
     latent, columns, years = system.built(Latent), data_columns(system, stock), stock.state_years
     residuals = {name: np.full(len(years), np.nan) for name in system.observations}
-    log_density, z = np.zeros(len(years)), None
+    log_density, z, carried = np.zeros(len(years)), None, np.zeros(_PARTICLES)
     for row in range(len(years)):
         now: dict[str, Any] = {**system.fixed, **values} | {name: column[row] for name, column in columns.items()}
         if z is None:
@@ -59,16 +59,20 @@ def particle_filter(system: System, stock: Stock, values: Mapping[str, float], r
         now |= _shocks(system.shocks, rng) | {symbol.data: x for symbol, x in zip(latent.z, z, strict=True)}
         z = _particles(evaluate(latent.following, now))
         now |= {symbol.data: x for symbol, x in zip(latent.z_next, z, strict=True)}
-        log_weights = _particles(evaluate([latent.log_jacobian + latent.shortfall], now))[0]
+        log_weights = carried + _particles(evaluate([latent.log_jacobian + latent.shortfall], now))[0]
         for name, seen in sorted(system.observations.items(), key=lambda item: item[1].timed):
             if now[f"seen:{name}"]:
                 mean, sd = evaluate([latent.means[name], latent.sds[name]], now)
                 series = Expected(years[row], now[f"value:{name}"], mean, sd, seen.degrees)
                 residuals[name][row] = normal_score(np.nansum(_weights(log_weights)[0] * series.below()))
                 log_weights = log_weights + series.log_density()
-        weights, log_density[row] = _weights(log_weights)
+        log_density[row] = _weights(log_weights)[1]
+        # Resampling by the roots of the weights keeps the tails alive. Under heavy fishing a cloud that has
+        # slipped below the true stock would otherwise die out, with no particle left to recover from.
         places = (rng.random() + np.arange(_PARTICLES)) / _PARTICLES
-        z = z[:, np.searchsorted(np.cumsum(weights), places).clip(max=_PARTICLES - 1)]
+        chosen = np.searchsorted(np.cumsum(_weights(log_weights / 2)[0]), places).clip(max=_PARTICLES - 1)
+        z, carried = z[:, chosen], log_weights[chosen] / 2
+        carried = carried - _weights(carried)[1]
     return OneStep(residuals, log_density)
 
 

@@ -72,7 +72,8 @@ class Paths:
         return np.exp(math.sqrt(variance) * self.normal(name, sign=sign) - variance / 2)
 
     def survey_error(self, name: str) -> np.ndarray:
-        key = f"survey:{name}"
+        # By position, so that a column's heading does not change the quota.
+        key = f"survey:{list(self.system.observations).index(name)}"
         if self.system.observations[name].degrees is None:
             return self.normal(key)
         if key not in self._known:

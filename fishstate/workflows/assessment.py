@@ -120,7 +120,9 @@ class Assessment:
 
     def write(self, folder: str | Path, command: str = "") -> None:
         """Write the report, tables, rule and fits, all of them or none."""
-        write_folder(Path(folder), self.files(command), stale=FILES)
+        # Only an earlier assessment's leftovers are cleared away, never a stranger's file of the same name.
+        earlier = all(Path(folder, name).exists() for name in ("report.html", "results.json"))
+        write_folder(Path(folder), self.files(command), stale=FILES if earlier else ())
 
 
 def assess(

@@ -107,10 +107,6 @@ class Case:
             raise type(error)(f"{self.path}{table and f', [{table}]'}: {message}") from error
 
     @property
-    def description(self) -> str:
-        return self.file.description
-
-    @property
     def read_options(self) -> dict[str, Any]:
         options = {key: value for key, value in self.file.read.model_dump().items() if value is not None}
         if join := options.get("join"):
@@ -262,6 +258,8 @@ class Case:
         other = Case(path, None, {})
         if other.file.draws:
             raise InputError(f"`draws` names {draws}, which has `draws` itself. Name a case that is fitted.")
+        if not (self._model or self.file.model or self.file.data or self.file.parts or self.file.parameters):
+            return other.fit(method, seed)  # Only the economics and policy are this case's own.
         return given_fit(self.model, self.stock, self.file.parameters, other.fit(method, seed), path)
 
     def _settings(self, table: str, **more: Any) -> Any:

@@ -27,6 +27,8 @@ def given_fit(
     system = model if isinstance(model, System) else model.bind(stock)
     if isinstance(draws, Fit):
         columns = {name: draws.draws[name].ravel() for name in draws.system.free if name in system.parameters}
+        if "biomass" in draws.draws and "biomass" not in fixed and system.has_biomass:
+            columns["biomass"] = draws.draws["biomass"].ravel()
         warnings = list(draws.warnings)
     else:
         columns = {name: column for name, column in draws.items() if _is_used(system, name)}
@@ -34,8 +36,8 @@ def given_fit(
             columns.pop("q", None)  # No survey can be simulated.
         spare = [name for name in draws if name not in columns]
         warnings = [f"{origin}: the columns {', '.join(spare)} are not used by {system.name}."] if spare else []
-        if origin and system.has_biomass and not {"biomass", *system.states} & {*columns, *fixed}:
-            raise InputError(f"{origin}: there is no column `biomass`. Add the present biomass of each draw.")
+    if origin and system.has_biomass and not {"biomass", *system.states} & {*columns, *fixed}:
+        raise InputError(f"{origin}: there is no `biomass`. Add the present biomass of each draw, or give it a value.")
     if origin and not columns:
         raise InputError(f"{origin}: none of the draws is of {', '.join(system.free)}. Name the columns so.")
     if both := sorted(set(columns) & set(fixed)):

@@ -121,6 +121,14 @@ def test_simulated_data_can_be_fitted(answer, tmp_path):
     assert truth["msy"] == pytest.approx(100) and found["msy"]["estimate"] == pytest.approx(100, rel=0.1)
 
 
+@pytest.mark.parametrize("more", ["", "model = 'schaefer'\ndata = 'clean.csv'"])
+def test_a_case_on_a_saved_fits_draws_starts_from_its_present_stock(albacore_ekf, tmp_path, more):
+    shutil.copy(CASES / "clean.csv", tmp_path)
+    albacore_ekf.save(tmp_path / "fit.nc")
+    (tmp_path / "case.toml").write_text(f"draws = 'fit.nc'\n{more}\n[economics]\ncost = 20")
+    assert fs.case(tmp_path / "case.toml").fit().draws["b_bmsy"] == pytest.approx(albacore_ekf.draws["b_bmsy"])
+
+
 def test_no_input_is_overwritten(run, tmp_path):
     shutil.copy(CASES / "clean.csv", tmp_path / "data.csv")
     run("fit", tmp_path / "data.csv", "--out", tmp_path / "data.csv", status=2)

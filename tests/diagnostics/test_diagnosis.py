@@ -72,10 +72,11 @@ def test_the_particle_filter_agrees_with_the_kalman_filter():
         np.testing.assert_allclose(particles.residuals[name], kalman.residuals[name], atol=0.1)
 
 
-def test_residuals_under_heavy_tails_are_standard_normal_at_the_truth():
+@pytest.mark.parametrize("seed", range(1, 5))
+def test_residuals_under_heavy_tails_are_standard_normal_at_the_truth(seed):
     model = SCHAEFER + fs.parts.heavy_tails(degrees=3)
     truth = fs.simulate(model, {"r": 0.4, "K": 1000, "process_sd": 0.05, "index_sd": 0.2}, years=400).truth
-    residuals = one_step.one_step(truth.system, truth.stock, {}, np.random.default_rng(1)).residuals["index"][:-1]
+    residuals = one_step.one_step(truth.system, truth.stock, {}, np.random.default_rng(seed)).residuals["index"][:-1]
     assert stats.kstest(residuals, "norm").pvalue > 0.01 and residuals.std() == pytest.approx(1, abs=0.1)
 
 
