@@ -68,8 +68,9 @@ def main() -> None:
     settings = parser.parse_args()
     if settings.ranks:
         table = pd.DataFrame(over(ranks, ((n,) for n in range(settings.ranks)), settings))
-        print("Uniformity of posterior ranks (Kolmogorov-Smirnov p-values)")
-        print(table.apply(lambda column: stats.kstest(column, "uniform").pvalue).round(3).to_string(), flush=True)
+        print("Posterior ranks of the truth: Kolmogorov-Smirnov p-value of uniformity, and share in the central 95%")
+        found = {name: [stats.kstest(x, "uniform").pvalue, x.between(0.025, 0.975).mean()] for name, x in table.items()}
+        print(pd.DataFrame(found, ["p", "covered"]).T.round(3).to_string(), flush=True)
     jobs = [(n, "") for n in range(settings.stocks)] + [(n, f) for f in FAULTS for n in range(settings.misspecified)]
     if jobs:
         found = over(covered, ((*job, tuple(settings.methods)) for job in jobs), settings)

@@ -19,7 +19,8 @@ from fishstate.compiler.expression import ZERO, Expr, as_expr, replace, symbol
 from fishstate.core.diffusion import soft_floor
 from fishstate.core.system import TINY, System, Values
 
-_SHORTFALL_SD = 0.05
+_SHORTFALL_SD, _SHORTFALL_BEND = 0.05, 5.0
+_LEAST_AVAILABLE = 0.1  # As a share of the biomass.
 LOG_ROOT_2PI = 0.5 * math.log(2 * math.pi)
 
 
@@ -33,6 +34,23 @@ def _log(x: Expr) -> Expr:
     if raw.op == "mul" and raw.args[1].op == "exp":
         return fn.log(fn.maximum(raw.args[0], TINY)) + raw.args[1].args[0]
     return fn.log(x)
+
+
+def _eased_available(system: System) -> tuple[Expr, dict[Expr, Expr]]:
+    """What a fit takes to be available, and the swap that makes the model's step agree.
+
+    Where that is the biomass plus its growth, a stock far above capacity could lose more than it has. Noisy
+    stocks come near that cliff, and chains diverge on it, so it is bent into a slope.
+    """
+    available = system.expression("available")
+    if available.op == "const":
+        return available, {}
+    biomass, declared = system.expression("biomass"), available.args[-1] if available.args else available
+    if not (declared.op == "add" and biomass in declared.args):
+        return fn.maximum(available, TINY), {}
+    share = declared / biomass
+    eased = fn.where(share < _LEAST_AVAILABLE, biomass * soft_floor(share, _LEAST_AVAILABLE), declared)
+    return eased, {declared: eased}
 
 
 class Latent:
@@ -52,18 +70,20 @@ class Latent:
         states |= {symbol(f"next:{name}"): x for name, x in self.natural(self.z_next).items()}
 
         self.first = self.unbounded(system.initial({"catch": ZERO}))
-        available, error = system.expression("available"), system.expression("catch_error")
+        error, (available, eased) = system.expression("catch_error"), _eased_available(system)
         recorded = taken = symbol("catch") * error
         if available.op != "const":
-            available = fn.maximum(available, TINY)
             left = 1 - recorded / available
             taken = fn.where(left < 0.05, available * (1 - soft_floor(left)), recorded)
         (landed,) = system.evaluate(["landed"], {"catch": taken})
         # Adding 1 to both in a closed year keeps the logarithm finite.
         closed = fn.equal(recorded, 0)
         missed = fn.log((fn.maximum(landed, TINY) + closed) / (recorded + closed)) if system.has_biomass else ZERO
-        (self.shortfall,) = replace([-0.5 * symbol("fished") * (missed / _SHORTFALL_SD) ** 2], states)
-        self.following = np.array(replace(self.unbounded(system.step({"catch": taken})), states))
+        # Normal for a small shortfall, and linear far out, so that a chain can rebound from it.
+        penalty = _SHORTFALL_BEND**2 * (fn.sqrt(1 + (missed / (_SHORTFALL_SD * _SHORTFALL_BEND)) ** 2) - 1)
+        (self.shortfall,) = replace([-symbol("fished") * penalty], states)
+        steps = replace((system.expression(f"next:{name}") for name in system.states), eased | {symbol("catch"): taken})
+        self.following = np.array(replace(self.unbounded(dict(zip(system.states, steps, strict=True))), states))
         self.means, self.sds = (
             dict(
                 zip(

@@ -6,9 +6,11 @@ import pytest
 from scipy import stats
 
 import fishstate as fs
+from fishstate.compiler.expression import evaluate
 from fishstate.estimators import data
 from fishstate.estimators.bayes.convergence import rhat_and_ess
 from fishstate.estimators.bayes.density import Density
+from fishstate.estimators.latent import Latent
 from tests.estimators.linear import exact, linear_model, linear_stock
 
 PYTHON = pytensor.Mode(linker="py", optimizer=None)
@@ -110,6 +112,15 @@ def test_it_samples_on_until_it_passes_and_says_if_it_cannot(albacore):
     assert not short.converged and "did not converge" in short.warnings[0]
     longer = fs.fit(fs.models.schaefer(), albacore, draws=100)
     assert longer.converged and longer.settings["draws"] > 100
+
+
+def test_the_step_is_exact_until_growth_would_take_nine_tenths_and_finite_beyond(albacore):
+    latent = Latent(fs.models.schaefer().bind(albacore))
+    biomass = np.array([50, 100, 275, 400, 1000])
+    values = {"z:B": np.log(biomass), "r": 0.5, "K": 100, "catch": 0.0, "process_sd": 0.1, "eps": 0.0}
+    following = np.exp(evaluate(latent.following, values)[0])
+    np.testing.assert_allclose(following[:3], [62.5, 100, 34.375])
+    assert np.all((following[3:] > 1e-3 * biomass[3:]) & (following[3:] < 0.1 * biomass[3:]))
 
 
 def test_it_takes_smaller_steps_when_it_diverges(albacore):
