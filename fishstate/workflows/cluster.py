@@ -14,10 +14,13 @@ from fishstate.core.errors import InputError
 
 @contextmanager
 def _client(scheduler: str | None, workers: int | None) -> Iterator[Any]:
+    import dask
     from distributed import Client, LocalCluster
 
     with ExitStack() as stack:
         if scheduler is None:
+            # The workers' profiler keeps an hour of samples, which looks like a leak.
+            stack.enter_context(dask.config.set({"distributed.worker.profile.enabled": False}))
             # One job to a core, so each job keeps to one thread. Nothing listens beyond this machine.
             cluster = LocalCluster(
                 n_workers=workers or thread_count(),
