@@ -209,7 +209,8 @@ def scaling() -> Figures:
     with one_core():
         for name, (make, size) in sizes.items():
             yield f"Ten times the {name}, time (target 12)", seconds(make(10 * size)) / seconds(make(size))
-            yield f"Ten times the {name}, memory (target 12)", peak(make, 10 * size) / peak(make, size)
+            # At sizes not run before, so that nothing kept from the timing is reused.
+            yield f"Ten times the {name}, memory (target 12)", peak(make, 20 * size) / peak(make, 2 * size)
 
 
 def main() -> None:

@@ -87,9 +87,7 @@ def test_the_kobe_plot_ends_at_the_reported_status(albacore_bayes):
         (1989, estimates["b_bmsy"]["estimate"], estimates["f_fmsy"]["estimate"])
     )
     shares = table.attrs["shares"]
-    assert shares["Overfished"] + shares["Overfished, overfishing"] == pytest.approx(
-        np.mean(albacore_bayes.draws["b_bmsy"] < 1)
-    )
+    assert shares["Overfished"] + shares["Both"] == pytest.approx(np.mean(albacore_bayes.draws["b_bmsy"] < 1))
 
 
 def test_the_production_curve_is_the_models():
