@@ -23,9 +23,9 @@ _CURVES, _LEVELS, _CLOUD = 400, 50, 400
 # By whether the stock is under BMSY, and whether fishing is over FMSY.
 # In this order the legend's entries lie as the quadrants do, so colour is not the only cue.
 QUADRANTS = {
+    (True, True): ("Both", VERMILION),
     (True, False): ("Overfished", YELLOW),
     (False, True): ("Overfishing", ORANGE),
-    (True, True): ("Both", VERMILION),
     (False, False): ("Healthy", GREEN),
 }
 
