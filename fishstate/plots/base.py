@@ -105,6 +105,13 @@ def noted(table: pd.DataFrame, **notes: Any) -> pd.DataFrame:
     return table
 
 
+class Shared(dict):
+    """For `noted`. pandas copies a table's `attrs` at every step, and what is in here needs no copy."""
+
+    def __deepcopy__(self, memo: dict) -> Shared:
+        return self
+
+
 def joined(parts: list[pd.DataFrame]) -> pd.DataFrame:
     return pd.concat(parts, ignore_index=True) if parts else pd.DataFrame()
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import warnings
 from collections.abc import Sequence
 from typing import Any
@@ -13,12 +14,14 @@ from matplotlib.axes import Axes
 from fishstate.core.fit import Fit
 from fishstate.diagnostics.check import NotApplicableError
 from fishstate.diagnostics.names import axis_name
+from fishstate.estimators.bayes.convergence import rhat_and_ess
 from fishstate.plots.base import Canvas, noted, plot, require
 from fishstate.plots.marks import finish
 from fishstate.plots.parameters import chosen
 from fishstate.plots.style import BLUE, COLOURS, VERMILION
+from fishstate.plots.through_arviz import boxed, collection
 
-_MOST_PAIRED, _MOST_POINTS = 4, 1500
+_MOST_PAIRED, _MOST_POINTS, _FEWEST_RANKED = 4, 1500, 100
 
 
 def draws_table(fit: Fit, names: str | Sequence[str] | None = None) -> pd.DataFrame:
@@ -52,21 +55,9 @@ def _tree(table: pd.DataFrame) -> Any:
 
 
 def _collection(tree: Any, axes: list[Axes]) -> Any:
-    """ArviZ's canvas on our axes; left to itself, it would open a figure through pyplot."""
-    import xarray as xr
-    from arviz_plots import PlotCollection
-
     draws = tree["posterior"].to_dataset()
-    plots = xr.Dataset({name: _boxed(ax) for name, ax in zip(draws, axes, strict=True)})
-    viz = xr.DataTree.from_dict({"/": xr.Dataset({"figure": _boxed(axes[0].figure)}), "plot": plots})
     colours = [COLOURS[chain % len(COLOURS)] for chain in range(draws.sizes["chain"])]
-    return PlotCollection(
-        draws, viz, aes={"color": ["chain"], "overlay": ["chain"]}, backend="matplotlib", color=colours
-    )
-
-
-def _boxed(artist: Any) -> np.ndarray:
-    return np.array(artist, dtype=object)
+    return collection(draws, axes, aes={"color": ["chain"], "overlay": ["chain"]}, color=colours)
 
 
 @plot(chain_table, size=(4.6, 2.3))
@@ -81,12 +72,23 @@ def trace(table: pd.DataFrame, canvas: Canvas) -> None:
         finish(ax, name, "Draw", "Value")
 
 
+def _spacing(table: pd.DataFrame) -> int:
+    """How far apart draws are nearly independent within a chain.
+
+    The test of ranks fails a third of sound chains whose draws have a correlation of 0.6. ArviZ's own thinning
+    counts a stray chain as correlation, and then keeps too few draws to show it.
+    """
+    draws = table.to_numpy().T.reshape(table.shape[1], len(table.index.levels[0]), -1)
+    ess = np.nan_to_num(rhat_and_ess(draws - draws.mean(axis=2, keepdims=True))[1], nan=len(table))
+    return max(min(math.ceil(len(table) / ess.min()), draws.shape[2] // _FEWEST_RANKED), 1)
+
+
 @plot(chain_table, size=(4.6, 2.3))
 def rank(table: pd.DataFrame, canvas: Canvas) -> None:
     """How far each chain's ranks are from uniform. Points are marked where the chains clearly differ."""
     from arviz_plots import plot_rank
 
-    axes, tree = canvas(table.shape[1]), _tree(table)
+    axes, tree = canvas(table.shape[1]), _tree(table).isel(draw=slice(None, None, _spacing(table)))
     visuals = {"title": False, "xlabel": False, "remove_axis": False, "ecdf_lines": {"width": 1}}
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Dataset.to_array", FutureWarning)  # ArviZ's own use of xarray.
@@ -107,7 +109,7 @@ def pairs_table(fit: Fit, names: str | Sequence[str] | None = None) -> pd.DataFr
     return noted(table, names=labels, diverging=np.flatnonzero(fit.sample_stats.get("diverging", [])))
 
 
-@plot(pairs_table, size=(2.7, 2.5), columns=None)
+@plot(pairs_table, size=(3.0, 3.0), columns=None)
 def pairs(table: pd.DataFrame, canvas: Canvas) -> None:
     """The draws of each quantity against each other, with the divergences marked."""
     import xarray as xr
@@ -121,7 +123,7 @@ def pairs(table: pd.DataFrame, canvas: Canvas) -> None:
     class OnOurAxes(PlotMatrix):
         def _generate_viz_dt(self) -> Any:
             labels = {"var_name_x": ("col_index", list(self.data)), "var_name_y": ("row_index", list(self.data))}
-            content = {"figure": _boxed(grid[1, 0].figure), "plot": (("row_index", "col_index"), grid)}
+            content = {"figure": boxed(grid[1, 0].figure), "plot": (("row_index", "col_index"), grid)}
             return xr.DataTree(xr.Dataset(content, {"col_index": range(count), "row_index": range(count)} | labels))
 
     flagged = tree["sample_stats"].diverging

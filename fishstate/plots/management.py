@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
+
 import numpy as np
 import pandas as pd
 from matplotlib.ticker import PercentFormatter
 
+from fishstate.core.errors import UnsupportedError
 from fishstate.core.fit import Fit
 from fishstate.decisions import Advice, Frontier, Information, Sensitivity
 from fishstate.diagnostics.names import catch_units
@@ -13,6 +16,7 @@ from fishstate.plots.base import Canvas, by_panel, noted, plot, require
 from fishstate.plots.marks import DASHES, band, categories, finish, from_zero, key, look
 from fishstate.plots.style import BLUE, GREY, INK, VERMILION
 from fishstate.policy import Policy, project
+from fishstate.policy.hjb.quota import band_by_estimate
 
 _PATHS, _MOST_PARAMETERS = 1024, 12
 
@@ -23,12 +27,12 @@ def _fit_of(policy: Policy) -> Fit | None:
 
 
 def rule_table(policy: Policy) -> pd.DataFrame:
-    """The rule and, if its solver gave one, the 95% band of the best catch for each draw."""
+    """The rule and, for a model that HJB serves, the 95% band of the quota that is best in each draw."""
     require(policy, Policy)
     table, fit = policy.table(), _fit_of(policy)
-    if spread := policy.details.get("band"):
-        for end in ("low", "high"):
-            table[end] = np.interp(table.biomass, spread["biomass"], np.array(spread[end], float), right=np.nan)
+    if policy.outcome and policy.outcome.world.fit.size > 1:
+        with suppress(UnsupportedError):
+            table["low"], table["high"] = band_by_estimate(policy.outcome.world, table.biomass.to_numpy())
     # The rule acts on the manager's estimate, so that, and not the true stock, says which part of it matters.
     paths = project(fit, policy, paths=_PATHS, record=True).trajectories["estimate"] if fit else None
     reached = None if paths is None else tuple(np.quantile(paths, [0.05, 0.95]))
@@ -96,6 +100,8 @@ def frontier(table: pd.DataFrame, canvas: Canvas) -> None:
         part = pd.concat([part, own]).sort_values(column)
         ax.plot(part[column], part.value, "o-", color=BLUE, markersize=4.5, **key("Best under a limit"))
         ax.plot(own[column], own.value, "D", color=VERMILION, markersize=7, **key("Advised"))
+        if len(unsafe := part[part.risk - 2 * part.risk_se > own.setting.item()]) and varied == "max_change":
+            ax.plot(unsafe[column], unsafe.value, "x", color=INK, markersize=8, **key("Over the risk limit"))
         band(ax, part[column], part.value - 2 * part.value_se, part.value + 2 * part.value_se, "± 2 se")
         ax.set_xlim(0, 1.08 * part[column].max() or 0.01)
         ax.xaxis.set_major_formatter(lambda share, _: f"{100 * share:g}%")

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,16 +10,17 @@ from matplotlib.axis import Axis
 from scipy.special import chdtri
 
 from fishstate.core.errors import unknown
-from fishstate.core.fit import Fit
+from fishstate.core.fit import Fit, labelled
 from fishstate.core.priors import Prior
 from fishstate.diagnostics import fitted
-from fishstate.diagnostics.names import axis_name, labelled
+from fishstate.diagnostics.names import axis_name
 from fishstate.estimators.profile import profile as profile_likelihood
-from fishstate.plots.base import SMALL, Canvas, by_panel, joined, noted, plot, require
+from fishstate.plots import through_arviz
+from fishstate.plots.base import SMALL, Canvas, Shared, by_panel, joined, noted, plot, require
 from fishstate.plots.marks import categories, finish, guide, key, look, tick_text
 from fishstate.plots.style import BLUE, GREY
 
-_BINS = 240
+_QUARTILES = ("lower_quartile", "upper_quartile")
 _NO_PRIOR = Prior(lower=-np.inf)
 
 
@@ -60,27 +60,17 @@ def density_table(fit: Fit, names: str | Sequence[str] | None = None) -> pd.Data
     for name, prior in priors.items():
         u = prior.unbounded(fit.draws[name].ravel())
         u = u[np.isfinite(u)]
-        low, lower, upper, high = np.quantile(u, [0.002, 0.25, 0.75, 0.998])
-        width = max(0.8 * (upper - lower) * len(u) ** -0.2, 1e-9)
-        near = np.linspace(low - 2 * width, high + 2 * width, _BINS)
-        counts, edges = np.histogram(u, near)
+        low, high = np.quantile(u, [0.001, 0.999], method="nearest")
+        near, heights = through_arviz.density_of(u[(u >= low) & (u <= high)])
         # A prior far wider than the result is cut short, or the result would be a line.
         reach = prior.unbounded_quantile([0.005, 0.995]) if prior.family else near[[0, -1]]
         reach = np.clip(reach, low - 3 * (high - low), high + 3 * (high - low))
-        grid = np.union1d(near[::3], np.linspace(reach[0], reach[1], 60))
-        kernel = np.exp(-0.5 * ((grid[:, None] - (edges[1:] + edges[:-1]) / 2) / width) ** 2)
+        grid = np.union1d(near, np.linspace(reach[0], reach[1], 60))
         columns = {"parameter": name, "value": prior.natural(grid), "unbounded": grid}
         columns["prior"] = np.exp(prior.log_density(grid)) if prior.family else np.nan
-        parts.append(pd.DataFrame(columns | {"fit": kernel @ counts / (len(u) * width * np.sqrt(2 * np.pi))}))
+        parts.append(pd.DataFrame(columns | {"fit": np.interp(grid, near, heights, 0, 0)}))
     labels = {name: axis_name(fit, name) for name in names}
-    return noted(joined(parts), scales=_Scales(priors), names=labels, used=fitted.counted_priors(fit), kind=fit.kind)
-
-
-class _Scales(dict):
-    """Priors by name. pandas copies a table's `attrs` at every step, and these need no copy."""
-
-    def __deepcopy__(self, memo: dict) -> _Scales:
-        return self
+    return noted(joined(parts), scales=Shared(priors), names=labels, used=fitted.counted_priors(fit), kind=fit.kind)
 
 
 @plot(density_table, size=SMALL, columns=3)
@@ -91,9 +81,9 @@ def prior_posterior(table: pd.DataFrame, canvas: Canvas) -> None:
         prior, x = notes["scales"][name], part.unbounded
         if prior.family:
             label = "Prior" if name in notes["used"] else "Unused prior"
-            ax.plot(x, part.prior, color=GREY, linestyle="--", **key(label))
+            through_arviz.density(ax, x, part.prior, dist={"color": GREY, "linestyle": "--", **key(label)})
         label = "Posterior" if notes["kind"] == "posterior" else "Fit"
-        ax.fill_between(x, part.fit, color=BLUE, alpha=0.5, linewidth=0, **key(label))
+        through_arviz.density(ax, x, part.fit, face={"color": BLUE, "alpha": 0.5, **key(label)})
         natural_ticks(ax.xaxis, prior, x.min(), x.max())
         ax.set(yticks=[], ylim=(0, None), xlim=(x.min(), x.max()))
         ax.spines["left"].set_visible(False)
@@ -103,12 +93,12 @@ def prior_posterior(table: pd.DataFrame, canvas: Canvas) -> None:
 def forest_table(fits: Sequence[Fit] | Mapping[str, Fit], names: str | Sequence[str] | None = None) -> pd.DataFrame:
     named = labelled([fits] if isinstance(fits, Fit) else fits, lambda fit: fit.method)
     first = next(iter(named.values()))
-    names, estimates = (
-        chosen(first, names, fitted.headline_quantities(first)),
-        {k: f.estimates() for k, f in named.items()},
-    )
+    names = chosen(first, names, fitted.headline_quantities(first))
+    estimates = {label: fit.estimates() for label, fit in named.items()}
     rows = [
-        {"quantity": name, "fit": label, "converged": fit.converged} | estimates[label][name]
+        {"quantity": name, "fit": label, "converged": fit.converged}
+        | estimates[label][name]
+        | dict(zip(_QUARTILES, fitted.quantiles(fit.draws[name].ravel(), [0.25, 0.75]), strict=True))
         for name in names
         for label, fit in named.items()
         if name in fit.draws
@@ -118,15 +108,10 @@ def forest_table(fits: Sequence[Fit] | Mapping[str, Fit], names: str | Sequence[
 
 @plot(forest_table, size=(2.8, 1.9), columns=4, wordy=True)
 def forest(table: pd.DataFrame, canvas: Canvas) -> None:
-    """Several fits' estimates and 95% intervals, side by side. One that did not converge is dotted and starred."""
+    """Several fits' estimates, with 50% and 95% intervals. One that did not converge is dotted and starred."""
     for ax, name, part in by_panel(table, "quantity", canvas):
-        for number, row in enumerate(part.itertuples()):
-            style: dict[str, Any] = look(number) | {
-                "markersize": 6,
-                "markerfacecolor": None if row.converged else "white",
-            }
-            ax.plot([row.low, row.high], [number] * 2, "-" if row.converged else ":", color=style["color"], lw=2)
-            ax.plot(row.estimate, number, **style)
+        looks = {kind: [look(number)[kind] for number in range(len(part))] for kind in ("color", "marker")}
+        through_arviz.intervals(ax, part, looks | {"linestyle": ["-" if one else ":" for one in part.converged]})
         if name in ("b_bmsy", "f_fmsy"):
             ax.axvline(1, color=GREY, linestyle="--", linewidth=1)
         if (trusted := part[part.converged]).size and part.low.min() >= 0:
@@ -141,7 +126,7 @@ def profile_table(fit: Fit, parameter: str, points: int = 41) -> pd.DataFrame:
     require(fit, Fit)
     table = profile_likelihood(fit, parameter, points)
     name = str(table.index.name)
-    return noted(table, **table.attrs, scales=_Scales({name: fit.system.free[name]}), name=axis_name(fit, name))
+    return noted(table, **table.attrs, scales=Shared({name: fit.system.free[name]}), name=axis_name(fit, name))
 
 
 @plot(profile_table)

@@ -51,8 +51,7 @@ def production_table(fit: Fit) -> pd.DataFrame:
     draws, states = fitted.thinned(fit, _CURVES)
     system, count = fit.system, min(_CURVES, fit.size)
     known: dict[str, Any] = {**system.fixed, **system.covariates, **draws, "year": fit.next_year}
-    calm = dict.fromkeys(system.initial_shocks, 0.0)
-    known |= {name: history[:, -1] for name, history in states.items()} or system.initial(known | calm)
+    known |= {name: history[:, -1] for name, history in states.items()} or system.calm_initial(known)
     values = {name: np.broadcast_to(value, count) for name, value in known.items()}
     equilibria, unfished = Equilibria(system, values), values["unfished"]
     shares = np.linspace(0, 1, _LEVELS + 1)

@@ -12,7 +12,8 @@ from fishstate.diagnostics import Diagnosis, fitted
 from fishstate.diagnostics.check import NotApplicableError
 from fishstate.diagnostics.predictive import prior_replicates
 from fishstate.diagnostics.significance import FEWEST, autocorrelation
-from fishstate.plots.base import Canvas, by_panel, joined, noted, plot, require
+from fishstate.plots import through_arviz
+from fishstate.plots.base import Canvas, Shared, by_panel, joined, noted, plot, require
 from fishstate.plots.history import frame_quantity, quantity_names
 from fishstate.plots.marks import band, finish, from_zero, guide, key, look
 from fishstate.plots.style import BLUE, GREY, INK, VERMILION
@@ -125,29 +126,29 @@ def hindcast(table: pd.DataFrame, canvas: Canvas) -> None:
 
 
 def _replicate_table(fit: Fit, replicates: dict[str, np.ndarray], relative: bool) -> pd.DataFrame:
-    parts = []
+    parts, kept = [], Shared()
     for name, seen in fitted.observations(fit).groupby("series", sort=False):
         both = np.vstack([seen.observed, replicates[name]])
         if relative and name in fit.system.indices:
             with np.errstate(all="ignore"):
                 both /= np.exp(np.log(both).mean(axis=1, keepdims=True))
+        both = both[np.isfinite(both).all(axis=1)]
         if len(both) > _EXAMPLES:
+            kept[name] = both[1:]
             bands = fitted.quantiles(both[1:], [0.025, 0.25, 0.75, 0.975])
             columns = dict(zip(("low", "lower_quartile", "upper_quartile", "high"), bands, strict=True))
             examples = both[np.linspace(1, len(both) - 1, _EXAMPLES).astype(int)]
             parts.append(
                 seen.assign(observed=both[0], **columns, **{f"example_{i}": x for i, x in enumerate(examples)})
             )
-    return noted(joined(parts), relative=list(fit.system.indices) if relative else [])
+    return noted(joined(parts), replicates=kept, relative=list(fit.system.indices) if relative else [])
 
 
 def _draw_replicates(table: pd.DataFrame, canvas: Canvas, source: str) -> None:
     for ax, name, part in by_panel(table, "series", canvas):
-        ax.plot(part.year, part.observed, "o-", color=INK, linewidth=1, markersize=3, zorder=3, **key("Observed"))
+        through_arviz.predictions(ax, part.year, part.observed, table.attrs["replicates"][name])
         for i in range(_EXAMPLES):
             ax.plot(part.year, part[f"example_{i}"], color=BLUE, lw=0.5, alpha=0.7, **key(None if i else "Simulated"))
-        band(ax, part.year, part.lower_quartile, part.upper_quartile, "50%", alpha=0.25)
-        band(ax, part.year, part.low, part.high, "95%", alpha=0.12)
         if part.low.min() >= 0:
             from_zero(ax, part.observed, part.high)
         units = "Index over its mean" if name in table.attrs["relative"] else "Value (own units)"

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from matplotlib.figure import Figure
 from matplotlib.text import Text
-from scipy import stats
+from scipy import signal, stats
 
 import fishstate as fs
 from fishstate import plots
@@ -114,12 +114,30 @@ def test_densities(albacore_bayes):
 def test_a_fit_that_did_not_converge_is_marked(albacore_ekf):
     ax = plots.forest({"_good": albacore_ekf, "bad": replace(albacore_ekf, converged=False)}, "msy").axes[0]
     assert [label.get_text() for label in ax.get_yticklabels()] == ["_good", "bad*"]
+    found, widest = albacore_ekf.estimates()["msy"], ax.lines[1]
+    assert (*widest.get_xdata(), *widest.get_ydata()) == pytest.approx((found["low"], found["high"], 1, 1))
+    assert widest.get_linestyle() == ":"
 
 
-@pytest.mark.slow
-def test_the_rule_of_hjb_has_its_band():
-    table = plots.rule.table(fs.optimise(replace(fit_of("given draws"), stock=None), "hjb", draws=20, test_paths=64))
-    assert (table.low.dropna() <= table.high.dropna()).all() and (table.high - table.low).max() > 0
+def test_the_rules_band_spans_each_draws_golden_rule():
+    K = np.linspace(800, 1200, 201)
+    fit = fs.assume(fs.models.schaefer(), {"r": 0.4, "K": K, "process_sd": 0, "biomass": 500})
+    table = plots.rule.table(fs.optimise(fit, rule="escapement", paths=64, test_paths=64))
+    row, ends = table.iloc[140], np.quantile(K, [0.975, 0.025])
+    # Without costs, all is caught above the escapement from which the stock grows back to its golden rule.
+    golden = ends / 2 * (1 - 0.05 / 0.4)
+    assert (row.low, row.high) == pytest.approx(row.biomass * (1.4 - 0.4 * row.biomass / ends) - golden, rel=0.04)
+
+
+def test_ranks_mark_a_stray_chain_but_not_sound_ones_that_are_autocorrelated(albacore_bayes):
+    def marked(shift):
+        chains = signal.lfilter([1], [1, -0.7], np.random.default_rng(1).standard_normal((8, 4, 1000)))
+        chains[:, 0] += shift
+        draws = {f"x{i}": one for i, one in enumerate(chains)}
+        axes = plots.rank(replace(albacore_bayes, draws=draws), list(draws)).axes
+        return sum(any(np.isfinite(c.get_offsets()).all(axis=1).any() for c in ax.collections) for ax in axes)
+
+    assert marked(0) <= 1 and marked(1) == 8
 
 
 def test_the_wrong_subject_is_refused(albacore_ekf):

@@ -22,7 +22,7 @@ from fishstate.policy.stationary import present_values, unplanned
 from fishstate.policy.world import TUNING, World
 
 _OPTIONS = ("scheme", "draws", "points", "top")
-_POOLED_DRAWS = 128
+_POOLED_DRAWS, _BAND_DRAWS = 128, 200
 _REACH = 1.5  # The rule's nodes run to this many unfished stocks.
 _QUANTILES = {"low": 0.025, "median": 0.5, "high": 0.975}
 
@@ -62,6 +62,15 @@ def band(optimum: Optimum, biomass: np.ndarray) -> dict[str, Any]:
     catch = np.quantile(optimum.catch(biomass)[optimum.solved], list(_QUANTILES.values()), axis=0)
     bliss = np.median(optimum.some(_spaced(optimum.solved, 32)).bliss(biomass), axis=0)
     return {"biomass": biomass, **dict(zip(_QUANTILES, catch, strict=True)), "bliss": bliss}
+
+
+def band_by_estimate(world: World, estimates: np.ndarray) -> np.ndarray:
+    """The 2.5% and 97.5% points of the draws' own best quotas, when the surveys lead a manager to `estimates`."""
+    optimum = solve_draws(world.fit, world.economics, draws=_BAND_DRAWS)
+    if not optimum.solved.any():
+        raise UnsupportedError(f"HJB cannot serve {world.system.name}: policy iteration converged in no draw.")
+    quotas = optimum.quota(estimates * _scales(optimum, central(world.fit), world.management))
+    return np.quantile(quotas[optimum.solved], [_QUANTILES["low"], _QUANTILES["high"]], axis=0)
 
 
 def _spaced(wanted: np.ndarray, count: int) -> np.ndarray:
