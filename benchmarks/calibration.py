@@ -34,14 +34,14 @@ def ranks(number: int) -> dict[str, float]:
     return {name: float(np.mean(fit.draws[name] < truth[name].item())) for name in [*system.free, "msy", "b_bmsy"]}
 
 
-def covered(number: int, fault: str, methods: tuple[str, ...]) -> list[dict[str, Any]]:
-    made, rows = made_up(number, fault), []
+def covered(number: int, kind: str, methods: tuple[str, ...]) -> list[dict[str, Any]]:
+    made, rows = made_up(number, kind), []
     for method in methods:
         fit = fs.fit(fs.models.schaefer(), made.stock, method, seed=number)
         status, truth = fit.estimates()["b_bmsy"], made.truth.draws["b_bmsy"].item()
         rows.append(
             {
-                "stocks": fault or "right model",
+                "stocks": kind,
                 "history": history_of(number),
                 "method": method,
                 "converged": fit.converged,
@@ -65,20 +65,22 @@ def main() -> None:
     parser.add_argument("--misspecified", type=int, default=30, help="stocks for each fault")
     parser.add_argument("--ranks", type=int, default=100, help="replicates of simulation-based calibration")
     parser.add_argument("--methods", nargs="+", default=METHODS)
+    parser.add_argument("--kinds", nargs="*", default=("usual", "calm", *FAULTS))
     settings = parser.parse_args()
     if settings.ranks:
         table = pd.DataFrame(over(ranks, ((n,) for n in range(settings.ranks)), settings))
         print("Posterior ranks of the truth: Kolmogorov-Smirnov p-value of uniformity, and share in the central 95%")
         found = {name: [stats.kstest(x, "uniform").pvalue, x.between(0.025, 0.975).mean()] for name, x in table.items()}
         print(pd.DataFrame(found, ["p", "covered"]).T.round(3).to_string(), flush=True)
-    jobs = [(n, "") for n in range(settings.stocks)] + [(n, f) for f in FAULTS for n in range(settings.misspecified)]
+    counts = dict.fromkeys(("usual", "calm"), settings.stocks) | dict.fromkeys(FAULTS, settings.misspecified)
+    jobs = [(n, kind) for kind in settings.kinds for n in range(counts[kind])]
     if jobs:
         found = over(covered, ((*job, tuple(settings.methods)) for job in jobs), settings)
         rows = pd.DataFrame([row for stock in found for row in stock])
         print("Coverage of the 95% interval for the final B/BMSY, among converged fits")
         print(rows.groupby(["stocks", "method"], sort=False).apply(_summary).round(2).to_string())
-        right = rows[rows.stocks == "right model"]
-        print(right.groupby(["history", "method"], sort=False).apply(_summary).round(2).to_string())
+        right = rows[~rows.stocks.isin(FAULTS)]
+        print(right.groupby(["stocks", "history", "method"], sort=False).apply(_summary).round(2).to_string())
 
 
 if __name__ == "__main__":

@@ -13,21 +13,24 @@ from fishstate.core.scenarios import HISTORIES, Synthetic
 from fishstate.workflows.cluster import run_each
 
 FAULTS = ("wrong shape", "creeping catchability")
+# The usual ranges take in 90% of the estimates for CMSY's European stocks, but for their very precise indices,
+# which are assessments' output. The calm ones fill only the middle of the default priors.
+USUAL = {"r": (0.09, 0.8), "process_sd": (0.03, 0.3), "index_sd": (0.1, 0.45), "initial_depletion": (0.4, 1.1)}
+CALM = {"r": (0.15, 0.8), "process_sd": (0.03, 0.15), "index_sd": (0.1, 0.35), "initial_depletion": (0.6, 1.1)}
 
 
 def history_of(number: int) -> str:
     return list(HISTORIES)[number % len(HISTORIES)]
 
 
-def made_up(number: int, fault: str = "") -> Synthetic:
-    """A stock of 20 to 60 years. Its parameters are log-uniform over the usual ranges, not drawn from the priors."""
-    rng = np.random.default_rng([number, 7])
-    ranges = {"r": (0.15, 0.8), "process_sd": (0.03, 0.15), "index_sd": (0.1, 0.35), "initial_depletion": (0.6, 1.1)}
+def made_up(number: int, kind: str = "usual") -> Synthetic:
+    """A stock of 20 to 60 years, with log-uniform parameters. `kind` is "usual", "calm" or one of `FAULTS`."""
+    rng, ranges = np.random.default_rng([number, 7]), CALM if kind == "calm" else USUAL
     truth = {name: float(np.exp(rng.uniform(*np.log(ends)))) for name, ends in ranges.items()} | {"K": 1000.0}
-    model = fs.models.fox() if fault == "wrong shape" else fs.models.schaefer()
-    truth["r"] *= np.e / 4 if fault == "wrong shape" else 1  # The same MSY.
+    model = fs.models.fox() if kind == "wrong shape" else fs.models.schaefer()
+    truth["r"] *= np.e / 4 if kind == "wrong shape" else 1  # The same MSY.
     made = fs.simulate(model, truth, int(rng.integers(20, 61)), history_of(number), seed=number)
-    if fault != "creeping catchability":
+    if kind != "creeping catchability":
         return made
     index = made.stock.indices["index"]
     crept = replace(index, value=index.value * 1.02 ** (index.time - index.time[0]))
