@@ -7,7 +7,7 @@ from .core.scenarios import simulate
 from .core.stock import Index, Stock
 from .core.storage import load
 from .decisions import advise, frontier, quota_drivers, sensitivity, value_of_information
-from .diagnostics import compare, diagnose
+from .diagnostics import compare, diagnose, to_arviz
 from .estimators import fit
 from .estimators.bayes.graph import to_pymc
 from .estimators.profile import profile
@@ -64,6 +64,7 @@ __all__ = [
     "sensitivity",
     "simulate",
     "solve_draws",
+    "to_arviz",
     "to_pymc",
     "value_of_information",
 ]

@@ -18,7 +18,6 @@ from fishstate.workflows.case_file import CaseFile, ReadTable
 
 PINNED = Path(__file__).with_name("public_api.json")
 HELPERS = [
-    "diagnostics:to_arviz",
     "models.anchoveta:bad_periods",
     "models.diffusion:diffusion_values",
     "models.halibut:published",

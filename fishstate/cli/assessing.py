@@ -27,10 +27,10 @@ def assess(
     out, _ = out or Path("results") / case.path.resolve().stem, case.stock
     with second_process() as aside:
         from fishstate.workflows import assessment
-        from fishstate.workflows.outputs import check_outputs
+        from fishstate.workflows.outputs import FILES, check_outputs
 
-        check_outputs([out / name for name in assessment.FILES], case.inputs)
-        result = assessment.assess(case, method, seed, aside=aside)
+        check_outputs([out / name for name in FILES], case.inputs)
+        result = assessment.assessment_of(case, method, seed, aside)
     result.write(out, shlex.join(["fishstate", *sys.argv[1:]]))
     blocks = views.fits(result.fits, result.fit)
     if result.diagnosis is not None:

@@ -9,6 +9,9 @@ from fishstate.cli.terminal import Table, frame, interval
 
 if TYPE_CHECKING:
     from fishstate.core.fit import Fit
+    from fishstate.decisions import Advice
+    from fishstate.diagnostics import Diagnosis
+    from fishstate.policy.results import Result
 
 Blocks = list[str | Table]
 
@@ -36,7 +39,7 @@ def fits(by_method: Mapping[str, Fit], main: Fit) -> Blocks:
     return blocks
 
 
-def checks(diagnosis: Any, failed_only: bool = False) -> Blocks:
+def checks(diagnosis: Diagnosis, failed_only: bool = False) -> Blocks:
     found = diagnosis.to_dict()["checks"]
     rows = [
         [c["name"], "passed" if c["passed"] else "FAILED", c["detail"]]
@@ -47,11 +50,11 @@ def checks(diagnosis: Any, failed_only: bool = False) -> Blocks:
     return [Table(title, ["check", "result", "detail"], rows) if rows else f"{title}.\n"]
 
 
-def decision(title: str, result: Any) -> Blocks:
+def decision(title: str, result: Result) -> Blocks:
     return [frame(title, result.table()), *result.sentences(), ""]
 
 
-def options(advice: Any) -> Blocks:
+def options(advice: Advice) -> Blocks:
     rows = [
         [
             rule,

@@ -75,10 +75,6 @@ def erfc(x: Any) -> Any:
     return where(x < 0, 2 - tail, tail)
 
 
-def normal_cdf(x: Any) -> Any:
-    return 0.5 * erfc(-x / math.sqrt(2))
-
-
 def gammaln(x: Any) -> Any:
     """The log gamma function for x > 0: Stirling's series at x + 10, stepped back down."""
     y = x + 10

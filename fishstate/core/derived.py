@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from fishstate import __version__
-from fishstate.core.fit import Fit
+from fishstate.core.fit import KINDS, Fit
 from fishstate.core.reference_points import Equilibria
 from fishstate.core.stock import Stock
 from fishstate.core.system import TINY, System
@@ -45,7 +45,7 @@ def derive(system: System, stock: Stock | None, draws: Arrays, states: Arrays) -
         present = {name: history[..., -1] for name, history in states.items()}
         shape = next(iter(present.values())).shape
     else:
-        present = system.initial(values | dict.fromkeys(system.initial_shocks, 0.0))
+        present = system.calm_initial(values)
     values = {name: np.broadcast_to(value, shape) for name, value in (values | present).items()}
     found = {k: v.reshape(shape) for k, v in Equilibria(system, values).reference_points().items()}
     if states:
@@ -74,7 +74,7 @@ def assemble(
     `least_sds` are for parameters known to be less certain, on the unbounded scale, than their draws show.
     """
     notes = [*(stock.warnings if stock else ()), *warnings]
-    if method in ("ekf", "ks"):
+    if KINDS[method] not in ("posterior", "given"):
         draws, states, refused = _viable(system, draws, states)
         notes += refused
     derived = derive(system, stock, draws, states)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from fishstate.core.errors import InputError
 from fishstate.core.stock import Stock
 from fishstate.core.system import System
 
@@ -128,3 +129,13 @@ class Fit:
         notes = "".join(f"<li>{escape(warning)}</li>" for warning in self.warnings)
         table = self.summary().to_html(float_format="{:.4g}".format)
         return f"<p><b>{escape(self._headline())}</b></p>{table}<ul>{notes}</ul>"
+
+
+def labelled(fits: Sequence[Fit] | Mapping[str, Fit], name_of: Callable[[Fit], str]) -> dict[str, Fit]:
+    """Fits by label: their own if they have them, or else their names, numbered where those repeat."""
+    members = list(fits.values() if isinstance(fits, Mapping) else fits if isinstance(fits, Sequence) else ())
+    if not (members and all(isinstance(fit, Fit) for fit in members)):
+        raise InputError("this takes several fits. Give a list of them, or a mapping from labels to fits.")
+    names = list(map(str, fits)) if isinstance(fits, Mapping) else [name_of(fit) for fit in members]
+    numbered = [name if names.count(name) == 1 else f"{name} ({i + 1})" for i, name in enumerate(names)]
+    return dict(zip(numbered, members, strict=True))

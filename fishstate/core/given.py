@@ -100,6 +100,6 @@ def _present_states(
         if system.states.get(name, "positive") == "positive" and column.min() <= 0:
             raise InputError(f"the present {name} must be above zero in every draw.")
     values = {**system.fixed, **system.covariates, **draws, "year": stock.next_year if stock else 1}
-    states = system.initial(values | dict.fromkeys(system.initial_shocks, 0.0))
+    states = system.calm_initial(values)
     states |= {name: column for name, column in present.items() if name in system.states}
     return states_at(system, values | states, present["biomass"]) if "biomass" in present else states

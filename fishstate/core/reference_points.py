@@ -41,6 +41,13 @@ def states_at(system: System, values: Values, biomass: Any) -> dict[str, Any]:
     return states
 
 
+def catch_towards(system: System, now: Values, catch: Any, target: Any, most: Any, least_slope: float) -> Any:
+    """One Newton step from `catch`, towards the one after which a calm step leaves the biomass at `target`."""
+    after = system.biomass(system.calm_step({"catch": symbol("catch")}))
+    reached, change = compute([after, jacobian([after], [symbol("catch")])[0, 0]], {**now, "catch": catch})
+    return fn.clip(catch + (reached - target) / fn.maximum(-change, least_slope), 0.0, most)
+
+
 def _inputs(system: System) -> list[str]:
     return [*system.parameters, *system.states, *system.covariates, "year"]
 
@@ -51,16 +58,12 @@ def _program(system: System) -> Program:
     values: dict[str, Any] = dict(zip(names, program.input("values", len(names), paths=True), strict=True))
     values |= dict.fromkeys(system.shocks, 0.0)
     (target,) = program.input("target", 1, paths=True)
-    after = system.biomass(system.calm_step({"catch": symbol("catch")}))
-    slope = jacobian([after], [symbol("catch")])[0, 0]
 
     loop = program.loop({"states": states_at(system, values, target), "catch": 0.0, "gap": 0.0})
     now = values | loop.carry["states"]
     # Short of all that is there, where the floor would hide the slope.
     most = 0.999999 * system.evaluate(["available"], now)[0]
-    catch = fn.minimum(loop.carry["catch"], most)
-    reached, change = compute([after, slope], now | {"catch": catch})
-    catch = fn.clip(catch + (reached - target) / fn.maximum(-change, 0.01), 0.0, most)
+    catch = catch_towards(system, now, fn.minimum(loop.carry["catch"], most), target, most, least_slope=0.01)
     following = system.calm_step(now | {"catch": catch})
     gap = abs(system.biomass(now | following) - target)
     if len(system.states) > 1:

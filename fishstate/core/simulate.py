@@ -10,6 +10,7 @@ import numpy as np
 
 from fishstate.core.derived import known_by_year
 from fishstate.core.stock import Index, Stock
+from fishstate.core.surveys import index_design
 from fishstate.core.system import System
 
 Control = Callable[[int, Mapping[str, Any]], Any]
@@ -33,17 +34,6 @@ class Simulation:
         }
         covariates = {k: np.where(np.isnan(v), np.nan, row.get(k, v)) for k, v in like.covariates.items()}
         return replace(like, catch=row["catch"][:-1], indices=indices, covariates=covariates, warnings=())
-
-
-def index_design(stock: Stock, name: str) -> dict[str, np.ndarray]:
-    """An index's `value`, `seen` (0 or 1), `time` (of year) and `se`, for each year of states."""
-    design = {key: np.zeros(len(stock.years) + 1) for key in ("value", "seen", "time", "se")}
-    if index := stock.indices.get(name):
-        rows = index.years - stock.years[0]
-        design["value"][rows], design["seen"][rows] = index.value, 1
-        design["time"][rows] = np.round(index.time - index.years, 9)
-        design["se"][rows] = 0 if index.se is None else index.se
-    return design
 
 
 def simulate_like(

@@ -10,6 +10,7 @@ import numpy as np
 
 from fishstate.core.errors import InputError
 from fishstate.core.limits import check_limit
+from fishstate.core.wording import spans
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -83,9 +84,7 @@ class Stock:
         object.__setattr__(self, "warnings", tuple(self.warnings))
         self._require(self.catch.shape == years.shape, "give exactly one catch for each year.")
         bad = self.years[~(np.isfinite(self.catch) & (self.catch >= 0))]
-        self._require(
-            not len(bad), f"the catch is missing or negative in {_listed(bad)}. Give it, or 0 for no fishing."
-        )
+        self._require(not len(bad), f"the catch is missing or negative in {spans(bad)}. Give it, or 0 for no fishing.")
         for name, index in self.indices.items():
             self._check_index(name, index)
 
@@ -111,16 +110,14 @@ class Stock:
         outside = index.years[(index.years < self.years[0]) | (index.years > self.next_year)]
         self._require(
             not len(outside),
-            f"index '{name}' has values in {_listed(outside)}, where catches are unknown. "
+            f"index '{name}' has values in {spans(outside)}, where catches are unknown. "
             "Add the catches or remove the values.",
         )
         bad = index.years[~(np.isfinite(index.value) & (index.value > 0))]
-        self._require(not len(bad), f"index '{name}' is not positive in {_listed(bad)}. Leave those out.")
+        self._require(not len(bad), f"index '{name}' is not positive in {spans(bad)}. Leave those out.")
         if index.se is not None:
             bad = index.years[~(np.isfinite(index.se) & (index.se >= 0))]
-            self._require(
-                not len(bad), f"index '{name}' has no valid standard error in {_listed(bad)}. Give one, or 0."
-            )
+            self._require(not len(bad), f"index '{name}' has no valid standard error in {spans(bad)}. Give one, or 0.")
 
     @property
     def next_year(self) -> int:
@@ -165,7 +162,3 @@ class Stock:
     def __repr__(self) -> str:
         indices = ", ".join(f"{name} ({len(index.value)})" for name, index in self.indices.items())
         return f"Stock({self.name}: catches {self.years[0]}-{self.years[-1]}; indices: {indices or 'none'})"
-
-
-def _listed(years: np.ndarray) -> str:
-    return ", ".join(str(year) for year in years[:8]) + (" and later" if len(years) > 8 else "")

@@ -10,7 +10,6 @@ from __future__ import annotations
 import hashlib
 import json
 from collections.abc import Mapping
-from dataclasses import asdict, fields
 from pathlib import Path
 from typing import Any
 
@@ -18,13 +17,10 @@ import dask
 import numpy as np
 import xarray as xr
 
-from fishstate.compiler.expression import from_table, to_table
 from fishstate.core.errors import InputError
 from fishstate.core.files import written_whole
 from fishstate.core.fit import Fit
-from fishstate.core.priors import Prior
-from fishstate.core.stock import Index, Stock
-from fishstate.core.system import Observed, System
+from fishstate.core.records import NewerFormatError, describe, opening, stock_from, system_from
 
 FORMAT_VERSION = 1
 _RECORDED = ("method", "best", "converged", "diagnostics", "settings", "seed", "versions")
@@ -49,36 +45,17 @@ def save(fit: Fit, path: str | Path) -> None:
         scratch.write_bytes(content)
 
 
-def describe(system: System, stock: Stock | None, **more: Any) -> str:
-    """A model and its data, exactly, as JSON."""
-    record = {**more, "system": _system_record(system), "stock": stock and asdict(stock)}
-    return json.dumps(record, default=lambda value: value.tolist())
-
-
 def load(path: str | Path) -> Fit:
     """Open a fit that `Fit.save` wrote. Nothing in the file is run, and the model's own file is not needed."""
-    if not Path(path).is_file():
-        raise InputError(f"{path}: there is no such file. Check the path.")
-    try:
-        with xr.open_datatree(Path(path), engine="h5netcdf") as tree:
-            version = tree.attrs.get("fishstate_format")
-            if version is None:
-                raise InputError(
-                    f"{path}: this NetCDF file is not a fishstate fit. For draws made elsewhere, use "
-                    "`draws` in a case file."
-                )
-            if version > FORMAT_VERSION:
-                raise InputError(
-                    f"{path}: saved by a newer fishstate (format {version}; this one reads up to {FORMAT_VERSION}). "
-                    "Upgrade fishstate."
-                )
-            return from_tree(tree)
-    except InputError:
-        raise
-    except Exception as error:
-        raise InputError(
-            f"{path}: the file is damaged or is not a saved fit ({type(error).__name__}). Restore it, or fit again."
-        ) from error
+    with opening(path, "fit", "fit again"), xr.open_datatree(Path(path), engine="h5netcdf") as tree:
+        version = tree.attrs.get("fishstate_format")
+        if version is None:
+            raise InputError(
+                f"{path}: this NetCDF file is not a fishstate fit. For other draws, use `draws` in a case file."
+            )
+        if version > FORMAT_VERSION:
+            raise NewerFormatError(version, FORMAT_VERSION)
+        return from_tree(tree)
 
 
 def to_tree(fit: Fit) -> xr.DataTree:
@@ -116,13 +93,10 @@ def from_tree(tree: xr.DataTree) -> Fit:
     if _digest(tree.attrs["fishstate"]) != tree.attrs["fishstate_sha256"]:
         raise ValueError("the record does not match its checksum")
     record, posterior = json.loads(tree.attrs["fishstate"]), tree["posterior"]
-    stock = record["stock"]
-    if stock is not None:
-        stock = Stock(**stock | {"indices": {name: Index(**index) for name, index in stock["indices"].items()}})
     stats = tree["sample_stats"].data_vars if "sample_stats" in tree.children else {}
     return Fit(
-        system=_system_from(record["system"]),
-        stock=stock,
+        system=system_from(record["system"]),
+        stock=record["stock"] and stock_from(record["stock"]),
         draws={name: _element(posterior, name) for name in record["draws"]},
         states={name: _element(posterior, name, "_by_year") for name in record["states"]},
         best_states={name: np.array(values) for name, values in record["best_states"].items()},
@@ -159,32 +133,3 @@ def _element(group: Any, name: str, suffix: str = "") -> np.ndarray:
     base, label = _split(name)
     variable = group[base + suffix]
     return (variable if label is None else variable.sel({f"{base}_of": label})).values
-
-
-def _system_record(system: System) -> dict[str, Any]:
-    return {field.name: getattr(system, field.name) for field in fields(System)} | {
-        "equations": [list(system.equations), *to_table(system.equations.values())],
-        "parameters": {
-            name: vars(prior) | {"density": None if prior.density is None else to_table([prior.density])}
-            for name, prior in system.parameters.items()
-        },
-        "observations": {name: asdict(seen) for name, seen in system.observations.items()},
-    }
-
-
-def _system_from(record: dict[str, Any]) -> System:
-    names, table, rows = record["equations"]
-    rebuilt: dict[str, Any] = {
-        "equations": dict(zip(names, from_table(table, rows), strict=True)),
-        "parameters": {
-            name: Prior(**prior | {"density": prior["density"] and from_table(*prior["density"])[0]})
-            for name, prior in record["parameters"].items()
-        },
-        "observations": {
-            name: Observed(**seen | {"values": tuple(map(tuple, seen["values"]))})
-            for name, seen in record["observations"].items()
-        },
-        "shocks": tuple(record["shocks"]),
-        "initial_shocks": tuple(record["initial_shocks"]),
-    }
-    return System(**record | rebuilt)

@@ -1,4 +1,4 @@
-"""The observation equation that each index of a stock gets, and its default priors."""
+"""What each index of a stock gets: its observation equation, its default priors and its design."""
 
 from __future__ import annotations
 
@@ -14,7 +14,7 @@ from fishstate.compiler.expression import replace as substitute
 from fishstate.core.declaration import Survey
 from fishstate.core.errors import InputError
 from fishstate.core.priors import Prior, resolve
-from fishstate.core.stock import Index
+from fishstate.core.stock import Index, Stock
 from fishstate.core.system import Observed
 
 INDEX_SD = (0.04, 0.7)
@@ -54,6 +54,21 @@ def describe_index(survey: Survey, index: Index) -> Observed:
     observed = Observed("index", degrees=survey.degrees)
     if not len(index.value):
         return observed
-    within = np.round(index.time - index.years, 9)
+    within = _time_of_year(index)
     se = 0.0 if index.se is None else float(index.se[-1])
     return replace(observed, timed=bool(within.any()), time=float(within[-1]), se=se, last_year=int(index.years[-1]))
+
+
+def index_design(stock: Stock, name: str) -> dict[str, np.ndarray]:
+    """An index's `value`, `seen` (0 or 1), `time` (of year) and `se`, for each year of states."""
+    design = {key: np.zeros(len(stock.years) + 1) for key in ("value", "seen", "time", "se")}
+    if index := stock.indices.get(name):
+        rows = index.years - stock.years[0]
+        design["value"][rows], design["seen"][rows] = index.value, 1
+        design["time"][rows] = _time_of_year(index)
+        design["se"][rows] = 0 if index.se is None else index.se
+    return design
+
+
+def _time_of_year(index: Index) -> np.ndarray:
+    return np.round(index.time - index.years, 9)

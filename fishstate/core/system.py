@@ -86,6 +86,11 @@ class System:
     def indices(self) -> dict[str, Observed]:
         return {name: seen for name, seen in self.observations.items() if seen.kind == "index"}
 
+    @cached_property
+    def latest(self) -> dict[str, float]:
+        """`time:name` and `se:name` of each index's latest point, which future surveys repeat."""
+        return {f"{key}:{name}": getattr(seen, key) for name, seen in self.indices.items() for key in ("time", "se")}
+
     @property
     def has_biomass(self) -> bool:
         return "biomass" in self.equations
@@ -121,6 +126,10 @@ class System:
         """The first states, from the parameters and `initial_shocks`."""
         return self._by_state("initial", values)
 
+    def calm_initial(self, values: Values) -> dict[str, Any]:
+        """The first states without any noise."""
+        return self.initial({**values, **dict.fromkeys(self.initial_shocks, 0.0)})
+
     def step(self, values: Values) -> dict[str, Any]:
         """The next states. `catch` must not exceed `available`."""
         return self._by_state("next", values)
@@ -143,10 +152,8 @@ class System:
 
         `time:name` and `se:name` are those of the latest point, unless `values` has them.
         """
-        seen = self.observations[name]
         later = {f"next:{s}": (following or values)[s] for s in self.states}
-        latest = {f"time:{name}": seen.time, f"se:{name}": seen.se}
-        mean, sd = self.evaluate([f"mean:{name}", f"sd:{name}"], {**latest, **later, **values})
+        mean, sd = self.evaluate([f"mean:{name}", f"sd:{name}"], {**self.latest, **later, **values})
         return mean, sd
 
     def matching(self, key: str, place: str = "") -> list[str]:
@@ -184,7 +191,7 @@ class System:
         densities = {name: prior.density for name, prior in self.free.items() if prior.density is not None}
         outline = (
             [(name, p.lower, p.upper, p.value is None) for name, p in self.parameters.items()],
-            [(name, o.kind, o.log, o.degrees, o.timed, o.time, o.se) for name, o in self.observations.items()],
+            [(name, o.kind, o.log, o.degrees, o.timed) for name, o in self.observations.items()],
             (self.states, self.shocks, self.initial_shocks, list(self.covariates), self.step_length),
             (self.simultaneous, list(self.equations), list(densities)),
             to_table([*self.equations.values(), *densities.values()]),
@@ -194,7 +201,7 @@ class System:
     def built[T](self, builder: Callable[..., T], *options: Any) -> T:
         """`builder(self, *options)`, made once for all systems with these equations and free parameters.
 
-        The builder must not depend on the numbers in priors, fixed values or covariate means.
+        The builder must not depend on the numbers in priors, fixed values, covariate means or `latest`.
         """
         key = (self._structure, builder, options)
         if key not in _BUILT:

@@ -246,6 +246,6 @@ def _typical(system: System, quantity: str, stock: Stock | None) -> float:
     if stock is None:
         return 1.0
     values = {name: prior.natural(prior.centre) for name, prior in system.free.items()} | system.fixed
-    values |= dict.fromkeys(system.initial_shocks, 0.0) | dict(system.covariates) | {"year": stock.years[0]}
-    level = float(system.evaluate([quantity], values | system.initial(values))[0])
+    values |= dict(system.covariates) | {"year": stock.years[0]}
+    level = float(system.evaluate([quantity], values | system.calm_initial(values))[0])
     return level if 0 < level < np.inf else 1.0

@@ -12,11 +12,12 @@ import numpy as np
 from fishstate.core.errors import InputError, unknown
 from fishstate.core.files import plain
 from fishstate.core.fit import DEFAULT_SEED, Fit
+from fishstate.core.wording import figure
 from fishstate.decisions.basis import next_quota, tuned, world_for
 from fishstate.decisions.options import Option, usual_options
 from fishstate.policy import ConstantCatch, Outcome, Policy, Rule
 from fishstate.policy.outcome import score
-from fishstate.policy.results import Result, figure
+from fishstate.policy.results import Result
 from fishstate.policy.solvers import TEST_PATHS
 from fishstate.policy.world import World
 

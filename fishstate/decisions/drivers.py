@@ -10,11 +10,12 @@ import numpy as np
 
 from fishstate.core.files import plain
 from fishstate.core.fit import DEFAULT_SEED, Fit
+from fishstate.core.wording import figure
 from fishstate.decisions.basis import next_quota, tuned, world_for
 from fishstate.decisions.experiments import Baseline, Experiment
 from fishstate.decisions.groups import knowing, varying
 from fishstate.policy import Policy
-from fishstate.policy.results import Result, figure
+from fishstate.policy.results import Result
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -13,12 +13,13 @@ from fishstate.core.errors import InputError
 from fishstate.core.files import plain
 from fishstate.core.fit import DEFAULT_SEED, Fit
 from fishstate.core.progress import announce
+from fishstate.core.wording import figure
 from fishstate.decisions.basis import tuned, world_for
 from fishstate.decisions.experiments import Baseline, Experiment
 from fishstate.decisions.groups import Groups, knowing, knowing_all, undivided, varying
 from fishstate.policy import ConstantCatch, Forecast, Gain, Policy
 from fishstate.policy.manager import fished_states
-from fishstate.policy.results import Result, figure
+from fishstate.policy.results import Result
 from fishstate.policy.solvers import TEST_PATHS
 from fishstate.policy.tuning import PATHS
 from fishstate.policy.world import REFERENCE_POINTS, World

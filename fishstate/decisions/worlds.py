@@ -15,7 +15,7 @@ import numpy as np
 
 from fishstate.core.errors import InputError, unknown
 from fishstate.core.files import plain
-from fishstate.core.fit import DEFAULT_SEED, Fit
+from fishstate.core.fit import DEFAULT_SEED, Fit, labelled
 from fishstate.core.progress import announce
 from fishstate.decisions.basis import part_of, tuned, world_for
 from fishstate.decisions.compromise import as_policy, compromise
@@ -152,16 +152,9 @@ def sensitivity(
 
 
 def _labelled(fits: Sequence[Fit] | Mapping[str, Fit] | Fit) -> dict[str, Fit]:
-    listed = list(fits.values()) if isinstance(fits, Mapping) else [fits] if isinstance(fits, Fit) else list(fits)
-    if len(listed) < 2 or not all(isinstance(fit, Fit) for fit in listed):
+    if isinstance(fits, Fit) or len(named := labelled(fits, lambda fit: f"{fit.system.name} {fit.method}")) < 2:
         raise InputError("sensitivity compares worlds. Give two or more fits, or one fit and `by`, such as by='K'.")
-    if isinstance(fits, Mapping):
-        return {str(label): fit for label, fit in fits.items()}
-    labels = [f"{fit.system.name} {fit.method}" for fit in listed]
-    return {
-        label if labels.count(label) == 1 else f"{label} {number}": fit
-        for number, (label, fit) in enumerate(zip(labels, listed, strict=True), start=1)
-    }
+    return named
 
 
 def _by_quantile(fit: Any, name: str) -> dict[str, Fit]:

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from fishstate.core.errors import UnsupportedError
+from fishstate.core.wording import listed
 
 
 class NotApplicableError(UnsupportedError):
@@ -48,10 +49,6 @@ def by_p_values(name: str, p_values: Mapping[str, float], level: float, fault: s
 
 def p_text(p: float) -> str:
     return "p < 0.0001" if p < 1e-4 else f"p = {p:.2g}"
-
-
-def listed(items: list[str]) -> str:
-    return items[0] if len(items) == 1 else f"{', '.join(items[:-1])} and {items[-1]}"
 
 
 def two_sided(lower_tail: float) -> float:

@@ -12,13 +12,13 @@ import numpy as np
 import pandas as pd
 
 from fishstate.core.errors import InputError
-from fishstate.core.fit import DEFAULT_SEED, Fit
+from fishstate.core.fit import DEFAULT_SEED, Fit, labelled
+from fishstate.core.settings import check_count
 from fishstate.diagnostics.check import NotApplicableError
 from fishstate.diagnostics.fitted import central, data_of
 from fishstate.diagnostics.influence import prior_scores
-from fishstate.diagnostics.names import labelled
 from fishstate.diagnostics.one_step import one_step
-from fishstate.diagnostics.peels import peel_off, require_counts
+from fishstate.diagnostics.peels import peel_off
 from fishstate.estimators.data import data_columns
 
 
@@ -30,7 +30,8 @@ def compare(fits: Sequence[Fit] | Mapping[str, Fit], peels: int = 0, seed: int =
     the log density of that many last years, each at an estimate from earlier data alone; `future_years` of them
     count, being those for which every fit's peel converged.
     """
-    require_counts(peels=peels, seed=seed)
+    check_count("peels", peels, 0)
+    check_count("seed", seed, 0)
     named = labelled(fits, lambda fit: fit.system.name)
     try:
         _require_same_data(named)

@@ -13,6 +13,7 @@ import pandas as pd
 
 from fishstate.core.errors import InputError
 from fishstate.core.fit import DEFAULT_SEED, Fit
+from fishstate.core.settings import check_count
 from fishstate.diagnostics import hindcast, influence, predictive, residuals, significance, soundness
 from fishstate.diagnostics import peels as retro
 from fishstate.diagnostics.check import Check, NotApplicableError
@@ -103,7 +104,8 @@ def diagnose(
         raise InputError("diagnose takes a fit, and perhaps a list of other fits. Make them with fs.fit.")
     if not 0 < level < 1:
         raise InputError(f"level cannot be {level}. Give a chance between 0 and 1, such as 0.01.")
-    retro.require_counts(peels=peels, seed=seed)
+    check_count("peels", peels, 0)
+    check_count("seed", seed, 0)
     result = Diagnosis(fit, level, warnings=list(fit.warnings))
     _check_estimation(result, [one for one in members if one is not fit], np.random.default_rng([seed, 0]))
     _check_residuals(result, np.random.default_rng([seed, 1]))

@@ -11,8 +11,9 @@ import pandas as pd
 from scipy.special import chdtrc
 
 from fishstate.core.fit import Fit
+from fishstate.core.wording import listed
 from fishstate.diagnostics import fitted
-from fishstate.diagnostics.check import Check, NotApplicableError, listed, p_text, share_of
+from fishstate.diagnostics.check import Check, NotApplicableError, p_text, share_of
 from fishstate.diagnostics.peels import Peel
 from fishstate.estimators.data import data_columns
 

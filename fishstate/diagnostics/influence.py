@@ -14,7 +14,8 @@ from scipy.special import ndtr, softmax
 from fishstate.core.derived import weak_data_warnings
 from fishstate.core.fit import Fit
 from fishstate.core.priors import Prior
-from fishstate.diagnostics.check import Check, NotApplicableError, by_p_values, listed
+from fishstate.core.wording import listed
+from fishstate.diagnostics.check import Check, NotApplicableError, by_p_values
 from fishstate.diagnostics.fitted import counted_priors, data_of, headline_quantities
 from fishstate.diagnostics.names import quantity
 

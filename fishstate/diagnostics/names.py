@@ -2,9 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
-
-from fishstate.core.errors import InputError
 from fishstate.core.fit import Fit
 
 LABELS = {"b_bmsy": "B/BMSY", "f_fmsy": "F/FMSY", "msy": "MSY", "bmsy": "BMSY", "fmsy": "FMSY"}
@@ -28,13 +25,3 @@ def units_of(fit: Fit, name: str) -> str:
 def axis_name(fit: Fit, name: str) -> str:
     units = units_of(fit, name)
     return quantity(name) + (f" ({units})" if units else "")
-
-
-def labelled(fits: Sequence[Fit] | Mapping[str, Fit], name_of: Callable[[Fit], str]) -> dict[str, Fit]:
-    """Fits by label: their own if they have them, or else their names, numbered where those repeat."""
-    members = list(fits.values() if isinstance(fits, Mapping) else fits if isinstance(fits, Sequence) else ())
-    if not (members and all(isinstance(fit, Fit) for fit in members)):
-        raise InputError("this takes several fits. Give a list of them, or a mapping from labels to fits.")
-    names = list(fits) if isinstance(fits, Mapping) else [name_of(fit) for fit in members]
-    numbered = [name if names.count(name) == 1 else f"{name} ({i + 1})" for i, name in enumerate(names)]
-    return dict(zip(numbered, members, strict=True))

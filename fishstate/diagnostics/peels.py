@@ -18,7 +18,8 @@ from fishstate import estimators
 from fishstate.core.errors import InputError
 from fishstate.core.fit import Fit
 from fishstate.core.progress import announce
-from fishstate.diagnostics.check import Check, NotApplicableError, listed, share_of
+from fishstate.core.wording import listed
+from fishstate.diagnostics.check import Check, NotApplicableError, share_of
 from fishstate.diagnostics.fitted import data_of, status
 from fishstate.diagnostics.names import quantity
 
@@ -41,12 +42,6 @@ class Peel:
     last_year: int
     fit: Fit | None
     note: str = ""
-
-
-def require_counts(**counts: int) -> None:
-    for name, count in counts.items():
-        if not isinstance(count, int | np.integer) or count < 0:
-            raise InputError(f"{name} cannot be {count}. Give a whole number, 0 or more.")
 
 
 def peel_off(fit: Fit, count: int, seed: int, thorough: bool = False) -> list[Peel]:

@@ -7,12 +7,12 @@ import inspect
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from importlib import import_module
-from numbers import Integral, Real
 from typing import Any
 
 from fishstate.core.declaration import Model
 from fishstate.core.errors import InputError, unknown
 from fishstate.core.fit import DEFAULT_SEED, METHODS, Fit
+from fishstate.core.settings import check_count, check_number
 from fishstate.core.stock import Stock
 from fishstate.core.system import System
 from fishstate.estimators.requirements import prepared
@@ -52,7 +52,7 @@ def _check_settings(method: str, function: Callable[..., Fit], settings: Mapping
         if name != "seed" and name not in defaults:
             raise unknown("setting", name, defaults, f"method '{method}'")
         default = defaults.get(name, DEFAULT_SEED)
-        if isinstance(default, int) and not (isinstance(value, Integral) and int(value) >= (name != "seed")):
-            raise InputError(f"{name} cannot be {value!r}. Give a positive whole number.")
-        if isinstance(default, float) and not isinstance(value, Real):
-            raise InputError(f"{name} cannot be {value!r}. Give a number, such as {default}.")
+        if isinstance(default, int):
+            check_count(name, value, int(name != "seed"))
+        elif isinstance(default, float):
+            check_number(name, value)

@@ -14,8 +14,8 @@ import numpy as np
 from fishstate.compiler.expression import Expr
 from fishstate.compiler.program import Program
 from fishstate.core.derived import known_by_year
-from fishstate.core.simulate import index_design
 from fishstate.core.stock import Stock
+from fishstate.core.surveys import index_design
 from fishstate.core.system import System
 
 

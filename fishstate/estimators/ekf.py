@@ -22,12 +22,9 @@ from fishstate.core.system import System
 from fishstate.estimators import data
 from fishstate.estimators.kalman import likelihood_program
 from fishstate.estimators.requirements import require_continuous_states
-from fishstate.estimators.search import Box, Optimum
+from fishstate.estimators.search import LONE_OPTIMUM, SAME_OPTIMUM, Box, Optimum
 from fishstate.estimators.smoother import histories
 
-# A direction wider than this many prior sds is flat for every purpose.
-_FLAT = 5.0
-_SAME_OPTIMUM = 0.01
 _LINEAR_SD = 0.8  # On the log scale.
 
 
@@ -73,18 +70,16 @@ def fit(system: System, stock: Stock, seed: int, starts: int = 8, draws: int = 2
     points[0] = with_priors.maximise(points[:1])[0].point
     root = box.root(with_priors.curvature(points[0]), 1.0)
     optima = likelihood.maximise(points)
-    agreeing = [o for o in optima if o.value > optima[0].value - _SAME_OPTIMUM]
+    agreeing = [o for o in optima if o.value > optima[0].value - SAME_OPTIMUM]
     best = next((o for o in agreeing if o.settled), agreeing[0])
     curvature = likelihood.curvature(best.point)
 
-    problems = box.bound_warnings(best.point) or _flat_directions(system, curvature)
+    problems = box.bound_warnings(best.point) or box.flat_warnings(curvature)
     if not best.settled:
         problems.append(
             "The likelihood's maximum was not reached: its slope is not zero there. Try more starts, or Bayes."
         )
-    notes = (
-        ["No second start reached this optimum, so a better one may exist."] if len(agreeing) < min(2, starts) else []
-    )
+    notes = [LONE_OPTIMUM] if len(agreeing) < min(2, starts) else []
     scores = rng.standard_normal((-(-draws // 2), len(best.point))) @ box.root(curvature, 2.0).T
     sample = box.clip(best.point + np.vstack([scores, -scores])[:draws])
     optimum = data.natural_values(system, best.point)
@@ -124,18 +119,6 @@ def _rough_linearisation(system: System, stock: Stock, filtered: Filtered) -> li
         f"In {stock.state_years[widest.argmax()]} the filter knows the stock only to a factor of "
         f"{np.exp(widest.max()):.1f} (one sd), too loosely for its linearisation. Its intervals may be much too "
         "narrow; prefer Bayes."
-    ]
-
-
-def _flat_directions(system: System, curvature: np.ndarray) -> list[str]:
-    sizes, directions = np.linalg.eigh(curvature)
-    share = (directions[:, sizes < _FLAT**-2] ** 2).sum(axis=1)
-    names = ", ".join(name for name, part in zip(system.free, share, strict=True) if part > 0.3 * share.max())
-    if not names:
-        return []
-    return [
-        f"The Hessian is singular: the data do not determine {names}, and the intervals cannot be trusted. "
-        "Give a prior, or use Bayes."
     ]
 
 

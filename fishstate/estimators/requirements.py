@@ -7,8 +7,8 @@ from dataclasses import replace
 import numpy as np
 
 from fishstate.core.errors import InputError, UnsupportedError
-from fishstate.core.simulate import index_design
 from fishstate.core.stock import Stock
+from fishstate.core.surveys import index_design
 from fishstate.core.system import System
 from fishstate.estimators.data import data_columns
 
@@ -117,11 +117,11 @@ def check_scale(system: System, stock: Stock) -> None:
     if not stated:
         return
     values = system.prior_draws(200, np.random.default_rng(0)) | dict(system.covariates)
-    values |= dict.fromkeys((*system.shocks, *system.initial_shocks), 0.0) | {"year": stock.years[0], "catch": 0.0}
+    values |= dict.fromkeys(system.shocks, 0.0) | {"year": stock.years[0], "catch": 0.0}
     values |= {
         name: np.nanmean(stock.covariates[name]) for name, seen in system.observations.items() if seen.kind == "series"
     }
-    values |= system.initial(values)
+    values |= system.calm_initial(values)
     largest = system.biomass(values)
     for _ in range(15):
         values |= system.calm_step(values)

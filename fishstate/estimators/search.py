@@ -16,6 +16,10 @@ from threadpoolctl import ThreadpoolController
 from fishstate.core.system import System
 
 REACH = 4.0
+SAME_OPTIMUM = 0.01  # Of the criterion.
+LONE_OPTIMUM = "No second start reached this optimum, so a better one may exist."
+_FLAT = 5.0  # A direction wider than this many prior sds is flat for every purpose.
+_STEPS, _PROBE = 5.0, 1e-5
 Criterion = Callable[[np.ndarray], tuple[float, np.ndarray]]
 
 
@@ -63,6 +67,18 @@ class Box:
             if abs(x) > REACH - 1e-3
         ]
 
+    def flat_warnings(self, curvature: np.ndarray) -> list[str]:
+        """A sentence that names the parameters along which the criterion is flat, if there are any."""
+        sizes, directions = np.linalg.eigh(curvature)
+        share = np.square(directions[:, sizes < _FLAT**-2]).sum(axis=1)
+        if not share.any():
+            return []
+        names = ", ".join(np.array(list(self.system.free))[share > 0.3 * share.max()])
+        return [
+            f"The Hessian is singular: the data do not determine {names}, and the intervals cannot be trusted. "
+            "Give a prior, or use Bayes."
+        ]
+
     def maximise(self, criterion: Criterion, start: np.ndarray, held: np.ndarray | None = None) -> Optimum:
         """Climb from `start` by L-BFGS-B. Parameters where `held` is true stay there."""
         from scipy.optimize import Bounds, minimize
@@ -106,7 +122,3 @@ class Box:
         sizes, directions = np.linalg.eigh(curvature)
         # The symmetric root, unlike the eigenvectors, does not flip with rounding.
         return self.spread[:, None] * (directions / np.sqrt(np.maximum(sizes, widest**-2))) @ directions.T
-
-
-_STEPS = 5.0
-_PROBE = 1e-5

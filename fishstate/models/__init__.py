@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import replace
 
 from fishstate.core.declaration import Model
-from fishstate.models import parts
+from fishstate.models import parts as parts
 from fishstate.models.aggregate import aggregate
 from fishstate.models.anchoveta import anchoveta
 from fishstate.models.cohort import cohort, recruitment
@@ -20,7 +20,6 @@ __all__ = [
     "diffusion",
     "fox",
     "halibut",
-    "parts",
     "pella_tomlinson",
     "power_law",
     "recruitment",

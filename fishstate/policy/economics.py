@@ -22,8 +22,8 @@ from fishstate.compiler.expression import replace as substitute
 from fishstate.core.errors import InputError
 from fishstate.core.limits import check_limit
 from fishstate.core.namespace import argument_names, trace
+from fishstate.core.settings import check_number
 from fishstate.core.system import TINY, System
-from fishstate.policy.checks import check_number
 
 PRICES = ("price", "price_slope", "cost", "capacity_cost")
 _LONGEST_TAIL = 1000  # Years that stand for "for ever" when the future is not discounted.

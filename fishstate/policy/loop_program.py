@@ -15,9 +15,9 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from fishstate.compiler import functions as fn
-from fishstate.compiler.derivatives import jacobian
-from fishstate.compiler.expression import Expr, symbol
+from fishstate.compiler.expression import Expr
 from fishstate.compiler.program import ROW, Program
+from fishstate.core.reference_points import catch_towards
 from fishstate.core.system import System, Values, compute
 from fishstate.policy.economics import PRICES, utility
 from fishstate.policy.management import limited_change
@@ -60,11 +60,11 @@ class Layout:
 
     def belief_names(self) -> list[str]:
         model = self.believed
-        return [*model.parameters, *model.covariates, *model.states, *_BELIEFS] if model else ["stretch"]
+        return [*model.parameters, *model.covariates, *model.states, *model.latest, *_BELIEFS] if model else ["stretch"]
 
 
 def draw_names(system: System) -> list[str]:
-    return [*system.parameters, *system.states, "bmsy", "fmsy"]
+    return [*system.parameters, *system.states, *system.latest, "bmsy", "fmsy"]
 
 
 def _named(names: Iterable[str], columns: Iterable[Expr]) -> dict[str, Any]:
@@ -183,13 +183,9 @@ class _Builder:
         means = _named(system.covariates, self.program.input("means", len(system.covariates) + 1))
         (year,) = self.program.input("end", 1)
         now = self.draw | dict.fromkeys(system.shocks, 0.0) | means | {"year": year} | dict(states)
-        after = system.biomass(system.calm_step({"catch": symbol("catch")}))
-        slope = jacobian([after], [symbol("catch")])[0, 0]
         catch: Any = 0.0
-        for _ in range(2):  # Newton's method; exact at once if catch is taken after growth.
-            reached, change = compute([after, slope], now | {"catch": catch})
-            step = (reached - system.biomass(now)) / fn.maximum(-change, 0.1)
-            catch = fn.clip(catch + step, 0.0, available(system, now))
+        for _ in range(2):  # Exact at once if catch is taken after growth.
+            catch = catch_towards(system, now, catch, system.biomass(now), available(system, now), least_slope=0.1)
         return self.worth(now, catch)
 
 

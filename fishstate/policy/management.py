@@ -11,7 +11,7 @@ import numpy as np
 from fishstate.compiler import functions as fn
 from fishstate.core.errors import InputError, unknown
 from fishstate.core.limits import check_limit
-from fishstate.policy.checks import check_count, check_number
+from fishstate.core.settings import check_count, check_number
 from fishstate.policy.economics import Economics
 from fishstate.policy.rules import KINDS, Rule
 

@@ -101,7 +101,7 @@ def central(fit: Fit) -> dict[str, float]:
     values = {name: float(middle(draws, system.states.get(name))) for name, draws in fit.present().items()}
     values |= {**system.covariates, "year": float(fit.next_year)}
     if not fit.states:
-        first = system.initial(values | dict.fromkeys(system.initial_shocks, 0.0))
+        first = system.calm_initial(values)
         values |= {name: float(state) for name, state in first.items()}
     return values
 

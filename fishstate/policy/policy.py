@@ -12,12 +12,13 @@ import numpy as np
 
 from fishstate.core.errors import InputError, unknown
 from fishstate.core.files import plain, written_whole
-from fishstate.policy.checks import check_number
+from fishstate.core.settings import check_number
+from fishstate.core.wording import figure
 from fishstate.policy.economics import Economics
 from fishstate.policy.management import Management, limited_change
 from fishstate.policy.manager import Manager, available
 from fishstate.policy.outcome import Outcome
-from fishstate.policy.results import Result, figure
+from fishstate.policy.results import Result
 from fishstate.policy.rules import Rule
 
 if TYPE_CHECKING:

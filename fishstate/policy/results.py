@@ -5,6 +5,8 @@ from __future__ import annotations
 from html import escape
 from typing import TYPE_CHECKING
 
+from fishstate.core.wording import figure
+
 if TYPE_CHECKING:
     import pandas as pd
 
@@ -30,9 +32,3 @@ class Result:
         notes = "".join(f"<li>{escape(warning)}</li>" for warning in self.warnings)
         table = self._shown().to_html(float_format=figure)
         return f"<p>{escape(' '.join(self.sentences()))}</p>{table}<ul>{notes}</ul>"
-
-
-def figure(value: float, digits: int = 4) -> str:
-    """A number to so many significant digits, with no exponent at the sizes that catches have."""
-    rounded = float(f"{value:.{digits}g}")
-    return f"{rounded:,.0f}" if 10 ** (digits - 1) <= abs(rounded) < 1e15 else f"{rounded:.{digits}g}"

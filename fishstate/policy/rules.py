@@ -18,7 +18,7 @@ import numpy as np
 from fishstate.compiler import functions as fn
 from fishstate.core.errors import InputError
 from fishstate.core.limits import check_limit
-from fishstate.policy.checks import check_number
+from fishstate.core.settings import check_number
 from fishstate.policy.interpolation import interpolate
 
 __all__ = ["ConstantCatch", "ConstantRate", "Escapement", "Grid", "HockeyStick", "Linear", "Rule"]

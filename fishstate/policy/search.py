@@ -1,8 +1,7 @@
-"""BFGS with bounds, for many problems at once.
+"""Searching for many rules at once.
 
-One run of the closed loop gives the value and gradient of hundreds of rules, so their searches go in step,
-which SciPy's cannot. A simulated value has a kink wherever a quota is clipped. BFGS copes with kinks if its
-line search asks only for the weak Wolfe conditions (Lewis and Overton 2013, Math. Program. 141: 135-163).
+A simulated value has a kink wherever a quota is clipped. BFGS copes with kinks if its line search asks only for the
+weak Wolfe conditions (Lewis and Overton 2013, Math. Program. 141: 135-163).
 """
 
 from __future__ import annotations
@@ -11,6 +10,8 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
+
+from fishstate.core.quasi_newton import dot, held_by_bounds, learnt, newton_steps
 
 Height = Callable[[np.ndarray], np.ndarray]
 Objective = Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]
@@ -60,7 +61,7 @@ def maximise(
         search.advance()
         evaluations += 1
     x, gradient = search.x, search.gradient
-    held = np.where(gradient > 0, x >= upper - 1e-9, x <= lower + 1e-9)
+    held = held_by_bounds(x, gradient, lower, upper)
     slopes = np.where(search.value > _UNSOUND, np.hypot.reduce(gradient * ~held, axis=1), np.inf)
     return Maxima(x, search.value, search.done, search.curvature, evaluations, slopes)
 
@@ -96,10 +97,6 @@ def differenced(height: Height, lower: np.ndarray, upper: np.ndarray) -> Objecti
     return objective
 
 
-def _dot(a: np.ndarray, b: np.ndarray) -> np.ndarray:
-    return np.einsum("ni,ni->n", a, b)
-
-
 class _Search:
     """Every problem is somewhere in a line search; `advance` tries one more point for each."""
 
@@ -116,7 +113,7 @@ class _Search:
         self.objective, self.lower, self.upper, self.metric = objective, lower, upper, metric
         self.tolerance, self.x, count = tolerance, x, len(x)
         self.value, self.gradient = self.evaluate(x)
-        slope = np.sqrt(abs(_dot(self.gradient, np.linalg.solve(metric, self.gradient.T).T)))
+        slope = np.sqrt(abs(dot(self.gradient, np.linalg.solve(metric, self.gradient.T).T)))
         guess = metric * (np.where(slope > 0, slope, 1.0) / _FIRST_STEP)[:, None, None]
         self.curvature = guess if curvature is None else np.broadcast_to(curvature, guess.shape).copy()
         self.direction, self.done = np.zeros_like(x), slope == 0
@@ -132,19 +129,9 @@ class _Search:
         return np.where(sound, value, _UNSOUND), np.where(sound[:, None], gradient, 0.0)
 
     def aim(self, rows: np.ndarray) -> None:
-        """Start a line search along the Newton step of the coordinates that no bound holds."""
-        x, gradient, curvature = self.x[rows], self.gradient[rows], self.curvature[rows]
-        at_lower, at_upper = x <= self.lower + 1e-9, x >= self.upper - 1e-9
-        held, identity = (at_lower & (gradient <= 0)) | (at_upper & (gradient >= 0)), np.eye(x.shape[1])
-        ridge = 1e-12 * np.trace(curvature, axis1=1, axis2=2)[:, None, None] * identity
-        for _ in range(4):
-            reduced = np.where(held[:, :, None] | held[:, None, :], identity, curvature + ridge)
-            direction = np.linalg.solve(reduced, np.where(held, 0.0, gradient)[..., None])[..., 0]
-            blocked = (at_lower & (direction < 0)) | (at_upper & (direction > 0))
-            if not (blocked & ~held).any():
-                break
-            held |= blocked
-        length = np.sqrt(abs(_dot(direction, direction @ self.metric)))
+        """Start a line search."""
+        direction = newton_steps(self.x[rows], self.gradient[rows], self.curvature[rows], self.lower, self.upper)
+        length = np.sqrt(abs(dot(direction, direction @ self.metric)))
         self.direction[rows] = direction / np.maximum(length / 2, 1)[:, None]
         self.step[rows], self.short[rows], self.long[rows], self.trials[rows] = 1.0, 0.0, np.inf, 0
 
@@ -153,12 +140,12 @@ class _Search:
         trial = np.clip(self.x + (self.step * live)[:, None] * self.direction, self.lower, self.upper)
         value, gradient = self.evaluate(trial)
         moved = trial - self.x
-        promised = _dot(self.gradient, moved)
+        promised = dot(self.gradient, moved)
         rises = live & (value > self.value + _SUFFICIENT * np.maximum(promised, 0))
         better = rises & (value > self.best[1])
         for kept, new in zip(self.best, (trial, value, gradient), strict=True):
             kept[better] = new[better]
-        steep = better & (_dot(gradient, moved) > _CURVATURE * promised)
+        steep = better & (dot(gradient, moved) > _CURVATURE * promised)
         self.trials += 1
         negligible = ~rises & (promised >= 0) & (promised <= 0.1 * self.tolerance * abs(self.value))
         ended = live & ((rises & ~steep) | negligible | (self.trials >= _LINE_TRIALS))
@@ -171,13 +158,7 @@ class _Search:
     def accept(self, rows: np.ndarray) -> None:
         x, value, gradient = (kept[rows] for kept in self.best)
         moved, turned, gain = x - self.x[rows], self.gradient[rows] - gradient, value - self.value[rows]
-        curvature = self.curvature[rows]
-        pushed = np.einsum("nij,nj->ni", curvature, moved)
-        bend, expected = _dot(moved, turned), _dot(moved, pushed)
-        learns = (bend > 1e-6 * expected) & (expected > 0)
-        for vector, scale in ((turned, bend), (pushed, -expected)):
-            weight = learns / np.where(learns, scale, 1.0)
-            curvature += weight[:, None, None] * vector[:, :, None] * vector[:, None, :]
+        curvature = learnt(self.curvature[rows], moved, turned)
         # After a line search that failed, turn towards the plain gradient.
         size = np.trace(curvature, axis1=1, axis2=2) / np.trace(self.metric)
         curvature += ((gain == 0) * size)[:, None, None] * self.metric

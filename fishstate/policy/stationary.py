@@ -44,7 +44,7 @@ def present_values(fit: Fit) -> dict[str, np.ndarray]:
     system = fit.system
     values = {**system.covariates, "year": fit.next_year, **fit.present()}
     if not fit.states:
-        values |= system.initial(values | dict.fromkeys(system.initial_shocks, 0.0))
+        values |= system.calm_initial(values)
     return {name: np.broadcast_to(np.asarray(value, dtype=float), fit.size) for name, value in values.items()}
 
 

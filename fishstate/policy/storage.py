@@ -3,16 +3,16 @@
 from __future__ import annotations
 
 import json
-from dataclasses import asdict, fields, replace
+from dataclasses import asdict, fields
 from pathlib import Path
 from typing import Any
 
-from fishstate.compiler.expression import from_table, to_table
 from fishstate.core.errors import InputError
 from fishstate.core.files import plain
 from fishstate.core.limits import check_limit
 from fishstate.core.priors import Prior
-from fishstate.core.system import Observed, System
+from fishstate.core.records import NewerFormatError, equations_from, equations_record, observations_from, opening
+from fishstate.core.system import System
 from fishstate.policy.economics import Economics
 from fishstate.policy.management import Forecast, Management
 from fishstate.policy.manager import Manager
@@ -39,25 +39,14 @@ def to_json(policy: Policy) -> str:
 
 def load_policy(path: str | Path) -> Policy:
     """Open what `Policy.save` wrote. Neither the fit nor the model's file is needed."""
-    if not Path(path).is_file():
-        raise InputError(f"{path}: there is no such file. Check the path.")
-    check_limit("file bytes", Path(path).stat().st_size, str(path))
-    try:
+    with opening(path, "policy", "optimise again"):
+        check_limit("file bytes", Path(path).stat().st_size, str(path))
         record = json.loads(Path(path).read_text(encoding="utf-8"))
-        version = record.pop("fishstate_policy")
-        if version <= FORMAT_VERSION:
-            policy = _policy(record)
-            policy.to_dict()  # Anything missing shows now, and not when a quota is due.
-            return policy
-    except Exception as error:
-        raise InputError(
-            f"{path}: the file is damaged or is not a saved policy ({type(error).__name__}). "
-            "Restore it, or optimise again."
-        ) from error
-    raise InputError(
-        f"{path}: saved by a newer fishstate (format {version}; this one reads up to {FORMAT_VERSION}). "
-        "Upgrade fishstate."
-    )
+        if (version := record.pop("fishstate_policy")) > FORMAT_VERSION:
+            raise NewerFormatError(version, FORMAT_VERSION)
+        policy = _policy(record)
+        policy.to_dict()  # Anything missing shows now, and not when a quota is due.
+        return policy
 
 
 def _unsaved_profit() -> None:
@@ -87,19 +76,18 @@ def _manager_record(manager: Manager) -> dict[str, Any]:
         "shocks": system.shocks,
         "parameters": list(system.parameters),
         "surveys": {name: asdict(seen) for name, seen in system.indices.items()},
-        "equations": [list(system.equations), *to_table(system.equations.values())],
+        "equations": equations_record(system.equations),
     }
 
 
 def _manager(record: dict[str, Any]) -> Manager:
-    names, table, rows = record["equations"]
     values = {name: float(value) for name, value in record["values"].items()}
     system = System(
         **record["system"],
         parameters={name: Prior(value=values[name]) for name in record["parameters"]},
         shocks=tuple(record["shocks"]),
         initial_shocks=(),
-        equations=dict(zip(names, from_table(table, rows), strict=True)),
-        observations={name: replace(Observed(**seen), values=()) for name, seen in record["surveys"].items()},
+        equations=equations_from(record["equations"]),
+        observations=observations_from(record["surveys"]),
     )
     return Manager(system, values)

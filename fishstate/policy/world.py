@@ -14,8 +14,8 @@ from fishstate.compiler.expression import symbol, symbols_in
 from fishstate.core.errors import InputError, UnsupportedError, unknown
 from fishstate.core.fit import Fit
 from fishstate.core.limits import check_limit
+from fishstate.core.settings import check_count
 from fishstate.core.system import compute
-from fishstate.policy.checks import check_count
 from fishstate.policy.economics import Economics
 from fishstate.policy.management import Management, settle
 from fishstate.policy.manager import Manager, fished_states, manager_of

@@ -7,11 +7,11 @@ import numpy as np
 
 from fishstate.core.errors import InputError
 from fishstate.core.limits import check_limit
+from fishstate.core.wording import spans
 from fishstate.readers.freeform import Line, read_lines
 from fishstate.readers.headings import Role
 from fishstate.readers.options import Options
 from fishstate.readers.series import YEAR_END, Series, Sheet
-from fishstate.readers.wording import spans
 
 # When in the year each type is observed. CC is CPUE and catch, and CE is effort and catch; both are
 # averages over the year. I is an index and B a biomass estimate.

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 from fishstate.core.errors import InputError
 from fishstate.core.limits import check_limit
 from fishstate.core.stock import Index, Stock
+from fishstate.core.wording import flags, quoted
 from fishstate.readers import headings, yearly
 from fishstate.readers.headings import Role
 from fishstate.readers.options import Options
 from fishstate.readers.series import Series, Sheet
-from fishstate.readers.wording import flags, quoted
 
 
 @dataclass(frozen=True)

@@ -6,11 +6,11 @@ import numpy as np
 
 from fishstate.core.errors import InputError
 from fishstate.core.limits import check_limit
+from fishstate.core.wording import quoted
 from fishstate.readers.figures import is_number
 from fishstate.readers.grid import file_grids, is_comment
 from fishstate.readers.options import Options
 from fishstate.readers.table import Table, heading_text
-from fishstate.readers.wording import quoted
 
 
 def read_columns(path: str | Path, *, decimal: str | None = None, encoding: str | None = None) -> dict[str, np.ndarray]:

@@ -13,9 +13,9 @@ from typing import Any
 
 from fishstate.core.errors import InputError
 from fishstate.core.limits import LIMITS, check_limit
+from fishstate.core.wording import quoted
 from fishstate.readers.headings import year_rank
 from fishstate.readers.text import file_bytes, text_lines
-from fishstate.readers.wording import quoted
 
 # A float comes from a source that stores numbers as such, and so needs no decimal mark.
 type Cell = str | float

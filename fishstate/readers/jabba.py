@@ -5,6 +5,7 @@ from pathlib import Path
 
 from fishstate.core.errors import InputError
 from fishstate.core.limits import check_limit
+from fishstate.core.wording import quoted
 from fishstate.readers import headings
 from fishstate.readers.grid import file_grids
 from fishstate.readers.headings import Role
@@ -13,7 +14,6 @@ from fishstate.readers.options import Options
 from fishstate.readers.series import Series, Sheet
 from fishstate.readers.text import folder_files
 from fishstate.readers.wide import read_wide
-from fishstate.readers.wording import quoted
 
 NAMES = (
     re.compile(r"(?P<name>.*)[-_. ](?P<kind>catch|cpue|se)", re.IGNORECASE),

@@ -4,12 +4,12 @@ import re
 from dataclasses import replace
 
 from fishstate.core.errors import InputError
+from fishstate.core.wording import quoted, spans
 from fishstate.readers import headings as vocabulary
 from fishstate.readers.figures import is_missing, is_number
 from fishstate.readers.grid import Cell, Grid, Row, check_area, is_comment, shown
 from fishstate.readers.table import Table, heading_text
 from fishstate.readers.times import is_calendar_year, is_time
-from fishstate.readers.wording import quoted, spans
 
 HEADER_SEARCH = 500
 

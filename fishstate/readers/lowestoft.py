@@ -6,13 +6,13 @@ from pathlib import Path
 import numpy as np
 
 from fishstate.core.errors import InputError
+from fishstate.core.wording import quoted, spans
 from fishstate.readers.freeform import Line, read_lines
 from fishstate.readers.headings import Role
 from fishstate.readers.options import Options
 from fishstate.readers.series import Series, Sheet
 from fishstate.readers.text import folder_files
 from fishstate.readers.vpa_files import BY_AGE, FULL, AtAge, Fleet, read_fleets, read_quantity
-from fishstate.readers.wording import quoted, spans
 
 # File names come before content codes, which SAM ignores and its users therefore leave wrong.
 NAMES = {

@@ -3,11 +3,11 @@
 import numpy as np
 
 from fishstate.core.errors import InputError
+from fishstate.core.wording import quoted, spans
 from fishstate.readers import headings
 from fishstate.readers.headings import Role
 from fishstate.readers.series import Series, column_series, set_units
 from fishstate.readers.table import Table
-from fishstate.readers.wording import quoted, spans
 
 TELLTALES = ("assessmentkey", "assessmentyear", "stockkeylabel", "fishstock", "msybtrigger")
 CATCH_UNITS = ("catcheslandingsunits", "catchesladingsunits", "units")

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from fishstate.core.errors import InputError
+from fishstate.core.wording import quoted
 from fishstate.readers import headings
 from fishstate.readers.aspic import is_aspic, read_aspic
 from fishstate.readers.figures import is_missing
@@ -23,7 +24,6 @@ from fishstate.readers.spict import is_spict, read_spict
 from fishstate.readers.table import Table, heading_text
 from fishstate.readers.text import file_bytes, folder_files, text_lines
 from fishstate.readers.wide import STOCK_HEADINGS, read_wide
-from fishstate.readers.wording import quoted
 
 PATH_READERS = {"jabba": read_jabba, "lowestoft": read_lowestoft, "aspic": read_aspic}
 TABLE_READERS: dict[str, Callable[[Table, list[str]], list[Series]]] = {

@@ -8,11 +8,11 @@ from itertools import pairwise
 import numpy as np
 
 from fishstate.core.errors import InputError
+from fishstate.core.wording import quoted, spans
 from fishstate.readers import headings as vocabulary
 from fishstate.readers.figures import is_ambiguous, is_missing, is_number, number, proven_marks
 from fishstate.readers.grid import Cell, Grid, Row, check_area, shown
 from fishstate.readers.times import decimal_years, year_fractions
-from fishstate.readers.wording import quoted, spans
 
 
 @dataclass

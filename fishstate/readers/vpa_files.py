@@ -6,9 +6,9 @@ import numpy as np
 
 from fishstate.core.errors import InputError
 from fishstate.core.limits import check_limit
+from fishstate.core.wording import spans
 from fishstate.readers.freeform import Line
 from fishstate.readers.series import YEAR_END
-from fishstate.readers.wording import spans
 
 FULL, BY_AGE, CONSTANT, BY_YEAR = 1, 2, 3, 5
 

@@ -1,6 +1,6 @@
 """The report: one HTML page that needs no network and no scripts."""
 
-from fishstate.report.figures import decision_figures, fit_figures
+from fishstate.report.figures import Figures, decision_figures, fit_figures
 from fishstate.report.page import render
 
-__all__ = ["decision_figures", "fit_figures", "render"]
+__all__ = ["Figures", "decision_figures", "fit_figures", "render"]

@@ -14,6 +14,8 @@ from typing import TYPE_CHECKING, Any
 
 from fishstate.core.errors import InputError, UnsupportedError
 from fishstate.core.fit import Fit
+from fishstate.decisions import Advice, Frontier, Information, Sensitivity
+from fishstate.policy import Policy
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -38,7 +40,7 @@ class Picture:
 Figures = dict[str, list[Picture]]
 
 
-def main_fit(fits: Mapping[str, Fit], diagnosis: Diagnosis | None, policy: Any = None) -> Fit:
+def main_fit(fits: Mapping[str, Fit], diagnosis: Diagnosis | None, policy: Policy | None = None) -> Fit:
     """The fit that the page rests on: the one diagnosed, or the rule's own, or Bayes's, or else the first."""
     if not (isinstance(fits, Mapping) and fits and all(isinstance(fit, Fit) for fit in fits.values())):
         raise InputError("a report needs at least one fit. Give them by method, as in fits={'bayes': fit}.")
@@ -78,7 +80,11 @@ def _chain_figures(fits: Mapping[str, Fit]) -> Figures:
 
 
 def decision_figures(
-    policy: Any = None, advice: Any = None, information: Any = None, sensitivity: Any = None, frontier: Any = None
+    policy: Policy | None = None,
+    advice: Advice | None = None,
+    information: Information | None = None,
+    sensitivity: Sensitivity | None = None,
+    frontier: Frontier | None = None,
 ) -> Figures:
     """The figures of whichever results are given."""
     subjects = {"rule": policy, "projections": advice, "information": information, "losses": sensitivity}

@@ -8,7 +8,10 @@ from typing import Any
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from fishstate.core.fit import Fit
+from fishstate.decisions import Advice, Frontier, Information, Sensitivity
 from fishstate.diagnostics import Diagnosis
+from fishstate.policy import Policy
+from fishstate.policy.results import Result
 from fishstate.report import summary, tables
 from fishstate.report.figures import Figures, decision_figures, fit_figures, main_fit
 
@@ -18,11 +21,11 @@ def render(
     fits: Mapping[str, Fit],
     refused: Mapping[str, str] | None = None,
     diagnosis: Diagnosis | None = None,
-    policy: Any = None,
-    advice: Any = None,
-    information: Any = None,
-    sensitivity: Any = None,
-    frontier: Any = None,
+    policy: Policy | None = None,
+    advice: Advice | None = None,
+    information: Information | None = None,
+    sensitivity: Sensitivity | None = None,
+    frontier: Frontier | None = None,
     command: str = "",
     warnings: Iterable[str] | None = None,
     figures: Figures | None = None,
@@ -38,8 +41,9 @@ def render(
         figures |= fit_figures(fits, diagnosis, fit)
     if "rule" not in figures:
         figures |= decision_figures(policy, advice, information, sensitivity, frontier)
-    results = {"policy": policy, "advice": advice, "information": information, "sensitivity": sensitivity}
-    results = {name: one for name, one in (results | {"frontier": frontier}).items() if one is not None}
+    named = ("policy", "advice", "information", "sensitivity", "frontier")
+    given = zip(named, (policy, advice, information, sensitivity, frontier), strict=True)
+    results: dict[str, Result] = {name: one for name, one in given if one is not None}
     if warnings is None:
         sources: list[Any] = [fit, *([diagnosis] if diagnosis else []), *results.values()]
         warnings = [warning for source in sources for warning in source.warnings]
@@ -59,7 +63,7 @@ def render(
     )
     return environment.get_template("page.html").render(
         fit=fit,
-        method=tables.METHOD_NAMES[fit.method],
+        method=tables.METHOD_NAMES.get(fit.method, fit.method),
         refused=refused,
         diagnosis=diagnosis,
         verdict=summary.verdict(fit, diagnosis, policy, summary.rival_risks(fits, policy, sensitivity)),

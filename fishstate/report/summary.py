@@ -9,8 +9,10 @@ from typing import Any
 import numpy as np
 
 from fishstate.core.fit import Fit
+from fishstate.core.wording import figure
+from fishstate.decisions import Sensitivity
 from fishstate.diagnostics import Diagnosis
-from fishstate.policy.results import figure
+from fishstate.policy import Policy
 from fishstate.report.tables import METHOD_NAMES, number, percent
 
 
@@ -29,7 +31,7 @@ class Verdict:
     text: str
 
 
-def verdict(fit: Fit, diagnosis: Diagnosis | None, policy: Any, rivals: Mapping[str, float]) -> Verdict:
+def verdict(fit: Fit, diagnosis: Diagnosis | None, policy: Policy | None, rivals: Mapping[str, float]) -> Verdict:
     """`rivals` gives the rule's risk if each other fit is right."""
     if not fit.converged:
         return Verdict("bad", "Do not rely on these results: the fit did not converge.")
@@ -45,14 +47,14 @@ def verdict(fit: Fit, diagnosis: Diagnosis | None, policy: Any, rivals: Mapping[
     if policy is not None and policy.risk - 2 * policy.risk_se > policy.management.max_risk:
         doubts.append("the rule does not keep the risk within its limit")
     for name, risk in rivals.items():
-        if risk > 2 * policy.management.max_risk:
+        if policy is not None and risk > 2 * policy.management.max_risk:
             doubts.append(f"if the {METHOD_NAMES.get(name, name)} fit is right, the rule's risk is {percent(risk)}")
     if doubts or diagnosis is None:
         return Verdict("caution", f"Use with caution: {'; '.join(doubts)}.")
     return Verdict("good", f"The fit converged, and passed all {len(diagnosis.checks)} checks that apply to it.")
 
 
-def rival_risks(fits: Mapping[str, Fit], policy: Any, sensitivity: Any) -> dict[str, float]:
+def rival_risks(fits: Mapping[str, Fit], policy: Policy | None, sensitivity: Sensitivity | None) -> dict[str, float]:
     """The advised rule's risk in the world of each other fit, but for one that did not converge."""
     if policy is None or sensitivity is None:
         return {}
@@ -65,7 +67,7 @@ def rival_risks(fits: Mapping[str, Fit], policy: Any, sensitivity: Any) -> dict[
     }
 
 
-def quota_card(fit: Fit, policy: Any, refused: Mapping[str, str]) -> Card:
+def quota_card(fit: Fit, policy: Policy | None, refused: Mapping[str, str]) -> Card:
     if policy is None:
         return Card("Quota", "None set", refused.get("policy", "No rule was optimised."))
     notes = []
@@ -83,7 +85,7 @@ def quota_card(fit: Fit, policy: Any, refused: Mapping[str, str]) -> Card:
     return Card(f"Quota {when}", f"{figure(policy.catch)} {_units(fit)}".strip(), " ".join(notes))
 
 
-def status_cards(fit: Fit, policy: Any) -> list[Card]:
+def status_cards(fit: Fit, policy: Policy | None) -> list[Card]:
     estimates, cards = fit.estimates(), []
 
     def add(name: str, label: str, units: str, event: str = "", happens: Any = None) -> None:

@@ -11,10 +11,12 @@ from typing import Any
 import pandas as pd
 
 from fishstate.core.fit import Fit
+from fishstate.core.wording import figure
+from fishstate.decisions import Advice, Frontier, Information
 from fishstate.diagnostics import Diagnosis
 from fishstate.diagnostics.fitted import counted_priors, status
 from fishstate.diagnostics.names import axis_name, quantity, units_of
-from fishstate.policy.results import figure
+from fishstate.policy import Policy
 
 METHOD_NAMES = {"ekf": "EKF", "ks": "KS", "bayes": "Bayes", "given": "Given"}
 _MOST_PAIRS = 15
@@ -168,7 +170,9 @@ def _with_error(values: pd.Series, errors: pd.Series, unit: str = "") -> list[st
     return [f"{fixed(x, places)} ± {fixed(se, places)}{unit}" for x, se in zip(values, errors, strict=True)]
 
 
-def decision_tables(advice: Any, information: Any, frontier: Any) -> dict[str, Table | None]:
+def decision_tables(
+    advice: Advice | None, information: Information | None, frontier: Frontier | None
+) -> dict[str, Table | None]:
     tables: dict[str, Table | None] = {}
     scores: Columns = {
         "catch": ("Quota", figure),
@@ -210,7 +214,7 @@ def decision_tables(advice: Any, information: Any, frontier: Any) -> dict[str, T
     return tables
 
 
-def settings_table(policy: Any) -> Table:
+def settings_table(policy: Policy) -> Table:
     """The economics and management that the rule was tuned for, less what is switched off."""
     rows = [["solver", policy.solver]]
     for settings in (policy.economics, policy.management):

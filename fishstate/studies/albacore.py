@@ -45,6 +45,6 @@ def run(seed: int) -> Reproduction:
         "Meyer and Millar (1999): South Atlantic albacore",
         rows,
         notes=["The published means lie within about a tenth of a posterior sd of these."],
-        figures={name: partial(figure, name) for name in ("biomass", "prior_posterior")},
+        figures={name: partial(figure, name) for name in ("trajectories", "prior_posterior")},
         warnings=result.warnings,
     )

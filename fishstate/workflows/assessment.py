@@ -11,36 +11,25 @@ from typing import Any
 
 import pandas as pd
 
+from fishstate.core.errors import InputError
 from fishstate.core.fit import DEFAULT_SEED, METHODS, Fit
 from fishstate.core.progress import announce
 from fishstate.core.storage import to_bytes
-from fishstate.decisions import advise, frontier, sensitivity, value_of_information
-from fishstate.diagnostics import diagnose
-from fishstate.policy import optimise
-from fishstate.report import decision_figures, fit_figures, render
+from fishstate.decisions import (
+    Advice,
+    Frontier,
+    Information,
+    Sensitivity,
+    advise,
+    frontier,
+    sensitivity,
+    value_of_information,
+)
+from fishstate.diagnostics import Diagnosis, diagnose
+from fishstate.policy import Policy, optimise
+from fishstate.report import Figures, decision_figures, fit_figures, render
 from fishstate.workflows import cases
-from fishstate.workflows.outputs import fit_record, to_csv, to_json, write_folder
-
-_TABLES = (
-    "data",
-    "estimates",
-    "biomass",
-    "checks",
-    "rule",
-    "advice",
-    "projections",
-    "kobe",
-    "voi",
-    "sensitivity",
-    "frontier",
-)
-FILES = (
-    "report.html",
-    "results.json",
-    "policy.json",
-    *(f"{method}.nc" for method in (*METHODS, "given")),
-    *(f"{table}.csv" for table in _TABLES),
-)
+from fishstate.workflows.outputs import FILES, fit_record, to_csv, to_json, write_folder
 
 
 @dataclass
@@ -50,13 +39,13 @@ class Assessment:
     fit: Fit
     fits: Mapping[str, Fit]
     refused: dict[str, str] = field(default_factory=dict)
-    diagnosis: Any = None
-    policy: Any = None
-    advice: Any = None
-    information: Any = None
-    sensitivity: Any = None
-    frontier: Any = None
-    figures: dict[str, Any] = field(default_factory=dict, repr=False)
+    diagnosis: Diagnosis | None = None
+    policy: Policy | None = None
+    advice: Advice | None = None
+    information: Information | None = None
+    sensitivity: Sensitivity | None = None
+    frontier: Frontier | None = None
+    figures: Figures = field(default_factory=dict, repr=False)
 
     @property
     def warnings(self) -> list[str]:
@@ -88,29 +77,15 @@ class Assessment:
         if self.diagnosis is not None:
             tables["checks"] = pd.DataFrame(self.diagnosis.to_dict()["checks"])
         if self.advice is not None:
-            tables |= {"rule": self.policy.table(), "advice": self.advice.table()}
+            tables |= {"rule": self.advice.policy.table(), "advice": self.advice.table()}
             tables |= {"projections": self.advice.by_year(), "kobe": self.advice.kobe()}
         parts = {"voi": self.information, "sensitivity": self.sensitivity, "frontier": self.frontier}
         return tables | {name: part.table() for name, part in parts.items() if part is not None}
 
     def files(self, command: str = "") -> dict[str, bytes]:
         """The content of each file of a results folder."""
-        parts = (
-            "fits",
-            "refused",
-            "diagnosis",
-            "policy",
-            "advice",
-            "information",
-            "sensitivity",
-            "frontier",
-            "warnings",
-        )
-        texts = {
-            "report.html": render(
-                **{name: getattr(self, name) for name in parts}, command=command, figures=self.figures
-            )
-        }
+        parts = {name: part for name, part in vars(self).items() if name != "fit"}
+        texts = {"report.html": render(**parts, warnings=self.warnings, command=command)}
         texts["results.json"] = to_json(self.to_dict())
         if self.policy is not None:
             texts["policy.json"] = self.policy.to_json()
@@ -125,14 +100,15 @@ class Assessment:
         write_folder(Path(folder), self.files(command), stale=FILES if earlier else ())
 
 
-def assess(
-    source: Any, method: str = "bayes", seed: int = DEFAULT_SEED, *, aside: Executor | None = None
-) -> Assessment:
-    """Assess a case or any source of one, resting the quota on the fit by `method`.
+def assess(source: str | Path | cases.Case, method: str = "bayes", seed: int = DEFAULT_SEED) -> Assessment:
+    """Assess a case or any source of one, resting the quota on the fit by `method`."""
+    if not isinstance(source, str | Path | cases.Case):
+        raise InputError(f"cannot assess a {type(source).__name__}. Give a path, a bundled name or fs.case(...).")
+    return assessment_of(source if isinstance(source, cases.Case) else cases.case(source), method, seed)
 
-    With an executor `aside`, the fits are checked and drawn there while the rule is optimised here.
-    """
-    case = cases.case(source) if isinstance(source, str | Path) else source
+
+def assessment_of(case: cases.Fittable, method: str, seed: int, aside: Executor | None = None) -> Assessment:
+    """With an executor `aside`, the fits are checked and drawn there while the rule is optimised here."""
     main = case.fit(method, seed)
     fits, refused = cases.other_fits(case, main, seed)
     fits = {m: (fits | {main.method: main})[m] for m in (*METHODS, "given") if m in (*fits, main.method)}
@@ -150,12 +126,12 @@ def assess(
     return result
 
 
-def _review(fits: Mapping[str, Fit], method: str, fitted: bool, seed: int) -> tuple[Any, dict[str, Any]]:
+def _review(fits: Mapping[str, Fit], method: str, fitted: bool, seed: int) -> tuple[Diagnosis | None, Figures]:
     diagnosis = diagnose(fits[method], fits, seed=seed) if fitted else None
     return diagnosis, fit_figures(fits, diagnosis, fits[method])
 
 
-def _decide(result: Assessment, case: Any, seed: int) -> None:
+def _decide(result: Assessment, case: cases.Fittable, seed: int) -> None:
     main = result.fit
     policy = result.policy = optimise(main, economics=case.economics, management=case.management, seed=seed)
     announce("Comparing it with the usual options")
@@ -164,5 +140,5 @@ def _decide(result: Assessment, case: Any, seed: int) -> None:
     result.information = value_of_information(main, policy, forecast=False, seed=seed)
     if len(result.fits) > 1:
         policies = [policy if fit is main else None for fit in result.fits.values()]
-        settings = {"economics": case.economics, "management": case.management}
+        settings: dict[str, Any] = {"economics": case.economics, "management": case.management}
         result.sensitivity = sensitivity(result.fits, policies, seed=seed, **settings)

@@ -18,13 +18,14 @@ import pandas as pd
 from fishstate import __version__
 from fishstate.core.errors import InputError, unknown
 from fishstate.core.fit import DEFAULT_SEED, METHODS, Fit
+from fishstate.core.records import describe
 from fishstate.core.stock import Stock
-from fishstate.core.storage import describe, to_bytes
+from fishstate.core.storage import to_bytes
 from fishstate.core.system import System
 from fishstate.estimators import fit
 from fishstate.workflows.cases import Case
 from fishstate.workflows.cluster import run_each
-from fishstate.workflows.outputs import check_outputs, file_stem, fit_record, to_csv, to_json, write_folder
+from fishstate.workflows.outputs import FILES, check_outputs, file_stem, fit_record, to_csv, to_json, write_folder
 
 _STATUS = ("msy", "bmsy", "fmsy", "biomass", "b_bmsy", "f_fmsy")
 
@@ -53,9 +54,9 @@ def _work(job: _Job, method: str, seed: int, whole: bool) -> tuple[dict[str, Any
     if not whole:
         result = job.fit(method, seed)
         return fit_record(result), {f"{method}.nc": to_bytes(result)}
-    from fishstate.workflows.assessment import assess
+    from fishstate.workflows.assessment import assessment_of
 
-    assessment = assess(job, method, seed)
+    assessment = assessment_of(job, method, seed)
     advice = assessment.advice and {"year": assessment.advice.year, "catch": assessment.advice.catch}
     return fit_record(assessment.fit) | {"advice": advice, "warnings": assessment.warnings}, assessment.files()
 
@@ -81,11 +82,10 @@ def batch(
 
     def keep(name: str, record: dict[str, Any], files: Mapping[str, bytes], digest: str = "") -> None:
         folder = out / "stocks" / file_stem(name)
-        earlier = [path.name for path in folder.glob("[!.]*")]
         marker = to_json({"stock": name, "digest": digest, "files": list(files), "result": record})
         # Should the power fail between two of the moves, no record then vouches for a mixture.
         (folder / "record.json").unlink(missing_ok=True)
-        write_folder(folder, {**files, "record.json": marker.encode()}, stale=_ours(earlier))
+        write_folder(folder, {**files, "record.json": marker.encode()}, stale=FILES)
         note(name, json.loads(marker)["result"])
 
     def note(name: str, record: dict[str, Any]) -> None:
@@ -120,10 +120,6 @@ def batch(
     records = {name: records[name] for name in stocks}
     write_folder(out, {"summary.csv": to_csv(summary(records))})
     return {"stocks": records, "reused": len(skipped), "warnings": _warnings(records)}
-
-
-def _ours(names: list[str]) -> list[str]:
-    return [name for name in names if Path(name).suffix in (".nc", ".csv", ".json", ".html")]
 
 
 def _finished_earlier(folder: Path, digest: str) -> dict[str, Any] | None:

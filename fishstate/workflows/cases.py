@@ -6,10 +6,10 @@ import os
 import re
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import fields, replace
+from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Protocol
 
 from fishstate import readers
 from fishstate.core.errors import InputError, UnsupportedError, unknown
@@ -19,11 +19,13 @@ from fishstate.core.progress import announce
 from fishstate.core.stock import Stock
 from fishstate.workflows.case_file import CaseFile, read_case_file
 from fishstate.workflows.model_files import find_model, make_part
+from fishstate.workflows.shaping import shaped
 
 if TYPE_CHECKING:
     from fishstate.core.declaration import Model
     from fishstate.core.system import System
     from fishstate.policy import Economics, Management
+    from fishstate.workflows.regressions import Demand
 
 _DEPLETION = re.compile(r"depletion_(\d+)")
 
@@ -51,7 +53,22 @@ def case(source: str | Path, model: str | None = None, **read: Any) -> Case:
     return Case(path, model, {key: value for key, value in read.items() if value is not None})
 
 
-def other_fits(source: Any, main: Fit, seed: int) -> tuple[dict[str, Fit], dict[str, str]]:
+class Fittable(Protocol):
+    """What an assessment needs of a case."""
+
+    @property
+    def is_fitted(self) -> bool: ...
+
+    @property
+    def economics(self) -> Economics: ...
+
+    @property
+    def management(self) -> Management: ...
+
+    def fit(self, method: str, seed: int) -> Fit: ...
+
+
+def other_fits(source: Fittable, main: Fit, seed: int) -> tuple[dict[str, Fit], dict[str, str]]:
     """A case's fits by the estimators other than `main`'s, and the reasons of those that refuse its model."""
     fits, refused = {}, {}
     for method in (m for m in METHODS if m != main.method and source.is_fitted):
@@ -89,11 +106,13 @@ class Case:
                 f"{self.path}: with `draws`, a given `biomass` or no `data`, nothing is fitted, so [priors] would "
                 "have no effect. Remove them, or fit to data."
             )
-        # Made now, so that a mistake in them is found before any fitting.
-        if self.file.economics:
-            self._settings("economics")
-        if self.file.policy:
-            self._settings("policy")
+        if self.file.economics or self.file.policy:
+            from fishstate.workflows.case_settings import economics_of
+
+            # Made now, so that a mistake in them is found before any fitting.
+            with self._located("economics"):
+                economics_of(self.file.economics)
+            _ = self.management
 
     @contextmanager
     def _located(self, table: str = "") -> Iterator[None]:
@@ -143,7 +162,7 @@ class Case:
         found = readers.read_many(self._folder / self.file.data, **self.read_options)
         for name, stock in found.items():
             try:
-                found[name] = self._shaped(stock) if isinstance(stock, Stock) else stock
+                found[name] = shaped(stock, self.file.read) if isinstance(stock, Stock) else stock
             except InputError as error:
                 found[name] = error
         return found
@@ -162,26 +181,7 @@ class Case:
             warnings = tuple(w.removeprefix(prefix).removeprefix(f"..{os.sep}") for w in stock.warnings)
             stock = replace(stock, name=self.path.stem, warnings=warnings)
         with self._located("read"):
-            return self._shaped(stock)
-
-    def _shaped(self, stock: Stock) -> Stock:
-        table = self.file.read
-        if table.first_year is not None or table.last_year is not None:
-            stock = stock.between(table.first_year, table.last_year)
-        for name in {*table.rename, *table.assessed} - {*stock.indices, *stock.covariates}:
-            raise unknown("index or covariate", name, [*stock.indices, *stock.covariates])
-        indices = {k: replace(i, assessed=i.assessed or k in table.assessed) for k, i in stock.indices.items()}
-        renamed: list[dict[str, Any]] = [
-            {table.rename.get(k, k): v for k, v in series.items()} for series in (indices, stock.covariates)
-        ]
-        if sum(map(len, renamed)) < len(indices) + len(stock.covariates):
-            raise InputError("`rename` gives two series the same name. Give each its own.")
-        stock = replace(stock, indices=renamed[0], covariates=renamed[1], units=table.units or stock.units)
-        if table.rescale_to is None:
-            return stock
-        from fishstate.workflows.regressions import rescale
-
-        return rescale(stock, table.rescale_to)
+            return shaped(stock, self.file.read)
 
     @cached_property
     def model(self) -> Model | System:
@@ -235,7 +235,7 @@ class Case:
         announce(f"Fitting {system.name} by {method}")
         with self._located():
             result = fit(system, stock, method, seed, **self.file.estimators.get(method, {}) | settings)
-        return replace(result, warnings=(*result.warnings, *self._demand_warnings))
+        return replace(result, warnings=(*result.warnings, *(self._demand.warnings if self._demand else ())))
 
     def check_priors(self) -> None:
         """Refuse priors that the data rule out at a glance."""
@@ -262,47 +262,29 @@ class Case:
             return other.fit(method, seed)  # Only the economics and policy are this case's own.
         return given_fit(self.model, self.stock, self.file.parameters, other.fit(method, seed), path)
 
-    def _settings(self, table: str, **more: Any) -> Any:
-        from fishstate.policy import Economics, Management
-
-        kind: Any = Economics if table == "economics" else Management
-        given = dict(getattr(self.file, table))
-        keys = [field.name for field in fields(kind) if field.name not in ("profit", "forecasts")]
-        with self._located(table):
-            if table == "economics" and given.pop("demand", None) and {"price", "price_slope"} & set(given):
-                raise InputError("`demand` estimates price and price_slope. Remove it or them.")
-            for key in set(given) - set(keys):
-                raise unknown("key", key, keys + ["demand"] * (table == "economics"))
-            return kind(**{k: tuple(v) if isinstance(v, list) else v for k, v in given.items()} | more)
-
     @cached_property
-    def _demand(self) -> Any:
+    def _demand(self) -> Demand | None:
         if not (column := self.file.economics.get("demand")):
             return None
-        from fishstate.workflows.regressions import fit_demand
+        from fishstate.workflows.case_settings import demand_of
 
         with self._located("economics"):
-            if self.stock is None or column not in self.stock.covariates:
-                raise InputError(
-                    f"`demand` names '{column}', which was not read. List it under `covariates` in [read]."
-                )
-            return fit_demand(self.stock.catch, self.stock.covariates[str(column)][:-1])
-
-    @property
-    def _demand_warnings(self) -> tuple[str, ...]:
-        return self._demand.warnings if self._demand else ()
+            return demand_of(str(column), self.stock)
 
     @cached_property
     def economics(self) -> Economics:
-        demand = self._demand
-        return self._settings(
-            "economics", **({"price": demand.price, "price_slope": demand.price_slope} if demand else {})
-        )
+        from fishstate.workflows.case_settings import economics_of
+
+        with self._located("economics"):
+            return economics_of(self.file.economics, self._demand)
 
     @cached_property
     def management(self) -> Management:
         """The `[policy]` table."""
-        return self._settings("policy")
+        from fishstate.workflows.case_settings import management_of
+
+        with self._located("policy"):
+            return management_of(self.file.policy)
 
     def __repr__(self) -> str:
         return f"Case({self.path.name})"

@@ -16,11 +16,18 @@ from typing import TYPE_CHECKING, Any
 
 from fishstate.core.errors import InputError
 from fishstate.core.files import plain
+from fishstate.core.fit import KINDS, Fit
 
 if TYPE_CHECKING:
     import pandas as pd
 
-    from fishstate.core.fit import Fit
+_TABLES = "data estimates biomass checks rule advice projections kobe voi sensitivity frontier"
+# All that an assessment may write, and so all that a later one may replace.
+FILES = (
+    *("report.html", "results.json", "policy.json"),
+    *(f"{method}.nc" for method in KINDS),
+    *(f"{table}.csv" for table in _TABLES.split()),
+)
 
 
 def to_json(record: Mapping[str, Any]) -> str:

@@ -122,9 +122,11 @@ def test_a_failed_write_leaves_the_earlier_results(tmp_path, monkeypatch, fault)
 
 
 @pytest.mark.parametrize("seed", [1, 2])
-def test_meyer_and_millars_posterior(answer, seed):
+def test_meyer_and_millars_posterior(answer, seed, tmp_path):
     """The references are medians of a million JAGS draws."""
-    found = {row["key"]: row["computed"] for row in answer("reproduce", "albacore", "--seed", seed)["rows"]}
+    rows = answer("reproduce", "albacore", "--seed", seed, "--out", tmp_path)["rows"]
+    found = {row["key"]: row["computed"] for row in rows}
+    assert len(list(tmp_path.glob("albacore-*.png"))) == 2
     references = {"K": (265.1, 6), "r": (0.295, 0.008), "msy": (19.59, 0.2), "depletion_1990": (0.294, 0.006)}
     for name, (reference, tolerance) in references.items():
         assert found[f"{name}.median"] == pytest.approx(reference, abs=tolerance)

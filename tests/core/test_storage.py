@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 import fishstate as fs
-from fishstate.core.storage import describe
+from fishstate.core.records import describe
 from fishstate.estimators.ekf import run_filter
 
 

@@ -6,6 +6,7 @@ import pytensor.tensor as pt
 import pytest
 
 import fishstate as fs
+from fishstate.compiler import kernel
 from fishstate.policy import (
     ConstantCatch,
     ConstantRate,
@@ -210,3 +211,16 @@ def test_draws_without_reference_points_are_kept_and_reported():
 def test_what_cannot_be_run_is_refused(rule, settings, message):
     with pytest.raises(fs.InputError, match=message):
         project(known(), rule, **{"paths": 4} | settings)
+
+
+def test_a_surveys_standard_error_and_time_are_inputs_of_the_compiled_loop(albacore):
+    def outcome(index_sd, se, time=0.5):
+        index = albacore.indices["cpue"]
+        stock = replace(albacore, indices={"cpue": fs.Index(index.time + time, index.value, 0 * index.value + se)})
+        values = {"r": 0.4, "K": 300, "process_sd": 0.1, "biomass": 150, "q": 1, "index_sd": index_sd}
+        return project(fs.assume(fs.models.schaefer(), values, stock), Escapement(120), paths=64)
+
+    plain, compiled = outcome(0.5, 0), set(kernel._LOADED)
+    assert outcome(0.3, 0.4).value == pytest.approx(plain.value, rel=1e-9)
+    assert outcome(0.5, 0, time=0.9).value != plain.value != outcome(0.3, 0).value
+    assert set(kernel._LOADED) == compiled

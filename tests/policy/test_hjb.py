@@ -250,7 +250,7 @@ def test_models_out_of_reach_are_refused_by_name():
     ("options", "message"),
     [
         ({"scheme": "exakt"}, "Did you mean 'exact'"),
-        ({"draws": 0}, "draws is 0"),
+        ({"draws": 0}, "draws = 0"),
         ({"points": 100.5}, "whole number"),
         ({"points": 10**5}, "at most 4,096"),
         ({"points": 10**8, "scheme": "diffusion"}, "too large"),

@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 import fishstate as fs
-from fishstate.policy.results import figure
+from fishstate.core.wording import figure
 from fishstate.report import fit_figures, render
 from fishstate.report.tables import number, percent
 from tests.diagnostics.kinds import KINDS, NAMES, assessed, fit_of

@@ -30,6 +30,7 @@ def test_the_study_meets_its_references(seed):
     assert {key: found[key] for key, (value, slack) in TARGETS.items() if abs(found[key] - value) > slack} == {}
     assert found["escapement_noisy.net_value_percent"] < 0.5
     assert not found.warnings
+    assert seed != 2 or all(draw().axes for draw in found.figures.values())
 
 
 def test_without_bad_periods_the_best_escapement_is_the_golden_rule():

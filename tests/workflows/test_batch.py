@@ -79,7 +79,8 @@ def test_a_rerun_does_only_what_is_missing_or_changed(undisturbed, cluster, tmp_
     assert all(resumed["stocks"][name] == undisturbed[1]["stocks"][name] for name in NAMES)
 
     (out / "stocks" / file_stem("COD") / "ekf.nc").unlink()
+    (notes := out / "stocks" / file_stem("cod") / "my notes.csv").write_text("mine")
     changed = batch(write_table(tmp_path / "all.csv", scale=2), out, **settings)
-    assert changed["reused"] == len(NAMES) - 2
+    assert changed["reused"] == len(NAMES) - 2 and notes.read_text() == "mine"
     before, after = (result["stocks"]["cod"]["estimates"]["msy"]["estimate"] for result in (resumed, changed))
     assert after == pytest.approx(2 * before, rel=1e-3)

@@ -51,11 +51,9 @@ def _nutpie() -> Any:
     return sys.modules[name]
 
 
-def sample(
-    density: Bound, seed: int, chains: int, tune: int, draws: int, target_accept: float, low_rank: bool = False
-) -> Chains:
+def sample(density: Bound, seed: int, chains: int, tune: int, draws: int, target_accept: float) -> Chains:
     lib, size = _nutpie(), density.size
-    settings = (lib.PyNutsSettings.LowRank if low_rank else lib.PyNutsSettings.Diag)(seed)
+    settings = lib.PyNutsSettings.Diag(seed)
     settings.update({"num_tune": tune, "num_draws": draws, "num_chains": chains, "target_accept": target_accept})
     sizes: dict[str, int] = {}  # nutpie fills this in.
     model = lib.PyMcModel(

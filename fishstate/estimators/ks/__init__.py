@@ -10,11 +10,10 @@ distinct.
 
 from __future__ import annotations
 
-from numbers import Integral
-
 from fishstate.core.errors import InputError, unknown
 from fishstate.core.fit import Fit
 from fishstate.core.limits import check_limit
+from fishstate.core.settings import check_count
 from fishstate.core.stock import Stock
 from fishstate.core.system import System
 from fishstate.estimators.ks import one_step, replicates
@@ -49,9 +48,7 @@ def fit(
     if form not in FORMS:
         raise unknown("form", form, FORMS, "method 'ks'")
     members = (32 if form == "one-step" else 200) if members is None else members
-    for name, count in {"members": members, "starts": starts, "refits": refits, "draws": draws}.items():
-        if not isinstance(count, Integral) or count < 1:
-            raise InputError(f"{name} cannot be {count!r}. Give a positive whole number.")
+    check_count("members", members, 1)
     check_limit("draws", draws)
     check_limit("paths", max(members, starts, refits) * len(stock.years), "members, starts or refits, times years")
     if form == "replicates":

@@ -1,4 +1,7 @@
-"""Many maximisations in step, by BFGS within a box, so that one call of a kernel serves them all."""
+"""Many maximisations in step, by BFGS within a box.
+
+The criterion is smooth and costly, so there is no line search, and a problem that has settled is not evaluated again.
+"""
 
 from __future__ import annotations
 
@@ -6,6 +9,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from fishstate.core.quasi_newton import learnt, newton_steps
 from fishstate.estimators.search import REACH, Box
 
 # From some points and the numbers of their problems: the values and gradients.
@@ -31,9 +35,9 @@ class Ascent:
         x, live = (self.points - self.box.centre) / self.box.spread, np.arange(len(self.points))
         values, slopes = self._evaluate(x, live)
         lengths, gains = np.ones(len(x)), np.full(len(x), np.inf)
-        live = live[np.isfinite(values)]
+        lower, upper, live = np.where(held, x, -REACH), np.where(held, x, REACH), live[np.isfinite(values)]
         for _ in range(_MOST_STEPS):
-            steps = _newton_steps(x[live], slopes[live], self._curvatures[live], held)
+            steps = newton_steps(x[live], slopes[live], self._curvatures[live], lower[live], upper[live])
             gains[live] = (steps * slopes[live]).sum(axis=1) / 2
             going = (gains[live] > tolerance) & (lengths[live] > 1e-6)
             live, steps = live[going], steps[going]
@@ -45,7 +49,8 @@ class Ascent:
             better = new_values > values[live]
             lengths[live] = np.where(better, np.minimum(4 * lengths[live], 1), lengths[live] / 4)
             moved = live[better]
-            self._learn(moved, tried[better] - x[moved], slopes[moved] - new_slopes[better])
+            change = tried[better] - x[moved], slopes[moved] - new_slopes[better]
+            self._curvatures[moved] = learnt(self._curvatures[moved], *change, damped=True)
             x[moved], values[moved], slopes[moved] = tried[better], new_values[better], new_slopes[better]
         self.points, self.values = self.box.centre + self.box.spread * x, values
         return gains < _NEGLIGIBLE
@@ -54,26 +59,3 @@ class Ascent:
         values, gradients = self._criteria(self.box.centre + self.box.spread * x, problems)
         defined = np.isfinite(values) & np.isfinite(gradients).all(axis=1)
         return np.where(defined, values, -np.inf), gradients * self.box.spread
-
-    def _learn(self, problems: np.ndarray, steps: np.ndarray, changes: np.ndarray) -> None:
-        """The BFGS update, with Powell's damping to keep the curvature positive."""
-        expected = np.einsum("pij,pj->pi", self._curvatures[problems], steps)
-        old, new = ((steps * y).sum(axis=1, keepdims=True) for y in (expected, changes))
-        trust = 0.8 * old / np.maximum(old - new, 0.8 * old)
-        changes, new = trust * changes + (1 - trust) * expected, trust * new + (1 - trust) * old
-        self._curvatures[problems] += (
-            changes[:, :, None] * (changes / new)[:, None] - expected[:, :, None] * (expected / old)[:, None]
-        )
-
-
-def _newton_steps(x: np.ndarray, slopes: np.ndarray, curvatures: np.ndarray, held: np.ndarray) -> np.ndarray:
-    edge, identity = np.sign(x) * (abs(x) > REACH - 1e-9), np.eye(x.shape[1])
-
-    def solve(moving: np.ndarray) -> np.ndarray:
-        matrices = np.where(moving[:, :, None] & moving[:, None], curvatures * (1 + 1e-10 * identity), identity)
-        return np.linalg.solve(matrices, (slopes * moving)[..., None])[..., 0]
-
-    moving = ~held & (edge * slopes <= 0)
-    steps = solve(moving)
-    outward = edge * steps > 0
-    return solve(moving & ~outward) if outward.any() else steps

@@ -63,7 +63,7 @@ def _cdf(x: Expr, degrees: float | None) -> Expr:
     if degrees is not None:  # Wallace's (1959) normal score of Student's t.
         ratio = x * x / degrees + 1e-6
         x = x * fn.sqrt(fn.log(1 + ratio) / ratio) * ((8 * degrees + 1) / (8 * degrees + 3))
-    # Abramowitz and Stegun 26.2.17, good to 1e-7. This is the hot spot, and `normal_cdf` costs twice as much.
+    # Abramowitz and Stegun 26.2.17, good to 1e-7. This is the hot spot, and `erfc` costs twice as much.
     t = 1 / (1 + 0.2316419 * abs(x))
     tail = t * fn.polynomial(t, _TAIL) * fn.exp(-0.5 * x * x)
     return fn.where(x < 0, tail, 1 - tail)

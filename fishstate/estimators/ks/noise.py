@@ -10,7 +10,7 @@ from __future__ import annotations
 import numpy as np
 from scipy import special
 
-from fishstate.compiler.expression import as_expr, symbols_in
+from fishstate.compiler.expression import ZERO, symbols_in
 from fishstate.core.system import System
 from fishstate.estimators.ks.ensemble import Ranks
 from fishstate.estimators.search import Box
@@ -22,7 +22,7 @@ _WIDEST = 1.0  # The most that one round changes the log of a spread.
 def noise_parameters(system: System) -> np.ndarray:
     """Which free parameters would have no effect if every shock and error were zero."""
     calm = [*(f"calm:{name}" for name in system.states), *(f"mean:{name}" for name in system.observations)]
-    first = system.initial(dict.fromkeys(system.initial_shocks, as_expr(0)) | {"catch": as_expr(0)})
+    first = system.calm_initial({"catch": ZERO})
     dynamic = system.uses(calm) | symbols_in(first.values())
     return np.array([name not in dynamic for name in system.free])
 

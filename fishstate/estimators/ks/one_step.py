@@ -26,11 +26,9 @@ from fishstate.estimators import data
 from fishstate.estimators.ks import bootstrap, noise
 from fishstate.estimators.ks.ascent import Ascent
 from fishstate.estimators.ks.ensemble import Ranks
-from fishstate.estimators.search import REACH, Box
+from fishstate.estimators.search import LONE_OPTIMUM, REACH, SAME_OPTIMUM, Box
 from fishstate.estimators.smoother import histories
 
-_SAME_OPTIMUM = 0.01
-_FLAT = 5.0  # Prior sds.
 _MOST_FAILED = 0.1
 _LEAST_GIVEN = 0.98
 
@@ -56,12 +54,12 @@ def fit(system: System, stock: Stock, seed: int, members: int, starts: int, refi
             f"{stock.name}: simulations of {system.name} are not finite near the centre of its priors. "
             "Check that its equations stay defined there (no log or root of a negative number)."
         )
-    agreeing = optima.points[optima.values > optima.values.max() - _SAME_OPTIMUM]
+    agreeing = optima.points[optima.values > optima.values.max() - SAME_OPTIMUM]
     alternation = _Alternation(ranks, agreeing[0])
     best, settled = alternation.estimate()
     found, kept = alternation.bootstrap(refits, rng)
 
-    problems = box.bound_warnings(best) or _undetermined(system, alternation.curvature)
+    problems = box.bound_warnings(best) or box.flat_warnings(alternation.curvature)
     if not settled:
         problems.append("The yearly product's maximum was not reached. Try more starts, or Bayes.")
     notes = bootstrap.too_few(refits) + _open_intervals(box, found) + _rescues(ranks, stock, best)
@@ -70,7 +68,7 @@ def fit(system: System, stock: Stock, seed: int, members: int, starts: int, refi
             f"{failed} of {refits} bootstrap refits did not settle, and count where their search stopped."
         )
     if len(agreeing) < min(2, starts):
-        notes.append("No second start reached this optimum, so a better one may exist.")
+        notes.append(LONE_OPTIMUM)
     distances = noise.distances(ranks, best)
     sample = box.clip(bootstrap.smoothed(found, box.root(alternation.curvature, 1.0), draws, rng)[0])
     best_states, states = histories(system, stock, best, sample, rng)
@@ -154,15 +152,6 @@ def _rescues(ranks: Ranks, stock: Stock, best: np.ndarray) -> list[str]:
         "smaller simulations were spared part of the catch. This can overstate productivity; prefer "
         "Bayes."
     ]
-
-
-def _undetermined(system: System, curvature: np.ndarray) -> list[str]:
-    sizes, directions = np.linalg.eigh(curvature)
-    share = np.square(directions[:, sizes < _FLAT**-2]).sum(axis=1)
-    if not share.any():
-        return []
-    names = ", ".join(np.array(list(system.free))[share > 0.3 * share.max()])
-    return [f"The criterion is flat: the data do not determine {names}. Give a prior, or use Bayes."]
 
 
 def _open_intervals(box: Box, refits: np.ndarray) -> list[str]:

@@ -16,8 +16,8 @@ from fishstate.core.derived import assemble, known_by_year
 from fishstate.core.errors import InputError, UnsupportedError
 from fishstate.core.fit import Fit
 from fishstate.core.priors import Prior
-from fishstate.core.simulate import index_design
 from fishstate.core.stock import Stock
+from fishstate.core.surveys import index_design
 from fishstate.core.system import System
 from fishstate.estimators import data
 from fishstate.estimators.ks import bootstrap

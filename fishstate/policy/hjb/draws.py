@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
@@ -14,6 +13,7 @@ from fishstate.core.errors import InputError, UnsupportedError, unknown
 from fishstate.core.fit import Fit
 from fishstate.core.limits import check_limit
 from fishstate.core.progress import announce
+from fishstate.core.settings import check_count, check_number
 from fishstate.policy.economics import Economics
 from fishstate.policy.hjb.chain import Chain
 from fishstate.policy.hjb.exact import LANES, Exact
@@ -86,11 +86,13 @@ def solve_draws(
 def _check_options(scheme: str, draws: Any, points: Any, top: Any) -> None:
     if scheme not in SCHEMES:
         raise unknown("scheme", str(scheme), SCHEMES, "HJB")
-    for name, count, least in (("draws", draws, 1), ("points", 48 if points is None else points, 48)):
-        if not (isinstance(count, Integral) and int(count) >= least):
-            raise InputError(f"HJB: {name} is {count!r}. Give a whole number, {least} or more.")
-    if top is not None and not (isinstance(top, Real) and 0 < float(top) < np.inf):
-        raise InputError(f"HJB: top is {top!r}. Give a biomass above zero, or leave it to be chosen.")
+    check_count("HJB: draws", draws, 1)
+    if points is not None:
+        check_count("HJB: points", points, 48)
+    if top is not None:
+        check_number("HJB: top", top)
+        if top <= 0:
+            raise InputError(f"HJB: top = {top}: give a biomass above zero, or leave it to be chosen.")
 
 
 def _grid_size(kind: Scheme, draws: int, points: int | None) -> int:

@@ -1,7 +1,7 @@
 """Checking the numbers that a user sets."""
 
 import math
-from numbers import Real
+from numbers import Integral, Real
 from typing import Any
 
 from fishstate.core.errors import InputError
@@ -23,6 +23,5 @@ def check_number(
 
 
 def check_count(name: str, value: Any, low: int) -> None:
-    check_number(name, value, low)
-    if not hasattr(value, "__index__"):
-        raise InputError(f"{name} = {value!r}: give a whole number.")
+    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < low:
+        raise InputError(f"{name} = {value!r}: give a whole number, {low} or more.")

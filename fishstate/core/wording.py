@@ -1,9 +1,19 @@
-"""Lists of years, names and options as they appear in messages."""
+"""Numbers, and lists of years, names and options, as they appear in messages."""
 
 import shlex
 from collections.abc import Iterable
 
 SHOWN = 12
+
+
+def figure(value: float, digits: int = 4) -> str:
+    """A number to so many significant digits, with no exponent at the sizes that catches have."""
+    rounded = float(f"{value:.{digits}g}")
+    return f"{rounded:,.0f}" if 10 ** (digits - 1) <= abs(rounded) < 1e15 else f"{rounded:.{digits}g}"
+
+
+def listed(items: list[str]) -> str:
+    return items[0] if len(items) == 1 else f"{', '.join(items[:-1])} and {items[-1]}"
 
 
 def spans(numbers: Iterable[float]) -> str:
