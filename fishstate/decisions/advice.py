@@ -120,6 +120,8 @@ class Advice(Result):
 def _compared(row: Mapping[str, Any]) -> str:
     if abs(row["gain"]) <= 2 * row["gain_se"] or row["gain_percent"] is None:
         return "about the same"
+    if row["gain_percent"] > 900:  # As beside a rule that keeps the fishery shut.
+        return "over ten times as much"
     return f"{abs(row['gain_percent']):.1f}% {'more' if row['gain'] > 0 else 'less'}"
 
 

@@ -94,7 +94,11 @@ class Information(Result):
 def _amount(gain: Gain) -> str:
     if not gain.distinct:
         return "nothing that can be told from zero"
-    share = "" if gain.percent is None else f", or {abs(gain.percent):.2f}% of the fishery's value"
+    share = (
+        ""
+        if gain.percent is None or abs(gain.percent) > 1000
+        else f", or {abs(gain.percent):.2f}% of the fishery's value"
+    )
     return f"{figure(abs(gain.value))} ± {figure(gain.se, 2)}{share}"
 
 

@@ -80,7 +80,8 @@ def _spacing(table: pd.DataFrame) -> int:
     """
     draws = table.to_numpy().T.reshape(table.shape[1], len(table.index.levels[0]), -1)
     ess = np.nan_to_num(rhat_and_ess(draws - draws.mean(axis=2, keepdims=True))[1], nan=len(table))
-    return max(min(math.ceil(len(table) / ess.min()), draws.shape[2] // _FEWEST_RANKED), 1)
+    # Twice what the bulk needs, since the tails mix more slowly.
+    return max(min(math.ceil(2 * len(table) / ess.min()), draws.shape[2] // _FEWEST_RANKED), 1)
 
 
 @plot(chain_table, size=(4.6, 2.3))
@@ -94,6 +95,7 @@ def rank(table: pd.DataFrame, canvas: Canvas) -> None:
         warnings.filterwarnings("ignore", "Dataset.to_array", FutureWarning)  # ArviZ's own use of xarray.
         plot_rank(tree, plot_collection=_collection(tree, axes), visuals=visuals)
     for ax, name in zip(axes, table.attrs["names"], strict=True):
+        ax.set_ylim(top=1.35 * ax.get_ylim()[1])  # Room for the p-value.
         finish(ax, name, "Rank, as a share of all draws", "Excess over uniform")
 
 

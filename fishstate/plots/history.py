@@ -83,7 +83,7 @@ def index_fits(table: pd.DataFrame, canvas: Canvas) -> None:
         band(ax, part.year, part.new_low, part.new_high, "95% of data", alpha=0.13)
         if part.new_low.min() >= 0:
             from_zero(ax, part[["observed", "fitted"]], part.new_high)
-        finish(ax, name, "Year", "Value (own units)", legend=True)
+        finish(ax, name, "Year", "Value (own units)", legend=True, columns=2)
 
 
 def quantity_names(fit: Fit, table: pd.DataFrame) -> dict[str, str]:

@@ -19,6 +19,7 @@ from fishstate.policy import Policy, project
 from fishstate.policy.hjb.quota import band_by_estimate
 
 _PATHS, _MOST_PARAMETERS = 1024, 12
+_ENDS = {"low": 0.025, "lower_quartile": 0.25, "upper_quartile": 0.75, "high": 0.975}
 
 
 def _fit_of(policy: Policy) -> Fit | None:
@@ -27,12 +28,12 @@ def _fit_of(policy: Policy) -> Fit | None:
 
 
 def rule_table(policy: Policy) -> pd.DataFrame:
-    """The rule and, for a model that HJB serves, the 95% band of the quota that is best in each draw."""
+    """The rule and, for a model that HJB serves, the 50% and 95% bands of the quota that is best in each draw."""
     require(policy, Policy)
     table, fit = policy.table(), _fit_of(policy)
     if policy.outcome and policy.outcome.world.fit.size > 1:
         with suppress(UnsupportedError):
-            table["low"], table["high"] = band_by_estimate(policy.outcome.world, table.biomass.to_numpy())
+            table[list(_ENDS)] = band_by_estimate(policy.outcome.world, table.biomass.to_numpy(), [*_ENDS.values()]).T
     # The rule acts on the manager's estimate, so that, and not the true stock, says which part of it matters.
     paths = project(fit, policy, paths=_PATHS, record=True).trajectories["estimate"] if fit else None
     reached = None if paths is None else tuple(np.quantile(paths, [0.05, 0.95]))
@@ -45,14 +46,17 @@ def rule(table: pd.DataFrame, canvas: Canvas) -> None:
     (ax,), (year, estimate, catch), units = canvas(1), table.attrs["now"], table.attrs["units"]
     ax.plot(table.biomass, table.catch, color=BLUE, linewidth=2.5, zorder=3, **key("Rule"))
     if "low" in table:
-        band(ax, table.biomass, table.low, table.high, "Best by draw, 95%")
+        band(ax, table.biomass, table.lower_quartile, table.upper_quartile, "Best by draw, 50% and 95%", alpha=0.22)
+        band(ax, table.biomass, table.low, table.high, alpha=0.08)
     ax.plot(estimate, catch, "o", color=VERMILION, markersize=7, clip_on=False, zorder=4, **key(f"Quota {year}"))
     if table.attrs["reached"]:
-        ax.axvspan(*table.attrs["reached"], color=GREY, alpha=0.15, linewidth=0, **key("90% of future years"))
+        ax.axvspan(
+            *table.attrs["reached"], ymin=0.9, ymax=0.92, color=GREY, linewidth=0, **key("90% of future estimates")
+        )
     right = min(table.biomass.max(), 1.8 * (table.attrs["reached"] or [np.inf])[-1]) or table.biomass.max()
     ax.set_xlim(0, max(right, 1.1 * estimate))
     shown = table[table.biomass <= ax.get_xlim()[1]]
-    from_zero(ax, [*shown.catch, catch], shown.get("high", shown.catch))
+    from_zero(ax, [*shown.catch, catch], [1.3 * shown.catch.max()])  # The band is often far wider than the rule.
     finish(ax, "Quota rule", f"Estimated biomass ({units})", f"Quota ({units})", legend=True)
 
 

@@ -102,7 +102,7 @@ def retrospective(table: pd.DataFrame, canvas: Canvas) -> None:
         frame_quantity(ax, name, part.assign(high=full.high))
         title = f"Mohn's rho {notes['rho'][name]:+.2f}" if name in notes["rho"] else "Retrospective"
         title += f" (failed peels: {notes['failed']})" if notes["failed"] else ""
-        finish(ax, title, "Year", notes["names"][name], legend=True)
+        finish(ax, title, "Year", notes["names"][name], legend=True, columns=3)
 
 
 def hindcast_table(diagnosis: Diagnosis) -> pd.DataFrame:

@@ -54,7 +54,9 @@ class Assessment:
         own = {w for fit in self.fits.values() for w in fit.warnings}
         parts = (self.diagnosis, self.policy, self.advice, self.information, self.sensitivity, self.frontier)
         found += [w for part in parts if part is not None for w in part.warnings if w not in own]
-        return list(dict.fromkeys([*found, *self.refused.values()]))
+        # The sensitivity analysis repeats the main rule's warnings under its fit's name.
+        repeats = {f"{self.fit.method}: {w}" for w in found}
+        return list(dict.fromkeys([*(w for w in found if w not in repeats), *self.refused.values()]))
 
     def to_dict(self) -> dict[str, Any]:
         parts = {

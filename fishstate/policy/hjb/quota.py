@@ -64,13 +64,13 @@ def band(optimum: Optimum, biomass: np.ndarray) -> dict[str, Any]:
     return {"biomass": biomass, **dict(zip(_QUANTILES, catch, strict=True)), "bliss": bliss}
 
 
-def band_by_estimate(world: World, estimates: np.ndarray) -> np.ndarray:
-    """The 2.5% and 97.5% points of the draws' own best quotas, when the surveys lead a manager to `estimates`."""
+def band_by_estimate(world: World, estimates: np.ndarray, shares: list[float]) -> np.ndarray:
+    """Quantiles of the draws' own best quotas, when the surveys lead a manager to `estimates`."""
     optimum = solve_draws(world.fit, world.economics, draws=_BAND_DRAWS)
     if not optimum.solved.any():
         raise UnsupportedError(f"HJB cannot serve {world.system.name}: policy iteration converged in no draw.")
     quotas = optimum.quota(estimates * _scales(optimum, central(world.fit), world.management))
-    return np.quantile(quotas[optimum.solved], [_QUANTILES["low"], _QUANTILES["high"]], axis=0)
+    return np.quantile(quotas[optimum.solved], shares, axis=0)
 
 
 def _spaced(wanted: np.ndarray, count: int) -> np.ndarray:
