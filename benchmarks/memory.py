@@ -1,4 +1,4 @@
-"""Does memory stay flat over a long batch? The resident size of all its processes, as stocks finish."""
+"""Does memory stay flat over a long batch? The resident size of its main process + its workers, as stocks finish."""
 
 import tempfile
 import time
@@ -19,9 +19,9 @@ def main() -> None:
 
     def finished(done: int, total: int) -> None:
         if done % max(total // 10, 1) == 0:
-            processes = [psutil.Process(), *psutil.Process().children(recursive=True)]
-            size = sum(process.memory_info().rss for process in processes) / 1e6
-            print(f"{done:6} stocks {time.monotonic() - start:6.0f} s {size:6.0f} MB", flush=True)
+            own = psutil.Process().memory_info().rss / 1e6
+            workers = sum(child.memory_info().rss for child in psutil.Process().children(recursive=True)) / 1e6
+            print(f"{done:6} stocks {time.monotonic() - start:4.0f} s: {own:4.0f} + {workers:4.0f} MB", flush=True)
 
     with tempfile.TemporaryDirectory() as folder:
         table = Path(folder, "stocks.csv")

@@ -94,11 +94,9 @@ class Information(Result):
 def _amount(gain: Gain) -> str:
     if not gain.distinct:
         return "nothing that can be told from zero"
-    share = (
-        ""
-        if gain.percent is None or abs(gain.percent) > 1000
-        else f", or {abs(gain.percent):.2f}% of the fishery's value"
-    )
+    # A share of a fishery that is all but shut says nothing.
+    percent = abs(gain.percent or 0)
+    share = f", or {percent:.2f}% of the fishery's value" if 0 < percent <= 1000 else ""
     return f"{figure(abs(gain.value))} ± {figure(gain.se, 2)}{share}"
 
 

@@ -49,10 +49,8 @@ def rule(table: pd.DataFrame, canvas: Canvas) -> None:
         band(ax, table.biomass, table.lower_quartile, table.upper_quartile, "Best by draw, 50% and 95%", alpha=0.22)
         band(ax, table.biomass, table.low, table.high, alpha=0.08)
     ax.plot(estimate, catch, "o", color=VERMILION, markersize=7, clip_on=False, zorder=4, **key(f"Quota {year}"))
-    if table.attrs["reached"]:
-        ax.axvspan(
-            *table.attrs["reached"], ymin=0.9, ymax=0.92, color=GREY, linewidth=0, **key("90% of future estimates")
-        )
+    if reached := table.attrs["reached"]:
+        ax.axvspan(reached[0], reached[1], 0.9, 0.92, color=GREY, linewidth=0, **key("90% of future estimates"))
     right = min(table.biomass.max(), 1.8 * (table.attrs["reached"] or [np.inf])[-1]) or table.biomass.max()
     ax.set_xlim(0, max(right, 1.1 * estimate))
     shown = table[table.biomass <= ax.get_xlim()[1]]
