@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import hashlib
 import json
+import zlib
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -77,7 +78,7 @@ def batch(
     check_outputs([out / "summary.csv"], case.inputs)
     stocks, _ = case.stocks(), case.model  # A fault in the model is the whole run's, not each stock's.
     settings = (case.file.estimators, *((case.economics, case.management) if whole else (None, None)))
-    records: dict[str, dict[str, Any]] = {}
+    packed: dict[str, bytes] = {}  # Small, while the workers need the memory.
     skipped: list[str] = []
 
     def keep(name: str, record: dict[str, Any], files: Mapping[str, bytes], digest: str = "") -> None:
@@ -89,8 +90,8 @@ def batch(
         note(name, json.loads(marker)["result"])
 
     def note(name: str, record: dict[str, Any]) -> None:
-        records[name] = record
-        finished(len(records), len(stocks))
+        packed[name] = zlib.compress(json.dumps(record).encode())
+        finished(len(packed), len(stocks))
 
     def jobs() -> Iterator[tuple[tuple[str, str], tuple]]:
         for name, stock in stocks.items():
@@ -117,7 +118,7 @@ def batch(
             keep(name, {"error": f"{type(result).__name__}: {result}"}, {})  # No digest, so a rerun tries again.
         else:
             keep(name, *result, digest)
-    records = {name: records[name] for name in stocks}
+    records = {name: json.loads(zlib.decompress(packed[name])) for name in stocks}
     write_folder(out, {"summary.csv": to_csv(summary(records))})
     return {"stocks": records, "reused": len(skipped), "warnings": _warnings(records)}
 

@@ -11,6 +11,14 @@ from typing import Any
 from fishstate.compiler.binding import thread_count
 from fishstate.core.errors import InputError
 
+# Dask keeps up to an hour of samples and events for a dashboard that is not served, and memory grows with them.
+_SHORT_LOGS = {
+    "distributed.worker.profile.enabled": False,
+    "distributed.admin.log-length": 50,
+    "distributed.admin.low-level-log-length": 10,
+    "distributed.admin.system-monitor.log-length": 10,
+}
+
 
 @contextmanager
 def _client(scheduler: str | None, workers: int | None) -> Iterator[Any]:
@@ -19,8 +27,7 @@ def _client(scheduler: str | None, workers: int | None) -> Iterator[Any]:
 
     with ExitStack() as stack:
         if scheduler is None:
-            # The workers' profiler keeps an hour of samples, which looks like a leak.
-            stack.enter_context(dask.config.set({"distributed.worker.profile.enabled": False}))
+            stack.enter_context(dask.config.set(_SHORT_LOGS))
             # One job to a core, so each job keeps to one thread. Nothing listens beyond this machine.
             cluster = LocalCluster(
                 n_workers=workers or thread_count(),
