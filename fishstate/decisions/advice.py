@@ -17,6 +17,7 @@ from fishstate.decisions.basis import next_quota, tuned, world_for
 from fishstate.decisions.options import Option, usual_options
 from fishstate.policy import ConstantCatch, Outcome, Policy, Rule
 from fishstate.policy.outcome import score
+from fishstate.policy.policy import drawdown
 from fishstate.policy.results import Result
 from fishstate.policy.solvers import TEST_PATHS
 from fishstate.policy.world import World
@@ -104,7 +105,8 @@ class Advice(Result):
         said = [
             f"The advised catch for {self.year} is {figure(self.catch)}. Under this rule the stock is below "
             f"{limit:g} BMSY in {rows['optimised']['risk']:.1%} of years, and the catch changes by "
-            f"{rows['optimised']['variability']:.0%} in an average year."
+            f"{rows['optimised']['variability']:.0%} in an average year.",
+            *drawdown(self.policy),
         ]
         for label, subject in (("ices", "The ICES rule"), ("present catch", "Keeping the present catch")):
             if row := rows.get(label):

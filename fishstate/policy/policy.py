@@ -166,6 +166,7 @@ class Policy(Result):
         said = [
             f"The quota for {self.year} is {figure(self.catch)}, at an estimated biomass of {figure(self.estimate)}."
         ]
+        said += drawdown(self)
         if shut == _CURVE_POINTS:
             said.append("The rule keeps the fishery closed.")
         elif shut > 1:
@@ -176,3 +177,9 @@ class Policy(Result):
             f"{self.risk:.1%} of years."
         )
         return said
+
+
+def drawdown(policy: Policy) -> list[str]:
+    """A sentence, if the next quota is more than the stock can keep giving."""
+    times = policy.catch / (float(policy.manager.values["msy"]) * policy.manager.system.step_length)
+    return [f"The quota is {times:.2f} times MSY, so it draws the stock down and cannot last."] if times > 1.005 else []

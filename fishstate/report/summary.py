@@ -13,6 +13,7 @@ from fishstate.core.wording import figure
 from fishstate.decisions import Sensitivity
 from fishstate.diagnostics import Diagnosis
 from fishstate.policy import Policy
+from fishstate.policy.policy import drawdown
 from fishstate.report.tables import METHOD_NAMES, number, percent
 
 
@@ -77,8 +78,7 @@ def quota_card(fit: Fit, policy: Policy | None, refused: Mapping[str, str]) -> C
         notes.append(f"It is for one step of {fit.system.step_length:g} years.")
     if fit.stock is not None:
         notes.append(f"The catch in {fit.stock.years[-1]} was {figure(fit.stock.catch[-1])}.")
-    if policy.catch > (msy := float(policy.manager.values["msy"]) * fit.system.step_length):
-        notes.append(f"The quota is {policy.catch / msy:.2f} times MSY, so it draws the stock down and cannot last.")
+    notes += drawdown(policy)
     if interim := policy.management.interim:
         notes.append(f"Catches assumed from {fit.next_year} until then: {', '.join(figure(c) for c in interim)}.")
     when = f"for {policy.year}" if fit.stock else f"for year {policy.year}"

@@ -28,6 +28,7 @@ horizon = 50
 rule = "grid"              # Or constant-catch, constant-rate, escapement, hockey-stick, linear.
 sees = "survey"            # Or "biomass": known exactly.
 max_risk = 0.05            # The share of years with biomass under 0.3 BMSY; 1 lifts the limit.
+# max_change = 0.2         # The largest yearly change in the quota. Without it, quotas may swing widely.
 """
 
 
@@ -64,5 +65,6 @@ def starter(case: Case, model: str | None, target: Path) -> str:
         "",
         "[read]",
         *(f"{key} = {_toml(value)}" for key, value in read.items()),
+        *([f"# Not used: {_toml(unused)}. Add any to catch or index."] if (unused := reading.names("unused")) else []),
     ]
     return "\n".join(lines) + "\n" + _SETTINGS.format(priors="\n".join(priors))

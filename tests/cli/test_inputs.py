@@ -108,7 +108,7 @@ def test_init_writes_a_case_that_reads_the_same_and_whose_priors_can_be_switched
     run("init", *options, "--out", tmp_path / "case.toml")
     text = (tmp_path / "case.toml").read_text()
     (tmp_path / "case.toml").write_text("\n".join(line[2:] if "low =" in line else line for line in text.splitlines()))
-    assert len(tomllib.loads((tmp_path / "case.toml").read_text())["priors"]) == 6
+    assert len(tomllib.loads((tmp_path / "case.toml").read_text())["priors"]) == 6 and "# Not used: [" in text
     direct, through = answer("check", *options), answer("check", tmp_path / "case.toml")
     assert (through["catch"], through["indices"]) == (direct["catch"], direct["indices"])
     assert "exists already" in run("init", *options, "--out", tmp_path / "case.toml", status=2).stderr

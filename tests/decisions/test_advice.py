@@ -1,4 +1,5 @@
 import json
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -94,3 +95,12 @@ def test_along_the_frontier_safety_and_steadiness_cost_value():
     assert len(risks) >= 4 and risks["risk"].is_monotonic_decreasing and risks["value"].is_monotonic_decreasing
     assert changes["value"].is_monotonic_decreasing and (changes["variability"] <= changes["setting"]).all()
     assert "costs" in found.sentences()[0]
+
+
+@pytest.mark.parametrize(("biomass", "said"), [(1000, "4.00 times MSY"), (600, None)])
+def test_a_quota_above_msy_is_said_not_to_last(biomass, said):
+    fit = known(biomass=biomass, process_sd=0)
+    policy = replace(fs.optimise(fit, rule="escapement", paths=4), rule=fs.rules.Escapement(600))
+    for result in (policy, fs.advise(fit, policy, paths=4)):
+        text = " ".join(result.sentences())
+        assert said in text if said else "MSY, so" not in text
