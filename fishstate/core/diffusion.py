@@ -2,7 +2,8 @@
 
     x ← x + f Δt + σ ΔW + ½ σ σ′ (ΔW² − Δt)
 
-Each state has its own Wiener process. The step's catch is taken at a constant rate.
+Each state has its own Wiener process. The step's catch is taken at a constant rate. Noise that grows faster than the
+state can make the scheme overflow, so where |σ′|√Δt passes 1, σ and σ′ are scaled back to that.
 """
 
 import math
@@ -32,6 +33,8 @@ def milstein(
         missing = ZERO
         for name, x in dict(now).items():
             drift, sigma, slope = next(at), next(at), next(at)
+            taming = 1 / fn.maximum(abs(slope) * math.sqrt(dt), 1.0)
+            sigma, slope = sigma * taming, slope * taming
             dw = math.sqrt(dt) * symbol(f"dW_{name}[{k}]")
             now[name] = x + drift * dt + sigma * dw + 0.5 * sigma * slope * (dw * dw - dt)
             if supports[name] == "positive":

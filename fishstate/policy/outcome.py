@@ -58,9 +58,9 @@ class Outcome:
     blocks: np.ndarray
 
     def __post_init__(self) -> None:
-        if share := np.mean(~np.isfinite(self.totals["utility"])):
+        if count := np.sum(~np.isfinite(self.totals["utility"])):
             raise InputError(
-                f"{self.world.system.name}: profit is not a number on {share:.1%} of the paths. Look for a "
+                f"{self.world.system.name}: profit is not a number on {count} of {len(self.blocks)} paths. Look for a "
                 "logarithm, power or division in the model or the profit that fails when the stock is gone."
             )
 

@@ -123,3 +123,11 @@ def test_one_state_models_recover_their_truth_from_a_survey(case, method):
     assert fit.converged, fit.warnings
     assert_recovered(fit, {name: value for name, value in true.items() if not name.startswith("noise")})
     assert fit.estimates()["msy"]["estimate"] == pytest.approx(msy, rel=0.25)
+
+
+@pytest.mark.parametrize("power", [2, 3.7, 6])
+def test_noise_that_outgrows_the_stock_does_not_overflow(power):
+    values = {"r": 1.7, "K": 1000, "process_sd": 0.2, "noise_power": power, "biomass": 1000}
+    fit = fs.assume(fs.models.diffusion("convex"), values)
+    biomass = fs.project(fit, fs.rules.ConstantCatch(0), paths=2000, record=True).trajectories["biomass"]
+    assert np.isfinite(biomass).all() and np.quantile(biomass, 0.99) < 5000
