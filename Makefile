@@ -24,6 +24,7 @@ test-slow: setup
 
 notebooks: setup
 	$(BIN)/jupyter-execute --inplace notebooks/*.ipynb
+	$(BIN)/python scripts/readme_picture.py
 
 bench: setup
 	bash scripts/install_peers.sh
