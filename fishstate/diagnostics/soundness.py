@@ -51,7 +51,7 @@ def starts_table(fit: Fit, rng: np.random.Generator) -> pd.DataFrame:
         raise NotApplicableError("The search for other optima uses the Kalman filter, which cannot serve this model.")
     likelihood = Likelihood(system, stock, every_prior=fit.method == "bayes")
     box = likelihood.box
-    starts = np.vstack([data.unbounded_values(system, central(fit)), box.starts(_STARTS, rng)])
+    starts = np.vstack([data.unbounded_values(system, central(fit)), box.starts(stock, _STARTS, rng)])
     own, *others = (box.maximise(likelihood.criterion, start) for start in starts)
     optima = [own, *(optimum for optimum in others if optimum.settled)]
     points, sample = np.array([optimum.point for optimum in optima]), data.unbounded_values(system, fit.draws)

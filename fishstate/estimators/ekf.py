@@ -64,7 +64,7 @@ class Likelihood:
 def fit(system: System, stock: Stock, seed: int, starts: int = 8, draws: int = 2000) -> Fit:
     check_limit("draws", max(draws, starts))
     rng, likelihood = np.random.default_rng(seed), Likelihood(system, stock)
-    box, points = likelihood.box, likelihood.box.starts(starts, rng)
+    box, points = likelihood.box, likelihood.box.starts(stock, starts, rng)
     # The priors smooth the surface, so their mode is a start that seldom falls in a poor basin.
     with_priors = Likelihood(system, stock, every_prior=True)
     points[0] = with_priors.maximise(points[:1])[0].point

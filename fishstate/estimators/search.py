@@ -13,12 +13,14 @@ from functools import cache
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
+from fishstate.core.stock import Stock
 from fishstate.core.system import System
 
 REACH = 4.0
 SAME_OPTIMUM = 0.01  # Of the criterion.
 LONE_OPTIMUM = "No second start reached this optimum, so a better one may exist."
 _FLAT = 5.0  # A direction wider than this many prior sds is flat for every purpose.
+_FAR_OFF = 2.0  # On the log scale.
 _STEPS, _PROBE = 5.0, 1e-5
 Criterion = Callable[[np.ndarray], tuple[float, np.ndarray]]
 
@@ -46,13 +48,27 @@ class Box:
         self.centre = np.array([prior.centre for prior in system.free.values()])
         self.spread = np.array([prior.spread for prior in system.free.values()])
 
-    def starts(self, count: int, rng: np.random.Generator) -> np.ndarray:
+    def starts(self, stock: Stock, count: int, rng: np.random.Generator) -> np.ndarray:
         """The centre, then points scattered about it."""
         scatter = rng.uniform(-1.2, 1.2, (count, len(self.centre))) * np.minimum(
             self.spread, 1.5 * np.median(self.spread)
         )
         scatter[0] = 0
-        return self.centre + np.clip(scatter, -1.2 * self.spread, 1.2 * self.spread)
+        return self._on_the_indices(stock) + np.clip(scatter, -1.2 * self.spread, 1.2 * self.spread)
+
+    def _on_the_indices(self, stock: Stock) -> np.ndarray:
+        """The centre, with any q that misses its index's level moved onto it: from far off, a filter gets lost."""
+        system, point = self.system, self.centre.copy()
+        values = {name: prior.natural(prior.centre) for name, prior in system.free.items()}
+        values |= {**system.fixed, **system.covariates, "year": stock.years[0]}
+        values |= system.calm_initial(values)
+        for name in (name for name in system.indices if f"q[{name}]" in system.free):
+            gap = np.log(stock.indices[name].value).mean() - system.observe(name, values)[0]
+            with np.errstate(all="ignore"):
+                matched = system.free[f"q[{name}]"].unbounded(values[f"q[{name}]"] * np.exp(gap))
+            if abs(gap) > _FAR_OFF and np.isfinite(matched):
+                point[list(system.free).index(f"q[{name}]")] = matched
+        return self.clip(point)
 
     def clip(self, points: np.ndarray) -> np.ndarray:
         return np.clip(points, self.centre - REACH * self.spread, self.centre + REACH * self.spread)

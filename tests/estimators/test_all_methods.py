@@ -88,3 +88,14 @@ def test_an_index_left_empty_by_a_peel_drops_out_with_a_note():
 def test_bad_settings_are_refused(albacore, arguments, message):
     with pytest.raises(fs.InputError, match=message):
         fs.fit(fs.models.schaefer(), albacore, **arguments)
+
+
+@pytest.mark.parametrize("method", ["ekf", "ks", "bayes"])
+def test_a_prior_on_q_far_from_the_index_does_not_lose_the_search(method):
+    years = np.arange(1991, 2021)
+    index = [5656, 6935, 7485, 8161, 8477, 8058, 8412, 9772, 10465, 9593, 10424, 9574, 9020, 9412, 8725]
+    index += [10856, 8965, 10458, 9043, 10861, 11092, 10603, 12027, 9516, 9268, 10660, 9143, 9151, 11037, 10473]
+    catch = np.interp(years, [1991, 2003, 2012, 2020], [20, 100, 30, 50])
+    ones, stock = (fs.Stock(years, catch, {"index": fs.Index(years, values)}) for values in (np.ones(30), index))
+    fit = fs.fit(fs.models.schaefer().bind(ones), stock, method, seed=30, priors={"r": (0.05, 1.2), "K": (200, 1e4)})
+    assert fit.converged and fit.estimates()["index_sd[index]"]["estimate"] == pytest.approx(0.08, rel=0.4)

@@ -64,7 +64,7 @@ class Density:
     def from_filter(cls, system: System, stock: Stock, rng: np.random.Generator) -> Density:
         """Coordinates from the Laplace approximation of the Kalman filter's posterior."""
         likelihood = Likelihood(system, stock, every_prior=True)
-        box, mode = likelihood.box, likelihood.maximise(likelihood.box.starts(3, rng))[0].point
+        box, mode = likelihood.box, likelihood.maximise(likelihood.box.starts(stock, 3, rng))[0].point
         centre = box.centre + box.spread * _coarse((mode - box.centre) / box.spread, 8 * _STEP)
         curvature = likelihood.curvature(centre)
         sizes = 2.0 ** np.round(np.log2(np.maximum(abs(curvature.diagonal()), 1)) / 2)
@@ -78,7 +78,8 @@ class Density:
         sample = unbounded.reshape(-1, len(self.centre))
         centre, covariance = sample.mean(axis=0), np.atleast_2d(np.cov(sample.T))
         # A little of the old covariance keeps it of full rank if the chains hardly moved.
-        root = _usable(np.linalg.cholesky(covariance + 0.02 * self.root @ self.root.T))
+        covariance += 0.02 * self.root @ self.root.T
+        root = _usable(np.linalg.cholesky(covariance + 1e-12 * np.diag(covariance.diagonal())))
         x, z = np.linalg.solve(root, (sample - centre).T), z.reshape(len(sample), -1)
         mean = z.mean(axis=0)
         slopes = np.vstack([mean, np.linalg.solve(x @ x.T + np.eye(len(x)), x @ (z - mean))])

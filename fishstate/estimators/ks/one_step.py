@@ -44,7 +44,7 @@ _ESTIMATE, _REFIT = _Effort(6, 1e-10), _Effort(2, 5e-4)
 
 def fit(system: System, stock: Stock, seed: int, members: int, starts: int, refits: int, draws: int) -> Fit:
     rng, box, ranks = np.random.default_rng(seed), Box(system), Ranks(system, stock, members, seed)
-    points = box.starts(starts, rng)
+    points = box.starts(stock, starts, rng)
     # The priors smooth the surface, so their mode is a start that seldom falls in a poor basin.
     guided = Ranks(system, stock, members, seed, every_prior=True)
     points[0] = _explore(guided, points[:1]).points[0]
