@@ -13,6 +13,7 @@ import time
 import tracemalloc
 from collections import defaultdict
 from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from dataclasses import replace
 from functools import partial
@@ -24,6 +25,7 @@ import psutil
 
 import fishstate as fs
 from benchmarks.peers import by_hand, external
+from fishstate.compiler.binding import thread_count
 from fishstate.estimators.bayes.convergence import rhat_and_ess
 from fishstate.estimators.bayes.density import Density
 from fishstate.estimators.ekf import Likelihood
@@ -120,10 +122,18 @@ def sops() -> Figures:
         "SOPS gradient, time over hand-written Numba's (target 1.5)",
         spent / seconds(lambda: by_hand.cod_value_and_gradient(vector, 3.0, shocks)),
     )
-    yield (
-        "SOPS gradient, times faster on all cores (target 1.7)",
-        spent / seconds(lambda: loop.value_and_gradient(vector), 30),
-    )
+    gains, limits = zip(*(_gains(lambda: loop.value_and_gradient(vector)) for _ in range(7)), strict=True)
+    yield "SOPS gradient, times faster on all cores (target 1.7)", float(np.median(gains))
+    yield "  with a separate gradient on each core: the machine's limit", float(np.median(limits))
+
+
+def _gains(function: Callable[[], Any], repeats: int = 30) -> tuple[float, float]:
+    """The gain from sharing each call among the cores, and from giving each core calls of its own."""
+    cores, shared = thread_count(), seconds(function, repeats)
+    with one_core(), ThreadPoolExecutor(cores) as pool:
+        alone = seconds(function, repeats)
+        apart = np.mean(list(pool.map(seconds, [function] * cores, [repeats] * cores)))
+    return alone / shared, cores * alone / apart
 
 
 def hjb(j: float) -> Figures:
@@ -201,7 +211,7 @@ def scaling() -> Figures:
         return found
 
     sizes = {
-        "years": (lambda n: gradient(n, 1), 50),
+        "years": (lambda n: gradient(n, 1), 30),
         "indices": (lambda n: gradient(40, n), 2),
         "draws": (draws, 4000),
         "paths": (paths, 4096),
@@ -210,7 +220,7 @@ def scaling() -> Figures:
         for name, (make, size) in sizes.items():
             yield f"Ten times the {name}, time (target 12)", seconds(make(10 * size)) / seconds(make(size))
             # At sizes not run before, so that nothing kept from the timing is reused.
-            yield f"Ten times the {name}, memory (target 12)", peak(make, 20 * size) / peak(make, 2 * size)
+            yield f"Ten times the {name}, memory (target 12)", peak(make, 30 * size) / peak(make, 3 * size)
 
 
 def main() -> None:

@@ -30,6 +30,15 @@ def _pool(process: int, workers: int) -> ThreadPoolExecutor:
     return ThreadPoolExecutor(workers)
 
 
+@cache
+def _shrinking_spans(groups: int, threads: int) -> list[tuple[int, int]]:
+    """Long spans first, since each costs a call; short ones last, so that the threads end together."""
+    ends, least = [0], max(groups // (16 * threads), 1)
+    while ends[-1] < groups:
+        ends.append(min(ends[-1] + max((groups - ends[-1]) // (2 * threads), least), groups))
+    return list(pairwise(ends))
+
+
 class Bound:
     """Runs a program at a point, or at several: one for each equal share of the paths, in order.
 
@@ -123,14 +132,19 @@ class Bound:
 
         threads = min(self._groups, self.paths * self.rows // _WORTH_A_THREAD)
         if threads > 1 and (threads := min(threads, thread_count())) > 1:
-            mine, *rest = pairwise(self._groups * i // threads for i in range(threads + 1))
-            others = [_pool(os.getpid(), thread_count()).submit(part, *span) for span in rest]
+            # Each thread takes the next span when it is free, so one that wakes late or runs slowly holds none up.
+            spans = iter(_shrinking_spans(self._groups, threads))
+
+            def work() -> int:
+                return min((part(*span) for span in spans), default=0)
+
+            others = [_pool(os.getpid(), thread_count()).submit(work) for _ in range(threads - 1)]
             try:
-                status = part(*mine)
+                status = work()
             finally:
                 # Even on an interrupt: the other threads are writing to this call's arrays.
-                statuses = [other.result() for other in others]
-            status = min(status, *statuses)
+                statuses = [other.result() for other in others if not other.cancel()]
+            status = min([status, *statuses])
         else:
             status = part(0, self._groups)
         if status < 0:
