@@ -46,7 +46,7 @@ def rule(table: pd.DataFrame, canvas: Canvas) -> None:
     (ax,), (year, estimate, catch), units = canvas(1), table.attrs["now"], table.attrs["units"]
     ax.plot(table.biomass, table.catch, color=BLUE, linewidth=2.5, zorder=3, **key("Rule"))
     if "low" in table:
-        band(ax, table.biomass, table.lower_quartile, table.upper_quartile, "Best by draw, 50% and 95%", alpha=0.22)
+        band(ax, table.biomass, table.lower_quartile, table.upper_quartile, "Best by draw", alpha=0.22)
         band(ax, table.biomass, table.low, table.high, alpha=0.08)
     ax.plot(estimate, catch, "o", color=VERMILION, markersize=7, clip_on=False, zorder=4, **key(f"Quota {year}"))
     if reached := table.attrs["reached"]:
