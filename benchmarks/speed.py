@@ -125,6 +125,9 @@ def sops() -> Figures:
     gains, limits = zip(*(_gains(lambda: loop.value_and_gradient(vector)) for _ in range(7)), strict=True)
     yield "SOPS gradient, times faster on all cores (target 1.7)", float(np.median(gains))
     yield "  with a separate gradient on each core: the machine's limit", float(np.median(limits))
+    larger = _cod_loop(65536)
+    gains = tuple(_gains(lambda: larger.value_and_gradient(vector), 5)[0] for _ in range(7))
+    yield "  with eight times the paths", float(np.median(gains))
 
 
 def _gains(function: Callable[[], Any], repeats: int = 30) -> tuple[float, float]:
