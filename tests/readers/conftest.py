@@ -19,10 +19,10 @@ def data():
 @pytest.fixture
 def outside():
     """Other people's files, which cannot be distributed with the project."""
-    folder = Path(os.environ.get("FISHSTATE_OUTSIDE_DATA", ROOT / "../shared/data/outside"))
-    if not folder.is_dir():
+    folder = os.environ.get("FISHSTATE_OUTSIDE_DATA")
+    if not folder:
         pytest.skip("set FISHSTATE_OUTSIDE_DATA to the folder of third-party files")
-    return folder
+    return Path(folder)
 
 
 @pytest.fixture
