@@ -8,9 +8,9 @@ from scipy import stats
 
 import fishstate as fs
 from benchmarks.stocks import FAULTS, history_of, made_up, options, over
-from fishstate.core.derived import derive
-from fishstate.core.fit import METHODS
-from fishstate.core.simulate import simulate_like
+from fishstate.core.results.contents import METHODS
+from fishstate.core.results.derived import derive
+from fishstate.core.simulation.replicates import simulate_like
 
 _YEARS = np.arange(1991, 2021)
 # Catches are fixed, since the model takes them as given. The default priors then follow from them.

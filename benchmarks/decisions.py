@@ -7,7 +7,7 @@ import pandas as pd
 
 import fishstate as fs
 from benchmarks.stocks import history_of, made_up, options, over
-from fishstate.decisions.options import usual_options
+from fishstate.decisions.advice.options import usual_options
 
 _PATHS = 2048
 

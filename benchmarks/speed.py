@@ -28,10 +28,10 @@ from benchmarks.peers import by_hand, external
 from fishstate.compiler.binding import thread_count
 from fishstate.estimators.bayes.convergence import rhat_and_ess
 from fishstate.estimators.bayes.density import Density
-from fishstate.estimators.ekf import Likelihood
+from fishstate.estimators.kalman.ekf import Likelihood
 from fishstate.models.diffusion import diffusion_values
-from fishstate.policy.tuning import Tuning
-from fishstate.policy.world import World
+from fishstate.policy.loop.operating_model import World
+from fishstate.policy.sops.tuning import Tuning
 
 Figures = Iterator[tuple[str, float]]
 

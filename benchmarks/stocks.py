@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 import fishstate as fs
-from fishstate.core.scenarios import HISTORIES, Synthetic
+from fishstate.core.simulation.synthetic import HISTORIES, Synthetic
 from fishstate.workflows.cluster import run_each
 
 FAULTS = ("wrong shape", "creeping catchability")

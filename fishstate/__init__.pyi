@@ -1,25 +1,30 @@
 from . import models, plots
-from .core.declaration import Model, Observation, Parameter, Part, State, Survey
-from .core.errors import InputError, UnsupportedError
-from .core.fit import Fit
-from .core.given import assume
-from .core.scenarios import simulate
-from .core.stock import Index, Stock
-from .core.storage import load
-from .decisions import advise, frontier, quota_drivers, sensitivity, value_of_information
+from .core.data.stock import Index, Stock
+from .core.model.declaration import Observation, Parameter, Part, State, Survey
+from .core.model.model import Model
+from .core.results.fit import Fit
+from .core.results.given import assume
+from .core.results.loading import load
+from .core.simulation.synthetic import simulate
+from .decisions.advice.advice import advise
+from .decisions.advice.tradeoffs import frontier
+from .decisions.information.drivers import quota_drivers
+from .decisions.information.value import value_of_information
+from .decisions.sensitivity.worlds import sensitivity
 from .diagnostics import compare, diagnose, to_arviz
 from .estimators import fit
 from .estimators.bayes.graph import to_pymc
-from .estimators.profile import profile
+from .estimators.kalman.profile import profile
 from .models import parts
 from .policy import Economics, Forecast, Management, Policy, load_policy, optimise, project, rules
 from .policy.hjb import solve_draws
 from .policy.lqg import linearise
 from .readers import read
 from .studies import reproduce
+from .support.errors import InputError, UnsupportedError
 from .workflows.assessment import assess
-from .workflows.cases import case
-from .workflows.regressions import fit_demand, rescale
+from .workflows.cases.case import case
+from .workflows.cases.regressions import fit_demand, rescale
 
 __version__: str
 __all__ = [

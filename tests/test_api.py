@@ -14,7 +14,7 @@ import typer
 
 import fishstate as fs
 from fishstate.cli import app
-from fishstate.workflows.case_file import CaseFile, ReadTable
+from fishstate.workflows.cases.schema import CaseFile, ReadTable
 
 PINNED = Path(__file__).with_name("public_api.json")
 HELPERS = [

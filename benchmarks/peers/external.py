@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 import fishstate as fs
-from fishstate.core.system import System
+from fishstate.core.model.system import System
 
 _HERE = Path(__file__).parent
 _MONITORED = ("K", "r", "inverse_q", "process_precision", "index_precision")

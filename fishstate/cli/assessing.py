@@ -12,7 +12,7 @@ from fishstate.cli import views
 from fishstate.cli.command import Answer, Method, Seed, Source, Sources, option
 from fishstate.cli.second_process import second_process
 from fishstate.cli.terminal import Table, frame
-from fishstate.core.progress import announce
+from fishstate.support.progress import announce
 
 
 def assess(
@@ -60,7 +60,7 @@ def fit(
     result = case.fit(method, seed)
     record, blocks = fit_record(result), views.fits({result.method: result}, result)
     if profile:
-        from fishstate.estimators.profile import profile as profile_of
+        from fishstate.estimators.kalman.profile import profile as profile_of
 
         table = profile_of(result, profile)
         low, high = table.attrs["interval"]
@@ -86,7 +86,7 @@ def diagnose(
 ) -> Answer:
     """Check whether a fit can be trusted."""
     from fishstate import diagnostics
-    from fishstate.workflows.cases import other_fits
+    from fishstate.workflows.cases.case import other_fits
 
     case = sources.case(source)
     result = case.fit(method, seed)

@@ -10,10 +10,10 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from fishstate.cli import terminal
-from fishstate.core.errors import InputError
+from fishstate.support.errors import InputError
 
 if TYPE_CHECKING:
-    from fishstate.workflows.cases import Case
+    from fishstate.workflows.cases.case import Case
 
 REFUSED, NOT_CONVERGED = 2, 3
 
@@ -58,7 +58,7 @@ class Sources:
     encoding: Annotated[str | None, option("The encoding of text that is not UTF-8.", metavar="NAME")] = None
 
     def case(self, source: str) -> "Case":
-        from fishstate.workflows.cases import case
+        from fishstate.workflows.cases.case import case
 
         read = {name: value or None for name, value in vars(self).items()}
         read |= {"covariates": read.pop("covariate"), "timing": assignments(self.timing, "--timing") or None}

@@ -9,12 +9,12 @@ import typer
 from fishstate.cli import views
 from fishstate.cli.command import Answer, Method, Seed, Source, Sources, assignments, option
 from fishstate.cli.terminal import Table, frame
-from fishstate.core.errors import InputError
+from fishstate.support.errors import InputError
 
 if TYPE_CHECKING:
-    from fishstate.core.fit import Fit
+    from fishstate.core.results.fit import Fit
     from fishstate.policy import Policy
-    from fishstate.workflows.cases import Case
+    from fishstate.workflows.cases.case import Case
 
 Solver = Annotated[str, option("The optimiser: sops, hjb or lqg.", metavar="NAME")]
 
@@ -68,7 +68,7 @@ def advise(
     seed: Seed = 1,
 ) -> Answer:
     """Next year's quota, beside the usual options."""
-    from fishstate import decisions
+    from fishstate.decisions.advice.advice import advise as advise_on
     from fishstate.policy import ConstantCatch, ConstantRate, Rule
 
     own: dict[str, Rule] = {f"catch {value:g}": ConstantCatch(value) for value in quota or ()}
@@ -76,7 +76,7 @@ def advise(
     fit, found = _optimised(
         sources.case(source), method, solver, seed, **({"interim": tuple(interim)} if interim else {})
     )
-    advice = decisions.advise(fit, found, rules=own, seed=seed)
+    advice = advise_on(fit, found, rules=own, seed=seed)
     kobe = advice.kobe().iloc[:, :10].map("{:.0%}".format)
     blocks = [frame("Chance of B ≥ BMSY and F ≤ FMSY under constant catches", kobe)]
     return _answer(advice, [*blocks, *views.options(advice)], fit)
@@ -84,7 +84,7 @@ def advise(
 
 def voi(source: Source, sources: Sources, method: Method = None, seed: Seed = 1) -> Answer:
     """What knowing more is worth."""
-    from fishstate.decisions import value_of_information
+    from fishstate.decisions.information.value import value_of_information
 
     fit, found = _optimised(sources.case(source), method, "sops", seed)
     information = value_of_information(fit, found, seed=seed)
@@ -101,9 +101,9 @@ def sensitivity(
     seed: Seed = 1,
 ) -> Answer:
     """Optimise a rule in each world, and run it in every other."""
-    from fishstate import decisions
+    from fishstate.decisions.sensitivity.worlds import sensitivity as compare_worlds
     from fishstate.policy import optimise
-    from fishstate.workflows.cases import other_fits
+    from fishstate.workflows.cases.case import other_fits
 
     cases = [sources.case(world) for world in worlds]
     fits = {
@@ -120,7 +120,7 @@ def sensitivity(
         optimise(fit, "sops", case.economics, case.management, seed=seed)
         for fit, case in zip(fits.values(), cases, strict=True)
     ]
-    result = decisions.sensitivity(fits, policies, weights=weight, seed=seed)
+    result = compare_worlds(fits, policies, weights=weight, seed=seed)
     return _answer(result, views.decision("Loss in percent (row: rule, column: world)", result), *main)
 
 

@@ -7,7 +7,7 @@ import typer
 
 from fishstate.cli.command import Answer, Seed, Source, Sources, assignments, option
 from fishstate.cli.terminal import Table
-from fishstate.core.errors import InputError
+from fishstate.support.errors import InputError
 
 
 def check(source: Source, sources: Sources) -> Answer:
@@ -62,8 +62,8 @@ def init(
     out: Annotated[Path | None, option("The case file to write.", show_default="the data's name, .toml")] = None,
 ) -> Answer:
     """Write a commented case file for your data."""
-    from fishstate.core.files import written_whole
-    from fishstate.workflows.starter import starter
+    from fishstate.support.files import written_whole
+    from fishstate.workflows.cases.starter import starter
 
     case = sources.case(source)
     out = out or Path(f"{case.path.resolve().stem}.toml")
@@ -94,9 +94,9 @@ def simulate(
     seed: Seed = 1,
 ) -> Answer:
     """Write synthetic data with a known truth."""
-    from fishstate.core import scenarios
-    from fishstate.core.files import written_whole
-    from fishstate.workflows.model_files import find_model
+    from fishstate.core.simulation import synthetic as scenarios
+    from fishstate.support.files import written_whole
+    from fishstate.workflows.cases.model_files import find_model
     from fishstate.workflows.outputs import check_outputs, to_csv
 
     case = sources.case(source) if source else None
@@ -124,8 +124,8 @@ def list_() -> Answer:
     """Name the bundled models, cases and studies."""
     from fishstate.models import BUNDLED
     from fishstate.studies import STUDIES
-    from fishstate.workflows.case_file import read_case_file
-    from fishstate.workflows.cases import bundled_cases
+    from fishstate.workflows.cases.case import bundled_cases
+    from fishstate.workflows.cases.schema import read_case_file
 
     found = {
         "models": {name: about for name, (_, about) in BUNDLED.items()},

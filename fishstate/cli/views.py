@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Any
 from fishstate.cli.terminal import Table, frame, interval
 
 if TYPE_CHECKING:
-    from fishstate.core.fit import Fit
-    from fishstate.decisions import Advice
+    from fishstate.core.results.fit import Fit
+    from fishstate.decisions.advice.advice import Advice
     from fishstate.diagnostics import Diagnosis
     from fishstate.policy.results import Result
 

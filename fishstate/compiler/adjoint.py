@@ -4,7 +4,7 @@ from dataclasses import replace as changed
 
 from fishstate.compiler.derivatives import backpropagate, dependents
 from fishstate.compiler.expression import ONE, ZERO, Expr, node, ordered, replace
-from fishstate.compiler.program import POINT, Block, Plan, Stage, final
+from fishstate.compiler.plan import POINT, Block, Plan, Stage, final
 
 # Cheaper to store on the way forward than to compute again on the way back.
 _STORED = ("carry", "exp", "log", "div", "sqrt", "sin", "cos", "mean", "read")

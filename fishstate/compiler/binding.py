@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from functools import cache
 from itertools import pairwise
@@ -10,7 +11,8 @@ from typing import Any
 
 import numpy as np
 
-from fishstate.compiler.program import POINT, Block, Program
+from fishstate.compiler.kernel import Kernel
+from fishstate.compiler.plan import POINT, Block, Plan
 
 # Fewer path-rows than this finish before another thread would have started.
 _WORTH_A_THREAD = 15_000
@@ -45,9 +47,10 @@ class Bound:
     With several points, each share must be a multiple of the program's lanes.
     """
 
-    def __init__(self, program: Program, rows: int, paths: int | None, inputs: dict[str, Any]) -> None:
-        plan = program.plan
-        self.program, self.rows, self._lanes = program, rows, plan.lanes
+    def __init__(
+        self, plan: Plan, kernel: Callable[[bool], Kernel], rows: int, paths: int | None, inputs: dict[str, Any]
+    ) -> None:
+        self.kernel, self.rows, self._lanes = kernel, rows, plan.lanes
         self.size = plan.fixed_unknowns + rows * plan.blocks[POINT].width
         self._blocks = [block for block in plan.blocks if block.role in ("input", "output")]
         by_path = (len(inputs[b.name]) for b in self._blocks if b.paths and b.name in inputs)
@@ -122,7 +125,7 @@ class Bound:
         count = 1 if points.ndim == 1 else len(points)
         if points.size != count * self.size or (count > 1 and self.paths % (count * self._lanes)):
             raise ValueError(f"points of shape {points.shape} do not fit {self.size} unknowns, {self.paths} paths")
-        call = self.program.kernel(gradient).call
+        call = self.kernel(gradient).call
         arguments = (self.size, points.ctypes.data, gradients, values)
 
         def part(first: int, last: int) -> int:

@@ -15,7 +15,7 @@ from llvmlite import ir
 
 from fishstate.compiler.expression import Expr, ordered
 from fishstate.compiler.instructions import ADDRESS, INTEGER, REAL, Instructions, is_vector
-from fishstate.compiler.program import POINT, ROW, Plan, Stage, final
+from fishstate.compiler.plan import POINT, ROW, Plan, Stage, final
 
 # Inlining exp and log lets their latencies overlap, but past this many lanes of them it only slows compiling.
 _INLINED_LANES = 400

@@ -20,7 +20,7 @@ import llvmlite.binding as llvm
 from platformdirs import user_cache_path
 
 from fishstate.compiler.expression import Expr, to_table
-from fishstate.compiler.program import Plan
+from fishstate.compiler.plan import Plan
 
 _SIGNATURE = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_int64, *[ctypes.c_void_p] * 4)
 _LOADED: dict[str, "Kernel"] = {}

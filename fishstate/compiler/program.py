@@ -20,30 +20,15 @@ Whatever does not change inside a loop is computed once, before it.
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any, Literal
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
+from fishstate.compiler.binding import Bound
 from fishstate.compiler.expression import Expr, as_expr, node
-
-if TYPE_CHECKING:
-    from fishstate.compiler.binding import Bound
-    from fishstate.compiler.kernel import Kernel
-
-POINT = 0  # The block that holds the unknowns.
-ROW = node("row")  # The number of the current row, from 0.
-
-
-@dataclass(frozen=True)
-class Block:
-    """An array of `width` columns, with or without leading axes for paths and rows."""
-
-    name: str
-    role: Literal["point", "input", "output", "scratch"]
-    width: int
-    rows: bool = False
-    paths: bool = False
+from fishstate.compiler.kernel import Kernel, load_kernel
+from fishstate.compiler.plan import POINT, Block, Plan, Stage, final
 
 
 @dataclass(frozen=True)
@@ -63,51 +48,6 @@ class Table:
 
     def __iter__(self) -> Iterator[Expr]:
         return (self[i] for i in range(self.size))
-
-
-@dataclass
-class Stage:
-    """One pass over the rows. `stores` write to cells; `sums` add to the gradient of the unknown they name."""
-
-    reverse: bool = False
-    carries: list[tuple[Expr, Expr, Expr]] = field(default_factory=list)  # leaf, first value, next value
-    stores: list[tuple[Expr, Expr]] = field(default_factory=list)
-    sums: list[tuple[Expr, Expr]] = field(default_factory=list)
-
-    def body(self) -> list[Expr]:
-        """What is computed on each row."""
-        effects = [value for _, value in self.stores] + [part for pair in self.sums for part in pair]
-        return [following for _, _, following in self.carries] + effects
-
-    def expressions(self) -> list[Expr]:
-        return [first for _, first, _ in self.carries] + self.body()
-
-
-@dataclass
-class Plan:
-    """All that the code generator needs: the stages in order, then a last one that runs once."""
-
-    lanes: int
-    fixed_unknowns: int
-    blocks: list[Block]
-    stages: list[Stage]
-    closing: Stage
-    value: Expr | None = None
-    # If set, the gradient is rounded to odd multiples of half this: never to zero, where nutpie cannot start.
-    gradient_step: float = 0.0
-
-    def expressions(self) -> list[Expr]:
-        found = [e for stage in (*self.stages, self.closing) for e in stage.expressions()]
-        return found if self.value is None else [*found, self.value]
-
-    def new_cells(self, block: Block) -> list[Expr]:
-        self.blocks.append(block)
-        return [node("cell", data=(len(self.blocks) - 1, column)) for column in range(block.width)]
-
-
-def final(carry: Expr) -> Expr:
-    """The value that a carried variable has when its loop ends."""
-    return node("final", data=carry.data)
 
 
 def _map(function: Callable[[Any], Any], tree: Any) -> Any:
@@ -209,8 +149,6 @@ class Program:
 
     def kernel(self, gradient: bool) -> Kernel:
         """Machine code for the objective and its gradient, or else for the outputs."""
-        from fishstate.compiler.kernel import load_kernel
-
         if gradient not in self._kernels:
             value = as_expr(self.objective) * self._weight if gradient else None
             self._kernels[gradient] = load_kernel(self.plan, value)
@@ -218,6 +156,4 @@ class Program:
 
     def bind(self, rows: int, paths: int | None = None, **inputs: Any) -> Bound:
         """The program with its inputs. `paths` is needed only if no input has that axis."""
-        from fishstate.compiler.binding import Bound
-
-        return Bound(self, rows, paths, inputs)
+        return Bound(self.plan, self.kernel, rows, paths, inputs)

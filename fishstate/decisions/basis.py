@@ -8,12 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from fishstate.core.errors import InputError
-from fishstate.core.fit import Fit
+from fishstate.core.results.fit import Fit
 from fishstate.policy import Policy, Rule, optimise
+from fishstate.policy.loop.manager import Manager
+from fishstate.policy.loop.operating_model import World
 from fishstate.policy.management import settle
-from fishstate.policy.manager import Manager
-from fishstate.policy.world import World
+from fishstate.support.errors import InputError
 
 
 def world_for(fit: Fit, policy: Policy | None, seed: int, settings: Mapping[str, Any]) -> World:

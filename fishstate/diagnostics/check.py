@@ -7,8 +7,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fishstate.core.errors import UnsupportedError
-from fishstate.core.wording import listed
+from fishstate.support.errors import UnsupportedError
+from fishstate.support.wording import listed
 
 
 class NotApplicableError(UnsupportedError):

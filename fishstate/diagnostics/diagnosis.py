@@ -11,13 +11,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from fishstate.core.errors import InputError
-from fishstate.core.fit import DEFAULT_SEED, Fit
-from fishstate.core.settings import check_count
+from fishstate.core.results.contents import DEFAULT_SEED
+from fishstate.core.results.fit import Fit
 from fishstate.diagnostics import hindcast, influence, predictive, residuals, significance, soundness
 from fishstate.diagnostics import peels as retro
 from fishstate.diagnostics.check import Check, NotApplicableError
 from fishstate.diagnostics.fitted import fitted_series
+from fishstate.support.errors import InputError
+from fishstate.support.settings import check_count
 
 
 @dataclass(eq=False, repr=False)

@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from fishstate.core.fit import DEFAULT_SEED, Fit
+from fishstate.core.results.contents import DEFAULT_SEED
+from fishstate.core.results.fit import Fit
 from fishstate.diagnostics import fitted
 from fishstate.diagnostics.predictive import prior_replicates
 

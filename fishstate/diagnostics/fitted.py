@@ -10,10 +10,10 @@ import numpy as np
 import pandas as pd
 from scipy.special import gammaln, ndtr, ndtri, stdtr
 
-from fishstate.core.derived import by_year
-from fishstate.core.fit import Fit
-from fishstate.core.stock import Stock
-from fishstate.core.system import System
+from fishstate.core.data.stock import Stock
+from fishstate.core.model.history import by_year
+from fishstate.core.model.system import System
+from fishstate.core.results.fit import Fit
 from fishstate.diagnostics.check import NotApplicableError
 from fishstate.estimators.data import data_columns
 

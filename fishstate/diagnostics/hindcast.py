@@ -10,12 +10,12 @@ import numpy as np
 import pandas as pd
 from scipy.special import chdtrc
 
-from fishstate.core.fit import Fit
-from fishstate.core.wording import listed
+from fishstate.core.results.fit import Fit
 from fishstate.diagnostics import fitted
 from fishstate.diagnostics.check import Check, NotApplicableError, p_text, share_of
 from fishstate.diagnostics.peels import Peel
 from fishstate.estimators.data import data_columns
+from fishstate.support.wording import listed
 
 _DRAWS = 2000
 _NAIVE_FLOOR = 0.1  # On the log scale, as in JABBA: a flat index makes the naive forecast unbeatable by luck.

@@ -11,13 +11,13 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtr, softmax
 
-from fishstate.core.derived import weak_data_warnings
-from fishstate.core.fit import Fit
-from fishstate.core.priors import Prior
-from fishstate.core.wording import listed
+from fishstate.core.model.priors import Prior
+from fishstate.core.results.derived import weak_data_warnings
+from fishstate.core.results.fit import Fit
 from fishstate.diagnostics.check import Check, NotApplicableError, by_p_values
 from fishstate.diagnostics.fitted import counted_priors, data_of, headline_quantities
 from fishstate.diagnostics.names import quantity
+from fishstate.support.wording import listed
 
 _LARGEST_SHIFT = 0.5  # In sds of the quantity, when a prior's weight doubles.
 

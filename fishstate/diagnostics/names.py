@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from fishstate.core.fit import Fit
+from fishstate.core.results.fit import Fit
 
 LABELS = {"b_bmsy": "B/BMSY", "f_fmsy": "F/FMSY", "msy": "MSY", "bmsy": "BMSY", "fmsy": "FMSY"}
 

@@ -13,13 +13,13 @@ from typing import Any
 import numpy as np
 
 from fishstate.compiler.expression import evaluate
-from fishstate.core.errors import UnsupportedError
-from fishstate.core.stock import Stock
-from fishstate.core.system import System
+from fishstate.core.data.stock import Stock
+from fishstate.core.model.system import System
 from fishstate.diagnostics.fitted import Arrays, Expected, normal_score
-from fishstate.estimators import ekf
 from fishstate.estimators.data import data_columns
+from fishstate.estimators.kalman import ekf
 from fishstate.estimators.latent import Latent
+from fishstate.support.errors import UnsupportedError
 
 _PARTICLES = 4000
 

@@ -15,13 +15,13 @@ import pandas as pd
 from scipy.special import ndtri
 
 from fishstate import estimators
-from fishstate.core.errors import InputError
-from fishstate.core.fit import Fit
-from fishstate.core.progress import announce
-from fishstate.core.wording import listed
+from fishstate.core.results.fit import Fit
 from fishstate.diagnostics.check import Check, NotApplicableError, share_of
 from fishstate.diagnostics.fitted import data_of, status
 from fishstate.diagnostics.names import quantity
+from fishstate.support.errors import InputError
+from fishstate.support.progress import announce
+from fishstate.support.wording import listed
 
 RHO_BOUNDS = (-0.15, 0.20)  # Hurtado-Ferro and others (2015), for long-lived species.
 _QUICK: dict[str, dict[str, Any]] = {

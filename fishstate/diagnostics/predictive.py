@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 from scipy.special import chdtr, ndtr
 
-from fishstate.core.fit import Fit
-from fishstate.core.simulate import simulate_like
+from fishstate.core.results.fit import Fit
+from fishstate.core.simulation.replicates import simulate_like
 from fishstate.diagnostics.check import Check, NotApplicableError, by_p_values, two_sided
 from fishstate.diagnostics.fitted import Arrays, Expected, data_of, data_series
 from fishstate.diagnostics.significance import FEWEST

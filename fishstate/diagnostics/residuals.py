@@ -8,7 +8,7 @@ from itertools import combinations
 import numpy as np
 import pandas as pd
 
-from fishstate.core.fit import Fit
+from fishstate.core.results.fit import Fit
 from fishstate.diagnostics import significance
 from fishstate.diagnostics.check import Check, NotApplicableError, by_p_values
 from fishstate.diagnostics.fitted import Expected, central, data_of, data_series

@@ -7,14 +7,14 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from fishstate.core.fit import Fit
-from fishstate.core.wording import figure, listed
+from fishstate.core.results.fit import Fit
 from fishstate.diagnostics.check import Check, NotApplicableError
 from fishstate.diagnostics.fitted import central, data_of, headline_quantities
 from fishstate.diagnostics.names import LABELS, quantity
 from fishstate.diagnostics.one_step import is_gaussian
 from fishstate.estimators import data
-from fishstate.estimators.ekf import Likelihood
+from fishstate.estimators.kalman.ekf import Likelihood
+from fishstate.support.wording import figure, listed
 
 _STARTS = 8
 _RIVAL = 2.0  # An optimum within this much log density of the fit's is as good, at about 95%.

@@ -9,13 +9,17 @@ from dataclasses import replace
 from importlib import import_module
 from typing import Any
 
-from fishstate.core.declaration import Model
-from fishstate.core.errors import InputError, unknown
-from fishstate.core.fit import DEFAULT_SEED, METHODS, Fit
-from fishstate.core.settings import check_count, check_number
-from fishstate.core.stock import Stock
-from fishstate.core.system import System
+from fishstate.core.data.stock import Stock
+from fishstate.core.model.model import Model
+from fishstate.core.model.system import System
+from fishstate.core.results.contents import DEFAULT_SEED, METHODS
+from fishstate.core.results.fit import Fit
 from fishstate.estimators.requirements import prepared
+from fishstate.support.errors import InputError, unknown
+from fishstate.support.settings import check_count, check_number
+
+# Each is imported when it is asked for, since some bring slow libraries.
+_MODULES = {"ekf": "kalman.ekf", "ks": "ks", "bayes": "bayes"}
 
 
 def fit(
@@ -37,7 +41,7 @@ def fit(
         raise unknown("method", method, METHODS)
     if not (isinstance(model, Model | System) and isinstance(stock, Stock)):
         raise InputError("fit takes a model and a stock, as in fs.fit(fs.models.schaefer(), fs.read('data.csv')).")
-    estimator = import_module(f"fishstate.estimators.{method}")
+    estimator = import_module(f"fishstate.estimators.{_MODULES[method]}")
     _check_settings(method, estimator.fit, {"seed": seed, **settings})
     system = model.bind(stock, priors, parameters) if isinstance(model, Model) else model.assuming(priors, parameters)
     estimator.check(system)

@@ -13,10 +13,10 @@ import numpy as np
 
 from fishstate.compiler.expression import Expr
 from fishstate.compiler.program import Program
-from fishstate.core.derived import known_by_year
-from fishstate.core.stock import Stock
-from fishstate.core.surveys import index_design
-from fishstate.core.system import System
+from fishstate.core.data.stock import Stock
+from fishstate.core.model.history import known_by_year
+from fishstate.core.model.surveys import index_design
+from fishstate.core.model.system import System
 
 
 def column_names(system: System) -> list[str]:

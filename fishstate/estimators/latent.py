@@ -16,8 +16,8 @@ import numpy as np
 from fishstate.compiler import functions as fn
 from fishstate.compiler.derivatives import jacobian
 from fishstate.compiler.expression import ZERO, Expr, as_expr, replace, symbol
-from fishstate.core.diffusion import soft_floor
-from fishstate.core.system import TINY, System, Values
+from fishstate.core.model.diffusion import soft_floor
+from fishstate.core.model.system import TINY, System, Values
 
 _SHORTFALL_SD, _SHORTFALL_BEND = 0.05, 5.0
 _LEAST_AVAILABLE = 0.1  # As a share of the biomass.

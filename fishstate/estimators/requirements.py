@@ -6,11 +6,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from fishstate.core.errors import InputError, UnsupportedError
-from fishstate.core.stock import Stock
-from fishstate.core.surveys import index_design
-from fishstate.core.system import System
+from fishstate.core.data.stock import Stock
+from fishstate.core.model.surveys import index_design
+from fishstate.core.model.system import System
 from fishstate.estimators.data import data_columns
+from fishstate.support.errors import InputError, UnsupportedError
 
 
 def require_continuous_states(system: System, estimator: str, reason: str) -> None:

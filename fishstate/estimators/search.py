@@ -13,8 +13,8 @@ from functools import cache
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
-from fishstate.core.stock import Stock
-from fishstate.core.system import System
+from fishstate.core.data.stock import Stock
+from fishstate.core.model.system import System
 
 REACH = 4.0
 SAME_OPTIMUM = 0.01  # Of the criterion.

@@ -3,14 +3,14 @@
 from collections.abc import Callable
 from dataclasses import replace
 
-from fishstate.core.declaration import Model
+from fishstate.core.model.model import Model
 from fishstate.models import parts as parts
 from fishstate.models.aggregate import aggregate
 from fishstate.models.anchoveta import anchoveta
 from fishstate.models.cohort import cohort, recruitment
 from fishstate.models.diffusion import diffusion
 from fishstate.models.halibut import halibut, power_law
-from fishstate.models.production import fox, pella_tomlinson, schaefer
+from fishstate.models.production.classic import fox, pella_tomlinson, schaefer
 from fishstate.models.shocks import autoregressive
 
 __all__ = [

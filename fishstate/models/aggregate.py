@@ -12,9 +12,10 @@ from typing import Any
 
 import pytensor.tensor as pt
 
-from fishstate.core.declaration import Model, Parameter, State
-from fishstate.core.errors import unknown
-from fishstate.models.production import capacity_prior, initial_depletion, process_sd
+from fishstate.core.model.declaration import Parameter, State
+from fishstate.core.model.model import Model
+from fishstate.models.production.classic import capacity_prior, initial_depletion, process_sd
+from fishstate.support.errors import unknown
 
 _DISTURBED: dict[str, Callable[..., Any]] = {
     "lognormal": lambda grown, noise: grown * pt.exp(noise),

@@ -13,10 +13,11 @@ from typing import Any
 import numpy as np
 import pytensor.tensor as pt
 
-from fishstate.core.declaration import Model, Parameter, State
-from fishstate.core.errors import unknown
+from fishstate.core.model.declaration import Parameter, State
+from fishstate.core.model.model import Model
 from fishstate.models.aggregate import logistic
 from fishstate.models.shocks import markov_chain
+from fishstate.support.errors import unknown
 
 _NAMES = ("alpha", "alpha_nino", "beta", "beta_nino", "young_mortality", "young_mortality_nino", "mortality")
 ERAS = {

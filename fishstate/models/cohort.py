@@ -14,7 +14,8 @@ from typing import Any
 import numpy as np
 import pytensor.tensor as pt
 
-from fishstate.core.declaration import Model, Parameter, Part, State, Survey
+from fishstate.core.model.declaration import Parameter, Part, State, Survey
+from fishstate.core.model.model import Model
 
 AGES = np.arange(3.0, 16.0)
 WEIGHT = np.array([0.8, 1.3, 1.9, 2.7, 3.8, 5.2, 6.8, 8.3, 9.8, 11.5, 12.7, 13.5, 16.8])

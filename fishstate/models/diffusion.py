@@ -16,9 +16,10 @@ import math
 
 import pytensor.tensor as pt
 
-from fishstate.core.declaration import Model, Parameter, Part, State
-from fishstate.core.errors import unknown
-from fishstate.models.production import schaefer
+from fishstate.core.model.declaration import Parameter, Part, State
+from fishstate.core.model.model import Model
+from fishstate.models.production.classic import schaefer
+from fishstate.support.errors import unknown
 
 _GROWTH = {
     "depensatory": Part(

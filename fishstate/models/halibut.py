@@ -20,9 +20,10 @@ from typing import Any
 import numpy as np
 import pytensor.tensor as pt
 
-from fishstate.core.declaration import Model, Observation, Parameter, State
-from fishstate.core.stock import Stock
-from fishstate.models.production import capacity_prior, initial_depletion, process_sd
+from fishstate.core.data.stock import Stock
+from fishstate.core.model.declaration import Observation, Parameter, State
+from fishstate.core.model.model import Model
+from fishstate.models.production.classic import capacity_prior, initial_depletion, process_sd
 
 SERIES = ("landings", "effort", "season", "price")
 COVARIATES = ("quota", "other_landings", "income", "holdings")

@@ -5,12 +5,12 @@ import math
 import numpy as np
 import pytensor.tensor as pt
 
-from fishstate.core.declaration import Observation, Parameter, Part, State, Survey
-from fishstate.core.errors import InputError
-from fishstate.core.namespace import equation_of
-from fishstate.core.priors import Z95
-from fishstate.models.production import estimated_shape
+from fishstate.core.model.declaration import Observation, Parameter, Part, State, Survey
+from fishstate.core.model.namespace import equation_of
+from fishstate.core.model.priors import Z95
+from fishstate.models.production.classic import estimated_shape
 from fishstate.models.shocks import autoregressive, el_nino
+from fishstate.support.errors import InputError
 
 __all__ = [
     "absolute_index",

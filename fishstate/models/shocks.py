@@ -19,9 +19,9 @@ from typing import Any
 import numpy as np
 import pytensor.tensor as pt
 
-from fishstate.core.declaration import Equation, Parameter, Part, State
-from fishstate.core.errors import InputError
-from fishstate.core.stock import Stock
+from fishstate.core.data.stock import Stock
+from fishstate.core.model.declaration import Equation, Parameter, Part, State
+from fishstate.support.errors import InputError
 
 
 def uniform(shock: Any) -> Any:

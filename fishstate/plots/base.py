@@ -11,9 +11,9 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from fishstate.core.errors import InputError
 from fishstate.diagnostics.check import NotApplicableError
 from fishstate.plots.style import panels, styled
+from fishstate.support.errors import InputError
 
 # Gives a drawing as many axes as it asks for.
 Canvas = Callable[[int], list[Axes]]

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from fishstate.core.fit import Fit
+from fishstate.core.results.fit import Fit
 from fishstate.diagnostics.check import NotApplicableError
 from fishstate.diagnostics.names import axis_name
 from fishstate.estimators.bayes.convergence import rhat_and_ess

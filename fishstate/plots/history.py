@@ -6,9 +6,10 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from fishstate.core.derived import known_by_year
-from fishstate.core.fit import DEFAULT_SEED, Fit
-from fishstate.core.stock import Stock
+from fishstate.core.data.stock import Stock
+from fishstate.core.model.history import known_by_year
+from fishstate.core.results.contents import DEFAULT_SEED
+from fishstate.core.results.fit import Fit
 from fishstate.diagnostics import fitted
 from fishstate.diagnostics.check import NotApplicableError
 from fishstate.diagnostics.names import LABELS, axis_name

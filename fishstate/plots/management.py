@@ -8,15 +8,18 @@ import numpy as np
 import pandas as pd
 from matplotlib.ticker import PercentFormatter
 
-from fishstate.core.errors import UnsupportedError
-from fishstate.core.fit import Fit
-from fishstate.decisions import Advice, Frontier, Information, Sensitivity
+from fishstate.core.results.fit import Fit
+from fishstate.decisions.advice.advice import Advice
+from fishstate.decisions.advice.tradeoffs import Frontier
+from fishstate.decisions.information.value import Information
+from fishstate.decisions.sensitivity.worlds import Sensitivity
 from fishstate.diagnostics.names import catch_units
 from fishstate.plots.base import Canvas, by_panel, noted, plot, require
 from fishstate.plots.marks import DASHES, band, categories, finish, from_zero, key, look
 from fishstate.plots.style import BLUE, GREY, INK, VERMILION
 from fishstate.policy import Policy, project
 from fishstate.policy.hjb.quota import band_by_estimate
+from fishstate.support.errors import UnsupportedError
 
 _PATHS, _MOST_PARAMETERS = 1024, 12
 _ENDS = {"low": 0.025, "lower_quartile": 0.25, "upper_quartile": 0.75, "high": 0.975}

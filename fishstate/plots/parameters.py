@@ -9,16 +9,16 @@ import pandas as pd
 from matplotlib.axis import Axis
 from scipy.special import chdtri
 
-from fishstate.core.errors import unknown
-from fishstate.core.fit import Fit, labelled
-from fishstate.core.priors import Prior
+from fishstate.core.model.priors import Prior
+from fishstate.core.results.fit import Fit, labelled
 from fishstate.diagnostics import fitted
 from fishstate.diagnostics.names import axis_name
-from fishstate.estimators.profile import profile as profile_likelihood
+from fishstate.estimators.kalman.profile import profile as profile_likelihood
 from fishstate.plots import through_arviz
 from fishstate.plots.base import SMALL, Canvas, Shared, by_panel, joined, noted, plot, require
 from fishstate.plots.marks import categories, finish, guide, key, look, tick_text
 from fishstate.plots.style import BLUE, GREY
+from fishstate.support.errors import unknown
 
 _QUARTILES = ("lower_quartile", "upper_quartile")
 _NO_PRIOR = Prior(lower=-np.inf)

@@ -10,8 +10,8 @@ from matplotlib.axes import Axes
 from matplotlib.patches import Rectangle
 from matplotlib.patheffects import withStroke
 
-from fishstate.core.fit import Fit
-from fishstate.core.reference_points import Equilibria
+from fishstate.core.model.reference_points import Equilibria
+from fishstate.core.results.fit import Fit
 from fishstate.diagnostics import fitted
 from fishstate.diagnostics.check import NotApplicableError
 from fishstate.diagnostics.names import catch_units

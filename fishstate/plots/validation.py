@@ -7,7 +7,8 @@ import pandas as pd
 from matplotlib import colormaps
 from scipy.special import ndtri
 
-from fishstate.core.fit import DEFAULT_SEED, Fit
+from fishstate.core.results.contents import DEFAULT_SEED
+from fishstate.core.results.fit import Fit
 from fishstate.diagnostics import Diagnosis, fitted
 from fishstate.diagnostics.check import NotApplicableError
 from fishstate.diagnostics.predictive import prior_replicates

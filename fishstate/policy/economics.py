@@ -19,11 +19,11 @@ import numpy as np
 from fishstate.compiler import functions as fn
 from fishstate.compiler.expression import Expr, as_expr, symbol
 from fishstate.compiler.expression import replace as substitute
-from fishstate.core.errors import InputError
-from fishstate.core.limits import check_limit
-from fishstate.core.namespace import argument_names, trace
-from fishstate.core.settings import check_number
-from fishstate.core.system import TINY, System
+from fishstate.core.model.namespace import argument_names, trace
+from fishstate.core.model.system import TINY, System
+from fishstate.support.errors import InputError
+from fishstate.support.limits import check_limit
+from fishstate.support.settings import check_number
 
 PRICES = ("price", "price_slope", "cost", "capacity_cost")
 _LONGEST_TAIL = 1000  # Years that stand for "for ever" when the future is not discounted.

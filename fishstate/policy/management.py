@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 
 from fishstate.compiler import functions as fn
-from fishstate.core.errors import InputError, unknown
-from fishstate.core.limits import check_limit
-from fishstate.core.settings import check_count, check_number
 from fishstate.policy.economics import Economics
 from fishstate.policy.rules import KINDS, Rule
+from fishstate.support.errors import InputError, unknown
+from fishstate.support.limits import check_limit
+from fishstate.support.settings import check_count, check_number
 
 
 @dataclass(frozen=True)

@@ -4,22 +4,23 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field, fields, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from fishstate.core.errors import InputError, unknown
-from fishstate.core.files import plain, written_whole
-from fishstate.core.settings import check_number
-from fishstate.core.wording import figure
+from fishstate.policy import storage
 from fishstate.policy.economics import Economics
+from fishstate.policy.loop.manager import Manager, available
+from fishstate.policy.loop.outcome import Outcome
 from fishstate.policy.management import Management, limited_change
-from fishstate.policy.manager import Manager, available
-from fishstate.policy.outcome import Outcome
 from fishstate.policy.results import Result
 from fishstate.policy.rules import Rule
+from fishstate.support.errors import InputError, unknown
+from fishstate.support.files import plain, written_whole
+from fishstate.support.settings import check_number
+from fishstate.support.wording import figure
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -135,9 +136,7 @@ class Policy(Result):
 
     def to_json(self) -> str:
         """All that is needed to apply the policy: numbers and equations, but no code."""
-        from fishstate.policy.storage import to_json
-
-        return to_json(self)
+        return storage.to_json(**{f.name: getattr(self, f.name) for f in fields(self) if f.name != "outcome"})
 
     def save(self, path: str | Path) -> None:
         """Write `to_json` to a file, which `load_policy` opens."""

@@ -5,7 +5,7 @@ from __future__ import annotations
 from html import escape
 from typing import TYPE_CHECKING
 
-from fishstate.core.wording import figure
+from fishstate.support.wording import figure
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -16,10 +16,10 @@ from typing import Any, ClassVar, Self
 import numpy as np
 
 from fishstate.compiler import functions as fn
-from fishstate.core.errors import InputError
-from fishstate.core.limits import check_limit
-from fishstate.core.settings import check_number
-from fishstate.policy.interpolation import interpolate
+from fishstate.numerics.interpolation import interpolate
+from fishstate.support.errors import InputError
+from fishstate.support.limits import check_limit
+from fishstate.support.settings import check_number
 
 __all__ = ["ConstantCatch", "ConstantRate", "Escapement", "Grid", "HockeyStick", "Linear", "Rule"]
 

@@ -7,20 +7,21 @@ from dataclasses import replace
 from importlib import import_module
 from typing import Any
 
-from fishstate.core.errors import InputError, unknown
-from fishstate.core.fit import DEFAULT_SEED, Fit
-from fishstate.core.progress import announce
-from fishstate.policy import sops
-from fishstate.policy.coordinates import Bounds
+from fishstate.core.results.contents import DEFAULT_SEED
+from fishstate.core.results.fit import Fit
 from fishstate.policy.economics import Economics
-from fishstate.policy.loop_program import RECORDED
+from fishstate.policy.loop.operating_model import World
+from fishstate.policy.loop.outcome import Outcome, score
+from fishstate.policy.loop.program import RECORDED
 from fishstate.policy.management import Management, settle
-from fishstate.policy.outcome import Outcome, score
 from fishstate.policy.policy import Policy
 from fishstate.policy.rules import Rule
 from fishstate.policy.solution import Solution
-from fishstate.policy.tuning import PATHS, UNREACHABLE, restrain
-from fishstate.policy.world import World
+from fishstate.policy.sops import solver as sops
+from fishstate.policy.sops.coordinates import Bounds
+from fishstate.policy.sops.tuning import PATHS, UNREACHABLE, restrain
+from fishstate.support.errors import InputError, unknown
+from fishstate.support.progress import announce
 
 SOLVERS = ("sops", "hjb", "lqg")
 TEST_PATHS = 16_384

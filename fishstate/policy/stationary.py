@@ -5,11 +5,11 @@ from __future__ import annotations
 import numpy as np
 
 from fishstate.compiler.expression import Expr, symbols_in
-from fishstate.core.errors import UnsupportedError
-from fishstate.core.fit import Fit
-from fishstate.core.system import System
+from fishstate.core.model.system import System
+from fishstate.core.results.fit import Fit
 from fishstate.policy.economics import Economics
 from fishstate.policy.management import Management
+from fishstate.support.errors import UnsupportedError
 
 LEAST_RATE = 1e-5  # Without discounting an endless stream has no value, though its best rule has a limit.
 

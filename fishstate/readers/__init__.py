@@ -9,13 +9,13 @@ from __future__ import annotations
 from pathlib import Path
 from typing import TYPE_CHECKING, Unpack
 
-from fishstate.core.errors import InputError
-from fishstate.core.stock import Stock
+from fishstate.core.data.stock import Stock
 from fishstate.readers import sources
 from fishstate.readers.assemble import Column, Reading, assemble
-from fishstate.readers.draws import read_columns
+from fishstate.readers.formats.draws import read_columns
 from fishstate.readers.options import FORMATS, Keywords, Options
-from fishstate.readers.series import Sheet
+from fishstate.readers.tables.series import Sheet
+from fishstate.support.errors import InputError
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -2,14 +2,15 @@
 
 from dataclasses import dataclass
 
-from fishstate.core.errors import InputError
-from fishstate.core.limits import check_limit
-from fishstate.core.stock import Index, Stock
-from fishstate.core.wording import flags, quoted
-from fishstate.readers import headings, yearly
-from fishstate.readers.headings import Role
+from fishstate.core.data.stock import Index, Stock
+from fishstate.readers import yearly
 from fishstate.readers.options import Options
-from fishstate.readers.series import Series, Sheet
+from fishstate.readers.tables import headings
+from fishstate.readers.tables.headings import Role
+from fishstate.readers.tables.series import Series, Sheet
+from fishstate.support.errors import InputError
+from fishstate.support.limits import check_limit
+from fishstate.support.wording import flags, quoted
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, TypedDict
 
-from fishstate.core.errors import InputError, unknown
+from fishstate.support.errors import InputError, unknown
 
 FORMATS = ("wide", "long", "spict", "sag", "jabba", "lowestoft", "aspic")
 

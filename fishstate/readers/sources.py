@@ -5,25 +5,25 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from fishstate.core.errors import InputError
-from fishstate.core.wording import quoted
-from fishstate.readers import headings
-from fishstate.readers.aspic import is_aspic, read_aspic
-from fishstate.readers.figures import is_missing
-from fishstate.readers.freeform import Line
-from fishstate.readers.grid import WORKBOOK_MARKS, Grid, file_grids, frame_grid
-from fishstate.readers.headings import Role
-from fishstate.readers.jabba import jabba_sets, read_jabba
-from fishstate.readers.layout import find_table
-from fishstate.readers.long import is_long, read_long
-from fishstate.readers.lowestoft import is_lowestoft, lowestoft_files, read_lowestoft
+from fishstate.readers.formats.aspic import is_aspic, read_aspic
+from fishstate.readers.formats.freeform import Line
+from fishstate.readers.formats.jabba import jabba_sets, read_jabba
+from fishstate.readers.formats.lowestoft import is_lowestoft, lowestoft_files, read_lowestoft
+from fishstate.readers.formats.sag import is_sag, read_sag
+from fishstate.readers.formats.spict import is_spict, read_spict
 from fishstate.readers.options import Options
-from fishstate.readers.sag import is_sag, read_sag
-from fishstate.readers.series import Series, Sheet
-from fishstate.readers.spict import is_spict, read_spict
-from fishstate.readers.table import Table, heading_text
-from fishstate.readers.text import file_bytes, folder_files, text_lines
-from fishstate.readers.wide import STOCK_HEADINGS, read_wide
+from fishstate.readers.tables import headings
+from fishstate.readers.tables.figures import is_missing
+from fishstate.readers.tables.grid import WORKBOOK_MARKS, Grid, file_grids, frame_grid
+from fishstate.readers.tables.headings import Role
+from fishstate.readers.tables.layout import find_table
+from fishstate.readers.tables.long import is_long, read_long
+from fishstate.readers.tables.series import Series, Sheet
+from fishstate.readers.tables.table import Table, heading_text
+from fishstate.readers.tables.text import file_bytes, folder_files, text_lines
+from fishstate.readers.tables.wide import STOCK_HEADINGS, read_wide
+from fishstate.support.errors import InputError
+from fishstate.support.wording import quoted
 
 PATH_READERS = {"jabba": read_jabba, "lowestoft": read_lowestoft, "aspic": read_aspic}
 TABLE_READERS: dict[str, Callable[[Table, list[str]], list[Series]]] = {

@@ -5,12 +5,12 @@ from itertools import pairwise
 
 import numpy as np
 
-from fishstate.core.errors import InputError
-from fishstate.core.limits import check_limit
-from fishstate.core.stock import Index
-from fishstate.core.wording import flags, quoted, spans
-from fishstate.readers import headings
-from fishstate.readers.series import YEAR_END, Series
+from fishstate.core.data.stock import Index
+from fishstate.readers.tables import headings
+from fishstate.readers.tables.series import YEAR_END, Series
+from fishstate.support.errors import InputError
+from fishstate.support.limits import check_limit
+from fishstate.support.wording import flags, quoted, spans
 
 MISSING_CODES = (-99, -99.9, -99.99, -999, -999.9, -9999, -99999, 9999, 99999)
 TONNES = {"t", "mt", "tonne", "tonnes"}

@@ -12,10 +12,13 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
-from fishstate.core.errors import InputError, UnsupportedError
-from fishstate.core.fit import Fit
-from fishstate.decisions import Advice, Frontier, Information, Sensitivity
+from fishstate.core.results.fit import Fit
+from fishstate.decisions.advice.advice import Advice
+from fishstate.decisions.advice.tradeoffs import Frontier
+from fishstate.decisions.information.value import Information
+from fishstate.decisions.sensitivity.worlds import Sensitivity
 from fishstate.policy import Policy
+from fishstate.support.errors import InputError, UnsupportedError
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -7,8 +7,11 @@ from typing import Any
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
-from fishstate.core.fit import Fit
-from fishstate.decisions import Advice, Frontier, Information, Sensitivity
+from fishstate.core.results.fit import Fit
+from fishstate.decisions.advice.advice import Advice
+from fishstate.decisions.advice.tradeoffs import Frontier
+from fishstate.decisions.information.value import Information
+from fishstate.decisions.sensitivity.worlds import Sensitivity
 from fishstate.diagnostics import Diagnosis
 from fishstate.policy import Policy
 from fishstate.policy.results import Result

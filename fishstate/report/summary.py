@@ -8,13 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from fishstate.core.fit import Fit
-from fishstate.core.wording import figure
-from fishstate.decisions import Sensitivity
+from fishstate.core.results.fit import Fit
+from fishstate.decisions.sensitivity.worlds import Sensitivity
 from fishstate.diagnostics import Diagnosis
 from fishstate.policy import Policy
 from fishstate.policy.policy import drawdown
 from fishstate.report.tables import METHOD_NAMES, number, percent
+from fishstate.support.wording import figure
 
 
 @dataclass(frozen=True)

@@ -10,13 +10,15 @@ from typing import Any
 
 import pandas as pd
 
-from fishstate.core.fit import Fit
-from fishstate.core.wording import figure
-from fishstate.decisions import Advice, Frontier, Information
+from fishstate.core.results.fit import Fit
+from fishstate.decisions.advice.advice import Advice
+from fishstate.decisions.advice.tradeoffs import Frontier
+from fishstate.decisions.information.value import Information
 from fishstate.diagnostics import Diagnosis
 from fishstate.diagnostics.fitted import counted_priors, status
 from fishstate.diagnostics.names import axis_name, quantity, units_of
 from fishstate.policy import Policy
+from fishstate.support.wording import figure
 
 METHOD_NAMES = {"ekf": "EKF", "ks": "KS", "bayes": "Bayes", "given": "Given"}
 _MOST_PAIRS = 15

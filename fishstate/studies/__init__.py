@@ -2,9 +2,9 @@
 
 from importlib import import_module
 
-from fishstate.core.errors import unknown
-from fishstate.core.fit import DEFAULT_SEED
+from fishstate.core.results.contents import DEFAULT_SEED
 from fishstate.studies.reproduction import Reproduction
+from fishstate.support.errors import unknown
 
 STUDIES = {
     "albacore": "Meyer and Millar (1999): a Bayesian Schaefer model",

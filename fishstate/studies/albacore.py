@@ -9,13 +9,13 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from fishstate.core.files import bundled
-from fishstate.core.progress import announce
 from fishstate.estimators import fit
 from fishstate.estimators.bayes.convergence import rhat_and_ess
 from fishstate.models import schaefer
 from fishstate.readers import read
 from fishstate.studies.reproduction import Reproduction, Row
+from fishstate.support.files import bundled
+from fishstate.support.progress import announce
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

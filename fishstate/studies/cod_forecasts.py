@@ -13,16 +13,17 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from fishstate.core.declaration import Part
-from fishstate.core.fit import DEFAULT_SEED, Fit
-from fishstate.core.given import assume
-from fishstate.core.progress import announce
+from fishstate.core.model.declaration import Part
+from fishstate.core.results.contents import DEFAULT_SEED
+from fishstate.core.results.fit import Fit
+from fishstate.core.results.given import assume
 from fishstate.models import shocks
 from fishstate.models.aggregate import aggregate
 from fishstate.policy import Escapement, Forecast, Grid, Management, Outcome, Policy, optimise, project
 from fishstate.studies.gains import outcome_of, percent_row
 from fishstate.studies.moxnes import effort, fifty_years, grid
 from fishstate.studies.reproduction import Reproduction, Row
+from fishstate.support.progress import announce
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

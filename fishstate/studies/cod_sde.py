@@ -14,16 +14,17 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from fishstate import estimators
-from fishstate.core.declaration import Parameter, Part
-from fishstate.core.files import bundled
-from fishstate.core.fit import DEFAULT_SEED, Fit
-from fishstate.core.given import assume
-from fishstate.core.progress import announce
-from fishstate.core.stock import Index, Stock
+from fishstate.core.data.stock import Index, Stock
+from fishstate.core.model.declaration import Parameter, Part
+from fishstate.core.results.contents import DEFAULT_SEED
+from fishstate.core.results.fit import Fit
+from fishstate.core.results.given import assume
 from fishstate.models.diffusion import diffusion, diffusion_values
 from fishstate.policy import ConstantCatch, Economics, Grid, project
 from fishstate.policy.hjb import Optimum, solve_draws
 from fishstate.studies.reproduction import Reproduction, Row
+from fishstate.support.files import bundled
+from fishstate.support.progress import announce
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -17,15 +17,16 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from fishstate.core.fit import DEFAULT_SEED, Fit
-from fishstate.core.given import assume
-from fishstate.core.progress import announce
+from fishstate.core.results.contents import DEFAULT_SEED
+from fishstate.core.results.fit import Fit
+from fishstate.core.results.given import assume
 from fishstate.models.aggregate import aggregate
 from fishstate.models.cohort import cohort
 from fishstate.policy import ConstantRate, Management, Outcome, Policy, optimise, project
 from fishstate.studies.gains import percent_row
 from fishstate.studies.moxnes import effort, fifty_years, grid
 from fishstate.studies.reproduction import Reproduction, Row
+from fishstate.support.progress import announce
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -18,13 +18,14 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from fishstate.core.fit import DEFAULT_SEED, Fit
-from fishstate.core.given import assume
-from fishstate.core.progress import announce
+from fishstate.core.results.contents import DEFAULT_SEED
+from fishstate.core.results.fit import Fit
+from fishstate.core.results.given import assume
 from fishstate.models.anchoveta import ERAS, anchoveta, bad_periods
 from fishstate.policy import ConstantRate, Escapement, Forecast, Gain, Linear, Policy, Rule, optimise
 from fishstate.studies.gains import outcome_of, percent_row
 from fishstate.studies.reproduction import Reproduction, Row
+from fishstate.support.progress import announce
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -13,17 +13,17 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from fishstate import estimators
-from fishstate.core.files import bundled
-from fishstate.core.fit import DEFAULT_SEED
-from fishstate.core.given import assume
-from fishstate.core.progress import announce
-from fishstate.core.stock import Stock
-from fishstate.core.system import System
-from fishstate.estimators.ekf import run_filter
+from fishstate.core.data.stock import Stock
+from fishstate.core.model.system import System
+from fishstate.core.results.contents import DEFAULT_SEED
+from fishstate.core.results.given import assume
+from fishstate.estimators.kalman.ekf import run_filter
 from fishstate.models.halibut import halibut, power_law
 from fishstate.policy.lqg import LinearQuadratic
 from fishstate.studies.halibut_fishery import ANCHOR, PUBLISHED, pattern, synthetic_stocks, truth
 from fishstate.studies.reproduction import Reproduction, Row
+from fishstate.support.files import bundled
+from fishstate.support.progress import announce
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

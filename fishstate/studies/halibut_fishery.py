@@ -11,13 +11,13 @@ from typing import Any
 
 import numpy as np
 
-from fishstate.core.errors import InputError
-from fishstate.core.fit import DEFAULT_SEED
-from fishstate.core.limits import check_limit
-from fishstate.core.simulate import Simulation, simulate_like
-from fishstate.core.stock import Stock
-from fishstate.core.system import System
+from fishstate.core.data.stock import Stock
+from fishstate.core.model.system import System
+from fishstate.core.results.contents import DEFAULT_SEED
+from fishstate.core.simulation.replicates import Simulation, simulate_like
 from fishstate.models.halibut import centred, halibut
+from fishstate.support.errors import InputError
+from fishstate.support.limits import check_limit
 
 PUBLISHED = {
     "s1": 7.551,

@@ -11,24 +11,19 @@ from typing import Any
 
 import pandas as pd
 
-from fishstate.core.errors import InputError
-from fishstate.core.fit import DEFAULT_SEED, METHODS, Fit
-from fishstate.core.progress import announce
-from fishstate.core.storage import to_bytes
-from fishstate.decisions import (
-    Advice,
-    Frontier,
-    Information,
-    Sensitivity,
-    advise,
-    frontier,
-    sensitivity,
-    value_of_information,
-)
+from fishstate.core.results.contents import DEFAULT_SEED, METHODS
+from fishstate.core.results.fit import Fit
+from fishstate.core.results.storage import to_bytes
+from fishstate.decisions.advice.advice import Advice, advise
+from fishstate.decisions.advice.tradeoffs import Frontier, frontier
+from fishstate.decisions.information.value import Information, value_of_information
+from fishstate.decisions.sensitivity.worlds import Sensitivity, sensitivity
 from fishstate.diagnostics import Diagnosis, diagnose
 from fishstate.policy import Policy, optimise
 from fishstate.report import Figures, decision_figures, fit_figures, render
-from fishstate.workflows import cases
+from fishstate.support.errors import InputError
+from fishstate.support.progress import announce
+from fishstate.workflows.cases import case as cases
 from fishstate.workflows.outputs import FILES, fit_record, to_csv, to_json, write_folder
 
 

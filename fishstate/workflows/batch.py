@@ -17,14 +17,15 @@ from typing import Any
 import pandas as pd
 
 from fishstate import __version__
-from fishstate.core.errors import InputError, unknown
-from fishstate.core.fit import DEFAULT_SEED, METHODS, Fit
-from fishstate.core.records import describe
-from fishstate.core.stock import Stock
-from fishstate.core.storage import to_bytes
-from fishstate.core.system import System
+from fishstate.core.data.stock import Stock
+from fishstate.core.model.system import System
+from fishstate.core.results.contents import DEFAULT_SEED, METHODS
+from fishstate.core.results.fit import Fit
+from fishstate.core.results.records import describe
+from fishstate.core.results.storage import to_bytes
 from fishstate.estimators import fit
-from fishstate.workflows.cases import Case
+from fishstate.support.errors import InputError, unknown
+from fishstate.workflows.cases.case import Case
 from fishstate.workflows.cluster import run_each
 from fishstate.workflows.outputs import FILES, check_outputs, file_stem, fit_record, to_csv, to_json, write_folder
 

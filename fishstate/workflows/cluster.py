@@ -9,7 +9,7 @@ from itertools import islice
 from typing import Any
 
 from fishstate.compiler.binding import thread_count
-from fishstate.core.errors import InputError
+from fishstate.support.errors import InputError
 
 # Dask keeps up to an hour of samples and events for a dashboard that is not served, and memory grows with them.
 _SHORT_LOGS = {

@@ -14,9 +14,10 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from fishstate.core.errors import InputError
-from fishstate.core.files import plain
-from fishstate.core.fit import KINDS, Fit
+from fishstate.core.results.contents import KINDS
+from fishstate.core.results.fit import Fit
+from fishstate.support.errors import InputError
+from fishstate.support.files import plain
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 
 import fishstate as fs
-from fishstate.workflows.cases import bundled_cases
+from fishstate.workflows.cases.case import bundled_cases
 from fishstate.workflows.outputs import write_folder
 
 CASES = Path(__file__).parents[1] / "readers" / "cases"

@@ -6,7 +6,8 @@ import pytest
 
 from fishstate.compiler import functions as fn
 from fishstate.compiler import kernel
-from fishstate.compiler.program import ROW, Program
+from fishstate.compiler.plan import ROW
+from fishstate.compiler.program import Program
 
 
 def finite_differences(bound, point):

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import fishstate as fs
-from fishstate.estimators.ekf import run_filter
+from fishstate.estimators.kalman.ekf import run_filter
 from tests.diagnostics.stocks import distorted, sound
 
 SCHAEFER = fs.models.schaefer()

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import fishstate as fs
-from fishstate.core.fit import METHODS
+from fishstate.core.results.contents import METHODS
 
 # SPiCT 1.3.9's 95% intervals for MSY with a Schaefer curve, in each case's units.
 SPICT = {"albacore": (17.8, 22.6), "hake": (222, 342), "lobster": (1914, 6542), "cod": (786e3, 877e3)}

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import fishstate as fs
-from fishstate.core.simulate import simulate_like
+from fishstate.core.simulation.replicates import simulate_like
 from fishstate.models.diffusion import diffusion, diffusion_values
 from fishstate.models.halibut import centred, halibut, power_law, published
 from fishstate.studies.halibut_fishery import ANCHOR, PUBLISHED, synthetic_stock, truth

@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 
 import fishstate as fs
-from fishstate.core.simulate import simulate_like
+from fishstate.core.simulation.replicates import simulate_like
 from fishstate.models import shocks
 from fishstate.models.aggregate import aggregate
 from fishstate.models.cohort import cohort, recruitment

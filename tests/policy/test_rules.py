@@ -16,7 +16,7 @@ from fishstate.policy import (
     Linear,
     Management,
 )
-from fishstate.policy.search import maximise, scan
+from fishstate.policy.sops.search import maximise, scan
 
 
 @pytest.mark.parametrize("shape", [(2,), (5,), (17,), (300,), (4, 3), (20, 2, 5)])

@@ -6,8 +6,8 @@ import sys
 import numpy as np
 import pytest
 
-from fishstate.core.errors import InputError
 from fishstate.readers import inspect, read
+from fishstate.support.errors import InputError
 
 FLEETS = ["commercial_mlb", "discards_mlb", "bycatch_mlb", "sport_mlb", "personal_mlb"]
 

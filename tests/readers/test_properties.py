@@ -9,8 +9,8 @@ import random
 import openpyxl
 import pytest
 
-from fishstate.core.errors import InputError
 from fishstate.readers import read, read_columns, read_many
+from fishstate.support.errors import InputError
 from tests.readers.samples import ASPIC, SAG, SPICT, VPA
 
 ROUNDS = int(os.environ.get("FISHSTATE_FUZZ_ROUNDS", 100))

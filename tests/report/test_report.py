@@ -10,9 +10,9 @@ import numpy as np
 import pytest
 
 import fishstate as fs
-from fishstate.core.wording import figure
 from fishstate.report import fit_figures, render
 from fishstate.report.tables import number, percent
+from fishstate.support.wording import figure
 from tests.diagnostics.kinds import KINDS, NAMES, assessed, fit_of
 
 COMMAND = "fishstate assess 'a <b>.csv' --seed 1"

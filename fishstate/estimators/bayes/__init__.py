@@ -12,19 +12,19 @@ from typing import Any
 
 import numpy as np
 
-from fishstate.core.derived import assemble
-from fishstate.core.errors import InputError
-from fishstate.core.fit import Fit
-from fishstate.core.limits import check_limit
-from fishstate.core.progress import announce
-from fishstate.core.stock import Stock
-from fishstate.core.system import System
+from fishstate.core.data.stock import Stock
+from fishstate.core.model.system import System
+from fishstate.core.results.derived import assemble
+from fishstate.core.results.fit import Fit
 from fishstate.estimators import data
 from fishstate.estimators.bayes import nuts
 from fishstate.estimators.bayes.convergence import DIVERGENT, ESS, RHAT, judged
 from fishstate.estimators.bayes.density import Density
+from fishstate.estimators.kalman.smoother import natural_states
 from fishstate.estimators.requirements import require_continuous_states
-from fishstate.estimators.smoother import natural_states
+from fishstate.support.errors import InputError
+from fishstate.support.limits import check_limit
+from fishstate.support.progress import announce
 
 # No run is repeated that would take more leapfrog steps than this, as it would then seldom pass.
 _MOST_STEPS = 1.5e6

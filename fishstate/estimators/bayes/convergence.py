@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 from scipy.special import ndtri
 
-from fishstate.core.fit import Fit
+from fishstate.core.results.fit import Fit
 
 RHAT, ESS, DIVERGENT = 1.01, 400, 0.005
 

@@ -18,10 +18,10 @@ import pytensor.tensor as pt
 from fishstate.compiler.binding import thread_count
 from fishstate.compiler.expression import symbol
 from fishstate.compiler.tensors import to_tensors
-from fishstate.core.declaration import Model
-from fishstate.core.priors import Prior
-from fishstate.core.stock import Stock
-from fishstate.core.system import System
+from fishstate.core.data.stock import Stock
+from fishstate.core.model.model import Model
+from fishstate.core.model.priors import Prior
+from fishstate.core.model.system import System
 from fishstate.estimators import bayes, data
 from fishstate.estimators.bayes.density import Density
 from fishstate.estimators.bayes.transitions import Transitions, transitions

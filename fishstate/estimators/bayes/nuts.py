@@ -15,7 +15,7 @@ import numpy as np
 
 from fishstate.compiler.binding import Bound, thread_count
 from fishstate.compiler.kernel import from_assembly
-from fishstate.core.errors import InputError
+from fishstate.support.errors import InputError
 
 STATS = {"diverging": "diverging", "energy": "energy", "n_steps": "n_steps", "step_size": "step_size", "lp": "logp"}
 
@@ -57,7 +57,7 @@ def sample(density: Bound, seed: int, chains: int, tune: int, draws: int, target
     settings.update({"num_tune": tune, "num_draws": draws, "num_chains": chains, "target_accept": target_accept})
     sizes: dict[str, int] = {}  # nutpie fills this in.
     model = lib.PyMcModel(
-        lib.LogpFunc(density.program.kernel(gradient=True).address, density.context.ctypes.data, density),
+        lib.LogpFunc(density.kernel(True).address, density.context.ctypes.data, density),
         lib.ExpandFunc(size, size, from_assembly(_KEEP_POINT).address, 0, None),
         lib.PyVariable.new_variables(["point"], ["float64"], [(size,)], sizes, {}),
         size,

@@ -13,7 +13,7 @@ import numpy as np
 from fishstate.compiler import functions as fn
 from fishstate.compiler.derivatives import jacobian
 from fishstate.compiler.expression import ZERO, Expr, replace, symbol, symbols_in
-from fishstate.core.system import System
+from fishstate.core.model.system import System
 from fishstate.estimators.latent import LOG_ROOT_2PI, Latent
 
 

@@ -10,15 +10,15 @@ distinct.
 
 from __future__ import annotations
 
-from fishstate.core.errors import InputError, unknown
-from fishstate.core.fit import Fit
-from fishstate.core.limits import check_limit
-from fishstate.core.settings import check_count
-from fishstate.core.stock import Stock
-from fishstate.core.system import System
+from fishstate.core.data.stock import Stock
+from fishstate.core.model.system import System
+from fishstate.core.results.fit import Fit
 from fishstate.estimators.ks import one_step, replicates
 from fishstate.estimators.ks.distance import CRITERIA
 from fishstate.estimators.requirements import require_continuous_states
+from fishstate.support.errors import InputError, unknown
+from fishstate.support.limits import check_limit
+from fishstate.support.settings import check_count
 
 FORMS = ("one-step", "replicates")
 _ENSEMBLES = (16, 32, 64)

@@ -9,8 +9,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from fishstate.core.quasi_newton import learnt, newton_steps
 from fishstate.estimators.search import REACH, Box
+from fishstate.numerics.quasi_newton import learnt, newton_steps
 
 # From some points and the numbers of their problems: the values and gradients.
 Criteria = Callable[[np.ndarray, np.ndarray], tuple[np.ndarray, np.ndarray]]

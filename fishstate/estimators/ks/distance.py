@@ -12,8 +12,8 @@ import numpy as np
 from scipy import special
 
 from fishstate.compiler.program import Program
-from fishstate.core.stock import Stock
-from fishstate.core.system import System
+from fishstate.core.data.stock import Stock
+from fishstate.core.model.system import System
 from fishstate.estimators import data
 
 CRITERIA = ("misfit", "p-values")

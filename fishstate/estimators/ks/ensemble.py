@@ -26,8 +26,8 @@ from fishstate.compiler import functions as fn
 from fishstate.compiler.binding import Bound
 from fishstate.compiler.expression import Expr, replace, symbols_in
 from fishstate.compiler.program import Program
-from fishstate.core.stock import Stock
-from fishstate.core.system import TINY, System, Values
+from fishstate.core.data.stock import Stock
+from fishstate.core.model.system import TINY, System, Values
 from fishstate.estimators import data
 from fishstate.estimators.latent import Latent
 

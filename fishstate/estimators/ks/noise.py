@@ -11,7 +11,7 @@ import numpy as np
 from scipy import special
 
 from fishstate.compiler.expression import ZERO, symbols_in
-from fishstate.core.system import System
+from fishstate.core.model.system import System
 from fishstate.estimators.ks.ensemble import Ranks
 from fishstate.estimators.search import Box
 

@@ -17,17 +17,17 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from fishstate.core.derived import assemble
-from fishstate.core.errors import InputError
-from fishstate.core.fit import Fit
-from fishstate.core.stock import Stock
-from fishstate.core.system import System
+from fishstate.core.data.stock import Stock
+from fishstate.core.model.system import System
+from fishstate.core.results.derived import assemble
+from fishstate.core.results.fit import Fit
 from fishstate.estimators import data
+from fishstate.estimators.kalman.smoother import histories
 from fishstate.estimators.ks import bootstrap, noise
 from fishstate.estimators.ks.ascent import Ascent
 from fishstate.estimators.ks.ensemble import Ranks
 from fishstate.estimators.search import LONE_OPTIMUM, REACH, SAME_OPTIMUM, Box
-from fishstate.estimators.smoother import histories
+from fishstate.support.errors import InputError
 
 _MOST_FAILED = 0.1
 _LEAST_GIVEN = 0.98

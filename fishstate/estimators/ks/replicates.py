@@ -12,16 +12,17 @@ from dataclasses import replace
 import numpy as np
 
 from fishstate.compiler.expression import symbol
-from fishstate.core.derived import assemble, known_by_year
-from fishstate.core.errors import InputError, UnsupportedError
-from fishstate.core.fit import Fit
-from fishstate.core.priors import Prior
-from fishstate.core.stock import Stock
-from fishstate.core.surveys import index_design
-from fishstate.core.system import System
+from fishstate.core.data.stock import Stock
+from fishstate.core.model.history import known_by_year
+from fishstate.core.model.priors import Prior
+from fishstate.core.model.surveys import index_design
+from fishstate.core.model.system import System
+from fishstate.core.results.derived import assemble
+from fishstate.core.results.fit import Fit
 from fishstate.estimators import data
 from fishstate.estimators.ks import bootstrap
 from fishstate.estimators.ks.distance import Comparison, Paths
+from fishstate.support.errors import InputError, UnsupportedError
 
 _START = "initial_biomass"
 _GENERATIONS, _BROODS, _BROOD = 40, 20, 50

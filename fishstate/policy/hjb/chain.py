@@ -19,8 +19,9 @@ import numpy as np
 from fishstate.compiler import functions as fn
 from fishstate.compiler.derivatives import jacobian
 from fishstate.compiler.expression import ZERO, Expr, replace, symbol
-from fishstate.compiler.program import ROW, Program
-from fishstate.core.system import System, compute
+from fishstate.compiler.plan import ROW
+from fishstate.compiler.program import Program
+from fishstate.core.model.system import System, compute
 from fishstate.policy.hjb.problem import CATCH, FASTEST, Problem, quadrature
 
 _NEWTON_STEPS = 5

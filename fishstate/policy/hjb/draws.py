@@ -9,11 +9,7 @@ import numpy as np
 
 from fishstate.compiler.expression import ZERO, Expr, ordered, symbol
 from fishstate.compiler.expression import replace as substitute
-from fishstate.core.errors import InputError, UnsupportedError, unknown
-from fishstate.core.fit import Fit
-from fishstate.core.limits import check_limit
-from fishstate.core.progress import announce
-from fishstate.core.settings import check_count, check_number
+from fishstate.core.results.fit import Fit
 from fishstate.policy.economics import Economics
 from fishstate.policy.hjb.chain import Chain
 from fishstate.policy.hjb.exact import LANES, Exact
@@ -21,6 +17,10 @@ from fishstate.policy.hjb.iteration import Scheme, solve_by
 from fishstate.policy.hjb.optimum import DESCRIPTIONS, Optimum
 from fishstate.policy.hjb.problem import Problem, require_one_state
 from fishstate.policy.stationary import present_values, stationary_profit, stationary_rate
+from fishstate.support.errors import InputError, UnsupportedError, unknown
+from fishstate.support.limits import check_limit
+from fishstate.support.progress import announce
+from fishstate.support.settings import check_count, check_number
 
 SCHEMES = ("auto", "exact", "diffusion")
 _MOST_EXACT_POINTS = 4_096  # Its transition matrix is dense.

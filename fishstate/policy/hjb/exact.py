@@ -16,8 +16,9 @@ import numpy as np
 
 from fishstate.compiler import functions as fn
 from fishstate.compiler.expression import ZERO, Expr
-from fishstate.compiler.program import ROW, Program
-from fishstate.core.system import System, compute
+from fishstate.compiler.plan import ROW
+from fishstate.compiler.program import Program
+from fishstate.core.model.system import System, compute
 from fishstate.policy.hjb.problem import FASTEST, Problem, quadrature
 
 LANES = 16

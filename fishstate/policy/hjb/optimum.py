@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from fishstate.core.errors import InputError
 from fishstate.policy.hjb.iteration import MOST_SPILL, Iterate
 from fishstate.policy.hjb.problem import Problem, best_catch
+from fishstate.support.errors import InputError
 
 if TYPE_CHECKING:
     import pandas as pd

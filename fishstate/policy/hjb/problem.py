@@ -12,8 +12,8 @@ import numpy as np
 
 from fishstate.compiler.derivatives import jacobian
 from fishstate.compiler.expression import Expr, evaluate, symbol
-from fishstate.core.errors import UnsupportedError
-from fishstate.core.system import TINY, System
+from fishstate.core.model.system import TINY, System
+from fishstate.support.errors import UnsupportedError
 
 CATCH = symbol("catch")
 # Where a model sets no limit, the catch in a year is at most this many times the biomass.

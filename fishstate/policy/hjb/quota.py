@@ -7,19 +7,19 @@ from typing import Any
 
 import numpy as np
 
-from fishstate.core.errors import UnsupportedError, unknown
-from fishstate.core.fit import Fit
+from fishstate.core.results.fit import Fit
 from fishstate.policy.economics import Economics
 from fishstate.policy.hjb.draws import solve_draws
 from fishstate.policy.hjb.optimum import DESCRIPTIONS, Optimum
 from fishstate.policy.hjb.pooling import pooled_rule
+from fishstate.policy.loop.manager import central
+from fishstate.policy.loop.operating_model import TUNING, World
 from fishstate.policy.management import Management
-from fishstate.policy.manager import central
 from fishstate.policy.rules import Grid
 from fishstate.policy.solution import Solution
 from fishstate.policy.solvers import project
 from fishstate.policy.stationary import present_values, unplanned
-from fishstate.policy.world import TUNING, World
+from fishstate.support.errors import UnsupportedError, unknown
 
 _OPTIONS = ("scheme", "draws", "points", "top")
 _POOLED_DRAWS, _BAND_DRAWS = 128, 200

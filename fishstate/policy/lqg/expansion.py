@@ -16,14 +16,14 @@ import numpy as np
 
 from fishstate.compiler.derivatives import jacobian
 from fishstate.compiler.expression import Expr, evaluate, replace, symbol
-from fishstate.core.errors import InputError, UnsupportedError
-from fishstate.core.fit import Fit
-from fishstate.core.reference_points import Equilibria, states_at
-from fishstate.core.system import System
+from fishstate.core.model.reference_points import Equilibria, states_at
+from fishstate.core.model.system import System
+from fishstate.core.results.fit import Fit
 from fishstate.policy.economics import Economics
+from fishstate.policy.loop.manager import central
 from fishstate.policy.lqg.regulator import LinearQuadratic
-from fishstate.policy.manager import central
 from fishstate.policy.stationary import stationary_profit, stationary_rate
+from fishstate.support.errors import InputError, UnsupportedError
 
 _TRIAL_LEVELS = np.linspace(0.005, 0.9999, 48)  # Shares of the unfished stock.
 

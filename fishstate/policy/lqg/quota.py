@@ -4,14 +4,14 @@ from __future__ import annotations
 
 from typing import Any
 
-from fishstate.core.errors import unknown
-from fishstate.core.fit import Fit
+from fishstate.core.results.fit import Fit
 from fishstate.policy.economics import Economics
 from fishstate.policy.lqg.expansion import linearise
 from fishstate.policy.management import Management
 from fishstate.policy.rules import Linear
 from fishstate.policy.solution import Solution
 from fishstate.policy.stationary import unplanned
+from fishstate.support.errors import unknown
 
 _OPTIONS = ("at", "steps")
 

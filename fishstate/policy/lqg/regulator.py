@@ -14,8 +14,8 @@ from typing import Any
 
 import numpy as np
 
-from fishstate.core.errors import InputError, UnsupportedError
-from fishstate.core.limits import check_limit
+from fishstate.support.errors import InputError, UnsupportedError
+from fishstate.support.limits import check_limit
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

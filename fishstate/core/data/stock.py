@@ -1,0 +1,164 @@
+"""The data on one stock: yearly catches, abundance indices and covariates."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from fishstate.support.errors import InputError
+from fishstate.support.limits import check_limit
+from fishstate.support.wording import spans
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+def _frozen(values: Any) -> np.ndarray:
+    array = np.array(values, dtype=float, ndmin=1)
+    array.flags.writeable = False
+    return array
+
+
+@dataclass(frozen=True, eq=False)
+class Index:
+    """One abundance index: its observed points only, at most one a year, oldest first.
+
+    `time` is in decimal years, so 1990.75 is an October survey and 1990 the start of that year.
+    `se` is the standard error of the log index, if known. `assessed` marks a series that is another
+    assessment's output, and so not independent data.
+    """
+
+    time: np.ndarray
+    value: np.ndarray
+    se: np.ndarray | None = None
+    assessed: bool = False
+
+    def __post_init__(self) -> None:
+        for name in ("time", "value", "se"):
+            if getattr(self, name) is not None:
+                object.__setattr__(self, name, _frozen(getattr(self, name)))
+
+    @property
+    def years(self) -> np.ndarray:
+        return np.floor(self.time).astype(int)
+
+    def where(self, keep: np.ndarray) -> Index:
+        """The points picked by a boolean mask."""
+        se = None if self.se is None else self.se[keep]
+        return Index(self.time[keep], self.value[keep], se, self.assessed)
+
+
+@dataclass(frozen=True, eq=False)
+class Stock:
+    """Catches for consecutive `years`, with any indices and covariates.
+
+    Indices may reach one year past the last catch. A covariate has a value for each catch year and for the
+    year after (given one short, it is padded); NaN is a gap. `units` are those of the catch, and so of
+    biomass. `warnings` records whatever was left out or assumed while reading.
+    """
+
+    years: np.ndarray
+    catch: np.ndarray
+    indices: Mapping[str, Index] = field(default_factory=dict)
+    covariates: Mapping[str, np.ndarray] = field(default_factory=dict)
+    name: str = "stock"
+    units: str = ""
+    warnings: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        years = _frozen(self.years)
+        check_limit("years", len(years), self.name)
+        check_limit("indices", len(self.indices), self.name)
+        self._require(len(years) > 0, "there are no catches. Give a catch for each year.")
+        self._require(
+            bool(np.all(np.isfinite(years) & (years == np.round(years))) and np.all(np.diff(years) == 1)),
+            "the years must be whole and consecutive, oldest first. Give a catch for every year.",
+        )
+        object.__setattr__(self, "years", years.astype(int))
+        object.__setattr__(self, "catch", _frozen(self.catch))
+        object.__setattr__(self, "indices", dict(self.indices))
+        object.__setattr__(self, "covariates", {k: self._padded(k, v) for k, v in self.covariates.items()})
+        object.__setattr__(self, "warnings", tuple(self.warnings))
+        self._require(self.catch.shape == years.shape, "give exactly one catch for each year.")
+        bad = self.years[~(np.isfinite(self.catch) & (self.catch >= 0))]
+        self._require(not len(bad), f"the catch is missing or negative in {spans(bad)}. Give it, or 0 for no fishing.")
+        for name, index in self.indices.items():
+            self._check_index(name, index)
+
+    def _require(self, condition: bool, message: str) -> None:
+        if not condition:
+            raise InputError(f"{self.name}: {message}")
+
+    def _padded(self, name: str, values: Any) -> np.ndarray:
+        array = _frozen(values)
+        self._require(
+            array.ndim == 1 and len(array) - len(self.years) in (0, 1) and not np.isinf(array).any(),
+            f"covariate '{name}' needs one finite value, or NaN, for each catch year.",
+        )
+        return _frozen(np.append(array, np.nan)[: len(self.years) + 1])
+
+    def _check_index(self, name: str, index: Index) -> None:
+        shapes = {a.shape for a in (index.time, index.value, index.se) if a is not None}
+        self._require(len(shapes) == 1, f"index '{name}' needs as many times and errors as values.")
+        self._require(
+            bool(np.isfinite(index.time).all() and np.all(np.diff(index.years) > 0)),
+            f"index '{name}' must have at most one value a year, oldest first. Split it into two indices.",
+        )
+        outside = index.years[(index.years < self.years[0]) | (index.years > self.next_year)]
+        self._require(
+            not len(outside),
+            f"index '{name}' has values in {spans(outside)}, where catches are unknown. "
+            "Add the catches or remove the values.",
+        )
+        bad = index.years[~(np.isfinite(index.value) & (index.value > 0))]
+        self._require(not len(bad), f"index '{name}' is not positive in {spans(bad)}. Leave those out.")
+        if index.se is not None:
+            bad = index.years[~(np.isfinite(index.se) & (index.se >= 0))]
+            self._require(not len(bad), f"index '{name}' has no valid standard error in {spans(bad)}. Give one, or 0.")
+
+    @property
+    def next_year(self) -> int:
+        """The year after the last catch, at whose start the present stock is estimated."""
+        return int(self.years[-1]) + 1
+
+    @property
+    def state_years(self) -> np.ndarray:
+        """The years at whose start the stock is estimated: the catch years and the next."""
+        return np.append(self.years, self.next_year)
+
+    def between(self, first: int | None = None, last: int | None = None) -> Stock:
+        """The data of the years `first` to `last`, cut by year. An index may be left empty."""
+        start = int(self.years[0]) if first is None else max(first, int(self.years[0]))
+        end = self.next_year if last is None else last
+        keep = (self.years >= start) & (self.years <= end)
+        rows = np.flatnonzero(keep)
+        self._require(len(rows) > 0, f"there are no catches from {start} to {end}. Choose other years.")
+        span = slice(rows[0], rows[-1] + 2)
+        return replace(
+            self,
+            years=self.years[keep],
+            catch=self.catch[keep],
+            indices={k: i.where((i.years >= start) & (i.years <= end)) for k, i in self.indices.items()},
+            covariates={
+                k: np.where(self.state_years[span] <= end, v[span], np.nan) for k, v in self.covariates.items()
+            },
+        )
+
+    def table(self) -> pd.DataFrame:
+        """A row for each year: the catch, each index with its standard errors, and the covariates."""
+        import pandas as pd
+
+        columns = [pd.Series(self.catch, self.years, name="catch")]
+        for name, index in self.indices.items():
+            columns.append(pd.Series(index.value, index.years, name=name))
+            if index.se is not None:
+                columns.append(pd.Series(index.se, index.years, name=f"{name}_se"))
+        columns += [pd.Series(v, self.state_years, name=k) for k, v in self.covariates.items()]
+        return pd.concat(columns, axis=1).sort_index().dropna(how="all").rename_axis("year")
+
+    def __repr__(self) -> str:
+        indices = ", ".join(f"{name} ({len(index.value)})" for name, index in self.indices.items())
+        return f"Stock({self.name}: catches {self.years[0]}-{self.years[-1]}; indices: {indices or 'none'})"

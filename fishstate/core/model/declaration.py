@@ -1,0 +1,117 @@
+"""Declaring a model: named quantities, each a short PyTensor function of others.
+
+A function receives the quantities that its arguments name: parameters, states, shocks, equations, covariates,
+observed series, `catch` (this step's, never more than `available`) and `year`. Arguments with defaults are
+left alone. Every shock is a standard normal, drawn afresh each step and once more for the first state.
+
+Four names among the equations have a meaning, and all are optional:
+
+    biomass      what is surveyed and managed, at the start of the step; by default the first state
+    available    the most that can be caught in the step; by default the biomass, or less if it is shrinking
+    landed       what the step really yields; by default `catch`
+    catch_error  true catch over recorded catch, when fitting; by default 1
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+Equation = Callable[..., Any]
+
+
+@dataclass(frozen=True)
+class Parameter:
+    """A constant of the model, estimated unless it has a `value` (a number, or a function of the `Stock`).
+
+    `prior` is a central 95% interval `(low, high)`, a mapping such as `{"dist": "Gamma", "alpha": 2, "beta": 5}`,
+    a PyMC `.dist()`, or a function from the `Stock` to one of these. The parameter lies between `lower` and
+    `upper`. The EKF and KS estimators ignore a default prior unless it is `penalised`, which is for quantities
+    that data seldom determine.
+    """
+
+    prior: Any = None
+    value: Any = None
+    lower: float = 0.0
+    upper: float = math.inf
+    penalised: bool = False
+    units: str = ""
+
+
+@dataclass(frozen=True)
+class State:
+    """A hidden quantity: its `initial` value, and its next (`step`) or its yearly `drift` and `diffusion`.
+
+    A `positive` state is filtered and sampled as its logarithm. A `discrete` one takes a few values only, as
+    a regime does. A state with a `size` is a vector. In drift and diffusion, `catch` is a rate per year.
+    """
+
+    initial: Equation
+    step: Equation | None = None
+    drift: Equation | None = None
+    diffusion: Equation | None = None
+    support: str = "positive"  # or "real" or "discrete"
+    size: int | None = None
+
+
+@dataclass(frozen=True)
+class Observation:
+    """A series, named as in `Stock.covariates`, seen at the start of each year as `mean` plus normal error.
+
+    With `log`, the error is on the log scale and `mean` is the median. `mean` may use the other observed
+    series; the likelihood then has their Jacobian, unless the model's `simultaneous` is off. With `values`
+    by year it stands for prior knowledge, and needs no data.
+    """
+
+    mean: Equation
+    sd: Equation
+    log: bool = False
+    values: Mapping[int, float] | None = None
+
+
+@dataclass(frozen=True)
+class Survey:
+    """How an index is observed: as q × `of` at its time of year, with error on the log scale.
+
+    `absolute` holds q at 1. In each year of `breaks` q changes by an estimated factor. `degrees` of freedom
+    make the error Student's t. Unset fields keep what an earlier part set.
+    """
+
+    of: str | None = None
+    absolute: bool | None = None
+    breaks: Sequence[int] | None = None
+    degrees: float | None = None
+
+    def __add__(self, later: Survey) -> Survey:
+        return replace(self, **{key: value for key, value in vars(later).items() if value is not None})
+
+
+@dataclass(frozen=True, kw_only=True)
+class Part:
+    """Quantities to add to a model, as `model + part`.
+
+    An equation may take the name of an earlier parameter or equation. All others then see the new one, and it
+    sees the earlier: `equations={"r": lambda r, warmth: r * pt.exp(warmth)}`. `shocks` lists names, or maps
+    them to sizes. `surveys` is by index name, with "*" for every index.
+    """
+
+    parameters: Mapping[str, Parameter] = field(default_factory=dict)
+    states: Mapping[str, State] = field(default_factory=dict)
+    shocks: Sequence[str] | Mapping[str, int | None] = ()
+    equations: Mapping[str, Equation] = field(default_factory=dict)
+    covariates: Sequence[str] = ()
+    observations: Mapping[str, Observation] = field(default_factory=dict)
+    surveys: Mapping[str, Survey] = field(default_factory=dict)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Declaration(Part):
+    """A whole model as it was written: its own quantities, its `parts`, and how it steps."""
+
+    name: str = "model"
+    step_length: float = 1.0
+    substeps: int = 12
+    simultaneous: bool = True
+    parts: tuple[Part, ...] = ()

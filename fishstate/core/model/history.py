@@ -1,0 +1,26 @@
+"""A model's quantities by year, from draws of its parameters and states."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from fishstate.core.data.stock import Stock
+from fishstate.core.model.system import System
+
+Arrays = Mapping[str, np.ndarray]
+
+
+def known_by_year(system: System, stock: Stock | None) -> dict[str, Any]:
+    """`year` and the covariates, for each year of states. A covariate not yet known stands at its mean."""
+    if stock is None:
+        return {"year": np.ones(1)} | {name: np.full(1, mean) for name, mean in system.covariates.items()}
+    filled = {name: np.nan_to_num(stock.covariates[name], nan=mean) for name, mean in system.covariates.items()}
+    return {"year": stock.state_years.astype(float)} | filled
+
+
+def by_year(system: System, stock: Stock | None, name: str, draws: Arrays, states: Arrays) -> np.ndarray:
+    shape = next(iter(states.values())).shape
+    known = {key: values[-shape[-1] :] for key, values in known_by_year(system, stock).items()}
+    values = {**system.fixed, **{key: np.asarray(v)[..., None] for key, v in draws.items()}, **states, **known}
+    return np.broadcast_to(system.evaluate([name], values)[0], shape)

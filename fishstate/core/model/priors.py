@@ -1,0 +1,199 @@
+"""A parameter's support and prior, resolved to numbers.
+
+Estimators work on an unbounded scale: the log of a positive parameter, the logit of one between two bounds.
+An interval prior is normal on that scale, so it is lognormal for a positive parameter.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from statistics import NormalDist
+from typing import Any
+
+import numpy as np
+
+from fishstate.compiler import functions as fn
+from fishstate.compiler.expression import Expr, evaluate, symbol
+from fishstate.compiler.expression import replace as substitute
+from fishstate.support.errors import InputError, unknown
+
+Z95 = NormalDist().inv_cdf(0.975)
+_POWERS = {"value": 1, "variance": 2, "precision": -2}
+
+
+@dataclass(frozen=True)
+class Prior:
+    """What is assumed of one parameter: a fixed `value`, or a distribution between `lower` and `upper`.
+
+    `centre` and `spread` are on the unbounded scale. They are the prior itself unless there is a `density`
+    (the log density of the symbol x, in natural units), and then only guide the search. A `stated` prior is
+    the user's own; it and a `penalised` one count in every estimator.
+    """
+
+    lower: float = 0.0
+    upper: float = math.inf
+    value: float | None = None
+    centre: float = 0.0
+    spread: float = 1.0
+    density: Expr | None = None
+    family: str = ""
+    penalised: bool = False
+    stated: bool = False
+    units: str = ""
+
+    def natural(self, u: Any) -> Any:
+        """From the unbounded scale. Takes numbers, arrays or expressions."""
+        if math.isfinite(self.lower) and math.isfinite(self.upper):
+            return self.lower + (self.upper - self.lower) * fn.sigmoid(u)
+        if math.isfinite(self.lower):
+            return self.lower + fn.exp(u)
+        return self.upper - fn.exp(-u) if math.isfinite(self.upper) else u
+
+    def unbounded(self, x: Any) -> Any:
+        """The inverse of `natural`."""
+        if not (math.isfinite(self.lower) or math.isfinite(self.upper)):
+            return x
+        above = fn.log(x - self.lower) if math.isfinite(self.lower) else 0.0
+        return above - (fn.log(self.upper - x) if math.isfinite(self.upper) else 0.0)
+
+    def log_density(self, u: Any, centre: Any = None, spread: Any = None) -> Any:
+        """The log density on the unbounded scale. A kernel passes its inputs for `centre` and `spread`."""
+        if self.density is None:
+            centre, spread = (self.centre, self.spread) if centre is None else (centre, spread)
+            return -0.5 * ((u - centre) / spread) ** 2 - fn.log(spread) - 0.5 * math.log(2 * math.pi)
+        x = self.natural(u)
+        if math.isfinite(self.lower) and math.isfinite(self.upper):
+            slope = math.log(self.upper - self.lower) - fn.softplus(u) - fn.softplus(-u)
+        else:
+            slope = u * (math.isfinite(self.lower) - math.isfinite(self.upper))
+        if isinstance(u, Expr):
+            return substitute([self.density], {symbol("x"): x})[0] + slope
+        return evaluate([self.density], {"x": x})[0] + slope
+
+    def quantile(self, share: Any) -> Any:
+        """Prior quantiles, in natural units."""
+        return self.natural(self.unbounded_quantile(share))
+
+    def unbounded_quantile(self, share: Any) -> Any:
+        if self.density is None:
+            return self.centre + self.spread * np.vectorize(NormalDist().inv_cdf)(share)
+        reach = 6.0 if math.isfinite(self.lower) or math.isfinite(self.upper) else 40.0
+        coarse = np.sinh(np.linspace(-reach, reach, 40_001))
+        span = np.interp([1e-7, 1 - 1e-7], self._cumulative(coarse), coarse)
+        grid = np.union1d(coarse, np.linspace(span[0], span[1], 20_001))
+        return np.interp(share, self._cumulative(grid), grid)
+
+    def _cumulative(self, grid: np.ndarray) -> np.ndarray:
+        with np.errstate(all="ignore"):
+            height = np.nan_to_num(self.log_density(grid), nan=-np.inf, posinf=-np.inf, neginf=-np.inf)
+            height = np.exp(height - height.max())
+            mass = np.append(0, np.cumsum((height[1:] + height[:-1]) * np.diff(grid)))
+            return mass / mass[-1]
+
+    def __str__(self) -> str:
+        if self.value is not None:
+            return f"fixed at {self.value:.6g}"
+        if not self.family:
+            return "no prior"
+        low, high = self.quantile([0.025, 0.975])
+        return f"{self.family}, 95% in {low:.3g} to {high:.3g}"
+
+
+def resolve(name: str, spec: Any, base: Prior) -> Prior:
+    """`base` with the distribution that `spec` describes."""
+    if isinstance(spec, Mapping) and "dist" not in spec:
+        for key in set(spec) - {"low", "high"}:
+            raise unknown("key", key, ["low", "high", "dist"], f"the prior of {name}")
+        spec = (spec.get("low"), spec.get("high"))
+    if isinstance(spec, tuple | list | np.ndarray):
+        return _from_interval(name, spec, base)
+    if isinstance(spec, Mapping) and set(spec) == {"dist", "mu", "sigma"}:
+        direct = (spec["dist"], base.lower, base.upper) in (("LogNormal", 0, math.inf), ("Normal", -math.inf, math.inf))
+        if direct and _is_number(spec["mu"]) and _is_number(spec["sigma"]) and spec["sigma"] > 0:
+            family = spec["dist"].lower()
+            return replace(base, centre=float(spec["mu"]), spread=float(spec["sigma"]), density=None, family=family)
+    return _from_pymc(name, spec, base)
+
+
+def fixed(name: str, value: Any, base: Prior) -> Prior:
+    if not (_is_number(value) and base.lower <= value <= base.upper):
+        raise InputError(f"{name} cannot be {value}. Give a number from {base.lower:g} to {base.upper:g}.")
+    return replace(base, value=float(value))
+
+
+def _is_number(value: Any) -> bool:
+    return isinstance(value, int | float | np.number) and not isinstance(value, bool) and math.isfinite(value)
+
+
+def _from_interval(name: str, interval: Any, base: Prior) -> Prior:
+    if not (
+        len(interval) == 2 and all(map(_is_number, interval)) and base.lower < interval[0] < interval[1] < base.upper
+    ):
+        raise InputError(
+            f"the prior of {name} is {tuple(interval)}. Give low and high, in that order, "
+            f"strictly between {base.lower:g} and {base.upper:g}."
+        )
+    low, high = (float(base.unbounded(end)) for end in interval)
+    family = ("normal", "lognormal", "logit-normal")[math.isfinite(base.lower) + math.isfinite(base.upper)]
+    return replace(base, centre=(low + high) / 2, spread=(high - low) / (2 * Z95), density=None, family=family)
+
+
+def _from_pymc(name: str, spec: Any, base: Prior) -> Prior:
+    import pymc as pm
+    import pytensor.tensor as pt
+
+    from fishstate.compiler.tensors import from_tensors
+
+    place, on = f"the prior of {name}", "value"
+    if isinstance(spec, Mapping):
+        arguments = dict(spec)
+        kind, on = str(arguments.pop("dist")), str(arguments.pop("on", on))
+        families = [k for k in pm.distributions.__all__ if hasattr(getattr(pm, k, None), "dist")]
+        if kind not in families:
+            raise unknown("distribution", kind, families, place)
+        if on not in _POWERS:
+            raise unknown("scale", on, _POWERS, place)
+        family = f"{kind}({', '.join(f'{k}={v}' for k, v in arguments.items())})"
+    try:
+        if isinstance(spec, Mapping):
+            spec = getattr(pm, kind).dist(**arguments)
+        else:
+            family = type(spec.owner.op).__name__.removesuffix("RV")
+        if spec.ndim or not spec.dtype.startswith("float"):
+            raise ValueError("it is not a continuous distribution of one number")
+        x, power = pt.dscalar(), _POWERS[on]
+        graph = pm.logp(spec, x**power) + math.log(abs(power)) + (0 if power == 1 else (power - 1) * pt.log(x))
+        graphs = [graph, *_bounds(spec)]
+        density, *ends = (array.item() for array in from_tensors(graphs, {x: np.array(symbol("x"))}))
+    except (TypeError, ValueError, AttributeError, NotImplementedError) as error:
+        raise InputError(
+            f"{place} cannot be used: {error}. Give (low, high), or a PyMC distribution with its arguments."
+        ) from error
+    lower, upper = (end.data for end in ends)
+    if power != 1:
+        with np.errstate(divide="ignore"):
+            lower, upper = sorted(float(np.float64(max(end, 0)) ** (1 / power)) for end in (lower, upper))
+    family += "" if on == "value" else f" on the {on}"
+    prior = replace(base, lower=max(base.lower, lower), upper=min(base.upper, upper), density=density, family=family)
+    low, centre, high = prior.unbounded_quantile([0.16, 0.5, 0.84]) if prior.lower < prior.upper else [np.nan] * 3
+    if not high > low:
+        raise InputError(f"{place} has no mass between {base.lower:g} and {base.upper:g}. Check its arguments.")
+    same_scale = base.family and (prior.lower, prior.upper) == (base.lower, base.upper)
+    if same_scale and high - low > 6 * base.spread:
+        return prior  # Too vague to say where to look, so the default still guides the search.
+    return replace(prior, centre=float(centre), spread=float(high - low) / 2)
+
+
+def _bounds(variable: Any) -> list[Any]:
+    """The ends of a PyMC distribution's support, from the transform that PyMC would sample it with."""
+    import pytensor.tensor as pt
+    from pymc.distributions.transforms import _default_transform
+
+    transform = _default_transform(variable.owner.op, variable)
+    if hasattr(transform, "args_fn"):
+        ends = transform.args_fn(*variable.owner.inputs)
+    else:
+        ends = {"log": (0, None), "logodds": (0, 1)}.get(getattr(transform, "name", ""), (None, None))
+    return [pt.as_tensor(far if end is None else end) for end, far in zip(ends, (-np.inf, np.inf), strict=True)]

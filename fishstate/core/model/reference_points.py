@@ -1,0 +1,141 @@
+"""Reference points, derived from the dynamics without noise.
+
+Hold the biomass at a level by catching its surplus, let every other state settle, and the catch is the
+sustainable yield at that level. MSY is the largest such yield. Covariates stand at their means, and a state
+that does not revert, such as a random walk in productivity, at its present value.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from fishstate.compiler import functions as fn
+from fishstate.compiler.derivatives import jacobian
+from fishstate.compiler.expression import symbol
+from fishstate.compiler.program import Program
+from fishstate.core.model.system import TINY, System, Values, compute
+
+_GOLDEN = (math.sqrt(5) - 1) / 2
+
+
+def states_at(system: System, values: Values, biomass: Any) -> dict[str, Any]:
+    """The states in `values`, with the fished ones scaled alike so as to have this `biomass`."""
+    # A vector goes as a whole, since the ages that escape the catch count in the biomass too.
+    caught = {name.partition("[")[0] for name in system.states if "catch" in system.uses([f"next:{name}"])}
+    fished = [name for name in system.states if name.partition("[")[0] in caught]
+    fished = [name for name in fished if name in system.uses(["biomass"])] or fished
+    positive = [name for name in fished if system.states[name] == "positive"] or fished
+    level = system.expression("biomass")
+    scaled = [symbol(name) for name in positive]
+    elasticity = jacobian([level], scaled)[0] @ np.array(scaled) / level
+    states = {name: values[name] for name in system.states}
+    if level in scaled:
+        return states | {name: states[name] * (biomass / states[level.data]) for name in positive}
+    for _ in range(4):  # Newton's method in logs, exact at once for a power law.
+        now, power = compute([level, elasticity], {**values, **states})
+        states |= {name: states[name] * (biomass / now) ** (1 / power) for name in positive}
+    return states
+
+
+def catch_towards(system: System, now: Values, catch: Any, target: Any, most: Any, least_slope: float) -> Any:
+    """One Newton step from `catch`, towards the one after which a calm step leaves the biomass at `target`."""
+    after = system.biomass(system.calm_step({"catch": symbol("catch")}))
+    reached, change = compute([after, jacobian([after], [symbol("catch")])[0, 0]], {**now, "catch": catch})
+    return fn.clip(catch + (reached - target) / fn.maximum(-change, least_slope), 0.0, most)
+
+
+def _inputs(system: System) -> list[str]:
+    return [*system.parameters, *system.states, *system.covariates, "year"]
+
+
+def _program(system: System) -> Program:
+    program = Program(lanes=16)
+    names = _inputs(system)
+    values: dict[str, Any] = dict(zip(names, program.input("values", len(names), paths=True), strict=True))
+    values |= dict.fromkeys(system.shocks, 0.0)
+    (target,) = program.input("target", 1, paths=True)
+
+    loop = program.loop({"states": states_at(system, values, target), "catch": 0.0, "gap": 0.0})
+    now = values | loop.carry["states"]
+    # Short of all that is there, where the floor would hide the slope.
+    most = 0.999999 * system.evaluate(["available"], now)[0]
+    catch = catch_towards(system, now, fn.minimum(loop.carry["catch"], most), target, most, least_slope=0.01)
+    following = system.calm_step(now | {"catch": catch})
+    gap = abs(system.biomass(now | following) - target)
+    if len(system.states) > 1:
+        # Half steps damp the cycles of age classes without moving the equilibrium.
+        following |= {k: (now[k] + following[k]) / 2 for k in following if system.states[k] != "discrete"}
+    else:
+        following = loop.carry["states"]
+    end = loop.close({"states": following, "catch": catch, "gap": gap})
+    program.output("yield", [(end["catch"] - end["gap"]) / system.step_length, *end["states"].values()])
+    return program
+
+
+class Equilibria:
+    """The steady states of a model, for each draw in `values` (parameters, states and `year`)."""
+
+    def __init__(self, system: System, values: Values) -> None:
+        system.require_biomass("Reference points")
+        self.system = system
+        known = {"year": 0.0, **system.covariates, **system.fixed, **values}
+        table = np.column_stack(np.broadcast_arrays(*(np.ravel(known[name]) for name in _inputs(system))))
+        self.start = np.maximum(system.biomass(dict(zip(_inputs(system), table.T, strict=True))), TINY)
+        program, several = system.built(_program), len(system.states) > 1
+        if several:
+            # Let slow states settle once, rather than at every level tried.
+            settled = program.bind(2000, values=table, target=self.start[:, None]).run()["yield"][:, 1:]
+            first = len(system.parameters)
+            keep = np.isfinite(settled).all(axis=1) & (settled != TINY).all(axis=1)
+            table[keep, first : first + len(system.states)] = settled[keep]
+        self._bound = program.bind(150 if several else 8 if system.continuous else 6, values=table, target=0.0)
+
+    def _at(self, biomass: Any) -> np.ndarray:
+        self._bound.update(target=np.reshape(biomass, (-1, 1)))
+        return self._bound.run()["yield"]
+
+    def sustainable_yield(self, biomass: Any) -> np.ndarray:
+        """The yearly catch that holds each draw at `biomass`; negative where none can."""
+        return np.nan_to_num(self._at(biomass)[:, 0], nan=-np.inf, neginf=-np.inf)
+
+    def states(self, biomass: Any) -> dict[str, np.ndarray]:
+        return dict(zip(self.system.states, self._at(biomass)[:, 1:].T, strict=True))
+
+    def reference_points(self) -> dict[str, np.ndarray]:
+        """`msy` (a year), `bmsy`, `fmsy` and `unfished`; NaN for a draw with no surplus at any level."""
+        levels = self.start * 4.0 ** np.arange(-4, 9)[:, None]
+        yields = np.array([self.sustainable_yield(level) for level in levels])
+        best, draws = yields.argmax(axis=0), np.arange(levels.shape[1])
+        peak = np.log(levels[best, draws])
+        bmsy = np.exp(_maximise(lambda u: self.sustainable_yield(np.exp(u)), peak - np.log(4), peak + np.log(4)))
+        msy = self.sustainable_yield(bmsy)
+        msy = np.where((msy > 0) & (best < len(levels) - 1), msy, np.nan)
+        low, high = np.log(bmsy), np.log(bmsy * 32)
+        for _ in range(24):
+            middle = (low + high) / 2
+            below = self.sustainable_yield(np.exp(middle)) > 0
+            low, high = np.where(below, middle, low), np.where(below, high, middle)
+        points = {"msy": msy, "bmsy": bmsy, "fmsy": msy / bmsy, "unfished": np.exp((low + high) / 2)}
+        return {name: np.where(np.isnan(msy), np.nan, value) for name, value in points.items()}
+
+
+def _maximise(function: Callable[[np.ndarray], np.ndarray], low: np.ndarray, high: np.ndarray) -> np.ndarray:
+    """Golden-section search for all draws at once, ended by a parabola before rounding can steer it."""
+    inner = low + _GOLDEN * (high - low)
+    height = function(inner)
+    for _ in range(17):
+        other = low + high - inner
+        other_height = function(other)
+        better = other_height > height
+        inner, worse = np.where(better, other, inner), np.where(better, inner, other)
+        height = np.maximum(height, other_height)
+        low, high = np.where(worse < inner, worse, low), np.where(worse < inner, high, worse)
+    width = (high - low) / 2
+    below, above = function(inner - width), function(inner + width)
+    with np.errstate(invalid="ignore", divide="ignore"):
+        shift = np.nan_to_num((above - below) / (2 * (2 * height - above - below)))
+    return inner + width * np.clip(shift, -1, 1)

@@ -1,0 +1,218 @@
+"""A model bound to a stock: its equations as expressions, and its priors as numbers.
+
+Estimators and solvers see only this. It holds no Python code, so a saved fit carries it whole.
+
+All methods take `values`, a mapping from the names of parameters, states, shocks, covariates, `catch` and
+`year` to numbers, arrays or expressions, and answer in kind. Elements of a vector are named `N[0]`, `N[1]`.
+"""
+
+from __future__ import annotations
+
+import hashlib
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from fishstate.compiler import functions as fn
+from fishstate.compiler.expression import Expr, evaluate, symbol, symbols_in, to_table
+from fishstate.compiler.expression import replace as substitute
+from fishstate.core.model import priors as prior_tools
+from fishstate.core.model.priors import Prior
+from fishstate.support.errors import UnsupportedError, unknown
+
+Values = Mapping[str, Any]
+TINY = 1e-30  # The floor of a positive state: extinct, but with a logarithm.
+_BUILT: dict[tuple, Any] = {}
+
+
+@dataclass(frozen=True)
+class Observed:
+    """How one series is observed.
+
+    `kind` is "index", "series" (a covariate with its own equation) or "prior" (knowledge, given in `values`).
+    A `timed` index has points within the year. `time` (of year) and `se` are those of its latest point, and
+    `last_year` is that point's year.
+    """
+
+    kind: str
+    log: bool = True
+    degrees: float | None = None
+    timed: bool = False
+    time: float = 0.0
+    se: float = 0.0
+    last_year: int | None = None
+    values: tuple[tuple[int, float], ...] = ()
+
+
+def compute(exprs: Iterable[Expr], values: Values) -> list[Any]:
+    """Expressions at `values`: new expressions if any value is one, or else numbers."""
+    if any(isinstance(value, Expr) for value in values.values()):
+        return substitute(exprs, {symbol(name): value for name, value in values.items()})
+    return evaluate(exprs, values)
+
+
+@dataclass(frozen=True, eq=False)
+class System:
+    """`states` maps each name to its support, and `covariates` each name to its mean in the data.
+
+    `equations` has the model's named quantities, and for each state `initial:B`, `next:B`, `calm:B` (next,
+    without noise) and perhaps `drift:B` and `diffusion:B`. For each observed series it has `mean:name` and
+    `sd:name`, on the log scale if that is the series' own; these may use `next:B`, `time:name` and `se:name`.
+    """
+
+    name: str
+    parameters: Mapping[str, Prior]
+    states: Mapping[str, str]
+    shocks: tuple[str, ...]
+    initial_shocks: tuple[str, ...]
+    equations: Mapping[str, Expr]
+    covariates: Mapping[str, float] = field(default_factory=dict)
+    observations: Mapping[str, Observed] = field(default_factory=dict)
+    step_length: float = 1.0
+    simultaneous: bool = True
+
+    @property
+    def free(self) -> dict[str, Prior]:
+        return {name: prior for name, prior in self.parameters.items() if prior.value is None}
+
+    @property
+    def fixed(self) -> dict[str, float]:
+        return {name: prior.value for name, prior in self.parameters.items() if prior.value is not None}
+
+    @property
+    def indices(self) -> dict[str, Observed]:
+        return {name: seen for name, seen in self.observations.items() if seen.kind == "index"}
+
+    @cached_property
+    def latest(self) -> dict[str, float]:
+        """`time:name` and `se:name` of each index's latest point, which future surveys repeat."""
+        return {f"{key}:{name}": getattr(seen, key) for name, seen in self.indices.items() for key in ("time", "se")}
+
+    @property
+    def has_biomass(self) -> bool:
+        return "biomass" in self.equations
+
+    @property
+    def continuous(self) -> bool:
+        return any(f"drift:{name}" in self.equations for name in self.states)
+
+    def require_biomass(self, job: str) -> None:
+        if not self.has_biomass:
+            raise UnsupportedError(f"{job} cannot serve {self.name}: it has no biomass that a catch acts on.")
+
+    def expression(self, name: str) -> Expr:
+        """An equation, or the symbol of a parameter, state, shock or covariate."""
+        if name in self.equations:
+            return self.equations[name]
+        known = [*self.parameters, *self.states, *self.shocks, *self.covariates]
+        if name not in known:
+            raise unknown("quantity", name, [*(key for key in self.equations if ":" not in key), *known], self.name)
+        return symbol(name)
+
+    def evaluate(self, names: Iterable[str], values: Values) -> list[Any]:
+        return compute(map(self.expression, names), values)
+
+    def uses(self, names: Iterable[str]) -> set[str]:
+        """The symbols that these equations read."""
+        return symbols_in(map(self.expression, names))
+
+    def _by_state(self, kind: str, values: Values) -> dict[str, Any]:
+        return dict(zip(self.states, self.evaluate((f"{kind}:{s}" for s in self.states), values), strict=True))
+
+    def initial(self, values: Values) -> dict[str, Any]:
+        """The first states, from the parameters and `initial_shocks`."""
+        return self._by_state("initial", values)
+
+    def calm_initial(self, values: Values) -> dict[str, Any]:
+        """The first states without any noise."""
+        return self.initial({**values, **dict.fromkeys(self.initial_shocks, 0.0)})
+
+    def step(self, values: Values) -> dict[str, Any]:
+        """The next states. `catch` must not exceed `available`."""
+        return self._by_state("next", values)
+
+    def calm_step(self, values: Values) -> dict[str, Any]:
+        """The next states without any noise."""
+        return self._by_state("calm", values)
+
+    def biomass(self, values: Values) -> Any:
+        return self.evaluate(["biomass"], values)[0]
+
+    def harvest(self, values: Values, quota: Any) -> tuple[dict[str, Any], Any]:
+        """The next states and what was landed under `quota`, which is never more than was there."""
+        catch = fn.clip(quota, 0.0, self.evaluate(["available"], values)[0])
+        *following, landed = self.evaluate([*(f"next:{s}" for s in self.states), "landed"], {**values, "catch": catch})
+        return dict(zip(self.states, following, strict=True)), landed
+
+    def observe(self, name: str, values: Values, following: Values | None = None) -> tuple[Any, Any]:
+        """The mean and sd of a series, on its own scale. A timed index also needs the `following` states.
+
+        `time:name` and `se:name` are those of the latest point, unless `values` has them.
+        """
+        later = {f"next:{s}": (following or values)[s] for s in self.states}
+        mean, sd = self.evaluate([f"mean:{name}", f"sd:{name}"], {**self.latest, **later, **values})
+        return mean, sd
+
+    def matching(self, key: str, place: str = "") -> list[str]:
+        """The parameters that a user's key means: `r`, `q[cpue]` (or `q_cpue`), or `q` for every index."""
+        if key in self.parameters:
+            return [key]
+        found = [
+            name
+            for name in self.parameters
+            if name.partition("[")[0] == key or name.removesuffix("]").replace("[", "_", 1) == key
+        ]
+        if not found:
+            raise unknown("parameter", key, self.parameters, place or self.name)
+        return found
+
+    def assuming(self, priors: Values | None = None, values: Values | None = None) -> System:
+        """The same equations with other priors, or with some parameters held fixed."""
+        parameters = dict(self.parameters)
+        settings = [(key, spec, False) for key, spec in (priors or {}).items()]
+        settings += [(key, value, True) for key, value in (values or {}).items()]
+        # A setting for one index overrides one for all.
+        for key, spec, held in sorted(settings, key=lambda setting: -len(self.matching(setting[0]))):
+            for name in self.matching(key):
+                base = replace(self.parameters[name], value=None, stated=True)
+                parameters[name] = (prior_tools.fixed if held else prior_tools.resolve)(name, spec, base)
+        return replace(self, parameters=parameters)
+
+    def prior_draws(self, count: int, rng: np.random.Generator) -> dict[str, np.ndarray]:
+        """Draws of every parameter from its prior."""
+        draws = {name: prior.quantile(rng.uniform(1e-9, 1, count)) for name, prior in self.free.items()}
+        return draws | {name: np.full(count, value) for name, value in self.fixed.items()}
+
+    @cached_property
+    def _structure(self) -> str:
+        densities = {name: prior.density for name, prior in self.free.items() if prior.density is not None}
+        outline = (
+            [(name, p.lower, p.upper, p.value is None) for name, p in self.parameters.items()],
+            [(name, o.kind, o.log, o.degrees, o.timed) for name, o in self.observations.items()],
+            (self.states, self.shocks, self.initial_shocks, list(self.covariates), self.step_length),
+            (self.simultaneous, list(self.equations), list(densities)),
+            to_table([*self.equations.values(), *densities.values()]),
+        )
+        return hashlib.sha256(repr(outline).encode()).hexdigest()
+
+    def built[T](self, builder: Callable[..., T], *options: Any) -> T:
+        """`builder(self, *options)`, made once for all systems with these equations and free parameters.
+
+        The builder must not depend on the numbers in priors, fixed values, covariate means or `latest`.
+        """
+        key = (self._structure, builder, options)
+        if key not in _BUILT:
+            if len(_BUILT) > 200:
+                del _BUILT[next(iter(_BUILT))]
+            _BUILT[key] = builder(self, *options)
+        return _BUILT[key]
+
+    def __str__(self) -> str:
+        width = max(map(len, self.parameters), default=0)
+        lines = [f"  {name:{width}}  {prior}" for name, prior in self.parameters.items()]
+        return "\n".join([f"{self.name} (states: {', '.join(self.states)})", *lines])
+
+    __repr__ = __str__

@@ -1,0 +1,251 @@
+"""From a declared `Model` and a stock to a `System`, checking the declaration on the way."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from fishstate.compiler import functions as fn
+from fishstate.compiler.derivatives import jacobian
+from fishstate.compiler.expression import ONE, ZERO, Expr, as_expr, symbol, symbols_in
+from fishstate.compiler.expression import replace as substitute
+from fishstate.core.data.stock import Index, Stock
+from fishstate.core.model import surveys
+from fishstate.core.model.declaration import Declaration, Equation, Parameter, State, Survey
+from fishstate.core.model.diffusion import milstein
+from fishstate.core.model.namespace import Namespace, argument_names, elements, equation_of, symbols
+from fishstate.core.model.priors import Prior, fixed, resolve
+from fishstate.core.model.system import TINY, Observed, System
+from fishstate.support.errors import InputError, unknown
+
+_SUPPORTS = ("positive", "real", "discrete")
+_CATCH = symbol("catch")
+
+
+def bind(model: Declaration, stock: Stock | None, priors: Mapping[str, Any], values: Mapping[str, Any]) -> System:
+    tracer = _Tracer(model)
+    system = tracer.dynamics(stock)
+    indices = stock.indices if stock else {}
+    if not indices and "index_sd" in values and "index_sd" not in system.parameters:
+        indices = {"survey": Index(np.empty(0), np.empty(0))}  # No data, but a survey to simulate.
+    return tracer.with_indices(system, indices, stock).assuming(priors, values)
+
+
+class _Tracer:
+    def __init__(self, model: Declaration) -> None:
+        self.model, self.layers = model, (model, *model.parts)
+        self.parameters: dict[str, Parameter] = self.merged("parameters")
+        self.states: dict[str, State] = self.merged("states")
+        self.observations = self.merged("observations")
+        self.covariates = [name for layer in self.layers for name in layer.covariates]
+        self.shocks: dict[str, int | None] = {}
+        self.defined: dict[str, list[Equation]] = {}
+        for layer in self.layers:
+            shocks = [layer.shocks] if isinstance(layer.shocks, str) else layer.shocks
+            self.shocks |= shocks if isinstance(shocks, Mapping) else dict.fromkeys(shocks)
+            for name, function in layer.equations.items():
+                self.defined.setdefault(name, []).append(function)
+        self.check_names()
+        steps = [function for state in self.states.values() for function in (state.step, state.drift) if function]
+        functions = [*steps, *(function for layered in self.defined.values() for function in layered)]
+        fished = any("catch" in argument_names(function, model.name) for function in functions)
+        if fished and "biomass" not in (*self.states, *self.defined):
+            self.defined["biomass"] = [equation_of([next(iter(self.states))], lambda state: state.sum())]
+        self.supports = {e: state.support for name, state in self.states.items() for e in elements(name, state.size)}
+        series = [name for name, seen in self.observations.items() if seen.values is None]
+        sizes = dict.fromkeys([*self.parameters, *self.covariates, *series, "catch", "year"]) | self.shocks
+        given = {name: symbols(name, size) for name, size in sizes.items()}
+        now = {name: symbols(name, state.size) for name, state in self.states.items()}
+        self.names = Namespace(model, given | now, self.defined)
+        self.first = Namespace(model, given, self.defined | {k: [s.initial] for k, s in self.states.items()}, now)
+        self.equations: dict[str, Expr] = {}
+
+    def merged(self, kind: str) -> dict[str, Any]:
+        return {name: value for layer in self.layers for name, value in getattr(layer, kind).items()}
+
+    def refuse(self, message: str) -> InputError:
+        return InputError(f"{self.model.name}: {message}")
+
+    def check_names(self) -> None:
+        leaves = [*self.states, *self.shocks, *dict.fromkeys(self.covariates), *self.observations, "catch", "year"]
+        for name in [*leaves, *self.parameters, *self.defined]:
+            if leaves.count(name) + (name in self.parameters or name in self.defined) > 1:
+                raise self.refuse(f"'{name}' has two meanings. Rename one of them.")
+            if not name.isidentifier():
+                raise self.refuse(f"'{name}' cannot name an argument. Use letters, digits and underscores.")
+        if not self.states:
+            raise self.refuse("there are no states. Declare at least one, as states={'B': State(...)}.")
+        for kind, declared in ((Parameter, self.parameters), (State, self.states)):
+            for name, value in declared.items():
+                if not isinstance(value, kind):
+                    raise self.refuse(f"'{name}' is {value!r}. Declare it as a {kind.__name__}(...).")
+        for name, state in self.states.items():
+            if state.support not in _SUPPORTS:
+                raise unknown("support", state.support, _SUPPORTS, f"{self.model.name}, state '{name}'")
+            if (state.step is None) == (state.drift is None) or (state.step and state.diffusion):
+                raise self.refuse(f"state '{name}' needs either a step, or a drift and a diffusion.")
+
+    def by_element(self, name: str, array: np.ndarray, what: str) -> dict[str, Expr]:
+        size = self.states[name].size
+        if array.shape not in ((), (size,)):
+            raise self.refuse(f"the {what} of '{name}' has shape {array.shape}. Give the state a matching size.")
+        return dict(zip(elements(name, size), np.broadcast_to(array, size or 1), strict=True))
+
+    def scalar(self, array: np.ndarray, what: str) -> Expr:
+        if array.size != 1:
+            raise self.refuse(f"{what} has {array.size} values. Make it one number, with a sum for instance.")
+        return array.item()
+
+    def store(self, kind: str, states: Mapping[str, Expr]) -> None:
+        for name, expr in states.items():
+            floored = kind in ("initial", "next", "calm") and self.supports[name] == "positive"
+            self.equations[f"{kind}:{name}"] = fn.maximum(expr, TINY) if floored else expr
+
+    def dynamics(self, stock: Stock | None) -> System:
+        model, equations = self.model, self.equations
+        for name in self.defined:
+            array = self.names[name]
+            equations |= zip(elements(name, array.size if array.ndim else None), array.flat, strict=True)
+        stepped: dict[str, Expr] = {}
+        terms: dict[str, tuple[Expr, Expr]] = {}
+        for name, state in self.states.items():
+            self.store("initial", self.by_element(name, self.first[name], "initial value"))
+            traced = {
+                kind: self.by_element(name, self.names.call(function, f"the {kind} of '{name}'"), kind)
+                for kind in ("step", "drift", "diffusion")
+                if (function := getattr(state, kind)) is not None
+            }
+            stepped |= traced.get("step", {})
+            terms |= {e: (f, traced.get("diffusion", {}).get(e, ZERO)) for e, f in traced.get("drift", {}).items()}
+        self.store("drift", {name: f for name, (f, _) in terms.items()})
+        self.store("diffusion", {name: sigma for name, (_, sigma) in terms.items()})
+        diffused, landed = milstein(terms, self.supports, model.step_length, model.substeps)
+        drifted, _ = milstein(
+            {k: (f, ZERO) for k, (f, _) in terms.items()}, self.supports, model.step_length, model.substeps
+        )
+        self.store("next", stepped | diffused)
+        shocks = [e for name, size in self.shocks.items() for e in elements(name, size)]
+        shocks += [e for name in terms for e in elements(f"dW_{name}", model.substeps)]
+        calm = {symbol(shock): 0 for shock in shocks}
+        self.store(
+            "calm",
+            dict(zip([*stepped, *drifted], substitute([*stepped.values(), *drifted.values()], calm), strict=True)),
+        )
+        equations.setdefault("landed", landed)
+        equations.setdefault("catch_error", ONE)
+        self.fishery(calm, bool(terms))
+        observations = self.series()
+
+        first = symbols_in(equations[f"initial:{name}"] for name in self.supports)
+        later = symbols_in(expr for key, expr in equations.items() if not key.startswith("initial:"))
+        if "catch" in first:
+            raise self.refuse("an initial state uses `catch`. Write it in terms of parameters and shocks.")
+        for key in ("biomass", *(f"{kind}:{name}" for name in observations for kind in ("mean", "sd"))):
+            if key in equations and (used := symbols_in([equations[key]]) & {*shocks, "catch"}):
+                raise self.refuse(f"'{key}' uses {min(used)}, unknown at the start of a step. Carry it in a state.")
+        covariates = {name: self.covariate_mean(name, stock) for name in self.covariates}
+        return System(
+            name=model.name,
+            parameters={name: self.prior(name, parameter, stock) for name, parameter in self.parameters.items()},
+            states=self.supports,
+            shocks=tuple(shock for shock in shocks if shock in later),
+            initial_shocks=tuple(shock for shock in shocks if shock in first),
+            equations=equations,
+            covariates=covariates,
+            observations=observations,
+            step_length=model.step_length,
+            simultaneous=model.simultaneous,
+        )
+
+    def fishery(self, calm: Mapping[Expr, int], continuous: bool) -> None:
+        """Settle `biomass` and `available`."""
+        equations = self.equations
+        fished = "catch" in symbols_in(equations[f"next:{name}"] for name in self.supports)
+        if "biomass" in self.names:
+            equations["biomass"] = self.scalar(self.names["biomass"], "'biomass'")
+        if "biomass" in equations and not fished:
+            raise self.refuse("no step uses `catch`, so fishing would cost the stock nothing. Subtract it.")
+        if "available" in equations:
+            if "catch" in symbols_in([equations["available"]]):
+                raise self.refuse("'available' uses `catch`. It is what is there before any is caught.")
+            equations["available"] = fn.maximum(equations["available"], 0.0)
+        elif continuous or not fished:
+            equations["available"] = as_expr(np.inf)
+        else:
+            # The catch that would leave nothing, were the step linear in catch.
+            biomass = equations["biomass"]
+            (after,) = substitute([biomass], {symbol(name): equations[f"calm:{name}"] for name in self.supports})
+            left, slope = substitute([after, jacobian([after], [_CATCH])[0, 0]], {_CATCH: 0})
+            equations["available"] = fn.clip(left / fn.maximum(-slope, 1e-9), 0.0, fn.maximum(biomass, 0.0))
+
+    def series(self) -> dict[str, Observed]:
+        found = {}
+        for name, seen in self.observations.items():
+            for kind in ("mean", "sd"):
+                what = f"the {kind} of '{name}'"
+                expr = self.scalar(self.names.call(getattr(seen, kind), what), what)
+                self.equations[f"{kind}:{name}"] = fn.log(expr) if seen.log and kind == "mean" else expr
+            values = tuple((int(year), float(value)) for year, value in (seen.values or {}).items())
+            found[name] = Observed("prior" if values else "series", log=seen.log, values=values)
+        return found
+
+    def prior(self, name: str, parameter: Parameter, stock: Stock | None) -> Prior:
+        prior = Prior(
+            float(parameter.lower), float(parameter.upper), penalised=parameter.penalised, units=parameter.units
+        )
+        spec, value = (self.for_stock(name, given, stock) for given in (parameter.prior, parameter.value))
+        if spec is not None:
+            prior = resolve(name, spec, prior)
+        return prior if value is None else fixed(name, value, prior)
+
+    def for_stock(self, name: str, given: Any, stock: Stock | None) -> Any:
+        """A prior or value, which may be a function of the data."""
+        if not callable(given) or stock is None:
+            return None if callable(given) else given
+        if not stock.catch.any() and "biomass" in self.equations:
+            raise InputError(f"{stock.name}: every catch is zero, so nothing sets the stock's scale. Give catches.")
+        try:
+            return given(stock)
+        except (KeyError, AttributeError, TypeError) as error:
+            raise self.refuse(
+                f"'{name}' cannot be scaled to {stock.name} ({error!r}). Check the data's columns."
+            ) from error
+
+    def covariate_mean(self, name: str, stock: Stock | None) -> float:
+        if stock is None:
+            return 0.0
+        if name not in stock.covariates or np.isnan(stock.covariates[name]).all():
+            raise InputError(
+                f"{stock.name}: {self.model.name} needs the covariate '{name}'. Add that column as a covariate."
+            )
+        return float(np.nanmean(stock.covariates[name]))
+
+    def with_indices(self, system: System, indices: Mapping[str, Index], stock: Stock | None) -> System:
+        parameters, equations = dict(system.parameters), dict(system.equations)
+        observations = dict(system.observations)
+        for name in self.merged("surveys"):
+            if name != "*" and name not in indices and stock is not None:
+                raise unknown("index", name, indices, self.model.name)
+        for name, index in indices.items():
+            if name in observations:
+                raise self.refuse(f"'{name}' has its own observation equation. Read it as a covariate, not an index.")
+            chosen = [layer.surveys[key] for key in ("*", name) for layer in self.layers if key in layer.surveys]
+            survey = sum(chosen, Survey(of="biomass"))
+            of = system.expression(str(survey.of))
+            observations[name] = surveys.describe_index(survey, index)
+            equations |= surveys.index_equations(name, survey, of, system.states, observations[name].timed)
+            parameters |= surveys.index_priors(name, survey, index, _typical(system, str(survey.of), stock))
+        return replace(system, parameters=parameters, equations=equations, observations=observations)
+
+
+def _typical(system: System, quantity: str, stock: Stock | None) -> float:
+    """A quantity's first value at the default priors' centres."""
+    if stock is None:
+        return 1.0
+    values = {name: prior.natural(prior.centre) for name, prior in system.free.items()} | system.fixed
+    values |= dict(system.covariates) | {"year": stock.years[0]}
+    level = float(system.evaluate([quantity], values | system.calm_initial(values))[0])
+    return level if 0 < level < np.inf else 1.0

@@ -1,0 +1,1 @@
+"""The `Fit` that every estimator returns, and its file."""

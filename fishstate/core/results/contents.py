@@ -1,0 +1,66 @@
+"""What a fit holds. `Fit` adds the summaries and the saving."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from fishstate.core.data.stock import Stock
+from fishstate.core.model.history import by_year
+from fishstate.core.model.system import System
+
+DEFAULT_SEED = 1
+METHODS = ("ekf", "ks", "bayes")
+KINDS = {"bayes": "posterior", "ekf": "normal approximation", "ks": "bootstrap", "given": "given"}
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Contents:
+    """The fields that `Fit` describes."""
+
+    system: System
+    stock: Stock | None
+    method: str
+    draws: Mapping[str, np.ndarray]
+    states: Mapping[str, np.ndarray]
+    best: Mapping[str, float] = field(default_factory=dict)
+    best_states: Mapping[str, np.ndarray] = field(default_factory=dict)
+    converged: bool = True
+    diagnostics: Mapping[str, Any] = field(default_factory=dict)
+    sample_stats: Mapping[str, np.ndarray] = field(default_factory=dict)
+    settings: Mapping[str, Any] = field(default_factory=dict)
+    seed: int = DEFAULT_SEED
+    versions: Mapping[str, str] = field(default_factory=dict)
+    warnings: tuple[str, ...] = ()
+
+    @property
+    def kind(self) -> str:
+        """What the draws are: posterior, normal approximation, bootstrap or given."""
+        return KINDS[self.method]
+
+    @property
+    def size(self) -> int:
+        return next(iter(self.draws.values())).size
+
+    @property
+    def next_year(self) -> int:
+        """The year at whose start the present stock stands: the one after the last catch, or 1 without data."""
+        return self.stock.next_year if self.stock else 1
+
+    @property
+    def years(self) -> np.ndarray:
+        count = next((values.shape[-1] for values in self.states.values()), 0)
+        return np.arange(self.next_year - count + 1, self.next_year + 1)
+
+    def present(self) -> dict[str, np.ndarray]:
+        """A flat array of joint draws for each parameter (fixed ones too), derived quantity and present state."""
+        values = {name: np.full(self.size, value) for name, value in self.system.fixed.items()}
+        values |= {name: draws.ravel() for name, draws in self.draws.items()}
+        return values | {name: draws[..., -1].ravel() for name, draws in self.states.items()}
+
+    def history(self, name: str = "biomass") -> np.ndarray:
+        """A state or equation by year, with shape (chain, draw, year)."""
+        return by_year(self.system, self.stock, name, self.draws, self.states)

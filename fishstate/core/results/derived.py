@@ -1,0 +1,143 @@
+"""From draws of parameters and states to a `Fit`: status, reference points and the warnings that all share."""
+
+from __future__ import annotations
+
+import platform
+from collections.abc import Iterable, Mapping
+from functools import cache
+from importlib.metadata import version
+from typing import Any
+
+import numpy as np
+
+from fishstate import __version__
+from fishstate.core.data.stock import Stock
+from fishstate.core.model.history import Arrays, by_year
+from fishstate.core.model.reference_points import Equilibria
+from fishstate.core.model.system import TINY, System
+from fishstate.core.results.contents import KINDS
+from fishstate.core.results.fit import Fit
+
+_WEAK_SHARE = 0.75
+
+
+def derive(system: System, stock: Stock | None, draws: Arrays, states: Arrays) -> dict[str, np.ndarray]:
+    """Reference points and status for each draw of a biomass model."""
+    if not system.has_biomass:
+        return {}
+    shape = np.shape(next(iter(draws.values()))) if draws else (1, 1)
+    values: dict[str, Any] = {**system.fixed, **system.covariates, **draws, "year": stock.next_year if stock else 1}
+    if states:
+        present = {name: history[..., -1] for name, history in states.items()}
+        shape = next(iter(present.values())).shape
+    else:
+        present = system.calm_initial(values)
+    values = {name: np.broadcast_to(value, shape) for name, value in (values | present).items()}
+    found = {k: v.reshape(shape) for k, v in Equilibria(system, values).reference_points().items()}
+    if states:
+        biomass = by_year(system, stock, "biomass", draws, states)
+        now = biomass[..., -1]
+        found |= {"biomass": now, "b_bmsy": now / found["bmsy"], "depletion": now / found["unfished"]}
+        if stock is not None and biomass.shape[-1] > 1:
+            found["f_fmsy"] = stock.catch[-1] / biomass[..., -2] / found["fmsy"]
+    return found
+
+
+def assemble(
+    system: System,
+    stock: Stock | None,
+    method: str,
+    draws: Arrays,
+    states: Arrays,
+    best: Mapping[str, float] | None = None,
+    best_states: Arrays | None = None,
+    warnings: Iterable[str] = (),
+    least_sds: Mapping[str, float] | None = None,
+    **details: Any,
+) -> Fit:
+    """A `Fit` from draws of the free parameters, (chain, draw), and of the states, (chain, draw, year).
+
+    `least_sds` are for parameters known to be less certain, on the unbounded scale, than their draws show.
+    """
+    notes = [*(stock.warnings if stock else ()), *warnings]
+    if KINDS[method] not in ("posterior", "given"):
+        draws, states, refused = _viable(system, draws, states)
+        notes += refused
+    derived = derive(system, stock, draws, states)
+    optimum = dict(best or {})
+    if best_states:
+        found = derive(system, stock, _single(optimum), _single(best_states))
+        optimum = {name: value.item() for name, value in found.items()} | optimum
+    if stock is not None and method != "given":
+        said = " ".join(note for note in notes if "not independent data" in note)
+        if assessed := [name for name, index in stock.indices.items() if index.assessed and name not in said]:
+            notes.append(
+                f"{', '.join(assessed)}: this is another assessment's output, not independent data. "
+                "The fit repeats that assessment's assumptions, and its intervals are too narrow."
+            )
+        sds = {name: float(np.std(prior.unbounded(draws[name]))) for name, prior in system.free.items()}
+        notes += weak_data_warnings(system, method, sds | {k: max(sd, sds[k]) for k, sd in (least_sds or {}).items()})
+        notes += _loose_scale(derived.get("biomass"))
+    if "msy" in derived and (share := np.isnan(derived["msy"]).mean()):
+        notes.append(f"{share:.1%} of the draws have no maximum sustainable yield, and are left out of its estimates.")
+    return Fit(
+        system,
+        stock,
+        method,
+        draws=dict(draws) | {name: values for name, values in derived.items() if name not in system.parameters},
+        states=dict(states),
+        best=optimum,
+        best_states=dict(best_states or {}),
+        versions=_versions(),
+        warnings=tuple(dict.fromkeys(notes)),
+        **details,
+    )
+
+
+def _viable(system: System, draws: Arrays, states: Arrays) -> tuple[Arrays, Arrays, list[str]]:
+    """Approximate draws, with any under which the stock died out replaced by repeats of the others."""
+    floors = {name: 1e6 * TINY if support == "positive" else -np.inf for name, support in system.states.items()}
+    alive = np.all([((x > floors[name]) & np.isfinite(x)).all(axis=-1)[0] for name, x in states.items()], axis=0)
+    if alive.all() or not alive.any():
+        return draws, states, []
+    rows = np.arange(len(alive))
+    rows[~alive] = np.resize(rows[alive], (~alive).sum())
+    note = f"{(~alive).sum()} of {len(alive)} draws are left out: under them the stock could not give the catches."
+    return {k: x[:, rows] for k, x in draws.items()}, {k: x[:, rows] for k, x in states.items()}, [note]
+
+
+def _loose_scale(biomass: np.ndarray | None) -> list[str]:
+    low, high = (1, 1) if biomass is None else np.nanquantile(biomass, [0.025, 0.975])
+    if not high > 10 * low > 0:
+        return []
+    return [
+        f"The stock's size is known only to a factor of {high / low:,.0f}: the catches hardly show in the surveys, so "
+        "the priors decide the size, and with it any quota. Give a prior on K or q, or an absolute survey."
+    ]
+
+
+def _single(values: Mapping[str, Any]) -> dict[str, np.ndarray]:
+    return {name: np.asarray(value)[None, None] for name, value in values.items()}
+
+
+def weak_data_warnings(system: System, method: str, sds: Mapping[str, float]) -> list[str]:
+    """Name the parameters of the dynamics whose sd, on the unbounded scale, is not well under the prior's."""
+    dynamic = system.uses(f"next:{name}" for name in system.states)
+    weak = [
+        name
+        for name, prior in system.free.items()
+        if name in dynamic and not prior.penalised and sds[name] > _WEAK_SHARE * prior.spread
+    ]
+    if not weak:
+        return []
+    consequence = "the priors decide" if method == "bayes" else "the priors, or without them chance, decide"
+    return [
+        f"The data say little about {' or '.join(weak)}, so {consequence} much of the answer. This is usual for a "
+        "stock that only declined or was lightly fished. Make the priors say what else is known."
+    ]
+
+
+@cache
+def _versions() -> dict[str, str]:
+    packages = ("numpy", "scipy", "pytensor", "pymc", "nutpie", "llvmlite")
+    return {"python": platform.python_version(), "fishstate": __version__} | {name: version(name) for name in packages}

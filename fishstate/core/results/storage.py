@@ -1,0 +1,96 @@
+"""A `Fit` as an ArviZ data tree, and as a NetCDF file. The file holds numbers and JSON, never code.
+
+Groups: `posterior` (the draws, whatever their kind; histories are named `B_by_year`), `sample_stats`,
+`observed_data` and `constant_data`. The root's attribute `fishstate` is the JSON record of all else, and
+`fishstate_format` its version.
+"""
+
+from __future__ import annotations
+
+import hashlib
+from collections.abc import Mapping
+from pathlib import Path
+
+import dask
+import numpy as np
+import xarray as xr
+
+from fishstate.core.results.contents import Contents
+from fishstate.core.results.records import describe
+from fishstate.support.files import written_whole
+
+FORMAT_VERSION = 1
+RECORDED = ("method", "best", "converged", "diagnostics", "settings", "seed", "versions")
+
+
+def to_bytes(fit: Contents) -> bytes:
+    """The content of a NetCDF file."""
+    tree = to_tree(fit)
+    # Checksums, so that damage to the numbers is found and not read.
+    encoding = {
+        node.path: {str(name): {"fletcher32": True} for name, v in node.data_vars.items() if v.size}
+        for node in tree.children.values()
+    }
+    # Near a Dask cluster, xarray would otherwise ask the scheduler to lock this buffer.
+    with dask.config.set(scheduler="synchronous"):
+        return bytes(tree.to_netcdf(engine="h5netcdf", encoding=encoding))
+
+
+def save(fit: Contents, path: str | Path) -> None:
+    content = to_bytes(fit)
+    with written_whole(path) as scratch:
+        scratch.write_bytes(content)
+
+
+def to_tree(fit: Contents) -> xr.DataTree:
+    histories = dict(fit.states)
+    if fit.states and fit.system.has_biomass:
+        histories["biomass"] = fit.history()
+    chains, draws = next(iter(fit.draws.values())).shape
+    sample = {"chain": np.arange(chains), "draw": np.arange(draws)}
+    posterior = _grouped(fit.draws, ("chain", "draw")) | _grouped(histories, ("chain", "draw", "year"), "_by_year")
+    groups = {"posterior": xr.Dataset(posterior, sample | {"year": fit.years}, {"kind": fit.kind})}
+    if fit.sample_stats:
+        groups["sample_stats"] = xr.Dataset({k: (("chain", "draw"), v) for k, v in fit.sample_stats.items()}, sample)
+    if (stock := fit.stock) is not None:
+        years = {"year": stock.state_years}
+        values = np.full((len(stock.state_years), len(stock.indices)), np.nan)
+        for column, index in enumerate(stock.indices.values()):
+            values[index.years - stock.years[0], column] = index.value
+        if stock.indices:
+            groups["observed_data"] = xr.Dataset(
+                {"index": (("year", "series"), values)}, years | {"series": list(stock.indices)}
+            )
+        groups["constant_data"] = xr.Dataset({"catch": ("year", np.append(stock.catch, np.nan))}, years)
+    record = {name: getattr(fit, name) for name in RECORDED} | {
+        "warnings": fit.warnings,
+        "draws": list(fit.draws),
+        "states": list(fit.states),
+        "best_states": fit.best_states,
+    }
+    text = describe(fit.system, fit.stock, **record)
+    root = xr.Dataset(attrs={"fishstate_format": FORMAT_VERSION, "fishstate": text, "fishstate_sha256": digest(text)})
+    return xr.DataTree.from_dict({"/": root} | groups)
+
+
+def digest(text: str) -> str:
+    return hashlib.sha256(text.encode()).hexdigest()
+
+
+def split_label(name: str) -> tuple[str, str | None]:
+    base, bracket, label = name.partition("[")
+    return base, label[:-1] if bracket else None
+
+
+def _grouped(arrays: Mapping[str, np.ndarray], dims: tuple[str, ...], suffix: str = "") -> dict[str, xr.DataArray]:
+    """`q[a]` and `q[b]` become one variable with a labelled axis, so any text can name an index."""
+    families: dict[str, dict[str | None, np.ndarray]] = {}
+    for name, values in arrays.items():
+        base, label = split_label(name)
+        families.setdefault(base, {})[label] = values
+    return {
+        base + suffix: xr.DataArray(members[None], dims=dims)
+        if None in members
+        else xr.DataArray(np.stack(list(members.values()), -1), {f"{base}_of": list(members)}, (*dims, f"{base}_of"))
+        for base, members in families.items()
+    }

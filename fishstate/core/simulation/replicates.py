@@ -1,0 +1,102 @@
+"""Synthetic data from a model with known parameters."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from fishstate.core.data.stock import Index, Stock
+from fishstate.core.model.history import known_by_year
+from fishstate.core.model.surveys import index_design
+from fishstate.core.model.system import System
+
+Control = Callable[[int, Mapping[str, Any]], Any]
+
+
+@dataclass(frozen=True)
+class Simulation:
+    """Replicate histories. `series` holds each state, covariate and observed series, `catch` (what was
+    landed) and any `biomass`, with shape (replicate, year); the last year is the one after the last catch."""
+
+    system: System
+    like: Stock
+    series: Mapping[str, np.ndarray]
+
+    def stock(self, replicate: int = 0) -> Stock:
+        """One replicate's data, with the gaps, times and standard errors of the pattern."""
+        like, row = self.like, {name: values[replicate] for name, values in self.series.items()}
+        indices = {
+            name: Index(index.time, row[f"index:{name}"][index.years - like.years[0]], index.se)
+            for name, index in like.indices.items()
+        }
+        covariates = {k: np.where(np.isnan(v), np.nan, row.get(k, v)) for k, v in like.covariates.items()}
+        return replace(like, catch=row["catch"][:-1], indices=indices, covariates=covariates, warnings=())
+
+
+def simulate_like(
+    system: System,
+    like: Stock,
+    values: Mapping[str, Any],
+    rng: np.random.Generator,
+    count: int = 1,
+    catch: Control | None = None,
+    covariates: Control | None = None,
+) -> Simulation:
+    """`count` histories on the pattern of `like`. Each of `values` is a number, or one for each replicate.
+
+    Catches are those of `like`, unless `catch(row, now)` sets them from this year's states, biomass and
+    observed series. `covariates(row, last_year)` may likewise return some of this year's covariates. An
+    index is stored as `index:name`.
+    """
+    known, designs = known_by_year(system, like), {name: index_design(like, name) for name in system.indices}
+    constants, catches = {**system.fixed, **values}, np.append(like.catch, like.catch[-1])
+    rows: list[dict[str, Any]] = []
+    following: dict[str, Any] = {}
+    for row in range(len(catches)):
+        now = constants | {name: series[row] for name, series in known.items()}
+        now |= covariates(row, rows[-1] if rows else {}) if covariates else {}
+        now |= following or system.initial(now | _normals(system.initial_shocks, rng, count))
+        now |= _series(system, now, rng, count)
+        now |= {"biomass": system.biomass(now)} if system.has_biomass else {}
+        shocks = _normals(system.shocks, rng, count)
+        quota = catch(row, now) if catch else catches[row]
+        (error,) = system.evaluate(["catch_error"], now | shocks)
+        following, landed = system.harvest(now | shocks, quota * error)
+        for name, design in designs.items():
+            timing = {f"{key}:{name}": design[key][row] for key in ("time", "se")}
+            mean, sd = system.observe(name, now | timing, following)
+            now[f"index:{name}"] = np.exp(mean + sd * observation_errors(system, name, rng, count))
+        rows.append({k: v for k, v in now.items() if k not in constants} | {"catch": landed / error})
+    series = {name: np.stack([np.broadcast_to(r[name], count) for r in rows], axis=1) for name in rows[0]}
+    return Simulation(system, like, series)
+
+
+def observation_errors(system: System, name: str, rng: np.random.Generator, size: Any) -> np.ndarray:
+    """Errors of a series, to be multiplied by its sd (the scale, for Student's t)."""
+    degrees = system.observations[name].degrees
+    return rng.standard_normal(size) if degrees is None else rng.standard_t(degrees, size)
+
+
+def _normals(names: tuple[str, ...], rng: np.random.Generator, count: int) -> dict[str, np.ndarray]:
+    return {name: rng.standard_normal(count) for name in names}
+
+
+def _series(system: System, now: Mapping[str, Any], rng: np.random.Generator, count: int) -> dict[str, Any]:
+    """The series with their own equations, which may depend on each other; NaN where they have no solution."""
+    names = [name for name, seen in system.observations.items() if seen.kind == "series"]
+    errors = _normals(tuple(names), rng, count)
+    found = {name: np.ones(count) for name in names}
+    for sweep in range(200):
+        before = dict(found)
+        for name in names:
+            mean, sd = system.observe(name, {**now, **found})
+            # Errors join after a few sweeps, once the means are of the right size.
+            value = mean + sd * errors[name] * (sweep > 4)
+            found[name] = np.exp(value) if system.observations[name].log else value
+        moving = np.any([abs(found[k] - before[k]) > 1e-11 * abs(found[k]) for k in names], axis=0)
+        if sweep > 5 and not np.any(moving):
+            break
+    return {name: np.where(moving, np.nan, value) for name, value in found.items()}

@@ -1,0 +1,1 @@
+"""The quota, its options and their trade-offs."""

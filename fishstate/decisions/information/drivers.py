@@ -1,0 +1,70 @@
+"""Which parameters move the quota most: the best first quota if each were known to be low, or high."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from fishstate.core.results.contents import DEFAULT_SEED
+from fishstate.core.results.fit import Fit
+from fishstate.decisions.basis import next_quota, tuned, world_for
+from fishstate.decisions.information.experiments import Baseline, Experiment
+from fishstate.decisions.information.groups import knowing, varying
+from fishstate.policy import Policy
+from fishstate.policy.results import Result
+from fishstate.support.files import plain
+from fishstate.support.wording import figure
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_PATHS = 2048
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Drivers(Result):
+    """By parameter, the widest swing first: its `low` and `high` values, and the quota at each."""
+
+    catch: float
+    parameters: Mapping[str, Mapping[str, float]]
+    warnings: tuple[str, ...] = ()
+
+    def table(self) -> pd.DataFrame:
+        import pandas as pd
+
+        columns = ["low", "high", "catch_low", "catch_high"]
+        return pd.DataFrame.from_dict(dict(self.parameters), "index", columns=columns).rename_axis("parameter")
+
+    def to_dict(self) -> dict[str, Any]:
+        return plain({"catch": self.catch, "parameters": self.parameters, "warnings": self.warnings})
+
+    def sentences(self) -> list[str]:
+        name, row = next(iter(self.parameters.items()), ("", None))
+        if row is None or row["catch_low"] == row["catch_high"]:
+            return ["No one parameter moves the next quota."]
+        return [
+            f"The parameter that moves the quota most is {name}: near {figure(row['low'])} the quota would be "
+            f"{figure(row['catch_low'])}, and near {figure(row['high'])} it would be {figure(row['catch_high'])}."
+        ]
+
+
+def quota_drivers(fit: Fit, policy: Policy | None = None, *, seed: int = DEFAULT_SEED, **settings: Any) -> Drivers:
+    """Tune the rule for the lowest and the highest quarter of each parameter's draws, at the same price of risk.
+
+    The other parameters and the present stock move with it, as they do in the draws.
+    """
+    world = world_for(fit, policy, seed, settings)
+    policy = tuned(world, policy)
+    baseline, rows = Baseline(world, policy, _PATHS, _PATHS), {}
+    for name in varying(world):
+        experiment = Experiment(baseline, world, knowing(world, [name], 2), policy.rule, afresh=not baseline.noisy)
+        experiment.tune(baseline.price)
+        ranked = sorted(experiment.rules(), key=lambda entry: entry[1].values[name])
+        ends = {"low": ranked[0], "high": ranked[-1]}
+        rows[name] = {end: float(manager.values[name]) for end, (_, manager) in ends.items()}
+        rows[name] |= {f"catch_{end}": next_quota(policy, world, *entry) for end, entry in ends.items()}
+    swings = {name: np.abs(row["catch_high"] - row["catch_low"]) for name, row in rows.items()}
+    return Drivers(policy.catch, {name: rows[name] for name in sorted(rows, key=lambda k: -swings[k])}, policy.warnings)

@@ -1,0 +1,218 @@
+"""What a rule gains when it is tuned again under other knowledge, at the same risk.
+
+An experiment gives each group of draws its own manager and rule, searches for all of them at once from the
+baseline's rule, and scores them against that rule on the same fresh paths. If the limit on risk is in play, the
+search is repeated at prices of risk that bracket the baseline's risk, and the gain is read off between them.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from fishstate.decisions.information.groups import Groups, undivided
+from fishstate.policy import Gain, Policy, Rule
+from fishstate.policy.loop.closed_loop import ClosedLoop
+from fishstate.policy.loop.manager import Manager
+from fishstate.policy.loop.operating_model import SCORING, TUNING, World
+from fishstate.policy.loop.paths import Paths
+from fishstate.policy.loop.program import LANES
+from fishstate.policy.sops.coordinates import coordinates
+from fishstate.policy.sops.solver import FINE, ROUGH
+from fishstate.policy.sops.starts import default_starts
+
+_ROUND_STEPS = 2**19
+_PRICE_STEP, _PRICE_TRIES = 4.0, 4
+_STREAM = 2  # Apart from the paths of the baseline's own search and score.
+
+
+@dataclass(frozen=True)
+class Scores:
+    """For each mirrored pair of paths: its row of the draws, its weight, and its mean value and risk."""
+
+    rows: np.ndarray
+    weights: np.ndarray
+    values: np.ndarray
+    risks: np.ndarray
+
+    @property
+    def value(self) -> float:
+        return float(self.weights @ self.values)
+
+    @property
+    def risk(self) -> float:
+        return float(self.weights @ self.risks)
+
+
+class Baseline:
+    """The best single rule, which every experiment must beat. `paths` tune each, and `test_paths` score it."""
+
+    def __init__(self, world: World, policy: Policy, paths: int, test_paths: int) -> None:
+        assert policy.outcome is not None
+        self.world, self.policy, self.noisy = world, policy, policy.outcome.is_noisy
+        self.paths, self.test_paths = (paths, test_paths) if self.noisy else (4, 4)
+        self.money = policy.outcome.money_per_utility
+        self.price: float = policy.details["risk_price"]
+
+    @cached_property
+    def rule(self) -> Rule:
+        """The policy's rule, or a better one if an experiment's search finds it with nothing new to go on."""
+        policy = self.policy
+        control = Experiment(self, self.world, undivided(self.world), policy.rule)
+        vector = control.tune(self.price)[0]
+        old, new = (control.score(v[None], control.manager) for v in (policy.rule.vector, vector))
+        if self.price:
+            as_safe = abs(new.risk - old.risk) < 0.2 * old.risk
+        else:
+            as_safe = new.risk <= max(old.risk, self.world.management.max_risk)
+        better = new.value - old.value > self.price * (new.risk - old.risk)
+        return policy.rule.with_vector(vector) if as_safe and better else policy.rule
+
+
+class Experiment:
+    """`rule` is the first start, and sets the form. With `afresh`, the default starts are tried too."""
+
+    def __init__(
+        self, baseline: Baseline, world: World, groups: Groups, rule: Rule, paths: int = 0, afresh: bool = False
+    ) -> None:
+        self.baseline, self.world, self.groups, self.rule = baseline, world, groups, rule
+        policy, self.manager = baseline.policy, groups.manager
+        if rule.arguments == ("biomass",) and rule.capacity is None and not (policy.held or policy.bounds):
+            # One rule then serves as a start for stocks of every size.
+            stretch = baseline.world.manager.values["unfished"] / groups.manager.values["unfished"]
+            self.manager = replace(groups.manager, values={**groups.manager.values, "stretch": stretch})
+        rows = self._layout(TUNING, paths if paths and baseline.noisy else baseline.paths)
+        weights = np.repeat(_within(rows) * rows.shape[1], 2)
+        self.loop = self._loop(world, rule, self.manager, self._paths(rows, TUNING), weights)
+        self.space = coordinates(self.loop, policy.held, policy.bounds).smoothed(rule, policy.details["bend_price"])
+        self.starts = [rule.vector]
+        if afresh and isinstance(world.management.rule, str):
+            usual = default_starts(world, world.management.rule)
+            self.starts += [replace(start, shift=rule.shift, response=rule.response).vector for start in usual]
+        self.points = np.tile(self.space.points(rule.vector), (len(groups), 1))
+
+    def _layout(self, purpose: int, paths: int, turn: int = 0) -> np.ndarray:
+        """A row of the draws for each pair of paths, with shape (groups, pairs)."""
+        members = self.groups.members[purpose]
+        least = max(map(len, members)) if self.groups.blocks is None else 1
+        pairs = LANES * -(-max(paths // (2 * len(members)), least) // LANES)
+        return np.array([rows[(turn * pairs + np.arange(pairs)) % len(rows)] for rows in members])
+
+    def _paths(self, rows: np.ndarray, *key: int) -> Paths:
+        draws = {name: column[np.repeat(rows.ravel(), 2)] for name, column in self.groups.draws.items()}
+        return Paths(self.world.fit, draws, self.world.steps, (self.world.seed, _STREAM, *key))
+
+    def _loop(self, world: World, rule: Rule, manager: Manager, paths: Paths, weights: Any = 1.0) -> ClosedLoop:
+        share = paths.count // len(self.groups)
+        values = {k: np.repeat(v, share) if np.ndim(v) else v for k, v in manager.values.items()}
+        return ClosedLoop(world, paths, rule, replace(manager, values=values), tail=world.has_tail, weights=weights)
+
+    def tune(self, price: float) -> np.ndarray:
+        """The best vector for each group, at this price of risk."""
+        self.loop.price_risk(price)
+        if len(self.starts) > 1:
+            others = self.space.points(np.array(self.starts))[:, None] + 0 * self.points
+            trials = np.concatenate([self.points[None], others])
+            heights = np.array([self.space.height(self.loop, trial) for trial in trials])
+            self.points = trials[heights.argmax(axis=0), np.arange(len(self.groups))]
+        # A search for many groups lasts as long as its slowest, which by then is only fitting the noise.
+        budget = 400 if not self.baseline.noisy else (8 if len(self.groups) == 1 else 3) * (self.points.shape[1] + 2)
+        self.points = self.space.climb(self.loop, self.points, ROUGH if self.baseline.noisy else FINE, budget).points
+        return self.space.vectors(self.points)
+
+    @cached_property
+    def _rounds(self) -> list[np.ndarray]:
+        paths = self.baseline.test_paths
+        count = max(-(-paths * self.world.steps // _ROUND_STEPS), 2 if self.groups.blocks is None else 1)
+        return [self._layout(SCORING, paths // count, turn) for turn in range(count)]
+
+    def _scoring_paths(self) -> Iterator[Paths]:
+        return (self._paths(rows, SCORING, turn) for turn, rows in enumerate(self._rounds))
+
+    def score(
+        self, vectors: np.ndarray, manager: Manager, world: World | None = None, rule: Rule | None = None
+    ) -> Scores:
+        world, values, risks = world or self.world, [], []
+        for paths in self._scoring_paths():
+            totals = self._loop(world, rule or self.rule, manager, paths).run(vectors)
+            values.append((totals["utility"] + totals["tail"]).reshape(len(self.groups), -1, 2).mean(axis=2))
+            risks.append(totals["risk"].reshape(len(self.groups), -1, 2).mean(axis=2) / world.steps)
+        rows = np.hstack(self._rounds)
+        sizes = np.array([len(members) for members in self.groups.members[SCORING]])
+        weights = _within(rows) * np.repeat(sizes / sizes.sum(), rows.shape[1])
+        return Scores(rows.ravel(), weights, np.hstack(values).ravel(), np.hstack(risks).ravel())
+
+    @cached_property
+    def unchanged(self) -> Scores:
+        """The baseline on these paths."""
+        base = self.baseline
+        return self.score(base.rule.vector[None], base.world.manager, base.world, base.rule)
+
+    def gains(self) -> np.ndarray:
+        """What each pair of paths gains on the baseline, with its change of risk paid for."""
+        base, unchanged = self.baseline, self.unchanged
+        allowed = unchanged.risk if base.price else max(unchanged.risk, base.world.management.max_risk)
+        price = base.price
+        found = self.score(self.tune(price), self.manager)
+        for _ in range(_PRICE_TRIES):
+            over = found.risk > allowed
+            # A rough price will do for a change of risk that is worth little beside the gain.
+            negligible = max(0.2 * abs(found.value - unchanged.value), 10 * ROUGH * abs(unchanged.value))
+            if (price or not over) and price * abs(allowed - found.risk) <= negligible:
+                break
+            price = (_PRICE_STEP * price or abs(unchanged.value) / 2) if over else price / _PRICE_STEP
+            last, found = found, self.score(self.tune(price), self.manager)
+            if (found.risk > allowed) != over:
+                found, price = _between(*((found, last) if over else (last, found)))
+                break
+        else:
+            if found.risk > allowed:
+                found, price = _between(self._restrained(allowed), found)
+        excess = found.risks - unchanged.risks - (allowed - unchanged.risk)
+        return base.money * (found.values - unchanged.values - price * excess)
+
+    def _restrained(self, allowed: float) -> Scores:
+        """The tuned rules, moved towards a closure until they are safe, which no price of risk has made them."""
+        vectors, ceiling = self.space.vectors(self.points), 8 * float(self.world.manager.values["unfished"])
+        closed = np.array([self.rule.with_vector(vector).closed(ceiling).vector for vector in vectors])
+        for share in (1 / 128, 1 / 32, 1 / 8, 1 / 2, 1):
+            scores = self.score(vectors + share * (closed - vectors), self.manager)
+            if scores.risk <= allowed:
+                break
+        return scores
+
+    def gain(self, gains: np.ndarray | None = None) -> Gain:
+        gains, scores = self.gains() if gains is None else gains, self.unchanged
+        mean = float(scores.weights @ gains)
+        if self.groups.blocks is None:
+            counts = np.bincount(scores.rows)[scores.rows]
+            spread = scores.weights * (gains - np.bincount(scores.rows, gains)[scores.rows] / counts)
+            variance = np.sum(spread**2 * counts / (counts - 1))
+        else:
+            variance = np.sum(np.bincount(self.groups.blocks[scores.rows], scores.weights * (gains - mean)) ** 2)
+        return Gain.of(mean, float(np.sqrt(variance)), self.baseline.policy.value)
+
+    def rules(self) -> Sequence[tuple[Rule, Manager]]:
+        """Each group's rule and manager, as last tuned."""
+        return [
+            (
+                self.rule.with_vector(vector),
+                replace(self.manager, values={k: v[i] if np.ndim(v) else v for k, v in self.manager.values.items()}),
+            )
+            for i, vector in enumerate(self.space.vectors(self.points))
+        ]
+
+
+def _between(safe: Scores, bold: Scores) -> tuple[Scores, float]:
+    """The safer, and the price of risk at which a lottery between the two is worth as much."""
+    return safe, max(bold.value - safe.value, 0.0) / (bold.risk - safe.risk) if bold.risk > safe.risk else 0.0
+
+
+def _within(rows: np.ndarray) -> np.ndarray:
+    """Flat weights that sum to 1 in each group and count each of its draws alike, however often it is there."""
+    weights = 1 / np.bincount(rows.ravel())[rows]
+    return (weights / weights.sum(axis=1, keepdims=True)).ravel()

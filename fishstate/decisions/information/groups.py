@@ -1,0 +1,131 @@
+"""Knowing something, as a split of the draws: the manager is told which group holds the truth, and no more.
+
+A few draws are split by the values themselves, which is exact. A sample is cut into bins of equal size. To know
+every parameter of a sample, each group takes one draw's parameters, with present stocks borrowed from other draws
+and moved along the regression of stock on parameters. The manager then learns only as much about the present
+stock as the parameters imply.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from fishstate.policy.loop.manager import Manager, manager_of
+from fishstate.policy.loop.operating_model import SCORING, TUNING, World
+
+_MOST_VALUES = 200
+_TRUTHS, _DONORS = 512, 32
+
+
+@dataclass(frozen=True)
+class Groups:
+    """`members[purpose]` lists the rows of `draws` in each group, and `manager` has values for each group.
+
+    Rows are independent between `blocks`. There are none if the rows are all that may be true.
+    """
+
+    draws: Mapping[str, np.ndarray]
+    members: Sequence[Sequence[np.ndarray]]
+    manager: Manager
+    blocks: np.ndarray | None
+
+    def __len__(self) -> int:
+        return len(self.members[TUNING])
+
+
+def varying(world: World) -> list[str]:
+    """The parameters that differ between draws."""
+    return [name for name in world.system.parameters if np.ptp(world.draws[name]) > 0]
+
+
+def undivided(world: World, manager: Manager | None = None) -> Groups:
+    members = [[world.pool(purpose)] for purpose in (TUNING, SCORING)]
+    return Groups(world.draws, members, manager or world.manager, _own_blocks(world))
+
+
+def knowing(world: World, names: Sequence[str], cuts: int) -> Groups:
+    """Groups within which these quantities are the same or, after `cuts` halvings of a sample, alike."""
+    columns = np.column_stack([world.draws[name] for name in names])
+    labels = _exact_labels(world, columns)
+    if labels is None:
+        labels = _bins(columns, min(cuts, int(np.log2(world.fit.size / 24))))
+    pools = [world.pool(purpose) for purpose in (TUNING, SCORING)]
+    # A value too rare to be in both halves of a sample joins the commonest.
+    common = np.intersect1d(*(labels[pool] for pool in pools))
+    labels = np.where(np.isin(labels, common), labels, common[np.bincount(labels)[common].argmax()])
+    members = [[pool[labels[pool] == label] for label in common] for pool in pools]
+    known = [np.flatnonzero(labels == label) for label in common]
+    return Groups(world.draws, members, _managers(world, world.draws, known), _own_blocks(world))
+
+
+def knowing_all(world: World) -> Groups:
+    names = varying(world)
+    columns = np.column_stack([world.draws[name] for name in names])
+    if _exact_labels(world, columns) is not None:
+        return knowing(world, names, 0)
+    pools, rng = [world.pool(purpose) for purpose in (TUNING, SCORING)], np.random.default_rng(world.seed)
+    # Evenly spaced by yield, since the largest stocks weigh most in the mean.
+    ranked = pools[SCORING][np.argsort(world.draws["msy"][pools[SCORING]])]
+    count = min(_TRUTHS, len(ranked))
+    truths = np.repeat(ranked[((np.arange(count) + rng.random()) * len(ranked) / count).astype(int)], 2 * _DONORS)
+    donors = np.stack([rng.choice(pool, (count, _DONORS)) for pool in pools], axis=1).ravel()
+    draws = {name: column[truths] for name, column in world.draws.items()}
+    scores = _normal_scores(columns)
+    features = np.column_stack([np.ones(len(scores)), scores, scores**2])
+    for name in world.fit.states:
+        draws[name] = _borrowed(world.draws[name], world.system.states[name], features, truths, donors)
+    rows = np.arange(len(truths)).reshape(count, 2, _DONORS)
+    manager = _managers(world, draws, list(rows.reshape(count, -1)))
+    return Groups(draws, [list(rows[:, TUNING]), list(rows[:, SCORING])], manager, rows.ravel() // (2 * _DONORS))
+
+
+def _borrowed(
+    state: np.ndarray, support: str, features: np.ndarray, truths: np.ndarray, donors: np.ndarray
+) -> np.ndarray:
+    """Each donor's state, as it would be with the parameters of its truth."""
+    if support == "discrete":
+        return state[donors]
+    scaled = np.log(state) if support == "positive" else state
+    expected = features @ np.linalg.lstsq(features, scaled)[0]
+    moved = scaled[donors] + expected[truths] - expected[donors]
+    return np.exp(moved) if support == "positive" else moved
+
+
+def _own_blocks(world: World) -> np.ndarray | None:
+    return np.arange(world.fit.size) if world.sampled else None
+
+
+def _exact_labels(world: World, columns: np.ndarray) -> np.ndarray | None:
+    """A label for each distinct row, unless they are a sample of too many."""
+    labels = np.unique(columns, axis=0, return_inverse=True)[1].ravel()
+    few = labels.max() < min(_MOST_VALUES, len(labels) / 16)
+    return labels if few or not world.sampled else None
+
+
+def _normal_scores(columns: np.ndarray) -> np.ndarray:
+    """Logged where positive, and standardised."""
+    positive = (columns > 0).all(axis=0)
+    scaled = np.where(positive, np.log(np.where(positive, columns, 1.0)), columns)
+    return (scaled - scaled.mean(axis=0)) / np.maximum(scaled.std(axis=0), 1e-300)
+
+
+def _bins(columns: np.ndarray, cuts: int) -> np.ndarray:
+    """Halve the draws at the median of each principal component in turn, the widest first."""
+    scores = _normal_scores(columns)
+    components = scores @ np.linalg.svd(scores, full_matrices=False)[2].T
+    labels = np.zeros(len(columns), dtype=int)
+    for cut in range(cuts):
+        along, labels = components[:, cut % components.shape[1]], 2 * labels
+        for label in np.unique(labels):
+            inside = labels == label
+            labels[inside] += along[inside] > np.median(along[inside])
+    return labels
+
+
+def _managers(world: World, draws: Mapping[str, np.ndarray], known: Sequence[np.ndarray]) -> Manager:
+    longest = max(map(len, known))
+    rows = np.array([members[np.arange(longest) * len(members) // longest] for members in known])
+    return manager_of(world.system, {name: column[rows] for name, column in draws.items()}, float(world.fit.next_year))

@@ -1,0 +1,1 @@
+"""What a rule loses when its model is wrong."""

@@ -1,0 +1,235 @@
+"""Policy sensitivity: tune a rule in each world, and run it in every other on shared paths.
+
+A rule takes its own manager along. That manager reads the other world's surveys, matched by name, with the
+catchability of its own, so rules carry over between worlds that disagree on the scale of the stock.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from fishstate.core.results.contents import DEFAULT_SEED
+from fishstate.core.results.fit import Fit, labelled
+from fishstate.decisions.basis import part_of, tuned, world_for
+from fishstate.decisions.information.drivers import Drivers, quota_drivers
+from fishstate.decisions.sensitivity.compromise import as_policy, compromise
+from fishstate.policy import Outcome, Policy, Rule
+from fishstate.policy.loop.operating_model import World
+from fishstate.policy.loop.outcome import score, standard_error
+from fishstate.policy.results import Result
+from fishstate.policy.solvers import TEST_PATHS
+from fishstate.support.errors import InputError, unknown
+from fishstate.support.files import plain
+from fishstate.support.progress import announce
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_QUANTILES, _SLICE = (0.1, 0.5, 0.9), 0.2
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Sensitivity(Result):
+    """Matrices have a row for each world's rule, and a column for the world that it is run in.
+
+    `breaks_limit` marks a rule that is riskier in a world than that world allows. If it earns more by that, its
+    loss is put at zero. `robust` is the best one rule for the `weights`, and `robust_row` has its figures by world.
+    """
+
+    labels: Sequence[str]
+    policies: Sequence[Policy]
+    value: np.ndarray
+    risk: np.ndarray
+    loss_percent: np.ndarray
+    loss_se: np.ndarray
+    breaks_limit: np.ndarray
+    weights: np.ndarray
+    robust: Policy
+    robust_row: Mapping[str, np.ndarray]
+    worlds: Sequence[World]
+    warnings: tuple[str, ...] = ()
+
+    @property
+    def minimax(self) -> str:
+        """The rule with the least worst-case loss, among those that break the limit on risk in fewest worlds."""
+        worst = np.nan_to_num(self.loss_percent).max(axis=1)
+        return self.labels[np.lexsort((worst, self.breaks_limit.sum(axis=1)))[0]]
+
+    @cached_property
+    def drivers(self) -> Drivers | None:
+        """Which parameters move the quota most, in the uncertain world with most weight, and then most draws."""
+        order = sorted(range(len(self.labels)), key=lambda i: (-self.weights[i], -self.worlds[i].fit.size))
+        for i in order:
+            if self.worlds[i].fit.size > 1:
+                return quota_drivers(self.worlds[i].fit, self.policies[i], seed=self.worlds[i].seed)
+        return None
+
+    def table(self, what: str = "loss_percent") -> pd.DataFrame:
+        import pandas as pd
+
+        if what not in _MATRICES:
+            raise unknown("matrix", what, _MATRICES)
+        rules, worlds = (pd.Index(self.labels, name=name) for name in ("rule", "world"))
+        return pd.DataFrame(getattr(self, what), index=rules, columns=worlds)
+
+    def to_dict(self) -> dict[str, Any]:
+        found = {name: getattr(self, name) for name in ("labels", *_MATRICES, "minimax", "weights")}
+        found["catch"] = [policy.catch for policy in self.policies]
+        found["robust"] = {"catch": self.robust.catch, "rule": self.robust.curve(), **self.robust_row}
+        found["drivers"] = self.drivers and self.drivers.parameters
+        return plain(found | {"warnings": self.warnings})
+
+    def sentences(self) -> list[str]:
+        losses, labels = np.nan_to_num(self.loss_percent), self.labels
+        rule, world = divmod(int(losses.argmax()), len(labels))
+        said = [f"At worst, the rule for {labels[rule]} loses {losses.max():.1f}% if {labels[world]} is right."]
+        if not (losses > 2 * self.loss_se).any():
+            said = ["No rule loses anything in another world that can be told from zero."]
+        for i in np.flatnonzero(self.breaks_limit.any(axis=1)).tolist():
+            j = int(np.argmax(self.risk[i] * self.breaks_limit[i]))
+            said.append(f"The rule for {labels[i]} has a risk of {self.risk[i, j]:.1%} if {labels[j]} is right.")
+        best = labels.index(self.minimax)
+        said.append(
+            f"The safest choice is the rule for {self.minimax}, which loses at most {losses[best].max():.1f}%. "
+            f"One rule tuned for all worlds loses at most {np.nan_to_num(self.robust_row['loss_percent']).max():.1f}%."
+        )
+        return said + (self.drivers.sentences() if self.drivers else [])
+
+
+_MATRICES = ("loss_percent", "loss_se", "value", "risk", "breaks_limit")
+
+
+def sensitivity(
+    fits: Sequence[Fit] | Mapping[str, Fit] | Fit,
+    policies: Sequence[Policy | None] | None = None,
+    *,
+    weights: Sequence[float] | None = None,
+    by: str | None = None,
+    paths: int = TEST_PATHS,
+    seed: int = DEFAULT_SEED,
+    **settings: Any,
+) -> Sensitivity:
+    """What each world's best rule loses in the others.
+
+    A world is a fit, with the economics and management of its policy if `policies` gives one, and otherwise with
+    `settings`. With `by`, the worlds are the draws of one fit around a quantity's 10th, 50th and 90th percentiles.
+    """
+    named = _by_quantile(fits, by) if by else _labelled(fits)
+    given = [None] * len(named) if policies is None else list(policies)
+    if len(given) != len(named):
+        raise InputError(f"there are {len(named)} worlds and {len(given)} policies. Give one for each, or None.")
+    shares = _shares(weights, len(named))
+    worlds = [world_for(f, p, seed, {} if p else settings) for f, p in zip(named.values(), given, strict=True)]
+    if len({world.system.step_length for world in worlds}) > 1:
+        raise InputError("the worlds' steps differ in length, so a quota for one means nothing in another.")
+    announce("Finding each world's rule")
+    found = [policy or tuned(world) for world, policy in zip(worlds, given, strict=True)]
+    hosts = [[_hosting(world, policy) for world in worlds] for policy in found]
+    outcomes = [_run(row, policy.rule, policy, paths) for row, policy in zip(hosts, found, strict=True)]
+    own = [row[i] for i, row in enumerate(outcomes)]
+    rows = [_compared(row, own) for row in outcomes]
+    matrices = {name: np.array([row[name] for row in rows]) for name in _MATRICES}
+    start = min(range(len(rows)), key=lambda i: _regret(rows[i], shares))
+    worths = np.array([np.mean(outcome.totals["utility"] + outcome.totals["tail"]) for outcome in own])
+    rule = compromise(hosts[start], shares, worths, found[start], worlds[start])
+    shared = _run(hosts[start], rule, found[start], paths)
+    if _regret(rows[start], shares) <= _regret(_compared(shared, own), shares):
+        rule, shared = found[start].rule, outcomes[start]
+    return Sensitivity(
+        labels=list(named),
+        policies=found,
+        **matrices,
+        weights=shares,
+        robust=as_policy(found[start], rule, shared[start].to_dict()),
+        robust_row=_compared(shared, own),
+        worlds=worlds,
+        warnings=_warnings(list(named), worlds, found, matrices),
+    )
+
+
+def _labelled(fits: Sequence[Fit] | Mapping[str, Fit] | Fit) -> dict[str, Fit]:
+    if isinstance(fits, Fit) or len(named := labelled(fits, lambda fit: f"{fit.system.name} {fit.method}")) < 2:
+        raise InputError("sensitivity compares worlds. Give two or more fits, or one fit and `by`, such as by='K'.")
+    return named
+
+
+def _by_quantile(fit: Any, name: str) -> dict[str, Fit]:
+    if not isinstance(fit, Fit):
+        raise InputError("`by` splits the draws of one fit. Give one fit, or leave `by` out.")
+    if name not in fit.draws:
+        raise unknown("uncertain quantity", name, fit.draws)
+    order = np.argsort(fit.draws[name].ravel())
+    ends = {q: [round((q + side * _SLICE / 2) * (fit.size - 1)) for side in (-1, 1)] for q in _QUANTILES}
+    return {f"{name} {q:.0%}": part_of(fit, order[low : high + 1]) for q, (low, high) in ends.items()}
+
+
+def _shares(weights: Sequence[float] | None, count: int) -> np.ndarray:
+    try:
+        shares = np.ones(count) if weights is None else np.array(weights, dtype=float)
+    except (TypeError, ValueError):
+        shares = np.empty(0)
+    if shares.shape != (count,) or not (np.isfinite(shares).all() and shares.min() >= 0 and shares.any()):
+        raise InputError(f"weights = {weights!r}: give {count} numbers, none negative and not all zero.")
+    return shares / shares.sum()
+
+
+def _hosting(world: World, policy: Policy) -> World:
+    """The world, with the policy's own way of setting quotas."""
+    names = ("sees", "assessment_sd", "forecasts", "max_change", "interval")
+    brought = {name: getattr(policy.management, name) for name in names}
+    return world if all(getattr(world.management, k) == v for k, v in brought.items()) else world.changed(**brought)
+
+
+def _run(worlds: Sequence[World], rule: Rule, policy: Policy, paths: int) -> list[Outcome]:
+    return [score(world, [(rule, policy.manager)], paths, tail=world.has_tail)[0] for world in worlds]
+
+
+def _criterion(outcome: Outcome) -> np.ndarray:
+    """By path, what the world's own rule was tuned for."""
+    return outcome.values + outcome.money_per_utility * outcome.totals["tail"]
+
+
+def _compared(outcomes: Sequence[Outcome], own: Sequence[Outcome]) -> dict[str, np.ndarray]:
+    """One rule's row of each of the matrices."""
+    cells = []
+    for outcome, best in zip(outcomes, own, strict=True):
+        earned, possible = _criterion(outcome), _criterion(best)
+        allowed = max(best.world.management.max_risk, best.risk)
+        breaks = outcome.risk > allowed + 2 * outcome.risk_se
+        loss = se = 0.0 if np.array_equal(earned, possible) else np.nan
+        if total := possible.mean():
+            loss = 100 * (total - earned.mean()) / abs(total)
+            se = 100 * standard_error(earned - earned.mean() / total * possible, best.blocks) / abs(total)
+        # The world's own rule could also earn more by taking more risk, if its limit binds.
+        bolder = outcome.risk > best.risk and allowed < 1 and outcome.risk > allowed - 3 * best.risk_se
+        cells.append((max(loss, 0.0) if breaks or bolder else loss, se, outcome.value, outcome.risk, breaks))
+    return {name: np.array(column) for name, column in zip(_MATRICES, zip(*cells, strict=True), strict=True)}
+
+
+def _regret(row: Mapping[str, np.ndarray], shares: np.ndarray) -> tuple[float, float]:
+    """What ranks a rule: the weight of the worlds where it breaks the limit, and then its mean loss."""
+    return float(row["breaks_limit"] @ shares), float(np.nan_to_num(row["loss_percent"]) @ shares)
+
+
+def _warnings(
+    labels: Sequence[str], worlds: Sequence[World], policies: Sequence[Policy], matrices: Mapping[str, np.ndarray]
+) -> tuple[str, ...]:
+    notes = [dict.fromkeys([*w.warnings, *p.warnings]) for w, p in zip(worlds, policies, strict=True)]
+    warnings = [
+        note if all(note in other for other in notes) else f"{label}: {note}"
+        for label, own in zip(labels, notes, strict=True)
+        for note in own
+    ]
+    if len({world.fit.next_year for world in worlds}) > 1:
+        warnings.append("The worlds' data end in different years. Each rule starts from its own latest estimate.")
+    for rule, world in np.argwhere(matrices["loss_percent"] < -3 * matrices["loss_se"] - 0.05):
+        warnings.append(
+            f"The rule for {labels[rule]} earns {-matrices['loss_percent'][rule, world]:.2f}% more in {labels[world]} "
+            "than that world's own, so the losses in that column are too small by at least as much."
+        )
+    return tuple(dict.fromkeys(warnings))

@@ -1,0 +1,1 @@
+"""The extended Kalman filter, its smoother, and the estimator built on them."""

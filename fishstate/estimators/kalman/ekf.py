@@ -1,0 +1,155 @@
+"""Maximum likelihood by the extended Kalman filter.
+
+The prediction-error likelihood is maximised from several starts with exact gradients. Parameters are drawn
+from the normal approximation that the Hessian gives on the unbounded scale, and the states from the smoother
+at each draw. Only penalised and stated priors count, and the result lists them.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from fishstate.core.data.stock import Stock
+from fishstate.core.model.system import System
+from fishstate.core.results.derived import assemble
+from fishstate.core.results.fit import Fit
+from fishstate.estimators import data
+from fishstate.estimators.kalman.filter import likelihood_program
+from fishstate.estimators.kalman.smoother import histories
+from fishstate.estimators.requirements import require_continuous_states
+from fishstate.estimators.search import LONE_OPTIMUM, SAME_OPTIMUM, Box, Optimum
+from fishstate.support.errors import InputError, UnsupportedError
+from fishstate.support.limits import check_limit
+
+_LINEAR_SD = 0.8  # On the log scale.
+
+
+def check(system: System) -> None:
+    require_continuous_states(system, "The EKF", "a Gaussian filter cannot hold it")
+    if heavy := [name for name, seen in system.observations.items() if seen.degrees is not None]:
+        raise UnsupportedError(
+            f"The EKF cannot serve {system.name}: '{heavy[0]}' has Student's t errors, and the filter's likelihood "
+            "is Gaussian. Use Bayes or KS."
+        )
+
+
+class Likelihood:
+    """A stock's filter likelihood, with the default priors too if `every_prior`."""
+
+    def __init__(self, system: System, stock: Stock, every_prior: bool = False) -> None:
+        self.system, self.stock, self.box = system, stock, Box(system)
+        self._program = system.built(likelihood_program)
+        self._inputs = data.input_arrays(system, stock, every_prior)
+        self.criterion = self._program.bind(**self._inputs).value_and_gradient
+
+    def maximise(self, starts: np.ndarray) -> list[Optimum]:
+        """The optimum from each start, best first."""
+        found = sorted((self.box.maximise(self.criterion, start) for start in starts), key=lambda o: -o.value)
+        if found[0].value <= -1e12:
+            raise InputError(
+                f"{self.stock.name}: {self.system.name} gives no finite likelihood near the centre of its priors. "
+                "Check that its equations stay defined there (no log or root of a negative number)."
+            )
+        return found
+
+    def curvature(self, point: np.ndarray) -> np.ndarray:
+        probes = self.box.probes(point)
+        return self.box.curvature(self._program.bind(paths=len(probes), **self._inputs).value_and_gradient(probes)[1])
+
+
+def fit(system: System, stock: Stock, seed: int, starts: int = 8, draws: int = 2000) -> Fit:
+    check_limit("draws", max(draws, starts))
+    rng, likelihood = np.random.default_rng(seed), Likelihood(system, stock)
+    box, points = likelihood.box, likelihood.box.starts(stock, starts, rng)
+    # The priors smooth the surface, so their mode is a start that seldom falls in a poor basin.
+    with_priors = Likelihood(system, stock, every_prior=True)
+    points[0] = with_priors.maximise(points[:1])[0].point
+    root = box.root(with_priors.curvature(points[0]), 1.0)
+    optima = likelihood.maximise(points)
+    agreeing = [o for o in optima if o.value > optima[0].value - SAME_OPTIMUM]
+    best = next((o for o in agreeing if o.settled), agreeing[0])
+    curvature = likelihood.curvature(best.point)
+
+    problems = box.bound_warnings(best.point) or box.flat_warnings(curvature)
+    if not best.settled:
+        problems.append(
+            "The likelihood's maximum was not reached: its slope is not zero there. Try more starts, or Bayes."
+        )
+    notes = [LONE_OPTIMUM] if len(agreeing) < min(2, starts) else []
+    scores = rng.standard_normal((-(-draws // 2), len(best.point))) @ box.root(curvature, 2.0).T
+    sample = box.clip(best.point + np.vstack([scores, -scores])[:draws])
+    optimum = data.natural_values(system, best.point)
+    filtered = run_filter(system, stock, optimum)
+    best_states, states = histories(system, stock, best.point, sample, rng)
+    return assemble(
+        system,
+        stock,
+        "ekf",
+        draws=data.natural_values(system, sample[None]),
+        states=states,
+        best={name: float(value) for name, value in optimum.items()},
+        best_states=best_states,
+        converged=not problems,
+        diagnostics={
+            "log_likelihood": float(filtered.log_likelihood.sum()),
+            "starts": len(optima),
+            "starts_agreeing": len(agreeing),
+            "penalties": data.penalties(system),
+        },
+        settings={"starts": starts, "draws": draws},
+        seed=seed,
+        warnings=problems + notes + _rough_linearisation(system, stock, filtered),
+        # A sharp peak can stand on a wide plateau, which the curvature at the priors' mode shows.
+        least_sds=dict(zip(system.free, np.linalg.norm(root, axis=1), strict=True)),
+    )
+
+
+def _rough_linearisation(system: System, stock: Stock, filtered: Filtered) -> list[str]:
+    if not system.has_biomass:
+        return []
+    sds = [filtered.predicted[name][1][0] for name in system.uses(["biomass"]) if system.states.get(name) == "positive"]
+    widest = np.max(sds, axis=0) if sds else np.zeros(1)
+    if widest.max() < _LINEAR_SD:
+        return []
+    return [
+        f"In {stock.state_years[widest.argmax()]} the filter knows the stock only to a factor of "
+        f"{np.exp(widest.max()):.1f} (one sd), too loosely for its linearisation. Its intervals may be much too "
+        "narrow; prefer Bayes."
+    ]
+
+
+@dataclass(frozen=True)
+class Filtered:
+    """The filter's course, each array with shape (draw, year) over `Stock.state_years`.
+
+    `predicted` and `updated` give each state's (mean, sd) on the latent scale: its log, if it is positive.
+    `innovations` give each series' (one-step error, sd) on its own scale, with NaN in the gaps. Within a year,
+    a series is predicted from those listed before it too.
+    """
+
+    predicted: dict[str, tuple[np.ndarray, np.ndarray]]
+    updated: dict[str, tuple[np.ndarray, np.ndarray]]
+    innovations: dict[str, tuple[np.ndarray, np.ndarray]]
+    log_likelihood: np.ndarray
+
+
+def run_filter(system: System, stock: Stock, values: Mapping[str, Any]) -> Filtered:
+    """Run the filter at the free parameters in `values`: numbers, or arrays of draws."""
+    points, columns = data.unbounded_values(system, values), data.data_columns(system, stock)
+    out = (
+        system.built(likelihood_program).bind(paths=len(points), **data.input_arrays(system, stock, False)).run(points)
+    )
+    n = len(system.states)
+    predicted, updated = (
+        {name: (out[key][..., i], np.sqrt(np.maximum(out[key][..., n + i], 0))) for i, name in enumerate(system.states)}
+        for key in ("predicted", "updated")
+    )
+    innovations = {}
+    for j, name in enumerate(system.observations):
+        gap = np.where(columns[f"seen:{name}"], 0, np.nan)
+        innovations[name] = out["innovation"][..., j] + gap, np.sqrt(out["variance"][..., j]) + gap
+    return Filtered(predicted, updated, innovations, out["log_likelihood"][..., 0])

@@ -1,0 +1,193 @@
+"""What a rule earned on a set of paths, with standard errors."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from fishstate.policy.economics import certainty_equivalent, utility_power
+from fishstate.policy.loop.closed_loop import ClosedLoop
+from fishstate.policy.loop.manager import Manager
+from fishstate.policy.loop.operating_model import SCORING, World
+from fishstate.policy.rules import Rule
+from fishstate.support.errors import InputError
+
+_MOST_RECORDED = 100_000_000
+
+
+def standard_error(values: np.ndarray, blocks: np.ndarray) -> float:
+    """Of the mean of `values`, which are independent only between equally large `blocks`."""
+    means = np.bincount(blocks, values - values[0]) / np.bincount(blocks)
+    return float(means.std(ddof=1) / np.sqrt(len(means)))
+
+
+@dataclass(frozen=True)
+class Gain:
+    """A difference in value, and the same as a percentage of the baseline's, with their standard errors."""
+
+    value: float
+    se: float
+    percent: float | None
+    percent_se: float | None
+
+    @classmethod
+    def of(cls, value: float, se: float, baseline: float) -> Gain:
+        if not baseline:
+            return cls(value, se, None, None)
+        return cls(value, se, 100 * value / abs(baseline), 100 * se / abs(baseline))
+
+    @property
+    def distinct(self) -> bool:
+        """Whether it can be told from zero: by two standard errors, and by more than a search's tolerance."""
+        return abs(self.value) > 2 * self.se and (self.percent is None or abs(self.percent) > 1e-4)
+
+    def to_dict(self) -> dict[str, Any]:
+        return vars(self) | {"distinct": self.distinct}
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Outcome:
+    """`totals` are sums over the steps, for each path; those named `path:...` are trajectories."""
+
+    world: World
+    totals: Mapping[str, np.ndarray]
+    blocks: np.ndarray
+
+    def __post_init__(self) -> None:
+        if count := np.sum(~np.isfinite(self.totals["utility"])):
+            raise InputError(
+                f"{self.world.system.name}: profit is not a number on {count} of {len(self.blocks)} paths. Look for a "
+                "logarithm, power or division in the model or the profit that fails when the stock is gone."
+            )
+
+    @cached_property
+    def _money(self) -> tuple[float, float]:
+        """The value, and its derivative by the mean utility."""
+        mean, world = float(self.totals["utility"].mean()), self.world
+        if not world.economics.risk_aversion:
+            return mean, 1.0
+        annuity, power = world.discounts.sum(), utility_power(world.economics.risk_aversion)
+        sure, slope = certainty_equivalent(mean / annuity, power, world.utility_shift)
+        return float(sure * annuity), float(slope)
+
+    @property
+    def value(self) -> float:
+        """The mean present value of profit; under risk aversion, that of the sure profit which is as good."""
+        return self._money[0]
+
+    @property
+    def money_per_utility(self) -> float:
+        return self._money[1]
+
+    @property
+    def values(self) -> np.ndarray:
+        """Each path's part in `value`."""
+        utilities = self.totals["utility"]
+        return self.value + self.money_per_utility * (utilities - utilities.mean())
+
+    @property
+    def value_se(self) -> float:
+        return standard_error(self.values, self.blocks)
+
+    @property
+    def is_noisy(self) -> bool:
+        return self.value_se > 1e-10 * abs(self.value)
+
+    @property
+    def risk(self) -> float:
+        """The share of path-years that begin with biomass under the limit."""
+        return self._per_step("risk")
+
+    @property
+    def risk_se(self) -> float:
+        return standard_error(self.totals["risk"], self.blocks) / self.world.steps
+
+    @property
+    def mean_catch(self) -> float:
+        return self._per_step("catch")
+
+    @property
+    def catch_sd(self) -> float:
+        """Over all steps and paths together."""
+        return max(self._per_step("squares") - self.mean_catch**2, 0.0) ** 0.5
+
+    @property
+    def variability(self) -> float:
+        """The mean change in catch from one step to the next, over the mean catch."""
+        change = float(self.totals["change"].mean()) / max(self.world.steps - 1, 1)
+        return change / self.mean_catch if self.mean_catch else 0.0
+
+    @property
+    def shortfall(self) -> float:
+        """The share of the quota that was not there to be caught."""
+        quota = self._per_step("quota")
+        return max(1 - self.mean_catch / quota, 0.0) if quota else 0.0
+
+    @property
+    def short_years(self) -> float:
+        """The share of steps in which the catch fell short of the quota."""
+        return self._per_step("short")
+
+    @property
+    def years(self) -> np.ndarray:
+        return self.world.years
+
+    @property
+    def trajectories(self) -> dict[str, np.ndarray]:
+        """What was recorded, each with shape (paths, steps)."""
+        return {key[5:]: array for key, array in self.totals.items() if key.startswith("path:")}
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        return tuple(self.world.warnings)
+
+    def _per_step(self, name: str) -> float:
+        return float(self.totals[name].mean()) / self.world.steps
+
+    def gain(self, baseline: Outcome) -> Gain:
+        """How much more this earns than `baseline`, path by path."""
+        if not np.array_equal(self.blocks, baseline.blocks) or self.world.seed != baseline.world.seed:
+            raise InputError("a gain compares outcomes on the same paths. Give both the same paths and seed.")
+        difference = self.value - baseline.value
+        se = standard_error(self.values - baseline.values, self.blocks)
+        if not baseline.value:
+            return Gain.of(difference, se, 0.0)
+        ratio_se = standard_error(self.values - self.value / baseline.value * baseline.values, self.blocks)
+        return Gain(difference, se, 100 * difference / abs(baseline.value), 100 * ratio_se / abs(baseline.value))
+
+    def to_dict(self) -> dict[str, float]:
+        names = ("value", "value_se", "risk", "risk_se", "mean_catch", "variability", "shortfall")
+        return {name: getattr(self, name) for name in names}
+
+    def __repr__(self) -> str:
+        return (
+            f"Outcome(value {self.value:.5g} ± {self.value_se:.2g}, risk {self.risk:.1%} ± {self.risk_se:.1%}, "
+            f"mean catch {self.mean_catch:.4g}, variability {self.variability:.0%}, {len(self.blocks)} paths)"
+        )
+
+
+def score(
+    world: World,
+    entries: Sequence[tuple[Rule, Manager]],
+    paths: int,
+    *,
+    record: tuple[str, ...] = (),
+    tail: bool = False,
+) -> list[Outcome]:
+    """Each rule, with its manager, on the same paths and draws, none of which a search has seen."""
+    chosen, blocks = world.deal(paths, SCORING)
+    if len(chosen) * world.steps * len(record) * len(entries) > _MOST_RECORDED:
+        raise InputError(f"{len(chosen):,} paths of {world.steps} steps are too many to record. Ask for fewer.")
+    parts: list[list[dict[str, np.ndarray]]] = [[] for _ in entries]
+    for chunk in world.chunks(chosen, SCORING):
+        for found, (rule, manager) in zip(parts, entries, strict=True):
+            found.append(ClosedLoop(world, chunk, rule, manager, tail=tail, record=record).run(rule.vector))
+    return [Outcome(world, joined(found), blocks) for found in parts]
+
+
+def joined(parts: Sequence[Mapping[str, np.ndarray]]) -> dict[str, np.ndarray]:
+    return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}

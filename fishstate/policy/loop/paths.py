@@ -1,0 +1,133 @@
+"""The chance in a set of paths: first states, shocks, errors and forecasts.
+
+Each kind of noise has its own stream, keyed by name. Rules, and worlds, that share a name share its numbers.
+Paths come in pairs. The second mirrors the first's shocks and survey errors, and repeats its assessment
+errors and wrong forecasts, so that the pair differs in what a forecast is about and in nothing else.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from functools import lru_cache
+from typing import Any
+from zlib import crc32
+
+import numpy as np
+
+from fishstate.core.results.fit import Fit
+from fishstate.core.simulation.replicates import observation_errors
+from fishstate.policy.loop.manager import fished_states
+from fishstate.policy.management import Forecast
+from fishstate.support.errors import InputError
+
+_REMEMBERED_SIZE = 2**19
+
+
+def _stream(name: str, key: tuple[int, ...]) -> np.random.Generator:
+    return np.random.default_rng([crc32(name.encode()), *key])
+
+
+def _paired(half: np.ndarray, sign: int) -> np.ndarray:
+    whole = np.empty((len(half), 2 * half.shape[1]))
+    whole[:, ::2], whole[:, 1::2] = half, sign * half
+    whole.flags.writeable = False
+    return whole
+
+
+def _normals(name: str, key: tuple[int, ...], steps: int, count: int, sign: int) -> np.ndarray:
+    return _paired(_stream(name, key).standard_normal((steps, count // 2)), sign)
+
+
+# Drawing the numbers takes as long as running a rule on them, and one question after another needs the same.
+_remembered = lru_cache(maxsize=16)(_normals)
+
+
+class Paths:
+    """`draws` has a value for each path. Every series has the shape (steps, paths)."""
+
+    def __init__(self, fit: Fit, draws: Mapping[str, np.ndarray], steps: int, key: tuple[int, ...]) -> None:
+        self.fit, self.system, self.steps, self.key = fit, fit.system, steps, key
+        self.count = len(draws["bmsy"])
+        self.draws = dict(draws)
+        self._known: dict[Any, np.ndarray] = {}
+        if not fit.states:
+            values = self.draws | {**self.system.covariates, "year": fit.next_year}
+            values |= {name: self.normal(f"first:{name}", 1)[0] for name in self.system.initial_shocks}
+            self.draws |= {k: np.broadcast_to(v, self.count) for k, v in self.system.initial(values).items()}
+
+    def _rng(self, name: str) -> np.random.Generator:
+        return _stream(name, self.key)
+
+    def normal(self, name: str, steps: int = 0, sign: int = -1) -> np.ndarray:
+        steps = steps or self.steps
+        if len(self._known.get(name, ())) < steps:
+            draw = _remembered if steps * self.count <= _REMEMBERED_SIZE else _normals
+            self._known[name] = draw(name, self.key, steps, self.count, sign)
+        return self._known[name][:steps]
+
+    def lognormal(self, name: str, sd: float, sign: int) -> np.ndarray:
+        """Factors with mean 1."""
+        variance = math.log1p(sd**2)
+        return np.exp(math.sqrt(variance) * self.normal(name, sign=sign) - variance / 2)
+
+    def survey_error(self, name: str) -> np.ndarray:
+        # By position, so that a column's heading does not change the quota.
+        key = f"survey:{list(self.system.observations).index(name)}"
+        if self.system.observations[name].degrees is None:
+            return self.normal(key)
+        if key not in self._known:
+            errors = observation_errors(self.system, name, self._rng(key), (self.steps, self.count // 2))
+            self._known[key] = _paired(errors, -1)
+        return self._known[key]
+
+    def driver(self, name: str, steps: int = 0) -> np.ndarray:
+        """A shock, or a covariate. Covariates repeat a past year, the same one for all, unless already known."""
+        steps, stock = steps or self.steps, self.fit.stock
+        if name in self.system.shocks:
+            return self.normal(name, steps)
+        if stock is None:
+            return np.full((steps, self.count), self.system.covariates[name])
+        record = stock.covariates[name]
+        past = record[~np.isnan(record)]
+        shares = self._rng("covariates").random((steps, self.count // 2))
+        series = np.repeat(past[(shares * len(past)).astype(int)], 2, axis=1)
+        if not np.isnan(record[-1]):
+            series[0] = record[-1]
+        return series
+
+    def forecast(self, name: str, forecast: Forecast) -> np.ndarray:
+        truth = self._unfished(forecast.of, self.steps + forecast.horizon)[forecast.horizon :]
+        if forecast.binary:
+            if not np.isin(truth, (0, 1)).all():
+                raise InputError(f"'{forecast.of}' is not always 0 or 1, so its forecast cannot be binary.")
+            chance = self._rng(f"forecast:{name}").random((self.steps, self.count // 2))
+            return np.where(_paired(chance, 1) < forecast.skill, truth, 1 - truth)
+        if forecast.skill == 1:
+            return truth
+        # As variable as the truth, so that a forecast without skill still moves the quota.
+        noise = truth.std() * math.sqrt(1 - forecast.skill**2) * self.normal(f"forecast:{name}")
+        return truth.mean() + forecast.skill * (truth - truth.mean()) + noise
+
+    def _unfished(self, name: str, steps: int) -> np.ndarray:
+        """The course of a quantity that fishing does not affect, and so can be simulated beforehand."""
+        if len(self._known.get(("course", name), ())) >= steps:
+            return self._known["course", name][:steps]
+        system, fished = self.system, fished_states(self.system)
+        if system.uses([name]) & {"catch", *fished, *system.observations}:
+            raise InputError(
+                f"'{name}' depends on the stock or the catch, so it cannot be forecast. Forecast a shock, "
+                f"such as {system.shocks[0] if system.shocks else 'one that you add'}, or what it drives."
+            )
+        states = [state for state in system.states if state not in fished]
+        wanted = [name, *(f"next:{state}" for state in states)]
+        drivers = {k: self.driver(k, steps) for k in system.uses(wanted) & {*system.shocks, *system.covariates}}
+        now: dict[str, Any] = dict(self.draws)
+        course = np.empty((steps, self.count))
+        for row in range(steps):
+            now |= {key: series[row] for key, series in drivers.items()}
+            now["year"] = self.fit.next_year + row * system.step_length
+            course[row], *following = system.evaluate(wanted, now)
+            now |= zip(states, following, strict=True)
+        self._known["course", name] = course
+        return course

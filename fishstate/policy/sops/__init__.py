@@ -1,0 +1,1 @@
+"""Stochastic optimisation in policy space."""

@@ -1,0 +1,159 @@
+"""The space that a search moves in: a rule's free parameters, scaled so that units do not matter."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any, Protocol
+
+import numpy as np
+
+from fishstate.policy.loop.closed_loop import ClosedLoop
+from fishstate.policy.rules import Grid, Rule
+from fishstate.policy.sops.search import Maxima, differenced, maximise, scan
+from fishstate.policy.sops.starts import is_default_grid, steepest
+from fishstate.support.errors import InputError, unknown
+
+_STALLED_SLOPE = 0.05  # As a share of the value. A search that ends on a steeper slope has not found the top.
+_WIDE_TOLERANCE, _WIDE_BUDGET = 3e-4, 14
+
+Bounds = Mapping[str, tuple[float | None, float | None]]
+
+
+class Differentiable(Protocol):
+    def value(self, vectors: np.ndarray) -> np.ndarray: ...
+
+    def value_and_gradient(self, vectors: np.ndarray) -> tuple[Any, np.ndarray]: ...
+
+
+@dataclass(frozen=True)
+class Coordinates:
+    """A rule's vector is `origin + point @ basis`. For an increasing grid, a point holds the rises.
+
+    A search pays the sum of the squares of `vector @ roughness`.
+    """
+
+    origin: np.ndarray
+    basis: np.ndarray
+    scales: np.ndarray
+    lower: np.ndarray
+    upper: np.ndarray
+    roughness: np.ndarray | None = None
+
+    def vectors(self, points: np.ndarray) -> np.ndarray:
+        return self.origin + points @ self.basis
+
+    def points(self, vectors: np.ndarray) -> np.ndarray:
+        """The nearest points within the bounds."""
+        nearest = ((vectors - self.origin) / self.scales) @ np.linalg.pinv(self.basis / self.scales)
+        return np.clip(nearest, self.lower, self.upper)
+
+    def smoothed(self, rule: Rule, price: float) -> Coordinates:
+        """The same space, in which a grid on one input pays `price` times the square of each change of slope."""
+        if not (price and isinstance(rule, Grid)):
+            return self
+        (nodes,) = rule.nodes.values()
+        slopes = np.diff(np.eye(len(rule.parameters), len(nodes)), axis=1) / np.diff(nodes)
+        return replace(self, roughness=np.sqrt(price) * np.diff(slopes, axis=1))
+
+    def height(self, loop: Differentiable, points: np.ndarray) -> np.ndarray:
+        """What a search maximises, for each row of `points`."""
+        vectors = self.vectors(points)
+        paid = 0.0 if self.roughness is None else ((vectors @ self.roughness) ** 2).sum(axis=-1)
+        return np.nan_to_num(loop.value(vectors) - paid, nan=-1e300)
+
+    def height_and_gradient(self, loop: Differentiable, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        vectors = self.vectors(points)
+        values, gradients = loop.value_and_gradient(vectors)
+        if self.roughness is not None:
+            bends = vectors @ self.roughness
+            values, gradients = values - (bends**2).sum(axis=-1), gradients - 2 * bends @ self.roughness.T
+        return values, gradients @ self.basis.T
+
+    def climb(
+        self,
+        loop: Differentiable,
+        starts: np.ndarray,
+        tolerance: float,
+        budget: int,
+        curvature: np.ndarray | None = None,
+    ) -> Maxima:
+        """The best point for each equal share of the loop's paths, from a row of `starts`.
+
+        A steep rule is chaotic on a stock much smaller than its manager thinks, and exact gradients then grow
+        without bound. A search that ends on a slope therefore goes on with wide differences.
+        """
+        height, scaled = partial(self.height, loop), self.basis / self.scales
+        if len(self.basis) == 1:
+            return scan(height, starts, self.lower, self.upper, tolerance)
+        search = partial(maximise, lower=self.lower, upper=self.upper, metric=scaled @ scaled.T)
+        exact = partial(self.height_and_gradient, loop)
+        found = search(exact, starts, tolerance=tolerance, budget=budget, curvature=curvature)
+        sizes = abs(found.values if np.isfinite(found.slopes).all() else height(found.points))
+        if np.minimum(found.slopes, 5 * _STALLED_SLOPE * sizes).sum() <= _STALLED_SLOPE * sizes.sum():
+            return found
+        wide = differenced(height, self.lower, self.upper)
+        later = search(wide, found.points, tolerance=_WIDE_TOLERANCE, budget=max(budget // 8, _WIDE_BUDGET))
+        return replace(later, evaluations=found.evaluations + (2 * len(self.basis) + 1) * later.evaluations)
+
+
+def coordinates(loop: ClosedLoop, hold: Iterable[str] = (), bounds: Bounds | None = None) -> Coordinates:
+    """For the loop's rule. A key of `hold` or `bounds` names a parameter, or a family such as `values`."""
+    rule, world = loop.rule, loop.world
+    names, scales = list(rule.parameters), rule.scales(world.typical_catch, _sizes(loop))
+    held = {name for key in ([hold] if isinstance(hold, str) else hold) for name in _matching(rule, key)}
+    free = np.array([name not in held for name in names])
+    lower, upper = np.array([rule.least(name) for name in names]), np.full(len(names), np.inf)
+    if rule.capacity is not None:
+        lower[-1] = 1e-3 * scales[-1]  # A profit may divide by it.
+    for key, span in (bounds or {}).items():
+        low, high = _checked(key, span)
+        for i in map(names.index, _matching(rule, key)):
+            lower[i], upper[i] = max(lower[i], low), max(lower[i], high)
+    basis = np.diag(scales)
+    if isinstance(rule, Grid) and rule.increasing and free[: rule.values.size].any():
+        size, row = rule.values.size, rule.values[0].size
+        if not free[:size].all() or np.isfinite([lower[row:size], upper[row:size]]).any():
+            raise InputError("an increasing grid can hold all its values or none, and bound only the first.")
+        basis[:size, :size] = scales[0] * np.kron(np.triu(np.ones((len(rule.values),) * 2)), np.eye(row))
+        lower[row:size] = 0.0
+    if is_default_grid(rule, world):
+        lower[0] = upper[0] = 0.0
+        # A flat first segment would hide the closure from the search, and from the reader.
+        lower[1] = min(0.1 * world.typical_catch / world.manager.values["bmsy"], 0.5) * rule.nodes["biomass"][1]
+        upper[1 : rule.values.size] = steepest(world) * np.diff(rule.nodes["biomass"])
+    return Coordinates(
+        np.where(free, 0.0, rule.vector), basis[free], scales, (lower / scales)[free], (upper / scales)[free]
+    )
+
+
+def _checked(key: str, span: tuple[float | None, float | None]) -> tuple[float, float]:
+    try:
+        low, high = span
+        low, high = -np.inf if low is None else float(low), np.inf if high is None else float(high)
+    except (TypeError, ValueError):
+        low = high = np.nan
+    if not low <= high:
+        raise InputError(f"the bounds of '{key}' are {span!r}. Give (low, high), with None for no bound.")
+    return low, high
+
+
+def _matching(rule: Rule, key: str) -> list[str]:
+    if found := [name for name in rule.parameters if key in (name, name.partition("[")[0])]:
+        return found
+    raise unknown("rule parameter", key, rule.parameters)
+
+
+def _sizes(loop: ClosedLoop) -> dict[str, float]:
+    """The typical size of each of the rule's inputs."""
+    world, paths = loop.world, loop.paths
+    forecasts = world.management.forecasts
+    sizes = {"biomass": float(world.manager.values["bmsy"])}
+    for name in loop.rule.inputs:
+        if name in forecasts:
+            sample = paths.forecast(name, forecasts[name])
+        else:
+            (sample,) = world.system.evaluate([name], {**world.manager.values, **paths.draws})
+        sizes.setdefault(name, float(np.sqrt(np.mean(np.square(sample)))) or 1.0)
+    return sizes

@@ -1,0 +1,1 @@
+"""From text, workbooks and data frames to named series."""

@@ -1,0 +1,1 @@
+"""What knows nothing of fish: errors, limits, checks of settings, whole files, wording and progress."""

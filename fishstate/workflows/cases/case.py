@@ -1,0 +1,291 @@
+"""A case: the data, model, priors, economics and policy settings that a source stands for."""
+
+from __future__ import annotations
+
+import os
+import re
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import replace
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Protocol
+
+from fishstate import readers
+from fishstate.core.data.stock import Stock
+from fishstate.core.results.contents import DEFAULT_SEED, METHODS
+from fishstate.core.results.fit import Fit
+from fishstate.support.errors import InputError, UnsupportedError, unknown
+from fishstate.support.files import bundled
+from fishstate.support.progress import announce
+from fishstate.workflows.cases.model_files import find_model, make_part
+from fishstate.workflows.cases.schema import CaseFile, read_case_file
+from fishstate.workflows.cases.shaping import shaped
+
+if TYPE_CHECKING:
+    from fishstate.core.model.model import Model
+    from fishstate.core.model.system import System
+    from fishstate.policy import Economics, Management
+    from fishstate.workflows.cases.regressions import Demand
+
+_DEPLETION = re.compile(r"depletion_(\d+)")
+
+
+def bundled_cases() -> dict[str, Path]:
+    return {path.stem: path for path in sorted(bundled("models").glob("*.toml"), key=lambda path: path.stem)}
+
+
+def case(source: str | Path, model: str | None = None, **read: Any) -> Case:
+    """The case for a data file or folder, a case file (`.toml`), a bundled case's name or a saved fit (`.nc`).
+
+    `model` (a bundled name or a `.py` file) and the options of `read` override the case's own.
+
+    >>> case("albacore").stock
+    Stock(albacore: catches 1967-1989; indices: cpue (23))
+    """
+    path, known = Path(source), bundled_cases()
+    # A folder of results may well be named after its case.
+    if str(source) in known and not (path.is_file() or (path.is_dir() and not _holds_results(path))):
+        path = known[str(source)]
+    elif not path.exists():
+        if path.suffix or len(path.parts) > 1:
+            raise InputError(f"{path}: there is no such file or folder. Check the path.")
+        raise unknown("file, folder or bundled case", str(source), known)
+    return Case(path, model, {key: value for key, value in read.items() if value is not None})
+
+
+class Fittable(Protocol):
+    """What an assessment needs of a case."""
+
+    @property
+    def is_fitted(self) -> bool: ...
+
+    @property
+    def economics(self) -> Economics: ...
+
+    @property
+    def management(self) -> Management: ...
+
+    def fit(self, method: str, seed: int) -> Fit: ...
+
+
+def other_fits(source: Fittable, main: Fit, seed: int) -> tuple[dict[str, Fit], dict[str, str]]:
+    """A case's fits by the estimators other than `main`'s, and the reasons of those that refuse its model."""
+    fits, refused = {}, {}
+    for method in (m for m in METHODS if m != main.method and source.is_fitted):
+        try:
+            fits[method] = source.fit(method, seed)
+        except UnsupportedError as error:
+            refused[method] = str(error)
+    return fits, refused
+
+
+def _holds_results(folder: Path) -> bool:
+    return (folder / "report.html").exists() or not any(folder.iterdir())
+
+
+class Case:
+    """Each attribute is read or built when first used, so a model file runs only if the model is needed."""
+
+    def __init__(self, path: Path, model: str | None, read: Mapping[str, Any]) -> None:
+        self.path, self._model, self._read = path, model, read
+        self._kind = path.suffix.lower()
+        self.file = (
+            read_case_file(path) if self._kind == ".toml" else CaseFile(data=None if self._kind == ".nc" else path.name)
+        )
+        self._folder = path.parent
+        if self._kind == ".nc" and read:
+            raise InputError(f"{path}: a saved fit carries its data, so --{next(iter(read))} has no use. Leave it out.")
+        if self._kind == ".toml":
+            self._check()
+
+    def _check(self) -> None:
+        for method in set(self.file.estimators) - set(METHODS):
+            raise unknown("method", method, METHODS, f"{self.path}, [estimators]")
+        if self.file.priors and (self.file.draws or self.file.data is None or "biomass" in self.file.parameters):
+            raise InputError(
+                f"{self.path}: with `draws`, a given `biomass` or no `data`, nothing is fitted, so [priors] would "
+                "have no effect. Remove them, or fit to data."
+            )
+        if self.file.economics or self.file.policy:
+            from fishstate.workflows.cases.settings import economics_of
+
+            # Made now, so that a mistake in them is found before any fitting.
+            with self._located("economics"):
+                economics_of(self.file.economics)
+            _ = self.management
+
+    @contextmanager
+    def _located(self, table: str = "") -> Iterator[None]:
+        """Name this case's file in any refusal."""
+        try:
+            yield
+        except InputError as error:
+            if self.path.name in str(error):
+                raise
+            message = str(error).removeprefix(f"{self.path.stem}: ")
+            raise type(error)(f"{self.path}{table and f', [{table}]'}: {message}") from error
+
+    @property
+    def read_options(self) -> dict[str, Any]:
+        options = {key: value for key, value in self.file.read.model_dump().items() if value is not None}
+        if join := options.get("join"):
+            options["join"] = [self._folder / name for name in ([join] if isinstance(join, str) else join)]
+        return {k: v for k, v in options.items() if k in ("by", *readers.Keywords.__annotations__)} | dict(self._read)
+
+    @property
+    def inputs(self) -> list[Path]:
+        """The files and folders that this case reads."""
+        named = [self._folder / name for name in (self.file.data, self.file.draws, self.file.model) if name]
+        return [self.path, *named, *map(Path, [*self.read_options.get("join", ()), *filter(None, [self._model])])]
+
+    @cached_property
+    def saved(self) -> Fit | None:
+        if self._kind != ".nc":
+            return None
+        from fishstate.core.results.loading import load
+
+        return load(self.path)
+
+    @cached_property
+    def reading(self) -> readers.Reading | None:
+        data = self.file.data
+        if data is None:
+            return None
+        return readers.inspect(self._folder / data if self._kind == ".toml" else self.path, **self.read_options)
+
+    def stocks(self) -> dict[str, Stock | InputError]:
+        """Each stock of a many-stock table."""
+        if self.file.data is None:
+            raise InputError(
+                f"{self.path}: there is no table of stocks here. Give a data file, or a case file with `data`."
+            )
+        found = readers.read_many(self._folder / self.file.data, **self.read_options)
+        for name, stock in found.items():
+            try:
+                found[name] = shaped(stock, self.file.read) if isinstance(stock, Stock) else stock
+            except InputError as error:
+                found[name] = error
+        return found
+
+    @cached_property
+    def stock(self) -> Stock | None:
+        """The data, if there are any."""
+        if self.saved is not None:
+            return self.saved.stock
+        if self.reading is None:
+            return None
+        stock = self.reading.stock
+        if self._kind == ".toml":
+            # Warnings are saved and shared, so they name files as the case file does, not by their place on this disk.
+            prefix = f"{self._folder}{os.sep}"
+            warnings = tuple(w.removeprefix(prefix).removeprefix(f"..{os.sep}") for w in stock.warnings)
+            stock = replace(stock, name=self.path.stem, warnings=warnings)
+        with self._located("read"):
+            return shaped(stock, self.file.read)
+
+    @cached_property
+    def model(self) -> Model | System:
+        """The declaration with the case's parts; for a saved fit, its stored equations."""
+        if self.saved is not None and self._model is None:
+            return self.saved.system
+        model = find_model(self._model, Path()) if self._model else None
+        with self._located():
+            model = model or find_model(self.file.model or "schaefer", self._folder)
+            tables = list(self.file.parts)
+            for key, prior in self.file.priors.items():
+                if match := _DEPLETION.fullmatch(key):
+                    tables.append({"part": "depletion_prior", "year": int(match[1]), **prior})
+            return replace(model, parts=(*model.parts, *map(make_part, tables)))
+
+    def system(self, stock: Stock | None) -> System:
+        from fishstate.core.model.system import System
+
+        if isinstance(self.model, System):
+            return self.model
+        priors = {key: prior for key, prior in self.file.priors.items() if not _DEPLETION.fullmatch(key)}
+        with self._located():
+            if both := set(priors) & set(self.file.parameters):
+                raise InputError(f"{min(both)} is under both [parameters] and [priors]. Keep one.")
+            return self.model.bind(stock, priors, self.file.parameters)
+
+    @property
+    def is_fitted(self) -> bool:
+        """Whether there are data to fit, and not just values to take as known."""
+        if self.saved is not None and self.saved.method == "given":
+            return False
+        return self.stock is not None and not self.file.draws and "biomass" not in self.file.parameters
+
+    def fit(self, method: str | None = None, seed: int = DEFAULT_SEED, **settings: Any) -> Fit:
+        """The fit by `method` (by default "bayes"). A saved fit is returned as it is, unless another method
+        or model is asked for; a case with `draws`, or without data, gives its values as a fit."""
+        from fishstate.estimators import fit
+
+        saved, stock = self.saved, self.stock
+        if (
+            saved is not None
+            and self._model is None
+            and not settings
+            and (method in (None, saved.method) or not self.is_fitted)
+        ):
+            return saved
+        if stock is None or not self.is_fitted:
+            with self._located():
+                return self._given(method, seed)
+        method, system = method or "bayes", self.system(stock)
+        announce(f"Fitting {system.name} by {method}")
+        with self._located():
+            result = fit(system, stock, method, seed, **self.file.estimators.get(method, {}) | settings)
+        return replace(result, warnings=(*result.warnings, *(self._demand.warnings if self._demand else ())))
+
+    def check_priors(self) -> None:
+        """Refuse priors that the data rule out at a glance."""
+        from fishstate.estimators.requirements import check_scale
+
+        system = self.system(self.stock)
+        if self.stock is not None and system.has_biomass:
+            with self._located():
+                check_scale(system, self.stock)
+
+    def _given(self, method: str | None, seed: int) -> Fit:
+        from fishstate.workflows.cases.outside_draws import given_fit
+
+        draws = self.file.draws
+        if draws is None:
+            return given_fit(self.model, self.stock, self.file.parameters, {})
+        path = self._folder / draws
+        if path.suffix.lower() not in (".toml", ".nc"):
+            return given_fit(self.model, self.stock, self.file.parameters, readers.read_columns(path), path)
+        other = Case(path, None, {})
+        if other.file.draws:
+            raise InputError(f"`draws` names {draws}, which has `draws` itself. Name a case that is fitted.")
+        if not (self._model or self.file.model or self.file.data or self.file.parts or self.file.parameters):
+            return other.fit(method, seed)  # Only the economics and policy are this case's own.
+        return given_fit(self.model, self.stock, self.file.parameters, other.fit(method, seed), path)
+
+    @cached_property
+    def _demand(self) -> Demand | None:
+        if not (column := self.file.economics.get("demand")):
+            return None
+        from fishstate.workflows.cases.settings import demand_of
+
+        with self._located("economics"):
+            return demand_of(str(column), self.stock)
+
+    @cached_property
+    def economics(self) -> Economics:
+        from fishstate.workflows.cases.settings import economics_of
+
+        with self._located("economics"):
+            return economics_of(self.file.economics, self._demand)
+
+    @cached_property
+    def management(self) -> Management:
+        """The `[policy]` table."""
+        from fishstate.workflows.cases.settings import management_of
+
+        with self._located("policy"):
+            return management_of(self.file.policy)
+
+    def __repr__(self) -> str:
+        return f"Case({self.path.name})"

@@ -1,0 +1,63 @@
+"""Finding a model by its bundled name or in a user's file, and adding the parts that a case file lists."""
+
+from __future__ import annotations
+
+import inspect
+import runpy
+import traceback
+from collections.abc import Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from fishstate.core.model.declaration import Part
+from fishstate.core.model.model import Model
+from fishstate.support.errors import InputError, unknown
+
+
+def find_model(name: str, folder: Path) -> Model:
+    """A bundled model, or the one that a `.py` file defines. That file is run, as any Python script is."""
+    if name.lower().endswith(".py"):
+        return _from_file(folder / name)
+    from fishstate.models import BUNDLED
+
+    key = name.lower().replace("_", "-")
+    if key not in BUNDLED:
+        raise unknown("model", name, [*BUNDLED, "a .py file"])
+    return BUNDLED[key][0]()
+
+
+def _from_file(path: Path) -> Model:
+    if not path.is_file():
+        raise InputError(f"{path}: there is no such model file. Check the path.")
+    try:
+        found = runpy.run_path(str(path))
+        if inspect.isfunction(found.get("model")):
+            found["model"] = found["model"]()
+    except (Exception, SystemExit) as error:
+        lines = [frame.lineno for frame in traceback.extract_tb(error.__traceback__) if frame.filename == str(path)]
+        line = lines[-1] if lines else getattr(error, "lineno", "?")
+        raise InputError(f"{path}, line {line}: {type(error).__name__}: {error}. Correct the file.") from error
+    models = [value for value in found.values() if isinstance(value, Model)]
+    model = found.get("model", models[0] if len(models) == 1 else None)
+    if not isinstance(model, Model):
+        raise InputError(f"{path}: it does not define one model. Write `model = fs.Model(...)` in it.")
+    return replace(model, name=path.stem) if model.name == Model.name else model
+
+
+def make_part(table: Mapping[str, Any]) -> Part:
+    """The part that a case file's `[[parts]]` table names under `part`, made with its other keys."""
+    from fishstate.models import parts
+
+    arguments = dict(table)
+    name = str(arguments.pop("part", "")).replace("-", "_")
+    if name not in parts.__all__:
+        raise unknown("part", name, parts.__all__, "[[parts]]")
+    maker = getattr(parts, name)
+    accepted = inspect.signature(maker).parameters
+    for key in set(arguments) - set(accepted):
+        raise unknown("key", key, accepted, f"the part {name}")
+    try:
+        return maker(**arguments)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"the part {name}: {error}. It takes {', '.join(accepted) or 'no keys'}.") from error

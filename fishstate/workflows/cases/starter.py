@@ -1,0 +1,70 @@
+"""A commented case file for a user's data."""
+
+from __future__ import annotations
+
+import json
+import os
+from pathlib import Path
+from typing import Any
+
+from fishstate.support.errors import InputError
+from fishstate.workflows.cases.case import Case
+
+_SETTINGS = """
+[parameters]               # Held fixed.
+# process_sd = 0.05
+
+[priors]                   # Central 95% intervals in your units. Those shown are the defaults for these data.
+{priors}
+
+[economics]                # A year's profit is (price - price_slope * catch - cost / biomass) * catch.
+price = 1.0
+price_slope = 0.0
+cost = 0.0
+discount_rate = 0.05
+horizon = 50
+
+[policy]
+rule = "grid"              # Or constant-catch, constant-rate, escapement, hockey-stick, linear.
+sees = "survey"            # Or "biomass": known exactly.
+max_risk = 0.05            # The share of years with biomass under 0.3 BMSY; 1 lifts the limit.
+# max_change = 0.2         # The largest yearly change in the quota. Without it, quotas may swing widely.
+"""
+
+
+def _toml(value: Any) -> str:
+    if isinstance(value, dict):
+        return "{ " + ", ".join(f"{_toml(key)} = {_toml(item)}" for key, item in value.items()) + " }"
+    return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")
+
+
+def starter(case: Case, model: str | None, target: Path) -> str:
+    """The text of a case file, to be saved as `target`, that reads the data just as `case` does."""
+    reading = case.reading
+    if reading is None or case.path.suffix.lower() == ".toml":
+        raise InputError(f"{case.path}: `init` starts from a data file or folder. Copy a case file to change it.")
+
+    def relative(path: str | Path) -> str:
+        try:
+            return Path(os.path.relpath(path, target.parent)).as_posix()
+        except ValueError:  # On another drive.
+            return Path(path).resolve().as_posix()
+
+    read = {"catch": reading.names("catch"), "index": reading.names("index") + reading.names("effort")}
+    read = (read if reading.format == "wide" else {}) | case.read_options
+    read |= {"join": [relative(path) for path in read["join"]]} if "join" in read else {}
+    model = relative(model) if model and model.lower().endswith(".py") else model or "schaefer"
+    priors = []
+    for name, prior in case.system(case.stock).free.items():
+        low, high = prior.quantile([0.025, 0.975]) if prior.family else (0, 1)
+        priors.append(f"# {name if name.isidentifier() else _toml(name)} = {{ low = {low:.3g}, high = {high:.3g} }}")
+    lines = [
+        "# Run with `fishstate assess` and this file's name. Every key is optional; paths are relative to this file.",
+        f"data = {_toml(relative(case.path))}",
+        f"model = {_toml(model)}         # `fishstate list` shows the others. A .py file is run as a script.",
+        "",
+        "[read]",
+        *(f"{key} = {_toml(value)}" for key, value in read.items()),
+        *([f"# Not used: {_toml(unused)}. Add any to catch or index."] if (unused := reading.names("unused")) else []),
+    ]
+    return "\n".join(lines) + "\n" + _SETTINGS.format(priors="\n".join(priors))
