@@ -17,26 +17,27 @@ from fishstate.compiler.expression import Expr, ordered
 from fishstate.compiler.instructions import ADDRESS, INTEGER, REAL, Instructions, is_vector
 from fishstate.compiler.plan import POINT, ROW, Plan, Stage, final
 
-# Inlining exp and log lets their latencies overlap, but past this many lanes of them it only slows compiling.
-_INLINED_LANES = 400
+# Inlining exp and log lets their latencies overlap, but past this many registers of them it only slows compiling.
+_INLINED_REGISTERS = 50
 
 
-def generate(plan: Plan) -> ir.Module:
+def generate(plan: Plan, register_lanes: int) -> ir.Module:
     module = ir.Module()
     signature = ir.FunctionType(INTEGER, [INTEGER, ADDRESS, ADDRESS, ADDRESS, INTEGER.as_pointer()])
     function = ir.Function(module, signature, "run")
     function.attributes.add("nounwind")
-    _Generator(plan, function).write()
+    _Generator(plan, function, register_lanes).write()
     return module
 
 
 class _Generator:
-    def __init__(self, plan: Plan, function: ir.Function) -> None:
+    def __init__(self, plan: Plan, function: ir.Function, register_lanes: int) -> None:
         self.plan, self.function = plan, function
         self.b = ir.IRBuilder(function.append_basic_block())
         nodes = ordered(plan.expressions())
         calls = sum(n.op in ("exp", "log") for n in nodes)
-        self.emit = Instructions(self.b, plan.lanes, inline=calls * plan.lanes <= _INLINED_LANES)
+        registers = calls * max(plan.lanes // register_lanes, 1)
+        self.emit = Instructions(self.b, plan.lanes, inline=registers <= _INLINED_REGISTERS)
         cells = dict.fromkeys(n for n in nodes if n.op == "cell")
         kept = (cell for cell in cells if plan.blocks[cell.data[0]].role == "scratch")
         self.slots = {cell: slot for slot, cell in enumerate(kept)}

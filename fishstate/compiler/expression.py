@@ -218,16 +218,22 @@ def to_table(outputs: Iterable[Expr]) -> tuple[list[list], list[int]]:
 def from_table(table: list[list], outputs: list[int]) -> list[Expr]:
     """The inverse of `to_table`. Only arithmetic on named symbols is accepted, so a file can run nothing."""
     nodes: list[Expr] = []
+
+    def at(rows: list[int]) -> list[Expr]:
+        if not all(type(row) is int and 0 <= row < len(nodes) for row in rows):
+            raise ValueError("an equation refers to a row that is not above it")
+        return [nodes[row] for row in rows]
+
     for op, args, data in table:
         if op == "const":
             nodes.append(as_expr(float(data)))
         elif op == "symbol":
             nodes.append(symbol(str(data)))
         elif op in NUMPY and len(args) == _ARITY.get(op, 1):
-            nodes.append(node(op, tuple(nodes[i] for i in args)))
+            nodes.append(node(op, tuple(at(args))))
         else:
             raise ValueError(f"unknown operation {op!r}")
-    return [nodes[i] for i in outputs]
+    return at(outputs)
 
 
 _ARITY = {"where": 3} | dict.fromkeys(("add", "sub", "mul", "div", "lt", "le", "eq"), 2)

@@ -21,6 +21,7 @@ from platformdirs import user_cache_path
 
 from fishstate.compiler.expression import Expr, to_table
 from fishstate.compiler.plan import Plan
+from fishstate.compiler.processor import Processor, host
 
 _SIGNATURE = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_int64, *[ctypes.c_void_p] * 4)
 _LOADED: dict[str, "Kernel"] = {}
@@ -55,11 +56,11 @@ def load_kernel(plan: Plan, value: Expr | None) -> Kernel:
 @cache
 def from_assembly(text: str) -> Kernel:
     """A small function named `run`, written in LLVM's own language. Only its `address` is of use."""
-    return _linked(_machine().emit_object(llvm.parse_assembly(text)))
+    return _linked(host().machine().emit_object(llvm.parse_assembly(text)))
 
 
 def _linked(code: bytes) -> Kernel:
-    engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), _machine())
+    engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), host().machine())
     engine.add_object_file(llvm.ObjectFileRef.from_data(code))
     engine.finalize_object()
     address = engine.get_function_address("run")
@@ -67,29 +68,9 @@ def _linked(code: bytes) -> Kernel:
 
 
 @cache
-def _host() -> tuple[str, str]:
-    llvm.initialize_native_target()
-    llvm.initialize_native_asmprinter()
-    try:
-        features = llvm.get_host_cpu_features().flatten()
-    except RuntimeError:
-        features = ""
-    return llvm.get_host_cpu_name(), features
-
-
-def _machine() -> llvm.TargetMachine:
-    cpu, features = _host()
-    target = llvm.Target.from_triple(llvm.get_process_triple())
-    relocation = "static" if target.name.startswith("x86") else "default"
-    return target.create_target_machine(cpu, features, opt=2, reloc=relocation, jit=True)
-
-
-@cache
 def _toolchain() -> bytes:
     sources = b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
-    return hashlib.sha256(
-        sources + repr((_host(), llvm.get_process_triple(), llvm.llvm_version_info)).encode()
-    ).digest()
+    return hashlib.sha256(sources + repr((host(), llvm.llvm_version_info)).encode()).digest()
 
 
 def _key(plan: Plan, value: Expr | None) -> str:
@@ -101,20 +82,26 @@ def _key(plan: Plan, value: Expr | None) -> str:
     return hashlib.sha256(_toolchain() + described.encode()).hexdigest()[:40]
 
 
-def _compile(plan: Plan, value: Expr | None) -> bytes:
+def optimised(plan: Plan, value: Expr | None, processor: Processor) -> llvm.ModuleRef:
+    """The kernel in LLVM's language, ready to be emitted for `processor`."""
     from fishstate.compiler.adjoint import with_gradient
     from fishstate.compiler.codegen import generate
 
-    _say_once()
-    machine = _machine()
-    module = llvm.parse_assembly(str(generate(plan if value is None else with_gradient(plan, value))))
+    machine = processor.machine()
+    whole = plan if value is None else with_gradient(plan, value)
+    module = llvm.parse_assembly(str(generate(whole, processor.register_lanes)))
     module.triple, module.data_layout = machine.triple, str(machine.target_data)
     module.verify()
     options = llvm.create_pipeline_tuning_options(speed_level=1)
     options.loop_unrolling = options.loop_vectorization = options.slp_vectorization = False
     passes = llvm.create_pass_builder(machine, options)
     passes.getModulePassManager().run(module, passes)
-    return machine.emit_object(module)
+    return module
+
+
+def _compile(plan: Plan, value: Expr | None) -> bytes:
+    _say_once()
+    return host().machine().emit_object(optimised(plan, value, host()))
 
 
 @cache

@@ -21,14 +21,16 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from fishstate.compiler.binding import Bound
-from fishstate.compiler.expression import Expr, as_expr, node
+from fishstate.compiler.expression import Expr, as_expr, node, ordered
 from fishstate.compiler.kernel import Kernel, load_kernel
 from fishstate.compiler.plan import POINT, Block, Plan, Stage, final
+from fishstate.compiler.processor import Processor, host
 
 
 @dataclass(frozen=True)
@@ -109,11 +111,16 @@ class Loop:
 
 
 class Program:
-    """A computation over rows and paths. `lanes` paths run at once in vector registers: 1, or a power of 2."""
+    """A computation over rows and paths. Up to `lanes` paths (1, or a power of 2) run at once in vector registers.
+
+    A processor with narrow registers runs fewer, which changes only the order of sums. The exception is a program
+    that takes a `lane_mean`: its lanes are the members of an ensemble, and there are always exactly `lanes`.
+    """
 
     def __init__(self, lanes: int = 1) -> None:
         self.plan = Plan(lanes, 0, [Block("point", "point", 0)], [], Stage())
         self.objective: Any = None
+        self._declared_lanes = lanes
         self._kernels: dict[bool, Kernel] = {}
         # Zero on the lanes that only pad the last group of paths.
         self._weight = self.input("_weight", 1, paths=True)[0] if lanes > 1 else as_expr(1)
@@ -156,4 +163,15 @@ class Program:
 
     def bind(self, rows: int, paths: int | None = None, **inputs: Any) -> Bound:
         """The program with its inputs. `paths` is needed only if no input has that axis."""
+        self.plan.lanes = self.lanes_on(host())
         return Bound(self.plan, self.kernel, rows, paths, inputs)
+
+    def lanes_on(self, processor: Processor) -> int:
+        if self._declared_lanes <= processor.lanes or self._is_ensemble:
+            return self._declared_lanes
+        return processor.lanes
+
+    @cached_property
+    def _is_ensemble(self) -> bool:
+        objective = [] if self.objective is None else [as_expr(self.objective)]
+        return any(n.op == "mean" for n in ordered(self.plan.expressions() + objective))
