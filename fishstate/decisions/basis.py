@@ -1,4 +1,4 @@
-"""What every decision starts from: a world, and a policy for it."""
+"""What every decision starts from: an operating model, and a policy for it."""
 
 from __future__ import annotations
 
@@ -11,12 +11,12 @@ import numpy as np
 from fishstate.core.results.fit import Fit
 from fishstate.policy import Policy, Rule, optimise
 from fishstate.policy.loop.manager import Manager
-from fishstate.policy.loop.operating_model import World
+from fishstate.policy.loop.operating_model import OperatingModel
 from fishstate.policy.management import settle
 from fishstate.support.errors import InputError
 
 
-def world_for(fit: Fit, policy: Policy | None, seed: int, settings: Mapping[str, Any]) -> World:
+def operating_model_for(fit: Fit, policy: Policy | None, seed: int, settings: Mapping[str, Any]) -> OperatingModel:
     """`settings` may hold `economics`, `management` and their fields. What they leave open is the policy's."""
     if not isinstance(policy, Policy | None):
         raise InputError(f"`policy` is a {type(policy).__name__}. Give what optimise returned, or nothing.")
@@ -24,26 +24,26 @@ def world_for(fit: Fit, policy: Policy | None, seed: int, settings: Mapping[str,
     economics, management = fields.pop("economics", None), fields.pop("management", None)
     if policy:
         economics, management = economics or policy.economics, management or policy.management
-    return World(fit, *settle(economics, management, fields), seed)
+    return OperatingModel(fit, *settle(economics, management, fields), seed)
 
 
-def tuned(world: World, policy: Policy | None = None, **options: Any) -> Policy:
-    """The SOPS policy of this world: `policy` itself if it is that, or else a new one."""
-    source = policy and policy.outcome and policy.outcome.world
-    if policy and source and policy.solver == "sops" and _same(source, world):
+def tuned(om: OperatingModel, policy: Policy | None = None, **options: Any) -> Policy:
+    """The SOPS policy of this operating model: `policy` itself if it is that, or else a new one."""
+    source = policy and policy.outcome and policy.outcome.om
+    if policy and source and policy.solver == "sops" and _same(source, om):
         return policy
-    if policy and policy.solver == "sops" and policy.management.rule == world.management.rule:
+    if policy and policy.solver == "sops" and policy.management.rule == om.management.rule:
         options |= {"hold": policy.held, "bounds": policy.bounds}
-    return optimise(world.fit, "sops", world.economics, world.management, seed=world.seed, **options)
+    return optimise(om.fit, "sops", om.economics, om.management, seed=om.seed, **options)
 
 
-def _same(a: World, b: World) -> bool:
+def _same(a: OperatingModel, b: OperatingModel) -> bool:
     return a.fit is b.fit and (a.seed, a.economics, a.management) == (b.seed, b.economics, b.management)
 
 
-def next_quota(policy: Policy, world: World, rule: Rule, manager: Manager) -> float:
+def next_quota(policy: Policy, om: OperatingModel, rule: Rule, manager: Manager) -> float:
     """What another rule and manager would set first."""
-    return replace(policy, rule=rule, manager=manager, management=world.management).catch
+    return replace(policy, rule=rule, manager=manager, management=om.management).catch
 
 
 def part_of(fit: Fit, chosen: np.ndarray) -> Fit:
@@ -56,3 +56,6 @@ def part_of(fit: Fit, chosen: np.ndarray) -> Fit:
         best_states={},
         sample_stats={},
     )
+
+
+world_for = operating_model_for

@@ -27,16 +27,16 @@ _ENDS = {"low": 0.025, "lower_quartile": 0.25, "upper_quartile": 0.75, "high": 0
 
 def _fit_of(policy: Policy) -> Fit | None:
     """A policy that was loaded from a file no longer has its fit."""
-    return policy.outcome.world.fit if policy.outcome else None
+    return policy.outcome.om.fit if policy.outcome else None
 
 
 def rule_table(policy: Policy) -> pd.DataFrame:
     """The rule and, for a model that HJB serves, the 50% and 95% bands of the quota that is best in each draw."""
     require(policy, Policy)
     table, fit = policy.table(), _fit_of(policy)
-    if policy.outcome and policy.outcome.world.fit.size > 1:
+    if policy.outcome and policy.outcome.om.fit.size > 1:
         with suppress(UnsupportedError):
-            table[list(_ENDS)] = band_by_estimate(policy.outcome.world, table.biomass.to_numpy(), [*_ENDS.values()]).T
+            table[list(_ENDS)] = band_by_estimate(policy.outcome.om, table.biomass.to_numpy(), [*_ENDS.values()]).T
     # The rule acts on the manager's estimate, so that, and not the true stock, says which part of it matters.
     paths = project(fit, policy, paths=_PATHS, record=True).trajectories["estimate"] if fit else None
     reached = None if paths is None else tuple(np.quantile(paths, [0.05, 0.95]))

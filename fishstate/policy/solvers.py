@@ -10,7 +10,7 @@ from typing import Any
 from fishstate.core.results.contents import DEFAULT_SEED
 from fishstate.core.results.fit import Fit
 from fishstate.policy.economics import Economics
-from fishstate.policy.loop.operating_model import World
+from fishstate.policy.loop.operating_model import OperatingModel
 from fishstate.policy.loop.outcome import Outcome, score
 from fishstate.policy.loop.program import RECORDED
 from fishstate.policy.management import Management, settle
@@ -55,24 +55,24 @@ def optimise(
     if solver not in SOLVERS:
         raise unknown("solver", solver, SOLVERS)
     options: dict[str, Any] = {}
-    world = World(fit, *settle(economics, management, settings, None if solver == "sops" else options), seed)
+    om = OperatingModel(fit, *settle(economics, management, settings, None if solver == "sops" else options), seed)
     held = (hold,) if isinstance(hold, str) else tuple(hold)
     announce(f"Finding the best rule ({solver})")
     if solver == "sops":
-        solution = sops.solve(world, starts, held, bounds, paths)
-    elif starts or held or bounds or world.management.rule != "grid":
+        solution = sops.solve(om, starts, held, bounds, paths)
+    elif starts or held or bounds or om.management.rule != "grid":
         raise InputError(f"{solver} finds its own form of rule. Use solver 'sops' for a given rule, starts or bounds.")
     else:
         solve = import_module(f"fishstate.policy.{solver}").solve
-        solution = restrain(world, solve(fit, world.economics, world.management, seed, **options), paths)
-    return replace(scored(world, solution, solver, test_paths), held=held, bounds=dict(bounds or {}))
+        solution = restrain(om, solve(fit, om.economics, om.management, seed, **options), paths)
+    return replace(scored(om, solution, solver, test_paths), held=held, bounds=dict(bounds or {}))
 
 
-def scored(world: World, solution: Solution, solver: str, paths: int) -> Policy:
+def scored(om: OperatingModel, solution: Solution, solver: str, paths: int) -> Policy:
     """A solver's rule with its outcome, and with all that should be said about it."""
-    (outcome,) = score(world, [(solution.rule, world.manager)], paths)
-    warnings = [*world.warnings, *solution.warnings]
-    limit = world.management.max_risk
+    (outcome,) = score(om, [(solution.rule, om.manager)], paths)
+    warnings = [*om.warnings, *solution.warnings]
+    limit = om.management.max_risk
     if outcome.risk > limit + 3 * outcome.risk_se and not any(w.startswith(UNREACHABLE) for w in warnings):
         warnings.append(
             f"On fresh paths the risk is {outcome.risk:.1%}, above the limit of {limit:.1%}. Tune on more draws "
@@ -87,9 +87,9 @@ def scored(world: World, solution: Solution, solver: str, paths: int) -> Policy:
         warnings.append(f"{outcome.shortfall:.0%} of the quota is not there to be caught, and earns nothing.")
     return Policy(
         solution.rule,
-        world.manager,
-        world.economics,
-        world.management,
+        om.manager,
+        om.economics,
+        om.management,
         solver,
         outcome.value,
         outcome.value_se,
@@ -98,7 +98,7 @@ def scored(world: World, solution: Solution, solver: str, paths: int) -> Policy:
         converged=solution.converged,
         warnings=tuple(dict.fromkeys(warnings)),
         details=solution.details,
-        last_quota=world.last_catch,
+        last_quota=om.last_catch,
         outcome=outcome,
     )
 
@@ -123,7 +123,7 @@ def project(
         economics, management = economics or rule.economics, management or rule.management
     elif not isinstance(rule, Rule):
         raise InputError(f"{rule!r} is not a rule. Give a Policy, or a rule such as ConstantRate(0.2).")
-    world = World(fit, *settle(economics, management, settings), seed)
-    entry = (rule.rule, rule.manager) if isinstance(rule, Policy) else (rule, world.manager)
+    om = OperatingModel(fit, *settle(economics, management, settings), seed)
+    entry = (rule.rule, rule.manager) if isinstance(rule, Policy) else (rule, om.manager)
     named = () if isinstance(record, bool) else [record] if isinstance(record, str) else record
-    return score(world, [entry], paths, record=tuple(dict.fromkeys([*RECORDED, *named])) if record else ())[0]
+    return score(om, [entry], paths, record=tuple(dict.fromkeys([*RECORDED, *named])) if record else ())[0]

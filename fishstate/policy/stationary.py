@@ -1,4 +1,4 @@
-"""What the HJB and LQG solvers share: they see a world that is the same in every year, for ever."""
+"""What the HJB and LQG solvers share: they see a fishery that is the same in every year, for ever."""
 
 from __future__ import annotations
 

@@ -12,9 +12,9 @@ import numpy as np
 from fishstate.core.results.contents import DEFAULT_SEED
 from fishstate.core.results.fit import Fit
 from fishstate.decisions.advice.options import Option, usual_options
-from fishstate.decisions.basis import next_quota, tuned, world_for
+from fishstate.decisions.basis import next_quota, operating_model_for, tuned
 from fishstate.policy import ConstantCatch, Outcome, Policy, Rule
-from fishstate.policy.loop.operating_model import World
+from fishstate.policy.loop.operating_model import OperatingModel
 from fishstate.policy.loop.outcome import score
 from fishstate.policy.policy import drawdown
 from fishstate.policy.results import Result
@@ -149,35 +149,33 @@ def advise(
     `catches` are the rows of the Kobe II matrix. `settings` are `economics`, `management` or their fields,
     such as `interim=[20]`. They change how a given policy is run, but do not tune it again.
     """
-    world = world_for(fit, policy, seed, settings)
-    policy = replace(policy or tuned(world), economics=world.economics, management=world.management)
+    om = operating_model_for(fit, policy, seed, settings)
+    policy = replace(policy or tuned(om), economics=om.economics, management=om.management)
     if policy.manager.values["year"] != fit.next_year:
         raise InputError(
             f"the policy stands at {policy.manager.values['year']:g} and the fit at {fit.next_year}. Optimise on "
             "this fit, or bring the policy to the same year with its `update`."
         )
-    options = {"optimised": Option(policy.rule, policy.manager), **usual_options(world, policy)}
+    options = {"optimised": Option(policy.rule, policy.manager), **usual_options(om, policy)}
     for label, rule in (rules or {}).items():
         if label in options or not isinstance(rule, Rule | Policy):
             raise InputError(f"'{label}' must be a Rule or a Policy, under a label that no other option has.")
-        options[label] = Option(rule.rule, rule.manager) if isinstance(rule, Policy) else Option(rule, world.manager)
+        options[label] = Option(rule.rule, rule.manager) if isinstance(rule, Policy) else Option(rule, om.manager)
     options = {label: _with_fleet(option, policy) for label, option in options.items()}
     # A constant catch means what it says, whatever the cap on change.
-    uncapped = world.changed(max_change=None) if world.management.max_change else world
-    worlds = {
-        k: uncapped if isinstance(o.rule, ConstantCatch) and k != "optimised" else world for k, o in options.items()
-    }
-    scored = _run(options, worlds, paths)
-    recorded = _run(options, worlds, min(paths, _recorded_paths(world)), ("biomass", "catch", *_STATUS))
+    uncapped = om.changed(max_change=None) if om.management.max_change else om
+    oms = {k: uncapped if isinstance(o.rule, ConstantCatch) and k != "optimised" else om for k, o in options.items()}
+    scored = _run(options, oms, paths)
+    recorded = _run(options, oms, min(paths, _recorded_paths(om)), ("biomass", "catch", *_STATUS))
     rows = []
     for label, option in options.items():
-        catch = next_quota(policy, worlds[label], option.rule, option.manager)
+        catch = next_quota(policy, oms[label], option.rule, option.manager)
         gain = scored[label].gain(scored["optimised"])
         rows.append(
             {"rule": label, "catch": catch, **scored[label].to_dict()}
             | {"gain": gain.value, "gain_se": gain.se, "gain_percent": gain.percent}
         )
-    warnings = tuple(dict.fromkeys([*world.warnings, *policy.warnings]))
+    warnings = tuple(dict.fromkeys([*om.warnings, *policy.warnings]))
     return Advice(policy, rows, recorded, _constant_catches(uncapped, policy, catches), warnings)
 
 
@@ -188,31 +186,31 @@ def _with_fleet(option: Option, policy: Policy) -> Option:
     return option
 
 
-def _recorded_paths(world: World) -> int:
-    return max(_RECORDED_STEPS // world.steps, 256)
+def _recorded_paths(om: OperatingModel) -> int:
+    return max(_RECORDED_STEPS // om.steps, 256)
 
 
 def _run(
-    options: Mapping[str, Option], worlds: Mapping[str, World], paths: int, record: tuple[str, ...] = ()
+    options: Mapping[str, Option], oms: Mapping[str, OperatingModel], paths: int, record: tuple[str, ...] = ()
 ) -> dict[str, Outcome]:
     found: dict[str, Outcome] = {}
-    for world in dict.fromkeys(worlds.values()):
-        labels = [label for label in options if worlds[label] is world]
+    for om in dict.fromkeys(oms.values()):
+        labels = [label for label in options if oms[label] is om]
         entries = [(options[label].rule, options[label].manager) for label in labels]
-        found |= zip(labels, score(world, entries, paths, record=record), strict=True)
+        found |= zip(labels, score(om, entries, paths, record=record), strict=True)
     return {label: found[label] for label in options}
 
 
 def _constant_catches(
-    world: World, policy: Policy, catches: Sequence[float] | None
+    om: OperatingModel, policy: Policy, catches: Sequence[float] | None
 ) -> dict[float, dict[str, np.ndarray]]:
     if catches is None:
-        catches = sorted({float(f"{share * world.typical_catch:.3g}") for share in _KOBE_SHARES})
+        catches = sorted({float(f"{share * om.typical_catch:.3g}") for share in _KOBE_SHARES})
     if not len(catches):
         raise InputError("`catches` is empty. Give at least one, or leave it out.")
-    years = _KOBE_YEARS + len(world.management.interim) * world.system.step_length
-    short = world.changed(horizon=min(world.economics.horizon, years), sees="biomass", assessment_sd=0.0)
-    fleet = policy.rule.capacity if world.economics.profit else None
+    years = _KOBE_YEARS + len(om.management.interim) * om.system.step_length
+    short = om.changed(horizon=min(om.economics.horizon, years), sees="biomass", assessment_sd=0.0)
+    fleet = policy.rule.capacity if om.economics.profit else None
     entries = [(ConstantCatch(catch, capacity=fleet), short.manager) for catch in catches]
     outcomes = score(short, entries, min(_recorded_paths(short), 4096), record=_STATUS)
     return {float(catch): _chances(outcome) for catch, outcome in zip(catches, outcomes, strict=True)}

@@ -9,7 +9,7 @@ import numpy as np
 from fishstate.core.results.derived import assemble
 from fishstate.policy import ConstantCatch, ConstantRate, HockeyStick, Policy, Rule
 from fishstate.policy.loop.manager import Manager, central
-from fishstate.policy.loop.operating_model import World
+from fishstate.policy.loop.operating_model import OperatingModel
 from fishstate.policy.sops import solver as sops
 
 # The ICES advice rule for production models: shares of BMSY, and a percentile of the catch.
@@ -23,33 +23,33 @@ class Option:
     manager: Manager
 
 
-def usual_options(world: World, policy: Policy) -> dict[str, Option]:
-    manager, step = world.manager, world.system.step_length
-    rules: dict[str, Rule] = {"fmsy": ConstantRate(float(manager.values["fmsy"]) * step), "ices": ices_rule(world)}
-    if world.last_catch is not None:
-        rules["present catch"] = ConstantCatch(world.last_catch)
-        if len(world.fit.years) > 1:
-            rules["present rate"] = ConstantRate(world.last_catch / float(np.median(world.fit.history()[..., -2])))
+def usual_options(om: OperatingModel, policy: Policy) -> dict[str, Option]:
+    manager, step = om.manager, om.system.step_length
+    rules: dict[str, Rule] = {"fmsy": ConstantRate(float(manager.values["fmsy"]) * step), "ices": ices_rule(om)}
+    if om.last_catch is not None:
+        rules["present catch"] = ConstantCatch(om.last_catch)
+        if len(om.fit.years) > 1:
+            rules["present rate"] = ConstantRate(om.last_catch / float(np.median(om.fit.history()[..., -2])))
     rules["no catch"] = ConstantCatch(0.0)
     options = {label: Option(rule, manager) for label, rule in rules.items()}
-    return ({"plug-in": plug_in(world, policy)} if world.fit.size > 1 else {}) | options
+    return ({"plug-in": plug_in(om, policy)} if om.fit.size > 1 else {}) | options
 
 
-def ices_rule(world: World) -> HockeyStick:
+def ices_rule(om: OperatingModel) -> HockeyStick:
     """FMSY above half of BMSY, ramping to the origin, and nothing under 0.3 BMSY; at the catch's 35th percentile.
 
     The percentile is that of FMSY × biomass over the draws, and later years keep its ratio to the estimate.
     """
-    now = float(world.manager.biomass)
-    biomass = world.fit.present()["biomass"] if world.fit.states else now
-    rate = float(np.percentile(world.draws["fmsy"] * biomass, _PERCENTILE)) / now
-    bmsy = now / float(np.median(biomass / world.draws["bmsy"]))
-    return HockeyStick(rate * world.system.step_length, _TRIGGER * bmsy, _CUTOFF * bmsy)
+    now = float(om.manager.biomass)
+    biomass = om.fit.present()["biomass"] if om.fit.states else now
+    rate = float(np.percentile(om.draws["fmsy"] * biomass, _PERCENTILE)) / now
+    bmsy = now / float(np.median(biomass / om.draws["bmsy"]))
+    return HockeyStick(rate * om.system.step_length, _TRIGGER * bmsy, _CUTOFF * bmsy)
 
 
-def plug_in(world: World, policy: Policy) -> Option:
+def plug_in(om: OperatingModel, policy: Policy) -> Option:
     """The best rule for the central parameters and stock, as if they were certain."""
-    fit, values = world.fit, central(world.fit)
+    fit, values = om.fit, central(om.fit)
     certain = assemble(
         fit.system,
         fit.stock,
@@ -57,6 +57,6 @@ def plug_in(world: World, policy: Policy) -> Option:
         {name: np.full((1, 1), values[name]) for name in fit.system.free},
         {name: np.full((1, 1, 1), values[name]) for name in fit.states},
     )
-    management = world.management if policy.solver == "sops" else replace(world.management, rule="grid")
-    believed = World(certain, world.economics, management, world.seed)
+    management = om.management if policy.solver == "sops" else replace(om.management, rule="grid")
+    believed = OperatingModel(certain, om.economics, management, om.seed)
     return Option(sops.solve(believed, (), policy.held, policy.bounds, _PLUG_IN_PATHS).rule, believed.manager)

@@ -10,9 +10,9 @@ import numpy as np
 
 from fishstate.core.results.contents import DEFAULT_SEED
 from fishstate.core.results.fit import Fit
-from fishstate.decisions.basis import next_quota, tuned, world_for
+from fishstate.decisions.basis import next_quota, operating_model_for, tuned
 from fishstate.policy import Outcome, Policy, Rule
-from fishstate.policy.loop.operating_model import World
+from fishstate.policy.loop.operating_model import OperatingModel
 from fishstate.policy.loop.outcome import score
 from fishstate.policy.results import Result
 from fishstate.policy.sops.solver import ROUGH, Search
@@ -72,10 +72,10 @@ def frontier(
 
     The levels of risk are those that rising prices of risk lead to, from none to 32 times the fishery's value.
     """
-    world = world_for(fit, policy, seed, settings)
-    capped = [world.changed(max_change=cap) for cap in max_changes]
-    policy = tuned(world, policy)
-    found = [("policy", world.management.max_risk, world, policy.rule), *_by_risk(world, policy)]
+    om = operating_model_for(fit, policy, seed, settings)
+    capped = [om.changed(max_change=cap) for cap in max_changes]
+    policy = tuned(om, policy)
+    found = [("policy", om.management.max_risk, om, policy.rule), *_by_risk(om, policy)]
     rule, warnings = policy.rule, list(policy.warnings)
     for other in capped:
         rule, reachable = _steadier(other, policy, rule)
@@ -84,20 +84,20 @@ def frontier(
             warnings.append(f"With max_change = {other.management.max_change:g}, no rule keeps the limit on risk.")
     points = []
     for varied, setting, where, rule in found:
-        outcome: Outcome = score(where, [(rule, world.manager)], _TEST_PATHS)[0]
-        catch = next_quota(policy, where, rule, world.manager)
+        outcome: Outcome = score(where, [(rule, om.manager)], _TEST_PATHS)[0]
+        catch = next_quota(policy, where, rule, om.manager)
         points.append({"varied": varied, "setting": setting, "catch": catch, **outcome.to_dict()})
     return Frontier(points, [entry[-1] for entry in found], tuple(warnings))
 
 
-def _search(world: World, policy: Policy, start: Rule) -> Search:
-    kind = world.management.rule
-    starts = [start, *(default_starts(world, kind) if isinstance(kind, str) else [])]
-    return Search(Tuning(world, start, _PATHS), starts, policy.held, policy.bounds)
+def _search(om: OperatingModel, policy: Policy, start: Rule) -> Search:
+    kind = om.management.rule
+    starts = [start, *(default_starts(om, kind) if isinstance(kind, str) else [])]
+    return Search(Tuning(om, start, _PATHS), starts, policy.held, policy.bounds)
 
 
-def _by_risk(world: World, policy: Policy) -> Iterator[tuple[str, float, World, Rule]]:
-    search = _search(world, policy, policy.rule)
+def _by_risk(om: OperatingModel, policy: Policy) -> Iterator[tuple[str, float, OperatingModel, Rule]]:
+    search = _search(om, policy, policy.rule)
     point, last, worth = search.starts[:1], np.inf, abs(search.earned(policy.rule.vector))
     for multiple in _RISK_PRICES:
         search.loop.price_risk(multiple * worth)
@@ -106,13 +106,13 @@ def _by_risk(world: World, policy: Policy) -> Iterator[tuple[str, float, World, 
         risk = search.tuning.outcome(vector).risk
         if risk < last - _DISTINCT_RISK:
             last = risk
-            yield "max_risk", round(risk, 4), world, policy.rule.with_vector(vector)
+            yield "max_risk", round(risk, 4), om, policy.rule.with_vector(vector)
         if risk < search.tuning.floor + _DISTINCT_RISK:
             break
 
 
-def _steadier(world: World, policy: Policy, start: Rule) -> tuple[Rule, bool]:
-    search = _search(world, policy, start)
+def _steadier(om: OperatingModel, policy: Policy, start: Rule) -> tuple[Rule, bool]:
+    search = _search(om, policy, start)
     vector = search.vector(search.climb(search.starts[0], 10 * ROUGH))
     if search.tuning.excess(vector) > 0:
         vector = search.within_limit(vector, tries=2)[0]

@@ -10,7 +10,7 @@ import numpy as np
 
 from fishstate.core.results.contents import DEFAULT_SEED
 from fishstate.core.results.fit import Fit
-from fishstate.decisions.basis import next_quota, tuned, world_for
+from fishstate.decisions.basis import next_quota, operating_model_for, tuned
 from fishstate.decisions.information.experiments import Baseline, Experiment
 from fishstate.decisions.information.groups import knowing, varying
 from fishstate.policy import Policy
@@ -56,15 +56,15 @@ def quota_drivers(fit: Fit, policy: Policy | None = None, *, seed: int = DEFAULT
 
     The other parameters and the present stock move with it, as they do in the draws.
     """
-    world = world_for(fit, policy, seed, settings)
-    policy = tuned(world, policy)
-    baseline, rows = Baseline(world, policy, _PATHS, _PATHS), {}
-    for name in varying(world):
-        experiment = Experiment(baseline, world, knowing(world, [name], 2), policy.rule, afresh=not baseline.noisy)
+    om = operating_model_for(fit, policy, seed, settings)
+    policy = tuned(om, policy)
+    baseline, rows = Baseline(om, policy, _PATHS, _PATHS), {}
+    for name in varying(om):
+        experiment = Experiment(baseline, om, knowing(om, [name], 2), policy.rule, afresh=not baseline.noisy)
         experiment.tune(baseline.price)
         ranked = sorted(experiment.rules(), key=lambda entry: entry[1].values[name])
         ends = {"low": ranked[0], "high": ranked[-1]}
         rows[name] = {end: float(manager.values[name]) for end, (_, manager) in ends.items()}
-        rows[name] |= {f"catch_{end}": next_quota(policy, world, *entry) for end, entry in ends.items()}
+        rows[name] |= {f"catch_{end}": next_quota(policy, om, *entry) for end, entry in ends.items()}
     swings = {name: np.abs(row["catch_high"] - row["catch_low"]) for name, row in rows.items()}
     return Drivers(policy.catch, {name: rows[name] for name in sorted(rows, key=lambda k: -swings[k])}, policy.warnings)

@@ -18,7 +18,7 @@ from fishstate.decisions.information.groups import Groups, undivided
 from fishstate.policy import Gain, Policy, Rule
 from fishstate.policy.loop.closed_loop import ClosedLoop
 from fishstate.policy.loop.manager import Manager
-from fishstate.policy.loop.operating_model import SCORING, TUNING, World
+from fishstate.policy.loop.operating_model import SCORING, TUNING, OperatingModel
 from fishstate.policy.loop.paths import Paths
 from fishstate.policy.loop.program import LANES
 from fishstate.policy.sops.coordinates import coordinates
@@ -51,9 +51,9 @@ class Scores:
 class Baseline:
     """The best single rule, which every experiment must beat. `paths` tune each, and `test_paths` score it."""
 
-    def __init__(self, world: World, policy: Policy, paths: int, test_paths: int) -> None:
+    def __init__(self, om: OperatingModel, policy: Policy, paths: int, test_paths: int) -> None:
         assert policy.outcome is not None
-        self.world, self.policy, self.noisy = world, policy, policy.outcome.is_noisy
+        self.om, self.policy, self.noisy = om, policy, policy.outcome.is_noisy
         self.paths, self.test_paths = (paths, test_paths) if self.noisy else (4, 4)
         self.money = policy.outcome.money_per_utility
         self.price: float = policy.details["risk_price"]
@@ -62,13 +62,13 @@ class Baseline:
     def rule(self) -> Rule:
         """The policy's rule, or a better one if an experiment's search finds it with nothing new to go on."""
         policy = self.policy
-        control = Experiment(self, self.world, undivided(self.world), policy.rule)
+        control = Experiment(self, self.om, undivided(self.om), policy.rule)
         vector = control.tune(self.price)[0]
         old, new = (control.score(v[None], control.manager) for v in (policy.rule.vector, vector))
         if self.price:
             as_safe = abs(new.risk - old.risk) < 0.2 * old.risk
         else:
-            as_safe = new.risk <= max(old.risk, self.world.management.max_risk)
+            as_safe = new.risk <= max(old.risk, self.om.management.max_risk)
         better = new.value - old.value > self.price * (new.risk - old.risk)
         return policy.rule.with_vector(vector) if as_safe and better else policy.rule
 
@@ -77,21 +77,21 @@ class Experiment:
     """`rule` is the first start, and sets the form. With `afresh`, the default starts are tried too."""
 
     def __init__(
-        self, baseline: Baseline, world: World, groups: Groups, rule: Rule, paths: int = 0, afresh: bool = False
+        self, baseline: Baseline, om: OperatingModel, groups: Groups, rule: Rule, paths: int = 0, afresh: bool = False
     ) -> None:
-        self.baseline, self.world, self.groups, self.rule = baseline, world, groups, rule
+        self.baseline, self.om, self.groups, self.rule = baseline, om, groups, rule
         policy, self.manager = baseline.policy, groups.manager
         if rule.arguments == ("biomass",) and rule.capacity is None and not (policy.held or policy.bounds):
             # One rule then serves as a start for stocks of every size.
-            stretch = baseline.world.manager.values["unfished"] / groups.manager.values["unfished"]
+            stretch = baseline.om.manager.values["unfished"] / groups.manager.values["unfished"]
             self.manager = replace(groups.manager, values={**groups.manager.values, "stretch": stretch})
         rows = self._layout(TUNING, paths if paths and baseline.noisy else baseline.paths)
         weights = np.repeat(_within(rows) * rows.shape[1], 2)
-        self.loop = self._loop(world, rule, self.manager, self._paths(rows, TUNING), weights)
+        self.loop = self._loop(om, rule, self.manager, self._paths(rows, TUNING), weights)
         self.space = coordinates(self.loop, policy.held, policy.bounds).smoothed(rule, policy.details["bend_price"])
         self.starts = [rule.vector]
-        if afresh and isinstance(world.management.rule, str):
-            usual = default_starts(world, world.management.rule)
+        if afresh and isinstance(om.management.rule, str):
+            usual = default_starts(om, om.management.rule)
             self.starts += [replace(start, shift=rule.shift, response=rule.response).vector for start in usual]
         self.points = np.tile(self.space.points(rule.vector), (len(groups), 1))
 
@@ -104,12 +104,12 @@ class Experiment:
 
     def _paths(self, rows: np.ndarray, *key: int) -> Paths:
         draws = {name: column[np.repeat(rows.ravel(), 2)] for name, column in self.groups.draws.items()}
-        return Paths(self.world.fit, draws, self.world.steps, (self.world.seed, _STREAM, *key))
+        return Paths(self.om.fit, draws, self.om.steps, (self.om.seed, _STREAM, *key))
 
-    def _loop(self, world: World, rule: Rule, manager: Manager, paths: Paths, weights: Any = 1.0) -> ClosedLoop:
+    def _loop(self, om: OperatingModel, rule: Rule, manager: Manager, paths: Paths, weights: Any = 1.0) -> ClosedLoop:
         share = paths.count // len(self.groups)
         values = {k: np.repeat(v, share) if np.ndim(v) else v for k, v in manager.values.items()}
-        return ClosedLoop(world, paths, rule, replace(manager, values=values), tail=world.has_tail, weights=weights)
+        return ClosedLoop(om, paths, rule, replace(manager, values=values), tail=om.has_tail, weights=weights)
 
     def tune(self, price: float) -> np.ndarray:
         """The best vector for each group, at this price of risk."""
@@ -127,20 +127,20 @@ class Experiment:
     @cached_property
     def _rounds(self) -> list[np.ndarray]:
         paths = self.baseline.test_paths
-        count = max(-(-paths * self.world.steps // _ROUND_STEPS), 2 if self.groups.blocks is None else 1)
+        count = max(-(-paths * self.om.steps // _ROUND_STEPS), 2 if self.groups.blocks is None else 1)
         return [self._layout(SCORING, paths // count, turn) for turn in range(count)]
 
     def _scoring_paths(self) -> Iterator[Paths]:
         return (self._paths(rows, SCORING, turn) for turn, rows in enumerate(self._rounds))
 
     def score(
-        self, vectors: np.ndarray, manager: Manager, world: World | None = None, rule: Rule | None = None
+        self, vectors: np.ndarray, manager: Manager, om: OperatingModel | None = None, rule: Rule | None = None
     ) -> Scores:
-        world, values, risks = world or self.world, [], []
+        om, values, risks = om or self.om, [], []
         for paths in self._scoring_paths():
-            totals = self._loop(world, rule or self.rule, manager, paths).run(vectors)
+            totals = self._loop(om, rule or self.rule, manager, paths).run(vectors)
             values.append((totals["utility"] + totals["tail"]).reshape(len(self.groups), -1, 2).mean(axis=2))
-            risks.append(totals["risk"].reshape(len(self.groups), -1, 2).mean(axis=2) / world.steps)
+            risks.append(totals["risk"].reshape(len(self.groups), -1, 2).mean(axis=2) / om.steps)
         rows = np.hstack(self._rounds)
         sizes = np.array([len(members) for members in self.groups.members[SCORING]])
         weights = _within(rows) * np.repeat(sizes / sizes.sum(), rows.shape[1])
@@ -150,12 +150,12 @@ class Experiment:
     def unchanged(self) -> Scores:
         """The baseline on these paths."""
         base = self.baseline
-        return self.score(base.rule.vector[None], base.world.manager, base.world, base.rule)
+        return self.score(base.rule.vector[None], base.om.manager, base.om, base.rule)
 
     def gains(self) -> np.ndarray:
         """What each pair of paths gains on the baseline, with its change of risk paid for."""
         base, unchanged = self.baseline, self.unchanged
-        allowed = unchanged.risk if base.price else max(unchanged.risk, base.world.management.max_risk)
+        allowed = unchanged.risk if base.price else max(unchanged.risk, base.om.management.max_risk)
         price = base.price
         found = self.score(self.tune(price), self.manager)
         for _ in range(_PRICE_TRIES):
@@ -177,7 +177,7 @@ class Experiment:
 
     def _restrained(self, allowed: float) -> Scores:
         """The tuned rules, moved towards a closure until they are safe, which no price of risk has made them."""
-        vectors, ceiling = self.space.vectors(self.points), 8 * float(self.world.manager.values["unfished"])
+        vectors, ceiling = self.space.vectors(self.points), 8 * float(self.om.manager.values["unfished"])
         closed = np.array([self.rule.with_vector(vector).closed(ceiling).vector for vector in vectors])
         for share in (1 / 128, 1 / 32, 1 / 8, 1 / 2, 1):
             scores = self.score(vectors + share * (closed - vectors), self.manager)

@@ -14,7 +14,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from fishstate.policy.loop.manager import Manager, manager_of
-from fishstate.policy.loop.operating_model import SCORING, TUNING, World
+from fishstate.policy.loop.operating_model import SCORING, TUNING, OperatingModel
 
 _MOST_VALUES = 200
 _TRUTHS, _DONORS = 512, 32
@@ -36,49 +36,49 @@ class Groups:
         return len(self.members[TUNING])
 
 
-def varying(world: World) -> list[str]:
+def varying(om: OperatingModel) -> list[str]:
     """The parameters that differ between draws."""
-    return [name for name in world.system.parameters if np.ptp(world.draws[name]) > 0]
+    return [name for name in om.system.parameters if np.ptp(om.draws[name]) > 0]
 
 
-def undivided(world: World, manager: Manager | None = None) -> Groups:
-    members = [[world.pool(purpose)] for purpose in (TUNING, SCORING)]
-    return Groups(world.draws, members, manager or world.manager, _own_blocks(world))
+def undivided(om: OperatingModel, manager: Manager | None = None) -> Groups:
+    members = [[om.pool(purpose)] for purpose in (TUNING, SCORING)]
+    return Groups(om.draws, members, manager or om.manager, _own_blocks(om))
 
 
-def knowing(world: World, names: Sequence[str], cuts: int) -> Groups:
+def knowing(om: OperatingModel, names: Sequence[str], cuts: int) -> Groups:
     """Groups within which these quantities are the same or, after `cuts` halvings of a sample, alike."""
-    columns = np.column_stack([world.draws[name] for name in names])
-    labels = _exact_labels(world, columns)
+    columns = np.column_stack([om.draws[name] for name in names])
+    labels = _exact_labels(om, columns)
     if labels is None:
-        labels = _bins(columns, min(cuts, int(np.log2(world.fit.size / 24))))
-    pools = [world.pool(purpose) for purpose in (TUNING, SCORING)]
+        labels = _bins(columns, min(cuts, int(np.log2(om.fit.size / 24))))
+    pools = [om.pool(purpose) for purpose in (TUNING, SCORING)]
     # A value too rare to be in both halves of a sample joins the commonest.
     common = np.intersect1d(*(labels[pool] for pool in pools))
     labels = np.where(np.isin(labels, common), labels, common[np.bincount(labels)[common].argmax()])
     members = [[pool[labels[pool] == label] for label in common] for pool in pools]
     known = [np.flatnonzero(labels == label) for label in common]
-    return Groups(world.draws, members, _managers(world, world.draws, known), _own_blocks(world))
+    return Groups(om.draws, members, _managers(om, om.draws, known), _own_blocks(om))
 
 
-def knowing_all(world: World) -> Groups:
-    names = varying(world)
-    columns = np.column_stack([world.draws[name] for name in names])
-    if _exact_labels(world, columns) is not None:
-        return knowing(world, names, 0)
-    pools, rng = [world.pool(purpose) for purpose in (TUNING, SCORING)], np.random.default_rng(world.seed)
+def knowing_all(om: OperatingModel) -> Groups:
+    names = varying(om)
+    columns = np.column_stack([om.draws[name] for name in names])
+    if _exact_labels(om, columns) is not None:
+        return knowing(om, names, 0)
+    pools, rng = [om.pool(purpose) for purpose in (TUNING, SCORING)], np.random.default_rng(om.seed)
     # Evenly spaced by yield, since the largest stocks weigh most in the mean.
-    ranked = pools[SCORING][np.argsort(world.draws["msy"][pools[SCORING]])]
+    ranked = pools[SCORING][np.argsort(om.draws["msy"][pools[SCORING]])]
     count = min(_TRUTHS, len(ranked))
     truths = np.repeat(ranked[((np.arange(count) + rng.random()) * len(ranked) / count).astype(int)], 2 * _DONORS)
     donors = np.stack([rng.choice(pool, (count, _DONORS)) for pool in pools], axis=1).ravel()
-    draws = {name: column[truths] for name, column in world.draws.items()}
+    draws = {name: column[truths] for name, column in om.draws.items()}
     scores = _normal_scores(columns)
     features = np.column_stack([np.ones(len(scores)), scores, scores**2])
-    for name in world.fit.states:
-        draws[name] = _borrowed(world.draws[name], world.system.states[name], features, truths, donors)
+    for name in om.fit.states:
+        draws[name] = _borrowed(om.draws[name], om.system.states[name], features, truths, donors)
     rows = np.arange(len(truths)).reshape(count, 2, _DONORS)
-    manager = _managers(world, draws, list(rows.reshape(count, -1)))
+    manager = _managers(om, draws, list(rows.reshape(count, -1)))
     return Groups(draws, [list(rows[:, TUNING]), list(rows[:, SCORING])], manager, rows.ravel() // (2 * _DONORS))
 
 
@@ -94,15 +94,15 @@ def _borrowed(
     return np.exp(moved) if support == "positive" else moved
 
 
-def _own_blocks(world: World) -> np.ndarray | None:
-    return np.arange(world.fit.size) if world.sampled else None
+def _own_blocks(om: OperatingModel) -> np.ndarray | None:
+    return np.arange(om.fit.size) if om.sampled else None
 
 
-def _exact_labels(world: World, columns: np.ndarray) -> np.ndarray | None:
+def _exact_labels(om: OperatingModel, columns: np.ndarray) -> np.ndarray | None:
     """A label for each distinct row, unless they are a sample of too many."""
     labels = np.unique(columns, axis=0, return_inverse=True)[1].ravel()
     few = labels.max() < min(_MOST_VALUES, len(labels) / 16)
-    return labels if few or not world.sampled else None
+    return labels if few or not om.sampled else None
 
 
 def _normal_scores(columns: np.ndarray) -> np.ndarray:
@@ -125,7 +125,7 @@ def _bins(columns: np.ndarray, cuts: int) -> np.ndarray:
     return labels
 
 
-def _managers(world: World, draws: Mapping[str, np.ndarray], known: Sequence[np.ndarray]) -> Manager:
+def _managers(om: OperatingModel, draws: Mapping[str, np.ndarray], known: Sequence[np.ndarray]) -> Manager:
     longest = max(map(len, known))
     rows = np.array([members[np.arange(longest) * len(members) // longest] for members in known])
-    return manager_of(world.system, {name: column[rows] for name, column in draws.items()}, float(world.fit.next_year))
+    return manager_of(om.system, {name: column[rows] for name, column in draws.items()}, float(om.fit.next_year))

@@ -11,12 +11,12 @@ from typing import TYPE_CHECKING, Any
 
 from fishstate.core.results.contents import DEFAULT_SEED
 from fishstate.core.results.fit import Fit
-from fishstate.decisions.basis import tuned, world_for
+from fishstate.decisions.basis import operating_model_for, tuned
 from fishstate.decisions.information.experiments import Baseline, Experiment
 from fishstate.decisions.information.groups import Groups, knowing, knowing_all, undivided, varying
 from fishstate.policy import ConstantCatch, Forecast, Gain, Policy
 from fishstate.policy.loop.manager import fished_states
-from fishstate.policy.loop.operating_model import REFERENCE_POINTS, World
+from fishstate.policy.loop.operating_model import REFERENCE_POINTS, OperatingModel
 from fishstate.policy.results import Result
 from fishstate.policy.solvers import TEST_PATHS
 from fishstate.policy.sops.tuning import PATHS
@@ -117,20 +117,20 @@ def value_of_information(
     `groups` names further sets of parameters or reference points, such as `{"growth": ["r", "K"]}`. By default
     the `forecast` is a perfect one of the coming step's shock. A SOPS `policy` for this fit is used as it is.
     """
-    world = world_for(fit, policy, seed, settings)
-    sets = {name: [name] for name in varying(world)} | _named_sets(world, groups or {})
-    forecasts = _forecasts(world, forecast)
-    policy = tuned(world, policy, paths=paths, test_paths=test_paths)
-    baseline = Baseline(world, policy, paths, test_paths)
+    om = operating_model_for(fit, policy, seed, settings)
+    sets = {name: [name] for name in varying(om)} | _named_sets(om, groups or {})
+    forecasts = _forecasts(om, forecast)
+    policy = tuned(om, policy, paths=paths, test_paths=test_paths)
+    baseline = Baseline(om, policy, paths, test_paths)
     announce("Valuing the parameters")
-    evpi = _parameters(baseline, knowing_all(world) if varying(world) else None)
+    evpi = _parameters(baseline, knowing_all(om) if varying(om) else None)
     evppi = {
-        label: _parameters(baseline, knowing(world, names, _CUTS if len(names) == 1 else _JOINT_CUTS))
+        label: _parameters(baseline, knowing(om, names, _CUTS if len(names) == 1 else _JOINT_CUTS))
         for label, names in sets.items()
     }
     announce("Valuing surveys and forecasts")
     warnings = list(policy.warnings)
-    if not world.sampled and fit.size >= 20 and len(varying(world)) > 1:
+    if not om.sampled and fit.size >= 20 and len(varying(om)) > 1:
         warnings.append(
             f"The {fit.size} draws are taken as all that may be true, so one parameter can give away the rest. "
             "If they are a sample, give 200 or more."
@@ -139,13 +139,13 @@ def value_of_information(
     return Information(policy, evpi, evppi, _survey(baseline), net, response, tuple(warnings))
 
 
-def _named_sets(world: World, groups: Mapping[str, Sequence[str]]) -> dict[str, list[str]]:
+def _named_sets(om: OperatingModel, groups: Mapping[str, Sequence[str]]) -> dict[str, list[str]]:
     sets = {}
     for label, keys in groups.items():
         sets[label] = [
             name
             for key in ([keys] if isinstance(keys, str) else keys)
-            for name in ([key] if key in REFERENCE_POINTS else world.system.matching(key, f"group '{label}'"))
+            for name in ([key] if key in REFERENCE_POINTS else om.system.matching(key, f"group '{label}'"))
         ]
         if not sets[label]:
             raise InputError(f"group '{label}' is empty. Name the parameters in it.")
@@ -161,20 +161,20 @@ def _parameters(baseline: Baseline, groups: Groups | None) -> Gain:
     if groups is None or len(groups) == 1:
         return Gain.of(0.0, 0.0, baseline.policy.value)
     paths = max(baseline.paths, _PATHS_PER_GROUP * len(groups))
-    afresh = not (baseline.noisy and baseline.world.is_long_run)
-    return _at_least_nothing(Experiment(baseline, baseline.world, groups, baseline.rule, paths, afresh).gain())
+    afresh = not (baseline.noisy and baseline.om.is_long_run)
+    return _at_least_nothing(Experiment(baseline, baseline.om, groups, baseline.rule, paths, afresh).gain())
 
 
 def _survey(baseline: Baseline) -> dict[str, Gain] | None:
-    world, management = baseline.world, baseline.world.management
+    om, management = baseline.om, baseline.om.management
 
     def change(afresh: bool = False, **settings: Any) -> Gain:
-        other = world.changed(**settings)
-        return Experiment(baseline, other, undivided(other, world.manager), baseline.rule, afresh=afresh).gain()
+        other = om.changed(**settings)
+        return Experiment(baseline, other, undivided(other, om.manager), baseline.rule, afresh=afresh).gain()
 
     if management.sees == "biomass":
         return {"exact": _at_least_nothing(change(True, assessment_sd=0.0))} if management.assessment_sd else None
-    if not world.surveys:
+    if not om.surveys:
         return None
     # Tonnes are not always the better thing to know: an index also tells how depleted the stock is.
     exact = max(change(True, sees="biomass"), change(survey_noise=0.0), key=lambda gain: gain.value)
@@ -186,9 +186,9 @@ def _survey(baseline: Baseline) -> dict[str, Gain] | None:
     }
 
 
-def _forecasts(world: World, forecast: Forecast | Sequence[Forecast] | bool) -> list[Forecast]:
+def _forecasts(om: OperatingModel, forecast: Forecast | Sequence[Forecast] | bool) -> list[Forecast]:
     if forecast is True:
-        system = world.system
+        system = om.system
         used = system.uses(f"next:{name}" for name in fished_states(system))
         shocks = [name for name in system.shocks if name in used]
         return [Forecast(shocks[0], horizon=0)] if len(shocks) == 1 else []
@@ -200,7 +200,7 @@ def _forecasts(world: World, forecast: Forecast | Sequence[Forecast] | bool) -> 
 
 def _forecast(baseline: Baseline, forecasts: Sequence[Forecast]) -> tuple[Gain, dict[str, Any]]:
     """A binary forecast scales the quota. Any other is added to the biomass, if the rule looks at that."""
-    world, rule = baseline.world, baseline.rule
+    om, rule = baseline.om, baseline.rule
     named = {f"{f.of}+{f.horizon}": f for f in forecasts}
     scaling = [name for name, f in named.items() if f.binary or isinstance(rule, ConstantCatch)]
     rule = replace(
@@ -209,9 +209,9 @@ def _forecast(baseline: Baseline, forecasts: Sequence[Forecast]) -> tuple[Gain, 
         response={**rule.response, **dict.fromkeys(scaling, 0.0)},
     )
     informed, useless = (
-        Experiment(baseline, other, undivided(other, world.manager), rule)
+        Experiment(baseline, other, undivided(other, om.manager), rule)
         for given in (named, {name: f.useless() for name, f in named.items()})
-        for other in [world.changed(forecasts={**world.management.forecasts, **given})]
+        for other in [om.changed(forecasts={**om.management.forecasts, **given})]
     )
     # Any excuse to fish less can mend a rule that overreacts, so each search may start from the other's answer.
     gross = informed.gains()

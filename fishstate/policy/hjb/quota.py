@@ -13,7 +13,7 @@ from fishstate.policy.hjb.draws import solve_draws
 from fishstate.policy.hjb.optimum import DESCRIPTIONS, Optimum
 from fishstate.policy.hjb.pooling import pooled_rule
 from fishstate.policy.loop.manager import central
-from fishstate.policy.loop.operating_model import TUNING, World
+from fishstate.policy.loop.operating_model import TUNING, OperatingModel
 from fishstate.policy.management import Management
 from fishstate.policy.rules import Grid
 from fishstate.policy.solution import Solution
@@ -49,10 +49,10 @@ def solve(fit: Fit, economics: Economics, management: Management, seed: int, **o
     if len(optimum.draws) == 1:
         rule = _own_rule(optimum, level)
     else:
-        world = World(fit, economics, management, seed)
-        rule = _pooled(world, optimum, centre)
+        om = OperatingModel(fit, economics, management, seed)
+        rule = _pooled(om, optimum, centre)
         scheme = "exact" if optimum.method == "exact" else "diffusion"
-        details["plug_in"] = _plug_in(world, centre, options | {"scheme": scheme})
+        details["plug_in"] = _plug_in(om, centre, options | {"scheme": scheme})
     warnings = (*optimum.warnings, *unplanned(economics, management, "HJB"))
     return Solution(rule, optimum.converged, warnings, details)
 
@@ -64,12 +64,12 @@ def band(optimum: Optimum, biomass: np.ndarray) -> dict[str, Any]:
     return {"biomass": biomass, **dict(zip(_QUANTILES, catch, strict=True)), "bliss": bliss}
 
 
-def band_by_estimate(world: World, estimates: np.ndarray, shares: list[float]) -> np.ndarray:
+def band_by_estimate(om: OperatingModel, estimates: np.ndarray, shares: list[float]) -> np.ndarray:
     """Quantiles of the draws' own best quotas, when the surveys lead a manager to `estimates`."""
-    optimum = solve_draws(world.fit, world.economics, draws=_BAND_DRAWS)
+    optimum = solve_draws(om.fit, om.economics, draws=_BAND_DRAWS)
     if not optimum.solved.any():
-        raise UnsupportedError(f"HJB cannot serve {world.system.name}: policy iteration converged in no draw.")
-    quotas = optimum.quota(estimates * _scales(optimum, central(world.fit), world.management))
+        raise UnsupportedError(f"HJB cannot serve {om.system.name}: policy iteration converged in no draw.")
+    quotas = optimum.quota(estimates * _scales(optimum, central(om.fit), om.management))
     return np.quantile(quotas[optimum.solved], shares, axis=0)
 
 
@@ -78,12 +78,12 @@ def _spaced(wanted: np.ndarray, count: int) -> np.ndarray:
     return rows[np.linspace(0, len(rows) - 1, min(count, len(rows))).round().astype(int)]
 
 
-def _pooled(world: World, optimum: Optimum, centre: dict[str, float]) -> Grid:
+def _pooled(om: OperatingModel, optimum: Optimum, centre: dict[str, float]) -> Grid:
     """From the draws that the rule will not be scored on, if any of those were solved."""
-    tuning = optimum.solved & np.isin(optimum.draws, world.pool(TUNING))
+    tuning = optimum.solved & np.isin(optimum.draws, om.pool(TUNING))
     optimum = optimum.some(_spaced(tuning if tuning.any() else optimum.solved, _POOLED_DRAWS))
-    present = world.fit.system.biomass(present_values(world.fit))[optimum.draws, None]
-    estimates, quota = pooled_rule(optimum, _scales(optimum, centre, world.management), present)
+    present = om.fit.system.biomass(present_values(om.fit))[optimum.draws, None]
+    estimates, quota = pooled_rule(optimum, _scales(optimum, centre, om.management), present)
     return Grid({"biomass": estimates}, quota)
 
 
@@ -105,17 +105,17 @@ def _own_rule(optimum: Optimum, level: float) -> Grid:
     return Grid({"biomass": biomass}, optimum.quota(biomass)[0])
 
 
-def _plug_in(world: World, centre: dict[str, float], options: dict[str, Any]) -> dict[str, float]:
+def _plug_in(om: OperatingModel, centre: dict[str, float], options: dict[str, Any]) -> dict[str, float]:
     """How the rule for the median parameters fares over all draws, with no regard to the limit on risk."""
-    fit = world.fit
+    fit = om.fit
     median = replace(
         fit,
         draws={name: np.full((1, 1), centre[name]) for name in fit.draws},
         states={name: np.full((1, 1, 1), centre[name]) for name in fit.states},
     )
-    alone = solve_draws(median, world.economics, **options)
+    alone = solve_draws(median, om.economics, **options)
     rule = _own_rule(alone, alone.level.item())
-    outcome = project(fit, rule, world.economics, world.management, seed=world.seed)
+    outcome = project(fit, rule, om.economics, om.management, seed=om.seed)
     return {name: getattr(outcome, name) for name in ("value", "value_se", "risk", "risk_se")}
 
 

@@ -1,6 +1,6 @@
 """The closed loop: the one simulator that scores every rule, with the exact gradient of its value.
 
-This binds the program of `loop_program` to a world, a rule, its manager and a set of paths.
+This binds the program of `loop_program` to an operating model, a rule, its manager and a set of paths.
 """
 
 from __future__ import annotations
@@ -12,23 +12,23 @@ import numpy as np
 from fishstate.core.model.system import System, Values
 from fishstate.policy.economics import utility_power
 from fishstate.policy.loop.manager import Manager
-from fishstate.policy.loop.operating_model import World
+from fishstate.policy.loop.operating_model import OperatingModel
 from fishstate.policy.loop.paths import Paths
 from fishstate.policy.loop.program import CALENDAR, TERMS, TOTALS, Layout, build_program, draw_names
 from fishstate.policy.rules import Rule
 from fishstate.support.errors import InputError
 
 
-def _layout(world: World, rule: Rule, manager: Manager, tail: bool, record: tuple[str, ...]) -> Layout:
-    management = world.management
+def _layout(om: OperatingModel, rule: Rule, manager: Manager, tail: bool, record: tuple[str, ...]) -> Layout:
+    management = om.management
     believed = manager.system if management.sees == "survey" else None
-    surveys = tuple(name for name in world.surveys if believed and name in believed.indices)
-    if believed and world.surveys and not surveys:
+    surveys = tuple(name for name in om.surveys if believed and name in believed.indices)
+    if believed and om.surveys and not surveys:
         raise InputError(
-            f"the rule reads the surveys {', '.join(believed.indices)}, but this fit has {', '.join(world.surveys)}. "
+            f"the rule reads the surveys {', '.join(believed.indices)}, but this fit has {', '.join(om.surveys)}. "
             "A rule carries over through surveys of the same name."
         )
-    model = believed or world.system
+    model = believed or om.system
     present = [name for name in rule.inputs if name not in management.forecasts]
     for name in present:
         if model.uses([name]) & {*model.shocks, *model.observations, "catch"}:
@@ -42,9 +42,9 @@ def _layout(world: World, rule: Rule, manager: Manager, tail: bool, record: tupl
         surveys=surveys,
         forecasts=tuple(name for name in rule.inputs if name in management.forecasts),
         errors=(*errors, *(["error:"] if management.implementation_sd else [])),
-        profit=world.profit,
-        caps_catch=rule.capacity is not None and world.economics.profit is None,
-        averse=world.economics.risk_aversion > 0,
+        profit=om.profit,
+        caps_catch=rule.capacity is not None and om.economics.profit is None,
+        averse=om.economics.risk_aversion > 0,
         inertia=bool(management.max_change or management.interval > 1 or management.interim),
         tail=tail,
         record=record,
@@ -61,7 +61,7 @@ class ClosedLoop:
 
     def __init__(
         self,
-        world: World,
+        om: OperatingModel,
         paths: Paths,
         rule: Rule,
         manager: Manager,
@@ -70,14 +70,14 @@ class ClosedLoop:
         record: tuple[str, ...] = (),
         weights: Any = 1.0,
     ) -> None:
-        self.world, self.paths, self.rule = world, paths, rule
-        system, layout = world.system, _layout(world, rule, manager, tail, record)
+        self.om, self.paths, self.rule = om, paths, rule
+        system, layout = om.system, _layout(om, rule, manager, tail, record)
         self.record = record
-        noise = np.empty((len(layout.noise_names(system)), world.steps, paths.count))
+        noise = np.empty((len(layout.noise_names(system)), om.steps, paths.count))
         for column, name in enumerate(layout.noise_names(system)):
             noise[column] = self._noise(name)
         self._bound = system.built(build_program, layout).bind(
-            world.steps,
+            om.steps,
             paths.count,
             constants=rule.constants,
             terms=self._terms(0.0),
@@ -86,11 +86,11 @@ class ClosedLoop:
             noise=noise.T,
             calendar=self._calendar(layout.surveys),
             weight=np.reshape(weights, (-1, 1)),
-            **({"means": [*system.covariates.values(), 0.0], "end": world.years[-1] + 1} if tail else {}),
+            **({"means": [*system.covariates.values(), 0.0], "end": om.years[-1] + 1} if tail else {}),
         )
 
     def _noise(self, name: str) -> np.ndarray:
-        management = self.world.management
+        management = self.om.management
         kind, _, subject = name.partition(":")
         if name in management.forecasts:
             return self.paths.forecast(name, management.forecasts[name])
@@ -101,32 +101,32 @@ class ClosedLoop:
         return self.paths.survey_error(subject) if subject else self.paths.driver(name)
 
     def _terms(self, risk_price: float) -> list[float]:
-        world, economics, management = self.world, self.world.economics, self.world.management
+        om, economics, management = self.om, self.om.economics, self.om.management
         terms = economics.prices | {
             "power": utility_power(economics.risk_aversion),
-            "shift": world.utility_shift if economics.risk_aversion else 1.0,
+            "shift": om.utility_shift if economics.risk_aversion else 1.0,
             "limit": management.limit,
             "max_change": management.max_change or 0.0,
-            "reopening": world.typical_catch,
-            "last_catch": world.last_catch or 0.0,
+            "reopening": om.typical_catch,
+            "last_catch": om.last_catch or 0.0,
             "survey_noise": management.survey_noise,
-            "tail": economics.tail(world.system.step_length),
-            "risk_price": risk_price / world.steps,
+            "tail": economics.tail(om.system.step_length),
+            "risk_price": risk_price / om.steps,
         }
         return [terms[name] for name in TERMS]
 
     def _calendar(self, surveys: tuple[str, ...]) -> np.ndarray:
-        world, management = self.world, self.world.management
-        rows, settled = np.arange(world.steps), len(management.interim)
+        om, management = self.om, self.om.management
+        rows, settled = np.arange(om.steps), len(management.interim)
         columns = {
-            "year": world.years,
-            "discount": world.discounts,
+            "year": om.years,
+            "discount": om.discounts,
             "decides": (rows - settled) % management.interval == 0,
             "settled": rows < settled,
-            "interim": np.pad(np.array(management.interim, dtype=float), (0, world.steps - settled)),
-            "capped": (management.max_change is not None) & ((rows > 0) | (world.last_catch is not None)),
+            "interim": np.pad(np.array(management.interim, dtype=float), (0, om.steps - settled)),
+            "capped": (management.max_change is not None) & ((rows > 0) | (om.last_catch is not None)),
         }
-        return np.column_stack([*(columns[name] for name in CALENDAR), *(world.surveys[k] for k in surveys)])
+        return np.column_stack([*(columns[name] for name in CALENDAR), *(om.surveys[k] for k in surveys)])
 
     def price_risk(self, price: float) -> None:
         """Charge `price` for a path that is always under the limit."""

@@ -1,4 +1,4 @@
-"""A world: a fit's draws as the truth, with the economics and management under which rules are tried in it."""
+"""An operating model: the draws of a fit as the truth, with the economics and management that rules meet in it."""
 
 from __future__ import annotations
 
@@ -30,7 +30,7 @@ _LAPSE = 5  # Years of silence after which a yearly survey counts as ended.
 _UTILITY_SHIFT = 0.05
 
 
-class World:
+class OperatingModel:
     def __init__(self, fit: Fit, economics: Economics, management: Management, seed: int) -> None:
         if not isinstance(fit, Fit):
             raise InputError(f"a rule needs a Fit, not {type(fit).__name__}. Make one with fit or assume.")
@@ -116,9 +116,9 @@ class World:
                 f"Future values of {', '.join(drivers)} are drawn from past years at random, with no trend."
             )
 
-    def changed(self, **settings: Any) -> World:
+    def changed(self, **settings: Any) -> OperatingModel:
         """The same draws and paths, with other fields of the economics or the management."""
-        return World(self.fit, *settle(self.economics, self.management, settings), self.seed)
+        return OperatingModel(self.fit, *settle(self.economics, self.management, settings), self.seed)
 
     @cached_property
     def manager(self) -> Manager:
@@ -179,3 +179,6 @@ class World:
     def paths(self, chosen: np.ndarray, *key: int) -> Paths:
         draws = {name: column[chosen] for name, column in self.draws.items()}
         return Paths(self.fit, draws, self.steps, (self.seed, *key))
+
+
+World = OperatingModel

@@ -12,7 +12,7 @@ import numpy as np
 from fishstate.policy.economics import certainty_equivalent, utility_power
 from fishstate.policy.loop.closed_loop import ClosedLoop
 from fishstate.policy.loop.manager import Manager
-from fishstate.policy.loop.operating_model import SCORING, World
+from fishstate.policy.loop.operating_model import SCORING, OperatingModel
 from fishstate.policy.rules import Rule
 from fishstate.support.errors import InputError
 
@@ -53,25 +53,30 @@ class Gain:
 class Outcome:
     """`totals` are sums over the steps, for each path; those named `path:...` are trajectories."""
 
-    world: World
+    om: OperatingModel
     totals: Mapping[str, np.ndarray]
     blocks: np.ndarray
 
     def __post_init__(self) -> None:
         if count := np.sum(~np.isfinite(self.totals["utility"])):
             raise InputError(
-                f"{self.world.system.name}: profit is not a number on {count} of {len(self.blocks)} paths. Look for a "
+                f"{self.om.system.name}: profit is not a number on {count} of {len(self.blocks)} paths. Look for a "
                 "logarithm, power or division in the model or the profit that fails when the stock is gone."
             )
+
+    @property
+    def world(self) -> OperatingModel:
+        """The first release's name for `om`."""
+        return self.om
 
     @cached_property
     def _money(self) -> tuple[float, float]:
         """The value, and its derivative by the mean utility."""
-        mean, world = float(self.totals["utility"].mean()), self.world
-        if not world.economics.risk_aversion:
+        mean, om = float(self.totals["utility"].mean()), self.om
+        if not om.economics.risk_aversion:
             return mean, 1.0
-        annuity, power = world.discounts.sum(), utility_power(world.economics.risk_aversion)
-        sure, slope = certainty_equivalent(mean / annuity, power, world.utility_shift)
+        annuity, power = om.discounts.sum(), utility_power(om.economics.risk_aversion)
+        sure, slope = certainty_equivalent(mean / annuity, power, om.utility_shift)
         return float(sure * annuity), float(slope)
 
     @property
@@ -104,7 +109,7 @@ class Outcome:
 
     @property
     def risk_se(self) -> float:
-        return standard_error(self.totals["risk"], self.blocks) / self.world.steps
+        return standard_error(self.totals["risk"], self.blocks) / self.om.steps
 
     @property
     def mean_catch(self) -> float:
@@ -118,7 +123,7 @@ class Outcome:
     @property
     def variability(self) -> float:
         """The mean change in catch from one step to the next, over the mean catch."""
-        change = float(self.totals["change"].mean()) / max(self.world.steps - 1, 1)
+        change = float(self.totals["change"].mean()) / max(self.om.steps - 1, 1)
         return change / self.mean_catch if self.mean_catch else 0.0
 
     @property
@@ -134,7 +139,7 @@ class Outcome:
 
     @property
     def years(self) -> np.ndarray:
-        return self.world.years
+        return self.om.years
 
     @property
     def trajectories(self) -> dict[str, np.ndarray]:
@@ -143,14 +148,14 @@ class Outcome:
 
     @property
     def warnings(self) -> tuple[str, ...]:
-        return tuple(self.world.warnings)
+        return tuple(self.om.warnings)
 
     def _per_step(self, name: str) -> float:
-        return float(self.totals[name].mean()) / self.world.steps
+        return float(self.totals[name].mean()) / self.om.steps
 
     def gain(self, baseline: Outcome) -> Gain:
         """How much more this earns than `baseline`, path by path."""
-        if not np.array_equal(self.blocks, baseline.blocks) or self.world.seed != baseline.world.seed:
+        if not np.array_equal(self.blocks, baseline.blocks) or self.om.seed != baseline.om.seed:
             raise InputError("a gain compares outcomes on the same paths. Give both the same paths and seed.")
         difference = self.value - baseline.value
         se = standard_error(self.values - baseline.values, self.blocks)
@@ -171,7 +176,7 @@ class Outcome:
 
 
 def score(
-    world: World,
+    om: OperatingModel,
     entries: Sequence[tuple[Rule, Manager]],
     paths: int,
     *,
@@ -179,14 +184,14 @@ def score(
     tail: bool = False,
 ) -> list[Outcome]:
     """Each rule, with its manager, on the same paths and draws, none of which a search has seen."""
-    chosen, blocks = world.deal(paths, SCORING)
-    if len(chosen) * world.steps * len(record) * len(entries) > _MOST_RECORDED:
-        raise InputError(f"{len(chosen):,} paths of {world.steps} steps are too many to record. Ask for fewer.")
+    chosen, blocks = om.deal(paths, SCORING)
+    if len(chosen) * om.steps * len(record) * len(entries) > _MOST_RECORDED:
+        raise InputError(f"{len(chosen):,} paths of {om.steps} steps are too many to record. Ask for fewer.")
     parts: list[list[dict[str, np.ndarray]]] = [[] for _ in entries]
-    for chunk in world.chunks(chosen, SCORING):
+    for chunk in om.chunks(chosen, SCORING):
         for found, (rule, manager) in zip(parts, entries, strict=True):
-            found.append(ClosedLoop(world, chunk, rule, manager, tail=tail, record=record).run(rule.vector))
-    return [Outcome(world, joined(found), blocks) for found in parts]
+            found.append(ClosedLoop(om, chunk, rule, manager, tail=tail, record=record).run(rule.vector))
+    return [Outcome(om, joined(found), blocks) for found in parts]
 
 
 def joined(parts: Sequence[Mapping[str, np.ndarray]]) -> dict[str, np.ndarray]:

@@ -1,6 +1,6 @@
 """The chance in a set of paths: first states, shocks, errors and forecasts.
 
-Each kind of noise has its own stream, keyed by name. Rules, and worlds, that share a name share its numbers.
+Each kind of noise has its own stream, keyed by name. Rules, and operating models, that share a name share its numbers.
 Paths come in pairs. The second mirrors the first's shocks and survey errors, and repeats its assessment
 errors and wrong forecasts, so that the pair differs in what a forecast is about and in nothing else.
 """

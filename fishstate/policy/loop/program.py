@@ -39,7 +39,7 @@ _RISK_WIDTH = 0.2  # The smoothed risk goes from 1 to 0 within this share either
 
 @dataclass(frozen=True)
 class Layout:
-    """All that shapes the program but the world's model. Numbers are inputs, so that it is compiled once."""
+    """All that shapes the program but the operating model's model. Numbers are inputs, so that it is compiled once."""
 
     rule: Rule = field(compare=False)
     form: tuple

@@ -100,8 +100,8 @@ class Coordinates:
 
 def coordinates(loop: ClosedLoop, hold: Iterable[str] = (), bounds: Bounds | None = None) -> Coordinates:
     """For the loop's rule. A key of `hold` or `bounds` names a parameter, or a family such as `values`."""
-    rule, world = loop.rule, loop.world
-    names, scales = list(rule.parameters), rule.scales(world.typical_catch, _sizes(loop))
+    rule, om = loop.rule, loop.om
+    names, scales = list(rule.parameters), rule.scales(om.typical_catch, _sizes(loop))
     held = {name for key in ([hold] if isinstance(hold, str) else hold) for name in _matching(rule, key)}
     free = np.array([name not in held for name in names])
     lower, upper = np.array([rule.least(name) for name in names]), np.full(len(names), np.inf)
@@ -118,11 +118,11 @@ def coordinates(loop: ClosedLoop, hold: Iterable[str] = (), bounds: Bounds | Non
             raise InputError("an increasing grid can hold all its values or none, and bound only the first.")
         basis[:size, :size] = scales[0] * np.kron(np.triu(np.ones((len(rule.values),) * 2)), np.eye(row))
         lower[row:size] = 0.0
-    if is_default_grid(rule, world):
+    if is_default_grid(rule, om):
         lower[0] = upper[0] = 0.0
         # A flat first segment would hide the closure from the search, and from the reader.
-        lower[1] = min(0.1 * world.typical_catch / world.manager.values["bmsy"], 0.5) * rule.nodes["biomass"][1]
-        upper[1 : rule.values.size] = steepest(world) * np.diff(rule.nodes["biomass"])
+        lower[1] = min(0.1 * om.typical_catch / om.manager.values["bmsy"], 0.5) * rule.nodes["biomass"][1]
+        upper[1 : rule.values.size] = steepest(om) * np.diff(rule.nodes["biomass"])
     return Coordinates(
         np.where(free, 0.0, rule.vector), basis[free], scales, (lower / scales)[free], (upper / scales)[free]
     )
@@ -147,13 +147,13 @@ def _matching(rule: Rule, key: str) -> list[str]:
 
 def _sizes(loop: ClosedLoop) -> dict[str, float]:
     """The typical size of each of the rule's inputs."""
-    world, paths = loop.world, loop.paths
-    forecasts = world.management.forecasts
-    sizes = {"biomass": float(world.manager.values["bmsy"])}
+    om, paths = loop.om, loop.paths
+    forecasts = om.management.forecasts
+    sizes = {"biomass": float(om.manager.values["bmsy"])}
     for name in loop.rule.inputs:
         if name in forecasts:
             sample = paths.forecast(name, forecasts[name])
         else:
-            (sample,) = world.system.evaluate([name], {**world.manager.values, **paths.draws})
+            (sample,) = om.system.evaluate([name], {**om.manager.values, **paths.draws})
         sizes.setdefault(name, float(np.sqrt(np.mean(np.square(sample)))) or 1.0)
     return sizes

@@ -14,7 +14,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from fishstate.policy.loop.operating_model import World
+from fishstate.policy.loop.operating_model import OperatingModel
 from fishstate.policy.loop.outcome import score
 from fishstate.policy.rules import Rule
 from fishstate.policy.solution import Solution
@@ -41,7 +41,7 @@ class Search:
             raise InputError("every parameter of the rule is held. Free one, or score the rule with `project`.")
         self.starts = self.ranked(self.space.points(np.array([start.vector for start in starts])))
         self.bend_price = 0.0
-        if is_default_grid(rule, tuning.world):
+        if is_default_grid(rule, tuning.om):
             outcome = tuning.outcome(self.space.vectors(self.starts[0]))
             self.bend_price = _BEND_PRICE * outcome.value_se / outcome.money_per_utility * outcome.is_noisy
             self.space = self.space.smoothed(rule, self.bend_price)
@@ -123,23 +123,23 @@ class Search:
 
 
 def solve(
-    world: World,
+    om: OperatingModel,
     starts: Sequence[Rule] = (),
     hold: Iterable[str] = (),
     bounds: Bounds | None = None,
     paths: int = PATHS,
 ) -> Solution:
-    """The best rule of the world's form. `starts` replace the default starts, or follow a given rule."""
-    rule = world.management.rule
+    """The best rule of the operating model's form. `starts` replace the default starts, or follow a given rule."""
+    rule = om.management.rule
     given = [*([rule] if isinstance(rule, Rule) else []), *starts]
-    rules = given or default_starts(world, str(rule))
+    rules = given or default_starts(om, str(rule))
     for other in rules:
         if other.form != rules[0].form or not np.array_equal(other.constants, rules[0].constants):
             raise InputError("the starts differ in form. Give rules of one kind, with the same inputs and nodes.")
-    tuning = Tuning(world, rules[0], paths)
+    tuning = Tuning(om, rules[0], paths)
     search = Search(tuning, rules, hold, bounds)
-    if is_default_grid(rules[0], world) and not search.bend_price and world.fit.size == 1:
-        found = _without_noise(world, rules, hold, bounds)
+    if is_default_grid(rules[0], om) and not search.bend_price and om.fit.size == 1:
+        found = _without_noise(om, rules, hold, bounds)
     else:
         found = search.best(search.starts[: len(given) or 2], ROUGH / 10 if search.bend_price else FINE)
     vector, price, converged = search.vector(found), 0.0, bool(found.converged[0])
@@ -153,23 +153,23 @@ def solve(
     return Solution(best, converged, tuple(warnings), details)
 
 
-def _without_noise(world: World, rules: Sequence[Rule], hold: Iterable[str], bounds: Bounds | None) -> Maxima:
+def _without_noise(om: OperatingModel, rules: Sequence[Rule], hold: Iterable[str], bounds: Bounds | None) -> Maxima:
     """Tune from the present stock, and then from where that rule settles, until the best is to stay there.
 
     One path would otherwise shift the whole rule to suit its first year. It is cheap, so it can be long.
     """
-    world = world.changed(horizon=max(world.economics.horizon, min(300, 1200 * world.system.step_length)))
-    states, settled = tuple(world.system.states), np.inf
+    om = om.changed(horizon=max(om.economics.horizon, min(300, 1200 * om.system.step_length)))
+    states, settled = tuple(om.system.states), np.inf
     for tries in (3, 2, 1, 1, 1, 1):
-        search = Search(Tuning(world, rules[0], 4), rules, hold, bounds)
+        search = Search(Tuning(om, rules[0], 4), rules, hold, bounds)
         found = search.best(search.starts[:tries], FINE)
         rules = [rules[0].with_vector(search.vector(found)), *rules]
-        course = score(world, [(rules[0], world.manager)], 4, record=("biomass", *states))[0].trajectories
+        course = score(om, [(rules[0], om.manager)], 4, record=("biomass", *states))[0].trajectories
         before, settled = settled, course["biomass"][0, -1]
-        if abs(settled - before) < 1e-3 * settled or settled < 1e-3 * world.manager.values["unfished"]:
+        if abs(settled - before) < 1e-3 * settled or settled < 1e-3 * om.manager.values["unfished"]:
             break
-        fit = replace(world.fit, states={name: course[name][None, :1, -1:] for name in states})
-        world = World(fit, world.economics, world.management, world.seed)
+        fit = replace(om.fit, states={name: course[name][None, :1, -1:] for name in states})
+        om = OperatingModel(fit, om.economics, om.management, om.seed)
     return found
 
 

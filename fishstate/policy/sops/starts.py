@@ -5,31 +5,31 @@ from typing import TypeGuard
 
 import numpy as np
 
-from fishstate.policy.loop.operating_model import World
+from fishstate.policy.loop.operating_model import OperatingModel
 from fishstate.policy.rules import ConstantCatch, ConstantRate, Escapement, Grid, HockeyStick, Linear, Rule
 
 # Biomass above the closure, in shares of the unfished level: closer where a managed stock spends its time.
 _NODES = np.array([0, 0.05, 0.12, 0.22, 0.35, 0.55, 1.0])
 
 
-def is_default_grid(rule: Rule, world: World) -> TypeGuard[Grid]:
+def is_default_grid(rule: Rule, om: OperatingModel) -> TypeGuard[Grid]:
     """Whether this is the grid made here: nothing up to its closure, the `offset`, and rising from there."""
-    return world.is_long_run and isinstance(rule, Grid) and rule.increasing and rule.offset is not None
+    return om.is_long_run and isinstance(rule, Grid) and rule.increasing and rule.offset is not None
 
 
-def steepest(world: World) -> float:
+def steepest(om: OperatingModel) -> float:
     """The most that the default grid's quota may rise for one more tonne of biomass.
 
     At the golden-rule stock a tonne grows to no more than 1 + discount_rate, so that is all that holding it
     takes. A steeper rule fishes in pulses, which pay only because cost is reckoned at the start of the year.
     Age classes can give pulses a real worth, so a stock that has them is left free.
     """
-    return (1 + world.economics.discount_rate) ** world.system.step_length if world.has_tail else np.inf
+    return (1 + om.economics.discount_rate) ** om.system.step_length if om.has_tail else np.inf
 
 
-def default_starts(world: World, kind: str) -> list[Rule]:
+def default_starts(om: OperatingModel, kind: str) -> list[Rule]:
     """Rules of one kind around the central MSY: bold and wary, steep and flat."""
-    values, catch = world.manager.values, world.typical_catch
+    values, catch = om.manager.values, om.typical_catch
     bmsy = float(values["bmsy"])
     rate = catch / bmsy
     lines = [
@@ -47,7 +47,7 @@ def default_starts(world: World, kind: str) -> list[Rule]:
         "linear": [*lines],
         "grid": [_as_grid(line, nodes) for line in lines],
     }
-    capacity = 2 * catch if world.economics.capacity_cost else None
+    capacity = 2 * catch if om.economics.capacity_cost else None
     return [replace(rule, capacity=capacity) for rule in rules[kind]]
 
 

@@ -16,7 +16,7 @@ import numpy as np
 from fishstate.core.model.reference_points import states_at
 from fishstate.policy.loop.closed_loop import ClosedLoop
 from fishstate.policy.loop.manager import Manager
-from fishstate.policy.loop.operating_model import TUNING, World
+from fishstate.policy.loop.operating_model import TUNING, OperatingModel
 from fishstate.policy.loop.outcome import Outcome
 from fishstate.policy.rules import Rule
 from fishstate.policy.solution import Solution
@@ -30,31 +30,35 @@ _SLACK = 0.002  # The risk that "safest" allows above that of no fishing at all.
 
 
 class Tuning:
-    """Rules of one form on the tuning paths of a world, with its own manager unless given another."""
+    """Rules of one form on the tuning paths of an operating model, with its own manager unless given another."""
 
-    def __init__(self, world: World, rule: Rule, paths: int = PATHS, manager: Manager | None = None) -> None:
-        self.world, self.rule = world, rule
-        chosen, self.blocks = world.deal(paths, TUNING)
-        count, manager, weights = len(chosen), manager or world.manager, np.ones(len(chosen))
-        if count * world.steps > _MOST_PATH_STEPS:
-            raise InputError(f"{paths:,} paths of {world.steps} steps are too many to tune on. Ask for fewer.")
-        explorers = _EXPLORERS if world.is_long_run else 0
-        sample = world.paths(np.concatenate([chosen, np.resize(chosen, explorers)]), TUNING)
+    def __init__(self, om: OperatingModel, rule: Rule, paths: int = PATHS, manager: Manager | None = None) -> None:
+        self.om, self.rule = om, rule
+        chosen, self.blocks = om.deal(paths, TUNING)
+        count, manager, weights = len(chosen), manager or om.manager, np.ones(len(chosen))
+        if count * om.steps > _MOST_PATH_STEPS:
+            raise InputError(f"{paths:,} paths of {om.steps} steps are too many to tune on. Ask for fewer.")
+        explorers = _EXPLORERS if om.is_long_run else 0
+        sample = om.paths(np.concatenate([chosen, np.resize(chosen, explorers)]), TUNING)
         if explorers:
             levels = np.repeat(np.linspace(0.02, 1.1, explorers // 2), 2) * manager.values["unfished"]
             factors = np.concatenate([weights, levels / manager.biomass])
-            now = {**world.manager.values, **sample.draws}
-            sample.draws |= states_at(world.system, now, factors * world.system.biomass(now))
+            now = {**om.manager.values, **sample.draws}
+            sample.draws |= states_at(om.system, now, factors * om.system.biomass(now))
             manager = manager.at(factors * manager.biomass)
             weights = np.concatenate([weights, np.full(explorers, _EXPLORERS_WEIGHT * count / explorers)])
-        self.loop = ClosedLoop(world, sample, rule, manager, tail=world.has_tail, weights=weights / weights.mean())
+        self.loop = ClosedLoop(om, sample, rule, manager, tail=om.has_tail, weights=weights / weights.mean())
+
+    @property
+    def world(self) -> OperatingModel:
+        return self.om
 
     def outcome(self, vector: np.ndarray) -> Outcome:
         totals = {name: column[: len(self.blocks)] for name, column in self.loop.run(vector).items()}
-        return Outcome(self.world, totals, self.blocks)
+        return Outcome(self.om, totals, self.blocks)
 
     def closed(self, vector: np.ndarray) -> np.ndarray:
-        return self.rule.with_vector(vector).closed(8 * float(self.world.manager.values["unfished"])).vector
+        return self.rule.with_vector(vector).closed(8 * float(self.om.manager.values["unfished"])).vector
 
     @cached_property
     def floor(self) -> float:
@@ -63,12 +67,12 @@ class Tuning:
 
     @property
     def reachable(self) -> bool:
-        limit = self.world.management.max_risk
+        limit = self.om.management.max_risk
         return self.floor <= max(limit - _SLACK, limit / 2)
 
     def excess(self, vector: np.ndarray) -> float:
         """The risk above what is allowed. A standard error is kept in hand, for the sake of fresh paths."""
-        limit = self.world.management.max_risk
+        limit = self.om.management.max_risk
         if limit == 1:
             return -1.0
         outcome = self.outcome(vector)
@@ -77,7 +81,7 @@ class Tuning:
         return outcome.risk - self.floor - _SLACK
 
     def warnings(self) -> list[str]:
-        management = self.world.management
+        management = self.om.management
         if management.max_risk == 1 or self.reachable:
             return []
         return [
@@ -95,12 +99,12 @@ def blend(safe: np.ndarray, bold: np.ndarray, excess: Callable[[np.ndarray], flo
     return safe
 
 
-def restrain(world: World, solution: Solution, paths: int = PATHS) -> Solution:
+def restrain(om: OperatingModel, solution: Solution, paths: int = PATHS) -> Solution:
     """Another solver's rule, scaled down if that is needed to keep the limit on risk."""
-    if world.management.max_risk == 1:
+    if om.management.max_risk == 1:
         return solution
     rule = solution.rule
-    tuning = Tuning(world, rule, paths)
+    tuning = Tuning(om, rule, paths)
     warnings = tuning.warnings()
     if tuning.excess(rule.vector) > 0:
         warnings.append(
@@ -115,7 +119,7 @@ def _lowered(tuning: Tuning) -> np.ndarray:
     """The rule less its largest quota. On the way there the closure rises, which costs less than scaling."""
     rule = tuning.rule
     if rule.arguments == ("biomass",):
-        top = rule(3 * float(tuning.world.manager.values["unfished"]))
+        top = rule(3 * float(tuning.om.manager.values["unfished"]))
         levels = np.array([name.startswith(("values", "intercept")) for name in rule.parameters])
         if tuning.excess(lowered := rule.vector - top * levels) <= 0:
             return lowered

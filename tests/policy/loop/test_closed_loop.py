@@ -20,7 +20,7 @@ from fishstate.policy import (
     project,
 )
 from fishstate.policy.loop.closed_loop import ClosedLoop
-from fishstate.policy.loop.operating_model import SCORING, TUNING, World
+from fishstate.policy.loop.operating_model import SCORING, TUNING, OperatingModel
 from tests.policy.stocks import by_hand, known, sample
 
 TABLE = Grid({"biomass": np.linspace(0, 1000, 40) ** 1.1}, np.linspace(-2, 10, 40) ** 3)
@@ -75,9 +75,9 @@ def test_half_year_steps_are_discounted_by_the_year():
     ],
 )
 def test_gradients_agree_with_finite_differences(rule, settings):
-    plain = World(sample(), Economics(price_slope=1e-3, cost=50, capacity_cost=0.1), Management(), 1)
-    world = plain.changed(forecasts={"w": Forecast("eps", 0, 0.8)}, **settings)
-    loop = ClosedLoop(world, world.paths(np.arange(40), 0), rule, world.manager, tail=True)
+    plain = OperatingModel(sample(), Economics(price_slope=1e-3, cost=50, capacity_cost=0.1), Management(), 1)
+    om = plain.changed(forecasts={"w": Forecast("eps", 0, 0.8)}, **settings)
+    loop = ClosedLoop(om, om.paths(np.arange(40), 0), rule, om.manager, tail=True)
     loop.price_risk(5000)
     steps = np.diag(1e-7 * np.maximum(abs(rule.vector), 1))
     rises = [loop.value_and_gradient(rule.vector + h)[0] - loop.value_and_gradient(rule.vector - h)[0] for h in steps]
@@ -155,8 +155,8 @@ def test_standard_errors_match_the_spread_over_seeds_and_over_samples():
 
 
 def test_a_sample_is_split_between_tuning_and_scoring():
-    world = World(sample(), Economics(), Management(), 1)
-    tuning, scoring = (set(world.deal(4000, purpose)[0]) for purpose in (TUNING, SCORING))
+    om = OperatingModel(sample(), Economics(), Management(), 1)
+    tuning, scoring = (set(om.deal(4000, purpose)[0]) for purpose in (TUNING, SCORING))
     assert len(tuning) == len(scoring) == 500 and not tuning & scoring
 
 
@@ -181,9 +181,9 @@ def test_surveys_keep_their_rhythm_and_an_ended_one_is_left_out():
     times = {"old": years[:10], "triennial": years[2::3], "yearly": years + 0.5}
     stock = fs.Stock(years, np.full(40, 50.0), {k: fs.Index(t, np.ones(len(t))) for k, t in times.items()})
     values = {"r": 0.4, "K": 1000, "process_sd": 0.1, "biomass": 500, "index_sd": 0.2}
-    world = World(fs.assume(fs.models.schaefer(), values, stock), Economics(horizon=6), Management(), 1)
-    assert {k: v.tolist() for k, v in world.surveys.items()} == {"triennial": [0, 1, 0, 0, 1, 0], "yearly": [1] * 6}
-    assert "old" in world.warnings[0]
+    om = OperatingModel(fs.assume(fs.models.schaefer(), values, stock), Economics(horizon=6), Management(), 1)
+    assert {k: v.tolist() for k, v in om.surveys.items()} == {"triennial": [0, 1, 0, 0, 1, 0], "yearly": [1] * 6}
+    assert "old" in om.warnings[0]
 
 
 def test_draws_without_reference_points_are_kept_and_reported():
