@@ -11,6 +11,7 @@ import pytest
 from fishstate.readers import inspect, read, read_columns, read_many
 from fishstate.support.errors import InputError
 from fishstate.support.limits import LIMITS
+from fishstate.support.wording import flags
 
 PLAIN = ([2000, 2001, 2002], [10, 20, 30], [[1.5, 2.5, 3.5]])
 
@@ -71,7 +72,7 @@ def test_layouts(write, text):
         ("2000,10,1.5 / 2001,20,2.5", "no year column"),
         ("year,catch,cpue / 2000,10,1.5 / year,cpue,catch / 2001,2.5,20", "second table"),
         ("year,catch,cpue,cpue / 2000,10,1.5,2", "more than one index"),
-        ("year,catch trawl,catch line / 2000,10,1", "--catch 'catch trawl' --catch 'catch line'"),
+        ("year,catch trawl,catch line / 2000,10,1", flags("catch", ["catch trawl", "catch line"])),
         ("year,quarter,catch / 2000,1,1 / 2000,3,1 / 2001,1,1 / 2001,3,1 / 2002,1,1", "finer.*2002"),
         ("year,catch,cpue,se / 2000,10,150,20", "too large for the standard error"),
         ("year,catch,catch_units / 2000,10,MT / 2001,10,E03", "mixes MT and E03"),
