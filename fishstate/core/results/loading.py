@@ -4,48 +4,67 @@ from __future__ import annotations
 
 import json
 from pathlib import Path
-from typing import Any
 
 import numpy as np
-import xarray as xr
 
+from fishstate.core.results import netcdf
+from fishstate.core.results.checks import check_fit, require
 from fishstate.core.results.fit import Fit
 from fishstate.core.results.records import NewerFormatError, opening, stock_from, system_from
-from fishstate.core.results.storage import FORMAT_VERSION, RECORDED, digest, split_label
+from fishstate.core.results.storage import FORMAT_VERSION, RECORDED, digest, digest_of_draws, split_label
 from fishstate.support.errors import InputError
 
 
 def load(path: str | Path) -> Fit:
     """Open a fit that `Fit.save` wrote. Nothing in the file is run, and the model's own file is not needed."""
-    with opening(path, "fit", "fit again"), xr.open_datatree(Path(path), engine="h5netcdf") as tree:
-        version = tree.attrs.get("fishstate_format")
-        if version is None:
+    with opening(path, "fit", "fit again"):
+        stored = netcdf.read(Path(path))
+        if not stored.attributes:
             raise InputError(
                 f"{path}: this NetCDF file is not a fishstate fit. For other draws, use `draws` in a case file."
             )
-        if version > FORMAT_VERSION:
-            raise NewerFormatError(version, FORMAT_VERSION)
-        return from_tree(tree)
+        return from_stored(stored)
 
 
-def from_tree(tree: xr.DataTree) -> Fit:
-    if digest(tree.attrs["fishstate"]) != tree.attrs["fishstate_sha256"]:
-        raise ValueError("the record does not match its checksum")
-    record, posterior = json.loads(tree.attrs["fishstate"]), tree["posterior"]
-    stats = tree["sample_stats"].data_vars if "sample_stats" in tree.children else {}
-    return Fit(
+def from_stored(stored: netcdf.Stored) -> Fit:
+    version, text = np.asarray(stored.attributes["fishstate_format"]).item(), stored.attributes["fishstate"]
+    if version > FORMAT_VERSION:
+        raise NewerFormatError(version, FORMAT_VERSION)
+    require(digest(text) == stored.attributes["fishstate_sha256"], "its record does not match its checksum")
+    record = json.loads(text)
+    stats = {name: values for name, values in stored.arrays.items() if name.startswith("sample_stats/")}
+    fit = Fit(
         system=system_from(record["system"]),
         stock=record["stock"] and stock_from(record["stock"]),
-        draws={name: _element(posterior, name) for name in record["draws"]},
-        states={name: _element(posterior, name, "_by_year") for name in record["states"]},
+        draws={name: _element(stored, name) for name in record["draws"]},
+        states={name: _element(stored, name, "_by_year") for name in record["states"]},
         best_states={name: np.array(values) for name, values in record["best_states"].items()},
-        sample_stats={str(name): variable.values for name, variable in stats.items()},
+        sample_stats={name.removeprefix("sample_stats/"): values for name, values in stats.items()},
         warnings=tuple(record["warnings"]),
         **{name: record[name] for name in RECORDED},
     )
+    check_fit(fit)
+    if version == 1 and "draws_sha256" not in record:
+        _check_not_wiped(fit, stored.blank)
+    else:
+        require(digest_of_draws(fit) == record["draws_sha256"], "its draws do not match their checksum")
+    return fit
 
 
-def _element(group: Any, name: str, suffix: str = "") -> np.ndarray:
+def _element(stored: netcdf.Stored, name: str, suffix: str = "") -> np.ndarray:
     base, label = split_label(name)
-    variable = group[base + suffix]
-    return (variable if label is None else variable.sel({f"{base}_of": label})).values
+    values = stored.arrays[f"posterior/{base}{suffix}"]
+    return values if label is None else values[..., stored.labels[f"posterior/{base}_of"].index(label)]
+
+
+def _check_not_wiped(fit: Fit, blank: list[str]) -> None:
+    """Format 1 has only HDF5's checksums, which miss a chunk of zeros. Refuse one wherever a fit cannot give it."""
+    possible = {"posterior/f_fmsy"} if fit.stock and fit.stock.catch[-1] == 0 else set()
+    if fit.method == "given":
+        possible |= {f"posterior/{split_label(name)[0]}" for name in fit.draws}
+    signed = (split_label(name)[0] for name, support in fit.system.states.items() if support != "positive")
+    possible |= {f"posterior/{name}_by_year" for name in signed}
+    if "diverging" in fit.sample_stats and fit.sample_stats["diverging"].sum() == fit.diagnostics["divergences"]:
+        possible.add("sample_stats/diverging")
+    wiped = sorted(set(blank) - possible)
+    require(not wiped, f"part of {', '.join(wiped)} is blank")

@@ -14,6 +14,7 @@ from fishstate.core.data.stock import Index, Stock
 from fishstate.core.model.priors import Prior
 from fishstate.core.model.system import Observed, System
 from fishstate.support.errors import InputError
+from fishstate.support.files import DamagedError
 
 
 class NewerFormatError(Exception):
@@ -35,9 +36,17 @@ def opening(path: str | Path, kind: str, remedy: str) -> Iterator[None]:
     except Exception as error:
         if isinstance(error, InputError) and str(error).startswith(f"{path}: "):
             raise
+        if isinstance(error, PermissionError):
+            raise InputError(f"{path}: cannot be read. Close it in other programs, or ask for permission.") from error
         raise InputError(
-            f"{path}: the file is damaged or is not a saved {kind} ({type(error).__name__}). Restore it, or {remedy}."
+            f"{path}: the file is damaged or is not a saved {kind} ({_fault(error)}). Restore it, or {remedy}."
         ) from error
+
+
+def _fault(error: Exception) -> str:
+    if isinstance(error, DamagedError):
+        return str(error)
+    return f"{str(error)[:80]} is missing" if isinstance(error, KeyError) else "it cannot be made out"
 
 
 def describe(system: System, stock: Stock | None, **more: Any) -> str:

@@ -2,7 +2,8 @@
 
 Groups: `posterior` (the draws, whatever their kind; histories are named `B_by_year`), `sample_stats`,
 `observed_data` and `constant_data`. The root's attribute `fishstate` is the JSON record of all else, and
-`fishstate_format` its version.
+`fishstate_format` its version. Since format 2 the record has a digest of the draws, and the file ends with the seal
+that `netcdf` describes.
 """
 
 from __future__ import annotations
@@ -16,24 +17,25 @@ import numpy as np
 import xarray as xr
 
 from fishstate.core.results.contents import Contents
+from fishstate.core.results.netcdf import sealed
 from fishstate.core.results.records import describe
 from fishstate.support.files import written_whole
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 RECORDED = ("method", "best", "converged", "diagnostics", "settings", "seed", "versions")
 
 
 def to_bytes(fit: Contents) -> bytes:
     """The content of a NetCDF file."""
     tree = to_tree(fit)
-    # Checksums, so that damage to the numbers is found and not read.
+    # HDF5's own checksums, for the other programs that open the file.
     encoding = {
         node.path: {str(name): {"fletcher32": True} for name, v in node.data_vars.items() if v.size}
         for node in tree.children.values()
     }
     # Near a Dask cluster, xarray would otherwise ask the scheduler to lock this buffer.
     with dask.config.set(scheduler="synchronous"):
-        return bytes(tree.to_netcdf(engine="h5netcdf", encoding=encoding))
+        return sealed(bytes(tree.to_netcdf(engine="h5netcdf", encoding=encoding)))
 
 
 def save(fit: Contents, path: str | Path) -> None:
@@ -67,6 +69,7 @@ def to_tree(fit: Contents) -> xr.DataTree:
         "draws": list(fit.draws),
         "states": list(fit.states),
         "best_states": fit.best_states,
+        "draws_sha256": digest_of_draws(fit),
     }
     text = describe(fit.system, fit.stock, **record)
     root = xr.Dataset(attrs={"fishstate_format": FORMAT_VERSION, "fishstate": text, "fishstate_sha256": digest(text)})
@@ -75,6 +78,15 @@ def to_tree(fit: Contents) -> xr.DataTree:
 
 def digest(text: str) -> str:
     return hashlib.sha256(text.encode()).hexdigest()
+
+
+def digest_of_draws(fit: Contents) -> str:
+    found = hashlib.sha256()
+    for arrays in (fit.draws, fit.states, fit.sample_stats):
+        for name in sorted(arrays):
+            found.update(repr((name, arrays[name].shape)).encode())
+            found.update(np.ascontiguousarray(arrays[name], dtype="<f8"))
+    return found.hexdigest()
 
 
 def split_label(name: str) -> tuple[str, str | None]:
