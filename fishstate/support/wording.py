@@ -1,9 +1,12 @@
 """Numbers, and lists of years, names and options, as they appear in messages."""
 
+import os
+import re
 import shlex
 from collections.abc import Iterable
 
 SHOWN = 12
+_EXPANDED_IN_QUOTES = re.compile(r'["“”„`!]|\$(?![) ]|$)|\\(?=[\\$]|$)')
 
 
 def figure(value: float, digits: int = 4) -> str:
@@ -33,7 +36,28 @@ def quoted(names: Iterable[object]) -> str:
 
 def flags(option: str, names: Iterable[str]) -> str:
     """The option repeated for each name, ready to paste into a shell."""
-    return " ".join(f"--{option} {shlex.quote(name)}" for name in names)
+    return " ".join(f"--{option} {argument(name)}" for name in names)
+
+
+def command_line(words: Iterable[str]) -> str:
+    return " ".join(map(argument, words))
+
+
+def argument(text: str) -> str:
+    """One word of a command, quoted so that cmd.exe, PowerShell and Unix shells all take it as it is.
+
+    No quoting suits them all for a word with a quotation mark or a shell's own signs, so that gets this system's.
+    """
+    if re.fullmatch(r"[\w./:=+-]+", text, re.ASCII):
+        return text
+    if not _EXPANDED_IN_QUOTES.search(text):
+        return f'"{text}"'
+    if os.name != "nt":
+        return shlex.quote(text)
+    if re.search("[$`“”„]", text):  # PowerShell's form, since only PowerShell gives these a meaning.
+        return "'" + re.sub("['‘’‚‛]", r"\g<0>\g<0>", text) + "'"
+    escaped = re.sub(r'(\\+)(?="|$)', r"\1\1", text).replace('"', '""')
+    return f'"{escaped}"'
 
 
 def _joined(items: list[str]) -> str:

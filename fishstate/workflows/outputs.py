@@ -4,10 +4,11 @@ from __future__ import annotations
 
 import hashlib
 import json
+import os
 import re
+import secrets
 import shutil
 import signal
-import tempfile
 import threading
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
@@ -17,7 +18,8 @@ from typing import TYPE_CHECKING, Any
 from fishstate.core.results.contents import KINDS
 from fishstate.core.results.fit import Fit
 from fishstate.support.errors import InputError
-from fishstate.support.files import plain
+from fishstate.support.files import flush, locked, plain, put_in_place, remedy_for
+from fishstate.support.wording import listed
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -57,7 +59,8 @@ def to_csv(table: pd.DataFrame) -> bytes:
 
     named = any(table.index.names) or table.index.dtype.kind not in "iu"
     text = table.map(inert).rename(index=inert, columns=inert).to_csv(index=named, lineterminator="\n")
-    return text.encode()
+    # Without a byte-order mark Excel garbles accents. Plain ASCII goes without, as R trips on one.
+    return text.encode("ascii" if text.isascii() else "utf-8-sig")
 
 
 def file_stem(name: str) -> str:
@@ -79,27 +82,76 @@ def check_outputs(outputs: Iterable[Path], inputs: Iterable[Path]) -> None:
             for source in read
         ):
             raise InputError(f"{path}: writing here would change an input. Choose another --out.")
+        if os.name == "nt" and path.exists():
+            _check_not_open(path)
 
 
-def write_folder(folder: Path, files: Mapping[str, bytes], stale: Iterable[str] = ()) -> None:
-    """Put all of `files` in `folder`, or none. `stale` names an earlier run's files that must not outlive it."""
+def _check_not_open(path: Path) -> None:
+    """Windows refuses to replace a file that Excel has open, and also to open it for writing."""
     try:
-        folder.mkdir(parents=True, exist_ok=True)
-        scratch = Path(tempfile.mkdtemp(prefix=".writing-", dir=folder))
-        try:
-            for name, content in files.items():
-                (scratch / name).write_bytes(content)
-            with _uninterrupted():
-                for name in files:
-                    (scratch / name).replace(folder / name)
-                for name in set(stale) - set(files):
-                    (folder / name).unlink(missing_ok=True)
-        finally:
-            shutil.rmtree(scratch, ignore_errors=True)
+        path.open("rb+").close()
+    except PermissionError as error:
+        raise locked(path) from error
+
+
+def write_folder(folder: Path, files: Mapping[str, bytes], stale: Iterable[str] = (), marker: str = "") -> None:
+    """Put all of `files` in `folder`, or none. `stale` names an earlier run's files that must not outlive it.
+
+    `marker` is the one of `files` that vouches for the rest. The old one goes first and the new one comes last, so
+    that not even a power cut leaves one beside a mixture.
+    """
+    # Not tempfile's: on Windows only its owner may open that folder, and files keep this when moved out.
+    scratch = folder / f".writing-{secrets.token_hex(4)}"
+    new, old = scratch / "new", scratch / "old"
+    moves: list[tuple[Path | None, str]] = [(None, marker)] if marker else []
+    moves += [(None, name) for name in stale if name not in files]
+    moves += [(new / name, name) for name in sorted(files, key=lambda name: name == marker)]
+    try:
+        new.mkdir(parents=True)
+        old.mkdir()
+        for name, content in files.items():
+            (new / name).write_bytes(content)
+            flush(new / name)
+        for name in {name for _, name in moves}:
+            _copy_if_there(folder / name, old / name)
+        with _uninterrupted():
+            _move_all(moves, folder, old)
     except OSError as error:
-        raise InputError(
-            f"{folder}: cannot be written ({error.strerror or error}). Free some space or choose another place."
-        ) from error
+        raise InputError(f"{folder}: cannot be written ({error.strerror or error}). {remedy_for(error)}") from error
+    finally:
+        shutil.rmtree(scratch, ignore_errors=True)
+
+
+def _copy_if_there(path: Path, copy: Path) -> None:
+    try:
+        shutil.copy2(path, copy)
+    except FileNotFoundError:
+        pass
+    except PermissionError as error:
+        raise locked(path) from error
+
+
+def _move_all(moves: list[tuple[Path | None, str]], folder: Path, old: Path) -> None:
+    """Make every move or, if one fails, put back the copies in `old`."""
+    changed: dict[str, None] = {}
+    try:
+        for source, name in moves:
+            put_in_place(source, folder / name)
+            changed[name] = None
+    except BaseException as error:
+        stuck = []
+        for name in reversed(changed):
+            try:
+                put_in_place(old / name if (old / name).exists() else None, folder / name)
+            except (OSError, InputError):
+                stuck.append(name)
+        if stuck:
+            kept = old.replace(folder / f"earlier-results-{secrets.token_hex(4)}")
+            raise InputError(
+                f"{folder}: writing failed, and {listed(stuck)} could not be put back, so the folder mixes two runs. "
+                f"The earlier files are in {kept.name}. Close every file of the folder and run again."
+            ) from error
+        raise
 
 
 @contextmanager
