@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from fishstate.policy import Policy, Rule
-from fishstate.policy.loop.operating_model import World
+from fishstate.policy.loop.operating_model import OperatingModel
 from fishstate.policy.sops.coordinates import coordinates
 from fishstate.policy.sops.solver import ROUGH
 from fishstate.policy.sops.tuning import Tuning, blend
@@ -32,7 +32,9 @@ class _Mixture:
         return np.tensordot(self.factors, values, 1), np.tensordot(self.factors, gradients, 1)
 
 
-def compromise(worlds: Sequence[World], weights: np.ndarray, worths: np.ndarray, start: Policy, home: World) -> Rule:
+def compromise(
+    worlds: Sequence[OperatingModel], weights: np.ndarray, worths: np.ndarray, start: Policy, home: OperatingModel
+) -> Rule:
     """A rule of the form of `start`, for its manager, that keeps the limit on risk in the weighted mean.
 
     `worths` are what each world's own rule earns there, and `home` is the world of `start`.
@@ -42,7 +44,7 @@ def compromise(worlds: Sequence[World], weights: np.ndarray, worths: np.ndarray,
         return start.rule
     tunings = [Tuning(worlds[i], start.rule, _PATHS, start.manager) for i in kept]
     weights, worths = weights[kept], abs(worths[kept])
-    limited = [(w, t) for w, t in zip(weights, tunings, strict=True) if t.world.management.max_risk < 1]
+    limited = [(w, t) for w, t in zip(weights, tunings, strict=True) if t.om.management.max_risk < 1]
     own = Tuning(home, start.rule, 4)
     space = coordinates(own.loop, start.held, start.bounds)
     space = space.smoothed(start.rule, start.details.get("bend_price", 0.0) / (abs(start.value) or 1.0))
@@ -54,7 +56,7 @@ def compromise(worlds: Sequence[World], weights: np.ndarray, worths: np.ndarray,
     bold = None
     for price in _PRICES:
         for tuning, worth in zip(tunings, worths, strict=True):
-            tuning.loop.price_risk(price * worth * (tuning.world.management.max_risk < 1))
+            tuning.loop.price_risk(price * worth * (tuning.om.management.max_risk < 1))
         point = space.climb(mixture, point, ROUGH, 150).points
         vector = space.vectors(point)[0]
         if excess(vector) <= 0:

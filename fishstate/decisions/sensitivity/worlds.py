@@ -15,11 +15,11 @@ import numpy as np
 
 from fishstate.core.results.contents import DEFAULT_SEED
 from fishstate.core.results.fit import Fit, labelled
-from fishstate.decisions.basis import part_of, tuned, world_for
+from fishstate.decisions.basis import operating_model_for, part_of, tuned
 from fishstate.decisions.information.drivers import Drivers, quota_drivers
 from fishstate.decisions.sensitivity.compromise import as_policy, compromise
 from fishstate.policy import Outcome, Policy, Rule
-from fishstate.policy.loop.operating_model import World
+from fishstate.policy.loop.operating_model import OperatingModel
 from fishstate.policy.loop.outcome import score, standard_error
 from fishstate.policy.results import Result
 from fishstate.policy.solvers import TEST_PATHS
@@ -51,7 +51,7 @@ class Sensitivity(Result):
     weights: np.ndarray
     robust: Policy
     robust_row: Mapping[str, np.ndarray]
-    worlds: Sequence[World]
+    worlds: Sequence[OperatingModel]
     warnings: tuple[str, ...] = ()
 
     @property
@@ -124,7 +124,9 @@ def sensitivity(
     if len(given) != len(named):
         raise InputError(f"there are {len(named)} worlds and {len(given)} policies. Give one for each, or None.")
     shares = _shares(weights, len(named))
-    worlds = [world_for(f, p, seed, {} if p else settings) for f, p in zip(named.values(), given, strict=True)]
+    worlds = [
+        operating_model_for(f, p, seed, {} if p else settings) for f, p in zip(named.values(), given, strict=True)
+    ]
     if len({world.system.step_length for world in worlds}) > 1:
         raise InputError("the worlds' steps differ in length, so a quota for one means nothing in another.")
     announce("Finding each world's rule")
@@ -178,14 +180,14 @@ def _shares(weights: Sequence[float] | None, count: int) -> np.ndarray:
     return shares / shares.sum()
 
 
-def _hosting(world: World, policy: Policy) -> World:
+def _hosting(world: OperatingModel, policy: Policy) -> OperatingModel:
     """The world, with the policy's own way of setting quotas."""
     names = ("sees", "assessment_sd", "forecasts", "max_change", "interval")
     brought = {name: getattr(policy.management, name) for name in names}
     return world if all(getattr(world.management, k) == v for k, v in brought.items()) else world.changed(**brought)
 
 
-def _run(worlds: Sequence[World], rule: Rule, policy: Policy, paths: int) -> list[Outcome]:
+def _run(worlds: Sequence[OperatingModel], rule: Rule, policy: Policy, paths: int) -> list[Outcome]:
     return [score(world, [(rule, policy.manager)], paths, tail=world.has_tail)[0] for world in worlds]
 
 
@@ -199,7 +201,7 @@ def _compared(outcomes: Sequence[Outcome], own: Sequence[Outcome]) -> dict[str, 
     cells = []
     for outcome, best in zip(outcomes, own, strict=True):
         earned, possible = _criterion(outcome), _criterion(best)
-        allowed = max(best.world.management.max_risk, best.risk)
+        allowed = max(best.om.management.max_risk, best.risk)
         breaks = outcome.risk > allowed + 2 * outcome.risk_se
         loss = se = 0.0 if np.array_equal(earned, possible) else np.nan
         if total := possible.mean():
@@ -217,7 +219,10 @@ def _regret(row: Mapping[str, np.ndarray], shares: np.ndarray) -> tuple[float, f
 
 
 def _warnings(
-    labels: Sequence[str], worlds: Sequence[World], policies: Sequence[Policy], matrices: Mapping[str, np.ndarray]
+    labels: Sequence[str],
+    worlds: Sequence[OperatingModel],
+    policies: Sequence[Policy],
+    matrices: Mapping[str, np.ndarray],
 ) -> tuple[str, ...]:
     notes = [dict.fromkeys([*w.warnings, *p.warnings]) for w, p in zip(worlds, policies, strict=True)]
     warnings = [
