@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from fishstate.core.data.stock import Stock
+from fishstate.core.model.prior_units import check_not_vast
 from fishstate.core.model.surveys import index_design
 from fishstate.core.model.system import System
 from fishstate.estimators.data import data_columns
@@ -112,6 +113,7 @@ def _check_parameters(system: System) -> None:
 
 def check_scale(system: System, stock: Stock) -> None:
     """Refuse stated priors under which even an unfished stock could not supply the largest catch."""
+    check_not_vast(system.parameters, stock.catch.max())
     dynamic = system.uses(["biomass", *(f"{kind}:{name}" for name in system.states for kind in ("initial", "next"))])
     stated = [name for name, prior in system.parameters.items() if prior.stated and name in dynamic]
     if not stated:

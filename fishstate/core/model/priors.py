@@ -17,6 +17,7 @@ import numpy as np
 from fishstate.compiler import functions as fn
 from fishstate.compiler.expression import Expr, evaluate, symbol
 from fishstate.compiler.expression import replace as substitute
+from fishstate.core.model import prior_units
 from fishstate.support.errors import InputError, unknown
 
 Z95 = NormalDist().inv_cdf(0.975)
@@ -103,6 +104,13 @@ class Prior:
 
 def resolve(name: str, spec: Any, base: Prior) -> Prior:
     """`base` with the distribution that `spec` describes."""
+    prior = _described(name, spec, base)
+    if base.stated:
+        prior_units.check_fraction(name, prior, base)
+    return prior
+
+
+def _described(name: str, spec: Any, base: Prior) -> Prior:
     if isinstance(spec, Mapping) and "dist" not in spec:
         for key in set(spec) - {"low", "high"}:
             raise unknown("key", key, ["low", "high", "dist"], f"the prior of {name}")
@@ -113,6 +121,8 @@ def resolve(name: str, spec: Any, base: Prior) -> Prior:
         direct = (spec["dist"], base.lower, base.upper) in (("LogNormal", 0, math.inf), ("Normal", -math.inf, math.inf))
         if direct and _is_number(spec["mu"]) and _is_number(spec["sigma"]) and spec["sigma"] > 0:
             family = spec["dist"].lower()
+            if base.stated and family == "lognormal":
+                prior_units.check_logged(name, spec["mu"], spec["sigma"], base)
             return replace(base, centre=float(spec["mu"]), spread=float(spec["sigma"]), density=None, family=family)
     return _from_pymc(name, spec, base)
 
@@ -120,7 +130,10 @@ def resolve(name: str, spec: Any, base: Prior) -> Prior:
 def fixed(name: str, value: Any, base: Prior) -> Prior:
     if not (_is_number(value) and base.lower <= value <= base.upper):
         raise InputError(f"{name} cannot be {value}. Give a number from {base.lower:g} to {base.upper:g}.")
-    return replace(base, value=float(value))
+    prior = replace(base, value=float(value))
+    if base.stated:
+        prior_units.check_fraction(name, prior, base)
+    return prior
 
 
 def _is_number(value: Any) -> bool:

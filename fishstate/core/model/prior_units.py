@@ -1,0 +1,77 @@
+"""Priors and fixed values that are valid numbers in the wrong units: percentages, and means not on the log scale.
+
+Each is judged against the model's own default for that parameter, so the checks serve any model.
+"""
+
+from __future__ import annotations
+
+import math
+import re
+from collections.abc import Mapping
+from typing import TYPE_CHECKING
+
+from fishstate.support.errors import InputError
+from fishstate.support.wording import figure
+
+if TYPE_CHECKING:
+    from fishstate.core.model.priors import Prior
+
+_FRACTION = re.compile(r"r|.*depletion.*|.*_(sd|cv)(\[.*)?")
+_LARGEST_STOCK = 2000  # In multiples of the largest catch. Krill, the least fished of large stocks, is near 200.
+
+
+def check_logged(name: str, mu: float, sigma: float, default: Prior) -> None:
+    """Refuse a lognormal whose `mu` is plausible as the parameter itself, and not as its logarithm."""
+    low, high = _usual(default) or (math.inf, math.exp(100))
+    margin = 1 if high < 2 else 10
+    if mu > 0 and (mu > math.log(1e6 * high) or (low <= mu <= high and mu > math.log(margin * high))):
+        median = figure(math.exp(mu)) if mu < 30 else f"exp({mu:g})"
+        raise InputError(
+            f"the prior of {name} has a median of {median}, because `mu` is on the log scale. For a median of "
+            f"{mu:g}, write mu = {math.log(mu):.3g}; or give `low` and `high`, which are in your own units."
+        )
+    if sigma > 100 and mu > 0:
+        raise InputError(
+            f"the prior of {name} has sigma = {sigma:g}, but `sigma` is on the log scale, where it is about the CV. "
+            "Give that, or `low` and `high`, which are in your own units."
+        )
+
+
+def check_fraction(name: str, stated: Prior, default: Prior) -> None:
+    """Refuse a rate, depletion or spread that lies wholly above anything that its default allows."""
+    usual = _usual(default)
+    if not (_FRACTION.fullmatch(name) and usual and usual[1] < 2):
+        return
+    if stated.value is not None:
+        least = low = middle = high = stated.value
+    else:
+        # A vague distribution reaches far up, but down to small values too.
+        least, low, middle, high = stated.quantile([1e-5 if stated.density is not None else 0.025, 0.025, 0.5, 0.975])
+    if least > usual[1] and middle > max(3 * usual[1], 2.5):
+        given, meant = (f"{low / by:.3g}" if low == high else f"{low / by:.3g} to {high / by:.3g}" for by in (1, 100))
+        raise InputError(
+            f"{name} is given as {given}, where {usual[0]:.2g} to {usual[1]:.2g} is usual. It is a fraction, not a "
+            f"percentage: did you mean {meant}?"
+        )
+
+
+def check_not_vast(parameters: Mapping[str, Prior], largest_catch: float) -> None:
+    """Refuse a stated biomass that is thousands of times any catch, as kilograms are beside tonnes."""
+    for name, prior in parameters.items():
+        if prior.stated and prior.units == "biomass" and largest_catch > 0:
+            least = prior.value
+            if least is None:
+                least = prior.quantile(0.025 if prior.density is None else 1e-5)
+            if least > _LARGEST_STOCK * largest_catch:
+                raise InputError(
+                    f"{name} ({prior}) is over {_LARGEST_STOCK:,} times the largest catch, {figure(largest_catch)}. "
+                    "Give it in the units of the catch."
+                )
+
+
+def _usual(default: Prior) -> tuple[float, float] | None:
+    """The default's central 95%, unless it is too vague to judge by."""
+    if not default.family or default.spread > 2:
+        return None
+    low, high = default.quantile([0.025, 0.975])
+    return (float(low), float(high)) if high > 0 else None
