@@ -55,7 +55,13 @@ class Sources:
         None
     )
     sheet: Annotated[list[str] | None, option("A workbook's sheet; repeat to join several.", metavar="NAME")] = None
+    range: Annotated[list[str] | None, option("A table's cells, as Catch!B41:E70; repeats.", metavar="CELLS")] = None
     encoding: Annotated[str | None, option("The encoding of text that is not UTF-8.", metavar="NAME")] = None
+    errors: Annotated[
+        str | None, option("The standard errors' scale: log, absolute, percent or variance.", metavar="SCALE")
+    ] = None
+    first_year: Annotated[int | None, option("Leave out earlier years.", metavar="YEAR")] = None
+    last_year: Annotated[int | None, option("Leave out later years.", metavar="YEAR")] = None
 
     def case(self, source: str) -> "Case":
         from fishstate.workflows.cases.case import case

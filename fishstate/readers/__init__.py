@@ -41,6 +41,10 @@ def read(source: str | Path | pd.DataFrame, *, by: str | None = None, **keywords
     stock, by : the stock to take from a many-stock table, and the column that names the stocks.
     decimal : "." or ",", where the file does not settle it.
     sheet : a workbook's sheet, or several to join by year, the catches first.
+    range : the cells of a table among others, as "B41:E70" or "Catch!B41:E70"; several join as sheets do.
+    errors : the scale of the standard errors, for all indices or by index: "log", "absolute" (the index's units),
+        "percent" (a CV) or "variance" (of the log).
+    first_year, last_year : read only these years.
     encoding : the encoding of text that is not UTF-8 and has no byte-order mark.
     """
     return inspect(source, by=by, **keywords).stock

@@ -1,9 +1,13 @@
 """Choosing the catch, indices and covariates among a source's series, and saying what was chosen."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
+import numpy as np
+
 from fishstate.core.data.stock import Index, Stock
-from fishstate.readers import yearly
+from fishstate.readers import doubts, yearly
+from fishstate.readers.catches import total_catch
 from fishstate.readers.options import Options
 from fishstate.readers.tables import headings
 from fishstate.readers.tables.headings import Role
@@ -63,28 +67,38 @@ def assemble(sheet: Sheet, joined: list[Series], options: Options) -> Reading:
             if series.role is Role.INDEX and series.is_empty
         ]
     check_limit("indices", len(surveys), place)
-    years, catch = yearly.total_catch(fleets, bool(options.catch), notes)
+    period = (options.first_year, options.last_year)
+    years, catch = total_catch(_fleets_between(fleets, *period), bool(options.catch), notes)
 
     names = [series.name for series in surveys]
     timing = {names[headings.find(name, names, place, "index")]: t for name, t in options.timing.items()}
+    scales = _error_scales(options.errors, surveys, place)
     indices: dict[str, Index] = {}
-    for series in surveys:
-        fraction = timing.get(series.name)
-        if series.role is Role.EFFORT:
-            uses[series] = "effort"
+    for whole in surveys:
+        series = whole.between(*period)
+        if whole.role is Role.EFFORT:
+            uses[whole] = "effort"
             series = yearly.catch_per_effort(series, years, catch, notes)
-        if series.se:
-            uses[series.se] = "standard error"
-        found = yearly.indices(series, years, fraction, notes)
+        elif whole.se:
+            uses[whole.se] = "standard error"
+        if series.is_empty and not whole.is_empty and period != (None, None):
+            # Kept, so that a case's priors and parts may still name it.
+            found = {series.name: Index(np.array([]), np.array([]), None, series.assessed)}
+        else:
+            found = yearly.indices(series, years, timing.get(whole.name), scales.get(whole.name), notes)
         if found.keys() & indices.keys():
             raise InputError(f"{place}: more than one index is called '{series.name}'. Give each its own name.")
         indices |= found
-    values = {series.name: yearly.covariate(series, years, notes) for series in covariates}
+    values = {series.name: yearly.covariate(series.between(*period), years, notes) for series in covariates}
+    notes += doubts.placeholders(fleets[0], years, catch, indices.values())
 
     # A user who named both the catch and the indices has seen to the other columns.
     unused = [series.name for series in free(everything) if series.role is not Role.SPARE]
     if unused and not (options.catch and options.index is not None):
-        notes.append(f"{place}: not used: {quoted(unused)}. To use a column, name it with --catch or --index.")
+        notes.append(
+            f"{place}: not used: {quoted(unused)}. To add a column, name it and those now in use with --catch or "
+            "--index."
+        )
     if not indices and options.index != ():
         notes.append(f"{place}: no abundance index was read. Name one with --index, or add a file with --join.")
     units = next((fleet.units for fleet in fleets if fleet.units), "")
@@ -96,6 +110,25 @@ def assemble(sheet: Sheet, joined: list[Series], options: Options) -> Reading:
         if series in uses or not series.is_empty
     ]
     return Reading(stock, sheet.format, tuple(columns))
+
+
+def _fleets_between(fleets: list[Series], first: int | None, last: int | None) -> list[Series]:
+    """The catches of the years asked for, less any fleet that fished only in others."""
+    cut = [fleet.between(first, last) for fleet in fleets]
+    kept = [part for part, whole in zip(cut, fleets, strict=True) if whole.is_empty or not part.is_empty]
+    if not kept:
+        raise InputError(
+            f"{fleets[0].place}: there are no catches from {first or 'the start'} to {last or 'the end'}. "
+            "Choose other years."
+        )
+    return kept
+
+
+def _error_scales(errors: str | Mapping[str, str] | None, surveys: list[Series], place: str) -> dict[str, str]:
+    names = [series.name for series in surveys if series.se]
+    if isinstance(errors, Mapping):
+        return {names[headings.find(k, names, place, "index with standard errors")]: v for k, v in errors.items()}
+    return dict.fromkeys(names, errors) if errors else {}
 
 
 def _named(names: tuple[str, ...], among: list[Series], place: str) -> list[Series]:
@@ -121,12 +154,17 @@ def _catch(free: list[Series], sheet: Sheet) -> list[Series]:
     totals = [series for series in whole if headings.TOTAL & set(headings.words(series.name))]
     if len(totals or whole) == 1:
         return totals or whole
-    parts = [series.name for series in free if series in candidates or series.role is Role.REMOVAL]
-    if parts:
-        raise InputError(
-            f"{sheet.place}: the catch could be any of {quoted(parts)}, or their sum. Name it with --catch; "
-            f"to add them all up, give {flags('catch', parts[:50])}"
-        )
+    if parts := [series for series in free if series in candidates or series.role is Role.REMOVAL]:
+        names = [series.name for series in parts]
+        aligned = all(np.array_equal(series.time, parts[0].time) for series in parts)
+        if aligned and (total := doubts.total_among(np.array([series.value for series in parts]))) is not None:
+            remedy = f"'{names[total]}' is the sum of the others; to use it, give {flags('catch', [names[total]])}"
+        else:
+            remedy = (
+                f"If they are alternatives, choose one, as with {flags('catch', names[:1])}. If they are parts of "
+                f"the catch, give {flags('catch', names[:50])}"
+            )
+        raise InputError(f"{sheet.place}: the catch could be any of {quoted(names)}, or their sum. {remedy}")
     raise InputError(
         f"{sheet.place}: no catches among the columns {quoted(s.name for s in sheet.series) or '(none)'}. "
         "Name the column that holds them with --catch."

@@ -2,12 +2,14 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from numbers import Integral
 from pathlib import Path
 from typing import Any, TypedDict
 
 from fishstate.support.errors import InputError, unknown
 
 FORMATS = ("wide", "long", "spict", "sag", "jabba", "lowestoft", "aspic")
+ERROR_SCALES = ("log", "absolute", "percent", "variance")
 
 type Names = str | Sequence[str] | None
 
@@ -25,7 +27,11 @@ class Keywords(TypedDict, total=False):
     stock: str | None
     decimal: str | None
     sheet: Names
+    range: Names
     encoding: str | None
+    errors: str | Mapping[str, str] | None
+    first_year: int | None
+    last_year: int | None
 
 
 @dataclass(frozen=True)
@@ -42,7 +48,11 @@ class Options:
     stock: str | None
     decimal: str | None
     sheet: tuple[str, ...]
+    range: tuple[str, ...]
     encoding: str | None
+    errors: str | Mapping[str, str] | None
+    first_year: int | None
+    last_year: int | None
 
     @classmethod
     def of(cls, keywords: Keywords) -> "Options":
@@ -59,6 +69,13 @@ class Options:
                 raise InputError(
                     f"the timing of '{name}' is {fraction!r}. Give a fraction of the year, 0.5 for 1 July."
                 )
+        errors = keywords.get("errors")
+        for scale in errors.values() if isinstance(errors, Mapping) else filter(None, [errors]):
+            if scale not in ERROR_SCALES:
+                raise unknown("scale of standard errors", scale, ERROR_SCALES)
+        for key in ("first_year", "last_year"):
+            if not isinstance(year := keywords.get(key), Integral | None):
+                raise InputError(f"{key} is {year!r}. Give a whole year, such as 1990.")
         index, stock = keywords.get("index"), keywords.get("stock")
         return cls(
             format=format_name,
@@ -71,7 +88,11 @@ class Options:
             stock=None if stock is None else str(stock),
             decimal=keywords.get("decimal"),
             sheet=_names(keywords.get("sheet")),
+            range=_names(keywords.get("range")),
             encoding=keywords.get("encoding"),
+            errors=errors,
+            first_year=keywords.get("first_year"),
+            last_year=keywords.get("last_year"),
         )
 
 

@@ -10,18 +10,19 @@ from fishstate.readers.formats.freeform import Line
 from fishstate.readers.formats.jabba import jabba_sets, read_jabba
 from fishstate.readers.formats.lowestoft import is_lowestoft, lowestoft_files, read_lowestoft
 from fishstate.readers.formats.sag import is_sag, read_sag
+from fishstate.readers.formats.sag_xml import is_xml, xml_grid
 from fishstate.readers.formats.spict import is_spict, read_spict
 from fishstate.readers.options import Options
 from fishstate.readers.tables import headings
 from fishstate.readers.tables.figures import is_missing
-from fishstate.readers.tables.grid import WORKBOOK_MARKS, Grid, file_grids, frame_grid
-from fishstate.readers.tables.headings import Role
+from fishstate.readers.tables.grid import WORKBOOK_MARKS, file_grids, frame_grid
 from fishstate.readers.tables.layout import find_table
 from fishstate.readers.tables.long import is_long, read_long
 from fishstate.readers.tables.series import Series, Sheet
 from fishstate.readers.tables.table import Table, heading_text
 from fishstate.readers.tables.text import file_bytes, folder_files, text_lines
 from fishstate.readers.tables.wide import STOCK_HEADINGS, read_wide
+from fishstate.readers.tables.workbook import Workbook
 from fishstate.support.errors import InputError
 from fishstate.support.wording import quoted
 
@@ -46,8 +47,10 @@ def open_source(source: Any, options: Options) -> Sheet | tuple[str, list[Table]
     except (OSError, RuntimeError) as error:
         raise InputError(f"{source}: cannot be read ({error}). Check the path.") from error
     if format_name in PATH_READERS:
+        if options.range:
+            raise InputError(f"{path}: is read as {format_name}, which has no ranges of cells. Leave out --range.")
         return PATH_READERS[format_name](path, options)
-    return path.stem, _tables(file_grids(path, options.encoding), str(path), options)
+    return path.stem, _workbook(path, options).chosen(options.sheet, options.range)
 
 
 def _locate(path: Path, options: Options) -> tuple[Path, str | None]:
@@ -76,27 +79,14 @@ def _locate(path: Path, options: Options) -> tuple[Path, str | None]:
     return path, "lowestoft" if is_lowestoft(lines) else None
 
 
-def _tables(grids: list[Grid], place: str, options: Options) -> list[Table]:
-    """The sheets that were asked for, or else the one that holds the data."""
-    if options.sheet:
-        names = [grid.sheet for grid in grids]
-        grids = [grids[headings.find(name, names, place, "sheet")] for name in options.sheet]
-    filled = [grid for grid in grids if grid.rows] or grids[:1]
-    if options.sheet or len(filled) == 1:
-        return [find_table(grid, options.year, options.decimal) for grid in filled]
-    tables = []
-    for grid in filled:
-        try:
-            tables.append(find_table(grid, options.year, options.decimal))
-        except InputError:
-            continue  # A cover sheet or notes; it is named below with the others.
-    if len(tables) > 1:
-        tables = [t for t in tables if {Role.CATCH, Role.LANDINGS} & set(map(headings.role, t.headings))]
-    if len(tables) != 1:
-        raise InputError(f"{place}: has the sheets {quoted(g.sheet for g in filled)}. Choose with --sheet.")
-    others = quoted(grid.sheet for grid in filled if grid.sheet != tables[0].grid.sheet)
-    tables[0].notes.append(f"{tables[0].place}: other sheets are not read ({others}). Name each with --sheet.")
-    return tables
+def _workbook(path: Path, options: Options) -> Workbook:
+    if path.suffix.lower() == ".xml" or file_bytes(path).lstrip(b"\xef\xbb\xbf \r\n").startswith(b"<"):
+        notes: list[str] = []
+        if is_xml(lines := text_lines(file_bytes(path), str(path), options.encoding, notes)):
+            return Workbook(
+                str(path), [replace(xml_grid(lines, str(path)), notes=notes)], options.year, options.decimal
+            )
+    return Workbook(str(path), file_grids(path, options.encoding), options.year, options.decimal)
 
 
 def stock_tables(table: Table, by: str | None) -> dict[str, Table]:
@@ -143,14 +133,14 @@ def table_sheet(table: Table, name: str, format_name: str | None, by: str | None
 def joined_tables(options: Options) -> list[Table]:
     tables = []
     for path in options.join:
-        grids = file_grids(Path(path), options.encoding)
+        workbook = _workbook(Path(path), options)
         try:
-            tables += _tables(grids, path, replace(options, sheet=()))
+            tables += workbook.joined()
         except InputError:
             if options.year is None:
                 raise
             # A joined file need not head its years as the main one does.
-            tables += _tables(grids, path, replace(options, sheet=(), year=None))
+            tables += replace(workbook, year=None).joined()
     return tables
 
 

@@ -7,9 +7,9 @@ from fishstate.readers.tables.headings import Role
 from fishstate.readers.tables.series import Series, column_series, set_units
 from fishstate.readers.tables.table import Table
 from fishstate.support.errors import InputError
-from fishstate.support.wording import quoted, spans
+from fishstate.support.wording import flags, quoted, spans
 
-TELLTALES = ("assessmentkey", "assessmentyear", "stockkeylabel", "fishstock", "msybtrigger")
+TELLTALES = ("assessmentkey", "assessmentyear", "stockkeylabel", "fishstock", "msybtrigger", "catcheslandingsunits")
 CATCH_UNITS = ("catcheslandingsunits", "catchesladingsunits", "units")
 ASSESSMENT = ("assessmentkey", "assessmentyear")
 
@@ -24,7 +24,7 @@ def read_sag(table: Table, notes: list[str]) -> list[Series]:
     if assessment is not None and len(keys := table.labels(assessment)) > 1:
         raise InputError(
             f"{table.place}: holds several assessments ({quoted(keys)}). "
-            f"Choose one with --by {table.headings[assessment]} --stock {keys[-1]}"
+            f"Choose one with {flags('by', [table.headings[assessment]])} {flags('stock', keys[-1:])}"
         )
     times = table.times(notes)
     columns = [column for column, heading in enumerate(table.headings) if heading and column != table.year]

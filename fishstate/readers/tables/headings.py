@@ -33,6 +33,7 @@ YEAR |= _set("rok vuosi год 年 年份 年度")
 SEASON = _set("season saison temporada campagne")
 DATE = _set("date time timestart timec period fecha datum")
 PARTS_OF_YEAR = {"month": 12, "mois": 12, "mes": 12, "quarter": 4, "qtr": 4, "trimestre": 4, "semester": 2}
+SEASON_OF_YEAR = ("season", "seas", "saison", "period")
 CATCH = _set("catch catches ct obsc tc tcbest yield harvest removals capture captures captura capturas catture")
 CATCH |= _set("prises fang fange fangst vangst afli вылов улов 漁獲量")
 LANDINGS = _set("landings landing landed tl debarquements desembarque desembarques anlandungen landinger")
@@ -53,6 +54,7 @@ ABOUT |= _set("sst temp temperature depth nao oni enso pdo amo soi nino climate 
 UNITS = _set("t mt kt kg g lb lbs mlb klb ton tons tonne tonnes toneladas")
 UNIT_FILLER = _set("in en metric thousand thousands million millions 000 1000")
 KNOWN = CATCH | INDEX | EFFORT | LANDINGS | REMOVAL | YEAR | ERROR | UNITS | set(BIOMASS)
+WORD_BREAK = re.compile(r"(?<=[a-z])(?=[A-Z])|(?i:(?<=^time)(?=i$))")
 BRACKETS = re.compile(r"[(\[（]([^()\[\]（）]*)[)\]）]")
 
 
@@ -62,8 +64,8 @@ def words(heading: str) -> tuple[str, ...]:
     plain = "".join(c for c in unicodedata.normalize("NFKD", heading[:300]) if not unicodedata.combining(c))
     found: list[str] = []
     for word in re.findall(r"[^\W\d_]+|\d+", plain):
-        # CamelCase is split, but not in a word such as obsC that is known whole.
-        found += [word] if word.lower() in KNOWN else re.sub(r"(?<=[a-z])(?=[A-Z])", " ", word).split()
+        # CamelCase is split, but not in a word such as obsC that is known whole. SPiCT's timeI is split in any case.
+        found += [word] if word.lower() in KNOWN else WORD_BREAK.sub(" ", word).split()
     return tuple(word.casefold() for word in found)
 
 

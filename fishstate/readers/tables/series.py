@@ -1,6 +1,6 @@
 """What every format is read into: named series in time, not yet chosen or checked against each other."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -18,7 +18,8 @@ class Series:
     """Values at decimal years, NaN where blank.
 
     `fault` and `notes` are raised and reported only if the series is used, so that a column of remarks
-    stops nothing. `column` is the heading shared by the series that were split out of one column.
+    stops nothing. A fault of single years is also in `faulty_years`, so that it can be cut away with them.
+    `column` is the heading shared by the series that were split out of one column.
     """
 
     name: str
@@ -32,10 +33,20 @@ class Series:
     column: str = ""
     fault: str = ""
     notes: list[str] = field(default_factory=list)
+    faulty_years: dict[int, str] = field(default_factory=dict)
 
     @property
     def is_empty(self) -> bool:
         return not self.fault and bool(np.isnan(self.value).all())
+
+    def between(self, first: int | None, last: int | None) -> "Series":
+        """The part from the year `first` to the year `last`."""
+        start, end = -np.inf if first is None else first, np.inf if last is None else last + 1
+        keep = (self.time >= start) & (self.time < end)
+        faults = {year: fault for year, fault in self.faulty_years.items() if start <= year < end}
+        fault = next(iter(faults.values()), "") if self.fault in self.faulty_years.values() else self.fault
+        se = self.se and self.se.between(first, last)
+        return replace(self, time=self.time[keep], value=self.value[keep], se=se, fault=fault, faulty_years=faults)
 
     def points(self, notes: list[str]) -> tuple[np.ndarray, np.ndarray]:
         """The times and values that are not blank, oldest first."""
@@ -72,7 +83,10 @@ def column_series(table: Table, column: int, times: np.ndarray, role: Role | Non
     series = Series(name, table.place, role or headings.role(name), times, np.full(len(times), np.nan), units)
     series.assessed = series.role is Role.BIOMASS
     try:
-        series.value = table.numbers(column, series.notes, times)
+        series.value, faults = table.readable(column, series.notes, times)
+        for row, fault in faults.items():
+            series.faulty_years.setdefault(int(times[row]), fault)
+        series.fault = next(iter(faults.values()), "")
     except InputError as error:
         series.fault = str(error)
     return series

@@ -10,7 +10,7 @@ import numpy as np
 from fishstate.readers.tables import headings as vocabulary
 from fishstate.readers.tables.figures import is_ambiguous, is_missing, is_number, number, proven_marks
 from fishstate.readers.tables.grid import Cell, Grid, Row, check_area, shown
-from fishstate.readers.tables.times import decimal_years, year_fractions
+from fishstate.readers.tables.times import decimal_years, seasons_per_year, year_fractions
 from fishstate.support.errors import InputError
 from fishstate.support.wording import quoted, spans
 
@@ -72,7 +72,7 @@ class Table:
             return
         width = max((column for column, heading in enumerate(self.headings) if heading), default=0) + 1
         usual = max(len(self.headings), min(len(cells) for _, cells in self.rows))
-        short, split = [], []
+        short, split, stray = [], [], []
         for line, cells in self.rows:
             # 15,900 without quotes makes two cells of digits, and a row that is too long.
             may_be_split = (
@@ -81,7 +81,7 @@ class Table:
                 and any(re.fullmatch(r"\d{1,3},\d+(\.\d+)?", f"{a},{b}") for a, b in pairwise(cells))
             )
             spaced = self.grid.delimiter == " " and len(cells) != width
-            if spaced or any(map(is_number, cells[width:])) or (may_be_split and len(cells) > usual):
+            if spaced or self._spills(cells, width) or (may_be_split and len(cells) > usual):
                 raise InputError(
                     f"{self.grid.at(line)}: {len(cells)} cells under {width} headings. Give each column a "
                     "heading, write NA for a gap, and put numbers that hold the separator in quotes."
@@ -90,6 +90,10 @@ class Table:
                 split.append(line)
             if len(cells) < width:
                 short.append(line)
+            if any(map(is_number, cells[width:])):
+                stray.append(line)
+        if stray:
+            notes.append(f"{self.place}: lines {spans(stray)} have numbers under no heading, which are not used.")
         if short:
             notes.append(f"{self.place}: lines {spans(short)} are short; their last cells count as blank.")
         if split:
@@ -98,33 +102,55 @@ class Table:
                 "to end a cell; if a number holds one, put it in quotes."
             )
 
+    def _spills(self, cells: list[Cell], width: int) -> bool:
+        """Whether numbers past the last heading may have been pushed there, rather than jotted in the margin."""
+        if not any(map(is_number, cells[width:])):
+            return False
+        figures = [cell for column, cell in enumerate(cells[: width + 1]) if column != self.year]
+        halves = any(re.fullmatch(r"-?\d+,\d+(\.\d+)?", f"{a},{b}") for a, b in pairwise(figures))
+        too_long = len(cells) > len(self.headings)
+        splittable = halves and self.grid.delimiter == ","
+        return (too_long or splittable) if cells[width] != "" else (too_long and splittable)
+
     def times(self, notes: list[str]) -> np.ndarray:
         """The decimal year of each row, from the year column and any month or quarter column."""
         times = decimal_years(self.cells(self.year), self.at, notes)
-        part = self.column(*vocabulary.PARTS_OF_YEAR)
-        if part is None or (times % 1).any():
+        part, per_year = self.column(*vocabulary.PARTS_OF_YEAR), None
+        if part is not None:
+            per_year = vocabulary.PARTS_OF_YEAR[vocabulary.key(self.headings[part])]
+        elif (part := self.column(*vocabulary.SEASON_OF_YEAR)) is not None and len(set(times)) < len(times):
+            per_year = seasons_per_year(self.cells(part))
+        if part is None or per_year is None or (times % 1).any():
             return times
-        per_year = vocabulary.PARTS_OF_YEAR[vocabulary.key(self.headings[part])]
         notes.append(f"{self.place}: each row is timed at the start of its '{self.headings[part]}'.")
         return times + year_fractions(self.cells(part), per_year, self.at)
 
-    def numbers(self, column: int, notes: list[str], times: np.ndarray | None = None) -> np.ndarray:
+    def numbers(self, column: int, notes: list[str]) -> np.ndarray:
         """A column's values, with NaN for the missing ones."""
+        values, faults = self.readable(column, notes)
+        if faults:
+            raise InputError(next(iter(faults.values())))
+        return values
+
+    def readable(
+        self, column: int, notes: list[str], times: np.ndarray | None = None
+    ) -> tuple[np.ndarray, dict[int, str]]:
+        """A column's values, with NaN for cells that are no numbers, and what is wrong with those, by row."""
         cells, mark = self.cells(column), self._mark(column, notes)
         values = [number(cell, mark) for cell in cells]
-        if None in values:
-            row = values.index(None)
+        faults = {}
+        for row in (row for row, value in enumerate(values) if value is None):
             year = "" if times is None else f" for {int(times[row])}"
             remedy = (
                 f"Use the decimal mark '{mark}' throughout."
                 if is_number(cells[row])
                 else "Write a plain number, or leave the cell blank if the value is unknown."
             )
-            raise InputError(
+            faults[row] = (
                 f"{self.at(row)}: '{self.headings[column]}'{year} is {quoted([cells[row]])}, "
                 f"which is not a number. {remedy}"
             )
-        return np.array(values, dtype=float)
+        return np.array(values, dtype=float), faults
 
     def _mark(self, column: int, notes: list[str]) -> str:
         if self.decimal:

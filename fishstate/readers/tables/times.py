@@ -9,9 +9,11 @@ import numpy as np
 from fishstate.readers.tables.figures import PLAIN
 from fishstate.readers.tables.grid import Cell, shown
 from fishstate.support.errors import InputError
+from fishstate.support.wording import spans
 
 LAST_YEAR = 2999
 MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
+SEASONS = {"winter": 0.0, "spring": 0.25, "summer": 0.5, "autumn": 0.75, "fall": 0.75}
 
 CLOCK = r"(?:[ t]\d\d?:\d\d[\d:.+z apm-]*)?"
 DECIMAL = re.compile(r"\d{1,4}(?:[.,]\d*)?|\d\.\d+e\+?0*3")
@@ -62,6 +64,11 @@ def decimal_years(cells: list[Cell], where: Callable[[int], str], notes: list[st
         years[row], months[row] = year, month
     if seasons:
         notes.append(f"{where(0)}: seasons count as their first year, so {pairs[0][0]} is {pairs[0][1]}.")
+    if pairs and all(map(_is_season, pairs)) and (plain := [text for text in texts if text.isdecimal()]):
+        notes.append(
+            f"{where(0)}: the rows change between split seasons ({spans(int(pair[1]) for pair in pairs)}) and "
+            f"calendar years ({spans(map(int, plain))}). Check that no months are lost or counted twice at the change."
+        )
     if years.max() < 100:
         notes.append(f"{where(0)}: years below 100 are taken as written, with no century added.")
     if max(Counter(year for year, _ in set(zip(years, months, strict=True))).values()) > 1:
@@ -78,11 +85,28 @@ def year_fractions(cells: list[Cell], per_year: int, where: Callable[[int], str]
         count = re.fullmatch(r"[qsh]?(\d\d?)(?:\.0)?", text)
         if text[:3] in MONTHS:
             fractions[row] = MONTHS.index(text[:3]) / 12
+        elif text in SEASONS:
+            fractions[row] = SEASONS[text]
         elif count and 1 <= int(count[1]) <= per_year:
             fractions[row] = (int(count[1]) - 1) / per_year
         elif text not in ("", "na"):
             raise InputError(f"{where(row)}: '{text}' is not a part of the year. Give 1 to {per_year}.")
     return fractions
+
+
+def months_of(time: np.ndarray) -> np.ndarray:
+    """The month, from 0, allowing for fractions rounded to two decimals."""
+    return np.minimum(np.floor(time % 1 * 12 + 0.07), 11).astype(int)
+
+
+def seasons_per_year(cells: list[Cell]) -> int | None:
+    """How many seasons a year has, if the cells number or name them."""
+    texts = {_text(cell) for cell in cells} - {"", "na"}
+    if texts and texts <= SEASONS.keys():
+        return 4
+    counts = [re.fullmatch(r"[qsh]?(\d\d?)(?:\.0)?", text) for text in texts]
+    largest = max((int(count[1]) for count in counts if count), default=0)
+    return largest if all(counts) and 2 <= largest <= 12 else None
 
 
 def _is_season(pair: re.Match[str]) -> bool:

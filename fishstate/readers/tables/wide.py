@@ -4,12 +4,14 @@ import numpy as np
 
 from fishstate.readers.tables import headings
 from fishstate.readers.tables.headings import Role
-from fishstate.readers.tables.series import Series, column_series, set_units
+from fishstate.readers.tables.series import YEAR_END, Series, column_series, set_units
 from fishstate.readers.tables.table import Table
 from fishstate.support.errors import InputError
+from fishstate.support.wording import spans
 
 STOCK_HEADINGS = ("stockkeylabel", "fishstock", "stockid", "stock", "stockname", "stockcode", "species")
 DESCRIPTIONS = {*STOCK_HEADINGS, *headings.PARTS_OF_YEAR, "stocklong", "assessid", "unit", "units"}
+CLOCKS = {"time", "timing", "month"}
 
 
 def read_wide(table: Table, notes: list[str], skip: tuple[int, ...] = ()) -> list[Series]:
@@ -25,6 +27,11 @@ def read_wide(table: Table, notes: list[str], skip: tuple[int, ...] = ()) -> lis
         _refuse_second_years(series, table)
         if key in DESCRIPTIONS or key.endswith("units"):
             series.role = Role.SPARE
+        if key in headings.SEASON_OF_YEAR and (times % 1).any():
+            series.role = Role.SPARE
+        if series.role is Role.INDEX and _counts_rows(series.value, first=column == 0 and key == "index"):
+            series.role = Role.SPARE
+            notes.append(f"{table.place}: '{heading}' only counts the rows, and is not taken for an index.")
         if key == "bt":
             series.notes.append(
                 f"{table.place}: 'bt' may be a survey or an assessment's biomass; it is taken as a survey."
@@ -36,7 +43,50 @@ def read_wide(table: Table, notes: list[str], skip: tuple[int, ...] = ()) -> lis
         if heading or not series.is_empty:
             found.append(series)
     attach_errors(found)
+    _attach_times(found)
     return found
+
+
+def _counts_rows(values: np.ndarray, first: bool) -> bool:
+    """Whether the values are row numbers. In pandas' `first` column, 'index', some rows may have been removed."""
+    if len(values) < (2 if 0 in values else 5) or (values % 1 != 0).any():
+        return False
+    consecutive = bool((np.diff(np.sort(values)) == 1).all())
+    return consecutive or (first and len(values) >= 8 and bool((np.diff(values) > 0).all()))
+
+
+def _attach_times(found: list[Series]) -> None:
+    """Time each index by the column that says when it was observed, such as timeI or survey_month."""
+    indices = [series for series in found if series.role is Role.INDEX]
+    for clock in found:
+        words = set(headings.words(clock.name))
+        if clock.role is not Role.OTHER or clock.fault or clock.is_empty or not words & CLOCKS:
+            continue
+        name = words - CLOCKS - {"of"}
+        owners = [s for s in indices if name and name == _bare_name(s.name)]
+        if not owners and len(indices) == 1 and name <= headings.INDEX | {"i"}:
+            owners = indices
+        years = np.floor(clock.time)
+        if "month" in words:
+            fractions = np.where(clock.value >= 1, (clock.value - np.where(clock.value % 1, 1, 0.5)) / 12, -1)
+        else:
+            fractions = np.where(clock.value > 1, clock.value - years, clock.value)
+        known = ~np.isnan(clock.value)
+        if len(owners) != 1 or not ((fractions[known] >= 0) & (fractions[known] <= 1)).all():
+            continue
+        (index,), usual = owners, np.median(fractions[known])
+        index.time = years + np.minimum(np.where(known, fractions, usual), YEAR_END)
+        index.notes.append(f"{index.place}: '{index.name}' is timed by '{clock.name}'.")
+        if len(untimed := years[~known & ~np.isnan(index.value)]):
+            index.notes.append(f"{index.place}: '{clock.name}' is blank in {spans(untimed)}; its usual time is used.")
+        if index.se:
+            index.se.time = index.time
+        clock.role = Role.SPARE
+
+
+def _bare_name(heading: str) -> set[str]:
+    """The words that an index shares with its time column: SPiCT's obsI2 goes with timeI2."""
+    return {"i" if word == "obsi" else word for word in headings.core_words(heading)}
 
 
 def _refuse_second_years(series: Series, table: Table) -> None:

@@ -32,7 +32,9 @@ class ReadTable(_Table):
     by: str | None = None
     decimal: str | None = None
     sheet: Names = None
+    range: Names = None
     encoding: str | None = None
+    errors: str | dict[str, str] | None = None
     first_year: int | None = None
     last_year: int | None = None
     rename: dict[str, str] = {}

@@ -10,8 +10,6 @@ from fishstate.workflows.cases.schema import ReadTable
 
 
 def shaped(stock: Stock, table: ReadTable) -> Stock:
-    if table.first_year is not None or table.last_year is not None:
-        stock = stock.between(table.first_year, table.last_year)
     for name in {*table.rename, *table.assessed} - {*stock.indices, *stock.covariates}:
         raise unknown("index or covariate", name, [*stock.indices, *stock.covariates])
     indices = {k: replace(i, assessed=i.assessed or k in table.assessed) for k, i in stock.indices.items()}
