@@ -18,8 +18,9 @@ from fishstate.core.results.fit import Fit
 from fishstate.support.errors import InputError, UnsupportedError, unknown
 from fishstate.support.files import bundled
 from fishstate.support.progress import announce
+from fishstate.workflows.cases.bases import read_with_bases
 from fishstate.workflows.cases.model_files import find_model, make_part
-from fishstate.workflows.cases.schema import CaseFile, read_case_file
+from fishstate.workflows.cases.schema import CaseFile
 from fishstate.workflows.cases.shaping import shaped
 
 if TYPE_CHECKING:
@@ -91,7 +92,9 @@ class Case:
         self.path, self._model, self._read = path, model, read
         self._kind = path.suffix.lower()
         self.file = (
-            read_case_file(path) if self._kind == ".toml" else CaseFile(data=None if self._kind == ".nc" else path.name)
+            read_with_bases(path)
+            if self._kind == ".toml"
+            else CaseFile(data=None if self._kind == ".nc" else path.name)
         )
         self._folder = path.parent
         if self._kind == ".nc" and read:

@@ -45,6 +45,8 @@ class ReadTable(_Table):
 
 class CaseFile(_Table):
     description: str = ""
+    base: str | None = None
+    unset: list[str] = []
     data: str | None = None
     model: str | None = None
     draws: str | None = None
