@@ -37,7 +37,7 @@ def _validator(kind: type) -> TypeAdapter:
 def check_types(instance: Any) -> None:
     """Each field of a dataclass, and of those within it, has the type that it declares."""
     try:
-        _validator(type(instance)).validate_python([instance])
+        _validator(instance.__class__).validate_python([instance])
     except ValidationError as error:
         place = ".".join(map(str, error.errors()[0]["loc"][1:]))
         raise DamagedError(f"{place[:80]} is of the wrong type") from None
