@@ -1,6 +1,5 @@
 """Commands that fit: assess, fit, diagnose, batch and reproduce."""
 
-import shlex
 import sys
 from dataclasses import asdict
 from pathlib import Path
@@ -13,6 +12,7 @@ from fishstate.cli.command import Answer, Method, Seed, Source, Sources, option
 from fishstate.cli.second_process import second_process
 from fishstate.cli.terminal import Table, frame
 from fishstate.support.progress import announce
+from fishstate.support.wording import command_line
 
 
 def assess(
@@ -31,7 +31,7 @@ def assess(
 
         check_outputs([out / name for name in FILES], case.inputs)
         result = assessment.assessment_of(case, method, seed, aside)
-    result.write(out, shlex.join(["fishstate", *sys.argv[1:]]))
+    result.write(out, command_line(["fishstate", *sys.argv[1:]]))
     blocks = views.fits(result.fits, result.fit)
     if result.diagnosis is not None:
         blocks += views.checks(result.diagnosis, failed_only=True)
@@ -117,9 +117,7 @@ def batch(
     record = many.batch(sources.case(file), out, method or "bayes", seed, whole, scheduler, workers, finished)
     table = many.summary(record["stocks"]).filter(["converged", "msy", "b_bmsy", "f_fmsy", "quota", "error"])
     closing = f"Wrote {out / 'summary.csv'}; {record['reused']} stocks were already done."
-    return Answer(
-        record, [frame("Stocks", table), closing], all(s.get("converged", True) for s in record["stocks"].values())
-    )
+    return Answer(record, [frame("Stocks", table), closing], all(s.get("converged") for s in record["stocks"].values()))
 
 
 def reproduce(

@@ -8,6 +8,7 @@ import typer
 from fishstate.cli.command import Answer, Seed, Source, Sources, assignments, option
 from fishstate.cli.terminal import Table
 from fishstate.support.errors import InputError
+from fishstate.support.wording import argument
 
 
 def check(source: Source, sources: Sources) -> Answer:
@@ -73,7 +74,7 @@ def init(
     with written_whole(out) as scratch:
         scratch.write_text(text, encoding="utf-8")
     record = {"file": str(out), "warnings": case.stock.warnings if case.stock else ()}
-    return Answer(record, [f"Wrote {out}. Edit it, then run: fishstate assess {out}"])
+    return Answer(record, [f"Wrote {out}. Edit it, then run: fishstate assess {argument(str(out))}"])
 
 
 def simulate(

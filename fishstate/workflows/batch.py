@@ -85,9 +85,7 @@ def batch(
     def keep(name: str, record: dict[str, Any], files: Mapping[str, bytes], digest: str = "") -> None:
         folder = out / "stocks" / file_stem(name)
         marker = to_json({"stock": name, "digest": digest, "files": list(files), "result": record})
-        # Should the power fail between two of the moves, no record then vouches for a mixture.
-        (folder / "record.json").unlink(missing_ok=True)
-        write_folder(folder, {**files, "record.json": marker.encode()}, stale=FILES)
+        write_folder(folder, {**files, "record.json": marker.encode()}, stale=FILES, marker="record.json")
         note(name, json.loads(marker)["result"])
 
     def note(name: str, record: dict[str, Any]) -> None:

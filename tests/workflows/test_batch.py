@@ -5,8 +5,10 @@ import signal
 import pandas as pd
 import pytest
 from distributed import LocalCluster
+from typer.testing import CliRunner
 
 import fishstate as fs
+from fishstate.cli import app
 from fishstate.workflows.batch import batch, seed_for
 from fishstate.workflows.outputs import file_stem
 
@@ -41,6 +43,14 @@ def test_each_stock_is_fitted_as_it_would_be_alone_and_bad_ones_say_why(undistur
     assert result["stocks"]["cod"]["estimates"] == alone.estimates()
     assert fs.load(folder / "out" / "stocks" / file_stem("cod") / "ekf.nc").best == alone.best
     assert "too few" in result["stocks"]["short"]["error"] and "1990" in result["stocks"]["gap"]["error"]
+
+
+def test_a_batch_in_which_stocks_failed_does_not_exit_0(undisturbed, cluster):
+    folder, _ = undisturbed
+    options = ["--by", "stock", "--method", "ekf", "--out", folder / "out", "--scheduler", cluster.scheduler_address]
+    result = CliRunner().invoke(app, list(map(str, ["batch", folder / "all.csv", *options, "--json"])))
+    assert all(stock.get("converged", True) for stock in json.loads(result.stdout)["stocks"].values())
+    assert result.exit_code == 3
 
 
 def test_names_stay_text_in_files_and_cells(undisturbed):
