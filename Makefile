@@ -1,6 +1,6 @@
 BIN := .venv/bin
 
-.PHONY: setup demo lint test test-slow notebooks bench calibrate
+.PHONY: setup demo lint test test-slow notebooks bench calibrate fuzz
 
 setup:
 	@python3 scripts/make_venv.py
@@ -29,6 +29,10 @@ notebooks: setup
 bench: setup
 	bash scripts/install_peers.sh
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m benchmarks.speed
+
+fuzz: setup
+	$(BIN)/python -m pip install --quiet atheris==3.1.0
+	$(BIN)/python -m scripts.fuzz
 
 calibrate: setup
 	$(BIN)/python -m benchmarks.calibration

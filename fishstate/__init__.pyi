@@ -25,6 +25,7 @@ from .support.errors import InputError, UnsupportedError
 from .workflows.assessment import assess
 from .workflows.cases.case import case
 from .workflows.cases.regressions import fit_demand, rescale
+from .workflows.doctor import doctor
 
 __version__: str
 __all__ = [
@@ -49,6 +50,7 @@ __all__ = [
     "case",
     "compare",
     "diagnose",
+    "doctor",
     "fit",
     "fit_demand",
     "frontier",

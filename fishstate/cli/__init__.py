@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from fishstate.cli import assessing, deciding, preparing
+from fishstate.cli import assessing, deciding, doctor, preparing
 from fishstate.cli.command import register
 
 app = typer.Typer(
@@ -35,7 +35,7 @@ def _root(
 
     SOURCE is a data file or folder, a case file (.toml), a bundled case's name or a saved fit (.nc).
 
-    Exit status: 0 done; 2 input refused; 3 results written, but their fit did not converge.
+    Exit status: 0 done; 2 input refused; 3 results written, but a fit failed or did not converge.
     """
 
 
@@ -54,6 +54,7 @@ for _command in (
     preparing.simulate,
     preparing.init,
     preparing.list_,
+    doctor.doctor,
 ):
     register(app, _command)
 
