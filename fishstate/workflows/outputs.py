@@ -24,7 +24,7 @@ from fishstate.support.wording import listed
 if TYPE_CHECKING:
     import pandas as pd
 
-_TABLES = "data estimates biomass checks rule advice projections kobe voi sensitivity frontier"
+_TABLES = "data estimates biomass checks rule advice projections kobe voi sensitivity frontier previous"
 # All that an assessment may write, and so all that a later one may replace.
 FILES = (
     *("report.html", "results.json", "policy.json"),

@@ -33,7 +33,6 @@ ks = { refits = 32 }
 bayes = { draws = 500, attempts = 1 }
 [policy]
 rule = "hockey-stick"
-paths = 256
 """
 
 

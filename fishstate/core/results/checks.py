@@ -114,6 +114,7 @@ def check_fit(fit: Contents) -> None:
     else:
         require(stock and fit.states and lengths == {len(stock.state_years)}, "its states do not match its years")
         require(stock and stock.indices.keys() >= system.indices.keys(), "the data of an index are missing")
-    require(not stock or stock.covariates.keys() >= system.covariates.keys(), "the data of a covariate are missing")
+    from_data = system.covariates.keys() - getattr(system, "tables", ())
+    require(not stock or stock.covariates.keys() >= from_data, "the data of a covariate are missing")
     numeric = all(values.dtype == np.float64 and values.ndim == 1 for values in fit.best_states.values())
     require(numeric, "its best states are not numbers")

@@ -5,13 +5,13 @@ from __future__ import annotations
 import json
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import asdict, fields
+from dataclasses import asdict, fields, is_dataclass
 from pathlib import Path
-from typing import Any
+from types import NoneType, UnionType
+from typing import Any, get_args, get_origin, get_type_hints
 
 from fishstate.compiler.expression import Expr, from_table, to_table
-from fishstate.core.data.stock import Index, Stock
-from fishstate.core.model.priors import Prior
+from fishstate.core.data.stock import Stock
 from fishstate.core.model.system import Observed, System
 from fishstate.support.errors import InputError
 from fishstate.support.files import DamagedError
@@ -72,23 +72,32 @@ def equations_from(record: list) -> dict[str, Expr]:
 
 
 def observations_from(record: Mapping[str, Any]) -> dict[str, Observed]:
-    return {name: Observed(**seen | {"values": tuple(map(tuple, seen["values"]))}) for name, seen in record.items()}
+    return rebuilt(Mapping[str, Observed], record)
 
 
 def system_from(record: dict[str, Any]) -> System:
-    rebuilt: dict[str, Any] = {
-        "equations": equations_from(record["equations"]),
-        "parameters": {
-            name: Prior(**prior | {"density": prior["density"] and from_table(*prior["density"])[0]})
-            for name, prior in record["parameters"].items()
-        },
-        "observations": observations_from(record["observations"]),
-        "shocks": tuple(record["shocks"]),
-        "initial_shocks": tuple(record["initial_shocks"]),
+    priors = {
+        name: prior | {"density": prior["density"] and from_table(*prior["density"])[0]}
+        for name, prior in record["parameters"].items()
     }
-    return System(**record | rebuilt)
+    return rebuilt(System, record | {"equations": equations_from(record["equations"]), "parameters": priors})
 
 
 def stock_from(record: dict[str, Any]) -> Stock:
-    indices: Any = {name: Index(**index) for name, index in record["indices"].items()}
-    return Stock(**record | {"indices": indices})
+    return rebuilt(Stock, record)
+
+
+def rebuilt(kind: Any, value: Any) -> Any:
+    """A value from JSON, with the dataclasses and tuples that the annotation `kind` asks for."""
+    origin, parts = get_origin(kind), get_args(kind)
+    if origin is UnionType and len(parts) == 2 and parts[1] is NoneType:
+        return rebuilt(parts[0], value)
+    if isinstance(kind, type) and is_dataclass(kind) and isinstance(value, dict):
+        annotations = get_type_hints(kind)
+        return kind(**{name: rebuilt(annotations[name], item) for name, item in value.items()})
+    if origin in (Mapping, dict) and isinstance(value, dict):
+        return {name: rebuilt(parts[1], item) for name, item in value.items()}
+    if origin is tuple and isinstance(value, list):
+        kinds = parts[:1] * len(value) if parts[-1] is ... else parts
+        return tuple(rebuilt(part, item) for part, item in zip(kinds, value, strict=True))
+    return value
