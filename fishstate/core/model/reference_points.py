@@ -3,12 +3,16 @@
 Hold the biomass at a level by catching its surplus, let every other state settle, and the catch is the
 sustainable yield at that level. MSY is the largest such yield. Covariates stand at their means, and a state
 that does not revert, such as a random walk in productivity, at its present value.
+
+Only what is landed counts, and a level is sustainable only if every state is steady and alive there. A catch that
+slowly empties one of two areas is no sustainable yield, however well the other holds up the total.
 """
 
 from __future__ import annotations
 
 import math
 from collections.abc import Callable
+from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -20,6 +24,8 @@ from fishstate.compiler.program import Program
 from fishstate.core.model.system import TINY, System, Values, compute
 
 _GOLDEN = (math.sqrt(5) - 1) / 2
+_STEADY = 1e-4  # The most that a steady state changes in a step, as a share of itself.
+_ALIVE = 1e6 * TINY
 
 
 def states_at(system: System, values: Values, biomass: Any) -> dict[str, Any]:
@@ -59,20 +65,23 @@ def _program(system: System) -> Program:
     values |= dict.fromkeys(system.shocks, 0.0)
     (target,) = program.input("target", 1, paths=True)
 
-    loop = program.loop({"states": states_at(system, values, target), "catch": 0.0, "gap": 0.0})
+    loop = program.loop({"states": states_at(system, values, target), "catch": 0.0, "surplus": 0.0, "change": 0.0})
     now = values | loop.carry["states"]
     # Short of all that is there, where the floor would hide the slope.
     most = 0.999999 * system.evaluate(["available"], now)[0]
     catch = catch_towards(system, now, fn.minimum(loop.carry["catch"], most), target, most, least_slope=0.01)
     following = system.calm_step(now | {"catch": catch})
     gap = abs(system.biomass(now | following) - target)
+    (landed,) = system.evaluate(["landed"], now | {"catch": catch})
+    changes = (abs(following[name] / now[name] - 1) for name, kind in system.states.items() if kind == "positive")
+    carried = {"catch": catch, "surplus": landed - gap, "change": reduce(fn.maximum, changes, 0.0)}
     if len(system.states) > 1:
         # Half steps damp the cycles of age classes without moving the equilibrium.
         following |= {k: (now[k] + following[k]) / 2 for k in following if system.states[k] != "discrete"}
     else:
         following = loop.carry["states"]
-    end = loop.close({"states": following, "catch": catch, "gap": gap})
-    program.output("yield", [(end["catch"] - end["gap"]) / system.step_length, *end["states"].values()])
+    end = loop.close({"states": following} | carried)
+    program.output("yield", [end["surplus"] / system.step_length, end["change"], *end["states"].values()])
     return program
 
 
@@ -85,42 +94,81 @@ class Equilibria:
         known = {"year": 0.0, **system.covariates, **system.fixed, **values}
         table = np.column_stack(np.broadcast_arrays(*(np.ravel(known[name]) for name in _inputs(system))))
         self.start = np.maximum(system.biomass(dict(zip(_inputs(system), table.T, strict=True))), TINY)
-        program, several = system.built(_program), len(system.states) > 1
-        if several:
-            # Let slow states settle once, rather than at every level tried.
-            settled = program.bind(2000, values=table, target=self.start[:, None]).run()["yield"][:, 1:]
-            first = len(system.parameters)
-            keep = np.isfinite(settled).all(axis=1) & (settled != TINY).all(axis=1)
-            table[keep, first : first + len(system.states)] = settled[keep]
-        self._bound = program.bind(150 if several else 8 if system.continuous else 6, values=table, target=0.0)
+        self._program, self._table, self._several = system.built(_program), table, len(system.states) > 1
+        self._positive = np.array([kind == "positive" for kind in system.states.values()])
+        self._settle(self.start)
+
+    def _settle(self, biomass: np.ndarray, patience: int = 150) -> None:
+        """Let slow states settle once, at this biomass, rather than at every level tried."""
+        system, table = self.system, self._table
+        if self._several:
+            settled = self._program.bind(2000, values=table, target=biomass[:, None]).run()["yield"][:, 2:]
+            states = table[:, len(system.parameters) :][:, : len(system.states)]
+            keep = np.isfinite(settled).all(axis=1) & ~self._lost(settled, states)
+            states[keep] = settled[keep]
+        steps = patience if self._several else 8 if system.continuous else 6
+        self._bound = self._program.bind(steps, values=table, target=0.0)
+
+    def _lost(self, states: np.ndarray, before: np.ndarray) -> np.ndarray:
+        return ((states < _ALIVE) & (before >= _ALIVE))[:, self._positive].any(axis=1)
 
     def _at(self, biomass: Any) -> np.ndarray:
         self._bound.update(target=np.reshape(biomass, (-1, 1)))
         return self._bound.run()["yield"]
 
-    def sustainable_yield(self, biomass: Any) -> np.ndarray:
-        """The yearly catch that holds each draw at `biomass`; negative where none can."""
+    def _surplus(self, biomass: Any) -> np.ndarray:
         return np.nan_to_num(self._at(biomass)[:, 0], nan=-np.inf, neginf=-np.inf)
 
+    def sustainable_yield(self, biomass: Any) -> np.ndarray:
+        """The yearly catch that holds each draw at `biomass`; negative where none can."""
+        found = self._at(biomass)
+        surplus = np.nan_to_num(found[:, 0], nan=-np.inf, neginf=-np.inf)
+        if not self._several:
+            return surplus
+        before = self._table[:, len(self.system.parameters) :][:, : len(self.system.states)]
+        holds = (found[:, 1] < _STEADY) & ~self._lost(found[:, 2:], before)
+        return np.where(holds | (surplus < 0), surplus, -np.inf)
+
     def states(self, biomass: Any) -> dict[str, np.ndarray]:
-        return dict(zip(self.system.states, self._at(biomass)[:, 1:].T, strict=True))
+        return dict(zip(self.system.states, self._at(biomass)[:, 2:].T, strict=True))
 
     def reference_points(self) -> dict[str, np.ndarray]:
-        """`msy` (a year), `bmsy`, `fmsy` and `unfished`; NaN for a draw with no surplus at any level."""
+        """`msy` (a year), `bmsy`, `fmsy` and `unfished`; NaN for a draw with no sustainable yield at any level."""
         levels = self.start * 4.0 ** np.arange(-4, 9)[:, None]
-        yields = np.array([self.sustainable_yield(level) for level in levels])
+        yields = np.array([self._surplus(level) for level in levels])
         best, draws = yields.argmax(axis=0), np.arange(levels.shape[1])
         peak = np.log(levels[best, draws])
-        bmsy = np.exp(_maximise(lambda u: self.sustainable_yield(np.exp(u)), peak - np.log(4), peak + np.log(4)))
-        msy = self.sustainable_yield(bmsy)
+        bmsy = np.exp(_maximise(lambda u: self._surplus(np.exp(u)), peak - np.log(4), peak + np.log(4)))
+        msy, (unfished, _) = self.sustainable_yield(bmsy), _boundary(lambda b: self._surplus(b) > 0, bmsy, bmsy * 32)
+        # A peak beside a cliff, where some state gives out, may be a false one.
+        if self._several and not np.all((msy > 0) & (self.sustainable_yield(bmsy / 2) > 0)):
+            lasting, lasting_yield, its_unfished = self._lasting_optimum()
+            failed = (lasting_yield > msy) | ~(msy > 0)
+            bmsy, msy = np.where(failed, lasting, bmsy), np.where(failed, lasting_yield, msy)
+            unfished = np.where(failed, its_unfished, unfished)
         msy = np.where((msy > 0) & (best < len(levels) - 1), msy, np.nan)
-        low, high = np.log(bmsy), np.log(bmsy * 32)
-        for _ in range(24):
-            middle = (low + high) / 2
-            below = self.sustainable_yield(np.exp(middle)) > 0
-            low, high = np.where(below, middle, low), np.where(below, high, middle)
-        points = {"msy": msy, "bmsy": bmsy, "fmsy": msy / bmsy, "unfished": np.exp((low + high) / 2)}
+        points = {"msy": msy, "bmsy": bmsy, "fmsy": msy / bmsy, "unfished": unfished}
         return {name: np.where(np.isnan(msy), np.nan, value) for name, value in points.items()}
+
+    def _lasting_optimum(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """BMSY, MSY and the unfished biomass, among the levels at which every state lasts."""
+        # No catch is taken below a level out of reach, so the states settle as if unfished.
+        self._settle(16 * self.start, patience=1000)
+        unfished = self.system.biomass(dict(zip(_inputs(self.system), self._table.T, strict=True)))
+        unfished = np.where(abs(self._surplus(unfished)) < _STEADY * unfished, unfished, np.nan)
+        _, lowest = _boundary(lambda b: self.sustainable_yield(b) <= 0, unfished / 50, unfished * 0.98)
+        peak = np.exp(_maximise(lambda u: self._surplus(np.exp(u)), np.log(lowest), np.log(unfished)))
+        bmsy = np.maximum(peak, lowest)
+        return bmsy, self.sustainable_yield(bmsy), unfished
+
+
+def _boundary(holds: Callable[[np.ndarray], np.ndarray], low: np.ndarray, high: np.ndarray) -> tuple[Any, Any]:
+    """The two sides of the level above which a condition fails, by bisection."""
+    for _ in range(24):
+        middle = np.sqrt(low * high)
+        below = holds(middle)
+        low, high = np.where(below, middle, low), np.where(below, high, middle)
+    return low, high
 
 
 def _maximise(function: Callable[[np.ndarray], np.ndarray], low: np.ndarray, high: np.ndarray) -> np.ndarray:

@@ -1,3 +1,6 @@
+import re
+from pathlib import Path
+
 import numpy as np
 import pytest
 
@@ -68,3 +71,20 @@ def test_status_is_defined_as_documented(albacore_ekf):
 def test_unusable_given_values_are_refused(values, message):
     with pytest.raises(fs.InputError, match=message):
         fs.assume(fs.models.schaefer(), values)
+
+
+@pytest.mark.parametrize("floor", ["0.01 * g", "0 * g + 1e-3"])
+def test_msy_of_two_areas_is_what_the_harder_fished_one_can_bear(floor, tmp_path):
+    folder = Path(__file__).parent / "cases"
+    text = (folder / "two_areas.py").read_text(encoding="utf-8")
+    (tmp_path / "model.py").write_text(re.sub(r"0\.01 \* (g.)", lambda m: floor.replace("g", m[1]), text))
+    case = fs.case(folder / "two_areas.csv", str(tmp_path / "model.py"), covariates=["north_share"])
+    r, north, south = RNG.uniform([0.2, 300, 300], [0.8, 900, 900], (40, 3)).T
+    values = {"r": r, "Kn": north, "Ks": south, "process_sd": 0.1, "N": 0.3 * north, "S": 0.9 * south}
+    fit = fs.assume(case.model, values, case.stock)
+    share, x = fit.system.covariates["north_share"], np.linspace(0, 1, 2001)[:, None]
+    surplus = (x * np.exp(r * (1 - x)) - x).max(axis=0)
+    np.testing.assert_allclose(fit.draws["msy"][0], surplus * np.minimum(north / share, south / (1 - share)), rtol=2e-3)
+    np.testing.assert_allclose(fit.draws["unfished"][0], north + south, rtol=1e-3)
+    _, landed = fit.system.harvest(fit.present() | {"north_share": share, "e1": 0, "e2": 0}, 1e6)
+    assert (share * landed <= 0.3 * north * np.exp(0.7 * r) * (1 + 1e-9)).all()
