@@ -12,14 +12,15 @@ from typing import Any
 from fishstate.core.data.stock import Stock
 from fishstate.core.model.model import Model
 from fishstate.core.model.system import System
-from fishstate.core.results.contents import DEFAULT_SEED, METHODS
+from fishstate.core.model.vectors import data_for
+from fishstate.core.results.contents import DEFAULT_SEED, ESTIMATORS
 from fishstate.core.results.fit import Fit
 from fishstate.estimators.requirements import prepared
 from fishstate.support.errors import InputError, unknown
 from fishstate.support.settings import check_count, check_number
 
 # Each is imported when it is asked for, since some bring slow libraries.
-_MODULES = {"ekf": "kalman.ekf", "ks": "ks", "bayes": "bayes"}
+_MODULES = {"ekf": "kalman.ekf", "ks": "ks", "bayes": "bayes", "laplace": "laplace"}
 
 
 def fit(
@@ -32,19 +33,20 @@ def fit(
     parameters: Mapping[str, float] | None = None,
     **settings: Any,
 ) -> Fit:
-    """Fit a model to a stock by "ekf", "ks" or "bayes".
+    """Fit a model to a stock by "ekf", "ks", "bayes" or "laplace".
 
     `priors` replace the defaults, and `parameters` are held fixed. To refit with the very same priors, pass an
     earlier fit's `system` as the model. `settings` go to the estimator.
     """
-    if method not in METHODS:
-        raise unknown("method", method, METHODS)
+    if method not in ESTIMATORS:
+        raise unknown("method", method, ESTIMATORS)
     if not (isinstance(model, Model | System) and isinstance(stock, Stock)):
         raise InputError("fit takes a model and a stock, as in fs.fit(fs.models.schaefer(), fs.read('data.csv')).")
     estimator = import_module(f"fishstate.estimators.{_MODULES[method]}")
     _check_settings(method, estimator.fit, {"seed": seed, **settings})
     system = model.bind(stock, priors, parameters) if isinstance(model, Model) else model.assuming(priors, parameters)
     estimator.check(system)
+    stock = data_for(system, stock)
     system, warnings = prepared(system, stock)
     result = estimator.fit(system, stock, seed, **settings)
     return replace(result, warnings=(*result.warnings, *warnings))

@@ -24,7 +24,7 @@ def column_names(system: System) -> list[str]:
     names = ["year", *system.covariates, "catch", "fished"]
     for name, seen in system.observations.items():
         names += [f"value:{name}", f"seen:{name}"]
-        names += {"index": [f"time:{name}", f"se:{name}"], "series": [name], "prior": []}[seen.kind]
+        names += {"index": [f"time:{name}", f"se:{name}"], "series": [name]}.get(seen.kind, [])
     return names
 
 
@@ -38,11 +38,13 @@ def data_columns(system: System, stock: Stock) -> dict[str, np.ndarray]:
             values = np.where(design["seen"], design["value"], np.nan)
         elif seen.kind == "prior":
             values = np.array([dict(seen.values).get(year, np.nan) for year in stock.state_years])
+        elif seen.kind == "element":
+            values = np.asarray(stock.series(name))
         else:
             values = stock.covariates[name]
             columns[name] = np.nan_to_num(values, nan=np.nanmean(values))
         usable = ~np.isnan(values)
-        for other in _series_in(system, stock, name):
+        for other in _series_in(system, stock, name) if stock.covariates else ():
             usable &= ~np.isnan(stock.covariates[other])
         filled = np.where(usable, values, 1.0)
         columns |= {f"value:{name}": np.log(filled) if seen.log else filled, f"seen:{name}": usable * 1.0}

@@ -22,6 +22,19 @@ def require_continuous_states(system: System, estimator: str, reason: str) -> No
         )
 
 
+def require_filterable(system: System, estimator: str) -> None:
+    if system.flat:
+        raise UnsupportedError(
+            f"{estimator} cannot serve {system.name}: '{system.flat[0]}' has a flat start, and one pass of a filter "
+            "never recovers from a poor first guess (on a real stock at age, the last spawning biomass was a third "
+            "too low). Use laplace or bayes."
+        )
+    if system.correlated:
+        raise UnsupportedError(
+            f"{estimator} cannot serve {system.name}: it takes errors to be independent. Use laplace or bayes."
+        )
+
+
 def prepared(system: System, stock: Stock) -> tuple[System, list[str]]:
     """The system to fit, less any index that has no values, with warnings; or an error if it cannot be fitted."""
     for name, index in stock.indices.items():
@@ -83,9 +96,12 @@ def _check_series(system: System, stock: Stock) -> None:
             "Write the model for whole years to fit it."
         )
     dynamic = system.uses(f"{kind}:{name}" for name in system.states for kind in ("initial", "next"))
-    for name in [*system.covariates, *(k for k, seen in system.observations.items() if seen.kind == "series")]:
-        values = stock.covariates.get(name, np.full(1, np.nan))
-        if np.isnan(values).all():
+    observed = [name for name, seen in system.observations.items() if seen.kind in ("series", "element")]
+    for name in [*(name for name in system.covariates if name not in system.tables), *observed]:
+        values = stock.series(name)
+        if values is not None and np.isnan(values).all() and stock.at_age:
+            continue  # An age that a fleet never saw.
+        if values is None or np.isnan(values).all():
             raise InputError(f"{stock.name}: {system.name} needs the series '{name}'. Add that column as a covariate.")
         if name in dynamic and (gaps := stock.years[np.isnan(values[:-1])]).size:
             raise InputError(

@@ -20,7 +20,7 @@ from fishstate.diagnostics.names import axis_name, quantity, units_of
 from fishstate.policy import Policy
 from fishstate.support.wording import figure
 
-METHOD_NAMES = {"ekf": "EKF", "ks": "KS", "bayes": "Bayes", "given": "Given"}
+METHOD_NAMES = {"ekf": "EKF", "ks": "KS", "bayes": "Bayes", "laplace": "Laplace", "given": "Given"}
 _MOST_PAIRS = 15
 _MOST_YEARS = 8  # Columns of the Kobe matrix.
 

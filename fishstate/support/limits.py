@@ -5,6 +5,7 @@ from fishstate.support.errors import InputError
 LIMITS = {
     "years": 1_000,
     "indices": 200,
+    "ages": 80,
     "file bytes": 200_000_000,
     "unpacked workbook bytes": 1_000_000_000,
     "draws": 1_000_000,

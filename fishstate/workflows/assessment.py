@@ -108,7 +108,11 @@ def assessment_of(case: cases.Fittable, method: str, seed: int, aside: Executor 
     """With an executor `aside`, the fits are checked and drawn there while the rule is optimised here."""
     main = case.fit(method, seed)
     fits, refused = cases.other_fits(case, main, seed)
-    fits = {m: (fits | {main.method: main})[m] for m in (*METHODS, "given") if m in (*fits, main.method)}
+    fits = {
+        m: (fits | {main.method: main})[m]
+        for m in ("ekf", "ks", "laplace", "bayes", "given")
+        if m in (*fits, main.method)
+    }
     result, arguments = Assessment(main, fits, refused), (fits, main.method, case.is_fitted, seed)
     announce("Checking the fits")
     reviewed = aside.submit(_review, *arguments).result if aside else partial(_review, *arguments)

@@ -8,18 +8,13 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from fishstate.core.data.ages import AgeData, frozen
 from fishstate.support.errors import InputError
 from fishstate.support.limits import check_limit
 from fishstate.support.wording import spans
 
 if TYPE_CHECKING:
     import pandas as pd
-
-
-def _frozen(values: Any) -> np.ndarray:
-    array = np.array(values, dtype=float, ndmin=1)
-    array.flags.writeable = False
-    return array
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,7 +34,7 @@ class Index:
     def __post_init__(self) -> None:
         for name in ("time", "value", "se"):
             if getattr(self, name) is not None:
-                object.__setattr__(self, name, _frozen(getattr(self, name)))
+                object.__setattr__(self, name, frozen(getattr(self, name)))
 
     @property
     def years(self) -> np.ndarray:
@@ -57,7 +52,8 @@ class Stock:
 
     Indices may reach one year past the last catch. A covariate has a value for each catch year and for the
     year after (given one short, it is padded); NaN is a gap. `units` are those of the catch, and so of
-    biomass. `warnings` records whatever was left out or assumed while reading.
+    biomass. `warnings` records whatever was left out or assumed while reading. `at_age` holds any data by age,
+    which only a model written for them uses.
     """
 
     years: np.ndarray
@@ -67,9 +63,10 @@ class Stock:
     name: str = "stock"
     units: str = ""
     warnings: tuple[str, ...] = ()
+    at_age: AgeData | None = None
 
     def __post_init__(self) -> None:
-        years = _frozen(self.years)
+        years = frozen(self.years)
         check_limit("years", len(years), self.name)
         check_limit("indices", len(self.indices), self.name)
         self._require(len(years) > 0, "there are no catches. Give a catch for each year.")
@@ -78,7 +75,7 @@ class Stock:
             "the years must be whole and consecutive, oldest first. Give a catch for every year.",
         )
         object.__setattr__(self, "years", years.astype(int))
-        object.__setattr__(self, "catch", _frozen(self.catch))
+        object.__setattr__(self, "catch", frozen(self.catch))
         object.__setattr__(self, "indices", dict(self.indices))
         object.__setattr__(self, "covariates", {k: self._padded(k, v) for k, v in self.covariates.items()})
         object.__setattr__(self, "warnings", tuple(self.warnings))
@@ -87,18 +84,20 @@ class Stock:
         self._require(not len(bad), f"the catch is missing or negative in {spans(bad)}. Give it, or 0 for no fishing.")
         for name, index in self.indices.items():
             self._check_index(name, index)
+        if self.at_age is not None:
+            self.at_age.check(self.state_years, self.name)
 
     def _require(self, condition: bool, message: str) -> None:
         if not condition:
             raise InputError(f"{self.name}: {message}")
 
     def _padded(self, name: str, values: Any) -> np.ndarray:
-        array = _frozen(values)
+        array = frozen(values)
         self._require(
             array.ndim == 1 and len(array) - len(self.years) in (0, 1) and not np.isinf(array).any(),
             f"covariate '{name}' needs one finite value, or NaN, for each catch year.",
         )
-        return _frozen(np.append(array, np.nan)[: len(self.years) + 1])
+        return frozen(np.append(array, np.nan)[: len(self.years) + 1])
 
     def _check_index(self, name: str, index: Index) -> None:
         shapes = {a.shape for a in (index.time, index.value, index.se) if a is not None}
@@ -129,6 +128,13 @@ class Stock:
         """The years at whose start the stock is estimated: the catch years and the next."""
         return np.append(self.years, self.next_year)
 
+    def series(self, name: str) -> np.ndarray | None:
+        """A covariate, or an element such as `survey[3]`: from the data at age, or the covariate `survey_3`."""
+        found = self.at_age and self.at_age.series(name)
+        if found is not None:
+            return found
+        return self.covariates.get(name, self.covariates.get(name.removesuffix("]").replace("[", "_", 1)))
+
     def between(self, first: int | None = None, last: int | None = None) -> Stock:
         """The data of the years `first` to `last`, cut by year. An index may be left empty."""
         start = int(self.years[0]) if first is None else max(first, int(self.years[0]))
@@ -145,6 +151,7 @@ class Stock:
             covariates={
                 k: np.where(self.state_years[span] <= end, v[span], np.nan) for k, v in self.covariates.items()
             },
+            at_age=self.at_age and self.at_age.rows(span, self.state_years[span] <= end),
         )
 
     def table(self) -> pd.DataFrame:
@@ -161,4 +168,5 @@ class Stock:
 
     def __repr__(self) -> str:
         indices = ", ".join(f"{name} ({len(index.value)})" for name, index in self.indices.items())
-        return f"Stock({self.name}: catches {self.years[0]}-{self.years[-1]}; indices: {indices or 'none'})"
+        ages = f"; ages {self.at_age.ages[0]}-{self.at_age.ages[-1]}" if self.at_age else ""
+        return f"Stock({self.name}: catches {self.years[0]}-{self.years[-1]}; indices: {indices or 'none'}{ages})"

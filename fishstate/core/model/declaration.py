@@ -30,6 +30,9 @@ class Parameter:
     a PyMC `.dist()`, or a function from the `Stock` to one of these. The parameter lies between `lower` and
     `upper`. The EKF and KS estimators ignore a default prior unless it is `penalised`, which is for quantities
     that data seldom determine.
+
+    With a `size` or `labels` it is a vector. Elements with the same label are one parameter, so that ages can share
+    a value. `prior` and `value` are then those of every element, or mappings by label.
     """
 
     prior: Any = None
@@ -38,6 +41,8 @@ class Parameter:
     upper: float = math.inf
     penalised: bool = False
     units: str = ""
+    size: int | None = None
+    labels: Sequence[Any] | None = None
 
 
 @dataclass(frozen=True)
@@ -45,7 +50,8 @@ class State:
     """A hidden quantity: its `initial` value, and its next (`step`) or its yearly `drift` and `diffusion`.
 
     A `positive` state is filtered and sampled as its logarithm. A `discrete` one takes a few values only, as
-    a regime does. A state with a `size` is a vector. In drift and diffusion, `catch` is a rate per year.
+    a regime does. A state with a `size` or `labels` is a vector. In drift and diffusion, `catch` is a rate per year.
+    With a `flat` start a fit assumes nothing of the first value, and `initial` is only a guess at it.
     """
 
     initial: Equation
@@ -54,6 +60,8 @@ class State:
     diffusion: Equation | None = None
     support: str = "positive"  # or "real" or "discrete"
     size: int | None = None
+    labels: Sequence[Any] | None = None
+    flat: bool = False
 
 
 @dataclass(frozen=True)
@@ -63,12 +71,18 @@ class Observation:
     With `log`, the error is on the log scale and `mean` is the median. `mean` may use the other observed
     series; the likelihood then has their Jacobian, unless the model's `simultaneous` is off. With `values`
     by year it stands for prior knowledge, and needs no data.
+
+    With a `size` or `labels` it is a vector, such as a fleet of `Stock.at_age`. `correlation` is then that of each
+    element's error with the next one's; between elements further apart it is the product of those in between.
     """
 
     mean: Equation
     sd: Equation
     log: bool = False
     values: Mapping[int, float] | None = None
+    size: int | None = None
+    labels: Sequence[Any] | None = None
+    correlation: Equation | None = None
 
 
 @dataclass(frozen=True)
@@ -76,13 +90,16 @@ class Survey:
     """How an index is observed: as q × `of` at its time of year, with error on the log scale.
 
     `absolute` holds q at 1. In each year of `breaks` q changes by an estimated factor. `degrees` of freedom
-    make the error Student's t. Unset fields keep what an earlier part set.
+    make the error Student's t. Unset fields keep what an earlier part set. With a `size` or `labels` it stands for
+    the indices `name_label`, each of its own element of a vector `of`.
     """
 
     of: str | None = None
     absolute: bool | None = None
     breaks: Sequence[int] | None = None
     degrees: float | None = None
+    size: int | None = None
+    labels: Sequence[Any] | None = None
 
     def __add__(self, later: Survey) -> Survey:
         return replace(self, **{key: value for key, value in vars(later).items() if value is not None})
@@ -94,7 +111,8 @@ class Part:
 
     An equation may take the name of an earlier parameter or equation. All others then see the new one, and it
     sees the earlier: `equations={"r": lambda r, warmth: r * pt.exp(warmth)}`. `shocks` lists names, or maps
-    them to sizes. `surveys` is by index name, with "*" for every index.
+    them to sizes. `surveys` is by index name, with "*" for every index. `tables` are known quantities that map
+    each year to a number or a vector; in the future they stand at their mean of the last five years.
     """
 
     parameters: Mapping[str, Parameter] = field(default_factory=dict)
@@ -104,14 +122,18 @@ class Part:
     covariates: Sequence[str] = ()
     observations: Mapping[str, Observation] = field(default_factory=dict)
     surveys: Mapping[str, Survey] = field(default_factory=dict)
+    tables: Mapping[str, Mapping[int, Any]] = field(default_factory=dict)
 
 
 @dataclass(frozen=True, kw_only=True)
 class Declaration(Part):
-    """A whole model as it was written: its own quantities, its `parts`, and how it steps."""
+    """A whole model as it was written: its own quantities, its `parts`, and how it steps.
+
+    A part may be a function of the `Stock` that returns one or a list, for quantities that depend on the data.
+    """
 
     name: str = "model"
     step_length: float = 1.0
     substeps: int = 12
     simultaneous: bool = True
-    parts: tuple[Part, ...] = ()
+    parts: tuple[Part | Callable[[Any], Part | list[Part]], ...] = ()

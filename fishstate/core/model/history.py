@@ -15,8 +15,14 @@ def known_by_year(system: System, stock: Stock | None) -> dict[str, Any]:
     """`year` and the covariates, for each year of states. A covariate not yet known stands at its mean."""
     if stock is None:
         return {"year": np.ones(1)} | {name: np.full(1, mean) for name, mean in system.covariates.items()}
-    filled = {name: np.nan_to_num(stock.covariates[name], nan=mean) for name, mean in system.covariates.items()}
-    return {"year": stock.state_years.astype(float)} | filled
+    known = {"year": stock.state_years.astype(float)}
+    for name, mean in system.covariates.items():
+        if name in system.tables:
+            table = dict(system.tables[name])
+            known[name] = np.array([table.get(year, mean) for year in stock.state_years.tolist()])
+        else:
+            known[name] = np.nan_to_num(stock.covariates[name], nan=mean)
+    return known
 
 
 def by_year(system: System, stock: Stock | None, name: str, draws: Arrays, states: Arrays) -> np.ndarray:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, fields, replace
 from typing import Any
 
@@ -41,7 +41,7 @@ class Model(Declaration):
     drift and diffusion are followed through `substeps` Milstein steps within it.
     """
 
-    def __add__(self, part: Part) -> Model:
+    def __add__(self, part: Part | Callable[[Stock], Part | list[Part]]) -> Model:
         return replace(self, parts=(*self.parts, part))
 
     def bind(
@@ -58,6 +58,7 @@ class Model(Declaration):
         return bind(self, stock, priors or {}, values or {})
 
     def __repr__(self) -> str:
-        listed = {f.name: [n for part in (self, *self.parts) for n in getattr(part, f.name)] for f in fields(Part)}
+        parts = [part for part in (self, *self.parts) if isinstance(part, Part)]
+        listed = {f.name: [n for part in parts for n in getattr(part, f.name)] for f in fields(Part)}
         summary = "; ".join(f"{kind}: {', '.join(names)}" for kind, names in listed.items() if names)
         return f"Model({self.name}; {summary})"

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import inspect
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -14,12 +14,15 @@ from fishstate.core.model.declaration import Declaration, Equation
 from fishstate.support.errors import InputError, unknown
 
 
-def elements(name: str, size: int | None) -> list[str]:
-    return [name] if size is None else [f"{name}[{i}]" for i in range(size)]
+def elements(name: str, size: int | Sequence[str] | None) -> list[str]:
+    """The names of a quantity's elements, given their number or their labels."""
+    if size is None:
+        return [name]
+    return [f"{name}[{label}]" for label in (size if isinstance(size, Sequence) else range(size))]
 
 
-def symbols(name: str, size: int | None = None) -> np.ndarray:
-    return np.array([symbol(element) for element in elements(name, size)]).reshape(() if size is None else size)
+def symbols(name: str, size: int | Sequence[str] | None = None) -> np.ndarray:
+    return np.array([symbol(element) for element in elements(name, size)]).reshape(() if size is None else -1)
 
 
 def trace(function: Equation, arguments: Mapping[str, Any], place: str) -> np.ndarray:

@@ -32,7 +32,8 @@ _BUILT: dict[tuple, Any] = {}
 class Observed:
     """How one series is observed.
 
-    `kind` is "index", "series" (a covariate with its own equation) or "prior" (knowledge, given in `values`).
+    `kind` is "index", "series" (a covariate with its own equation), "element" (of a vector of series) or "prior"
+    (knowledge, given in `values`). An element's error has `correlation:name` with that of the one it `follows`.
     A `timed` index has points within the year. `time` (of year) and `se` are those of its latest point, and
     `last_year` is that point's year.
     """
@@ -45,6 +46,7 @@ class Observed:
     se: float = 0.0
     last_year: int | None = None
     values: tuple[tuple[int, float], ...] = ()
+    follows: str | None = None
 
 
 def compute(exprs: Iterable[Expr], values: Values) -> list[Any]:
@@ -61,6 +63,9 @@ class System:
     `equations` has the model's named quantities, and for each state `initial:B`, `next:B`, `calm:B` (next,
     without noise) and perhaps `drift:B` and `diffusion:B`. For each observed series it has `mean:name` and
     `sd:name`, on the log scale if that is the series' own; these may use `next:B`, `time:name` and `se:name`.
+
+    `flat` names the states whose first value has no prior. `tables` gives the years and values of those covariates
+    that the model itself holds; their means are those of the last years.
     """
 
     name: str
@@ -73,6 +78,13 @@ class System:
     observations: Mapping[str, Observed] = field(default_factory=dict)
     step_length: float = 1.0
     simultaneous: bool = True
+    flat: tuple[str, ...] = ()
+    tables: Mapping[str, tuple[tuple[int, float], ...]] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "flat", tuple(self.flat))
+        tables = {name: tuple(map(tuple, t)) if isinstance(t, list) else t for name, t in self.tables.items()}
+        object.__setattr__(self, "tables", tables)
 
     @property
     def free(self) -> dict[str, Prior]:
@@ -94,6 +106,21 @@ class System:
     @property
     def has_biomass(self) -> bool:
         return "biomass" in self.equations
+
+    @property
+    def is_large(self) -> bool:
+        """Whether the model is of the kind that is fitted to data at age, where a filter will not do."""
+        return bool(self.flat) or self.correlated
+
+    @property
+    def correlated(self) -> bool:
+        """Whether any series' errors are correlated with another's."""
+        return any(seen.follows for seen in self.observations.values())
+
+    def elements(self, name: str) -> dict[str, str]:
+        """The elements of a vector state or equation, by label; none if it is not one."""
+        known = [key for key in (*self.states, *self.equations) if key.startswith(f"{name}[")]
+        return {key[len(name) + 1 : -1]: key for key in known}
 
     @property
     def continuous(self) -> bool:
@@ -157,13 +184,18 @@ class System:
         return mean, sd
 
     def matching(self, key: str, place: str = "") -> list[str]:
-        """The parameters that a user's key means: `r`, `q[cpue]` (or `q_cpue`), or `q` for every index."""
+        """The parameters that a user's key means: `r`, `q[cpue]` (or `q_cpue`), or `q` for every index.
+
+        Where labels have several parts, as in `q[survey, 3]`, `q[survey]` means all that start so.
+        """
         if key in self.parameters:
             return [key]
         found = [
             name
             for name in self.parameters
-            if name.partition("[")[0] == key or name.removesuffix("]").replace("[", "_", 1) == key
+            if name.partition("[")[0] == key
+            or name.removesuffix("]").replace("[", "_", 1) == key
+            or name.startswith(f"{key.removesuffix(']')}, ")
         ]
         if not found:
             raise unknown("parameter", key, self.parameters, place or self.name)
@@ -191,9 +223,9 @@ class System:
         densities = {name: prior.density for name, prior in self.free.items() if prior.density is not None}
         outline = (
             [(name, p.lower, p.upper, p.value is None) for name, p in self.parameters.items()],
-            [(name, o.kind, o.log, o.degrees, o.timed) for name, o in self.observations.items()],
+            [(name, o.kind, o.log, o.degrees, o.timed, o.follows) for name, o in self.observations.items()],
             (self.states, self.shocks, self.initial_shocks, list(self.covariates), self.step_length),
-            (self.simultaneous, list(self.equations), list(densities)),
+            (self.simultaneous, list(self.equations), list(densities), self.flat),
             to_table([*self.equations.values(), *densities.values()]),
         )
         return hashlib.sha256(repr(outline).encode()).hexdigest()

@@ -13,8 +13,8 @@ from fishstate.compiler.derivatives import jacobian
 from fishstate.compiler.expression import ONE, ZERO, Expr, as_expr, symbol, symbols_in
 from fishstate.compiler.expression import replace as substitute
 from fishstate.core.data.stock import Index, Stock
-from fishstate.core.model import surveys
-from fishstate.core.model.declaration import Declaration, Equation, Parameter, State, Survey
+from fishstate.core.model import surveys, vectors
+from fishstate.core.model.declaration import Declaration, Equation, Observation, Parameter, Part, State, Survey
 from fishstate.core.model.diffusion import milstein
 from fishstate.core.model.namespace import Namespace, argument_names, elements, equation_of, symbols
 from fishstate.core.model.priors import Prior, fixed, resolve
@@ -26,20 +26,22 @@ _CATCH = symbol("catch")
 
 
 def bind(model: Declaration, stock: Stock | None, priors: Mapping[str, Any], values: Mapping[str, Any]) -> System:
-    tracer = _Tracer(model)
+    tracer = _Tracer(model, stock)
     system = tracer.dynamics(stock)
-    indices = stock.indices if stock else {}
+    indices = vectors.data_for(system, stock).indices if stock else {}
     if not indices and "index_sd" in values and "index_sd" not in system.parameters:
         indices = {"survey": Index(np.empty(0), np.empty(0))}  # No data, but a survey to simulate.
     return tracer.with_indices(system, indices, stock).assuming(priors, values)
 
 
 class _Tracer:
-    def __init__(self, model: Declaration) -> None:
-        self.model, self.layers = model, (model, *model.parts)
+    def __init__(self, model: Declaration, stock: Stock | None) -> None:
+        self.model = model
+        self.layers = [model, *(made for part in model.parts for made in self.parts_for(part, stock))]
         self.parameters: dict[str, Parameter] = self.merged("parameters")
         self.states: dict[str, State] = self.merged("states")
         self.observations = self.merged("observations")
+        self.tables = self.merged("tables")
         self.covariates = [name for layer in self.layers for name in layer.covariates]
         self.shocks: dict[str, int | None] = {}
         self.defined: dict[str, list[Equation]] = {}
@@ -49,19 +51,43 @@ class _Tracer:
             for name, function in layer.equations.items():
                 self.defined.setdefault(name, []).append(function)
         self.check_names()
+        self.unsettle_flat_starts()
         steps = [function for state in self.states.values() for function in (state.step, state.drift) if function]
         functions = [*steps, *(function for layered in self.defined.values() for function in layered)]
         fished = any("catch" in argument_names(function, model.name) for function in functions)
         if fished and "biomass" not in (*self.states, *self.defined):
             self.defined["biomass"] = [equation_of([next(iter(self.states))], lambda state: state.sum())]
-        self.supports = {e: state.support for name, state in self.states.items() for e in elements(name, state.size)}
-        series = [name for name, seen in self.observations.items() if seen.values is None]
-        sizes = dict.fromkeys([*self.parameters, *self.covariates, *series, "catch", "year"]) | self.shocks
-        given = {name: symbols(name, size) for name, size in sizes.items()}
-        now = {name: symbols(name, state.size) for name, state in self.states.items()}
+        declared = self.parameters | self.states | self.observations
+        self.labels = {name: vectors.labels_of(name, one) for name, one in declared.items()}
+        self.labels |= {name: self.labels_for(vectors.table_width(name, t)) for name, t in self.tables.items()}
+        self.supports = {e: state.support for name, state in self.states.items() for e in self.elements(name)}
+        series = [name for name, seen in self.observations.items() if seen.values is None and not self.labels[name]]
+        leaves = [*self.parameters, *self.covariates, *self.tables, *series, "catch", "year"]
+        given = {name: symbols(name, self.labels.get(name)) for name in leaves}
+        given |= {name: symbols(name, size) for name, size in self.shocks.items()}
+        now = {name: symbols(name, self.labels[name]) for name in self.states}
         self.names = Namespace(model, given | now, self.defined)
         self.first = Namespace(model, given, self.defined | {k: [s.initial] for k, s in self.states.items()}, now)
         self.equations: dict[str, Expr] = {}
+
+    def parts_for(self, part: Any, stock: Stock | None) -> list[Part]:
+        if callable(part) and stock is None:
+            raise self.refuse("its equations depend on the data. Give a stock.")
+        made = part(stock) if callable(part) else part
+        parts = made if isinstance(made, list) else [made]
+        if not all(isinstance(one, Part) for one in parts):
+            raise self.refuse(f"a part is {made!r}. Add a Part(...), or a function of the stock that returns one.")
+        return parts
+
+    def elements(self, name: str) -> list[str]:
+        return elements(name, self.labels[name])
+
+    def labels_for(self, size: int | None) -> list[str] | None:
+        """An equation or a table takes the labels of the first state of its size."""
+        if size is None:
+            return None
+        like = (labels for name in self.states if (labels := self.labels[name]) and len(labels) == size)
+        return next(like, [str(i) for i in range(size)])
 
     def merged(self, kind: str) -> dict[str, Any]:
         return {name: value for layer in self.layers for name, value in getattr(layer, kind).items()}
@@ -71,10 +97,13 @@ class _Tracer:
 
     def check_names(self) -> None:
         leaves = [*self.states, *self.shocks, *dict.fromkeys(self.covariates), *self.observations, "catch", "year"]
+        leaves += self.tables
+        # No function reads a vector of observations, so a survey's name may be any text.
+        free_text = [name for name, seen in self.observations.items() if vectors.labels_of(name, seen)]
         for name in [*leaves, *self.parameters, *self.defined]:
             if leaves.count(name) + (name in self.parameters or name in self.defined) > 1:
                 raise self.refuse(f"'{name}' has two meanings. Rename one of them.")
-            if not name.isidentifier():
+            if not name.isidentifier() and name not in free_text:
                 raise self.refuse(f"'{name}' cannot name an argument. Use letters, digits and underscores.")
         if not self.states:
             raise self.refuse("there are no states. Declare at least one, as states={'B': State(...)}.")
@@ -88,11 +117,20 @@ class _Tracer:
             if (state.step is None) == (state.drift is None) or (state.step and state.diffusion):
                 raise self.refuse(f"state '{name}' needs either a step, or a drift and a diffusion.")
 
+    def unsettle_flat_starts(self) -> None:
+        """Give each flat start a shock of its own. A fit drops its density, and a simulation scatters by it."""
+        for name, state in self.states.items():
+            if state.flat:
+                labels = vectors.labels_of(name, state)
+                self.shocks[f"{name}_start"] = len(labels) if labels else None
+                self.states[name] = replace(state, initial=vectors.scattered(state, f"{name}_start"))
+
     def by_element(self, name: str, array: np.ndarray, what: str) -> dict[str, Expr]:
-        size = self.states[name].size
-        if array.shape not in ((), (size,)):
-            raise self.refuse(f"the {what} of '{name}' has shape {array.shape}. Give the state a matching size.")
-        return dict(zip(elements(name, size), np.broadcast_to(array, size or 1), strict=True))
+        names = self.elements(name)
+        if array.shape not in ((), (len(self.labels[name] or ()),)):
+            kind = "state" if name in self.states else "observation"
+            raise self.refuse(f"the {what} of '{name}' has shape {array.shape}. Give the {kind} a matching size.")
+        return dict(zip(names, np.broadcast_to(array, len(names)), strict=True))
 
     def scalar(self, array: np.ndarray, what: str) -> Expr:
         if array.size != 1:
@@ -108,7 +146,9 @@ class _Tracer:
         model, equations = self.model, self.equations
         for name in self.defined:
             array = self.names[name]
-            equations |= zip(elements(name, array.size if array.ndim else None), array.flat, strict=True)
+            equations |= zip(
+                elements(name, self.labels_for(array.size if array.ndim else None)), array.flat, strict=True
+            )
         stepped: dict[str, Expr] = {}
         terms: dict[str, tuple[Expr, Expr]] = {}
         for name, state in self.states.items():
@@ -147,9 +187,14 @@ class _Tracer:
             if key in equations and (used := symbols_in([equations[key]]) & {*shocks, "catch"}):
                 raise self.refuse(f"'{key}' uses {min(used)}, unknown at the start of a step. Carry it in a state.")
         covariates = {name: self.covariate_mean(name, stock) for name in self.covariates}
+        tables: dict[str, vectors.Yearly] = {}
+        for name, table in self.tables.items():
+            tables |= vectors.table_columns(self.elements(name), table, stock)
+        covariates |= {name: vectors.recent_mean(column, stock) for name, column in tables.items()}
+        singles = (vectors.single_parameters(name, parameter) for name, parameter in self.parameters.items())
         return System(
             name=model.name,
-            parameters={name: self.prior(name, parameter, stock) for name, parameter in self.parameters.items()},
+            parameters={name: self.prior(name, one, stock) for family in singles for name, one in family.items()},
             states=self.supports,
             shocks=tuple(shock for shock in shocks if shock in later),
             initial_shocks=tuple(shock for shock in shocks if shock in first),
@@ -158,6 +203,8 @@ class _Tracer:
             observations=observations,
             step_length=model.step_length,
             simultaneous=model.simultaneous,
+            flat=tuple(e for name, state in self.states.items() if state.flat for e in self.elements(name)),
+            tables=tables,
         )
 
     def fishery(self, calm: Mapping[Expr, int], continuous: bool) -> None:
@@ -178,12 +225,24 @@ class _Tracer:
             # The catch that would leave nothing, were the step linear in catch.
             biomass = equations["biomass"]
             (after,) = substitute([biomass], {symbol(name): equations[f"calm:{name}"] for name in self.supports})
-            left, slope = substitute([after, jacobian([after], [_CATCH])[0, 0]], {_CATCH: 0})
-            equations["available"] = fn.clip(left / fn.maximum(-slope, 1e-9), 0.0, fn.maximum(biomass, 0.0))
+            # Unless the model says what is landed, no catch may empty any part of the biomass, such as one area.
+            parts = [name for name in symbols_in([biomass]) if self.supports.get(name) == "positive"]
+            parts = parts if len(parts) > 1 and "landed" not in self.defined else []
+            most = fn.maximum(biomass, 0.0)
+            for end in (*(equations[f"calm:{name}"] for name in sorted(parts)), after):
+                left, slope = substitute([end, jacobian([end], [_CATCH])[0, 0]], {_CATCH: 0})
+                if end is after or slope is not ZERO:
+                    most = fn.clip(left / fn.maximum(-slope, 1e-9), 0.0, most)
+            equations["available"] = most
 
     def series(self) -> dict[str, Observed]:
         found = {}
         for name, seen in self.observations.items():
+            if self.labels[name]:
+                found |= self.vector_series(name, seen)
+                continue
+            if seen.correlation:
+                raise self.refuse(f"'{name}' is one series, so has no correlation. Give it a size, or leave that out.")
             for kind in ("mean", "sd"):
                 what = f"the {kind} of '{name}'"
                 expr = self.scalar(self.names.call(getattr(seen, kind), what), what)
@@ -191,6 +250,22 @@ class _Tracer:
             values = tuple((int(year), float(value)) for year, value in (seen.values or {}).items())
             found[name] = Observed("prior" if values else "series", log=seen.log, values=values)
         return found
+
+    def vector_series(self, name: str, seen: Observation) -> dict[str, Observed]:
+        names = self.elements(name)
+        for kind in ("mean", "sd"):
+            array = self.names.call(getattr(seen, kind), f"the {kind} of '{name}'")
+            for element, expr in self.by_element(name, array, kind).items():
+                self.equations[f"{kind}:{element}"] = fn.log(expr) if seen.log and kind == "mean" else expr
+        earlier: dict[str, str] = {}
+        if seen.correlation:
+            array = self.names.call(seen.correlation, f"the correlation of '{name}'")
+            if array.shape not in ((), (len(names) - 1,)) or symbols_in(array.flat) & {*self.supports, *self.shocks}:
+                raise self.refuse(f"the correlation of '{name}' must be one constant, or one for each of its gaps.")
+            earlier = dict(zip(names[1:], names, strict=False))
+            links = zip(earlier, np.broadcast_to(array, len(earlier)), strict=True)
+            self.equations |= {f"correlation:{element}": expr for element, expr in links}
+        return {element: Observed("element", log=seen.log, follows=earlier.get(element)) for element in names}
 
     def prior(self, name: str, parameter: Parameter, stock: Stock | None) -> Prior:
         prior = Prior(
@@ -226,13 +301,19 @@ class _Tracer:
     def with_indices(self, system: System, indices: Mapping[str, Index], stock: Stock | None) -> System:
         parameters, equations = dict(system.parameters), dict(system.equations)
         observations = dict(system.observations)
-        for name in self.merged("surveys"):
+        known = [*system.states, *(key for key in equations if ":" not in key)]
+        layers = [
+            vectors.single_surveys(name, survey, known, list(indices))
+            for layer in self.layers
+            for name, survey in layer.surveys.items()
+        ]
+        for name in (name for layer in layers for name in layer):
             if name != "*" and name not in indices and stock is not None:
                 raise unknown("index", name, indices, self.model.name)
         for name, index in indices.items():
             if name in observations:
                 raise self.refuse(f"'{name}' has its own observation equation. Read it as a covariate, not an index.")
-            chosen = [layer.surveys[key] for key in ("*", name) for layer in self.layers if key in layer.surveys]
+            chosen = [layer[key] for key in ("*", name) for layer in layers if key in layer]
             survey = sum(chosen, Survey(of="biomass"))
             of = system.expression(str(survey.of))
             observations[name] = surveys.describe_index(survey, index)

@@ -13,8 +13,15 @@ from fishstate.core.model.history import by_year
 from fishstate.core.model.system import System
 
 DEFAULT_SEED = 1
-METHODS = ("ekf", "ks", "bayes")
-KINDS = {"bayes": "posterior", "ekf": "normal approximation", "ks": "bootstrap", "given": "given"}
+METHODS = ("ekf", "ks", "bayes")  # Those that an assessment sets side by side.
+ESTIMATORS = (*METHODS, "laplace")
+KINDS = {
+    "bayes": "posterior",
+    "ekf": "normal approximation",
+    "ks": "bootstrap",
+    "laplace": "normal approximation",
+    "given": "given",
+}
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -29,9 +29,15 @@ class Fit(Contents):
     """
 
     def by_year(self, name: str = "biomass") -> pd.DataFrame:
-        """The median of a state or equation at the start of each year, with its 95% interval."""
+        """The median of a state or equation at the start of each year, with its 95% interval.
+
+        A vector has a row for each year and label.
+        """
         import pandas as pd
 
+        if elements := self.system.elements(name):
+            tables = {label: self.by_year(element) for label, element in elements.items()}
+            return pd.concat(tables, names=["label"]).swaplevel().sort_index(level="year", sort_remaining=False)
         quantiles = np.quantile(self.history(name), [0.5, 0.025, 0.975], axis=(0, 1))
         return pd.DataFrame(quantiles.T, pd.Index(self.years, name="year"), ["median", "low", "high"])
 

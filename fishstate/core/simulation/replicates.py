@@ -33,7 +33,17 @@ class Simulation:
             for name, index in like.indices.items()
         }
         covariates = {k: np.where(np.isnan(v), np.nan, row.get(k, v)) for k, v in like.covariates.items()}
-        return replace(like, catch=row["catch"][:-1], indices=indices, covariates=covariates, warnings=())
+        for name in self.system.observations:
+            if (column := name.removesuffix("]").replace("[", "_", 1)) in covariates:
+                covariates[column] = np.where(np.isnan(covariates[column]), np.nan, row[name])
+        stock = replace(like, catch=row["catch"][:-1], indices=indices, covariates=covariates, warnings=())
+        if like.at_age is None:
+            return stock
+        fleets = {}
+        for name, fleet in like.at_age.fleets.items():
+            columns = [row.get(f"{name}[{label}]", fleet.values[:, i]) for i, label in enumerate(fleet.labels)]
+            fleets[name] = replace(fleet, values=np.where(fleet.seen, np.column_stack(columns), np.nan))
+        return replace(stock, at_age=replace(like.at_age, fleets=fleets, warnings=()))
 
 
 def simulate_like(
@@ -65,6 +75,7 @@ def simulate_like(
         quota = catch(row, now) if catch else catches[row]
         (error,) = system.evaluate(["catch_error"], now | shocks)
         following, landed = system.harvest(now | shocks, quota * error)
+        now |= _elements(system, now | {"catch": landed / error}, rng, count)
         for name, design in designs.items():
             timing = {f"{key}:{name}": design[key][row] for key in ("time", "se")}
             mean, sd = system.observe(name, now | timing, following)
@@ -82,6 +93,20 @@ def observation_errors(system: System, name: str, rng: np.random.Generator, size
 
 def _normals(names: tuple[str, ...], rng: np.random.Generator, count: int) -> dict[str, np.ndarray]:
     return {name: rng.standard_normal(count) for name in names}
+
+
+def _elements(system: System, now: Mapping[str, Any], rng: np.random.Generator, count: int) -> dict[str, Any]:
+    """The elements of the observed vectors, with their correlated errors."""
+    found, errors = {}, {}
+    for name, seen in system.observations.items():
+        if seen.kind == "element":
+            errors[name] = rng.standard_normal(count)
+            if seen.follows:
+                (rho,) = system.evaluate([f"correlation:{name}"], now)
+                errors[name] = rho * errors[seen.follows] + np.sqrt(1 - rho**2) * errors[name]
+            mean, sd = system.observe(name, now)
+            found[name] = np.exp(mean + sd * errors[name]) if seen.log else mean + sd * errors[name]
+    return found
 
 
 def _series(system: System, now: Mapping[str, Any], rng: np.random.Generator, count: int) -> dict[str, Any]:

@@ -20,7 +20,7 @@ from fishstate.core.results.fit import Fit
 from fishstate.estimators import data
 from fishstate.estimators.kalman.filter import likelihood_program
 from fishstate.estimators.kalman.smoother import histories
-from fishstate.estimators.requirements import require_continuous_states
+from fishstate.estimators.requirements import require_continuous_states, require_filterable
 from fishstate.estimators.search import LONE_OPTIMUM, SAME_OPTIMUM, Box, Optimum
 from fishstate.support.errors import InputError, UnsupportedError
 from fishstate.support.limits import check_limit
@@ -30,6 +30,7 @@ _LINEAR_SD = 0.8  # On the log scale.
 
 def check(system: System) -> None:
     require_continuous_states(system, "The EKF", "a Gaussian filter cannot hold it")
+    require_filterable(system, "The EKF")
     if heavy := [name for name, seen in system.observations.items() if seen.degrees is not None]:
         raise UnsupportedError(
             f"The EKF cannot serve {system.name}: '{heavy[0]}' has Student's t errors, and the filter's likelihood "

@@ -15,7 +15,7 @@ from fishstate.core.model.system import System
 from fishstate.core.results.fit import Fit
 from fishstate.estimators.ks import one_step, replicates
 from fishstate.estimators.ks.distance import CRITERIA
-from fishstate.estimators.requirements import require_continuous_states
+from fishstate.estimators.requirements import require_continuous_states, require_filterable
 from fishstate.support.errors import InputError, unknown
 from fishstate.support.limits import check_limit
 from fishstate.support.settings import check_count
@@ -28,6 +28,7 @@ def check(system: System) -> None:
     require_continuous_states(
         system, "KS", "moving simulations towards the data by regression would put them between its values"
     )
+    require_filterable(system, "KS")
 
 
 def fit(

@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Any, Protocol
 
 from fishstate import readers
 from fishstate.core.data.stock import Stock
-from fishstate.core.results.contents import DEFAULT_SEED, METHODS
+from fishstate.core.results.contents import DEFAULT_SEED, ESTIMATORS, METHODS
 from fishstate.core.results.fit import Fit
 from fishstate.support.errors import InputError, UnsupportedError, unknown
 from fishstate.support.files import bundled
@@ -103,8 +103,8 @@ class Case:
             self._check()
 
     def _check(self) -> None:
-        for method in set(self.file.estimators) - set(METHODS):
-            raise unknown("method", method, METHODS, f"{self.path}, [estimators]")
+        for method in set(self.file.estimators) - set(ESTIMATORS):
+            raise unknown("method", method, ESTIMATORS, f"{self.path}, [estimators]")
         if self.file.priors and (self.file.draws or self.file.data is None or "biomass" in self.file.parameters):
             raise InputError(
                 f"{self.path}: with `draws`, a given `biomass` or no `data`, nothing is fitted, so [priors] would "

@@ -1,0 +1,222 @@
+"""The joint density of states and data, as one term for the first year and one for each year's step.
+
+A model says how shocks move its states. Here that is turned round: each state is solved for a shock of its own,
+whose standard normal density, with the slope, is the density of the state. Shocks left over, such as errors in the
+catch, stay as unknowns beside the states. A state that only copies another has no shock, and is tied to it by a
+very small error instead. States that have no noise and on which no data bear, such as lags kept for the future,
+are left out and worked out afterwards.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from fishstate.compiler import functions as fn
+from fishstate.compiler.derivatives import jacobian
+from fishstate.compiler.expression import NUMPY, ONE, ZERO, Expr, apply, as_expr, ordered, replace, symbol, symbols_in
+from fishstate.core.model.system import TINY, System
+from fishstate.estimators.latent import LOG_ROOT_2PI, Latent
+from fishstate.support.errors import UnsupportedError
+
+# The sd of a tie. It changes the likelihood by about its square, and rounding by 1e-16 over its square.
+_TIE_SD = 1e-4
+
+
+@dataclass(frozen=True)
+class Term:
+    """Minus a log density, in the symbols of `Latent`. Its `unknowns` are in their order in the whole vector.
+
+    `integrated` is the part of the `loss` that integrating over the gaps in the data takes away again.
+    """
+
+    loss: Expr
+    unknowns: tuple[Expr, ...]
+    integrated: Expr = ZERO
+
+
+@dataclass(frozen=True)
+class Densities:
+    """`first` has the unknowns (spare shocks, z), and `yearly` has (z, spare shocks, next z), for these `states`."""
+
+    states: tuple[str, ...]
+    first: Term
+    yearly: Term
+
+
+def densities(system: System, zeros: tuple[str, ...], reach: int = 1) -> Densities:
+    """`zeros` are the parameters held at 0. A correlated error is at most `reach` places from the last one seen."""
+    latent, states = system.built(Latent), informed_states(system)
+    rows = [i for i, name in enumerate(system.states) if name in states]
+    positive = {symbol(name) for name, prior in system.parameters.items() if prior.lower >= 0}
+
+    def tidied(exprs: Iterable[Expr]) -> list[Expr]:
+        return plain_logs(replace(exprs, {symbol(name): 0 for name in zeros}), positive)
+
+    z, z_next = latent.z[rows], latent.z_next[rows]
+    start = _Inversion(system, latent.first_shocks)
+    start.solve(states, tidied(latent.first[rows]), z, system.flat)
+    step = _Inversion(system, latent.shocks)
+    step.solve(states, tidied(latent.following[rows]), z_next, ())
+    gaps = sum((symbol(f"gap:{name}") * fn.log(latent.sds[name]) for name in varying_errors(system)), ZERO)
+    data, gaps = replace(tidied([_log_likelihood(latent, reach), gaps]), step.known)
+    first_loss, first_spare = start.closed(ZERO)
+    loss, spare = step.closed(gaps - data)
+    return Densities(states, Term(first_loss, (*first_spare, *z)), Term(loss, (*z, *spare, *z_next), gaps))
+
+
+def varying_errors(system: System) -> list[str]:
+    """The elements whose sd depends on the states.
+
+    As in SAM, a gap within a series is an unknown that is integrated out with the states. That is the same as
+    dropping it, except for these: the height of its density, 1/sd, then draws the states' mode a little.
+    """
+    elements = [name for name, seen in system.observations.items() if seen.kind == "element"]
+    return [name for name in elements if system.uses([f"sd:{name}"]) & system.states.keys()]
+
+
+def informed_states(system: System) -> tuple[str, ...]:
+    """The states that have noise, and all others on which these or the data depend."""
+    latent, names = system.built(Latent), list(system.states)
+    reads = {name: symbols_in([step]) for name, step in zip(names, latent.following, strict=True)}
+    needed = symbols_in([latent.log_likelihood()])
+    found = {name for name in names if reads[name] & set(system.shocks) or {f"z:{name}", f"z_next:{name}"} & needed}
+    while more := {name for name in names if any(f"z:{name}" in reads[other] for other in found)} - found:
+        found |= more
+    return tuple(name for name in names if name in found)
+
+
+class _Inversion:
+    """Solves states for shocks. `known` gives each solved shock, and each step on the way to it, from the states."""
+
+    def __init__(self, system: System, shocks: Iterable[Expr]) -> None:
+        self.system, self.shocks = system, list(shocks)
+        self.known: dict[Expr, Expr] = {}
+        self.loss = ZERO
+
+    def solve(self, names: Sequence[str], steps: list[Expr], reached: np.ndarray, flat: Sequence[str]) -> None:
+        uses = [[shock for shock in self.shocks if shock.data in symbols_in([step])] for step in steps]
+        taken: set[Expr] = set()
+        for i in sorted(range(len(steps)), key=lambda i: len(uses[i])):
+            if own := [shock for shock in uses[i] if shock not in taken]:
+                score, slope = self._own_shock(names[i], steps[i], reached[i], own)
+                self.loss += ZERO if names[i] in flat else _normal_loss(score, slope)
+            else:
+                self._tie(names[i], steps[i], reached[i])
+            taken |= set(uses[i])
+
+    def closed(self, loss: Expr) -> tuple[Expr, list[Expr]]:
+        """The whole loss, with the prior of the shocks that it still reads; and those shocks."""
+        loss = self.loss + loss
+        used = symbols_in([loss])
+        spare = [shock for shock in self.shocks if shock.data in used]
+        return sum((_normal_loss(shock, ONE) for shock in spare), loss), spare
+
+    def _own_shock(self, name: str, step: Expr, reached: Expr, candidates: list[Expr]) -> tuple[Expr, Expr]:
+        for shock in candidates:
+            if found := self._undone(step, reached, shock):
+                known, slope = found
+                self.known |= known
+                return known[shock], slope
+        raise self._refusal(f"'{name}' is not linear in any shock of its own, as with a diffusion")
+
+    def _undone(self, expr: Expr, target: Expr, shock: Expr) -> tuple[dict[Expr, Expr], Expr] | None:
+        """Undo the sums and products around `shock` one by one, which keeps chained errors local."""
+        known, slope = {}, ONE
+        while expr is not shock:
+            known[expr] = target
+            holds = [shock.data in symbols_in([arg]) for arg in expr.args]
+            if expr.op not in ("add", "mul") or all(holds):
+                gradient = jacobian([expr], [shock])[0, 0]
+                if gradient is ZERO or shock.data in symbols_in([gradient]):
+                    return None
+                rest, gradient = replace([expr, gradient], self.known | {shock: ZERO})
+                return known | {shock: (target - rest) / gradient}, slope * gradient
+            (other,) = replace([expr.args[holds.index(False)]], self.known)
+            target, slope = (target - other, slope) if expr.op == "add" else (target * (1 / other), slope * other)
+            expr = expr.args[holds.index(True)]
+        return known | {shock: target}, slope
+
+    def _tie(self, name: str, step: Expr, reached: Expr) -> None:
+        (mean,) = replace([step], self.known)
+        unknown = [n for n in ordered([mean]) if n in self.shocks or (n.op == "symbol" and ":" in n.data)]
+        if symbols_in(jacobian([mean], unknown)[0]) & {n.data for n in unknown}:
+            raise self._refusal(f"'{name}' has no noise of its own, and is not simply a copy of another state")
+        self.loss += _normal_loss((reached - mean) / _TIE_SD, as_expr(_TIE_SD))
+
+    def _refusal(self, reason: str) -> UnsupportedError:
+        return UnsupportedError(
+            f"Laplace's approximation cannot serve {self.system.name}: {reason}, so the states have no density. "
+            "Use another method, or give each state a shock."
+        )
+
+
+def _normal_loss(score: Expr, sd: Expr) -> Expr:
+    return 0.5 * (score * score) + fn.log(abs(sd)) + LOG_ROOT_2PI
+
+
+def _log_likelihood(latent: Latent, reach: int) -> Expr:
+    """Of one year's data. A correlated error is conditioned on the last one before it that was seen."""
+    system, observations = latent.system, latent.system.observations
+    scores = {name: (symbol(f"value:{name}") - latent.means[name]) * (1 / latent.sds[name]) for name in observations}
+    total = latent.log_jacobian + latent.shortfall
+    for name, seen in observations.items():
+        if seen.follows is None:
+            total += latent.log_density(name)
+            continue
+        expected, left, carried, link = ZERO, ONE, ONE, name
+        for _ in range(reach):
+            if (earlier := observations[link].follows) is None:
+                break
+            carried *= system.expression(f"correlation:{link}")
+            weight = carried * symbol(f"seen:{earlier}")
+            expected, left = expected + weight * scores[earlier], left - weight * weight
+            carried, link = carried - weight, earlier
+        loss = 0.5 * (1 / left) * (scores[name] - expected) ** 2 + 0.5 * fn.log(left) + fn.log(latent.sds[name])
+        total -= symbol(f"seen:{name}") * (loss + LOG_ROOT_2PI)
+    return total
+
+
+def longest_reach(system: System, columns: Mapping[str, np.ndarray]) -> int:
+    """The most places from a correlated error back to the last one seen in the same year."""
+    longest, since = 1, {}
+    for name, observed in system.observations.items():
+        seen = columns[f"seen:{name}"] > 0
+        back = since[observed.follows] + 1 if observed.follows else np.full(len(seen), -math.inf)
+        longest, since[name] = max(longest, back[seen].max(initial=1)), np.where(seen, 0, back)
+    return int(longest)
+
+
+def plain_logs(exprs: Iterable[Expr], positive: set[Expr]) -> list[Expr]:
+    """The same values, with log(exp(a)·b) as a + log b, and no floor under what is surely `positive`.
+
+    The derivatives of a model that is linear on the log scale then vanish as they are built.
+    """
+    exprs, positive = list(exprs), set(positive)
+    new: dict[Expr, Expr] = {}
+    for n in ordered(exprs):
+        args = [new[arg] for arg in n.args]
+        if n.op == "where" and args[1] is as_expr(TINY) and args[2] in positive:
+            new[n] = args[2]
+        elif n.op == "log":
+            exponent, rest = _factored(args[0])
+            new[n] = exponent + fn.log(rest)
+        else:
+            new[n] = apply(n.op, *args) if n.op in NUMPY else n
+        of_positives = n.op in ("add", "mul", "div", "sqrt") and all(arg in positive for arg in args)
+        if n.op == "exp" or of_positives or (n.op == "const" and n.data > 0):
+            positive.add(new[n])
+    return [new[expr] for expr in exprs]
+
+
+def _factored(x: Expr) -> tuple[Expr, Expr]:
+    """a and b such that x = exp(a)·b."""
+    if x.op == "exp":
+        return x.args[0], ONE
+    if x.op not in ("mul", "div"):
+        return ZERO, x
+    (a, b), (c, d) = map(_factored, x.args)
+    return (a + c, b * d) if x.op == "mul" else (a - c, b / d)

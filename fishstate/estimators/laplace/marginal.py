@@ -1,0 +1,163 @@
+"""The likelihood of the parameters θ, with the states x integrated out by Laplace's approximation.
+
+J(x, θ) is minus the log joint density, x* its minimum in x, and H its Hessian there. With the states in order of
+year H is banded, so the cost is in proportion to the number of years. For N unknowns:
+
+    nll(θ) = J(x*, θ) + ½ log det H − ½ N log 2π
+
+The gradient is exact, and needs no derivative of the solver. Let S = H⁻¹ and v = S ∂/∂x (½ Σ S·H). Holding both fixed,
+
+    d nll/dθ = ∂/∂θ [J + ½ Σ S·H − v·∂J/∂x]
+
+The unknowns run one year past the last row of data. That year integrates to one, and makes every row alike.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from fishstate.compiler.expression import ZERO
+from fishstate.core.data.ages import fleet_and_label
+from fishstate.core.data.stock import Stock
+from fishstate.core.model.system import System
+from fishstate.estimators import data
+from fishstate.estimators.laplace.densities import Densities, densities, longest_reach, varying_errors
+from fishstate.estimators.laplace.terms import Kernels, Laid, compiled
+from fishstate.estimators.latent import LOG_ROOT_2PI, Latent
+from fishstate.numerics.banded import Banded
+
+# Newton's method stops when the squared length of its step, in sds of the states, is under this.
+TIGHT = 1e-10
+_MOST_STEPS, _MOST_HALVINGS = 200, 30
+_LEAST_RIDGE, _MOST_RIDGE = 0.01, 1e12
+_ROUNDING = 1e-9
+
+
+@dataclass(frozen=True)
+class Mode:
+    """At the parameters `point` (unbounded): the states' mode `x`, the `nll` and its `gradient`."""
+
+    point: np.ndarray
+    x: np.ndarray
+    nll: float
+    gradient: np.ndarray
+
+
+def zeros_of(system: System) -> tuple[str, ...]:
+    return tuple(name for name, value in system.fixed.items() if value == 0)
+
+
+def _kernels(system: System, zeros: tuple[str, ...], reach: int) -> tuple[Densities, Kernels | None, Kernels]:
+    found = system.built(densities, zeros, reach)
+    first = None if found.first.loss is ZERO else compiled(system, found.first)
+    return found, first, compiled(system, found.yearly)
+
+
+class Marginal:
+    """One stock's marginal likelihood. `places` (year, state) finds the latent `states` in a vector x.
+
+    It works in its own memory, so each thread needs its own. `hessian` holds the factors at the last mode found.
+    """
+
+    def __init__(self, system: System, stock: Stock) -> None:
+        self.system, self.stock = system, stock
+        self.columns = data.data_columns(system, stock)
+        found, first, yearly = system.built(_kernels, zeros_of(system), longest_reach(system, self.columns))
+        gaps = [self._gaps(name) for name in system.built(varying_errors)]
+        table = np.column_stack([*self.columns.values(), *gaps])
+        self.states, n = found.states, len(found.states)
+        before, span = len(found.first.unknowns) - n, len(found.yearly.unknowns)
+        places = before + (span - n) * np.arange(len(table))[:, None] + np.arange(span)
+        self.places, self._beyond = places[:, :n], places[-1, -n:]
+        # A year's own covariances must lie within the band, for the standard errors.
+        self.hessian = Banded(places.max() + 1, max(yearly.width, first.width if first else 1, n - 1))
+        self._point = np.zeros(len(system.free))
+        shared = {"point": self._point, "fixed": np.array(list(system.fixed.values()), float)}
+        self._terms = [Laid(yearly, places, table, self.hessian, shared)]
+        if first:
+            self._terms.append(Laid(first, np.arange(before + n)[None], table[:1], self.hessian, shared))
+
+    def _gaps(self, name: str) -> np.ndarray:
+        fleet = self.stock.at_age and self.stock.at_age.fleets.get(fleet_and_label(name)[0])
+        return (1 - self.columns[f"seen:{name}"]) * (fleet.made if fleet else 0)
+
+    def guess(self, point: np.ndarray) -> np.ndarray:
+        """A start for Newton's method: the first state without noise, in every year."""
+        latent, x = self.system.built(Latent), np.zeros(self.hessian.size)
+        values = self.system.fixed | data.natural_values(self.system, point)
+        first = self.system.calm_initial(values | {name: column[0] for name, column in self.columns.items()})
+        z = [np.log(first[k]) if latent.system.states[k] == "positive" else first[k] for k in self.states]
+        x[self.places], x[self._beyond] = z, z
+        return x
+
+    def joint(self, point: np.ndarray, x: np.ndarray) -> float:
+        """J."""
+        self._point[:] = point
+        return sum(term.loss(x) for term in self._terms)
+
+    def integrated(self) -> float:
+        """The part of the last J that is not in the density of the states and the data that were seen."""
+        return self._terms[0].integrated()
+
+    def at(self, point: np.ndarray, start: np.ndarray, tolerance: float = TIGHT) -> Mode | None:
+        """The likelihood and its gradient, or None if Newton's method finds no mode from the states `start`."""
+        if (found := self.mode(point, start, tolerance)) is None:
+            return None
+        x, nll, step = found
+        inverse = self.hessian.inverse()
+        bend = sum(term.bend(inverse) for term in self._terms)
+        gradient = self._slope(self.hessian.solve(bend) - step)
+        # The step not taken still corrects the value and the gradient, to first order.
+        nll += bend @ step
+        return Mode(point, x + step, nll, gradient) if np.isfinite(nll + gradient.sum()) else None
+
+    def mode(
+        self, point: np.ndarray, x: np.ndarray, tolerance: float = TIGHT
+    ) -> tuple[np.ndarray, float, np.ndarray] | None:
+        """The last x of Newton's method, the nll, and the tiny step that remains."""
+        loss, ridge = self.joint(point, x), 0.0
+        for _ in range(_MOST_STEPS if np.isfinite(loss) else 0):
+            gradient = sum(term.gradient() for term in self._terms)
+            # Far from the mode H may not be positive definite. A ridge on its diagonal then shortens the step.
+            ridge = ridge / 10 if ridge > _LEAST_RIDGE else 0.0
+            while not self._factored(ridge):
+                if (ridge := max(4 * ridge, _LEAST_RIDGE)) > _MOST_RIDGE:
+                    return None
+            step = self.hessian.solve(-gradient)
+            promise = -gradient @ step
+            if promise < tolerance and not ridge:
+                volume = self.hessian.log_determinant() / 2 - self.hessian.size * LOG_ROOT_2PI
+                return x, loss - promise / 2 - self.integrated() + volume, step
+            for _ in range(_MOST_HALVINGS):
+                if (reached := self.joint(point, x + step)) <= loss - 1e-4 * promise + _ROUNDING:
+                    break
+                step, promise = step / 2, promise / 2
+            else:
+                return None
+            x, loss = x + step, reached
+        return None
+
+    def complete_curvature(self, mode: Mode) -> np.ndarray:
+        """The nll's Hessian in θ were the states known as well as they are at `mode`, the last one found.
+
+        It is too large, but cheap and of the right shape, which makes it a good first guess for a search.
+        """
+        still, step, slopes = np.zeros(self.hessian.size), 1e-5, []
+        for moved in (*np.eye(len(mode.point)), 0.0):
+            self._point[:] = mode.point + step * moved
+            slopes.append(self._slope(still))
+        matrix = (np.array(slopes[:-1]) - slopes[-1]) / step
+        return (matrix + matrix.T) / 2
+
+    def _slope(self, shift: np.ndarray) -> np.ndarray:
+        return sum(term.slope(shift) for term in self._terms) + np.zeros_like(self._point)
+
+    def _factored(self, ridge: float) -> bool:
+        self.hessian.entries.fill(0)
+        for term in self._terms:
+            term.add_hessian()
+        if ridge:
+            self.hessian.diagonal += ridge
+        return self.hessian.factor()

@@ -1,0 +1,136 @@
+"""A term of the joint density, compiled with its derivatives, and laid over the years that it covers.
+
+The years do not depend on each other, so they run side by side in vector registers. Three kernels share their
+inputs. With J the term, x its unknowns, H = ∂²J/∂x² and θ the parameters:
+
+    expansion   J, ∂J/∂x, and those entries of H that are not always zero
+    bending     ∂/∂x of ½ Σ S·H, for given S
+    total       J + ½ Σ S·H − v·∂J/∂x summed over the years, with its gradient in θ, for given S and v
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from fishstate.compiler.derivatives import jacobian
+from fishstate.compiler.expression import ZERO, replace, symbol
+from fishstate.compiler.processor import host
+from fishstate.compiler.program import Program
+from fishstate.compiler.resident import Resident
+from fishstate.core.model.system import System
+from fishstate.estimators.data import column_names
+from fishstate.estimators.laplace.densities import Term, plain_logs, varying_errors
+from fishstate.numerics.banded import Banded
+
+
+@dataclass(frozen=True)
+class Kernels:
+    """`pairs` gives the row and column, among the term's unknowns, of each entry of H that is computed."""
+
+    expansion: Program
+    bending: Program
+    total: Program
+    pairs: np.ndarray
+
+    @property
+    def width(self) -> int:
+        return int((self.pairs[:, 0] - self.pairs[:, 1]).max(initial=1))
+
+
+def compiled(system: System, term: Term) -> Kernels:
+    programs = [Program(max(host().register_lanes, 2)) for _ in range(3)]
+    names = [*column_names(system), *(f"gap:{name}" for name in varying_errors(system))]
+    count = len(term.unknowns)
+    # The programs declare the same inputs in the same order, so one set of expressions serves all three.
+    for program in programs:
+        point, fixed = program.unknowns(len(system.free)), program.input("fixed", len(system.fixed))
+        counted, *data = program.series("data", 1 + len(names), paths=True)
+        x = program.series("x", count, paths=True)
+    values = {name: prior.natural(u) for (name, prior), u in zip(system.free.items(), point, strict=True)}
+    values |= dict(zip([*system.fixed, *names], [*fixed, *data], strict=True))
+    swaps = {symbol(name): value for name, value in values.items()} | dict(zip(term.unknowns, x, strict=True))
+    loss, integrated = plain_logs(replace([term.loss, term.integrated], swaps), set())
+    gradient = jacobian([loss], x)[0]
+    hessian = jacobian(gradient, x)
+    pairs = [(i, j) for i in range(count) for j in range(i + 1) if hessian[i, j] is not ZERO]
+
+    expansion, bending, total = programs
+    loop = expansion.loop(())
+    loop.record("loss", [loss])
+    loop.record("integrated", [integrated])
+    loop.record("gradient", gradient)
+    loop.record("hessian", [hessian[pair] for pair in pairs])
+    loop.close(())
+
+    for program in (bending, total):
+        inverse = program.series("inverse", len(pairs), paths=True)
+    # An entry off the diagonal stands for its mirror image too.
+    halves = [s * hessian[i, j] * (0.5 if i == j else 1) for s, (i, j) in zip(inverse, pairs, strict=True)]
+    trace = sum(halves, ZERO) - integrated
+    loop = bending.loop(())
+    loop.record("bend", jacobian([trace], x)[0])
+    loop.close(())
+
+    shift = np.array(total.series("shift", count, paths=True))
+    loop = total.loop(0.0)
+    total.objective = loop.close(loop.carry + counted * (loss + trace - shift @ gradient))
+    return Kernels(expansion, bending, total, np.array(pairs, int).reshape(-1, 2))
+
+
+class Laid:
+    """A term over some years. `places` (year, unknown) says where in the whole vector each year's unknowns lie."""
+
+    def __init__(
+        self, kernels: Kernels, places: np.ndarray, data: np.ndarray, hessian: Banded, shared: dict[str, np.ndarray]
+    ) -> None:
+        lanes, count = kernels.expansion.plan.lanes, len(places)
+        rows = -(-count // lanes)
+        # Spare lanes repeat the last year, and are not counted.
+        years, counted = np.minimum(np.arange(rows * lanes), count - 1), np.arange(rows * lanes) < count
+
+        def by_lane(table: np.ndarray) -> np.ndarray:
+            return np.ascontiguousarray(table.reshape(rows, lanes, -1).swapaxes(1, 2))
+
+        places, dropped = places[years], ~counted[:, None]
+        i, j = places[:, kernels.pairs[:, 0]], places[:, kernels.pairs[:, 1]]
+        self._counted = counted * 1.0
+        self._reads, self._inverse_reads = by_lane(places), by_lane(hessian.inverse_places(i, j))
+        self._writes = by_lane(np.where(dropped, hessian.size, places)).ravel()
+        self._kept = np.flatnonzero(by_lane(np.broadcast_to(~dropped, i.shape)))
+        self._entries = by_lane(hessian.places(i, j)).ravel()[self._kept]
+        self._hessian = hessian
+        self._arrays = shared | {"data": by_lane(np.column_stack([counted, data[years]]))}
+        self._expansion, self._bending = (Resident(p, rows, self._arrays) for p in (kernels.expansion, kernels.bending))
+        self._total = Resident(kernels.total, rows, self._arrays, gradient=True)
+
+    def loss(self, x: np.ndarray) -> float:
+        """J at `x`. All else is then at this `x` too."""
+        x.take(self._reads, out=self._arrays["x"], mode="clip")
+        self._expansion.run()
+        return self._arrays["loss"].ravel() @ self._counted
+
+    def integrated(self) -> float:
+        return self._arrays["integrated"].ravel() @ self._counted
+
+    def gradient(self) -> np.ndarray:
+        return self._summed("gradient")
+
+    def add_hessian(self) -> None:
+        np.add.at(self._hessian.entries, self._entries, self._arrays["hessian"].take(self._kept))
+
+    def bend(self, inverse: np.ndarray) -> np.ndarray:
+        """∂/∂x of ½ log det H, from the band of its `inverse`."""
+        inverse.take(self._inverse_reads, out=self._arrays["inverse"], mode="clip")
+        self._bending.run()
+        return self._summed("bend")
+
+    def slope(self, shift: np.ndarray) -> np.ndarray:
+        """The gradient in θ of the total, with the S of the last `bend`, and `shift` as v."""
+        shift.take(self._reads, out=self._arrays["shift"], mode="clip")
+        self._total.run()
+        return self._total.gradient
+
+    def _summed(self, name: str) -> np.ndarray:
+        return np.bincount(self._writes, self._arrays[name].ravel(), self._hessian.size + 1)[:-1]
