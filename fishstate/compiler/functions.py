@@ -75,6 +75,13 @@ def erfc(x: Any) -> Any:
     return where(x < 0, 2 - tail, tail)
 
 
+def erfcx(x: Any) -> Any:
+    """exp(x²) erfc(x), which stays finite for large x where its factors do not."""
+    near, far = minimum(x, 25.0), maximum(x, 25.0)
+    asymptotic = polynomial(1 / (far * far), (1, -1 / 2, 3 / 4, -15 / 8)) / (far * math.sqrt(math.pi))
+    return where(x < 25, erfc(near) * exp(near * near), asymptotic)
+
+
 def gammaln(x: Any) -> Any:
     """The log gamma function for x > 0: Stirling's series at x + 10, stepped back down."""
     y = x + 10

@@ -67,7 +67,7 @@ _SCALAR: dict[str, Callable[..., Any]] = {
     "Softplus": fn.softplus,
     "Erf": lambda x: 1 - fn.erfc(x),
     "Erfc": fn.erfc,
-    "Erfcx": lambda x: fn.erfc(x) * fn.exp(x * x),
+    "Erfcx": fn.erfcx,
     "GammaLn": fn.gammaln,
     "IsInf": lambda x: fn.equal(abs(x), np.inf),
     "IsNan": lambda x: 1 - fn.equal(x, x),
@@ -159,7 +159,18 @@ def _translate(step: Apply, args: list[Any]) -> list[Any]:
         return [_symbolic(args[0]) + added]
     if kinds & _REARRANGING or getattr(op, "set_instead_of_inc", False):
         return [_rearrange(step, args)]
+    constants = [_numbers(arg, variable.dtype) for arg, variable in zip(args, step.inputs, strict=True)]
+    if "Elemwise" in kinds and all(constant is not None for constant in constants):
+        return _perform(step, constants)  # Such as the mass that a truncated distribution keeps.
     raise UntranslatableError(f"the operation {op}")
+
+
+def _numbers(array: Any, dtype: str) -> np.ndarray | None:
+    """An array of expressions as numbers, if all are constant."""
+    exprs = _symbolic(array)
+    if any(expr.op != "const" for expr in exprs.flat):
+        return None
+    return np.array([expr.data for expr in exprs.flat], dtype).reshape(exprs.shape)
 
 
 def _rearrange(step: Apply, args: list[Any]) -> np.ndarray:
