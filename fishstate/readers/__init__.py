@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Unpack
 
 from fishstate.core.data.stock import Stock
 from fishstate.readers import sources
+from fishstate.readers.ages import AT_AGE, read_at_age, with_ages
 from fishstate.readers.assemble import Column, Reading, assemble
 from fishstate.readers.formats.draws import read_columns
 from fishstate.readers.options import FORMATS, Keywords, Options
@@ -53,16 +54,22 @@ def read(source: str | Path | pd.DataFrame, *, by: str | None = None, **keywords
 def inspect(source: str | Path | pd.DataFrame, *, by: str | None = None, **keywords: Unpack[Keywords]) -> Reading:
     """As `read`, but also say which format was found and which column became what."""
     options = Options.of(keywords)
+    if options.format == AT_AGE:
+        return read_at_age(source, options, by)
     opened = sources.open_source(source, options)
     others = sources.joined_tables(options)
     if isinstance(opened, Sheet):
-        sheet = opened
-    else:
-        name, (table, *sheets) = opened
-        stock, table = sources.one_stock(table, by, options.stock)
+        reading = assemble(opened, sources.Joined(others, by, many=False).series(opened), options)
+        return with_ages(reading, source, options) if reading.format == "lowestoft" else reading
+    name, (table, *sheets) = opened
+    stock, table = sources.one_stock(table, by, options.stock)
+    try:
         sheet = sources.table_sheet(table, stock or name, options.format, by)
-        others = sheets + others
-    return assemble(sheet, sources.Joined(others, by, many=False).series(sheet), options)
+        return assemble(sheet, sources.Joined(sheets + others, by, many=False).series(sheet), options)
+    except InputError as error:
+        if table.column("age", "ages", "age1", "age2", "age3") is None:
+            raise
+        raise InputError(f"{error} For data by age, give --model age-structured or --format at-age.") from error
 
 
 def read_many(
@@ -70,6 +77,8 @@ def read_many(
 ) -> dict[str, Stock | InputError]:
     """Read each stock of a table whose column `by` names them. A bad stock gives its error in its place."""
     options = Options.of(keywords)
+    if options.format == AT_AGE:
+        raise InputError("data at age are read one stock at a time. Choose one with --stock, and assess it on its own.")
     opened = sources.open_source(source, options)
     if isinstance(opened, Sheet):
         raise InputError(f"{opened.place}: the {opened.format} format holds one stock. Assess it on its own.")

@@ -8,7 +8,7 @@ from typing import Any, TypedDict
 
 from fishstate.support.errors import InputError, unknown
 
-FORMATS = ("wide", "long", "spict", "sag", "jabba", "lowestoft", "aspic")
+FORMATS = ("wide", "long", "spict", "sag", "jabba", "lowestoft", "aspic", "at-age")
 ERROR_SCALES = ("log", "absolute", "percent", "variance")
 
 type Names = str | Sequence[str] | None

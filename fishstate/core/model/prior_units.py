@@ -8,13 +8,12 @@ from __future__ import annotations
 import math
 import re
 from collections.abc import Mapping
-from typing import TYPE_CHECKING
+from typing import Any
 
 from fishstate.support.errors import InputError
 from fishstate.support.wording import figure
 
-if TYPE_CHECKING:
-    from fishstate.core.model.priors import Prior
+type Prior = Any  # That of `priors`, which calls these checks.
 
 _FRACTION = re.compile(r"r|.*depletion.*|.*_(sd|cv)(\[.*)?")
 _LARGEST_STOCK = 2000  # In multiples of the largest catch. Krill, the least fished of large stocks, is near 200.

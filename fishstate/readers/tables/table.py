@@ -125,9 +125,9 @@ class Table:
         notes.append(f"{self.place}: each row is timed at the start of its '{self.headings[part]}'.")
         return times + year_fractions(self.cells(part), per_year, self.at)
 
-    def numbers(self, column: int, notes: list[str]) -> np.ndarray:
+    def numbers(self, column: int, notes: list[str], times: np.ndarray | None = None) -> np.ndarray:
         """A column's values, with NaN for the missing ones."""
-        values, faults = self.readable(column, notes)
+        values, faults = self.readable(column, notes, times)
         if faults:
             raise InputError(next(iter(faults.values())))
         return values

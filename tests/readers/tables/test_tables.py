@@ -74,6 +74,7 @@ def test_layouts(write, text):
         ("year,catch,cpue,cpue / 2000,10,1.5,2", "more than one index"),
         ("year,catch trawl,catch line / 2000,10,1", flags("catch", ["catch trawl", "catch line"])),
         ("year,quarter,catch / 2000,1,1 / 2000,3,1 / 2001,1,1 / 2001,3,1 / 2002,1,1", "finer.*2002"),
+        ("year,age,catch / 2000,1,10 / 2000,2,20", "--format at-age"),
         ("year,catch,cpue,se / 2000,10,150,20", "too large for the standard error"),
         ("year,catch,catch_units / 2000,10,MT / 2001,10,E03", "mixes MT and E03"),
         ("year,survey,catch,index / 2000,a,10,1 / 2000,b,10,2", "same catches"),
