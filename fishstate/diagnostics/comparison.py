@@ -55,7 +55,8 @@ def compare(fits: Sequence[Fit] | Mapping[str, Fit], peels: int = 0, seed: int =
 def _require_same_data(fits: dict[str, Fit]) -> None:
     def observed(fit: Fit) -> dict[str, list]:
         columns = data_columns(fit.system, data_of(fit))
-        keys = [f"{kind}:{name}" for name in fit.system.observations for kind in ("value", "seen")]
+        names = [name for name, seen in fit.system.observations.items() if seen.kind != "next_catch"]
+        keys = [f"{kind}:{name}" for name in names for kind in ("value", "seen")]
         return {key: columns[key].tolist() for key in ("year", *keys)}
 
     (first, reference), *rest = ((label, observed(fit)) for label, fit in fits.items())
@@ -71,7 +72,7 @@ def _log_density(fit: Fit, estimate: Fit, seed: int) -> pd.Series:
     """Of each year's observations in `fit`, at the parameters of `estimate`."""
     stock, columns = data_of(fit), data_columns(fit.system, data_of(fit))
     density = one_step(fit.system, stock, central(estimate), np.random.default_rng(seed)).log_density
-    observed = np.any([columns[f"seen:{name}"] for name in fit.system.observations], axis=0)
+    observed = np.any([columns[f"seen:{name}"] for name in fit.system.observations if name != "next_catch"], axis=0)
     return pd.Series(density, stock.state_years)[observed]
 
 
@@ -84,8 +85,8 @@ def _future(fit: Fit, count: int, seed: int) -> pd.Series:
 
 def _effective_parameters(fit: Fit) -> float:
     """Each direction counts by the share of its prior variance that the data removed; in full if it had no prior."""
-    free = fit.system.free
+    free = fit.system.managed.free  # The rest describe the catches, which are not scored.
     if fit.method != "bayes":
         return float(len(free))
-    covariance = np.atleast_2d(np.cov([prior_scores(prior, fit.draws[name]) for name, prior in free.items()]))
+    covariance = np.atleast_2d(np.cov([prior_scores(fit, name) for name in free]))
     return float(np.clip(1 - np.linalg.eigvalsh(covariance), 0, 1).sum())

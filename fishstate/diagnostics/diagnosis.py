@@ -174,7 +174,7 @@ def _check_priors(result: Diagnosis, rng: np.random.Generator) -> None:
     fit, level, tables, add = result.fit, result.level, result.tables, result.checks.append
     with result._trying("information in the data", "prior conflict"):
         tables["prior_update"] = influence.update_table(fit)
-        add(influence.information_check(fit, tables["prior_update"]))
+        add(influence.information_check(fit))
         add(influence.conflict_check(tables["prior_update"], level))
     with result._trying("prior sensitivity"):
         tables["prior_sensitivity"] = influence.power_table(fit)

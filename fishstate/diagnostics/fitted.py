@@ -11,7 +11,7 @@ import pandas as pd
 from scipy.special import gammaln, ndtr, ndtri, stdtr
 
 from fishstate.core.data.stock import Stock
-from fishstate.core.model.history import by_year
+from fishstate.core.model.history import by_year, catches
 from fishstate.core.model.system import System
 from fishstate.core.results.fit import Fit
 from fishstate.diagnostics.check import NotApplicableError
@@ -29,7 +29,7 @@ def data_of(fit: Fit) -> Stock:
 
 def data_series(system: System) -> list[str]:
     """The observed series that are data, not prior knowledge."""
-    return [name for name, seen in system.observations.items() if seen.kind != "prior"]
+    return [name for name, seen in system.observations.items() if seen.is_data]
 
 
 def headline_quantities(fit: Fit) -> list[str]:
@@ -65,7 +65,7 @@ def courses(fit: Fit, draws: Mapping[str, Any], states: Arrays) -> Arrays:
     if not (states and fit.system.has_biomass):
         return states
     biomass = by_year(fit.system, fit.stock, "biomass", draws, states)
-    catch = np.append(fit.stock.catch if fit.stock else [], np.nan)[-biomass.shape[-1] :]
+    catch = catches(fit.system, fit.stock, draws, states)
     bmsy, fmsy = (np.asarray({**fit.system.fixed, **draws}[name])[..., None] for name in ("bmsy", "fmsy"))
     return {"biomass": biomass, "b_bmsy": biomass / bmsy, "f_fmsy": catch / biomass / fmsy}
 

@@ -11,20 +11,20 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtr, softmax
 
-from fishstate.core.model.priors import Prior
-from fishstate.core.results.derived import weak_data_warnings
 from fishstate.core.results.fit import Fit
+from fishstate.core.results.information import loose_size_warnings, own_sds, weak_data_warnings, without_model_error
 from fishstate.diagnostics.check import Check, NotApplicableError, by_p_values
 from fishstate.diagnostics.fitted import counted_priors, data_of, headline_quantities
 from fishstate.diagnostics.names import quantity
 from fishstate.support.wording import listed
 
 _LARGEST_SHIFT = 0.5  # In sds of the quantity, when a prior's weight doubles.
+_LARGEST_PERCENT = 20
 
 
-def prior_scores(prior: Prior, values: np.ndarray) -> np.ndarray:
-    """Values on the scale where their prior is standard normal."""
-    u = prior.unbounded(np.ravel(values))
+def prior_scores(fit: Fit, name: str) -> np.ndarray:
+    """A parameter's draws on the scale where its own prior is standard normal."""
+    prior, u = fit.system.free[name].own, np.ravel(fit.system.own_values(fit.draws)[name])
     if prior.density is None:
         return (u - prior.centre) / prior.spread
     grid = np.linspace(-5, 5, 201)
@@ -38,17 +38,17 @@ def update_table(fit: Fit) -> pd.DataFrame:
     estimates, used, rows = fit.estimates(), counted_priors(fit), []
     for name, prior in fit.system.free.items():
         low, median, high = prior.quantile([0.025, 0.5, 0.975])
-        scores = prior_scores(prior, fit.draws[name])
+        scores = prior_scores(fit, name)
         before = {"parameter": name, "used": name in used, "prior_low": low, "prior": median, "prior_high": high}
         rows.append(before | estimates[name] | {"moved": scores.mean(), "width": scores.std()})
     return pd.DataFrame(rows)
 
 
-def information_check(fit: Fit, updates: pd.DataFrame) -> Check:
-    sds = {row.parameter: row.width * fit.system.free[row.parameter].spread for row in updates.itertuples()}
+def information_check(fit: Fit) -> Check:
     # An estimator may know of a plateau that its draws do not show, and has then warned already.
-    weak = [text for text in fit.warnings if text.startswith("The data say little")]
-    weak = weak or weak_data_warnings(fit.system, fit.method, sds)
+    weak = loose_size_warnings(fit.system, fit.draws)
+    weak += [text for text in fit.warnings if text.startswith("The data say little")]
+    weak += weak_data_warnings(fit.system, fit.method, own_sds(fit.system, fit.draws))
     finding, _, remedy = (weak or ["The data narrow each of the main parameters well within its prior"])[0].partition(
         ". "
     )
@@ -76,12 +76,11 @@ def power_table(fit: Fit) -> pd.DataFrame:
     data_of(fit)
     if fit.kind == "bootstrap":
         raise NotApplicableError("Power scaling needs a posterior or its normal approximation, not a bootstrap.")
-    rows = []
+    rows, own = [], fit.system.own_values(fit.draws)
     for parameter in counted_priors(fit):
-        prior = fit.system.free[parameter]
-        log_prior = prior.log_density(prior.unbounded(fit.draws[parameter].ravel()))
+        log_prior = fit.system.free[parameter].own.log_density(own[parameter].ravel())
         for name in headline_quantities(fit):
-            x = fit.draws[name].ravel()
+            x = without_model_error(fit.system, fit.draws, fit.draws[name])
             usable = np.isfinite(x + log_prior)
             positive = bool(np.all(x[usable] > 0))
             x = np.log(x[usable]) if positive else x[usable]
@@ -94,14 +93,18 @@ def power_table(fit: Fit) -> pd.DataFrame:
 
 
 def power_check(shifts: pd.DataFrame) -> Check:
-    ranked = shifts.sort_values("shift", key=abs, ascending=False).drop_duplicates("prior")
-    failing = ranked[ranked["shift"].abs() > _LARGEST_SHIFT]
+    """A wide posterior hides a large shift among its sds, so a shift in percent can fail the check too."""
+    in_logs = np.log1p(shifts.percent / 100).abs()
+    excess = np.fmax(shifts["shift"].abs() / _LARGEST_SHIFT, in_logs / np.log1p(_LARGEST_PERCENT / 100))
+    ranked = shifts.assign(excess=excess).sort_values("excess", ascending=False).drop_duplicates("prior")
+    failing = ranked[ranked.excess > 1]
     effects = [
         f"that of {row.prior} moves {quantity(row.quantity)} by {row.shift:+.2f} sd"
         + (f" ({row.percent:+.1f}%)" if np.isfinite(row.percent) else "")
         for row in (failing if len(failing) else ranked[:1]).itertuples()
     ]
-    lead = "The answer leans on a prior" if len(failing) else f"No prior moves the answer by {_LARGEST_SHIFT} sd"
+    limits = f"{_LARGEST_SHIFT} sd or {_LARGEST_PERCENT}%"
+    lead = "The answer leans on a prior" if len(failing) else f"No prior moves the answer by {limits}"
     return Check(
         "prior sensitivity",
         failing.empty,

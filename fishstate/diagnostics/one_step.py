@@ -18,7 +18,7 @@ from fishstate.core.model.system import System
 from fishstate.diagnostics.fitted import Arrays, Expected, normal_score
 from fishstate.estimators.data import data_columns
 from fishstate.estimators.kalman import ekf
-from fishstate.estimators.latent import Latent
+from fishstate.estimators.latent import LOG_ROOT_2PI, Latent
 from fishstate.support.errors import UnsupportedError
 
 _PARTICLES = 4000
@@ -26,7 +26,10 @@ _PARTICLES = 4000
 
 @dataclass(frozen=True)
 class OneStep:
-    """By year of states: each series' `residuals` (NaN in the gaps), and the log density of the year's data."""
+    """By year of states: each series' `residuals` (NaN in the gaps), and the log density of the year's data.
+
+    That density is given any observation of next year's catch, so that models with and without one can be compared.
+    """
 
     residuals: Arrays
     log_density: np.ndarray
@@ -45,7 +48,11 @@ def one_step(system: System, stock: Stock, values: Mapping[str, float], rng: np.
         return particle_filter(system, stock, values, rng)
     filtered = ekf.run_filter(system, stock, values)
     residuals = {name: (error / sd)[0] for name, (error, sd) in filtered.innovations.items()}
-    return OneStep(residuals, filtered.log_likelihood[0])
+    log_density = filtered.log_likelihood[0]
+    if "next_catch" in residuals:
+        sd = filtered.innovations["next_catch"][1][0]
+        log_density = log_density + np.nan_to_num(residuals["next_catch"] ** 2 / 2 + np.log(sd) + LOG_ROOT_2PI)
+    return OneStep(residuals, log_density)
 
 
 def particle_filter(system: System, stock: Stock, values: Mapping[str, float], rng: np.random.Generator) -> OneStep:
@@ -65,8 +72,10 @@ def particle_filter(system: System, stock: Stock, values: Mapping[str, float], r
                 mean, sd = evaluate([latent.means[name], latent.sds[name]], now)
                 series = Expected(years[row], now[f"value:{name}"], mean, sd, seen.degrees)
                 residuals[name][row] = normal_score(np.nansum(_weights(log_weights)[0] * series.below()))
-                log_weights = log_weights + series.log_density()
-        log_density[row] = _weights(log_weights)[1]
+                before, log_weights = log_weights, log_weights + series.log_density()
+                if name == "next_catch":
+                    log_density[row] = _weights(before)[1] - _weights(log_weights)[1]
+        log_density[row] += _weights(log_weights)[1]
         # Resampling by the roots of the weights keeps the tails alive. Under heavy fishing a cloud that has
         # slipped below the true stock would otherwise die out, with no particle left to recover from.
         places = (rng.random() + np.arange(_PARTICLES)) / _PARTICLES

@@ -29,7 +29,8 @@ def prior_replicates(fit: Fit, rng: np.random.Generator, most: int = _PRIOR_DRAW
     count = int(np.clip(_MOST_CELLS // width, 200, most))
     with np.errstate(all="ignore"):
         series = simulate_like(system, stock, system.prior_draws(count, rng), rng, count).series
-    kept = np.all(series["catch"][:, :-1] >= 0.95 * stock.catch, axis=1) | (not system.has_biomass)
+    kept = np.all(series["catch"][:, :-1] >= 0.95 * stock.catch, axis=1)
+    kept |= not system.has_biomass or "catch" in system.observations  # Such a model makes its own catches.
     columns = data_columns(system, stock)
     keys = {name: f"index:{name}" if name in system.indices else name for name in data_series(system)}
     return {name: series[key][kept][:, columns[f"seen:{name}"] > 0] for name, key in keys.items()}, float(kept.mean())

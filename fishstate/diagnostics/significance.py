@@ -55,7 +55,7 @@ def runs(x: np.ndarray) -> float:
     above = int(np.sum(x > 0))
     below, seen = len(x) - above, 1 + int(np.sum(np.diff(x > 0)))
     if not (above and below):
-        return 1.0  # One sign throughout is a bias, which has its own test.
+        return 2.0 ** (1 - len(x))  # One sign throughout: the chance of that, since no order could be worse.
 
     def ways(first: int, second: int) -> int:
         return math.comb(above - 1, first - 1) * math.comb(below - 1, second - 1)

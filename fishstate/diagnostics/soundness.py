@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from fishstate.core.results.fit import Fit
+from fishstate.core.results.information import error_factors, span
 from fishstate.diagnostics.check import Check, NotApplicableError
 from fishstate.diagnostics.fitted import central, data_of, headline_quantities
 from fishstate.diagnostics.names import LABELS, quantity
@@ -18,7 +19,7 @@ from fishstate.support.wording import figure, listed
 
 _STARTS = 8
 _RIVAL = 2.0  # An optimum within this much log density of the fit's is as good, at about 95%.
-_WIDEST = 10.0
+_STATUS, _WIDEST = ("b_bmsy", "f_fmsy"), 10.0
 _PEAK = (0.1, 0.9)
 
 
@@ -133,15 +134,12 @@ def _excludes(interval: dict[str, float], value: float) -> bool:
 
 
 def precision_check(fit: Fit) -> Check:
-    estimates = fit.estimates()
-    spans = {
-        LABELS[name]: estimates[name]["high"] / estimates[name]["low"]
-        for name in ("b_bmsy", "f_fmsy")
-        if name in estimates and estimates[name]["low"] > 0
-    }
+    found = {LABELS[name]: span(fit.system, fit.draws, fit.draws[name]) for name in _STATUS if name in fit.draws}
+    spans = {name: factor for name, factor in found.items() if np.isfinite(factor)}
     if not spans or fit.size == 1:
         raise NotApplicableError("The fit has no interval for the stock's status.")
-    factors = listed([f"{span:.3g} for {name}" for name, span in spans.items()])
+    factors = listed([f"{factor:.3g} for {name}" for name, factor in spans.items()])
+    factors += ", before the model's error" if error_factors(fit.system) else ""
     return Check(
         "precision of status",
         max(spans.values()) <= _WIDEST,

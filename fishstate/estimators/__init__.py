@@ -15,6 +15,7 @@ from fishstate.core.model.system import System
 from fishstate.core.model.vectors import data_for
 from fishstate.core.results.contents import DEFAULT_SEED, ESTIMATORS
 from fishstate.core.results.fit import Fit
+from fishstate.estimators.alternatives import with_alternatives
 from fishstate.estimators.requirements import prepared
 from fishstate.support.errors import InputError, unknown
 from fishstate.support.settings import check_count, check_number
@@ -49,7 +50,7 @@ def fit(
     stock = data_for(system, stock)
     system, warnings = prepared(system, stock)
     result = estimator.fit(system, stock, seed, **settings)
-    return replace(result, warnings=(*result.warnings, *warnings))
+    return with_alternatives(replace(result, warnings=(*result.warnings, *warnings)))
 
 
 def _check_settings(method: str, function: Callable[..., Fit], settings: Mapping[str, Any]) -> None:

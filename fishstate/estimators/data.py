@@ -16,7 +16,7 @@ from fishstate.compiler.program import Program
 from fishstate.core.data.stock import Stock
 from fishstate.core.model.history import known_by_year
 from fishstate.core.model.surveys import index_design
-from fishstate.core.model.system import System
+from fishstate.core.model.system import CATCH_SERIES, System
 
 
 def column_names(system: System) -> list[str]:
@@ -31,11 +31,15 @@ def column_names(system: System) -> list[str]:
 def data_columns(system: System, stock: Stock) -> dict[str, np.ndarray]:
     """The arrays that `column_names` lists."""
     columns = known_by_year(system, stock)
+    recorded = np.where(np.isin(stock.years, stock.unknown_years), np.nan, stock.catch)
+    catches = {"catch": np.append(recorded, np.nan), "next_catch": np.append(recorded[1:], [np.nan, np.nan])}
     for name, seen in system.observations.items():
         if seen.kind == "index":
             design = index_design(stock, name)
             columns |= {f"{key}:{name}": design[key] for key in ("time", "se")}
             values = np.where(design["seen"], design["value"], np.nan)
+        elif seen.kind in CATCH_SERIES:
+            values = catches[name]
         elif seen.kind == "prior":
             values = np.array([dict(seen.values).get(year, np.nan) for year in stock.state_years])
         elif seen.kind == "element":
@@ -43,7 +47,10 @@ def data_columns(system: System, stock: Stock) -> dict[str, np.ndarray]:
         else:
             values = stock.covariates[name]
             columns[name] = np.nan_to_num(values, nan=np.nanmean(values))
-        usable = ~np.isnan(values)
+        usable = values > 0 if seen.kind in CATCH_SERIES else ~np.isnan(values)
+        if f"when:{name}" in system.equations:
+            known = {"catch": np.append(stock.catch, 0), "next_catch": catches["next_catch"]}
+            usable &= system.evaluate([f"when:{name}"], {**system.fixed, **columns, **known})[0] != 0
         for other in _series_in(system, stock, name) if stock.covariates else ():
             usable &= ~np.isnan(stock.covariates[other])
         filled = np.where(usable, values, 1.0)
@@ -72,10 +79,11 @@ class Inputs:
         count = len(free)
         settings = program.input("priors", 3 * count)
         parameters = dict(zip(system.fixed, program.input("fixed", len(system.fixed)), strict=True))
+        parameters |= {name: prior.natural(u) for (name, prior), u in zip(free.items(), unbounded, strict=True)}
         self.log_prior: Any = 0.0
-        for i, ((name, prior), u) in enumerate(zip(free.items(), unbounded, strict=True)):
-            parameters[name] = prior.natural(u)
-            self.log_prior += settings[i] * prior.log_density(u, settings[count + i], settings[2 * count + i])
+        for i, (prior, u) in enumerate(zip(free.values(), unbounded, strict=True)):
+            own = u - prior.shift(parameters)
+            self.log_prior += settings[i] * prior.log_density(own, settings[count + i], settings[2 * count + i])
         self.first = parameters | dict(zip(names, program.input("first", len(names)), strict=True))
         self.row = parameters | dict(zip(names, program.series("data", len(names)), strict=True))
 
@@ -83,7 +91,7 @@ class Inputs:
 def input_arrays(system: System, stock: Stock, every_prior: bool) -> dict[str, Any]:
     """Arguments for `Program.bind`. Without `every_prior`, only penalised and stated priors count."""
     table = np.column_stack(list(data_columns(system, stock).values()))
-    priors = system.free.values()
+    priors = [prior.own for prior in system.free.values()]
     weights = [every_prior or p.penalised or p.stated for p in priors]
     return {
         "rows": len(table),

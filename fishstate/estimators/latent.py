@@ -15,7 +15,7 @@ import numpy as np
 
 from fishstate.compiler import functions as fn
 from fishstate.compiler.derivatives import jacobian
-from fishstate.compiler.expression import ZERO, Expr, as_expr, replace, symbol
+from fishstate.compiler.expression import ZERO, Expr, as_expr, evaluate, replace, symbol, symbols_in
 from fishstate.core.model.diffusion import soft_floor
 from fishstate.core.model.system import TINY, System, Values
 
@@ -39,14 +39,16 @@ def _log(x: Expr) -> Expr:
 def _eased_available(system: System) -> tuple[Expr, dict[Expr, Expr]]:
     """What a fit takes to be available, and the swap that makes the model's step agree.
 
-    Where that is the biomass plus its growth, a stock far above capacity could lose more than it has. Noisy
-    stocks come near that cliff, and chains diverge on it, so it is bent into a slope.
+    Under logistic and like growth, a stock far above capacity could lose more than it has. Noisy stocks come near
+    that cliff, and chains diverge on it, so it is bent into a slope. The cliff is found by evaluating `available`
+    for a huge stock, so it does not matter how the equation is written.
     """
     available = system.expression("available")
     if available.op == "const":
         return available, {}
     biomass, declared = system.expression("biomass"), available.args[-1] if available.args else available
-    if not (declared.op == "add" and biomass in declared.args):
+    huge = {name: 1e6 if system.states.get(name) == "positive" else 1.0 for name in symbols_in([declared])}
+    if not evaluate([declared], huge)[0] < 0:
         return fn.maximum(available, TINY), {}
     share = declared / biomass
     eased = fn.where(share < _LEAST_AVAILABLE, biomass * soft_floor(share, _LEAST_AVAILABLE), declared)

@@ -12,6 +12,7 @@ from fishstate.core.model.surveys import index_design
 from fishstate.core.model.system import System
 from fishstate.estimators.data import data_columns
 from fishstate.support.errors import InputError, UnsupportedError
+from fishstate.support.wording import spans
 
 
 def require_continuous_states(system: System, estimator: str, reason: str) -> None:
@@ -49,11 +50,17 @@ def prepared(system: System, stock: Stock) -> tuple[System, list[str]]:
     system = _without(system, empty)
     _check_series(system, stock)
     _check_parameters(system)
+    if stock.unknown_years and "fitting:catch" not in system.equations:
+        raise UnsupportedError(
+            f"{stock.name}: the catch is unknown in {spans(stock.unknown_years)}, and {system.name} takes catches as "
+            "given. Add the part fishing_process with unknown_catch, or give those catches."
+        )
     columns = data_columns(system, stock)
-    count = sum(columns[f"seen:{name}"].sum() for name, seen in system.observations.items() if seen.kind != "prior")
-    if count < (needed := len(system.free) + 2):
+    count = sum(columns[f"seen:{name}"].sum() for name, seen in system.observations.items() if seen.is_data)
+    # What serves only the fit is known mainly by its prior or from the catches, so needs no data of its own.
+    if count < (needed := len(system.managed.free) + 2):
         raise InputError(
-            f"{stock.name}: {count:.0f} observations are too few; fitting {len(system.free)} parameters needs at "
+            f"{stock.name}: {count:.0f} observations are too few; fitting {needed - 2} parameters needs at "
             f"least {needed}. Add years or an index of abundance, or hold some parameters fixed."
         )
     if system.has_biomass:
@@ -64,7 +71,7 @@ def prepared(system: System, stock: Stock) -> tuple[System, list[str]]:
 def _assumptions(system: System, stock: Stock, columns: dict[str, np.ndarray]) -> list[str]:
     warnings = []
     for name, seen in system.observations.items():
-        if seen.kind == "series":
+        if seen.kind == "series" and f"when:{name}" not in system.equations:
             lost = stock.state_years[~np.isnan(stock.covariates[name]) & (columns[f"seen:{name}"] == 0)]
             if lost.size:
                 years = ", ".join(map(str, lost))
@@ -83,7 +90,7 @@ def _assumptions(system: System, stock: Stock, columns: dict[str, np.ndarray]) -
 def _without(system: System, indices: list[str]) -> System:
     observations = {name: seen for name, seen in system.observations.items() if name not in indices}
     gone = [f"{kind}:{name}" for name in indices for kind in ("mean", "sd")]
-    equations = {key: expr for key, expr in system.equations.items() if key not in gone}
+    equations = {key: expr for key, expr in system.equations.items() if key.removeprefix("managed:") not in gone}
     unused = system.uses(gone) - system.uses(equations) if gone else set()
     parameters = {name: prior for name, prior in system.parameters.items() if name not in unused}
     return replace(system, observations=observations, equations=equations, parameters=parameters) if gone else system
@@ -113,6 +120,10 @@ def _check_series(system: System, stock: Stock) -> None:
 
 
 def _check_parameters(system: System) -> None:
+    allowed = {"catch", "next_catch", "year", *system.fixed, *system.covariates}
+    for name in (name for name in system.observations if f"when:{name}" in system.equations):
+        if others := system.uses([f"when:{name}"]) - allowed:
+            raise InputError(f"{system.name}: which years of '{name}' count depends on {min(others)}. Give it a value.")
     if not system.free:
         raise InputError(f"{system.name}: every parameter is fixed, so there is nothing to fit. Free at least one.")
     for name, prior in system.free.items():
@@ -130,6 +141,7 @@ def _check_parameters(system: System) -> None:
 def check_scale(system: System, stock: Stock) -> None:
     """Refuse stated priors under which even an unfished stock could not supply the largest catch."""
     check_not_vast(system.parameters, stock.catch.max())
+    system = system.managed
     dynamic = system.uses(["biomass", *(f"{kind}:{name}" for name in system.states for kind in ("initial", "next"))])
     stated = [name for name, prior in system.parameters.items() if prior.stated and name in dynamic]
     if not stated:

@@ -11,12 +11,14 @@ from fishstate.models.cohort import cohort, recruitment
 from fishstate.models.diffusion import diffusion
 from fishstate.models.halibut import halibut, power_law
 from fishstate.models.production.classic import fox, pella_tomlinson, schaefer
+from fishstate.models.production.default import default
 from fishstate.models.shocks import autoregressive
 
 __all__ = [
     "aggregate",
     "anchoveta",
     "cohort",
+    "default",
     "diffusion",
     "fox",
     "halibut",
@@ -28,7 +30,8 @@ __all__ = [
 
 # What `--model` and a case file can name.
 BUNDLED: dict[str, tuple[Callable[[], Model], str]] = {
-    "schaefer": (schaefer, "Logistic surplus production"),
+    "default": (default, "Logistic growth with learnt priors, fishing as a process, and model error"),
+    "schaefer": (schaefer, "Logistic surplus production, with catch taken as given"),
     "fox": (fox, "Gompertz surplus production"),
     "pella-tomlinson": (pella_tomlinson, "Surplus production with an estimated shape"),
     "aggregate": (aggregate, "Logistic growth of what escapes the catch"),

@@ -9,6 +9,9 @@ from fishstate.core.model.declaration import Observation, Parameter, Part, State
 from fishstate.core.model.namespace import equation_of
 from fishstate.core.model.priors import Z95
 from fishstate.models.production.classic import estimated_shape
+from fishstate.models.production.default import productivity
+from fishstate.models.production.error import model_error
+from fishstate.models.production.fishing import fishing_process
 from fishstate.models.shocks import autoregressive, el_nino
 from fishstate.support.errors import InputError
 
@@ -21,7 +24,10 @@ __all__ = [
     "drifting_productivity",
     "el_nino",
     "estimated_shape",
+    "fishing_process",
     "heavy_tails",
+    "model_error",
+    "productivity",
     "uncertain_catch",
 ]
 

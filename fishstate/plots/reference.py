@@ -53,7 +53,7 @@ def production_table(fit: Fit) -> pd.DataFrame:
     known: dict[str, Any] = {**system.fixed, **system.covariates, **draws, "year": fit.next_year}
     known |= {name: history[:, -1] for name, history in states.items()} or system.calm_initial(known)
     values = {name: np.broadcast_to(value, count) for name, value in known.items()}
-    equilibria, unfished = Equilibria(system, values), values["unfished"]
+    equilibria, unfished = Equilibria(system.managed, values), values["unfished"]
     shares = np.linspace(0, 1, _LEVELS + 1)
     yields = [0 * unfished, *(equilibria.sustainable_yield(share * unfished).clip(min=0) for share in shares[1:])]
     curves = np.where(np.isnan(unfished), np.nan, yields).T  # A draw with no reference points has no curve.

@@ -53,7 +53,8 @@ class Stock:
     Indices may reach one year past the last catch. A covariate has a value for each catch year and for the
     year after (given one short, it is padded); NaN is a gap. `units` are those of the catch, and so of
     biomass. `warnings` records whatever was left out or assumed while reading. `at_age` holds any data by age,
-    which only a model written for them uses.
+    which only a model written for them uses. In `unknown_years` the catch is only a placeholder,
+    for a model to estimate.
     """
 
     years: np.ndarray
@@ -64,6 +65,7 @@ class Stock:
     units: str = ""
     warnings: tuple[str, ...] = ()
     at_age: AgeData | None = None
+    unknown_years: tuple[int, ...] = ()
 
     def __post_init__(self) -> None:
         years = frozen(self.years)
@@ -79,6 +81,7 @@ class Stock:
         object.__setattr__(self, "indices", dict(self.indices))
         object.__setattr__(self, "covariates", {k: self._padded(k, v) for k, v in self.covariates.items()})
         object.__setattr__(self, "warnings", tuple(self.warnings))
+        object.__setattr__(self, "unknown_years", tuple(int(y) for y in self.unknown_years if y in self.years))
         self._require(self.catch.shape == years.shape, "give exactly one catch for each year.")
         bad = self.years[~(np.isfinite(self.catch) & (self.catch >= 0))]
         self._require(not len(bad), f"the catch is missing or negative in {spans(bad)}. Give it, or 0 for no fishing.")

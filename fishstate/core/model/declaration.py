@@ -29,7 +29,8 @@ class Parameter:
     `prior` is a central 95% interval `(low, high)`, a mapping such as `{"dist": "Gamma", "alpha": 2, "beta": 5}`,
     a PyMC `.dist()`, or a function from the `Stock` to one of these. The parameter lies between `lower` and
     `upper`. The EKF and KS estimators ignore a default prior unless it is `penalised`, which is for quantities
-    that data seldom determine.
+    that data seldom determine. `alternative` is the interval of a rival assumption, or a function from the `Stock` to
+    one or to None. Unless the user states a prior, a fit is tried under it too, and warns if the answer depends on it.
 
     With a `size` or `labels` it is a vector. Elements with the same label are one parameter, so that ages can share
     a value. `prior` and `value` are then those of every element, or mappings by label.
@@ -43,6 +44,7 @@ class Parameter:
     units: str = ""
     size: int | None = None
     labels: Sequence[Any] | None = None
+    alternative: Any = None
 
 
 @dataclass(frozen=True)
@@ -72,6 +74,9 @@ class Observation:
     series; the likelihood then has their Jacobian, unless the model's `simultaneous` is off. With `values`
     by year it stands for prior knowledge, and needs no data.
 
+    The name `catch` observes the stock's own recorded catch, and `next_catch` that of the coming year, whose `mean`
+    may use `next_biomass`. A series counts only `when` that function of the catches and fixed values holds.
+
     With a `size` or `labels` it is a vector, such as a fleet of `Stock.at_age`. `correlation` is then that of each
     element's error with the next one's; between elements further apart it is the product of those in between.
     """
@@ -83,6 +88,7 @@ class Observation:
     size: int | None = None
     labels: Sequence[Any] | None = None
     correlation: Equation | None = None
+    when: Equation | None = None
 
 
 @dataclass(frozen=True)
@@ -113,6 +119,10 @@ class Part:
     sees the earlier: `equations={"r": lambda r, warmth: r * pt.exp(warmth)}`. `shocks` lists names, or maps
     them to sizes. `surveys` is by index name, with "*" for every index. `tables` are known quantities that map
     each year to a number or a vector; in the future they stand at their mean of the last five years.
+
+    `fitting` equations replace quantities in the fitted past only, and not in reference points or under a quota. One
+    for `catch` makes it hidden. `links` scale default priors by other parameters: with `{"K": {"r": -1}}`, the prior
+    declared for K is that of r·K. Links of a parameter that the model lacks have no effect.
     """
 
     parameters: Mapping[str, Parameter] = field(default_factory=dict)
@@ -123,6 +133,8 @@ class Part:
     observations: Mapping[str, Observation] = field(default_factory=dict)
     surveys: Mapping[str, Survey] = field(default_factory=dict)
     tables: Mapping[str, Mapping[int, Any]] = field(default_factory=dict)
+    fitting: Mapping[str, Equation] = field(default_factory=dict)
+    links: Mapping[str, Mapping[str, float]] = field(default_factory=dict)
 
 
 @dataclass(frozen=True, kw_only=True)

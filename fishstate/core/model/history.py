@@ -30,3 +30,11 @@ def by_year(system: System, stock: Stock | None, name: str, draws: Arrays, state
     known = {key: values[-shape[-1] :] for key, values in known_by_year(system, stock).items()}
     values = {**system.fixed, **{key: np.asarray(v)[..., None] for key, v in draws.items()}, **states, **known}
     return np.broadcast_to(system.evaluate([name], values)[0], shape)
+
+
+def catches(system: System, stock: Stock | None, draws: Arrays, states: Arrays) -> np.ndarray:
+    """For each year of states: the recorded catch, or each draw's own if the model hides it. The last is NaN."""
+    recorded = np.append(stock.catch if stock else [], np.nan)[-next(iter(states.values())).shape[-1] :]
+    if "fitting:catch" not in system.equations:
+        return recorded
+    return by_year(system, stock, "fitting:catch", draws, {**states, "catch": recorded}) + 0 * recorded

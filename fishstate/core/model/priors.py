@@ -7,8 +7,8 @@ An interval prior is normal on that scale, so it is lognormal for a positive par
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from statistics import NormalDist
 from typing import Any
 
@@ -19,6 +19,7 @@ from fishstate.compiler.expression import Expr, evaluate, symbol
 from fishstate.compiler.expression import replace as substitute
 from fishstate.core.model import prior_units
 from fishstate.support.errors import InputError, unknown
+from fishstate.support.wording import listed
 
 Z95 = NormalDist().inv_cdf(0.975)
 _POWERS = {"value": 1, "variance": 2, "precision": -2}
@@ -31,6 +32,9 @@ class Prior:
     `centre` and `spread` are on the unbounded scale. They are the prior itself unless there is a `density`
     (the log density of the symbol x, in natural units), and then only guide the search. A `stated` prior is
     the user's own; it and a `penalised` one count in every estimator.
+
+    With `links`, the parameter is its `own` prior's draw times other parameters to those powers. `centre` and `spread`
+    then describe it with the others unknown. `alternative` is the interval of a rival assumption.
     """
 
     lower: float = 0.0
@@ -43,6 +47,19 @@ class Prior:
     penalised: bool = False
     stated: bool = False
     units: str = ""
+    links: Mapping[str, float] = field(default_factory=dict)
+    own_centre: float = 0.0
+    own_spread: float = 1.0
+    alternative: Sequence[float] | None = None
+
+    @property
+    def own(self) -> Prior:
+        """The prior of what is left when the `shift` is taken off, which is independent of every other."""
+        return replace(self, centre=self.own_centre, spread=self.own_spread, links={}) if self.links else self
+
+    def shift(self, values: Mapping[str, Any]) -> Any:
+        """How far the linked parameters, at `values`, move this one on the unbounded scale."""
+        return sum(power * fn.log(values[name]) for name, power in self.links.items())
 
     def natural(self, u: Any) -> Any:
         """From the unbounded scale. Takes numbers, arrays or expressions."""
@@ -99,7 +116,9 @@ class Prior:
         if not self.family:
             return "no prior"
         low, high = self.quantile([0.025, 0.975])
-        return f"{self.family}, 95% in {low:.3g} to {high:.3g}"
+        return f"{self.family}, 95% in {low:.3g} to {high:.3g}" + (
+            f", jointly with {listed(list(self.links))}" if self.links else ""
+        )
 
 
 def resolve(name: str, spec: Any, base: Prior) -> Prior:

@@ -20,11 +20,13 @@ from fishstate.compiler import functions as fn
 from fishstate.compiler.expression import Expr, evaluate, symbol, symbols_in, to_table
 from fishstate.compiler.expression import replace as substitute
 from fishstate.core.model import priors as prior_tools
+from fishstate.core.model.links import with_marginals
 from fishstate.core.model.priors import Prior
 from fishstate.support.errors import UnsupportedError, unknown
 
 Values = Mapping[str, Any]
 TINY = 1e-30  # The floor of a positive state: extinct, but with a logarithm.
+CATCH_SERIES = ("catch", "next_catch")  # Observations of the stock's own catch. Each name is its own kind.
 _BUILT: dict[tuple, Any] = {}
 
 
@@ -48,6 +50,11 @@ class Observed:
     values: tuple[tuple[int, float], ...] = ()
     follows: str | None = None
 
+    @property
+    def is_data(self) -> bool:
+        """False of prior knowledge, and of next year's catch, which only says how the harvest rate moves."""
+        return self.kind not in ("prior", "next_catch")
+
 
 def compute(exprs: Iterable[Expr], values: Values) -> list[Any]:
     """Expressions at `values`: new expressions if any value is one, or else numbers."""
@@ -66,6 +73,7 @@ class System:
 
     `flat` names the states whose first value has no prior. `tables` gives the years and values of those covariates
     that the model itself holds; their means are those of the last years.
+    `fit_only` names all that `managed` leaves out.
     """
 
     name: str
@@ -80,6 +88,34 @@ class System:
     simultaneous: bool = True
     flat: tuple[str, ...] = ()
     tables: Mapping[str, tuple[tuple[int, float], ...]] = field(default_factory=dict)
+    fit_only: tuple[str, ...] = ()
+
+    @cached_property
+    def managed(self) -> System:
+        """The system of the future, in which a quota sets the catch. It differs only if the model has `fitting`."""
+        if not (self.fit_only or any(key.startswith("managed:") for key in self.equations)):
+            return self
+
+        def kept(things: Mapping[str, Any]) -> dict[str, Any]:
+            return {name: thing for name, thing in things.items() if name not in self.fit_only}
+
+        own = kept({key: expr for key, expr in self.equations.items() if not key.startswith("managed:")})
+        equations = {key: self.equations.get(f"managed:{key}", expr) for key, expr in own.items()}
+        first = symbols_in(expr for key, expr in equations.items() if key.startswith("initial:"))
+        later = symbols_in(expr for key, expr in equations.items() if not key.startswith("initial:"))
+        return replace(
+            self,
+            parameters={name: replace(prior, links={}) for name, prior in kept(self.parameters).items()},
+            states=kept(self.states),
+            shocks=tuple(shock for shock in self.shocks if shock in later),
+            initial_shocks=tuple(shock for shock in self.initial_shocks if shock in first),
+            equations=equations,
+            covariates=kept(self.covariates),
+            observations={name: seen for name, seen in kept(self.observations).items() if name not in CATCH_SERIES},
+            flat=tuple(name for name in self.flat if name not in self.fit_only),
+            tables=kept(self.tables),
+            fit_only=(),
+        )
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "flat", tuple(self.flat))
@@ -209,20 +245,27 @@ class System:
         # A setting for one index overrides one for all.
         for key, spec, held in sorted(settings, key=lambda setting: -len(self.matching(setting[0]))):
             for name in self.matching(key):
-                base = replace(self.parameters[name], value=None, stated=True)
+                base = replace(self.parameters[name], value=None, stated=True, links={})
                 parameters[name] = (prior_tools.fixed if held else prior_tools.resolve)(name, spec, base)
-        return replace(self, parameters=parameters)
+        return replace(self, parameters=with_marginals(parameters))
 
     def prior_draws(self, count: int, rng: np.random.Generator) -> dict[str, np.ndarray]:
         """Draws of every parameter from its prior."""
-        draws = {name: prior.quantile(rng.uniform(1e-9, 1, count)) for name, prior in self.free.items()}
-        return draws | {name: np.full(count, value) for name, value in self.fixed.items()}
+        own = {name: prior.own.unbounded_quantile(rng.uniform(1e-9, 1, count)) for name, prior in self.free.items()}
+        draws = {name: prior.natural(own[name]) for name, prior in self.free.items()}
+        draws |= {name: np.full(count, value) for name, value in self.fixed.items()}
+        return draws | {name: p.natural(own[name] + p.shift(draws)) for name, p in self.free.items() if p.links}
+
+    def own_values(self, values: Values) -> dict[str, Any]:
+        """Each free parameter on the unbounded scale, less its links' shift: what `Prior.own` describes."""
+        known = {**self.fixed, **values}
+        return {name: prior.unbounded(known[name]) - prior.shift(known) for name, prior in self.free.items()}
 
     @cached_property
     def _structure(self) -> str:
         densities = {name: prior.density for name, prior in self.free.items() if prior.density is not None}
         outline = (
-            [(name, p.lower, p.upper, p.value is None) for name, p in self.parameters.items()],
+            [(name, p.lower, p.upper, p.value is None, dict(p.links)) for name, p in self.parameters.items()],
             [(name, o.kind, o.log, o.degrees, o.timed, o.follows) for name, o in self.observations.items()],
             (self.states, self.shocks, self.initial_shocks, list(self.covariates), self.step_length),
             (self.simultaneous, list(self.equations), list(densities), self.flat),

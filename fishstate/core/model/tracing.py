@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -13,9 +13,10 @@ from fishstate.compiler.derivatives import jacobian
 from fishstate.compiler.expression import ONE, ZERO, Expr, as_expr, symbol, symbols_in
 from fishstate.compiler.expression import replace as substitute
 from fishstate.core.data.stock import Index, Stock
-from fishstate.core.model import surveys, vectors
+from fishstate.core.model import past, surveys, vectors
 from fishstate.core.model.declaration import Declaration, Equation, Observation, Parameter, Part, State, Survey
 from fishstate.core.model.diffusion import milstein
+from fishstate.core.model.links import linked
 from fishstate.core.model.namespace import Namespace, argument_names, elements, equation_of, symbols
 from fishstate.core.model.priors import Prior, fixed, resolve
 from fishstate.core.model.system import TINY, Observed, System
@@ -26,18 +27,39 @@ _CATCH = symbol("catch")
 
 
 def bind(model: Declaration, stock: Stock | None, priors: Mapping[str, Any], values: Mapping[str, Any]) -> System:
-    tracer = _Tracer(model, stock)
-    system = tracer.dynamics(stock)
-    indices = vectors.data_for(system, stock).indices if stock else {}
-    if not indices and "index_sd" in values and "index_sd" not in system.parameters:
-        indices = {"survey": Index(np.empty(0), np.empty(0))}  # No data, but a survey to simulate.
-    return tracer.with_indices(system, indices, stock).assuming(priors, values)
+    declared = [model, *(made for part in model.parts for made in _parts_for(model, part, stock))]
+    layers, catch_series = past.without_catch_series([*declared, *past.quota_for_removals(declared)])
+
+    def traced(tracer: _Tracer) -> System:
+        system = tracer.dynamics(stock)
+        system = replace(system, parameters=linked(system.parameters, declared, model.name))
+        indices = vectors.data_for(system, stock).indices if stock else {}
+        if not indices and "index_sd" in values and "index_sd" not in system.parameters:
+            indices = {"survey": Index(np.empty(0), np.empty(0))}  # No data, but a survey to simulate.
+        return tracer.with_indices(system, indices, stock)
+
+    system = traced(_Tracer(model, layers))
+    if catch_series or any(layer.fitting for layer in layers):
+        system.require_biomass("A part about fishing")
+        tracer = _Tracer(model, past.past_layers(layers), fitting=True)
+        hidden = tracer.merged("fitting").get("catch")
+        system = past.joined(past.with_catch(traced(tracer), tracer.names, hidden, catch_series), system)
+    return system.assuming(priors, values)
+
+
+def _parts_for(model: Declaration, part: Any, stock: Stock | None) -> list[Part]:
+    if callable(part) and stock is None:
+        raise InputError(f"{model.name}: its equations depend on the data. Give a stock.")
+    made = part(stock) if callable(part) else part
+    parts = made if isinstance(made, list) else [made]
+    if not all(isinstance(one, Part) for one in parts):
+        raise InputError(f"{model.name}: a part is {made!r}. Add a Part(...), or a function from the stock to one.")
+    return parts
 
 
 class _Tracer:
-    def __init__(self, model: Declaration, stock: Stock | None) -> None:
-        self.model = model
-        self.layers = [model, *(made for part in model.parts for made in self.parts_for(part, stock))]
+    def __init__(self, model: Declaration, layers: Sequence[Part], fitting: bool = False) -> None:
+        self.model, self.layers, self.fitting = model, layers, fitting
         self.parameters: dict[str, Parameter] = self.merged("parameters")
         self.states: dict[str, State] = self.merged("states")
         self.observations = self.merged("observations")
@@ -69,15 +91,6 @@ class _Tracer:
         self.names = Namespace(model, given | now, self.defined)
         self.first = Namespace(model, given, self.defined | {k: [s.initial] for k, s in self.states.items()}, now)
         self.equations: dict[str, Expr] = {}
-
-    def parts_for(self, part: Any, stock: Stock | None) -> list[Part]:
-        if callable(part) and stock is None:
-            raise self.refuse("its equations depend on the data. Give a stock.")
-        made = part(stock) if callable(part) else part
-        parts = made if isinstance(made, list) else [made]
-        if not all(isinstance(one, Part) for one in parts):
-            raise self.refuse(f"a part is {made!r}. Add a Part(...), or a function of the stock that returns one.")
-        return parts
 
     def elements(self, name: str) -> list[str]:
         return elements(name, self.labels[name])
@@ -184,7 +197,8 @@ class _Tracer:
         if "catch" in first:
             raise self.refuse("an initial state uses `catch`. Write it in terms of parameters and shocks.")
         for key in ("biomass", *(f"{kind}:{name}" for name in observations for kind in ("mean", "sd"))):
-            if key in equations and (used := symbols_in([equations[key]]) & {*shocks, "catch"}):
+            unknowns = {*shocks, "catch"} if key == "biomass" else set(shocks)
+            if key in equations and (used := symbols_in([equations[key]]) & unknowns):
                 raise self.refuse(f"'{key}' uses {min(used)}, unknown at the start of a step. Carry it in a state.")
         covariates = {name: self.covariate_mean(name, stock) for name in self.covariates}
         tables: dict[str, vectors.Yearly] = {}
@@ -213,8 +227,11 @@ class _Tracer:
         fished = "catch" in symbols_in(equations[f"next:{name}"] for name in self.supports)
         if "biomass" in self.names:
             equations["biomass"] = self.scalar(self.names["biomass"], "'biomass'")
-        if "biomass" in equations and not fished:
-            raise self.refuse("no step uses `catch`, so fishing would cost the stock nothing. Subtract it.")
+        if "biomass" in equations and not (fished or self.fitting):
+            raise self.refuse(
+                "no step uses `catch`, so fishing would cost the stock nothing. Subtract it or, if fishing is a "
+                "hidden state, name what it takes `removed`."
+            )
         if "available" in equations:
             if "catch" in symbols_in([equations["available"]]):
                 raise self.refuse("'available' uses `catch`. It is what is there before any is caught.")
@@ -247,6 +264,8 @@ class _Tracer:
                 what = f"the {kind} of '{name}'"
                 expr = self.scalar(self.names.call(getattr(seen, kind), what), what)
                 self.equations[f"{kind}:{name}"] = fn.log(expr) if seen.log and kind == "mean" else expr
+            if seen.when:
+                self.equations[f"when:{name}"] = self.names.call(seen.when, f"the `when` of '{name}'").item()
             values = tuple((int(year), float(value)) for year, value in (seen.values or {}).items())
             found[name] = Observed("prior" if values else "series", log=seen.log, values=values)
         return found
@@ -274,6 +293,7 @@ class _Tracer:
         spec, value = (self.for_stock(name, given, stock) for given in (parameter.prior, parameter.value))
         if spec is not None:
             prior = resolve(name, spec, prior)
+        prior = replace(prior, alternative=self.for_stock(name, parameter.alternative, stock))
         return prior if value is None else fixed(name, value, prior)
 
     def for_stock(self, name: str, given: Any, stock: Stock | None) -> Any:

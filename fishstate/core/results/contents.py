@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
-from typing import Any
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any, Self
 
 import numpy as np
 
@@ -61,6 +62,18 @@ class Contents:
     def years(self) -> np.ndarray:
         count = next((values.shape[-1] for values in self.states.values()), 0)
         return np.arange(self.next_year - count + 1, self.next_year + 1)
+
+    @cached_property
+    def managed(self) -> Self:
+        """The fit on `system.managed`, without what served only to fit. Everything about the future starts here."""
+        system = self.system.managed
+        if system is self.system:
+            return self
+        kept: dict[str, Any] = {
+            part: {name: values for name, values in getattr(self, part).items() if name not in self.system.fit_only}
+            for part in ("draws", "states", "best", "best_states")
+        }
+        return replace(self, system=system, **kept)
 
     def present(self) -> dict[str, np.ndarray]:
         """A flat array of joint draws for each parameter (fixed ones too), derived quantity and present state."""

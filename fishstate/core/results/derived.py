@@ -12,13 +12,12 @@ import numpy as np
 
 from fishstate import __version__
 from fishstate.core.data.stock import Stock
-from fishstate.core.model.history import Arrays, by_year
+from fishstate.core.model.history import Arrays, by_year, catches
 from fishstate.core.model.reference_points import Equilibria
 from fishstate.core.model.system import TINY, System
+from fishstate.core.results import information
 from fishstate.core.results.contents import KINDS
 from fishstate.core.results.fit import Fit
-
-_WEAK_SHARE = 0.75
 
 
 def derive(system: System, stock: Stock | None, draws: Arrays, states: Arrays) -> dict[str, np.ndarray]:
@@ -33,13 +32,13 @@ def derive(system: System, stock: Stock | None, draws: Arrays, states: Arrays) -
     else:
         present = system.calm_initial(values)
     values = {name: np.broadcast_to(value, shape) for name, value in (values | present).items()}
-    found = {k: v.reshape(shape) for k, v in Equilibria(system, values).reference_points().items()}
+    found = {k: v.reshape(shape) for k, v in Equilibria(system.managed, values).reference_points().items()}
     if states:
         biomass = by_year(system, stock, "biomass", draws, states)
         now = biomass[..., -1]
         found |= {"biomass": now, "b_bmsy": now / found["bmsy"], "depletion": now / found["unfished"]}
         if stock is not None and biomass.shape[-1] > 1:
-            found["f_fmsy"] = stock.catch[-1] / biomass[..., -2] / found["fmsy"]
+            found["f_fmsy"] = catches(system, stock, draws, states)[..., -2] / biomass[..., -2] / found["fmsy"]
     return found
 
 
@@ -75,9 +74,11 @@ def assemble(
                 f"{', '.join(assessed)}: this is another assessment's output, not independent data. "
                 "The fit repeats that assessment's assumptions, and its intervals are too narrow."
             )
-        sds = {name: float(np.std(prior.unbounded(draws[name]))) for name, prior in system.free.items()}
-        notes += weak_data_warnings(system, method, sds | {k: max(sd, sds[k]) for k, sd in (least_sds or {}).items()})
-        notes += _loose_scale(derived.get("biomass"))
+        sds = information.own_sds(system, draws)
+        # A linked parameter's own part is not what the least sds describe.
+        sds |= {name: max(sd, sds[name]) for name, sd in (least_sds or {}).items() if not system.free[name].links}
+        notes += information.weak_data_warnings(system, method, sds)
+        notes += information.loose_size_warnings(system, {**draws, **derived})
     if "msy" in derived and (share := np.isnan(derived["msy"]).mean()):
         notes.append(f"{share:.1%} of the draws have no maximum sustainable yield, and are left out of its estimates.")
     return Fit(
@@ -106,35 +107,8 @@ def _viable(system: System, draws: Arrays, states: Arrays) -> tuple[Arrays, Arra
     return {k: x[:, rows] for k, x in draws.items()}, {k: x[:, rows] for k, x in states.items()}, [note]
 
 
-def _loose_scale(biomass: np.ndarray | None) -> list[str]:
-    low, high = (1, 1) if biomass is None else np.nanquantile(biomass, [0.025, 0.975])
-    if not high > 10 * low > 0:
-        return []
-    return [
-        f"The stock's size is known only to a factor of {high / low:,.0f}: the catches hardly show in the surveys, so "
-        "the priors decide the size, and with it any quota. Give a prior on K or q, or an absolute survey."
-    ]
-
-
 def _single(values: Mapping[str, Any]) -> dict[str, np.ndarray]:
     return {name: np.asarray(value)[None, None] for name, value in values.items()}
-
-
-def weak_data_warnings(system: System, method: str, sds: Mapping[str, float]) -> list[str]:
-    """Name the parameters of the dynamics whose sd, on the unbounded scale, is not well under the prior's."""
-    dynamic = system.uses(f"next:{name}" for name in system.states)
-    weak = [
-        name
-        for name, prior in system.free.items()
-        if name in dynamic and not prior.penalised and sds[name] > _WEAK_SHARE * prior.spread
-    ]
-    if not weak:
-        return []
-    consequence = "the priors decide" if method == "bayes" else "the priors, or without them chance, decide"
-    return [
-        f"The data say little about {' or '.join(weak)}, so {consequence} much of the answer. This is usual for a "
-        "stock that only declined or was lightly fished. Make the priors say what else is known."
-    ]
 
 
 @cache

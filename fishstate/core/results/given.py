@@ -39,6 +39,9 @@ def assume(model: Model | System, values: Mapping[str, Any] | None = None, stock
     system = model if isinstance(model, System) else model.bind(stock)
     if isinstance(model, Model) and "index_sd" in given and not system.indices:
         system = model.bind(stock, values={"index_sd": given["index_sd"][0]})
+    # Nothing is fitted, so what serves only a fit needs no value, and any that is given has no effect.
+    given = {name: column for name, column in given.items() if name not in system.fit_only}
+    system = system.managed
     present = {name: given.pop(name) for name in (*system.states, "biomass") if name in given}
     ordered = sorted(given, key=lambda key: -len(system.matching(key)))
     draws = {name: given[key] for key in ordered for name in system.matching(key)}

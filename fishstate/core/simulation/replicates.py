@@ -69,18 +69,21 @@ def simulate_like(
         now = constants | {name: series[row] for name, series in known.items()}
         now |= covariates(row, rows[-1] if rows else {}) if covariates else {}
         now |= following or system.initial(now | _normals(system.initial_shocks, rng, count))
-        now |= _series(system, now, rng, count)
+        now |= _series(system, now | {"catch": catches[row]}, rng, count)
         now |= {"biomass": system.biomass(now)} if system.has_biomass else {}
         shocks = _normals(system.shocks, rng, count)
         quota = catch(row, now) if catch else catches[row]
-        (error,) = system.evaluate(["catch_error"], now | shocks)
+        if catch and "catch" in system.uses(f"mean:{name}" for name in system.observations if name in now):
+            now |= _series(system, now | {"catch": quota}, rng, count)
+        (error,) = system.evaluate(["catch_error"], now | shocks | {"catch": quota})
         following, landed = system.harvest(now | shocks, quota * error)
-        now |= _elements(system, now | {"catch": landed / error}, rng, count)
+        recorded = _recorded(system, now, np.where(quota > 0, landed / np.where(quota > 0, error, 1), 0), rng, count)
+        now |= _elements(system, now | {"catch": recorded}, rng, count)
         for name, design in designs.items():
             timing = {f"{key}:{name}": design[key][row] for key in ("time", "se")}
             mean, sd = system.observe(name, now | timing, following)
             now[f"index:{name}"] = np.exp(mean + sd * observation_errors(system, name, rng, count))
-        rows.append({k: v for k, v in now.items() if k not in constants} | {"catch": landed / error})
+        rows.append({k: v for k, v in now.items() if k not in constants} | {"catch": recorded})
     series = {name: np.stack([np.broadcast_to(r[name], count) for r in rows], axis=1) for name in rows[0]}
     return Simulation(system, like, series)
 
@@ -93,6 +96,17 @@ def observation_errors(system: System, name: str, rng: np.random.Generator, size
 
 def _normals(names: tuple[str, ...], rng: np.random.Generator, count: int) -> dict[str, np.ndarray]:
     return {name: rng.standard_normal(count) for name in names}
+
+
+def _recorded(system: System, now: Mapping[str, Any], catch: Any, rng: np.random.Generator, count: int) -> Any:
+    """The catch as it is written down: a model that observes it makes its own, in the years that count."""
+    if "catch" not in system.observations:
+        return catch
+    values = {**now, "catch": catch}
+    mean, sd = system.observe("catch", values)
+    drawn = mean + sd * rng.standard_normal(count)
+    counts = system.evaluate(["when:catch"], values)[0] if "when:catch" in system.equations else True
+    return np.where(counts, np.exp(drawn) if system.observations["catch"].log else drawn, catch)
 
 
 def _elements(system: System, now: Mapping[str, Any], rng: np.random.Generator, count: int) -> dict[str, Any]:

@@ -57,6 +57,10 @@ class Likelihood:
             )
         return found
 
+    def at(self, points: np.ndarray) -> np.ndarray:
+        """The criterion at each row of unbounded parameters."""
+        return self._program.bind(paths=len(points), **self._inputs).value_and_gradient(points)[0]
+
     def curvature(self, point: np.ndarray) -> np.ndarray:
         probes = self.box.probes(point)
         return self.box.curvature(self._program.bind(paths=len(probes), **self._inputs).value_and_gradient(probes)[1])

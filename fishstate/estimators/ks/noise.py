@@ -10,7 +10,7 @@ from __future__ import annotations
 import numpy as np
 from scipy import special
 
-from fishstate.compiler.expression import ZERO, symbols_in
+from fishstate.compiler.expression import ZERO, symbol, symbols_in
 from fishstate.core.model.system import System
 from fishstate.estimators.ks.ensemble import Ranks
 from fishstate.estimators.search import Box
@@ -23,7 +23,8 @@ def noise_parameters(system: System) -> np.ndarray:
     """Which free parameters would have no effect if every shock and error were zero."""
     calm = [*(f"calm:{name}" for name in system.states), *(f"mean:{name}" for name in system.observations)]
     first = system.calm_initial({"catch": ZERO})
-    dynamic = system.uses(calm) | symbols_in(first.values())
+    (calm_error,) = system.evaluate(["catch_error"], dict.fromkeys(system.shocks, ZERO) | {"catch": symbol("catch")})
+    dynamic = system.uses(calm) | symbols_in([*first.values(), calm_error])
     return np.array([name not in dynamic for name in system.free])
 
 
@@ -47,7 +48,7 @@ def widening(ranks: np.ndarray, weights: np.ndarray) -> np.ndarray:
 
 def _data_series(ranks: Ranks) -> dict[str, int]:
     observations = enumerate(ranks.system.observations.items())
-    return {name: j for j, (name, seen) in observations if seen.kind != "prior" and ranks.seen[:, j].any()}
+    return {name: j for j, (name, seen) in observations if seen.is_data and ranks.seen[:, j].any()}
 
 
 def distances(ranks: Ranks, point: np.ndarray) -> dict[str, tuple[float, int]]:

@@ -15,6 +15,7 @@ import pytensor.tensor as pt
 from fishstate.core.data.stock import Stock
 from fishstate.core.model.declaration import Parameter, Part, State
 from fishstate.core.model.model import Model
+from fishstate.models.production.learnt import began_small
 
 
 def capacity_prior(stock: Stock) -> tuple[float, float]:
@@ -28,7 +29,12 @@ def process_sd() -> Parameter:
 
 
 def initial_depletion() -> Parameter:
-    return Parameter((0.4, 1.4), penalised=True)
+    return Parameter((0.4, 1.4), penalised=True, alternative=depleted_start)
+
+
+def depleted_start(stock: Stock) -> tuple[float, float] | None:
+    """A fishery already under way in its first year may have fished the stock down before the records begin."""
+    return None if began_small(stock) else (0.1, 0.2)
 
 
 def _production(name: str, growth: Callable[..., Any]) -> Model:

@@ -19,7 +19,7 @@ from fishstate.support.errors import InputError, UnsupportedError, unknown
 from fishstate.support.files import bundled
 from fishstate.support.progress import announce
 from fishstate.workflows.cases.bases import read_with_bases
-from fishstate.workflows.cases.model_files import find_model, make_part
+from fishstate.workflows.cases.model_files import find_model, for_unknown_catches, make_part
 from fishstate.workflows.cases.schema import CaseFile
 from fishstate.workflows.cases.shaping import shaped
 
@@ -194,7 +194,7 @@ class Case:
             return self.saved.system
         model = find_model(self._model, Path()) if self._model else None
         with self._located():
-            model = model or find_model(self.file.model or "schaefer", self._folder)
+            model = model or find_model(self.file.model or "default", self._folder)
             tables = list(self.file.parts)
             for key, prior in self.file.priors.items():
                 if match := _DEPLETION.fullmatch(key):
@@ -210,7 +210,7 @@ class Case:
         with self._located():
             if both := set(priors) & set(self.file.parameters):
                 raise InputError(f"{min(both)} is under both [parameters] and [priors]. Keep one.")
-            return self.model.bind(stock, priors, self.file.parameters)
+            return for_unknown_catches(self.model, stock).bind(stock, priors, self.file.parameters)
 
     @property
     def is_fitted(self) -> bool:

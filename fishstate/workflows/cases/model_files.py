@@ -10,6 +10,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from fishstate.core.data.stock import Stock
 from fishstate.core.model.declaration import Part
 from fishstate.core.model.model import Model
 from fishstate.support.errors import InputError, unknown
@@ -43,6 +44,20 @@ def _from_file(path: Path) -> Model:
     if not isinstance(model, Model):
         raise InputError(f"{path}: it does not define one model. Write `model = fs.Model(...)` in it.")
     return replace(model, name=path.stem) if model.name == Model.name else model
+
+
+def for_unknown_catches(model: Model, stock: Stock | None) -> Model:
+    """The model, with its fishing process made to estimate any catches that the stock leaves unknown."""
+    from fishstate.models.parts import fishing_process
+
+    parts = [part for part in model.parts if isinstance(part, Part)]
+    seen = {name for part in parts for name in part.observations}
+    if stock is None or not stock.unknown_years or "next_catch" not in seen or "catch" in seen:
+        return model
+    followed = [
+        name for part in parts if "next_catch" in part.observations for name in part.links.get("usual_rate", ())
+    ]
+    return model + fishing_process(unknown_catch=True, growth_rate=followed[-1] if followed else None)
 
 
 def make_part(table: Mapping[str, Any]) -> Part:

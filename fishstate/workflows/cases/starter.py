@@ -53,7 +53,7 @@ def starter(case: Case, model: str | None, target: Path) -> str:
     read = {"catch": reading.names("catch"), "index": reading.names("index") + reading.names("effort")}
     read = (read if reading.format == "wide" else {}) | case.read_options
     read |= {"join": [relative(path) for path in read["join"]]} if "join" in read else {}
-    model = relative(model) if model and model.lower().endswith(".py") else model or "schaefer"
+    model = relative(model) if model and model.lower().endswith(".py") else model or "default"
     priors = []
     for name, prior in case.system(case.stock).free.items():
         low, high = prior.quantile([0.025, 0.975]) if prior.family else (0, 1)

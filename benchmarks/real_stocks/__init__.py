@@ -1,0 +1,1 @@
+"""Real stocks against their full assessments: learning the default priors, and scoring the default model."""

@@ -1,0 +1,125 @@
+"""The default model's figures, from assessed stocks.
+
+Priors are plain summaries of the assessments: the median, and the sd that the central 68% implies, so that a few wild
+stocks do not set them. Only the model's error is learnt from fits.
+"""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+
+from benchmarks.real_stocks.assessed import Assessed, estimates
+from fishstate.core.model.priors import Z95
+from fishstate.models.production.learnt import SMALL_CATCH, SMALL_START, Learnt, LogNormal
+
+_BLOCK = 5  # Years.
+_GROUP_WEIGHT = 10  # A group's spread is drawn towards the pooled one, as if by this many more stocks.
+_UNSEEN_NOISE = 0.05  # Assumed. Assessments smooth their biomass, and many give it no noise at all.
+_COVERED = 0.9
+_GROUPS = {
+    "Flatfish": "flatfish",
+    "Forage Fish": "forage fish",
+    "Gadids": "gadids",
+    "Invertebrate": "invertebrates",
+    "Rockfish": "rockfish",
+    "Sharks Rays and Skates": "sharks and rays",
+    "Tuna and Marlin": "tuna and billfish",
+}
+
+
+def summaries(assessed: Assessed) -> pd.DataFrame:
+    """A row for each stock, with what its assessment says of each of the model's quantities."""
+    table = pd.DataFrame({name: _summary(years) for name, years in assessed.years.groupby("stock")}).T.astype(float)
+    answers = assessed.answers
+    return table.assign(
+        msy=answers.msy / table.mean_catch, fmsy=answers.catch_at_fmsy / answers.biomass, group=answers.group
+    )
+
+
+def _summary(years: pd.DataFrame) -> dict[str, float]:
+    catch, status, biomass = years.catch.to_numpy()[:-1], years.b_bmsy.to_numpy(), years.biomass.to_numpy()
+    fished = catch > SMALL_CATCH * catch.mean()
+    rate = np.log(np.where(fished, catch / status[:-1], np.nan))
+    pairs = np.isfinite(rate[1:] + rate[:-1])
+    before, after = rate[:-1][pairs], rate[1:][pairs]
+    slope, intercept = np.polyfit(before, after, 1)
+    return {
+        "mean_catch": catch.mean(),
+        "began_small": catch[:3].mean() < SMALL_START * catch.max(),
+        "initial_depletion": status[0] / 2,
+        "f_sd": np.std(after - slope * before - intercept, ddof=2),
+        "f_persistence": slope + (1 + 3 * slope) / len(after),  # Least squares falls short by this (Kendall, 1954).
+        "process_sd": _process_sd(catch, biomass),
+    }
+
+
+def _process_sd(catch: np.ndarray, biomass: np.ndarray) -> float:
+    """The sd of independent shocks that would move the stock as far in a few years as its correlated ones do."""
+    growth = np.log((biomass[1:] + catch) / biomass[:-1])
+    known = np.isfinite(growth)
+    if known.sum() < 4 * _BLOCK:
+        return np.nan
+    level, growth = biomass[:-1][known], growth[known]
+    shocks = growth - np.polyval(np.polyfit(level, growth, 1), level)
+    return float(np.hypot(np.convolve(shocks, np.ones(_BLOCK), "valid").std() / np.sqrt(_BLOCK), _UNSEEN_NOISE))
+
+
+def _lognormal(values: pd.Series) -> LogNormal:
+    low, middle, high = np.log(values.dropna()).quantile([0.16, 0.5, 0.84])
+    return LogNormal(_rounded(np.exp(middle)), _rounded((high - low) / 2))
+
+
+def _rounded(value: float) -> float:
+    return float(f"{value:.3g}")
+
+
+def priors(assessed: Assessed) -> Learnt:
+    """All but the model's error, which is left at zero."""
+    table = summaries(assessed)
+    small, noisy = table.began_small > 0, table.dropna(subset=["process_sd", "fmsy"])
+    power = round(float(stats.theilslopes(np.log(noisy.process_sd), np.log(2 * noisy.fmsy)).slope), 2)
+    return Learnt(
+        msy=_lognormal(table.msy),
+        fmsy=_lognormal(table.fmsy),
+        fmsy_by_group=_by_group(table.dropna(subset="fmsy")),
+        initial_depletion=(_lognormal(table.initial_depletion[small]), _lognormal(table.initial_depletion[~small])),
+        process_sd=_lognormal(noisy.process_sd / (2 * noisy.fmsy) ** power),
+        process_power=power,
+        f_sd=_lognormal(table.f_sd),
+        f_persistence=_rounded(table.f_persistence.median()),
+        status_error=(0.0, 0.0),
+        msy_error=0.0,
+    )
+
+
+def _by_group(table: pd.DataFrame) -> dict[str, LogNormal]:
+    pooled = _lognormal(table.fmsy / table.groupby("group").fmsy.transform("median")).log_sd
+    found = {}
+    for group, name in _GROUPS.items():
+        if count := len(values := table.fmsy[table.group == group]):
+            own = _lognormal(values)
+            variance = (count * own.log_sd**2 + _GROUP_WEIGHT * pooled**2) / (count + _GROUP_WEIGHT)
+            found[name] = LogNormal(own.median, _rounded(np.sqrt(variance * (1 + 1 / count))))
+    return found
+
+
+def with_error(learnt: Learnt, assessed: Assessed, records: dict[str, Any]) -> Learnt:
+    """The least errors with which the 95% intervals of fits without error would cover nine assessments in ten."""
+    small = summaries(assessed).began_small > 0
+    status, msy = (_needed(estimates(records, name), assessed.answers[name]) for name in ("b_bmsy", "msy"))
+    return replace(
+        learnt,
+        status_error=(_rounded(status[small].quantile(_COVERED)), _rounded(status[~small].quantile(_COVERED))),
+        msy_error=_rounded(msy.quantile(_COVERED)),
+    )
+
+
+def _needed(found: pd.DataFrame, answers: pd.Series) -> pd.Series:
+    """For each stock, the log sd to add in quadrature for its interval to just reach the assessment."""
+    logs, truth = np.log(found.loc[answers.index]), np.log(answers)
+    miss = truth - logs.estimate
+    reach = (logs.high - logs.estimate).where(miss > 0, logs.estimate - logs.low)
+    return np.sqrt((miss**2 - reach**2).clip(lower=0)) / Z95

@@ -1,0 +1,80 @@
+"""How much of a fit's answer comes from the data, and not from its priors or its allowance for model error."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from fishstate.core.model.history import Arrays
+from fishstate.core.model.system import System
+
+_WEAK_SHARE = 0.75  # Of the prior's sd.
+LOOSE_SIZE = 20.0  # The 95% interval of the biomass, high over low. Priors alone leave about a hundred.
+
+
+def error_factors(system: System) -> list[str]:
+    """The free parameters that carry the model's own error: they act only in the fit, and other priors follow them."""
+    followed = {name for prior in system.parameters.values() for name in prior.links}
+    return [name for name in system.free if name in followed and name in system.fit_only]
+
+
+def without_model_error(system: System, draws: Arrays, values: np.ndarray) -> np.ndarray:
+    """Flat draws of a positive quantity, less the part that the model's error explains."""
+    values, factors = np.ravel(values), [np.log(draws[name]).ravel() for name in error_factors(system)]
+    usable = np.isfinite(values) & (values > 0)
+    if not factors or usable.sum() < 10:
+        return values
+    errors = np.column_stack(factors) - np.mean(factors, axis=1)
+    logs = np.log(values[usable])
+    return values * np.exp(-errors @ np.linalg.lstsq(errors[usable], logs - logs.mean())[0])
+
+
+def span(system: System, draws: Arrays, values: np.ndarray) -> float:
+    """The 95% interval of a positive quantity, high over low, before the model's error. NaN if it has none."""
+    values = without_model_error(system, draws, values)
+    if not np.isfinite(values).any():
+        return np.nan
+    low, high = np.nanquantile(values, [0.025, 0.975])
+    return float(high / low) if low > 0 else np.nan
+
+
+def loose_size_warnings(system: System, draws: Arrays) -> list[str]:
+    if "biomass" not in draws or not (factor := span(system, draws, draws["biomass"])) > LOOSE_SIZE:
+        return []
+    return [
+        f"The stock's size is known only to a factor of {factor:,.0f}: the catches hardly show in the surveys, so "
+        "the priors decide the size, and with it any quota. Give a prior on K or q, or an absolute survey."
+    ]
+
+
+def own_sds(system: System, draws: Arrays) -> dict[str, float]:
+    return {name: float(np.std(values)) for name, values in system.own_values(draws).items()}
+
+
+def weakly_known(system: System, sds: Mapping[str, float]) -> list[str]:
+    """The main parameters of the dynamics whose `own_sds` are not well under their priors'.
+
+    A penalised parameter is not expected to be determined, unless it is part of a joint prior on growth.
+    """
+    future = system.managed
+    dynamic, growth = (future.uses(f"{kind}:{name}" for name in future.states) for kind in ("next", "calm"))
+    joint = {member for name, prior in system.free.items() if prior.links for member in (name, *prior.links)}
+    return [
+        name
+        for name, prior in system.free.items()
+        if name in dynamic
+        and (not prior.penalised or name in joint & growth)
+        and sds[name] > _WEAK_SHARE * prior.own.spread
+    ]
+
+
+def weak_data_warnings(system: System, method: str, sds: Mapping[str, float]) -> list[str]:
+    if not (weak := weakly_known(system, sds)):
+        return []
+    uses_priors = method == "bayes" or all(system.free[name].penalised for name in weak)
+    consequence = "the priors decide" if uses_priors else "the priors, or without them chance, decide"
+    return [
+        f"The data say little about {' or '.join(weak)}, so {consequence} much of the answer. This "
+        "is usual for a stock that only declined or was lightly fished. Make the priors say what else is known."
+    ]

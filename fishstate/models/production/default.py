@@ -1,0 +1,61 @@
+"""The default model: Schaefer's growth, with priors learnt from assessed stocks, a fishing process and model error.
+
+The priors are on FMSY = r/2 and on MSY = rK/4 relative to the mean catch, so a productive stock is a small one.
+Every estimator uses them, since catches and one index seldom fix a stock's size.
+"""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+from fishstate.core.model.declaration import Parameter, Part
+from fishstate.core.model.model import Model
+from fishstate.models.production.classic import depleted_start, schaefer
+from fishstate.models.production.error import learnt_error
+from fishstate.models.production.fishing import learnt_fishing
+from fishstate.models.production.learnt import LEARNT, Learnt, for_start
+from fishstate.support.errors import InputError, unknown
+
+# The range of r for each of FishBase's classes of resilience (Froese and others, 2017).
+RESILIENCE = {"very low": (0.015, 0.1), "low": (0.05, 0.5), "medium": (0.2, 0.8), "high": (0.6, 1.5)}
+
+
+def default() -> Model:
+    """Schaefer's growth with learnt priors, fishing as a process, and the model's own error."""
+    return default_from(LEARNT)
+
+
+def default_from(learnt: Learnt) -> Model:
+    return replace(schaefer() + _priors(learnt) + learnt_fishing(learnt) + learnt_error(learnt), name="default")
+
+
+def _priors(learnt: Learnt) -> Part:
+    return Part(
+        parameters={
+            "r": _growth_rate(learnt.fmsy.interval(2)),
+            "K": Parameter(lambda stock: learnt.msy.interval(4 * stock.catch.mean()), penalised=True, units="biomass"),
+            "process_sd": Parameter(learnt.process_sd.interval(), penalised=True),
+            "initial_depletion": Parameter(
+                lambda stock: for_start(learnt.initial_depletion, stock).interval(),
+                penalised=True,
+                alternative=depleted_start,
+            ),
+        },
+        links={"K": {"r": -1}, "process_sd": {"r": learnt.process_power}},
+    )
+
+
+def _growth_rate(interval: tuple[float, float]) -> Parameter:
+    return Parameter(interval, penalised=True, units="per year")
+
+
+def productivity(group: str | None = None, resilience: str | None = None) -> Part:
+    """The prior on r for a species `group`, such as "gadids", or for FishBase's `resilience`, such as "low"."""
+    if (group is None) == (resilience is None):
+        raise InputError(f"give either a group ({', '.join(LEARNT.fmsy_by_group)}) or a resilience, and not both")
+    groups = {name: fmsy.interval(2) for name, fmsy in LEARNT.fmsy_by_group.items()}
+    kind, given, known = ("group", group, groups) if group else ("resilience", resilience, RESILIENCE)
+    key = str(given).lower().replace("-", " ").replace("_", " ")
+    if key not in known:
+        raise unknown(kind, str(given), known)
+    return Part(parameters={"r": _growth_rate(known[key])})
