@@ -20,7 +20,9 @@ from fishstate.workflows.cases.model_files import find_model
 def _without_error(assessed: Assessed, out: Path, **cluster: Any) -> dict[str, Any]:
     """Each stock fitted under priors from other species, so that its miss is that of a new stock."""
     models = [default_from(learning.priors(assessed.without(fold))) for fold in range(FOLDS)]
-    return fitted(assessed, lambda name: models[assessed.answers.fold[name]], out / "without-error", quick=True, **cluster)
+    return fitted(
+        assessed, lambda name: models[assessed.answers.fold[name]], out / "without-error", quick=True, **cluster
+    )
 
 
 def main() -> None:

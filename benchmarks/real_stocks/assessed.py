@@ -60,7 +60,9 @@ class _CaseByStock(Case):
         return self._model_for(stock.name).bind(stock)
 
 
-def fitted(assessed: Assessed, model_for: Callable[[str], Model], out: Path, quick: bool = False, **settings: Any) -> dict[str, Any]:
+def fitted(
+    assessed: Assessed, model_for: Callable[[str], Model], out: Path, quick: bool = False, **settings: Any
+) -> dict[str, Any]:
     """Each stock's record from a batch in `out`. A rerun skips what is already there. `quick` chains are short."""
 
     def progress(done: int, total: int) -> None:

@@ -64,7 +64,7 @@ def optimise(
         raise InputError(f"{solver} finds its own form of rule. Use solver 'sops' for a given rule, starts or bounds.")
     else:
         solve = import_module(f"fishstate.policy.{solver}").solve
-        solution = restrain(om, solve(fit, om.economics, om.management, seed, **options), paths)
+        solution = restrain(om, solve(om.fit, om.economics, om.management, seed, **options), paths)
     return replace(scored(om, solution, solver, test_paths), held=held, bounds=dict(bounds or {}))
 
 

@@ -131,6 +131,7 @@ def linearise(fit: Fit, economics: Economics | None = None, at: float | str | No
     `at` may instead be a biomass, to be held steady by its surplus, or "present": the present states with the
     last catch.
     """
+    fit = fit.managed
     system, economics = fit.system, economics or Economics()
     system.require_biomass("LQG")
     if discrete := [name for name, support in system.states.items() if support == "discrete"]:
