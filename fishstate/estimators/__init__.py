@@ -43,9 +43,10 @@ def fit(
         raise unknown("method", method, ESTIMATORS)
     if not (isinstance(model, Model | System) and isinstance(stock, Stock)):
         raise InputError("fit takes a model and a stock, as in fs.fit(fs.models.schaefer(), fs.read('data.csv')).")
-    estimator = import_module(f"fishstate.estimators.{_MODULES[method]}")
-    _check_settings(method, estimator.fit, {"seed": seed, **settings})
     system = model.bind(stock, priors, parameters) if isinstance(model, Model) else model.assuming(priors, parameters)
+    module = "bayes.marginal" if method == "bayes" and system.is_large else _MODULES[method]
+    estimator = import_module(f"fishstate.estimators.{module}")
+    _check_settings(method, estimator.fit, {"seed": seed, **settings})
     estimator.check(system)
     stock = data_for(system, stock)
     system, warnings = prepared(system, stock)

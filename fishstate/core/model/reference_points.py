@@ -10,8 +10,6 @@ slowly empties one of two areas is no sustainable yield, however well the other 
 
 from __future__ import annotations
 
-import math
-from collections.abc import Callable
 from functools import reduce
 from typing import Any
 
@@ -22,8 +20,8 @@ from fishstate.compiler.derivatives import jacobian
 from fishstate.compiler.expression import symbol
 from fishstate.compiler.program import Program
 from fishstate.core.model.system import TINY, System, Values, compute
+from fishstate.numerics.one_dimension import boundary, maximise
 
-_GOLDEN = (math.sqrt(5) - 1) / 2
 _STEADY = 1e-4  # The most that a steady state changes in a step, as a share of itself.
 _ALIVE = 1e6 * TINY
 
@@ -138,8 +136,8 @@ class Equilibria:
         yields = np.array([self._surplus(level) for level in levels])
         best, draws = yields.argmax(axis=0), np.arange(levels.shape[1])
         peak = np.log(levels[best, draws])
-        bmsy = np.exp(_maximise(lambda u: self._surplus(np.exp(u)), peak - np.log(4), peak + np.log(4)))
-        msy, (unfished, _) = self.sustainable_yield(bmsy), _boundary(lambda b: self._surplus(b) > 0, bmsy, bmsy * 32)
+        bmsy = np.exp(maximise(lambda u: self._surplus(np.exp(u)), peak - np.log(4), peak + np.log(4)))
+        msy, (unfished, _) = self.sustainable_yield(bmsy), boundary(lambda b: self._surplus(b) > 0, bmsy, bmsy * 32)
         # A peak beside a cliff, where some state gives out, may be a false one.
         if self._several and not np.all((msy > 0) & (self.sustainable_yield(bmsy / 2) > 0)):
             lasting, lasting_yield, its_unfished = self._lasting_optimum()
@@ -156,34 +154,7 @@ class Equilibria:
         self._settle(16 * self.start, patience=1000)
         unfished = self.system.biomass(dict(zip(_inputs(self.system), self._table.T, strict=True)))
         unfished = np.where(abs(self._surplus(unfished)) < _STEADY * unfished, unfished, np.nan)
-        _, lowest = _boundary(lambda b: self.sustainable_yield(b) <= 0, unfished / 50, unfished * 0.98)
-        peak = np.exp(_maximise(lambda u: self._surplus(np.exp(u)), np.log(lowest), np.log(unfished)))
+        _, lowest = boundary(lambda b: self.sustainable_yield(b) <= 0, unfished / 50, unfished * 0.98)
+        peak = np.exp(maximise(lambda u: self._surplus(np.exp(u)), np.log(lowest), np.log(unfished)))
         bmsy = np.maximum(peak, lowest)
         return bmsy, self.sustainable_yield(bmsy), unfished
-
-
-def _boundary(holds: Callable[[np.ndarray], np.ndarray], low: np.ndarray, high: np.ndarray) -> tuple[Any, Any]:
-    """The two sides of the level above which a condition fails, by bisection."""
-    for _ in range(24):
-        middle = np.sqrt(low * high)
-        below = holds(middle)
-        low, high = np.where(below, middle, low), np.where(below, high, middle)
-    return low, high
-
-
-def _maximise(function: Callable[[np.ndarray], np.ndarray], low: np.ndarray, high: np.ndarray) -> np.ndarray:
-    """Golden-section search for all draws at once, ended by a parabola before rounding can steer it."""
-    inner = low + _GOLDEN * (high - low)
-    height = function(inner)
-    for _ in range(17):
-        other = low + high - inner
-        other_height = function(other)
-        better = other_height > height
-        inner, worse = np.where(better, other, inner), np.where(better, inner, other)
-        height = np.maximum(height, other_height)
-        low, high = np.where(worse < inner, worse, low), np.where(worse < inner, high, worse)
-    width = (high - low) / 2
-    below, above = function(inner - width), function(inner + width)
-    with np.errstate(invalid="ignore", divide="ignore"):
-        shift = np.nan_to_num((above - below) / (2 * (2 * height - above - below)))
-    return inner + width * np.clip(shift, -1, 1)

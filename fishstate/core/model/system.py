@@ -117,11 +117,6 @@ class System:
             fit_only=(),
         )
 
-    def __post_init__(self) -> None:
-        object.__setattr__(self, "flat", tuple(self.flat))
-        tables = {name: tuple(map(tuple, t)) if isinstance(t, list) else t for name, t in self.tables.items()}
-        object.__setattr__(self, "tables", tables)
-
     @property
     def free(self) -> dict[str, Prior]:
         return {name: prior for name, prior in self.parameters.items() if prior.value is None}

@@ -47,7 +47,8 @@ class Contents:
     @property
     def kind(self) -> str:
         """What the draws are: posterior, normal approximation, bootstrap or given."""
-        return KINDS[self.method]
+        integrated = self.diagnostics.get("marginal") == "laplace"
+        return KINDS[self.method] + " on Laplace's marginal likelihood" * integrated
 
     @property
     def size(self) -> int:

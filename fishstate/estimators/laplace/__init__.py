@@ -22,6 +22,8 @@ from fishstate.estimators.requirements import require_continuous_states
 from fishstate.support.limits import check_limit
 from fishstate.support.settings import check_count
 
+_FEW_STATES = 6
+
 
 def check(system: System) -> None:
     require_continuous_states(system, "Laplace's approximation", "a jump has no curvature")
@@ -72,7 +74,7 @@ def _draws(
     scores = rng.standard_normal((-(-count // 2), len(found.root))) @ found.root.T
     points = found.box.clip(found.mode.point + np.vstack([scores, -scores])[:count])
     # With many data the states' mode is nearly linear in the parameters. With few it must be found anew.
-    draw = states.linear_draws if marginal.system.is_large else states.conditional_draws
+    draw = states.linear_draws if len(marginal.states) > _FEW_STATES else states.conditional_draws
     x = draw(marginal, found.mode, found.response, points, rng)
     lost = np.isnan(x[:, 0])
     if not lost.any():

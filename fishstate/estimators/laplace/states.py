@@ -25,7 +25,7 @@ from fishstate.estimators.laplace.marginal import Marginal, Mode
 # Quantities that get a standard error in each year, if a model has them.
 REPORTED = ("biomass", "ssb", "fbar", "recruits", "total_biomass")
 # A draw needs its states' mode only to a hundredth of their sds.
-_ROUGH = 1e-4
+ROUGH = 1e-4
 
 
 def natural_states(marginal: Marginal, points: np.ndarray, x: np.ndarray) -> dict[str, np.ndarray]:
@@ -74,7 +74,7 @@ def conditional_draws(marginal: Marginal, mode: Mode, response: np.ndarray, poin
     x = np.full((len(points), len(mode.x)), np.nan)
     for row, point in enumerate(points):
         guess = mode.x + (point - mode.point) @ response
-        if found := marginal.mode(point, guess, _ROUGH) or marginal.mode(point, mode.x, _ROUGH):
+        if found := marginal.mode(point, guess, ROUGH) or marginal.mode(point, mode.x, _ROUGH):
             x[row] = found[0] + found[2] + marginal.hessian.correlated(rng.standard_normal((1, len(mode.x))))[0]
     return x
 
