@@ -17,7 +17,7 @@ import numpy as np
 from fishstate.compiler import functions as fn
 from fishstate.compiler.expression import Expr, evaluate, symbol
 from fishstate.compiler.expression import replace as substitute
-from fishstate.core.model import prior_units
+from fishstate.core.model import prior_units, pymc_distributions
 from fishstate.support.errors import InputError, unknown
 from fishstate.support.wording import listed
 
@@ -176,9 +176,9 @@ def _from_pymc(name: str, spec: Any, base: Prior) -> Prior:
     import pymc as pm
     import pytensor.tensor as pt
 
-    from fishstate.compiler.tensors import from_tensors
+    from fishstate.compiler.tensors import UntranslatableError, from_tensors
 
-    place, on = f"the prior of {name}", "value"
+    place, on, family = f"the prior of {name}", "value", repr(spec)[:40]
     if isinstance(spec, Mapping):
         arguments = dict(spec)
         kind, on = str(arguments.pop("dist")), str(arguments.pop("on", on))
@@ -192,23 +192,28 @@ def _from_pymc(name: str, spec: Any, base: Prior) -> Prior:
         if isinstance(spec, Mapping):
             spec = getattr(pm, kind).dist(**arguments)
         else:
-            family = type(spec.owner.op).__name__.removesuffix("RV")
-        if spec.ndim or not spec.dtype.startswith("float"):
-            raise ValueError("it is not a continuous distribution of one number")
+            family = pymc_distributions.name_of(spec)
+        pymc_distributions.check_continuous(spec)
         x, power = pt.dscalar(), _POWERS[on]
         graph = pm.logp(spec, x**power) + math.log(abs(power)) + (0 if power == 1 else (power - 1) * pt.log(x))
-        graphs = [graph, *_bounds(spec)]
+        graphs = [graph, *pymc_distributions.declared_ends(spec)]
         density, *ends = (array.item() for array in from_tensors(graphs, {x: np.array(symbol("x"))}))
+        lower, upper = (end.data for end in ends)
+        if power != 1:
+            with np.errstate(divide="ignore"):
+                lower, upper = sorted(float(np.float64(max(end, 0)) ** (1 / power)) for end in (lower, upper))
+        family += "" if on == "value" else f" on the {on}"
+        prior = replace(
+            base, lower=max(base.lower, lower), upper=min(base.upper, upper), density=density, family=family
+        )
+        if prior.lower < prior.upper:
+            prior = replace(prior, **pymc_distributions.support(prior.log_density, prior.natural))
+            pymc_distributions.check_arguments(spec)
     except (TypeError, ValueError, AttributeError, NotImplementedError) as error:
+        reason = "fishstate cannot compile its density" if isinstance(error, UntranslatableError) else error
         raise InputError(
-            f"{place} cannot be used: {error}. Give (low, high), or a PyMC distribution with its arguments."
+            f"{place}, {family}, cannot be used: {reason}. Give (low, high), or another PyMC distribution."
         ) from error
-    lower, upper = (end.data for end in ends)
-    if power != 1:
-        with np.errstate(divide="ignore"):
-            lower, upper = sorted(float(np.float64(max(end, 0)) ** (1 / power)) for end in (lower, upper))
-    family += "" if on == "value" else f" on the {on}"
-    prior = replace(base, lower=max(base.lower, lower), upper=min(base.upper, upper), density=density, family=family)
     low, centre, high = prior.unbounded_quantile([0.16, 0.5, 0.84]) if prior.lower < prior.upper else [np.nan] * 3
     if not high > low:
         raise InputError(f"{place} has no mass between {base.lower:g} and {base.upper:g}. Check its arguments.")
@@ -216,16 +221,3 @@ def _from_pymc(name: str, spec: Any, base: Prior) -> Prior:
     if same_scale and high - low > 6 * base.spread:
         return prior  # Too vague to say where to look, so the default still guides the search.
     return replace(prior, centre=float(centre), spread=float(high - low) / 2)
-
-
-def _bounds(variable: Any) -> list[Any]:
-    """The ends of a PyMC distribution's support, from the transform that PyMC would sample it with."""
-    import pytensor.tensor as pt
-    from pymc.distributions.transforms import _default_transform
-
-    transform = _default_transform(variable.owner.op, variable)
-    if hasattr(transform, "args_fn"):
-        ends = transform.args_fn(*variable.owner.inputs)
-    else:
-        ends = {"log": (0, None), "logodds": (0, 1)}.get(getattr(transform, "name", ""), (None, None))
-    return [pt.as_tensor(far if end is None else end) for end, far in zip(ends, (-np.inf, np.inf), strict=True)]
