@@ -11,7 +11,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
 from fishstate.compiler import functions as fn
-from fishstate.compiler.expression import Expr, symbol, symbols_in
+from fishstate.compiler.expression import Expr, ordered, symbol, symbols_in
 from fishstate.compiler.expression import replace as substitute
 from fishstate.core.model.declaration import Equation, Observation, Part
 from fishstate.core.model.namespace import Namespace, argument_names, symbols
@@ -90,17 +90,32 @@ def joined(past: System, future: System) -> System:
         name
         for name, seen in past.observations.items()
         if seen.kind not in ("index", "prior")
-        and (name in CATCH_SERIES or future.uses([f"mean:{name}", f"sd:{name}"]) & {*states, "catch"})
+        and (
+            name in CATCH_SERIES
+            or seen.kind == "element"
+            or future.uses([f"mean:{name}", f"sd:{name}"]) & {*states, "catch"}
+        )
     }
-    kept = {
-        key: expr
-        for key, expr in future.equations.items()
-        if key.partition(":")[2] not in states | series and not symbols_in([expr]) & states
-    }
+    kept = {key: expr for key, expr in future.equations.items() if key.partition(":")[2] not in states | series}
+    # What only the likelihood needs goes too, with every equation that reads it.
+    essential = [expr for key, expr in kept.items() if ":" in key or key in ("biomass", "available", "landed")]
+    idle = _symbols(expr for key, expr in equations.items() if ":" in key) - _symbols(essential)
+    dropped = _readers(kept.values(), states | (idle & {*past.parameters, *past.shocks}))
+    kept = {key: expr for key, expr in kept.items() if expr not in dropped}
     unused = _symbols(equations.values()) - _symbols(kept.values())
     gone = states | series | (set(equations) - set(kept)) | (unused & {*past.parameters, *past.covariates})
     equations |= {f"managed:{key}": expr for key, expr in kept.items() if expr is not equations.get(key)}
-    return replace(past, equations=equations, fit_only=tuple(sorted(gone - {"catch"})))
+    parameters = {**past.parameters, **{k: p for k, p in future.parameters.items() if k not in past.parameters}}
+    return replace(past, parameters=parameters, equations=equations, fit_only=tuple(sorted(gone - {"catch"})))
+
+
+def _readers(exprs: Iterable[Expr], names: set[str]) -> set[Expr]:
+    """The nodes that read any of these symbols."""
+    found: set[Expr] = set()
+    for node in ordered(exprs):
+        if (node.op == "symbol" and node.data in names) or not found.isdisjoint(node.args):
+            found.add(node)
+    return found
 
 
 def _symbols(exprs: Iterable[Expr]) -> set[str]:

@@ -22,12 +22,12 @@ _COLUMNS = ("ssb_per_recruit", "yield_per_recruit", "ssb", "yield")
 
 def fished_at(system: System, values: Values, fbar: Any) -> dict[str, Any]:
     """The states F in `values`, scaled to this mean."""
-    factor = fbar / system.evaluate(["fbar"], values)[0]
+    factor = fbar / system.evaluate(["usual_fbar"], values)[0]
     return {name: values[name] * factor for name in system.elements("F").values()}
 
 
 def _inputs(system: System) -> list[str]:
-    return sorted(system.uses(["fbar", "ssb_per_recruit", "yield_per_recruit"]) | set(CURVE_PARAMETERS))
+    return sorted(system.uses(["usual_fbar", "ssb_per_recruit", "yield_per_recruit"]) | set(CURVE_PARAMETERS))
 
 
 def _program(system: System) -> Program:

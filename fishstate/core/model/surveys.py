@@ -13,7 +13,7 @@ from fishstate.compiler.expression import Expr, symbol
 from fishstate.compiler.expression import replace as substitute
 from fishstate.core.data.stock import Index, Stock
 from fishstate.core.model.declaration import Survey
-from fishstate.core.model.priors import Prior, resolve
+from fishstate.core.model.priors import Prior, fixed, resolve
 from fishstate.core.model.system import Observed
 from fishstate.support.errors import InputError
 
@@ -46,6 +46,14 @@ def index_priors(name: str, survey: Survey, index: Index, level: float) -> dict[
             raise InputError(f"index '{name}' needs values both before and from {year} to break there. Move the break.")
         priors[f"q_change[{name}, {year}]"] = resolve(name, _BREAK_FACTOR, Prior())
     return priors
+
+
+def planned_equations(name: str, of: Expr) -> dict[str, Expr]:
+    return {f"mean:{name}": fn.log(symbol(f"q[{name}]")) + fn.log(of), f"sd:{name}": symbol(f"index_sd[{name}]")}
+
+
+def planned_priors(name: str, sd: float) -> dict[str, Prior]:
+    return {f"q[{name}]": Prior(value=1.0), f"index_sd[{name}]": fixed(f"the sd of '{name}'", sd, Prior())}
 
 
 def describe_index(survey: Survey, index: Index) -> Observed:

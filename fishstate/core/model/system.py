@@ -22,11 +22,13 @@ from fishstate.compiler.expression import replace as substitute
 from fishstate.core.model import priors as prior_tools
 from fishstate.core.model.links import with_marginals
 from fishstate.core.model.priors import Prior
+from fishstate.core.model.recruitment import CURVE_PARAMETERS
 from fishstate.support.errors import UnsupportedError, unknown
 
 Values = Mapping[str, Any]
 TINY = 1e-30  # The floor of a positive state: extinct, but with a logarithm.
 CATCH_SERIES = ("catch", "next_catch")  # Observations of the stock's own catch. Each name is its own kind.
+_BY_AGE = ("ssb", "fbar", "recruits", "parents", "curve_recruits", "ssb_per_recruit", "yield_per_recruit")
 _BUILT: dict[tuple, Any] = {}
 
 
@@ -100,18 +102,24 @@ class System:
             return {name: thing for name, thing in things.items() if name not in self.fit_only}
 
         own = kept({key: expr for key, expr in self.equations.items() if not key.startswith("managed:")})
-        equations = {key: self.equations.get(f"managed:{key}", expr) for key, expr in own.items()}
+        equations = own | {k.removeprefix("managed:"): e for k, e in self.equations.items() if k.startswith("managed:")}
+        observations = {name: seen for name, seen in kept(self.observations).items() if name not in CATCH_SERIES}
+        planned = [key.removeprefix("mean:") for key in equations if key.startswith("mean:") and key not in own]
+        parameters = {name: replace(prior, links={}) for name, prior in kept(self.parameters).items()}
+        # The curve of recruits is held while fitting, and has draws afterwards.
+        drawn = [name for name in CURVE_PARAMETERS if self.by_age and not parameters[name].stated]
+        parameters |= {name: replace(parameters[name], value=None) for name in drawn}
         first = symbols_in(expr for key, expr in equations.items() if key.startswith("initial:"))
         later = symbols_in(expr for key, expr in equations.items() if not key.startswith("initial:"))
         return replace(
             self,
-            parameters={name: replace(prior, links={}) for name, prior in kept(self.parameters).items()},
+            parameters=parameters,
             states=kept(self.states),
             shocks=tuple(shock for shock in self.shocks if shock in later),
             initial_shocks=tuple(shock for shock in self.initial_shocks if shock in first),
             equations=equations,
             covariates=kept(self.covariates),
-            observations={name: seen for name, seen in kept(self.observations).items() if name not in CATCH_SERIES},
+            observations=observations | dict.fromkeys(planned, Observed("index")),
             flat=tuple(name for name in self.flat if name not in self.fit_only),
             tables=kept(self.tables),
             fit_only=(),
@@ -142,6 +150,11 @@ class System:
     def is_large(self) -> bool:
         """Whether the model is of the kind that is fitted to data at age, where a filter will not do."""
         return bool(self.flat) or self.correlated
+
+    @property
+    def by_age(self) -> bool:
+        """Whether the model has the quantities from which advice by age is made."""
+        return all(name in self.equations for name in _BY_AGE) and set(CURVE_PARAMETERS) <= set(self.parameters)
 
     @property
     def correlated(self) -> bool:

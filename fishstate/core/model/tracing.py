@@ -39,12 +39,13 @@ def bind(model: Declaration, stock: Stock | None, priors: Mapping[str, Any], val
         return tracer.with_indices(system, indices, stock)
 
     system = traced(_Tracer(model, layers))
-    if catch_series or any(layer.fitting for layer in layers):
+    planned = any(survey.planned is not None for layer in layers for survey in layer.surveys.values())
+    if catch_series or planned or any(layer.fitting for layer in layers):
         system.require_biomass("A part about fishing")
         tracer = _Tracer(model, past.past_layers(layers), fitting=True)
         hidden = tracer.merged("fitting").get("catch")
         system = past.joined(past.with_catch(traced(tracer), tracer.names, hidden, catch_series), system)
-    return system.assuming(priors, values)
+    return vectors.with_future_tables(system, stock).assuming(priors, values)
 
 
 def _parts_for(model: Declaration, part: Any, stock: Stock | None) -> list[Part]:
@@ -327,8 +328,13 @@ class _Tracer:
             for layer in self.layers
             for name, survey in layer.surveys.items()
         ]
-        for name in (name for layer in layers for name in layer):
-            if name != "*" and name not in indices and stock is not None:
+        for name, survey in (item for layer in layers for item in layer.items()):
+            if survey.planned is not None and name not in indices:
+                if not self.fitting:
+                    observations[name] = Observed("index")
+                    equations |= surveys.planned_equations(name, system.expression(survey.of or "biomass"))
+                    parameters |= surveys.planned_priors(name, survey.planned)
+            elif name != "*" and name not in indices and stock is not None:
                 raise unknown("index", name, indices, self.model.name)
         for name, index in indices.items():
             if name in observations:

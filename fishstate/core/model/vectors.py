@@ -8,6 +8,9 @@ from typing import Any
 
 import numpy as np
 
+from fishstate.compiler import functions as fn
+from fishstate.compiler.expression import replace as substitute
+from fishstate.compiler.expression import symbol
 from fishstate.core.data.stock import Stock
 from fishstate.core.model.declaration import Equation, Observation, Parameter, State, Survey
 from fishstate.core.model.namespace import argument_names, elements, equation_of
@@ -114,6 +117,22 @@ def table_columns(names: list[str], table: Mapping[int, Any], stock: Stock | Non
         if missing:
             raise InputError(f"the table '{name}' has no value for {spans(missing)}. Give one, or fit fewer years.")
     return columns
+
+
+def with_future_tables(system: System, stock: Stock | None) -> System:
+    """The system, with numbers for its tables in the future: any that are known, and after them the recent means."""
+    future, swaps = system.managed, {}
+    if not (future.tables and future.has_biomass):
+        return system
+    for name, column in future.tables.items():
+        value = system.covariates[name]
+        for year, known in reversed(column):
+            if stock is not None and year >= stock.next_year:
+                value = fn.where(symbol("year") < year + 1, known, value)
+        swaps[symbol(name)] = value
+    held = zip(future.equations.items(), substitute(future.equations.values(), swaps), strict=True)
+    changed = {f"managed:{key}": new for (key, old), new in held if new is not old}
+    return replace(system, equations={**system.equations, **changed}, fit_only=(*system.fit_only, *future.tables))
 
 
 def recent_mean(column: Yearly, stock: Stock | None) -> float:

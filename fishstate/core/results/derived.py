@@ -13,10 +13,12 @@ import numpy as np
 from fishstate import __version__
 from fishstate.core.data.stock import Stock
 from fishstate.core.model.history import Arrays, by_year, catches
+from fishstate.core.model.per_recruit import PerRecruit
 from fishstate.core.model.reference_points import Equilibria
 from fishstate.core.model.system import TINY, System
 from fishstate.core.results import information
 from fishstate.core.results.contents import KINDS
+from fishstate.core.results.curves import curve_draws
 from fishstate.core.results.fit import Fit
 
 
@@ -32,14 +34,23 @@ def derive(system: System, stock: Stock | None, draws: Arrays, states: Arrays) -
     else:
         present = system.calm_initial(values)
     values = {name: np.broadcast_to(value, shape) for name, value in (values | present).items()}
-    found = {k: v.reshape(shape) for k, v in Equilibria(system.managed, values).reference_points().items()}
+    found = curve_draws(system, stock, draws, states) if system.by_age and stock and _is_history(states) else {}
+    steady = PerRecruit(system, values | found) if system.by_age else Equilibria(system.managed, values)
+    found |= {name: points.reshape(shape) for name, points in steady.reference_points().items()}
     if states:
         biomass = by_year(system, stock, "biomass", draws, states)
         now = biomass[..., -1]
         found |= {"biomass": now, "b_bmsy": now / found["bmsy"], "depletion": now / found["unfished"]}
-        if stock is not None and biomass.shape[-1] > 1:
+        if system.by_age and _is_history(states):
+            found["fbar"] = by_year(system, stock, "fbar", draws, {k: x[..., -2:] for k, x in states.items()})[..., 0]
+            found["f_fmsy"] = found["fbar"] / found["fbar_msy"]
+        elif stock is not None and _is_history(states):
             found["f_fmsy"] = catches(system, stock, draws, states)[..., -2] / biomass[..., -2] / found["fmsy"]
     return found
+
+
+def _is_history(states: Arrays) -> bool:
+    return any(history.shape[-1] > 1 for history in states.values())
 
 
 def assemble(
@@ -85,7 +96,8 @@ def assemble(
         system,
         stock,
         method,
-        draws=dict(draws) | {name: values for name, values in derived.items() if name not in system.parameters},
+        draws=dict(draws)
+        | {name: values for name, values in derived.items() if name not in system.managed.fixed | system.free},
         states=dict(states),
         best=optimum,
         best_states=dict(best_states or {}),

@@ -74,7 +74,7 @@ def conditional_draws(marginal: Marginal, mode: Mode, response: np.ndarray, poin
     x = np.full((len(points), len(mode.x)), np.nan)
     for row, point in enumerate(points):
         guess = mode.x + (point - mode.point) @ response
-        if found := marginal.mode(point, guess, ROUGH) or marginal.mode(point, mode.x, _ROUGH):
+        if found := marginal.mode(point, guess, ROUGH) or marginal.mode(point, mode.x, ROUGH):
             x[row] = found[0] + found[2] + marginal.hessian.correlated(rng.standard_normal((1, len(mode.x))))[0]
     return x
 

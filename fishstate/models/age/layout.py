@@ -117,12 +117,12 @@ def _biology(stock: Stock, data: AgeData, fished: np.ndarray) -> dict[str, np.nd
     unrecorded = np.isnan(weights) & ~caught
     unrecorded[-1] = False
     weights[unrecorded] = np.where(fished, tables["stock_weight"], 0.0)[unrecorded]
-    defaults = {"f_before_spawning": 0.0, "m_before_spawning": 0.0, "landed_share": 1.0, "landed_weight": weights}
-    for name, default in defaults.items():
+    defaults = {"f_before_spawning": 0.0, "m_before_spawning": 0.0, "landed_share": 1.0}
+    for name, default in (defaults | {"landed_weight": weights, "discard_weight": weights}).items():
         table = tables.get(name, np.full(weights.shape, np.nan))
-        tables[name] = np.where(
-            np.isnan(table).all(axis=0) | name.startswith("landed") & np.isnan(table), default, table
-        )
+        # The split of the catch only labels the advice, so any gap in it may be filled.
+        absent = np.isnan(table).all(axis=0) if name.endswith("spawning") else np.isnan(table) & ~np.isnan(weights)
+        tables[name] = np.where(absent, default, table)
     for name in (*_FILES, *defaults):
         if (gaps := np.isnan(tables[name][:-1])).any():
             raise InputError(

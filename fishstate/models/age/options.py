@@ -11,11 +11,13 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, fields
 from typing import Any
 
+import numpy as np
+
+from fishstate.core.model.recruitment import CURVES
 from fishstate.support.errors import InputError, unknown
 
 type Groups = str | int | Sequence[str | int]
 
-CURVES = ("hockey-stick", "ricker", "beverton-holt")
 _CHOICES = {
     "f_correlation": ("ar1", "equal", "none"),
     "recruitment": ("random-walk", "constant", "ar1", *CURVES),
@@ -62,6 +64,14 @@ class Options:
     curves: str | Sequence[str] | None = None
     recruits_from: int | None = None
 
+    def curve_forms(self) -> list[str]:
+        """The forms that future recruits may follow: those named, or the one that was fitted, or else any."""
+        fitted = [self.recruitment] if self.recruitment in CURVES else CURVES
+        forms = list(dict.fromkeys(map(str, np.ravel(self.curves)))) if self.curves else list(fitted)
+        for form in set(forms) - set(CURVES):
+            raise unknown("curve", form, CURVES, "ages")
+        return forms
+
     def of_survey(self, name: str) -> SurveyOptions:
         given = {key: value for which in ("*", name) for key, value in self.surveys.get(which, {}).items()}
         return checked(SurveyOptions, given, f"the survey '{name}'")
@@ -77,6 +87,8 @@ def checked[T](kind: type[T], given: Any, place: str) -> T:
             raise unknown("option", key, known, place)
         if key in _CHOICES and value not in _CHOICES[key]:
             raise unknown(key, value, _CHOICES[key], place)
+        if key == "recruits_from" and not isinstance(value, int | None):
+            raise InputError(f"{place}: recruits_from is {value!r}. Give a year.")
         if key == "plus_group" and not isinstance(value, bool):
             raise InputError(f"{place}: plus_group is {value!r}. Give true or false.")
         if key == "surveys" and not (

@@ -4,35 +4,22 @@ from __future__ import annotations
 
 from typing import Any
 
-import numpy as np
 import pytensor.tensor as pt
 
 from fishstate.core.model.declaration import Parameter, Part, State
 from fishstate.core.model.namespace import equation_of
+from fishstate.core.model.recruitment import CURVES, shape
 from fishstate.models.age.layout import Layout, lognormal, noise_sd
-from fishstate.models.age.options import CURVES, Options
-
-# The hockey stick's corner is rounded over this share of the break, since Laplace's approximation needs curvature.
-_ROUNDING = 0.05
-
-
-def curve_shape(kind: str, x: Any) -> Any:
-    """Recruits as a share of their highest level, from spawners as a multiple `x` of the curve's scale."""
-    if kind == "ricker":
-        return x * pt.exp(1 - x)
-    if kind == "beverton-holt":
-        return x / (1 + x)
-    # (x + a − √((x − 1)² + γ²))/2 with a = √(1 + γ²), written so that it stays exact near zero.
-    return x * (1 + np.hypot(1, _ROUNDING)) / (x + np.hypot(1, _ROUNDING) + pt.sqrt((x - 1) ** 2 + _ROUNDING**2))
+from fishstate.models.age.options import Options
 
 
 def part(layout: Layout, options: Options) -> Part:
-    """`coming_recruits`: next year's, with their noise."""
+    """`fitted_recruits`: next year's, with their noise."""
     kind, numbers = options.recruitment, layout.crude_numbers()
     parameters = {"recruit_sd": noise_sd()}
     equations: dict[str, Any] = {
         "recruit_noise": lambda recruit_sd, recruit_eps: pt.exp(recruit_sd * recruit_eps),
-        "coming_recruits": lambda likely_recruits, recruit_noise: likely_recruits * recruit_noise,
+        "fitted_recruits": lambda likely_recruits, recruit_noise: likely_recruits * recruit_noise,
         "likely_recruits": lambda recruits: recruits,
     }
     if kind != "random-walk":
@@ -47,15 +34,15 @@ def part(layout: Layout, options: Options) -> Part:
         return Part(parameters=parameters, shocks=["recruit_eps"], equations=equations)
     spawners = numbers @ layout.spawning_weight[:-1].mean(axis=0)
     parameters["recruit_scale"] = Parameter(lognormal(spawners, 2.0), units="biomass")
-    spawning = "ssb" if layout.ages[0] else "coming_ssb"
+    spawning = "biomass" if layout.ages[0] else "coming_ssb"
     equations["likely_recruits"] = equation_of(
-        [spawning, "recruit_level", "recruit_scale"], lambda S, level, scale: level * curve_shape(kind, S / scale)
+        [spawning, "recruit_level", "recruit_scale"], lambda S, level, scale: level * shape(kind, S / scale, pt)
     )
     waiting = layout.ages[0] - 1
     if waiting < 1:
         return Part(parameters=parameters, shocks=["recruit_eps"], equations=equations)
     # A year class takes its strength when it is spawned, and waits unchanged until it is old enough to be seen.
-    equations["coming_recruits"] = lambda young: young[-1]
+    equations["fitted_recruits"] = lambda young: young[-1]
     young = State(
         initial=lambda likely_recruits, recruit_sd, young_eps: likely_recruits * pt.exp(recruit_sd * young_eps),
         step=lambda likely_recruits, recruit_noise, young: pt.concatenate(

@@ -18,7 +18,7 @@ import pytensor.tensor as pt
 from fishstate.core.data.stock import Stock
 from fishstate.core.model.declaration import Parameter, Part, State
 from fishstate.core.model.model import Model
-from fishstate.models.age import fleets, recruits
+from fishstate.models.age import fleets, future, recruits
 from fishstate.models.age.layout import USUAL_F, Layout, layout_of, noise_sd
 from fishstate.models.age.options import Options, checked, labels
 
@@ -37,6 +37,8 @@ def age_structured(**options: Any) -> Model:
             _fishing(layout, chosen),
             recruits.part(layout, chosen),
             fleets.part(layout, chosen),
+            future.quota_part(),
+            future.curve_part(layout, chosen),
         ]
 
     return Model(name="age-structured", parts=(parts,))
@@ -54,6 +56,7 @@ def _cohorts(layout: Layout, options: Options) -> Part:
         "Z": lambda F_at_age, M: F_at_age + M,
         "survivors": _survivors,
         "caught": lambda N, F_at_age, Z: N * F_at_age / Z * (1 - pt.exp(-Z)),
+        "catch_mass": lambda caught, catch_weight: (caught * catch_weight).sum(),
         "recruits": lambda N: N[0],
         "total_biomass": lambda N, stock_weight: (N * stock_weight).sum(),
         "ssb": lambda N, F_at_age, spawning_weight, early_F: (N * spawning_weight * pt.exp(-early_F * F_at_age)).sum(),
@@ -62,6 +65,19 @@ def _cohorts(layout: Layout, options: Options) -> Part:
         tables["early_F"] = biology["f_before_spawning"]
     else:
         equations["early_F"] = lambda: 0.0
+    if np.nanmin(share := biology["landed_share"]) < 1:
+        tables |= {"landings_weight": share * biology["landed_weight"]}
+        tables |= {"discards_weight": (1 - share) * biology["discard_weight"]}
+        equations["landings"] = lambda caught, landings_weight: (caught * landings_weight).sum()
+        equations["discards"] = lambda caught, discards_weight: (caught * discards_weight).sum()
+    else:
+        equations |= {"landings": lambda catch_mass: catch_mass, "discards": lambda: 0.0}
+    if layout.ages[0] == 0:  # Next year's recruits are then born next year, of this year's survivors.
+        later = np.vstack([layout.spawning_weight[1:], layout.spawning_weight[-1]])
+        tables["next_spawning_weight"] = np.where(np.isnan(later), layout.spawning_weight, later)
+        equations["coming_ssb"] = lambda survivors, F_at_age, next_spawning_weight, early_F: (
+            survivors * (next_spawning_weight * pt.exp(-early_F * F_at_age))[1:]
+        ).sum()
 
     def step(coming_recruits: Any, survivors: Any, survival_sd: Any, survival_eps: Any) -> Any:
         return pt.concatenate([[coming_recruits], survivors * pt.exp(survival_sd * survival_eps)])
@@ -94,10 +110,12 @@ def _fishing(layout: Layout, options: Options) -> Part:
         parameters=parameters,
         shocks={"F_eps": count},
         equations={
-            "F_at_age": lambda F: layout.f_map @ F,
-            "fbar": lambda F_at_age: F_at_age[np.flatnonzero(layout.fbar)].sum() / layout.fbar.sum(),
+            "usual_F": lambda F: layout.f_map @ F,
+            "usual_fbar": lambda usual_F: usual_F[np.flatnonzero(layout.fbar)].sum() / layout.fbar.sum(),
+            "F_at_age": lambda effort, usual_F: effort * usual_F,
+            "fbar": lambda effort, usual_fbar: effort * usual_fbar,
             "F_errors": errors,
-            "coming_F": lambda F, F_sd, F_errors: F * pt.exp(F_sd * F_errors),
+            "wandering_F": lambda F, F_sd, F_errors: F * pt.exp(F_sd * F_errors),
         },
         states={"F": State(lambda: USUAL_F, lambda coming_F: coming_F, labels=layout.f_labels, flat=True)},
     )

@@ -1,0 +1,53 @@
+"""A quantity's course through the years: its estimate, and its interval."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from fishstate.core.model.history import by_year
+from fishstate.core.results.contents import Contents
+
+HEADLINES = ("ssb", "fbar", "recruits")
+_SDS = 2.0  # Intervals from standard errors are two of them either way, as is the custom for assessments by age.
+
+
+def estimated(fit: Contents, name: str) -> np.ndarray:
+    """By year: at the optimum of an estimator that has one, or else the median."""
+    if fit.best_states:
+        return by_year(fit.system, fit.stock, name, fit.best, fit.best_states)  # type: ignore[arg-type]
+    return np.median(fit.history(name), axis=(0, 1))
+
+
+def log_errors(fit: Contents, name: str) -> np.ndarray:
+    """The standard errors of a positive quantity's log, by year."""
+    found = fit.diagnostics.get("standard_errors", {}).get("by_year", {}).get(name)
+    return np.std(np.log(fit.history(name)), axis=(0, 1)) if found is None else np.array(found, float)
+
+
+def course(fit: Contents, name: str) -> np.ndarray:
+    """Rows of the middle, low and high by year. A large model's are from its standard errors, if it has them."""
+    exact = fit.system.is_large and name in fit.diagnostics.get("standard_errors", {}).get("by_year", {})
+    if not exact:
+        return np.quantile(fit.history(name), [0.5, 0.025, 0.975], axis=(0, 1))
+    shifts = _SDS * np.array([[0], [-1], [1]]) * log_errors(fit, name)
+    real = fit.system.states.get(name, "positive") != "positive"
+    return estimated(fit, name) + shifts if real else estimated(fit, name) * np.exp(shifts)
+
+
+def observed_years(fit: Contents) -> np.ndarray:
+    """Which of a fit's years are not past its last observation."""
+    ages = fit.stock and fit.stock.at_age
+    surveyed = not ages or any(fleet.made[-1] for fleet in ages.fleets.values())
+    surveyed |= bool(fit.stock) and any(fit.next_year in index.years for index in fit.stock.indices.values())
+    return fit.years < fit.next_year + surveyed
+
+
+def headline_record(fit: Contents) -> dict[str, Any]:
+    """The SSB, mean F and recruits of a fit by age, to the last year that has an observation."""
+    kept = observed_years(fit)
+    courses = {
+        name: dict(zip(("estimate", "low", "high"), course(fit, name)[:, kept], strict=True)) for name in HEADLINES
+    }
+    return {"year": fit.years[kept], **courses}
