@@ -9,6 +9,7 @@ import typer
 
 from fishstate.cli import views
 from fishstate.cli.command import Answer, Method, Seed, Source, Sources, option
+from fishstate.cli.managing import Advised, Interim, LastQuota, MaxChange, MaxRisk, managed
 from fishstate.cli.second_process import second_process
 from fishstate.cli.terminal import Table, frame
 from fishstate.support.progress import announce
@@ -20,10 +21,16 @@ def assess(
     sources: Sources,
     out: Annotated[Path | None, option("The folder for the results.", show_default="results/NAME")] = None,
     method: Annotated[str, option("The fit that the quota rests on: ekf, ks or bayes.", metavar="NAME")] = "bayes",
+    advice: Advised = None,
+    max_risk: MaxRisk = None,
+    max_change: MaxChange = None,
+    interim: Interim = None,
+    last_quota: LastQuota = None,
     seed: Seed = 1,
 ) -> Answer:
     """The main job: three fits, their checks, a quota rule and a report."""
-    case = sources.case(source)
+    flags = {"max_risk": max_risk, "max_change": max_change, "interim": interim, "last_quota": last_quota}
+    case = managed(sources.case(source), advice=advice, **flags)
     out, _ = out or Path("results") / case.path.resolve().stem, case.stock
     with second_process() as aside:
         from fishstate.workflows import assessment

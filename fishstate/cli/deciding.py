@@ -1,6 +1,5 @@
 """Commands that set a quota, or ask what it rests on: policy, advise, voi, sensitivity and apply."""
 
-from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -8,22 +7,15 @@ import typer
 
 from fishstate.cli import views
 from fishstate.cli.command import Answer, Method, Seed, Source, Sources, assignments, option
+from fishstate.cli.managing import Advised, Interim, LastQuota, MaxChange, MaxRisk, managed
 from fishstate.cli.terminal import Table, frame
 from fishstate.support.errors import InputError
 
 if TYPE_CHECKING:
     from fishstate.core.results.fit import Fit
-    from fishstate.policy import Policy
-    from fishstate.workflows.cases.case import Case
 
 Solver = Annotated[str, option("The optimiser: sops, hjb or lqg.", metavar="NAME")]
-
-
-def _optimised(case: "Case", method: str | None, solver: str, seed: int, **settings: Any) -> tuple["Fit", "Policy"]:
-    from fishstate.policy import optimise
-
-    fit = case.fit(method, seed)
-    return fit, optimise(fit, solver, case.economics, replace(case.management, **settings), seed=seed)
+SavedRule = Annotated[Path | None, option("Save the rule, for `fishstate apply`.", metavar="FILE.json")]
 
 
 def _answer(result: Any, blocks: views.Blocks, *fits: "Fit") -> Answer:
@@ -36,15 +28,17 @@ def policy(
     sources: Sources,
     solver: Solver = "sops",
     method: Method = None,
-    out: Annotated[Path | None, option("Save the rule, for `fishstate apply`.", metavar="FILE.json")] = None,
+    out: SavedRule = None,
     seed: Seed = 1,
 ) -> Answer:
-    """Find the best quota rule over the fit's draws."""
+    """Find the economic optimum: the quota rule that earns most over the fit's draws."""
+    from fishstate.policy import optimise
     from fishstate.workflows.outputs import check_outputs
 
     case = sources.case(source)
     check_outputs([out] if out else [], case.inputs)
-    fit, found = _optimised(case, method, solver, seed)
+    fit = case.fit(method, seed)
+    found = optimise(fit, solver, case.economics, case.management, seed=seed)
     blocks: views.Blocks = [frame("The rule", found.table().iloc[::10].set_index("biomass")), *found.sentences()]
     if out:
         found.save(out)
@@ -57,37 +51,54 @@ def advise(
     sources: Sources,
     solver: Solver = "sops",
     method: Method = None,
-    interim: Annotated[
-        list[float] | None,
-        option("The catch assumed in a year between the data and the advice; repeats.", metavar="CATCH"),
-    ] = None,
+    interim: Interim = None,
     quota: Annotated[
         list[float] | None, option("A constant catch of your own to compare; repeats.", metavar="CATCH")
     ] = None,
     rate: Annotated[list[float] | None, option("A harvest rate of your own to compare; repeats.", metavar="X")] = None,
+    advice: Advised = None,
+    max_risk: MaxRisk = None,
+    max_change: MaxChange = None,
+    last_quota: LastQuota = None,
+    out: SavedRule = None,
     seed: Seed = 1,
 ) -> Answer:
-    """Next year's quota, beside the usual options."""
+    """Next year's quota by the precautionary rule, beside the other options."""
     from fishstate.decisions.advice.advice import advise as advise_on
-    from fishstate.policy import ConstantCatch, ConstantRate, Rule
+    from fishstate.policy import ConstantCatch, ConstantRate, Rule, optimise
+    from fishstate.workflows.outputs import check_outputs
 
     own: dict[str, Rule] = {f"catch {value:g}": ConstantCatch(value) for value in quota or ()}
     own |= {f"rate {value:g}": ConstantRate(value) for value in rate or ()}
-    fit, found = _optimised(
-        sources.case(source), method, solver, seed, **({"interim": tuple(interim)} if interim else {})
-    )
-    advice = advise_on(fit, found, rules=own, seed=seed)
-    kobe = advice.kobe().iloc[:, :10].map("{:.0%}".format)
-    blocks = [frame("Chance of B ≥ BMSY and F ≤ FMSY under constant catches", kobe)]
-    return _answer(advice, [*blocks, *views.options(advice)], fit)
+    flags = {"max_risk": max_risk, "max_change": max_change, "interim": interim, "last_quota": last_quota}
+    case = managed(sources.case(source), advice=advice, **flags)
+    check_outputs([out] if out else [], case.inputs)
+    fit = case.fit(method, seed)
+    # Asking for another solver is asking for its rule, unless the advice is named too.
+    optimum = None if solver == "sops" else optimise(fit, solver, case.economics, case.management, seed=seed)
+    result = advise_on(fit, optimum, rules=own, economics=case.economics, management=case.management, seed=seed)
+    kobe = result.kobe().iloc[:, :10].map("{:.0%}".format)
+    blocks = [frame("Chance of B ≥ BMSY and F ≤ FMSY under constant catches", kobe), *views.options(result)]
+    if out:
+        result.policy.save(out)
+        blocks.append(f"Saved {out}")
+    return _answer(result, blocks, fit)
 
 
-def voi(source: Source, sources: Sources, method: Method = None, seed: Seed = 1) -> Answer:
-    """What knowing more is worth."""
+def voi(
+    source: Source,
+    sources: Sources,
+    method: Method = None,
+    survey_cv: Annotated[float, option("The error of a proposed survey, as a CV.", metavar="X")] = 0.2,
+    seed: Seed = 1,
+) -> Answer:
+    """What knowing more is worth, and what a new survey may cost."""
     from fishstate.decisions.information.value import value_of_information
 
-    fit, found = _optimised(sources.case(source), method, "sops", seed)
-    information = value_of_information(fit, found, seed=seed)
+    case = sources.case(source)
+    fit = case.fit(method, seed)
+    settings: dict[str, Any] = {"economics": case.economics, "management": case.management}
+    information = value_of_information(fit, survey_cv=survey_cv, seed=seed, **settings)
     return _answer(information, views.decision("Value of information", information), fit)
 
 
@@ -140,6 +151,7 @@ def apply(
     if out:
         later.save(out)
     record = {"year": later.year, "catch": later.catch, "estimate": later.estimate, "warnings": later.warnings}
-    return Answer(
-        record, [Table(f"Advice for {later.year}", ["estimated biomass", "quota"], [[later.estimate, later.catch]])]
-    )
+    points = later.reference_points
+    row = [later.estimate, points["bmsy"], points["fmsy"], later.catch]
+    table = Table(f"Advice for {later.year}", ["estimated biomass", "BMSY", "FMSY", "quota"], [row])
+    return Answer(record | {"reference_points": points}, [table, later.in_words(), *later.assumptions()])

@@ -37,6 +37,16 @@ def tuned(om: OperatingModel, policy: Policy | None = None, **options: Any) -> P
     return optimise(om.fit, "sops", om.economics, om.management, seed=om.seed, **options)
 
 
+def precautionary_in(om: OperatingModel) -> OperatingModel:
+    """The operating model in which a search looks for the precautionary rule."""
+    return om if om.management.kind == "precautionary" else om.changed(rule="precautionary")
+
+
+def optimum_in(om: OperatingModel) -> OperatingModel:
+    """The one in which it looks for the economic optimum."""
+    return om.changed(rule="grid") if om.management.kind == "precautionary" else om
+
+
 def _same(a: OperatingModel, b: OperatingModel) -> bool:
     return a.fit is b.fit and (a.seed, a.economics, a.management) == (b.seed, b.economics, b.management)
 
@@ -56,6 +66,3 @@ def part_of(fit: Fit, chosen: np.ndarray) -> Fit:
         best_states={},
         sample_stats={},
     )
-
-
-world_for = operating_model_for

@@ -26,6 +26,7 @@ from fishstate.support.limits import check_limit
 from fishstate.support.settings import check_number
 
 PRICES = ("price", "price_slope", "cost", "capacity_cost")
+PRICE_SYMBOLS = tuple(f"economics:{name}" for name in PRICES)  # Under names that no model can have.
 _LONGEST_TAIL = 1000  # Years that stand for "for ever" when the future is not discounted.
 
 
@@ -73,8 +74,12 @@ class Economics:
         return self.discounts(step_length)[-1] * factor / max(1 - factor, step_length / _LONGEST_TAIL)
 
     @property
+    def has_costs(self) -> bool:
+        return bool(self.cost or self.capacity_cost or self.profit)
+
+    @property
     def prices(self) -> dict[str, float]:
-        return {f"economics:{name}": getattr(self, name) for name in PRICES}
+        return {key: getattr(self, name) for key, name in zip(PRICE_SYMBOLS, PRICES, strict=True)}
 
     def formula(self, system: System) -> Expr:
         """One step's profit, in the model's symbols, `catch`, `capacity` and the names of `prices`."""

@@ -1,25 +1,26 @@
-"""Opening a saved policy, in the format that `storage` writes."""
+"""Opening a saved policy, in the format that `storage` writes or the one before."""
 
 from __future__ import annotations
 
 import json
+import math
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from fishstate.compiler.expression import from_table
 from fishstate.core.model.priors import Prior
 from fishstate.core.model.system import System
-from fishstate.core.results.records import (
-    NewerFormatError,
-    equations_from,
-    observations_from,
-    opening,
-)
+from fishstate.core.results.checks import check_system, require, require_equations
+from fishstate.core.results.records import NewerFormatError, equations_from, observations_from, opening
 from fishstate.policy.economics import Economics
+from fishstate.policy.loop.learning import LearningFilter, Learnt
 from fishstate.policy.loop.manager import Manager
+from fishstate.policy.loop.stock import REFERENCE_POINTS, Reading
 from fishstate.policy.management import Forecast, Management
 from fishstate.policy.policy import Policy
-from fishstate.policy.rules import KINDS
-from fishstate.policy.storage import FORMAT_VERSION
+from fishstate.policy.rules import KINDS, Rule
+from fishstate.policy.storage import FORMAT_VERSION, digest
 from fishstate.support.errors import InputError
 from fishstate.support.limits import check_limit
 
@@ -28,11 +29,14 @@ def load_policy(path: str | Path) -> Policy:
     """Open what `Policy.save` wrote. Neither the fit nor the model's file is needed."""
     with opening(path, "policy", "optimise again"):
         check_limit("file bytes", Path(path).stat().st_size, str(path))
-        record = json.loads(Path(path).read_text(encoding="utf-8"))
-        if (version := record.pop("fishstate_policy")) > FORMAT_VERSION:
+        record = json.loads(Path(path).read_text(encoding="utf-8-sig"))
+        if (version := record["fishstate_policy"]) > FORMAT_VERSION:
             raise NewerFormatError(version, FORMAT_VERSION)
+        if version != 1 or "digest" in record:
+            require(record.pop("digest") == digest(record), "it was changed after it was saved")
+        del record["fishstate_policy"]
         policy = _policy(record)
-        policy.to_dict()  # Anything missing shows now, and not when a quota is due.
+        _try_out(policy)
         return policy
 
 
@@ -41,18 +45,26 @@ def _unsaved_profit() -> None:
 
 
 def _policy(record: dict[str, Any]) -> Policy:
-    rule = KINDS[record["rule"].pop("kind")](**record["rule"])
+    rule, manager = _rule(record["rule"]), _manager(record["manager"])
     management, economics = record["management"], record["economics"]
     management["forecasts"] = {name: Forecast(**forecast) for name, forecast in management["forecasts"].items()}
+    management["rules"] = {name: _rule(other) for name, other in management.get("rules", {}).items()}
+    management.setdefault("learns", False)  # No manager of format 1 did.
     rebuilt: dict[str, Any] = {
         "rule": rule,
-        "manager": _manager(record["manager"]),
+        "manager": manager,
         "economics": Economics(**economics | {"profit": _unsaved_profit if economics["profit"] else None}),
         "management": Management(**management | {"rule": management["rule"] or rule}),
         "warnings": tuple(record["warnings"]),
         "held": tuple(record["held"]),
     }
     return Policy(**record | rebuilt)
+
+
+def _rule(record: dict[str, Any]) -> Rule:
+    if "function" in record:
+        (record["function"],) = from_table(*record["function"])
+    return KINDS[record.pop("kind")](**record)
 
 
 def _manager(record: dict[str, Any]) -> Manager:
@@ -65,4 +77,28 @@ def _manager(record: dict[str, Any]) -> Manager:
         equations=equations_from(record["equations"]),
         observations=observations_from(record["surveys"]),
     )
-    return Manager(system, values)
+    if not (learning := record.get("learning")):
+        return Manager(system, values)
+    parameters = tuple(Learnt(*parameter) for parameter in learning["parameters"])
+    states, lasting = tuple(learning["states"]), tuple(learning["lasting"])
+    return Manager(system, values, LearningFilter(states, parameters, learning["summarised"], lasting))
+
+
+def _try_out(policy: Policy) -> None:
+    """So that a fault shows now, and not when a quota is due."""
+    manager, system = policy.manager, policy.manager.system
+    steps = [f"{kind}:{name}" for name in system.states for kind in ("next", "calm")]
+    surveys = [f"{kind}:{name}" for name in system.indices for kind in ("mean", "sd")]
+    needed = [*steps, *surveys, "biomass", "available", "landed"]
+    require_equations(system, needed)
+    check_system(replace(system, equations={name: system.equations[name] for name in needed}))
+    require(all(map(math.isfinite, manager.values.values())), "one of the manager's values is not a number")
+    require(all(manager.values[name] > 0 for name in REFERENCE_POINTS), "a reference point is not above zero")
+    require(isinstance(policy.standing, int) and policy.standing >= 0, "the quota's span is impossible")
+    require(policy.last_quota is None or 0 <= policy.last_quota < math.inf, "the last quota is impossible")
+    require(all(isinstance(warning, str) for warning in policy.warnings), "a warning is not text")
+    expected = {name: Reading(system.observe(name, manager.values)[0]) for name in system.indices}
+    later = manager.advance(policy.catch, expected)
+    require(math.isfinite(policy.catch) and all(map(math.isfinite, later.values.values())), "it gives no quota")
+    policy.to_dict()
+    policy.sentences()

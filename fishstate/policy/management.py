@@ -8,12 +8,14 @@ from typing import Any
 
 import numpy as np
 
-from fishstate.compiler import functions as fn
 from fishstate.policy.economics import Economics
-from fishstate.policy.rules import KINDS, Rule
+from fishstate.policy.rules import SEARCHED, Rule, as_rule
 from fishstate.support.errors import InputError, unknown
 from fishstate.support.limits import check_limit
 from fishstate.support.settings import check_count, check_number
+from fishstate.support.wording import figure
+
+USUAL_OPTIONS = ("precautionary", "optimised", "plug-in", "fmsy", "ices", "present catch", "present rate", "no catch")
 
 
 @dataclass(frozen=True)
@@ -45,7 +47,8 @@ class Management:
 
     rule               a kind of rule, or a `Rule` to start the search from
     sees               "survey": a running estimate from simulated surveys; "biomass": the true stock
-    max_risk, limit    the largest share of path-years with biomass under `limit` × BMSY; 1 lifts it
+    max_risk, limit    the largest chance of a biomass under `limit` × BMSY; 1 lifts it. The precautionary rule keeps
+                       to it in every year, and other rules on average over the years
     max_change         the largest change from one quota to the next, as a share
     implementation_sd  catch is the quota times a lognormal error, with mean 1 and this sd
     interval           how many steps a quota stands for
@@ -54,6 +57,12 @@ class Management:
     survey_noise       a factor on their error, and `survey_interval` one on the time between them
     assessment_sd      with sees="biomass", such an error on each input of the rule but the forecasts
     forecasts          further inputs for a rule, by name
+    advice             the option to advise: "precautionary", "optimised", "ices", "fmsy" or one of `rules`
+    rules              the managers' own rules by name, with their numbers as given
+    learns             whether the surveys also correct the manager's parameters and reference points
+    last_quota         what a cap on change first counts from; by default, the last catch
+    limit_on           the quantity of the model that the limit is on, such as spawners
+    limit_level        the limit in that quantity's own units, in place of `limit`
     """
 
     rule: str | Rule = "grid"
@@ -69,10 +78,16 @@ class Management:
     survey_interval: int = 1
     assessment_sd: float = 0.0
     forecasts: Mapping[str, Forecast] = field(default_factory=dict)
+    advice: str | None = None
+    rules: Mapping[str, Rule] = field(default_factory=dict)
+    learns: bool = True
+    last_quota: float | None = None
+    limit_on: str = "biomass"
+    limit_level: float | None = None
 
     def __post_init__(self) -> None:
-        if not isinstance(self.rule, Rule) and str(self.rule) not in KINDS:
-            raise unknown("rule", str(self.rule), KINDS)
+        if not isinstance(self.rule, Rule) and str(self.rule) not in SEARCHED:
+            raise unknown("rule", str(self.rule), SEARCHED)
         if self.sees not in ("survey", "biomass"):
             raise unknown("value of `sees`", str(self.sees), ("survey", "biomass"))
         check_number("max_risk", self.max_risk, 0, 1, percent=True)
@@ -93,6 +108,38 @@ class Management:
             raise InputError("assessment_sd stands in for simulated surveys. Give sees = 'biomass' with it.")
         if not (isinstance(self.forecasts, Mapping) and all(isinstance(f, Forecast) for f in self.forecasts.values())):
             raise InputError("give forecasts by name, such as {'next_year': Forecast('eps', horizon=0)}.")
+        if not isinstance(self.learns, bool):
+            raise InputError(f"learns = {self.learns!r}: give true or false.")
+        if self.last_quota is not None:
+            check_number("last_quota", self.last_quota, 0)
+        if self.limit_level is not None:
+            check_number("limit_level", self.limit_level, 1e-30)
+        if not isinstance(self.limit_on, str) or not isinstance(self.advice, str | None):
+            raise InputError("`advice` and `limit_on` are names. Give each as text, in quotes.")
+        if not isinstance(self.rules, Mapping):
+            raise InputError("give rules by name, such as {'plan': HockeyStick(0.1, 500)}.")
+        for name in set(self.rules) & set(USUAL_OPTIONS):
+            raise InputError(f"'{name}' is the name of another option. Give your rule a name of its own.")
+        object.__setattr__(self, "rules", {name: as_rule(rule) for name, rule in self.rules.items()})
+
+    @property
+    def kind(self) -> str:
+        """The kind of rule that a search looks for."""
+        return self.rule.kind if isinstance(self.rule, Rule) else self.rule
+
+    @property
+    def advised(self) -> str:
+        """The option to advise. Naming a `rule` other than the default asks for the best rule of that kind."""
+        return self.advice or ("precautionary" if self.rule == "grid" or self.kind == "precautionary" else "optimised")
+
+    @property
+    def limit_in_words(self) -> str:
+        """Such as "0.3 BMSY"."""
+        if self.limit_level is not None:
+            return f"a {self.limit_on} of {figure(self.limit_level)}"
+        return (
+            f"{self.limit:g} BMSY" if self.limit_on == "biomass" else f"{self.limit:g} times the {self.limit_on} at MSY"
+        )
 
 
 def settle(
@@ -116,9 +163,3 @@ def settle(
         for table, names in zip(tables, keys, strict=True)
     )
     return economic, managerial
-
-
-def limited_change(quota: Any, last: Any, max_change: Any, reopening: Any) -> Any:
-    """`quota`, within `max_change` of the `last`. A closed fishery may reopen with `max_change` × `reopening`."""
-    most = fn.maximum((1 + max_change) * last, max_change * reopening)
-    return fn.clip(quota, (1 - max_change) * last, most)

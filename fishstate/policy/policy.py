@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field, fields, replace
+from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -12,15 +13,19 @@ import numpy as np
 
 from fishstate.policy import storage
 from fishstate.policy.economics import Economics
-from fishstate.policy.loop.manager import Manager, available
+from fishstate.policy.loop.manager import Manager
 from fishstate.policy.loop.outcome import Outcome
-from fishstate.policy.management import Management, limited_change
+from fishstate.policy.loop.stock import Reading, available
+from fishstate.policy.management import Management
+from fishstate.policy.quota import Provisions, cap_of, limited_quota, wanted_quota
 from fishstate.policy.results import Result
-from fishstate.policy.rules import Rule
+from fishstate.policy.rules import ConstantCatch, Precautionary, Rule
+from fishstate.policy.rules.base import share
+from fishstate.policy.rules.index import readings
 from fishstate.support.errors import InputError, unknown
 from fishstate.support.files import plain, written_whole
 from fishstate.support.settings import check_number
-from fishstate.support.wording import figure
+from fishstate.support.wording import figure, listed
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -30,7 +35,7 @@ _CURVE_POINTS = 201
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Policy(Result):
-    """`value` and `risk` come from paths and draws that the rule was not tuned on.
+    """`value`, `risk` and `worst_risk` come from paths and draws that the rule was not tuned on.
 
     `last_quota` is what `max_change` counts from, and it stands for `standing` more steps. `outcome` holds
     the scored paths, and is not saved. `held` and `bounds` are those of the search.
@@ -53,52 +58,129 @@ class Policy(Result):
     held: tuple[str, ...] = ()
     bounds: Mapping[str, Any] = field(default_factory=dict)
     outcome: Outcome | None = None
+    worst_risk: float | None = None
 
     @property
     def year(self) -> float:
         """The year of the next quota: the first that has no interim catch."""
-        year = float(self.manager.values["year"] + len(self.management.interim) * self.manager.system.step_length)
+        return self._year(len(self.management.interim))
+
+    @property
+    def last_year(self) -> float:
+        """The last year that the next quota stands for."""
+        return self._year(len(self.management.interim) + (self.standing or self.management.interval) - 1)
+
+    def _year(self, steps: int) -> float:
+        year = float(self.manager.values["year"] + steps * self.manager.system.step_length)
         return int(year) if year.is_integer() else year
 
     @property
     def estimate(self) -> float:
         """The biomass that the manager expects at the start of `year`."""
-        return float(self._ahead().biomass)
+        return float(self._ahead.biomass)
+
+    @property
+    def reference_points(self) -> dict[str, float]:
+        """The manager's estimates of `msy`, `bmsy` and `fmsy`."""
+        return {name: float(self.manager.values[name]) for name in ("msy", "bmsy", "fmsy")}
+
+    @property
+    def previous(self) -> float | None:
+        """The quota or interim catch of the step before `year`."""
+        return self.management.interim[-1] if self.management.interim else self.last_quota
 
     @property
     def catch(self) -> float:
         """The next quota. Any forecast counts as zero."""
-        management, manager = self.management, self._ahead()
-        last = management.interim[-1] if management.interim else self.last_quota
-        if self.standing and last is not None:
-            return last
-        quota = self._quota(manager)
-        if management.max_change and last is not None:
-            reopening = manager.values["msy"] * manager.system.step_length
-            quota = limited_change(quota, last, management.max_change, reopening)
+        if self.standing and self.previous is not None:
+            return self.previous
+        manager = self._ahead
+        quota = float(self._limited(self._seen(manager), self.previous))
+        # A constant catch is shown as it was set, even if the stock could not give it.
+        if isinstance(self.rule, ConstantCatch):
+            return quota
         return float(min(quota, available(manager.system, manager.values)))
 
+    def quota(self, biomass: Any, bmsy: Any, fmsy: Any, last_quota: Any = None, **inputs: Any) -> Any:
+        """The quota that this rule sets, with its cap on change, on another assessment's estimates. Arrays broadcast.
+
+        `fmsy` is a yearly share of the biomass. Any other `inputs` of the rule stay as the manager has them.
+        """
+        biomass, bmsy, fmsy = (np.asarray(value, dtype=float) for value in (biomass, bmsy, fmsy))
+        rate = fmsy * self.manager.system.step_length
+        seen = self._seen(self._ahead) | inputs
+        seen |= {"biomass": biomass, "bmsy": bmsy, "fmsy": rate, "msy": rate * bmsy, "b_bmsy": biomass / bmsy}
+        return np.asarray(self._limited(seen, last_quota))[()]
+
+    @cached_property
     def _ahead(self) -> Manager:
         manager = self.manager
         for catch in self.management.interim:
             manager = manager.advance(catch, {})
         return manager
 
-    def _quota(self, manager: Manager) -> Any:
+    def _seen(self, manager: Manager) -> dict[str, Any]:
+        given = dict.fromkeys(self.management.forecasts, 0.0) | {"last_quota": self.previous or 0.0}
+        return manager.sees([name for name in self.rule.inputs if name not in given]) | given
+
+    def _wanted(self, seen: Mapping[str, Any]) -> Any:
         rule = self.rule
-        names = [name for name in rule.inputs if name not in self.management.forecasts]
-        seen = dict(zip(names, manager.system.evaluate(names, manager.values), strict=True))
-        stretch = manager.values["stretch"]
-        seen |= {"biomass": seen["biomass"] * stretch} if "biomass" in seen else {}
-        quota = rule(**dict.fromkeys(rule.inputs, 0.0) | seen) / stretch
+        quota = wanted_quota(rule, seen, rule.vector, rule.constants, Provisions.of(rule, self.management))
         return quota if rule.capacity is None or self.economics.profit else np.minimum(quota, rule.capacity)
 
+    def _limited(self, seen: Mapping[str, Any], last_quota: Any) -> Any:
+        has_last, provisions = last_quota is not None, Provisions.of(self.rule, self.management)
+        seen = {**seen, "last_quota": np.asarray(last_quota, dtype=float)} if has_last else seen
+        return limited_quota(self.rule, self._wanted(seen), seen, self.rule.vector, provisions, has_last)
+
     def curve(self) -> dict[str, np.ndarray]:
-        """The quota by estimated `biomass`, from none to unfished, before any cap on its change."""
+        """The quota by estimated `biomass`, from none to unfished, before any cap on its change.
+
+        For a rule on an index, every reading is the one that such a stock would give.
+        """
         biomass = np.linspace(0, float(self.manager.values["unfished"]), _CURVE_POINTS)
         manager = self.manager.at(biomass[1:])
-        catch = np.minimum(self._quota(manager), available(manager.system, manager.values))
+        system, values = manager.system, dict(manager.values)
+        for name in system.indices:
+            values |= dict.fromkeys(readings(name), np.exp(system.observe(name, values)[0]))
+        quota = self._limited(self._seen(replace(manager, values=values)), None)
+        catch = np.minimum(quota, available(system, values))
         return {"biomass": biomass, "catch": np.append(0.0, np.broadcast_to(catch, _CURVE_POINTS - 1))}
+
+    def in_words(self) -> str:
+        """The rule, with its limits on the quota, for a manager."""
+        rule, said = self.rule, [self.rule.in_words()]
+        if rule.for_bmsy is not None:
+            said.append(f"These amounts are for a BMSY of {figure(rule.for_bmsy)}, and move with its estimate.")
+        if (cap := cap_of(rule, self.management)) and rule.vector.any():
+            limit = f"Change the quota by at most {share(cap)} at a time"
+            if isinstance(rule, Precautionary):
+                limit += ", unless the stock is below that level or fishing would exceed FMSY"
+            elif rule.lifted_below:
+                limit += f", unless the biomass is below {figure(rule.lifted_below)}"
+            said += [f"{limit}."] if not isinstance(rule, Precautionary) or rule.fraction else []
+        ends = [f"at least {figure(rule.min_catch)}"] if rule.min_catch else []
+        ends += [] if rule.max_catch is None else [f"at most {figure(rule.max_catch)}"]
+        return " ".join(said + ([f"The quota is always {listed(ends)}."] if ends else []))
+
+    def formula(self) -> str:
+        """The rule in symbols, before any limits on the quota. B is the estimated biomass."""
+        return self.rule.formula()
+
+    def assumptions(self) -> list[str]:
+        """Sentences on the interim catches and on the quota's span, if there is anything to say."""
+        said = []
+        if interim := self.management.interim:
+            catches = [f"{figure(catch)} in {self._year(step)}" for step, catch in enumerate(interim)]
+            said.append(
+                f"The catch is assumed to be {listed(catches)}, which leaves an estimated biomass of "
+                f"{figure(self.estimate)} at the start of {self.year}."
+            )
+        if self.last_year != self.year:
+            steps = self.standing or self.management.interval
+            span = f"{steps} years" if self.manager.system.step_length == 1 else f"{steps} steps"
+            said.append(f"The quota stands for {span}: it is the catch in each, from {self.year} to {self.last_year}.")
+        return said
 
     def update(self, catch: float, surveys: Mapping[str, float] | None = None, biomass: float | None = None) -> Policy:
         """The policy a step on, without refitting, given that step's landed `catch` and its surveys by name.
@@ -113,17 +195,22 @@ class Policy(Result):
             check_number(f"survey '{name}'", value, 0)
             if value == 0:
                 raise InputError(f"survey '{name}' = 0: an index must be above zero. Leave it out if not made.")
-        logged = {name: (math.log(value), 1.0) for name, value in (surveys or {}).items()}
+        logged = {name: Reading(math.log(value)) for name, value in (surveys or {}).items()}
         manager = self.manager.advance(catch, logged, management.survey_noise)
         if biomass is not None:
             check_number("biomass", biomass, 1e-30)
             manager = manager.at(biomass)
         notes = list(self.warnings)
-        expected = float(self.manager.advance(catch, {}).biomass)
-        if not 0.5 < (ratio := float(manager.biomass) / expected) < 2:
-            notes.append(
-                f"The new estimate is {ratio:.2g} times what was expected. Check the units of the data, and fit again."
-            )
+        expected, system = self.manager.advance(catch, {}), manager.system
+        ratios = {"The new estimate": float(manager.biomass / expected.biomass)}
+        for name, reading in logged.items():  # The filter discounts a wild reading, so the estimate may not show it.
+            predicted = system.observe(name, self.manager.values, expected.values)[0]
+            ratios[f"Survey '{name}'"] = math.exp(reading.logged - predicted)
+        for (subject, ratio), most in zip(ratios.items(), [2, *[5] * len(logged)], strict=True):
+            if not 1 / most < ratio < most:
+                notes.append(
+                    f"{subject} is {ratio:.2g} times what was expected. Check the units of the data, and fit again."
+                )
         interim = management.interim
         return replace(
             self,
@@ -153,9 +240,21 @@ class Policy(Result):
         return self.table().iloc[:: _CURVE_POINTS // 10].rename(index=lambda _: "")
 
     def to_dict(self) -> dict[str, Any]:
-        names = ("value", "value_se", "risk", "risk_se", "converged", "solver", "year", "catch", "estimate")
+        names: tuple[str, ...] = (
+            "value",
+            "value_se",
+            "risk",
+            "risk_se",
+            "worst_risk",
+            "converged",
+            "solver",
+            "year",
+            "last_year",
+        )
+        names += ("catch", "estimate", "reference_points")
         found = {"rule": self.curve()} | {name: getattr(self, name) for name in names}
         found |= {"kind": self.rule.kind, "sees": self.management.sees, "parameters": self.rule.parameters}
+        found |= {"learns": self.manager.learns, "in_words": self.in_words(), "formula": self.formula()}
         return plain({**self.details, **found, "warnings": self.warnings})
 
     def sentences(self) -> list[str]:
@@ -165,14 +264,14 @@ class Policy(Result):
         said = [
             f"The quota for {self.year} is {figure(self.catch)}, at an estimated biomass of {figure(self.estimate)}."
         ]
-        said += drawdown(self)
+        said += [*self.assumptions(), *drawdown(self)]
         if shut == _CURVE_POINTS:
             said.append("The rule keeps the fishery closed.")
         elif shut > 1:
             said.append(f"The rule closes the fishery below a biomass of about {figure(curve['biomass'][shut - 1])}.")
         said.append(
             f"Over {self.economics.horizon:g} years it is worth {figure(self.value)} (standard error "
-            f"{figure(self.value_se, 2)}), and the stock is under {self.management.limit:g} BMSY in "
+            f"{figure(self.value_se, 2)}), and the stock is under {self.management.limit_in_words} in "
             f"{self.risk:.1%} of years."
         )
         return said

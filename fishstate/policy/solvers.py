@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 from importlib import import_module
 from typing import Any
@@ -15,16 +15,18 @@ from fishstate.policy.loop.outcome import Outcome, score
 from fishstate.policy.loop.program import RECORDED
 from fishstate.policy.management import Management, settle
 from fishstate.policy.policy import Policy
-from fishstate.policy.rules import Rule
+from fishstate.policy.rules import Precautionary, Rule, as_rule
 from fishstate.policy.solution import Solution
 from fishstate.policy.sops import solver as sops
 from fishstate.policy.sops.coordinates import Bounds
-from fishstate.policy.sops.tuning import PATHS, UNREACHABLE, restrain
+from fishstate.policy.sops.risk import UNREACHABLE
+from fishstate.policy.sops.tuning import PATHS, restrain
 from fishstate.support.errors import InputError, unknown
 from fishstate.support.progress import announce
 
 SOLVERS = ("sops", "hjb", "lqg")
 TEST_PATHS = 16_384
+PRECAUTION_PATHS = 8192  # The risk of a single year needs more paths than the mean over years.
 
 
 def optimise(
@@ -36,7 +38,7 @@ def optimise(
     starts: Sequence[Rule] = (),
     hold: Iterable[str] = (),
     bounds: Bounds | None = None,
-    paths: int = PATHS,
+    paths: int | None = None,
     test_paths: int = TEST_PATHS,
     seed: int = DEFAULT_SEED,
     **settings: Any,
@@ -57,7 +59,9 @@ def optimise(
     options: dict[str, Any] = {}
     om = OperatingModel(fit, *settle(economics, management, settings, None if solver == "sops" else options), seed)
     held = (hold,) if isinstance(hold, str) else tuple(hold)
-    announce(f"Finding the best rule ({solver})")
+    precautionary = om.management.kind == "precautionary"
+    paths = (PRECAUTION_PATHS if precautionary else PATHS) if paths is None else paths
+    announce("Finding the precautionary rule" if precautionary else f"Finding the best rule ({solver})")
     if solver == "sops":
         solution = sops.solve(om, starts, held, bounds, paths)
     elif starts or held or bounds or om.management.rule != "grid":
@@ -65,20 +69,24 @@ def optimise(
     else:
         solve = import_module(f"fishstate.policy.{solver}").solve
         solution = restrain(om, solve(om.fit, om.economics, om.management, seed, **options), paths)
-    return replace(scored(om, solution, solver, test_paths), held=held, bounds=dict(bounds or {}))
+    (outcome,) = score(om, [(solution.rule, om.manager)], test_paths)
+    return replace(as_policy(solution, solver, outcome), held=held, bounds=dict(bounds or {}))
 
 
-def scored(om: OperatingModel, solution: Solution, solver: str, paths: int) -> Policy:
-    """A solver's rule with its outcome, and with all that should be said about it."""
-    (outcome,) = score(om, [(solution.rule, om.manager)], paths)
-    warnings = [*om.warnings, *solution.warnings]
-    limit = om.management.max_risk
-    if outcome.risk > limit + 3 * outcome.risk_se and not any(w.startswith(UNREACHABLE) for w in warnings):
+def as_policy(solution: Solution, solver: str, outcome: Outcome) -> Policy:
+    """A rule with its outcome, and with all that should be said about it."""
+    om = outcome.om
+    warnings, limit = [*om.warnings, *solution.warnings], om.management.max_risk
+    # The precautionary rule is judged year by year, and a rule that was given makes no promise.
+    promised = solver != "given" and not isinstance(solution.rule, Precautionary)
+    if promised and outcome.risk > limit + 3 * outcome.risk_se and not any(w.startswith(UNREACHABLE) for w in warnings):
         warnings.append(
             f"On fresh paths the risk is {outcome.risk:.1%}, above the limit of {limit:.1%}. Tune on more draws "
             "and paths, or free more of the rule."
         )
-    if outcome.value_se > 0.05 * abs(outcome.value):
+    if solver != "given" and outcome.base <= 0 and om.economics.has_costs:
+        warnings.append("Fishing does not pay at these prices and costs: the best rule earns next to nothing.")
+    if outcome.base and outcome.value_se > 0.05 * abs(outcome.value):
         warnings.append(
             "The rule's value is uncertain by more than 5%: it rests on few paths, or on a few extreme draws. "
             "Use more paths, or a fit with tighter priors."
@@ -98,14 +106,15 @@ def scored(om: OperatingModel, solution: Solution, solver: str, paths: int) -> P
         converged=solution.converged,
         warnings=tuple(dict.fromkeys(warnings)),
         details=solution.details,
-        last_quota=om.last_catch,
+        last_quota=om.last_quota,
         outcome=outcome,
+        worst_risk=outcome.worst_risk,
     )
 
 
 def project(
     fit: Fit,
-    rule: Rule | Policy,
+    rule: Rule | Policy | Callable[..., Any],
     economics: Economics | None = None,
     management: Management | None = None,
     *,
@@ -121,9 +130,7 @@ def project(
     """
     if isinstance(rule, Policy):
         economics, management = economics or rule.economics, management or rule.management
-    elif not isinstance(rule, Rule):
-        raise InputError(f"{rule!r} is not a rule. Give a Policy, or a rule such as ConstantRate(0.2).")
     om = OperatingModel(fit, *settle(economics, management, settings), seed)
-    entry = (rule.rule, rule.manager) if isinstance(rule, Policy) else (rule, om.manager)
+    entry = (rule.rule, rule.manager) if isinstance(rule, Policy) else (as_rule(rule), om.manager)
     named = () if isinstance(record, bool) else [record] if isinstance(record, str) else record
     return score(om, [entry], paths, record=tuple(dict.fromkeys([*RECORDED, *named])) if record else ())[0]

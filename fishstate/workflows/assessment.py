@@ -19,7 +19,7 @@ from fishstate.decisions.advice.tradeoffs import Frontier, frontier
 from fishstate.decisions.information.value import Information, value_of_information
 from fishstate.decisions.sensitivity.worlds import Sensitivity, sensitivity
 from fishstate.diagnostics import Diagnosis, diagnose
-from fishstate.policy import Policy, optimise
+from fishstate.policy import Policy
 from fishstate.report import Figures, decision_figures, fit_figures, render
 from fishstate.support.errors import InputError
 from fishstate.support.progress import announce
@@ -134,12 +134,11 @@ def _review(fits: Mapping[str, Fit], method: str, fitted: bool, seed: int) -> tu
 
 def _decide(result: Assessment, case: cases.Fittable, seed: int) -> None:
     main = result.fit
-    policy = result.policy = optimise(main, economics=case.economics, management=case.management, seed=seed)
-    announce("Comparing it with the usual options")
-    result.advice = advise(main, policy, seed=seed)
+    advice = result.advice = advise(main, economics=case.economics, management=case.management, seed=seed)
+    result.policy, policy = advice.policy, advice.searched
     result.frontier = frontier(main, policy, seed=seed)
     result.information = value_of_information(main, policy, forecast=False, seed=seed)
     if len(result.fits) > 1:
         policies = [policy if fit is main else None for fit in result.fits.values()]
-        settings: dict[str, Any] = {"economics": case.economics, "management": case.management}
+        settings: dict[str, Any] = {"economics": case.economics, "management": policy.management}
         result.sensitivity = sensitivity(result.fits, policies, seed=seed, **settings)

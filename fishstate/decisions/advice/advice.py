@@ -1,9 +1,9 @@
-"""Next year's quota, beside the usual options, each run on the same fresh draws and paths."""
+"""Next year's quota, beside the other options, each run on the same fresh draws and paths."""
 
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import asdict, dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -11,32 +11,32 @@ import numpy as np
 
 from fishstate.core.results.contents import DEFAULT_SEED
 from fishstate.core.results.fit import Fit
-from fishstate.decisions.advice.options import Option, usual_options
-from fishstate.decisions.basis import next_quota, operating_model_for, tuned
-from fishstate.policy import ConstantCatch, Outcome, Policy, Rule
+from fishstate.decisions.advice.options import Option, OwnRules, own_rules, plug_in, usual_rules
+from fishstate.decisions.advice.projections import RECORDED, first_years, kobe_chances, kobe_matrix, recorded_paths
+from fishstate.decisions.advice.rebuilding import Rebuilding, rebuilding, risk_warnings
+from fishstate.decisions.basis import operating_model_for, optimum_in, precautionary_in, tuned
+from fishstate.policy import Gain, Outcome, Policy
 from fishstate.policy.loop.operating_model import OperatingModel
 from fishstate.policy.loop.outcome import score
 from fishstate.policy.policy import drawdown
 from fishstate.policy.results import Result
 from fishstate.policy.solvers import TEST_PATHS
+from fishstate.policy.sops.risk import UNREACHABLE
 from fishstate.support.errors import InputError, unknown
 from fishstate.support.files import plain
+from fishstate.support.progress import announce
 from fishstate.support.wording import figure
 
 if TYPE_CHECKING:
     import pandas as pd
 
-_STATUS = ("b_bmsy", "f_fmsy")
-_RECORDED_STEPS = 200_000  # Of each option: enough to put a yearly chance within about a point.
-_KOBE_YEARS, _KOBE_SHARES = 20, (0, 0.25, 0.5, 0.75, 0.9, 1, 1.1, 1.25, 1.5)
-_ROUNDING = 1e-6  # A stock held at exactly BMSY or FMSY counts as meeting it.
-
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Advice(Result):
-    """`options` has a row for each rule. `outcomes` has their trajectories, from a smaller set of paths.
+    """`rule` names the advised option, and `policy` is its policy. `policies` has every option's, the advised first.
 
-    `constant` holds the chances of `kobe`, by constant catch and by step.
+    `options` has a row for each. `outcomes` has their trajectories, from a smaller set of paths. `constant` holds the
+    chances of `kobe`, by constant catch and by step. `rebuilding` is None unless the stock starts low.
     """
 
     policy: Policy
@@ -44,6 +44,9 @@ class Advice(Result):
     outcomes: Mapping[str, Outcome]
     constant: Mapping[float, Mapping[str, np.ndarray]]
     warnings: tuple[str, ...]
+    rule: str
+    policies: Mapping[str, Policy]
+    rebuilding: Rebuilding | None
 
     @property
     def year(self) -> float:
@@ -53,27 +56,48 @@ class Advice(Result):
     def catch(self) -> float:
         return self.policy.catch
 
+    @property
+    def searched(self) -> Policy:
+        """The advised policy if a search found it, and otherwise the precautionary one: what can be tuned again."""
+        return self.policies["precautionary"] if self.policy.solver == "given" else self.policy
+
+    @property
+    def cost_of_precaution(self) -> Gain | None:
+        """What the economic optimum earns more than the precautionary rule, also in percent of the optimum's value."""
+        if "precautionary" not in self.policies:
+            return None
+        gain = self._scored("precautionary").gain(self._scored("optimised"))
+        return replace(gain, value=-gain.value, percent=gain.percent and -gain.percent)
+
+    def _scored(self, label: str) -> Outcome:
+        outcome = self.policies[label].outcome
+        assert outcome is not None
+        return outcome
+
     @cached_property
     def _years(self) -> np.ndarray:
-        years = self.outcomes["optimised"].years
+        years = self.outcomes[self.rule].years
         return years if np.any(years % 1) else years.astype(int)
 
     def table(self) -> pd.DataFrame:
-        """Each option's first `catch`, value and risk. `gain` is its value less the optimised rule's."""
+        """Each option's first `catch` and its effects, its value and its risk. `gain` is over the advised option."""
         import pandas as pd
 
         return pd.DataFrame(self.options).set_index("rule")
 
     def _shown(self) -> pd.DataFrame:
-        return self.table()[["catch", "value", "value_se", "risk", "variability", "shortfall"]]
+        return self.table()[
+            ["catch", "f_fmsy", "next_b_bmsy", "value", "value_se", "risk", "worst_risk", "variability"]
+        ]
 
     def by_year(self) -> pd.DataFrame:
-        """For each option and year: the chances of `kobe`, and biomass and catch with 90% bands."""
+        """For each option and year: the `risk`, the chances of `kobe`, and biomass and catch with 90% bands."""
         import pandas as pd
 
         tables = []
         for label, outcome in self.outcomes.items():
-            columns = {"rule": label, "year": self._years, **_chances(outcome)}
+            columns = {"rule": label, "year": self._years, **kobe_chances(outcome)}
+            columns["risk"] = self._scored(label).risk_by_year
             for name in ("biomass", "catch"):
                 bands = np.quantile(outcome.trajectories[name], [0.05, 0.5, 0.95], axis=0)
                 columns |= {f"{name}_{end}": band for end, band in zip(("low", "median", "high"), bands, strict=True)}
@@ -94,123 +118,153 @@ class Advice(Result):
         )
 
     def to_dict(self) -> dict[str, Any]:
-        first = next(iter(self.constant.values()))
+        first, policy, cost = next(iter(self.constant.values())), self.policy, self.cost_of_precaution
         kobe = {"catch": list(self.constant), "year": self._years[: len(first["green"])]}
         kobe |= {what: [chances[what] for chances in self.constant.values()] for what in first}
-        options = [{**row, **_chances(self.outcomes[row["rule"]])} for row in self.options]
-        found = {"year": self.year, "catch": self.catch, "options": options, "years": self._years, "kobe": kobe}
-        return plain(found | {"warnings": self.warnings})
+        options = [
+            {**row, **kobe_chances(self.outcomes[label]), "risk_by_year": self._scored(label).risk_by_year}
+            for row, label in zip(self.options, self.policies, strict=True)
+        ]
+        return plain(
+            {
+                "year": self.year,
+                "last_year": policy.last_year,
+                "catch": self.catch,
+                "rule": self.rule,
+                "in_words": policy.in_words(),
+                "formula": policy.formula(),
+                "interim": policy.management.interim,
+                "rebuilding": self.rebuilding and asdict(self.rebuilding),
+                "cost_of_precaution": cost and cost.to_dict(),
+                "options": options,
+                "years": self._years,
+                "kobe": kobe,
+                "warnings": self.warnings,
+            }
+        )
+
+    def risk_sentences(self) -> list[str]:
+        """The advised rule's worst year, and the time to rebuild."""
+        outcome, management = self._scored(self.rule), self.policy.management
+        said = [
+            f"Under this rule the chance of being below {management.limit_in_words} is {outcome.worst_risk:.1%} in "
+            f"its worst year ({self._years[outcome.worst_step]}) and {outcome.risk:.1%} on average, and the catch "
+            f"changes by {outcome.variability:.0%} in an average year."
+        ]
+        if self.rebuilding:
+            said.append(self.rebuilding.sentence(management.max_risk, self.policy.economics.horizon))
+        return said
 
     def sentences(self) -> list[str]:
-        rows, limit = {row["rule"]: row for row in self.options}, self.policy.management.limit
-        said = [
-            f"The advised catch for {self.year} is {figure(self.catch)}. Under this rule the stock is below "
-            f"{limit:g} BMSY in {rows['optimised']['risk']:.1%} of years, and the catch changes by "
-            f"{rows['optimised']['variability']:.0%} in an average year.",
-            *drawdown(self.policy),
-        ]
-        for label, subject in (("ices", "The ICES rule"), ("present catch", "Keeping the present catch")):
-            if row := rows.get(label):
+        policy, rows = self.policy, {row["rule"]: row for row in self.options}
+        said = [f"The advised catch for {self.year} is {figure(self.catch)}.", *policy.assumptions()]
+        said += [f"The rule ({self.rule}): {policy.in_words()}", *drawdown(policy), *self.risk_sentences()]
+        subjects = {
+            "optimised": "The economic optimum",
+            "precautionary": "The precautionary rule",
+            "ices": "The ICES rule",
+            "present catch": "Keeping the present catch",
+        }
+        for label, subject in subjects.items():
+            if label != self.rule and (row := rows.get(label)):
                 said.append(
-                    f"{subject} would take {figure(row['catch'])} and be worth {_compared(row)}, "
-                    f"with a risk of {row['risk']:.1%}."
+                    f"{subject} would take {figure(row['catch'])} and be worth {_compared(row)}, with a risk of "
+                    f"{row['worst_risk']:.1%} in its worst year and yearly changes of {row['variability']:.0%}."
                 )
-        if rows["optimised"]["variability"] > 0.3 and not self.policy.management.max_change:
+        if self.rule == "optimised" and rows[self.rule]["variability"] > 0.3 and not policy.management.max_change:
             said.append("If steady catches matter, set max_change, price_slope or risk_aversion.")
         return said
 
 
 def _compared(row: Mapping[str, Any]) -> str:
-    if abs(row["gain"]) <= 2 * row["gain_se"] or row["gain_percent"] is None:
+    if abs(row["gain"]) <= 2 * row["gain_se"]:
         return "about the same"
-    if row["gain_percent"] > 900:  # As beside a rule that keeps the fishery shut.
-        return "over ten times as much"
-    return f"{abs(row['gain_percent']):.1f}% {'more' if row['gain'] > 0 else 'less'}"
-
-
-def _chances(outcome: Outcome) -> dict[str, np.ndarray]:
-    paths = outcome.trajectories
-    above, below = paths["b_bmsy"] >= 1 - _ROUNDING, paths["f_fmsy"] <= 1 + _ROUNDING
-    return {"above_bmsy": above.mean(0), "below_fmsy": below.mean(0), "green": (above & below).mean(0)}
+    percent = row["gain_percent"]
+    amount = figure(abs(row["gain"]), 3) if percent is None or abs(percent) > 100 else f"{abs(percent):.1f}%"
+    return f"{amount} {'more' if row['gain'] > 0 else 'less'}"
 
 
 def advise(
     fit: Fit,
     policy: Policy | None = None,
     *,
-    rules: Mapping[str, Rule | Policy] | None = None,
+    rules: OwnRules | None = None,
     catches: Sequence[float] | None = None,
     paths: int = TEST_PATHS,
     seed: int = DEFAULT_SEED,
     **settings: Any,
 ) -> Advice:
-    """The quota by `policy`, or else by the SOPS rule, beside the usual options and your own `rules`.
+    """The quota by the precautionary rule, beside the economic optimum, the usual options and your own `rules`.
 
-    `catches` are the rows of the Kobe II matrix. `settings` are `economics`, `management` or their fields,
-    such as `interim=[20]`. They change how a given policy is run, but do not tune it again.
+    `settings` are `economics`, `management` or their fields, such as `interim=[20]`, or `advice="ices"` to advise
+    another option. A `policy` that is given is advised unless `advice` says otherwise; the settings change how it is
+    run, but do not tune it again. `catches` are the rows of the Kobe II matrix.
     """
     om = operating_model_for(fit, policy, seed, settings)
-    policy = replace(policy or tuned(om), economics=om.economics, management=om.management)
-    if policy.manager.values["year"] != fit.next_year:
+    if policy and policy.manager.values["year"] != fit.next_year:
         raise InputError(
             f"the policy stands at {policy.manager.values['year']:g} and the fit at {fit.next_year}. Optimise on "
             "this fit, or bring the policy to the same year with its `update`."
         )
-    options = {"optimised": Option(policy.rule, policy.manager), **usual_options(om, policy)}
-    for label, rule in (rules or {}).items():
-        if label in options or not isinstance(rule, Rule | Policy):
-            raise InputError(f"'{label}' must be a Rule or a Policy, under a label that no other option has.")
-        options[label] = Option(rule.rule, rule.manager) if isinstance(rule, Policy) else Option(rule, om.manager)
-    options = {label: _with_fleet(option, policy) for label, option in options.items()}
-    # A constant catch means what it says, whatever the cap on change.
-    uncapped = om.changed(max_change=None) if om.management.max_change else om
-    oms = {k: uncapped if isinstance(o.rule, ConstantCatch) and k != "optimised" else om for k, o in options.items()}
-    scored = _run(options, oms, paths)
-    recorded = _run(options, oms, min(paths, _recorded_paths(om)), ("biomass", "catch", *_STATUS))
+    advised, options = _options(om, policy, rules or {})
+    announce("Comparing the options")
+    scored = _run(options, paths)
+    recorded = _run(options, min(paths, recorded_paths(om)), RECORDED)
+    policies = {label: option.policy(label, scored[label]) for label, option in options.items()}
     rows = []
-    for label, option in options.items():
-        catch = next_quota(policy, oms[label], option.rule, option.manager)
-        gain = scored[label].gain(scored["optimised"])
+    for label, first_year in zip(options, first_years(om, list(policies.values()), paths), strict=True):
+        gain = scored[label].gain(scored[advised])
         rows.append(
-            {"rule": label, "catch": catch, **scored[label].to_dict()}
+            {"rule": label, "catch": policies[label].catch, **first_year._asdict(), **scored[label].to_dict()}
             | {"gain": gain.value, "gain_se": gain.se, "gain_percent": gain.percent}
         )
-    warnings = tuple(dict.fromkeys([*om.warnings, *policy.warnings]))
-    return Advice(policy, rows, recorded, _constant_catches(uncapped, policy, catches), warnings)
+    warnings = [*om.warnings, *policies[advised].warnings]
+    if advised != "optimised":  # The optimum keeps another limit, on the mean risk, and has its own warnings.
+        warnings += risk_warnings(scored[advised], scored["no catch"])
+        unreachable = [warning for warning in policies["optimised"].warnings if warning.startswith(UNREACHABLE)]
+        warnings += [f"For the economic optimum: {warning}" for warning in unreachable if "max_change" in warning]
+    return Advice(
+        policy=policies[advised],
+        options=rows,
+        outcomes=recorded,
+        constant=kobe_matrix(om, policies[advised], catches),
+        warnings=tuple(dict.fromkeys(warnings)),
+        rule=advised,
+        policies=policies,
+        rebuilding=rebuilding(scored[advised], scored["no catch"]),
+    )
 
 
-def _with_fleet(option: Option, policy: Policy) -> Option:
-    """Where profit depends on capacity, an option that names none has the optimised rule's."""
-    if option.rule.capacity is None and policy.rule.capacity is not None:
-        return replace(option, rule=replace(option.rule, capacity=policy.rule.capacity))
+def _options(om: OperatingModel, given: Policy | None, rules: OwnRules) -> tuple[str, dict[str, Option]]:
+    """The advised option's name, and all the options with that one first."""
+    fixed = usual_rules(om) | own_rules(om, rules)
+    advised, found = om.management.advised, {}
+    if given:
+        label = "precautionary" if given.rule.kind == "precautionary" else "optimised"
+        if given.solver == "given":  # An option of earlier advice, saved under its name.
+            label = given.management.advised
+        advised, found = om.management.advice or label, {label: given}
+    if advised not in (names := ["precautionary", "optimised", *fixed, *found]):
+        raise unknown("option to advise", advised, dict.fromkeys(names))
+    if "precautionary" not in found and not (given and advised == "optimised"):
+        found["precautionary"] = tuned(precautionary_in(om))
+    if "optimised" not in found:
+        found["optimised"] = tuned(optimum_in(om))
+    hosts = {"precautionary": precautionary_in(om), "optimised": optimum_in(om)}
+    options = {label: Option.of(found[label], host) for label, host in hosts.items() if label in found}
+    if om.fit.size > 1:
+        options["plug-in"] = plug_in(om, found["optimised"])
+    options |= {label: Option.of(rule, om) for label, rule in (fixed | found).items() if label not in hosts}
+    fleet = found["optimised"].rule.capacity
+    return advised, {label: _with_fleet(options[label], fleet) for label in dict.fromkeys([advised, *options])}
+
+
+def _with_fleet(option: Option, capacity: float | None) -> Option:
+    """Where profit depends on capacity, an option that names none has the economic optimum's."""
+    if option.rule.capacity is None and capacity is not None:
+        return replace(option, rule=replace(option.rule, capacity=capacity))
     return option
 
 
-def _recorded_paths(om: OperatingModel) -> int:
-    return max(_RECORDED_STEPS // om.steps, 256)
-
-
-def _run(
-    options: Mapping[str, Option], oms: Mapping[str, OperatingModel], paths: int, record: tuple[str, ...] = ()
-) -> dict[str, Outcome]:
-    found: dict[str, Outcome] = {}
-    for om in dict.fromkeys(oms.values()):
-        labels = [label for label in options if oms[label] is om]
-        entries = [(options[label].rule, options[label].manager) for label in labels]
-        found |= zip(labels, score(om, entries, paths, record=record), strict=True)
-    return {label: found[label] for label in options}
-
-
-def _constant_catches(
-    om: OperatingModel, policy: Policy, catches: Sequence[float] | None
-) -> dict[float, dict[str, np.ndarray]]:
-    if catches is None:
-        catches = sorted({float(f"{share * om.typical_catch:.3g}") for share in _KOBE_SHARES})
-    if not len(catches):
-        raise InputError("`catches` is empty. Give at least one, or leave it out.")
-    years = _KOBE_YEARS + len(om.management.interim) * om.system.step_length
-    short = om.changed(horizon=min(om.economics.horizon, years), sees="biomass", assessment_sd=0.0)
-    fleet = policy.rule.capacity if om.economics.profit else None
-    entries = [(ConstantCatch(catch, capacity=fleet), short.manager) for catch in catches]
-    outcomes = score(short, entries, min(_recorded_paths(short), 4096), record=_STATUS)
-    return {float(catch): _chances(outcome) for catch, outcome in zip(catches, outcomes, strict=True)}
+def _run(options: Mapping[str, Option], paths: int, record: tuple[str, ...] = ()) -> dict[str, Outcome]:
+    return {k: score(o.om, [(o.rule, o.manager)], paths, record=record)[0] for k, o in options.items()}

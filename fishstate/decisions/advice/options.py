@@ -1,53 +1,95 @@
-"""The usual options, to set beside the optimised rule."""
+"""The options that advice compares: the precautionary rule, the economic optimum, the usual ones and the managers'."""
 
 from __future__ import annotations
 
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
+from fishstate.core.results.contents import DEFAULT_SEED
 from fishstate.core.results.derived import assemble
-from fishstate.policy import ConstantCatch, ConstantRate, HockeyStick, Policy, Rule
+from fishstate.core.results.fit import Fit
+from fishstate.decisions.basis import operating_model_for, precautionary_in, tuned
+from fishstate.policy import ConstantCatch, ConstantRate, Policy, Rule
+from fishstate.policy.constants import ICES_CUTOFF, ICES_PERCENTILE, ICES_TRIGGER
 from fishstate.policy.loop.manager import Manager, central
 from fishstate.policy.loop.operating_model import OperatingModel
+from fishstate.policy.loop.outcome import Outcome, score
+from fishstate.policy.management import USUAL_OPTIONS
+from fishstate.policy.rules import FmsyRule, as_rule
+from fishstate.policy.solution import Solution
+from fishstate.policy.solvers import TEST_PATHS, as_policy
 from fishstate.policy.sops import solver as sops
+from fishstate.support.errors import InputError, unknown
 
-# The ICES advice rule for production models: shares of BMSY, and a percentile of the catch.
-_TRIGGER, _CUTOFF, _PERCENTILE = 0.5, 0.3, 35
 _PLUG_IN_PATHS = 1024
+
+OwnRules = Mapping[str, Rule | Policy | Callable[..., Any]]
 
 
 @dataclass(frozen=True)
 class Option:
+    """A rule and its manager, and the operating model that they are run in. `found` is a search's policy for them."""
+
     rule: Rule
     manager: Manager
+    om: OperatingModel
+    found: Policy | None = None
+
+    @classmethod
+    def of(cls, rule: Rule | Policy, om: OperatingModel) -> Option:
+        if isinstance(rule, Policy):
+            return cls(rule.rule, rule.manager, om, rule)
+        if isinstance(rule, ConstantCatch) and om.management.max_change:
+            om = om.changed(max_change=None)  # A constant catch means what it says.
+        return cls(rule, om.manager, om)
+
+    def policy(self, name: str, outcome: Outcome) -> Policy:
+        """The policy of the option of this `name`, with the value and risk of `outcome`."""
+        scored = replace(as_policy(Solution(self.rule), "given", outcome), manager=self.manager)
+        if self.found is None:
+            return replace(scored, management=replace(scored.management, advice=name))
+        names = ("value", "value_se", "risk", "risk_se", "worst_risk", "outcome", "economics", "management", "rule")
+        changes = {key: getattr(scored, key) for key in names}
+        if self.om.management.last_quota != self.found.management.last_quota:
+            changes["last_quota"] = self.om.last_quota
+        return replace(self.found, **changes)
 
 
-def usual_options(om: OperatingModel, policy: Policy) -> dict[str, Option]:
-    manager, step = om.manager, om.system.step_length
-    rules: dict[str, Rule] = {"fmsy": ConstantRate(float(manager.values["fmsy"]) * step), "ices": ices_rule(om)}
+def usual_rules(om: OperatingModel) -> dict[str, Rule]:
+    """The options that need no search."""
+    rules: dict[str, Rule] = {"fmsy": FmsyRule(), "ices": ices_rule(om)}
     if om.last_catch is not None:
         rules["present catch"] = ConstantCatch(om.last_catch)
         if len(om.fit.years) > 1:
             rules["present rate"] = ConstantRate(om.last_catch / float(np.median(om.fit.history()[..., -2])))
-    rules["no catch"] = ConstantCatch(0.0)
-    options = {label: Option(rule, manager) for label, rule in rules.items()}
-    return ({"plug-in": plug_in(om, policy)} if om.fit.size > 1 else {}) | options
+    return rules | {"no catch": ConstantCatch(0.0)}
 
 
-def ices_rule(om: OperatingModel) -> HockeyStick:
+def own_rules(om: OperatingModel, rules: OwnRules) -> dict[str, Rule | Policy]:
+    """Those of the management, and then `rules`."""
+    for label in rules:
+        if label in (*USUAL_OPTIONS, *om.management.rules):
+            raise InputError(f"'{label}' is the name of another option. Give your rule a name of its own.")
+    return {**om.management.rules, **{k: r if isinstance(r, Policy) else as_rule(r) for k, r in rules.items()}}
+
+
+def ices_rule(om: OperatingModel) -> FmsyRule:
     """FMSY above half of BMSY, ramping to the origin, and nothing under 0.3 BMSY; at the catch's 35th percentile.
 
     The percentile is that of FMSY × biomass over the draws, and later years keep its ratio to the estimate.
     """
-    now = float(om.manager.biomass)
-    biomass = om.fit.present()["biomass"] if om.fit.states else now
-    rate = float(np.percentile(om.draws["fmsy"] * biomass, _PERCENTILE)) / now
-    bmsy = now / float(np.median(biomass / om.draws["bmsy"]))
-    return HockeyStick(rate * om.system.step_length, _TRIGGER * bmsy, _CUTOFF * bmsy)
+    seen = om.manager.sees([])
+    biomass = om.fit.present()["biomass"] if om.fit.states else seen["biomass"]
+    catch = np.percentile(om.draws["fmsy"] * biomass, ICES_PERCENTILE) * om.system.step_length
+    # ICES judges status by the median of the ratio, and the manager has the ratio of the medians.
+    scale = float(seen["b_bmsy"] / np.median(biomass / om.draws["bmsy"]))
+    return FmsyRule(float(catch / (seen["fmsy"] * seen["biomass"])), ICES_TRIGGER * scale, ICES_CUTOFF * scale)
 
 
-def plug_in(om: OperatingModel, policy: Policy) -> Option:
+def plug_in(om: OperatingModel, optimum: Policy) -> Option:
     """The best rule for the central parameters and stock, as if they were certain."""
     fit, values = om.fit, central(om.fit)
     certain = assemble(
@@ -57,6 +99,19 @@ def plug_in(om: OperatingModel, policy: Policy) -> Option:
         {name: np.full((1, 1), values[name]) for name in fit.system.free},
         {name: np.full((1, 1, 1), values[name]) for name in fit.states},
     )
-    management = om.management if policy.solver == "sops" else replace(om.management, rule="grid")
-    believed = OperatingModel(certain, om.economics, management, om.seed)
-    return Option(sops.solve(believed, (), policy.held, policy.bounds, _PLUG_IN_PATHS).rule, believed.manager)
+    management = optimum.management if optimum.solver == "sops" else replace(optimum.management, rule="grid")
+    believed = OperatingModel(certain, om.economics, replace(om.management, rule=management.rule), om.seed)
+    return Option(sops.solve(believed, (), optimum.held, optimum.bounds, _PLUG_IN_PATHS).rule, believed.manager, om)
+
+
+def advised_policy(fit: Fit, *, paths: int = TEST_PATHS, seed: int = DEFAULT_SEED, **settings: Any) -> Policy:
+    """The policy that `advise` would advise, without the other options. It is scored on `paths`."""
+    om = operating_model_for(fit, None, seed, settings)
+    name = om.management.advised
+    if name in ("precautionary", "optimised"):
+        return tuned(precautionary_in(om) if name == "precautionary" else om, test_paths=paths)
+    rules = usual_rules(om) | own_rules(om, {})
+    if name not in rules:
+        raise unknown("option to advise", name, ["precautionary", "optimised", *rules])
+    option = Option.of(rules[name], om)
+    return option.policy(name, score(option.om, [(option.rule, option.manager)], paths)[0])

@@ -3,18 +3,19 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from fishstate.core.results.contents import DEFAULT_SEED
 from fishstate.core.results.fit import Fit
 from fishstate.decisions.basis import next_quota, operating_model_for, tuned
-from fishstate.policy import Outcome, Policy, Rule
+from fishstate.policy import Policy, Rule
 from fishstate.policy.loop.operating_model import OperatingModel
 from fishstate.policy.loop.outcome import score
 from fishstate.policy.results import Result
+from fishstate.policy.sops.precaution import Surface, axes_for
 from fishstate.policy.sops.solver import ROUGH, Search
 from fishstate.policy.sops.starts import default_starts
 from fishstate.policy.sops.tuning import Tuning
@@ -26,11 +27,23 @@ if TYPE_CHECKING:
 _PATHS, _TEST_PATHS = 2048, 8192
 _RISK_PRICES = (0, 0.5, 2, 8, 32)  # In multiples of the fishery's value.
 _DISTINCT_RISK = 5e-4
+_RISK_MULTIPLES = (4, 2, 0.5, 0.2)  # Of `max_risk`, for the precautionary rule.
+
+
+class _Point(NamedTuple):
+    varied: str
+    setting: float
+    om: OperatingModel
+    rule: Rule
+    keeps_limit: bool = True
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Frontier(Result):
-    """Each of `points` is the best rule for one `setting` of what is `varied`, or the `policy` itself."""
+    """Each of `points` is the best rule for one `setting` of what is `varied`, or the `policy` itself.
+
+    `keeps_limit` is false for a cap on change under which no rule can keep the limit on risk.
+    """
 
     points: Sequence[Mapping[str, Any]]
     rules: Sequence[Rule]
@@ -47,16 +60,16 @@ class Frontier(Result):
     def sentences(self) -> list[str]:
         own, said = self.points[0], []
         for varied, key, what in (
-            ("max_risk", "risk", "risk"),
+            ("max_risk", "risk", "mean risk"),
             ("max_change", "variability", "yearly change in catch"),
         ):
-            lower = [point for point in self.points if point["varied"] == varied and point[key] < 0.75 * own[key]]
-            if lower and own["value"]:
+            kept = [point for point in self.points if point["varied"] == varied and point["keeps_limit"]]
+            lower = [point for point in kept if point[key] < 0.75 * own[key] and point["gain_percent"] is not None]
+            if lower:
                 point = max(lower, key=lambda point: point["value"])
-                cost = max(own["value"] - point["value"], 0) / abs(own["value"])
-                said.append(
-                    f"Cutting the {what} from {own[key]:.1%} to {point[key]:.1%} costs {cost:.1%} of the value."
-                )
+                gain = point["gain_percent"]
+                effect = f"costs {-gain:.1f}% of the value" if gain < 0 else f"costs nothing ({gain:+.1f}% in value)"
+                said.append(f"Cutting the {what} from {own[key]:.1%} to {point[key]:.1%} {effect}.")
         return said or ["No rule was found with much less risk, or much steadier catches."]
 
 
@@ -70,24 +83,47 @@ def frontier(
 ) -> Frontier:
     """The best rules at several levels of risk, and under each of `max_changes` within the limit on risk.
 
-    The levels of risk are those that rising prices of risk lead to, from none to 32 times the fishery's value.
+    For the precautionary rule, the levels are 0.2 to 4 times `max_risk`. For any other they are those that rising
+    prices of risk lead to, from none to 32 times the fishery's value.
     """
     om = operating_model_for(fit, policy, seed, settings)
     capped = [om.changed(max_change=cap) for cap in max_changes]
     policy = tuned(om, policy)
-    found = [("policy", om.management.max_risk, om, policy.rule), *_by_risk(om, policy)]
-    rule, warnings = policy.rule, list(policy.warnings)
+    found = [_Point("policy", om.management.max_risk, om, policy.rule)]
+    if om.management.kind == "precautionary":
+        found += _precautionary(om, capped, policy)
+    else:
+        found += _by_risk(om, policy)
+        rule = policy.rule
+        for other in capped:
+            found.append(_steadier(other, policy, rule))
+            rule = found[-1].rule
+    outcomes = [score(point.om, [(point.rule, om.manager)], _TEST_PATHS)[0] for point in found]
+    rows = [
+        {
+            "varied": point.varied,
+            "setting": point.setting,
+            "catch": next_quota(policy, point.om, point.rule, om.manager),
+        }
+        | outcome.to_dict()
+        | {"gain_percent": outcome.gain(outcomes[0]).percent, "keeps_limit": point.keeps_limit}
+        for point, outcome in zip(found, outcomes, strict=True)
+    ]
+    return Frontier(rows, [point.rule for point in found], policy.warnings)
+
+
+def _precautionary(om: OperatingModel, capped: Sequence[OperatingModel], policy: Policy) -> Iterator[_Point]:
+    axes, max_risk = axes_for(om, policy.rule, policy.held, policy.bounds), om.management.max_risk
+    surface = Surface(Tuning(om, policy.rule, policy.details["paths"]), axes)
+    seen = [policy.rule.parameters]
+    for level in (min(multiple * max_risk, 1) for multiple in _RISK_MULTIPLES):
+        if (rule := surface.best_within(level)) and rule.parameters not in seen:
+            seen.append(rule.parameters)
+            yield _Point("max_risk", level, om, rule)
     for other in capped:
-        rule, reachable = _steadier(other, policy, rule)
-        found.append(("max_change", other.management.max_change or 0.0, other, rule))
-        if not reachable:
-            warnings.append(f"With max_change = {other.management.max_change:g}, no rule keeps the limit on risk.")
-    points = []
-    for varied, setting, where, rule in found:
-        outcome: Outcome = score(where, [(rule, om.manager)], _TEST_PATHS)[0]
-        catch = next_quota(policy, where, rule, om.manager)
-        points.append({"varied": varied, "setting": setting, "catch": catch, **outcome.to_dict()})
-    return Frontier(points, [entry[-1] for entry in found], tuple(warnings))
+        surface = Surface(Tuning(other, replace(policy.rule, max_change=None), policy.details["paths"]), axes)
+        rule = surface.best_within(max_risk)
+        yield _Point("max_change", other.management.max_change or 0.0, other, rule or surface.closure, bool(rule))
 
 
 def _search(om: OperatingModel, policy: Policy, start: Rule) -> Search:
@@ -96,7 +132,7 @@ def _search(om: OperatingModel, policy: Policy, start: Rule) -> Search:
     return Search(Tuning(om, start, _PATHS), starts, policy.held, policy.bounds)
 
 
-def _by_risk(om: OperatingModel, policy: Policy) -> Iterator[tuple[str, float, OperatingModel, Rule]]:
+def _by_risk(om: OperatingModel, policy: Policy) -> Iterator[_Point]:
     search = _search(om, policy, policy.rule)
     point, last, worth = search.starts[:1], np.inf, abs(search.earned(policy.rule.vector))
     for multiple in _RISK_PRICES:
@@ -106,14 +142,15 @@ def _by_risk(om: OperatingModel, policy: Policy) -> Iterator[tuple[str, float, O
         risk = search.tuning.outcome(vector).risk
         if risk < last - _DISTINCT_RISK:
             last = risk
-            yield "max_risk", round(risk, 4), om, policy.rule.with_vector(vector)
+            yield _Point("max_risk", round(risk, 4), om, policy.rule.with_vector(vector))
         if risk < search.tuning.floor + _DISTINCT_RISK:
             break
 
 
-def _steadier(om: OperatingModel, policy: Policy, start: Rule) -> tuple[Rule, bool]:
+def _steadier(om: OperatingModel, policy: Policy, start: Rule) -> _Point:
     search = _search(om, policy, start)
     vector = search.vector(search.climb(search.starts[0], 10 * ROUGH))
     if search.tuning.excess(vector) > 0:
         vector = search.within_limit(vector, tries=2)[0]
-    return start.with_vector(vector), not search.tuning.warnings()
+    cap = om.management.max_change or 0.0
+    return _Point("max_change", cap, om, start.with_vector(vector), not search.tuning.warnings())

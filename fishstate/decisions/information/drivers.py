@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -12,8 +12,10 @@ from fishstate.core.results.contents import DEFAULT_SEED
 from fishstate.core.results.fit import Fit
 from fishstate.decisions.basis import next_quota, operating_model_for, tuned
 from fishstate.decisions.information.experiments import Baseline, Experiment
-from fishstate.decisions.information.groups import knowing, varying
-from fishstate.policy import Policy
+from fishstate.decisions.information.groups import Groups, knowing, varying
+from fishstate.policy import Policy, Rule
+from fishstate.policy.loop.manager import Manager
+from fishstate.policy.loop.operating_model import OperatingModel
 from fishstate.policy.results import Result
 from fishstate.support.files import plain
 from fishstate.support.wording import figure
@@ -52,19 +54,27 @@ class Drivers(Result):
 
 
 def quota_drivers(fit: Fit, policy: Policy | None = None, *, seed: int = DEFAULT_SEED, **settings: Any) -> Drivers:
-    """Tune the rule for the lowest and the highest quarter of each parameter's draws, at the same price of risk.
+    """The first quota if each parameter were known to be in the lowest, or the highest, quarter of its draws.
 
-    The other parameters and the present stock move with it, as they do in the draws.
+    The other parameters and the present stock move with it, as they do in the draws. The precautionary rule keeps its
+    numbers, since it follows the estimates. Any other is tuned again, at the same price of risk.
     """
     om = operating_model_for(fit, policy, seed, settings)
     policy = tuned(om, policy)
-    baseline, rows = Baseline(om, policy, _PATHS, _PATHS), {}
+    rows = {}
     for name in varying(om):
-        experiment = Experiment(baseline, om, knowing(om, [name], 2), policy.rule, afresh=not baseline.noisy)
-        experiment.tune(baseline.price)
-        ranked = sorted(experiment.rules(), key=lambda entry: entry[1].values[name])
+        ranked = sorted(_rules(om, policy, knowing(om, [name], 2)), key=lambda entry: entry[1].values[name])
         ends = {"low": ranked[0], "high": ranked[-1]}
         rows[name] = {end: float(manager.values[name]) for end, (_, manager) in ends.items()}
         rows[name] |= {f"catch_{end}": next_quota(policy, om, *entry) for end, entry in ends.items()}
     swings = {name: np.abs(row["catch_high"] - row["catch_low"]) for name, row in rows.items()}
     return Drivers(policy.catch, {name: rows[name] for name in sorted(rows, key=lambda k: -swings[k])}, policy.warnings)
+
+
+def _rules(om: OperatingModel, policy: Policy, groups: Groups) -> Sequence[tuple[Rule, Manager]]:
+    if om.management.kind == "precautionary":
+        return [(policy.rule, groups.manager.taking(group)) for group in range(len(groups))]
+    baseline = Baseline(om, policy, _PATHS, _PATHS)
+    experiment = Experiment(baseline, om, groups, policy.rule, afresh=not baseline.noisy)
+    experiment.tune(baseline.price)
+    return experiment.rules()

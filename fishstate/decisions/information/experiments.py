@@ -7,14 +7,14 @@ search is repeated at prices of risk that bracket the baseline's risk, and the g
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from fishstate.decisions.information.groups import Groups, undivided
+from fishstate.decisions.information.groups import Groups, knowing, knowing_all, undivided
 from fishstate.policy import Gain, Policy, Rule
 from fishstate.policy.loop.closed_loop import ClosedLoop
 from fishstate.policy.loop.manager import Manager
@@ -22,11 +22,15 @@ from fishstate.policy.loop.operating_model import SCORING, TUNING, OperatingMode
 from fishstate.policy.loop.paths import Paths
 from fishstate.policy.loop.program import LANES
 from fishstate.policy.sops.coordinates import coordinates
+from fishstate.policy.sops.risk import bracket_price
 from fishstate.policy.sops.solver import FINE, ROUGH
 from fishstate.policy.sops.starts import default_starts
+from fishstate.policy.sops.tuning import closed_vector
 
 _ROUND_STEPS = 2**19
-_PRICE_STEP, _PRICE_TRIES = 4.0, 4
+_PRICE_TRIES = 6
+_CUTS, _JOINT_CUTS = 3, 5
+_PATHS_PER_GROUP = 32
 _STREAM = 2  # Apart from the paths of the baseline's own search and score.
 
 
@@ -72,6 +76,20 @@ class Baseline:
         better = new.value - old.value > self.price * (new.risk - old.risk)
         return policy.rule.with_vector(vector) if as_safe and better else policy.rule
 
+    def gain_in(self, om: OperatingModel, manager: Manager | None = None, afresh: bool = False) -> Gain:
+        """With other surveys, or another manager."""
+        return Experiment(self, om, undivided(om, manager), self.rule, afresh=afresh).gain()
+
+    def knowing_all(self) -> Gain:
+        return self._gain_by(knowing_all(self.om))
+
+    def knowing(self, names: Sequence[str]) -> Gain:
+        return self._gain_by(knowing(self.om, names, _CUTS if len(names) == 1 else _JOINT_CUTS))
+
+    def _gain_by(self, groups: Groups) -> Gain:
+        paths = max(self.paths, _PATHS_PER_GROUP * len(groups))
+        return Experiment(self, self.om, groups, self.rule, paths, not (self.noisy and self.om.is_long_run)).gain()
+
 
 class Experiment:
     """`rule` is the first start, and sets the form. With `afresh`, the default starts are tried too."""
@@ -79,15 +97,16 @@ class Experiment:
     def __init__(
         self, baseline: Baseline, om: OperatingModel, groups: Groups, rule: Rule, paths: int = 0, afresh: bool = False
     ) -> None:
-        self.baseline, self.om, self.groups, self.rule = baseline, om, groups, rule
         policy, self.manager = baseline.policy, groups.manager
-        if rule.arguments == ("biomass",) and rule.capacity is None and not (policy.held or policy.bounds):
-            # One rule then serves as a start for stocks of every size.
-            stretch = baseline.om.manager.values["unfished"] / groups.manager.values["unfished"]
-            self.manager = replace(groups.manager, values={**groups.manager.values, "stretch": stretch})
+        in_tonnes = rule.arguments == ("biomass",) and rule.capacity is None and not (policy.held or policy.bounds)
+        if in_tonnes and not baseline.om.manager.learns and not self.manager.learns:
+            # One rule then serves as a start for stocks of every size. A learning manager's does already.
+            rule = replace(rule, for_bmsy=float(baseline.om.manager.values["bmsy"]))
+        self.baseline, self.om, self.groups, self.rule = baseline, om, groups, rule
+        self.converged = True
         rows = self._layout(TUNING, paths if paths and baseline.noisy else baseline.paths)
         weights = np.repeat(_within(rows) * rows.shape[1], 2)
-        self.loop = self._loop(om, rule, self.manager, self._paths(rows, TUNING), weights)
+        self.loop = self._loop(om, rule, self.manager, rows, (TUNING,), weights)
         self.space = coordinates(self.loop, policy.held, policy.bounds).smoothed(rule, policy.details["bend_price"])
         self.starts = [rule.vector]
         if afresh and isinstance(om.management.rule, str):
@@ -102,14 +121,12 @@ class Experiment:
         pairs = LANES * -(-max(paths // (2 * len(members)), least) // LANES)
         return np.array([rows[(turn * pairs + np.arange(pairs)) % len(rows)] for rows in members])
 
-    def _paths(self, rows: np.ndarray, *key: int) -> Paths:
-        draws = {name: column[np.repeat(rows.ravel(), 2)] for name, column in self.groups.draws.items()}
-        return Paths(self.om.fit, draws, self.om.steps, (self.om.seed, _STREAM, *key))
-
-    def _loop(self, om: OperatingModel, rule: Rule, manager: Manager, paths: Paths, weights: Any = 1.0) -> ClosedLoop:
-        share = paths.count // len(self.groups)
-        values = {k: np.repeat(v, share) if np.ndim(v) else v for k, v in manager.values.items()}
-        return ClosedLoop(om, paths, rule, replace(manager, values=values), tail=om.has_tail, weights=weights)
+    def _loop(
+        self, om: OperatingModel, rule: Rule, manager: Manager, rows: np.ndarray, key: tuple, weights: Any = 1.0
+    ) -> ClosedLoop:
+        paths = Paths(om, np.repeat(rows.ravel(), 2), (_STREAM, *key), self.groups.draws)
+        by_path = manager.taking(np.repeat(np.arange(len(rows)), 2 * rows.shape[1]))
+        return ClosedLoop(paths, rule, by_path, tail=om.has_tail, weights=weights)
 
     def tune(self, price: float) -> np.ndarray:
         """The best vector for each group, at this price of risk."""
@@ -121,7 +138,8 @@ class Experiment:
             self.points = trials[heights.argmax(axis=0), np.arange(len(self.groups))]
         # A search for many groups lasts as long as its slowest, which by then is only fitting the noise.
         budget = 400 if not self.baseline.noisy else (8 if len(self.groups) == 1 else 3) * (self.points.shape[1] + 2)
-        self.points = self.space.climb(self.loop, self.points, ROUGH if self.baseline.noisy else FINE, budget).points
+        found = self.space.climb(self.loop, self.points, ROUGH if self.baseline.noisy else FINE, budget)
+        self.points, self.converged = found.points, bool(found.converged.mean() >= 0.5)
         return self.space.vectors(self.points)
 
     @cached_property
@@ -130,15 +148,12 @@ class Experiment:
         count = max(-(-paths * self.om.steps // _ROUND_STEPS), 2 if self.groups.blocks is None else 1)
         return [self._layout(SCORING, paths // count, turn) for turn in range(count)]
 
-    def _scoring_paths(self) -> Iterator[Paths]:
-        return (self._paths(rows, SCORING, turn) for turn, rows in enumerate(self._rounds))
-
     def score(
         self, vectors: np.ndarray, manager: Manager, om: OperatingModel | None = None, rule: Rule | None = None
     ) -> Scores:
         om, values, risks = om or self.om, [], []
-        for paths in self._scoring_paths():
-            totals = self._loop(om, rule or self.rule, manager, paths).run(vectors)
+        for turn, rows in enumerate(self._rounds):
+            totals = self._loop(om, rule or self.rule, manager, rows, (SCORING, turn)).run(vectors).totals
             values.append((totals["utility"] + totals["tail"]).reshape(len(self.groups), -1, 2).mean(axis=2))
             risks.append(totals["risk"].reshape(len(self.groups), -1, 2).mean(axis=2) / om.steps)
         rows = np.hstack(self._rounds)
@@ -156,29 +171,30 @@ class Experiment:
         """What each pair of paths gains on the baseline, with its change of risk paid for."""
         base, unchanged = self.baseline, self.unchanged
         allowed = unchanged.risk if base.price else max(unchanged.risk, base.om.management.max_risk)
-        price = base.price
-        found = self.score(self.tune(price), self.manager)
-        for _ in range(_PRICE_TRIES):
-            over = found.risk > allowed
-            # A rough price will do for a change of risk that is worth little beside the gain.
+
+        def will_do(found: Scores, price: float) -> bool:
+            """A rough price will do for a change of risk that is worth little beside the gain."""
             negligible = max(0.2 * abs(found.value - unchanged.value), 10 * ROUGH * abs(unchanged.value))
-            if (price or not over) and price * abs(allowed - found.risk) <= negligible:
-                break
-            price = (_PRICE_STEP * price or abs(unchanged.value) / 2) if over else price / _PRICE_STEP
-            last, found = found, self.score(self.tune(price), self.manager)
-            if (found.risk > allowed) != over:
-                found, price = _between(*((found, last) if over else (last, found)))
-                break
-        else:
-            if found.risk > allowed:
-                found, price = _between(self._restrained(allowed), found)
+            return bool(price or found.risk <= allowed) and price * abs(allowed - found.risk) <= negligible
+
+        safe, bold, _, price = bracket_price(
+            lambda price: self.score(self.tune(price), self.manager),
+            lambda found: found.risk - allowed,
+            base.price,
+            tries=_PRICE_TRIES,
+            first_rise=abs(unchanged.value) / 2,
+            will_do=will_do,
+        )
+        found = safe or self._restrained(allowed)
+        if bold:
+            price = _price_between(found, bold)
         excess = found.risks - unchanged.risks - (allowed - unchanged.risk)
         return base.money * (found.values - unchanged.values - price * excess)
 
     def _restrained(self, allowed: float) -> Scores:
         """The tuned rules, moved towards a closure until they are safe, which no price of risk has made them."""
-        vectors, ceiling = self.space.vectors(self.points), 8 * float(self.om.manager.values["unfished"])
-        closed = np.array([self.rule.with_vector(vector).closed(ceiling).vector for vector in vectors])
+        vectors = self.space.vectors(self.points)
+        closed = np.array([closed_vector(self.om, self.rule, vector) for vector in vectors])
         for share in (1 / 128, 1 / 32, 1 / 8, 1 / 2, 1):
             scores = self.score(vectors + share * (closed - vectors), self.manager)
             if scores.risk <= allowed:
@@ -194,22 +210,18 @@ class Experiment:
             variance = np.sum(spread**2 * counts / (counts - 1))
         else:
             variance = np.sum(np.bincount(self.groups.blocks[scores.rows], scores.weights * (gains - mean)) ** 2)
-        return Gain.of(mean, float(np.sqrt(variance)), self.baseline.policy.value)
+        base = self.baseline.policy.outcome.base if self.baseline.policy.outcome else 0.0
+        return replace(Gain.of(mean, float(np.sqrt(variance)), base), converged=self.converged)
 
     def rules(self) -> Sequence[tuple[Rule, Manager]]:
         """Each group's rule and manager, as last tuned."""
-        return [
-            (
-                self.rule.with_vector(vector),
-                replace(self.manager, values={k: v[i] if np.ndim(v) else v for k, v in self.manager.values.items()}),
-            )
-            for i, vector in enumerate(self.space.vectors(self.points))
-        ]
+        vectors = self.space.vectors(self.points)
+        return [(self.rule.with_vector(vector), self.manager.taking(i)) for i, vector in enumerate(vectors)]
 
 
-def _between(safe: Scores, bold: Scores) -> tuple[Scores, float]:
-    """The safer, and the price of risk at which a lottery between the two is worth as much."""
-    return safe, max(bold.value - safe.value, 0.0) / (bold.risk - safe.risk) if bold.risk > safe.risk else 0.0
+def _price_between(safe: Scores, bold: Scores) -> float:
+    """The price of risk at which the two are worth as much."""
+    return max(bold.value - safe.value, 0.0) / (bold.risk - safe.risk) if bold.risk > safe.risk else 0.0
 
 
 def _within(rows: np.ndarray) -> np.ndarray:

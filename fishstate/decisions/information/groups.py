@@ -48,38 +48,74 @@ def undivided(om: OperatingModel, manager: Manager | None = None) -> Groups:
 
 def knowing(om: OperatingModel, names: Sequence[str], cuts: int) -> Groups:
     """Groups within which these quantities are the same or, after `cuts` halvings of a sample, alike."""
-    columns = np.column_stack([om.draws[name] for name in names])
-    labels = _exact_labels(om, columns)
-    if labels is None:
-        labels = _bins(columns, min(cuts, int(np.log2(om.fit.size / 24))))
-    pools = [om.pool(purpose) for purpose in (TUNING, SCORING)]
-    # A value too rare to be in both halves of a sample joins the commonest.
-    common = np.intersect1d(*(labels[pool] for pool in pools))
-    labels = np.where(np.isin(labels, common), labels, common[np.bincount(labels)[common].argmax()])
-    members = [[pool[labels[pool] == label] for label in common] for pool in pools]
-    known = [np.flatnonzero(labels == label) for label in common]
-    return Groups(om.draws, members, _managers(om, om.draws, known), _own_blocks(om))
+    labels = _labels(om, names, cuts)
+    members = [[pool[labels[pool] == label] for label in range(labels.max() + 1)] for pool in _pools(om)]
+    return Groups(om.draws, members, _managers_by_label(om, labels), _own_blocks(om))
+
+
+def told_of(om: OperatingModel, names: Sequence[str], cuts: int) -> Manager:
+    """For each draw, the manager of its group in `knowing`."""
+    labels = _labels(om, names, cuts)
+    return _managers_by_label(om, labels).taking(labels)
 
 
 def knowing_all(om: OperatingModel) -> Groups:
-    names = varying(om)
-    columns = np.column_stack([om.draws[name] for name in names])
-    if _exact_labels(om, columns) is not None:
-        return knowing(om, names, 0)
-    pools, rng = [om.pool(purpose) for purpose in (TUNING, SCORING)], np.random.default_rng(om.seed)
+    if _exact_labels(om, varying(om)) is not None:
+        return knowing(om, varying(om), 0)
+    pools, rng = _pools(om), np.random.default_rng(om.seed)
     # Evenly spaced by yield, since the largest stocks weigh most in the mean.
     ranked = pools[SCORING][np.argsort(om.draws["msy"][pools[SCORING]])]
     count = min(_TRUTHS, len(ranked))
     truths = np.repeat(ranked[((np.arange(count) + rng.random()) * len(ranked) / count).astype(int)], 2 * _DONORS)
     donors = np.stack([rng.choice(pool, (count, _DONORS)) for pool in pools], axis=1).ravel()
-    draws = {name: column[truths] for name, column in om.draws.items()}
-    scores = _normal_scores(columns)
-    features = np.column_stack([np.ones(len(scores)), scores, scores**2])
-    for name in om.fit.states:
-        draws[name] = _borrowed(om.draws[name], om.system.states[name], features, truths, donors)
+    draws = _with_borrowed_stocks(om, truths, donors)
     rows = np.arange(len(truths)).reshape(count, 2, _DONORS)
-    manager = _managers(om, draws, list(rows.reshape(count, -1)))
-    return Groups(draws, [list(rows[:, TUNING]), list(rows[:, SCORING])], manager, rows.ravel() // (2 * _DONORS))
+    manager = _managers(om, draws, rows.reshape(count, -1))
+    return Groups(draws, [list(rows[:, TUNING]), list(rows[:, SCORING])], manager, om.sources[truths])
+
+
+def told_all(om: OperatingModel) -> Manager:
+    """For each draw, a manager who knows its parameters, and of its present stock only what they imply."""
+    if _exact_labels(om, varying(om)) is not None:
+        return told_of(om, varying(om), 0)
+    everyone, donors = np.arange(om.fit.size), np.arange(_DONORS)
+    if om.fit.states:
+        # The same donors serve all, so they are spaced evenly from the smallest stock to the largest.
+        stocks = _with_borrowed_stocks(om, np.zeros_like(everyone), everyone)
+        ranked = np.argsort(om.system.biomass({**om.manager.values, **stocks}))
+        donors = ranked[((donors + 0.5) * om.fit.size / _DONORS).astype(int)]
+    draws = _with_borrowed_stocks(om, everyone[:, None].repeat(_DONORS, axis=1), donors)
+    return manager_of(om.fit, draws, om.learns, om.manager.filter, shocks=_DONORS)
+
+
+def _with_borrowed_stocks(om: OperatingModel, truths: np.ndarray, donors: np.ndarray) -> dict[str, np.ndarray]:
+    """The draws of the `truths`, with the present stocks of the `donors`."""
+    scores = _normal_scores(_columns(om, varying(om)))
+    features = np.column_stack([np.ones(len(scores)), scores, scores**2])
+    draws = {name: column[truths] for name, column in om.draws.items()}
+    for name in om.fit.states:
+        borrowed = _borrowed(om.draws[name], om.system.states[name], features, truths, donors)
+        draws[name] = np.broadcast_to(borrowed, truths.shape)
+    return draws
+
+
+def _pools(om: OperatingModel) -> list[np.ndarray]:
+    return [om.pool(purpose) for purpose in (TUNING, SCORING)]
+
+
+def _columns(om: OperatingModel, names: Sequence[str]) -> np.ndarray:
+    return np.column_stack([om.draws[name] for name in names])
+
+
+def _labels(om: OperatingModel, names: Sequence[str], cuts: int) -> np.ndarray:
+    """Each draw's group, counted from zero."""
+    labels = _exact_labels(om, names)
+    if labels is None:
+        labels = _bins(_columns(om, names), min(cuts, int(np.log2(om.fit.size / 24))))
+    # A value too rare to be in both halves of a sample joins the commonest.
+    common = np.intersect1d(*(labels[pool] for pool in _pools(om)))
+    labels = np.where(np.isin(labels, common), labels, common[np.bincount(labels)[common].argmax()])
+    return np.searchsorted(common, labels)
 
 
 def _borrowed(
@@ -95,12 +131,12 @@ def _borrowed(
 
 
 def _own_blocks(om: OperatingModel) -> np.ndarray | None:
-    return np.arange(om.fit.size) if om.sampled else None
+    return om.sources if om.sampled else None
 
 
-def _exact_labels(om: OperatingModel, columns: np.ndarray) -> np.ndarray | None:
+def _exact_labels(om: OperatingModel, names: Sequence[str]) -> np.ndarray | None:
     """A label for each distinct row, unless they are a sample of too many."""
-    labels = np.unique(columns, axis=0, return_inverse=True)[1].ravel()
+    labels = np.unique(_columns(om, names), axis=0, return_inverse=True)[1].ravel()
     few = labels.max() < min(_MOST_VALUES, len(labels) / 16)
     return labels if few or not om.sampled else None
 
@@ -125,7 +161,12 @@ def _bins(columns: np.ndarray, cuts: int) -> np.ndarray:
     return labels
 
 
-def _managers(om: OperatingModel, draws: Mapping[str, np.ndarray], known: Sequence[np.ndarray]) -> Manager:
-    longest = max(map(len, known))
-    rows = np.array([members[np.arange(longest) * len(members) // longest] for members in known])
-    return manager_of(om.system, {name: column[rows] for name, column in draws.items()}, float(om.fit.next_year))
+def _managers_by_label(om: OperatingModel, labels: np.ndarray) -> Manager:
+    groups = [np.flatnonzero(labels == label) for label in range(labels.max() + 1)]
+    longest = max(map(len, groups))
+    return _managers(om, om.draws, np.array([rows[np.arange(longest) * len(rows) // longest] for rows in groups]))
+
+
+def _managers(om: OperatingModel, draws: Mapping[str, np.ndarray], rows: np.ndarray) -> Manager:
+    """A manager for each row of `rows`, who knows those draws and goes on learning as the usual one does."""
+    return manager_of(om.fit, {name: column[rows] for name, column in draws.items()}, om.learns, om.manager.filter)

@@ -1,43 +1,51 @@
-"""The value of information: how much more the best rule earns, at the same risk, when more is known.
+"""The value of information: how much more the rule earns, within the same limit on risk, when more is known now.
 
-Each figure is what a rule that was really found gained on fresh paths, so it errs low rather than high.
+The manager who is told nothing still learns from the surveys, so each figure is what knowing now adds to learning
+as one goes. It is what a rule that was really found gained on fresh paths, and is given as measured, even if negative.
 """
 
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict, dataclass, field, replace
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
+
+import numpy as np
 
 from fishstate.core.results.contents import DEFAULT_SEED
 from fishstate.core.results.fit import Fit
-from fishstate.decisions.basis import operating_model_for, tuned
-from fishstate.decisions.information.experiments import Baseline, Experiment
-from fishstate.decisions.information.groups import Groups, knowing, knowing_all, undivided, varying
-from fishstate.policy import ConstantCatch, Forecast, Gain, Policy
-from fishstate.policy.loop.manager import fished_states
-from fishstate.policy.loop.operating_model import REFERENCE_POINTS, OperatingModel
+from fishstate.decisions.basis import operating_model_for, precautionary_in, tuned
+from fishstate.decisions.information.experiments import Baseline
+from fishstate.decisions.information.forecasts import chosen_forecasts, value_of_forecasts
+from fishstate.decisions.information.groups import varying
+from fishstate.decisions.information.proposals import Proposal, with_absolute_survey, with_new_index
+from fishstate.decisions.information.retuning import Retuning
+from fishstate.policy import Forecast, Gain, Policy
+from fishstate.policy.loop.learning import LearningFilter
+from fishstate.policy.loop.operating_model import OperatingModel
+from fishstate.policy.loop.stock import REFERENCE_POINTS
 from fishstate.policy.results import Result
 from fishstate.policy.solvers import TEST_PATHS
 from fishstate.policy.sops.tuning import PATHS
 from fishstate.support.errors import InputError
 from fishstate.support.files import plain
 from fishstate.support.progress import announce
-from fishstate.support.wording import figure
+from fishstate.support.settings import check_number
+from fishstate.support.wording import figure, listed
 
 if TYPE_CHECKING:
     import pandas as pd
 
-_CUTS, _JOINT_CUTS = 3, 5
-_PATHS_PER_GROUP = 32
+Valuer = Baseline | Retuning
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Information(Result):
-    """Gains over the best single rule, in the units of its value and as percentages of it.
+    """Gains over the `policy`, in the units of its value and as percentages of it.
 
     `survey` holds changes to what is seen of the stock, so a poorer survey has a negative gain. `forecast` is net
     of what a useless one earns; `response` has both parts, and the weight that the rule gives each forecast.
+    `proposals` are surveys that could be paid for.
     """
 
     policy: Policy
@@ -47,14 +55,19 @@ class Information(Result):
     forecast: Gain | None
     response: Mapping[str, Any] = field(default_factory=dict)
     warnings: tuple[str, ...] = ()
+    proposals: Mapping[str, Proposal] = field(default_factory=dict)
+
+    def gains(self) -> list[tuple[str, str, Gain]]:
+        """Each question, its kind and its gain."""
+        gains = [("all parameters", "evpi", self.evpi), *((k, "evppi", v) for k, v in self.evppi.items())]
+        gains += [(name, "survey", gain) for name, gain in (self.survey or {}).items()]
+        gains += [(name, "proposal", proposal.gain) for name, proposal in self.proposals.items()]
+        return gains + ([("forecast", "forecast", self.forecast)] if self.forecast else [])
 
     def table(self) -> pd.DataFrame:
         import pandas as pd
 
-        gains = [("all parameters", "evpi", self.evpi), *((k, "evppi", v) for k, v in self.evppi.items())]
-        gains += [(name, "survey", gain) for name, gain in (self.survey or {}).items()]
-        gains += [("forecast", "forecast", self.forecast)] if self.forecast else []
-        rows = [{"question": name, "kind": kind, **gain.to_dict()} for name, kind, gain in gains]
+        rows = [{"question": name, "kind": kind, **gain.to_dict()} for name, kind, gain in self.gains()]
         return pd.DataFrame(rows).set_index("question")
 
     def to_dict(self) -> dict[str, Any]:
@@ -63,42 +76,50 @@ class Information(Result):
                 "evpi": self.evpi.to_dict(),
                 "evppi": {name: gain.to_dict() for name, gain in self.evppi.items()},
                 "survey": self.survey and {name: gain.to_dict() for name, gain in self.survey.items()},
+                "proposals": {name: proposal.to_dict() for name, proposal in self.proposals.items()},
                 "forecast": self.forecast and {**self.forecast.to_dict(), **self.response},
                 "value": self.policy.value,
+                "rule": self.policy.rule.kind,
+                "learns": self.policy.manager.learns,
                 "warnings": self.warnings,
             }
         )
 
     def sentences(self) -> list[str]:
-        said = [f"Knowing every parameter would add {_amount(self.evpi)}."]
+        learning = ", beyond what the surveys will teach anyway," if self.policy.manager.learns else ""
+        said = [f"Knowing every parameter now{learning} would {_effect(self.evpi)}."]
         if not self.evppi:
             said = ["The parameters are taken as known, so there is nothing to learn about them."]
-        elif worthwhile := [name for name, gain in self.evppi.items() if gain.distinct]:
+        elif worthwhile := [name for name, gain in self.evppi.items() if gain.distinct and gain.value > 0]:
             best = max(worthwhile, key=lambda name: self.evppi[name].value)
-            said.append(f"The most useful one to know is {best}, which would add {_amount(self.evppi[best])}.")
+            said.append(f"The most useful one to know is {best}, which would {_effect(self.evppi[best])}.")
         survey = self.survey or {}
         if "exact" in survey:
-            said.append(f"Knowing the stock exactly each year would add {_amount(survey['exact'])}.")
+            said.append(f"Seeing the stock without error would {_effect(survey['exact'])}.")
         if "dropped" in survey:
             said.append(
-                f"Surveys twice as precise would add {_amount(survey['twice as precise'])}; "
-                f"dropping them would cost {_amount(survey['dropped'])}."
+                f"Surveys twice as precise would {_effect(survey['twice as precise'])}; "
+                f"dropping them would {_effect(survey['dropped'])}."
             )
+        for proposal in self.proposals.values():
+            subject = "A new yearly index" if proposal.yearly else "One absolute survey of the biomass"
+            said.append(f"{subject}, with a CV of {proposal.cv:.0%}, would {_effect(proposal.gain)}.")
+            if proposal.gain.distinct and proposal.break_even > 0:
+                cost = f"{figure(proposal.break_even, 3)}{' a year' if proposal.yearly else ''}"
+                said[-1] += f" It pays if it costs less than {cost}, in the units of the value."
         if self.forecast:
             subjects = ", ".join(
                 f"{f['of']} (horizon {f['horizon']}, skill {f['skill']:g})" for f in self.response["forecasts"]
             )
-            said.append(f"A forecast of {subjects} would add {_amount(self.forecast)}.")
+            said.append(f"A forecast of {subjects} would {_effect(self.forecast)}.")
         return said
 
 
-def _amount(gain: Gain) -> str:
+def _effect(gain: Gain) -> str:
     if not gain.distinct:
-        return "nothing that can be told from zero"
-    # A share of a fishery that is all but shut says nothing.
-    percent = abs(gain.percent or 0)
-    share = f", or {percent:.2f}% of the fishery's value" if 0 < percent <= 1000 else ""
-    return f"{figure(abs(gain.value))} ± {figure(gain.se, 2)}{share}"
+        return "change the value by nothing that can be told from zero"
+    share = f", or {abs(gain.percent):.2f}% of the fishery's value" if gain.percent else ""
+    return f"{'add' if gain.value > 0 else 'cost'} {figure(abs(gain.value))} ± {figure(gain.se, 2)}{share}"
 
 
 def value_of_information(
@@ -107,36 +128,53 @@ def value_of_information(
     *,
     groups: Mapping[str, Sequence[str]] | None = None,
     forecast: Forecast | Sequence[Forecast] | bool = True,
-    paths: int = PATHS,
+    survey_cv: float = 0.2,
+    paths: int | None = None,
     test_paths: int = TEST_PATHS,
     seed: int = DEFAULT_SEED,
     **settings: Any,
 ) -> Information:
     """What it is worth to know the parameters (EVPI), each one (EVPPI), the stock, or the coming environment.
 
+    The rule is the `policy`'s, or else the precautionary one, unless the settings name a `rule` or advise the optimum.
     `groups` names further sets of parameters or reference points, such as `{"growth": ["r", "K"]}`. By default
-    the `forecast` is a perfect one of the coming step's shock. A SOPS `policy` for this fit is used as it is.
+    the `forecast` is a perfect one of the coming step's shock. `survey_cv` is the error of the proposed surveys.
     """
+    check_number("survey_cv", survey_cv, 0.01, 2, percent=True)
     om = operating_model_for(fit, policy, seed, settings)
+    if om.management.advised != "optimised" and (policy is None or policy.solver == "given"):
+        om = precautionary_in(om)
     sets = {name: [name] for name in varying(om)} | _named_sets(om, groups or {})
-    forecasts = _forecasts(om, forecast)
+    forecasts = chosen_forecasts(om, forecast)
     policy = tuned(om, policy, paths=paths, test_paths=test_paths)
-    baseline = Baseline(om, policy, paths, test_paths)
+    valuer: Valuer = (
+        Retuning(om, policy, test_paths)
+        if om.management.kind == "precautionary"
+        else Baseline(om, policy, paths or PATHS, test_paths)
+    )
     announce("Valuing the parameters")
-    evpi = _parameters(baseline, knowing_all(om) if varying(om) else None)
-    evppi = {
-        label: _parameters(baseline, knowing(om, names, _CUTS if len(names) == 1 else _JOINT_CUTS))
-        for label, names in sets.items()
-    }
+    nothing, uncertain = Gain.of(0.0, 0.0, policy.value), {name for name in om.draws if np.ptp(om.draws[name]) > 0}
+    evpi = valuer.knowing_all() if varying(om) else nothing
+    evppi = {label: valuer.knowing(names) if uncertain & set(names) else nothing for label, names in sets.items()}
     announce("Valuing surveys and forecasts")
-    warnings = list(policy.warnings)
-    if not om.sampled and fit.size >= 20 and len(varying(om)) > 1:
+    net, response = value_of_forecasts(valuer, forecasts) if forecasts else (None, {})
+    found = Information(policy, evpi, evppi, _surveys(valuer), net, response, (), _proposals(valuer, survey_cv))
+    return replace(found, warnings=(*policy.warnings, *_warnings(om, found)))
+
+
+def _warnings(om: OperatingModel, found: Information) -> list[str]:
+    warnings = []
+    if not om.sampled and om.fit.size >= 20 and len(varying(om)) > 1:
         warnings.append(
-            f"The {fit.size} draws are taken as all that may be true, so one parameter can give away the rest. "
+            f"The {om.fit.size} draws are taken as all that may be true, so one parameter can give away the rest. "
             "If they are a sample, give 200 or more."
         )
-    net, response = _forecast(baseline, forecasts) if forecasts else (None, {})
-    return Information(policy, evpi, evppi, _survey(baseline), net, response, tuple(warnings))
+    if unsettled := [f"'{question}'" for question, _, gain in found.gains() if not gain.converged]:
+        warnings.append(
+            f"In the value of information, the search for the best rule did not converge for {listed(unsettled)}. "
+            "The true gain may be higher than shown, or the loss smaller."
+        )
+    return warnings
 
 
 def _named_sets(om: OperatingModel, groups: Mapping[str, Sequence[str]]) -> dict[str, list[str]]:
@@ -152,82 +190,38 @@ def _named_sets(om: OperatingModel, groups: Mapping[str, Sequence[str]]) -> dict
     return sets
 
 
-def _at_least_nothing(gain: Gain) -> Gain:
-    """News can always be ignored, so a search that lost by it has shown no more than that."""
-    return gain if gain.value >= 0 else replace(gain, value=0.0, percent=gain.percent and 0.0)
-
-
-def _parameters(baseline: Baseline, groups: Groups | None) -> Gain:
-    if groups is None or len(groups) == 1:
-        return Gain.of(0.0, 0.0, baseline.policy.value)
-    paths = max(baseline.paths, _PATHS_PER_GROUP * len(groups))
-    afresh = not (baseline.noisy and baseline.om.is_long_run)
-    return _at_least_nothing(Experiment(baseline, baseline.om, groups, baseline.rule, paths, afresh).gain())
-
-
-def _survey(baseline: Baseline) -> dict[str, Gain] | None:
-    om, management = baseline.om, baseline.om.management
+def _surveys(valuer: Valuer) -> dict[str, Gain] | None:
+    om, management = valuer.om, valuer.om.management
 
     def change(afresh: bool = False, **settings: Any) -> Gain:
-        other = om.changed(**settings)
-        return Experiment(baseline, other, undivided(other, om.manager), baseline.rule, afresh=afresh).gain()
+        return valuer.gain_in(om.changed(**settings), om.manager, afresh)
 
     if management.sees == "biomass":
-        return {"exact": _at_least_nothing(change(True, assessment_sd=0.0))} if management.assessment_sd else None
+        return {"exact": change(True, assessment_sd=0.0)} if management.assessment_sd else None
     if not om.surveys:
         return None
-    # Tonnes are not always the better thing to know: an index also tells how depleted the stock is.
-    exact = max(change(True, sees="biomass"), change(survey_noise=0.0), key=lambda gain: gain.value)
+    # With known parameters, the stock can simply be shown. Otherwise its tonnes alone would not tell its status.
+    exact = change(survey_noise=0.0) if _unsure_of_scale(om) else change(True, sees="biomass")
     return {
-        "exact": _at_least_nothing(exact),
-        "twice as precise": _at_least_nothing(change(survey_noise=management.survey_noise / 2)),
+        "exact": exact,
+        "twice as precise": change(survey_noise=management.survey_noise / 2),
         "half as often": change(survey_interval=2 * management.survey_interval),
         "dropped": change(True, surveys=()),
     }
 
 
-def _forecasts(om: OperatingModel, forecast: Forecast | Sequence[Forecast] | bool) -> list[Forecast]:
-    if forecast is True:
-        system = om.system
-        used = system.uses(f"next:{name}" for name in fished_states(system))
-        shocks = [name for name in system.shocks if name in used]
-        return [Forecast(shocks[0], horizon=0)] if len(shocks) == 1 else []
-    forecasts: list[Any] = [] if not forecast else list(forecast) if isinstance(forecast, list | tuple) else [forecast]
-    if not all(isinstance(one, Forecast) for one in forecasts):
-        raise InputError("`forecast` must be a Forecast, such as Forecast('eps', horizon=0, skill=0.7), or a list.")
-    return forecasts
+def _unsure_of_scale(om: OperatingModel) -> bool:
+    return om.manager.learns or np.ptp(np.log(om.draws["bmsy"])) > 1e-3
 
 
-def _forecast(baseline: Baseline, forecasts: Sequence[Forecast]) -> tuple[Gain, dict[str, Any]]:
-    """A binary forecast scales the quota. Any other is added to the biomass, if the rule looks at that."""
-    om, rule = baseline.om, baseline.rule
-    named = {f"{f.of}+{f.horizon}": f for f in forecasts}
-    scaling = [name for name, f in named.items() if f.binary or isinstance(rule, ConstantCatch)]
-    rule = replace(
-        rule,
-        shift={**rule.shift, **{name: 0.0 for name in named if name not in scaling}},
-        response={**rule.response, **dict.fromkeys(scaling, 0.0)},
-    )
-    informed, useless = (
-        Experiment(baseline, other, undivided(other, om.manager), rule)
-        for given in (named, {name: f.useless() for name, f in named.items()})
-        for other in [om.changed(forecasts={**om.management.forecasts, **given})]
-    )
-    # Any excuse to fish less can mend a rule that overreacts, so each search may start from the other's answer.
-    gross = informed.gains()
-    useless.starts.append(informed.rules()[0][0].vector)
-    idle = useless.gains()
-    if useless.gain(idle).value > informed.gain(gross).value:
-        informed.starts.append(useless.rules()[0][0].vector)
-        gross = informed.gains()
-    idle *= useless.gain(idle).value > 0
-    ((best, _),) = informed.rules()
-    weights = {**best.shift, **best.response}
-    response = {
-        "gross": _at_least_nothing(informed.gain(gross)).to_dict(),
-        "useless": useless.gain(idle).to_dict(),
-        "forecasts": [
-            asdict(f) | {"response" if name in scaling else "shift": weights[name]} for name, f in named.items()
-        ],
-    }
-    return _at_least_nothing(informed.gain(gross - idle)), response
+def _proposals(valuer: Valuer, cv: float) -> dict[str, Proposal]:
+    """Only a manager who learns could use these. A reduced filter has no room for a new catchability."""
+    om, proposals = valuer.om, {}
+    if not om.learns:
+        return {}
+    surveyed = with_absolute_survey(om, cv)
+    proposals["absolute survey"] = Proposal.of(valuer.gain_in(surveyed), om, cv, yearly=False)
+    indexed = with_new_index(om, cv)
+    if isinstance(learning := indexed.manager.filter, LearningFilter) and not learning.summarised:
+        proposals["new index"] = Proposal.of(valuer.gain_in(indexed), om, cv, yearly=True)
+    return proposals

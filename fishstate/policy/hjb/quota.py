@@ -69,7 +69,7 @@ def band_by_estimate(om: OperatingModel, estimates: np.ndarray, shares: list[flo
     optimum = solve_draws(om.fit, om.economics, draws=_BAND_DRAWS)
     if not optimum.solved.any():
         raise UnsupportedError(f"HJB cannot serve {om.system.name}: policy iteration converged in no draw.")
-    quotas = optimum.quota(estimates * _scales(optimum, central(om.fit), om.management))
+    quotas = optimum.quota(estimates * _scales(optimum, central(om.fit), om))
     return np.quantile(quotas[optimum.solved], shares, axis=0)
 
 
@@ -83,13 +83,18 @@ def _pooled(om: OperatingModel, optimum: Optimum, centre: dict[str, float]) -> G
     tuning = optimum.solved & np.isin(optimum.draws, om.pool(TUNING))
     optimum = optimum.some(_spaced(tuning if tuning.any() else optimum.solved, _POOLED_DRAWS))
     present = om.fit.system.biomass(present_values(om.fit))[optimum.draws, None]
-    estimates, quota = pooled_rule(optimum, _scales(optimum, centre, om.management), present)
+    estimates, quota = pooled_rule(optimum, _scales(optimum, centre, om), present)
     return Grid({"biomass": estimates}, quota)
 
 
-def _scales(optimum: Optimum, centre: dict[str, float], management: Management) -> np.ndarray:
-    """For each draw, the true biomass over what central catchabilities would read from its surveys."""
-    problem = optimum.problem
+def _scales(optimum: Optimum, centre: dict[str, float], om: OperatingModel) -> np.ndarray:
+    """For each draw, the true biomass over what central catchabilities would read from its surveys.
+
+    A manager who learns comes to know the catchabilities, and scales the rule to the size of the stock instead.
+    """
+    problem, management = optimum.problem, om.management
+    if om.manager.learns:
+        return om.draws["bmsy"][optimum.draws].reshape(optimum.level.shape) / om.manager.values["bmsy"]
     system, values = problem.system, dict(problem.values)
     names = [name for name in system.indices if management.surveys is None or name in management.surveys]
     if management.sees == "biomass" or not names:
@@ -114,7 +119,7 @@ def _plug_in(om: OperatingModel, centre: dict[str, float], options: dict[str, An
         states={name: np.full((1, 1, 1), centre[name]) for name in fit.states},
     )
     alone = solve_draws(median, om.economics, **options)
-    rule = _own_rule(alone, alone.level.item())
+    rule = om.anchored(_own_rule(alone, alone.level.item()))
     outcome = project(fit, rule, om.economics, om.management, seed=om.seed)
     return {name: getattr(outcome, name) for name in ("value", "value_se", "risk", "risk_se")}
 

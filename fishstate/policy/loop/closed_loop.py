@@ -1,59 +1,35 @@
 """The closed loop: the one simulator that scores every rule, with the exact gradient of its value.
 
-This binds the program of `loop_program` to an operating model, a rule, its manager and a set of paths.
+This binds the equations of `program` to a set of paths, a rule and its manager.
 """
 
 from __future__ import annotations
 
-from typing import Any
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from fishstate.core.model.system import System, Values
 from fishstate.policy.economics import utility_power
-from fishstate.policy.loop.manager import Manager
+from fishstate.policy.loop.manager import Manager, is_estimate, reading_named
 from fishstate.policy.loop.operating_model import OperatingModel
 from fishstate.policy.loop.paths import Paths
-from fishstate.policy.loop.program import CALENDAR, TERMS, TOTALS, Layout, build_program, draw_names
+from fishstate.policy.loop.program import TOTALS, Calendar, Layout, Noise, Terms, build_program, draw_names
+from fishstate.policy.loop.stock import REFERENCE_POINTS
+from fishstate.policy.quota import Provisions, is_limited
 from fishstate.policy.rules import Rule
+from fishstate.policy.rules.index import readings
 from fishstate.support.errors import InputError
 
 
-def _layout(om: OperatingModel, rule: Rule, manager: Manager, tail: bool, record: tuple[str, ...]) -> Layout:
-    management = om.management
-    believed = manager.system if management.sees == "survey" else None
-    surveys = tuple(name for name in om.surveys if believed and name in believed.indices)
-    if believed and om.surveys and not surveys:
-        raise InputError(
-            f"the rule reads the surveys {', '.join(believed.indices)}, but this fit has {', '.join(om.surveys)}. "
-            "A rule carries over through surveys of the same name."
-        )
-    model = believed or om.system
-    present = [name for name in rule.inputs if name not in management.forecasts]
-    for name in present:
-        if model.uses([name]) & {*model.shocks, *model.observations, "catch"}:
-            raise InputError(f"'{name}' is not known when the quota is set. Give the rule a Forecast of it.")
-    errors = [f"error:{name}" for name in present] if management.assessment_sd else []
-    return Layout(
-        rule=rule,
-        form=(rule.form, len(rule.constants)),
-        believed=believed,
-        beliefs=(believed.built(_identity),) if believed else (),
-        surveys=surveys,
-        forecasts=tuple(name for name in rule.inputs if name in management.forecasts),
-        errors=(*errors, *(["error:"] if management.implementation_sd else [])),
-        profit=om.profit,
-        caps_catch=rule.capacity is not None and om.economics.profit is None,
-        averse=om.economics.risk_aversion > 0,
-        inertia=bool(management.max_change or management.interval > 1 or management.interim),
-        tail=tail,
-        record=record,
-    )
+class Run(NamedTuple):
+    """By path: each of `TOTALS` and `tail`. By path and step: what was recorded, and the smoothed risk if asked for."""
 
-
-def _identity(system: System) -> object:
-    """One token for all systems with the same equations."""
-    return object()
+    totals: Mapping[str, np.ndarray]
+    trajectories: Mapping[str, np.ndarray]
+    under: np.ndarray
 
 
 class ClosedLoop:
@@ -61,72 +37,71 @@ class ClosedLoop:
 
     def __init__(
         self,
-        om: OperatingModel,
         paths: Paths,
         rule: Rule,
         manager: Manager,
         *,
         tail: bool = False,
+        yearly: bool = False,
         record: tuple[str, ...] = (),
         weights: Any = 1.0,
     ) -> None:
+        om, system = paths.om, paths.system
         self.om, self.paths, self.rule = om, paths, rule
-        system, layout = om.system, _layout(om, rule, manager, tail, record)
-        self.record = record
-        noise = np.empty((len(layout.noise_names(system)), om.steps, paths.count))
-        for column, name in enumerate(layout.noise_names(system)):
-            noise[column] = self._noise(name)
+        layout = self._layout = _layout(om, rule, manager, tail, yearly, record)
+        noise = np.empty((len(layout.noises), om.steps, paths.count))
+        for column, source in enumerate(layout.noises):
+            noise[column] = self._noise(source)
         self._bound = system.built(build_program, layout).bind(
             om.steps,
             paths.count,
             constants=rule.constants,
+            provisions=Provisions.of(rule, om.management),
             terms=self._terms(0.0),
+            prices=list(om.economics.prices.values()),
             draw=_columns(system.latest | paths.draws, draw_names(system)),
-            belief=_columns({**manager.system.latest, **manager.values}, layout.belief_names()),
+            belief=_columns({**manager.system.latest, **manager.values}, layout.beliefs),
             noise=noise.T,
-            calendar=self._calendar(layout.surveys),
+            calendar=np.column_stack([*self._calendar(), *(om.surveys[name] for name in layout.named("survey"))]),
             weight=np.reshape(weights, (-1, 1)),
             **({"means": [*system.covariates.values(), 0.0], "end": om.years[-1] + 1} if tail else {}),
         )
 
-    def _noise(self, name: str) -> np.ndarray:
-        management = self.om.management
-        kind, _, subject = name.partition(":")
-        if name in management.forecasts:
-            return self.paths.forecast(name, management.forecasts[name])
-        if name == "error:":
-            return self.paths.lognormal(name, management.implementation_sd, sign=-1)
-        if kind == "error":
-            return self.paths.lognormal(name, management.assessment_sd, sign=1)
-        return self.paths.survey_error(subject) if subject else self.paths.driver(name)
+    def _noise(self, source: Noise) -> np.ndarray:
+        management, paths = self.om.management, self.paths
+        match source.kind:
+            case "forecast":
+                return paths.forecast(source.name, management.forecasts[source.name])
+            case "catch":
+                return paths.lognormal("error:", management.implementation_sd, sign=-1)
+            case "assessment":
+                return paths.lognormal(f"error:{source.name}", management.assessment_sd, sign=1)
+            case "survey":
+                return paths.survey_error(source.name)
+        return paths.driver(source.name)
 
-    def _terms(self, risk_price: float) -> list[float]:
-        om, economics, management = self.om, self.om.economics, self.om.management
-        terms = economics.prices | {
-            "power": utility_power(economics.risk_aversion),
-            "shift": om.utility_shift if economics.risk_aversion else 1.0,
-            "limit": management.limit,
-            "max_change": management.max_change or 0.0,
-            "reopening": om.typical_catch,
-            "last_catch": om.last_catch or 0.0,
-            "survey_noise": management.survey_noise,
-            "tail": economics.tail(om.system.step_length),
-            "risk_price": risk_price / om.steps,
-        }
-        return [terms[name] for name in TERMS]
+    def _terms(self, risk_price: float) -> Terms:
+        om, economics = self.om, self.om.economics
+        return Terms(
+            utility_power=utility_power(economics.risk_aversion),
+            utility_shift=om.utility_shift if economics.risk_aversion else 1.0,
+            last_quota=om.last_quota or 0.0,
+            survey_noise=om.management.survey_noise,
+            tail_weight=economics.tail(om.system.step_length),
+            risk_price=risk_price / om.steps,
+        )
 
-    def _calendar(self, surveys: tuple[str, ...]) -> np.ndarray:
+    def _calendar(self) -> Calendar:
         om, management = self.om, self.om.management
         rows, settled = np.arange(om.steps), len(management.interim)
-        columns = {
-            "year": om.years,
-            "discount": om.discounts,
-            "decides": (rows - settled) % management.interval == 0,
-            "settled": rows < settled,
-            "interim": np.pad(np.array(management.interim, dtype=float), (0, om.steps - settled)),
-            "capped": (management.max_change is not None) & ((rows > 0) | (om.last_catch is not None)),
-        }
-        return np.column_stack([*(columns[name] for name in CALENDAR), *(om.surveys[k] for k in surveys)])
+        return Calendar(
+            year=om.years,
+            discount=om.discounts,
+            interim_catch=np.pad(np.array(management.interim, dtype=float), (0, om.steps - settled)),
+            is_interim=rows < settled,
+            decides=(rows - settled) % management.interval == 0,
+            has_last_quota=(rows > 0) | (om.last_quota is not None),
+        )
 
     def price_risk(self, price: float) -> None:
         """Charge `price` for a path that is always under the limit."""
@@ -139,12 +114,82 @@ class ClosedLoop:
         """The same value, at half the cost."""
         return self._bound.run(vectors)["objective"].reshape(*vectors.shape[:-1], -1).mean(axis=-1)
 
-    def run(self, vectors: np.ndarray) -> dict[str, np.ndarray]:
-        """Each of `TOTALS` and `tail` by path, and `path:name` by path and step for what is recorded."""
-        outputs = self._bound.run(vectors)
-        found = dict(zip([*TOTALS, "tail"], outputs["totals"].T, strict=True))
-        return found | {f"path:{name}": outputs["trajectories"][..., i] for i, name in enumerate(self.record)}
+    def run(self, vectors: np.ndarray) -> Run:
+        outputs, layout = self._bound.run(vectors), self._layout
+        return Run(
+            totals=dict(zip([*TOTALS, "tail"], outputs["totals"].T, strict=True)),
+            trajectories={name: outputs["trajectories"][..., i] for i, name in enumerate(layout.record)},
+            under=outputs["under"][..., 0] if layout.yearly else np.empty((self.paths.count, 0)),
+        )
 
 
-def _columns(values: Values, names: list[str]) -> np.ndarray:
+def _layout(om: OperatingModel, rule: Rule, manager: Manager, tail: bool, yearly: bool, record: tuple) -> Layout:
+    management, surveyed = om.management, om.management.sees == "survey"
+    # A rule that is shown the true stock reads the true model, and takes only reference points from its manager.
+    model = manager.system if surveyed else om.system
+    surveys = [name for name in om.surveys if surveyed and name in model.indices]
+    if surveyed and om.surveys and not surveys:
+        raise InputError(
+            f"the rule reads the surveys {', '.join(model.indices)}, but this fit has {', '.join(om.surveys)}. "
+            "A rule carries over through surveys of the same name."
+        )
+    quantities, remembered = _inputs(om, rule, model, surveys)
+    changing = [*manager.filter.changing(model), *remembered] if surveyed else []
+    constant = [*model.parameters, *model.covariates, *model.latest, *manager.filter.constant(model)]
+    noises = [
+        *(Noise("driver", name) for name in (*om.system.shocks, *om.system.covariates)),
+        *(Noise("survey", name) for name in surveys),
+        *(Noise("forecast", name) for name in rule.inputs if name in management.forecasts),
+        *(Noise("assessment", name) for name in quantities if management.assessment_sd),
+        *([Noise("catch")] if management.implementation_sd else []),
+    ]
+    return Layout(
+        rule=rule,
+        manager=replace(manager, system=model, values={}),
+        forms=(rule.form, len(rule.constants), (model.built(_identity), manager.filter) if surveyed else None),
+        beliefs=tuple(dict.fromkeys([*REFERENCE_POINTS, *changing, *(constant if surveyed else ())])),
+        changing=tuple(changing),
+        noises=tuple(noises),
+        profit=om.profit,
+        limit_on=management.limit_on,
+        caps_catch=rule.capacity is not None and om.economics.profit is None,
+        averse=om.economics.risk_aversion > 0,
+        limited=bool(is_limited(rule, management) or management.interval > 1 or management.interim),
+        tail=tail,
+        yearly=yearly,
+        record=record,
+    )
+
+
+def _inputs(om: OperatingModel, rule: Rule, model: System, surveys: Sequence[str]) -> tuple[list[str], list[str]]:
+    """The rule's inputs that describe the stock, and the survey readings that the manager must remember for it."""
+    quantities, remembered = [], []
+    for name in rule.inputs:
+        index = name.rpartition("[-")[0] or name
+        if name == "last_quota":
+            if om.last_quota is None and not om.management.interim:
+                raise InputError("the rule starts from the last quota, and there are no catches. Give `last_quota`.")
+        elif reading := reading_named(model, name):
+            if index not in surveys:
+                raise InputError(
+                    f"the rule reads '{index}', which is not simulated. Keep sees = 'survey', and list it in `surveys`."
+                )
+            remembered += readings(index)[: readings(index).index(reading) + 1]
+        elif index != name:
+            raise InputError(f"the rule reads the index '{index}'. Choose from: {', '.join(model.indices) or 'none'}.")
+        elif name == "b_bmsy":
+            quantities.append(name)
+        elif name not in om.management.forecasts and not is_estimate(name):
+            if model.uses([name]) & {*model.shocks, *model.observations, "catch"}:
+                raise InputError(f"'{name}' is not known when the quota is set. Give the rule a Forecast of it.")
+            quantities.append(name)
+    return quantities, list(dict.fromkeys(remembered))
+
+
+def _identity(system: System) -> object:
+    """One token for all systems with the same equations."""
+    return object()
+
+
+def _columns(values: Values, names: Sequence[str]) -> np.ndarray:
     return np.column_stack(np.broadcast_arrays(*(np.atleast_1d(values[name]) for name in names)))

@@ -1,98 +1,85 @@
-"""The manager: one for all paths, who knows the fit's central values and then only catches and surveys.
-
-Each step corrects the estimate by the log residuals e_j of the surveys, with a scalar Kalman gain, and then
-predicts with the model's calm step and the landed catch:
-
-    P⁺ = P / (1 + P Σ 1/R_j),    fished states × exp(P⁺ Σ e_j / R_j),    P′ = P⁺ + Q
-
-R_j is a survey's variance. P starts as the variance of the present stock, on the surveys' scale. Q is that of
-one step's growth over the draws, so it covers doubt about the parameters as well as process noise.
-"""
+"""The manager: one for all paths, who knows the fit's draws and then only the recorded catches and the surveys."""
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
 from fishstate.compiler import functions as fn
 from fishstate.core.model.reference_points import states_at
-from fishstate.core.model.system import TINY, System, Values
+from fishstate.core.model.system import System, Values
 from fishstate.core.results.fit import Fit
-
-# The least share of an estimate that survives a step, so that a large catch cannot put it beyond correction.
-_LEAST_SHARE = 0.02
-_MEMBERS = 512
+from fishstate.policy.loop.learning import LearningFilter
+from fishstate.policy.loop.size_filter import SizeFilter
+from fishstate.policy.loop.stock import REFERENCE_POINTS, Readings, normal_scores
+from fishstate.policy.rules.index import MOST_READINGS, readings
 
 
 @dataclass(frozen=True, eq=False)
 class Manager:
-    """`values` holds the parameters, covariates, estimated states and `year`, and these:
-
-    variance, growth_variance   P and Q
-    msy, bmsy, fmsy, unfished   the central reference points
-    stretch                     how many times larger a stock the rule was made for
-
-    Each may be an array, with a manager for each path.
+    """`values` holds the estimated parameters, states and reference points, the covariates and `year`, each survey's
+    last readings, and the numbers of the `filter`. Each may be an array, with a manager for each path.
     """
 
     system: System
     values: Mapping[str, Any]
+    filter: SizeFilter | LearningFilter = field(default_factory=SizeFilter)
 
     @property
     def biomass(self) -> Any:
         return self.system.biomass(self.values)
 
+    @property
+    def learns(self) -> bool:
+        return isinstance(self.filter, LearningFilter)
+
     def at(self, biomass: Any) -> Manager:
         """The same manager with another estimate."""
         return replace(self, values={**self.values, **states_at(self.system, self.values, biomass)})
 
-    def advance(self, landed: Any, surveys: Mapping[str, tuple[Any, Any]], noise: Any = 1.0) -> Manager:
-        """A step on. `surveys` gives each one's log value, and 1 if it was made or else 0."""
-        values, system = dict(self.values), self.system
-        if surveys:
-            expected = self._predicted(values, landed)
-            precision = pull = 0.0
-            for name, (logged, made) in surveys.items():
-                mean, sd = system.observe(name, values, expected)
-                degrees = system.observations[name].degrees
-                weight = made / ((noise * sd) ** 2 * (degrees / (degrees - 2) if degrees else 1) + 1e-12)
-                precision, pull = precision + weight, pull + weight * (logged - mean)
-            values["variance"] = values["variance"] / (1 + values["variance"] * precision)
-            values |= self._scaled(values, fn.exp(values["variance"] * pull))
-        values |= self._predicted(values, landed)
-        values["variance"] = values["variance"] + values["growth_variance"]
-        values["year"] = values["year"] + system.step_length
-        return replace(self, values=values)
+    def taking(self, rows: Any) -> Manager:
+        """Of several managers, those in these `rows`."""
+        return replace(self, values={k: value[rows] if np.ndim(value) else value for k, value in self.values.items()})
 
-    def _scaled(self, values: Values, factor: Any) -> dict[str, Any]:
-        if positive := self._positive():
-            return {name: values[name] * factor for name in positive}
-        return states_at(self.system, values, self.system.biomass(values) * factor)
+    def advance(self, catch: Any, surveys: Readings, noise: Any = 1.0) -> Manager:
+        """A step on, given the recorded `catch`. `noise` is a factor on the surveys' error."""
+        values = self.filter.advance(self.system, self.values, catch, surveys, noise)
+        for index, reading in surveys.items():
+            kept = [name for name in readings(index) if name in values]
+            newer = [fn.exp(reading.logged), *(values[name] for name in kept)]
+            values |= {name: fn.where(reading.made, new, values[name]) for name, new in zip(kept, newer, strict=False)}
+        return replace(self, values=values | {"year": values["year"] + self.system.step_length})
 
-    def _predicted(self, values: Values, landed: Any) -> dict[str, Any]:
-        catch = fn.minimum(landed, available(self.system, values))
-        following = self.system.calm_step({**values, "catch": catch})
-        return following | {k: fn.maximum(following[k], _LEAST_SHARE * values[k]) for k in self._positive()}
+    def sees(self, names: Iterable[str], stock: Values | None = None) -> dict[str, Any]:
+        """The named inputs of a rule, and those that any rule may need. `msy` and `fmsy` are for one step.
 
-    def _positive(self) -> list[str]:
-        return [name for name in fished_states(self.system) if self.system.states[name] == "positive"]
+        The model's quantities are those of the true `stock`, if that is given.
+        """
+        system, values = self.system, self.values
+        seen = {name: values[name] * system.step_length for name in ("msy", "fmsy")}
+        seen |= {name: values[name] for name in ("bmsy", "unfished")}
+        seen["biomass"] = system.biomass(stock or values)
+        seen["b_bmsy"] = seen["biomass"] / seen["bmsy"]
+        wanted = [name for name in names if name not in seen]
+        seen |= {name: values[reading] for name in wanted if (reading := reading_named(system, name))}
+        wanted = [name for name in wanted if name not in seen]
+        return seen | dict(zip(wanted, system.evaluate(wanted, stock or values), strict=True))
 
 
-def available(system: System, values: Values) -> Any:
-    """The most that can be caught in a step without noise."""
-    return system.evaluate(["available"], dict.fromkeys(system.shocks, 0.0) | dict(values))[0]
+def reading_named(system: System, name: str) -> str | None:
+    """The survey reading that a rule's input stands for, if any. An index's own name is its latest."""
+    if name in system.indices:
+        return readings(name)[0]
+    index = name.rpartition("[")[0]
+    return name if index in system.indices and name in readings(index) else None
 
 
-def fished_states(system: System) -> list[str]:
-    """The states that a catch reaches, at once or in time."""
-    reads = {name: system.uses([f"next:{name}"]) for name in system.states}
-    reached = {"catch"}
-    while more := {name for name, used in reads.items() if used & reached} - reached:
-        reached |= more
-    return [name for name in system.states if name in reached]
+def is_estimate(name: str) -> bool:
+    """Whether a rule's input is a reference point, or the status."""
+    return name in (*REFERENCE_POINTS, "b_bmsy")
 
 
 def central(fit: Fit) -> dict[str, float]:
@@ -114,32 +101,36 @@ def middle(draws: np.ndarray, support: str | None = None) -> Any:
     return low if support == "discrete" else (low + high) / 2
 
 
-def manager_of(system: System, draws: Mapping[str, np.ndarray], year: float) -> Manager:
-    """The manager who knows these joint draws. Given rows of draws, it is a manager for each row."""
-    rng = np.random.default_rng(0)  # A property of the draws, not of any one simulation.
-    repeats = -(-_MEMBERS // next(iter(draws.values())).shape[-1])
-    members = {name: np.repeat(column, repeats, axis=-1) for name, column in draws.items()}
-    shape = next(iter(members.values())).shape
-    known = {**system.covariates, "year": year}
+def manager_of(
+    fit: Fit,
+    draws: Mapping[str, np.ndarray],
+    learns: bool,
+    like: SizeFilter | LearningFilter | None = None,
+    shocks: int = 512,
+) -> Manager:
+    """The manager who knows these joint draws of a fit. Given rows of draws, it is a manager for each row.
 
-    def normals(names: tuple[str, ...]) -> dict[str, np.ndarray]:
-        return {name: rng.permutation(_normal_scores(shape[-1])) for name in names}
-
-    if not set(system.states) <= set(members):
-        first = system.initial(members | known | normals(system.initial_shocks))
+    If it `learns`, its filter is on the parameters that differ between the draws, unless it is to be `like` another.
+    The noise of a step is found from at least this many `shocks`.
+    """
+    system, known = fit.system, {**fit.system.covariates, "year": float(fit.next_year)}
+    repeats = -(-shocks // draws["bmsy"].shape[-1])
+    names = [*system.parameters, *REFERENCE_POINTS, *fit.states]
+    members = {name: np.repeat(draws[name], repeats, axis=-1) for name in names}
+    shape = members["bmsy"].shape
+    if not fit.states:
+        first = system.initial(members | known | normal_scores(system.initial_shocks, shape[-1]))
         members |= {name: np.broadcast_to(state, shape) for name, state in first.items()}
-    values = {name: middle(column, system.states.get(name)) for name, column in members.items()} | known
-    now = members | known
-    before = np.maximum(system.biomass(now), TINY)
-    catch = np.expand_dims(values["fmsy"] * system.biomass(values) * system.step_length, -1)
-    following, _ = system.harvest(now | normals(system.shocks), catch)
-    growth = np.log(np.clip(system.biomass(now | following) / before, 0.1, 10))
-    levels = [system.observe(name, now)[0] for name in system.indices] or [np.log(before)]
-    values["variance"] = np.mean([np.var(level, axis=-1) for level in levels], axis=0)
-    values["growth_variance"] = np.var(growth, axis=-1) + 1e-6
-    return Manager(system, values | {"stretch": 1.0})
+    medians = {name: middle(column, system.states.get(name)) for name, column in members.items()} | known
+    chosen = like or (LearningFilter.of(system, members | known) if learns else None) or SizeFilter()
+    return Manager(system, medians | chosen.start(system, members | known, medians) | _readings(fit, medians), chosen)
 
 
-def _normal_scores(count: int) -> np.ndarray:
-    scores = np.random.default_rng(0).standard_normal(count)
-    return (scores - scores.mean()) / scores.std()
+def _readings(fit: Fit, medians: Values) -> dict[str, Any]:
+    """Each survey's last readings. A short series repeats its first, and one without data has what is expected now."""
+    found: dict[str, Any] = {}
+    for name in fit.system.indices:
+        series = list(fit.stock.indices[name].value[::-1]) if fit.stock and name in fit.stock.indices else []
+        series = series or [np.exp(fit.system.observe(name, medians)[0])]
+        found |= zip(readings(name), series + [series[-1]] * MOST_READINGS, strict=False)
+    return found

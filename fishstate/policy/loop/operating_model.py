@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
@@ -11,26 +10,28 @@ import numpy as np
 
 from fishstate.compiler.expression import replace as substitute
 from fishstate.compiler.expression import symbol, symbols_in
+from fishstate.core.model.reference_points import Equilibria
 from fishstate.core.model.system import compute
 from fishstate.core.results.fit import Fit
+from fishstate.policy.constants import LEAST_SAMPLE, SURVEY_LAPSE, UTILITY_SHIFT
 from fishstate.policy.economics import Economics
-from fishstate.policy.loop.manager import Manager, fished_states, manager_of
-from fishstate.policy.loop.paths import Paths
+from fishstate.policy.loop.manager import Manager, manager_of
+from fishstate.policy.loop.stock import REFERENCE_POINTS, fished_states
 from fishstate.policy.management import Management, settle
+from fishstate.policy.rules import ConstantCatch, Rule
 from fishstate.support.errors import InputError, UnsupportedError, unknown
-from fishstate.support.limits import check_limit
 from fishstate.support.settings import check_count
 
 TUNING, SCORING = 0, 1
-REFERENCE_POINTS = ("msy", "bmsy", "fmsy", "unfished")
-# Fewer draws than this are the whole of what may be true. More are a sample, to be split and allowed for.
-_SAMPLE = 200
-_CHUNK_STEPS = 2**18
-_LAPSE = 5  # Years of silence after which a yearly survey counts as ended.
-_UTILITY_SHIFT = 0.05
+LIMIT = "limit reference point"  # Among the draws, under a name that no model can have.
 
 
 class OperatingModel:
+    """`draws` has the parameters, reference points, present states and `LIMIT` of each possible truth.
+
+    `surveys` has, for each survey that goes on, 1 in the steps when it is made.
+    """
+
     def __init__(self, fit: Fit, economics: Economics, management: Management, seed: int) -> None:
         if not isinstance(fit, Fit):
             raise InputError(f"a rule needs a Fit, not {type(fit).__name__}. Make one with fit or assume.")
@@ -43,8 +44,9 @@ class OperatingModel:
         self.steps = len(self.discounts)
         self.years = fit.next_year + fit.system.step_length * np.arange(self.steps)
         self.profit = economics.formula(fit.system)
-        self.sampled = fit.size >= _SAMPLE
+        self.sampled = fit.size >= LEAST_SAMPLE
         self.draws = self._draws()
+        self.draws[LIMIT] = self._limits(management)
         self.surveys = self._surveys(management)
         if management.sees == "survey" and not self.system.indices:
             management = replace(management, sees="biomass")
@@ -78,8 +80,21 @@ class OperatingModel:
             self.warnings.append("The fit did not converge, so nothing that rests on it can be trusted.")
         return draws
 
+    def _limits(self, management: Management) -> np.ndarray:
+        system, quantity = self.system, management.limit_on
+        if system.uses([quantity]) & {*system.shocks, *system.observations, "catch"} or quantity in system.parameters:
+            raise InputError(f"limit_on = '{quantity}' is not a measure of the stock at the start of a year. Name one.")
+        if management.limit_level is not None:
+            return np.full(self.fit.size, float(management.limit_level))
+        if quantity == "biomass":
+            return management.limit * self.draws["bmsy"]
+        values = {**system.covariates, "year": self.fit.next_year, **self.draws}
+        values |= {} if self.fit.states else system.calm_initial(values)
+        at_msy = Equilibria(system, values).states(self.draws["bmsy"])
+        return management.limit * system.evaluate([quantity], values | at_msy)[0]
+
     def _surveys(self, management: Management) -> dict[str, np.ndarray]:
-        """For each survey that goes on, 1 in the steps when it is made. It keeps its recent rhythm."""
+        """A survey keeps its recent rhythm. One that the fit has already seen this year is not made again."""
         stock, gaps, waits = self.fit.stock, {}, {}
         for name, seen in self.system.indices.items():
             years = stock.indices[name].years[-6:] if stock and name in stock.indices else ()
@@ -87,7 +102,7 @@ class OperatingModel:
             waits[name] = 1 if seen.last_year is None else self.fit.next_year - seen.last_year
         chosen = management.surveys
         if chosen is None:
-            chosen = [name for name in gaps if waits[name] <= max(_LAPSE, 2 * gaps[name])]
+            chosen = [name for name in gaps if waits[name] <= max(SURVEY_LAPSE, 2 * gaps[name])]
             ended = [name for name in gaps if name not in chosen]
             if ended and not chosen:
                 chosen = [min(ended, key=waits.__getitem__)]
@@ -98,8 +113,8 @@ class OperatingModel:
         for name in chosen:
             if name not in gaps:
                 raise unknown("survey", name, gaps)
-        rows = np.arange(self.steps)
-        return {k: 1.0 * ((rows + waits[k]) % (gaps[k] * management.survey_interval) == 0) for k in chosen}
+        since = {name: np.arange(self.steps) + waits[name] for name in chosen}
+        return {k: 1.0 * ((since[k] > 0) & (since[k] % (gaps[k] * management.survey_interval) == 0)) for k in chosen}
 
     def _check_quantities(self) -> None:
         system = self.system
@@ -119,11 +134,19 @@ class OperatingModel:
 
     def changed(self, **settings: Any) -> OperatingModel:
         """The same draws and paths, with other fields of the economics or the management."""
-        return OperatingModel(self.fit, *settle(self.economics, self.management, settings), self.seed)
+        other = OperatingModel(self.fit, *settle(self.economics, self.management, settings), self.seed)
+        if other.learns == self.learns:
+            other.manager = self.manager
+        return other
+
+    @property
+    def learns(self) -> bool:
+        """Whether the manager is meant to learn. One who is shown the biomass has no surveys to learn from."""
+        return self.management.learns and self.management.sees == "survey"
 
     @cached_property
     def manager(self) -> Manager:
-        return manager_of(self.system, self.draws, float(self.fit.next_year))
+        return manager_of(self.fit, self.draws, self.learns)
 
     @property
     def is_long_run(self) -> bool:
@@ -138,48 +161,57 @@ class OperatingModel:
     def last_catch(self) -> float | None:
         return float(self.fit.stock.catch[-1]) if self.fit.stock else None
 
+    @property
+    def last_quota(self) -> float | None:
+        return self.last_catch if self.management.last_quota is None else self.management.last_quota
+
+    @property
+    def judged(self) -> slice:
+        """The steps whose opening stock a rule can affect: those after its first quota."""
+        return slice(min(len(self.management.interim) + 1, self.steps - 1), None)
+
     @cached_property
     def typical_catch(self) -> float:
         return float(self.manager.values["msy"]) * self.system.step_length
 
-    @cached_property
+    @property
     def utility_shift(self) -> float:
-        """A small share of the best profit that a stock at BMSY offers in a step."""
+        return UTILITY_SHIFT * self._good_profit
+
+    @cached_property
+    def _good_profit(self) -> float:
+        """The size of the best profit that a stock at BMSY offers in a step."""
         values: dict[str, Any] = dict(self.manager.at(self.manager.values["bmsy"]).values)
         values |= dict.fromkeys(self.system.shocks, 0.0) | self.economics.prices
         catches = self.typical_catch * np.linspace(0.1, 1, 10)
         (profits,) = compute([self.profit], values | {"catch": catches, "capacity": catches})
-        return _UTILITY_SHIFT * (abs(float(np.nanmax(profits))) or self.typical_catch)
+        return abs(float(np.nanmax(profits))) or self.typical_catch
+
+    @cached_property
+    def typical_value(self) -> float:
+        """The size of the value at stake, even where the best rule earns nothing."""
+        return self._good_profit * float(self.discounts.sum())
+
+    def anchored(self, rule: Rule) -> Rule:
+        """A rule that is to be found in tonnes of today's estimates, so that it keeps its sense as they are revised."""
+        if not self.manager.learns or rule.arguments != ("biomass",) or isinstance(rule, ConstantCatch):
+            return rule
+        return replace(rule, for_bmsy=float(self.manager.values["bmsy"])) if rule.capacity is None else rule
+
+    @cached_property
+    def sources(self) -> np.ndarray:
+        """For each draw, a label. Draws with different labels are independent.
+
+        The KS estimator smooths each of its refits into several draws, which take the refits in turn.
+        """
+        fit = self.fit
+        smoothed = fit.method == "ks" and fit.settings.get("draws") == fit.size
+        return np.arange(fit.size) % (max(fit.settings["refits"], 4) if smoothed else fit.size)
 
     def pool(self, purpose: int) -> np.ndarray:
-        """The draws for tuning or for scoring: each has its own half of a sample."""
+        """The draws for tuning or for scoring: each has its own half of a sample's sources."""
         if not self.sampled:
             return np.arange(self.fit.size)
-        return np.random.default_rng(self.seed).permutation(self.fit.size)[purpose::2]
-
-    def deal(self, count: int, purpose: int) -> tuple[np.ndarray, np.ndarray]:
-        """The draw of each of about `count` paths, and its block. Blocks are independent of each other.
-
-        Paths come in mirrored pairs, and every draw that is used has as many as any other.
-        """
-        check_count("paths", count, 4)
-        check_limit("paths", count)
-        pool, pairs = self.pool(purpose), -(-count // 2)
-        if self.sampled:
-            pool = pool[:pairs]
-        rounds = max(round(pairs / len(pool)), 1 if self.sampled else 2)
-        pair = np.arange(2 * rounds * len(pool)) // 2
-        return pool[pair % len(pool)], pair % len(pool) if self.sampled else pair // len(pool)
-
-    def chunks(self, chosen: np.ndarray, purpose: int) -> Iterator[Paths]:
-        """Paths for the `chosen` draws, a few at a time."""
-        size = 32 * max(1, _CHUNK_STEPS // (32 * self.steps))
-        for number, first in enumerate(range(0, len(chosen), size)):
-            yield self.paths(chosen[first : first + size], purpose, number)
-
-    def paths(self, chosen: np.ndarray, *key: int) -> Paths:
-        draws = {name: column[chosen] for name, column in self.draws.items()}
-        return Paths(self.fit, draws, self.steps, (self.seed, *key))
-
-
-World = OperatingModel
+        shuffled = np.random.default_rng(self.seed).permutation(self.sources.max() + 1)[purpose::2]
+        in_turn = (shuffled + np.arange(0, self.fit.size, self.sources.max() + 1)[:, None]).ravel()
+        return in_turn[in_turn < self.fit.size]

@@ -10,29 +10,36 @@ from typing import Any
 import numpy as np
 
 from fishstate.policy.economics import certainty_equivalent, utility_power
-from fishstate.policy.loop.closed_loop import ClosedLoop
+from fishstate.policy.loop.closed_loop import ClosedLoop, Run
 from fishstate.policy.loop.manager import Manager
 from fishstate.policy.loop.operating_model import SCORING, OperatingModel
+from fishstate.policy.loop.paths import chunks, deal
 from fishstate.policy.rules import Rule
 from fishstate.support.errors import InputError
 
 _MOST_RECORDED = 100_000_000
+_NEAR_ZERO = 0.01  # A value under this share of what is at stake is no base for a percentage.
 
 
 def standard_error(values: np.ndarray, blocks: np.ndarray) -> float:
-    """Of the mean of `values`, which are independent only between equally large `blocks`."""
-    means = np.bincount(blocks, values - values[0]) / np.bincount(blocks)
-    return float(means.std(ddof=1) / np.sqrt(len(means)))
+    """Of the mean of `values`, which are independent only between `blocks`."""
+    deviations = values - float(values[0])  # So that equal values give exactly zero.
+    sums, count = np.bincount(blocks, deviations - deviations.mean()), np.count_nonzero(np.bincount(blocks))
+    return float(np.sqrt(np.sum(sums**2) * count / (count - 1)) / len(values))
 
 
 @dataclass(frozen=True)
 class Gain:
-    """A difference in value, and the same as a percentage of the baseline's, with their standard errors."""
+    """A difference in value, and the same as a percentage of the baseline's, with their standard errors.
+
+    `converged` is false if it rests on a search that stopped before it settled.
+    """
 
     value: float
     se: float
     percent: float | None
     percent_se: float | None
+    converged: bool = True
 
     @classmethod
     def of(cls, value: float, se: float, baseline: float) -> Gain:
@@ -51,11 +58,21 @@ class Gain:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Outcome:
-    """`totals` are sums over the steps, for each path; those named `path:...` are trajectories."""
+    """`totals` are sums over the steps, for each path. `trajectories` are what was recorded, by path and step.
+
+    `under` tells, by path and step, whether the stock began it under the limit. In a search it is smoothed.
+    """
 
     om: OperatingModel
     totals: Mapping[str, np.ndarray]
     blocks: np.ndarray
+    trajectories: Mapping[str, np.ndarray]
+    under: np.ndarray
+
+    @classmethod
+    def of(cls, om: OperatingModel, runs: Sequence[Run], blocks: np.ndarray) -> Outcome:
+        totals, trajectories, under = zip(*runs, strict=True)
+        return cls(om, _joined(totals), blocks, _joined(trajectories), np.concatenate(under))
 
     def __post_init__(self) -> None:
         if count := np.sum(~np.isfinite(self.totals["utility"])):
@@ -99,17 +116,41 @@ class Outcome:
         return standard_error(self.values, self.blocks)
 
     @property
+    def base(self) -> float:
+        """The value as a base for percentages: zero if it is too near zero to be one."""
+        return self.value if abs(self.value) > _NEAR_ZERO * self.om.typical_value else 0.0
+
+    @property
     def is_noisy(self) -> bool:
         return self.value_se > 1e-10 * abs(self.value)
 
     @property
     def risk(self) -> float:
-        """The share of path-years that begin with biomass under the limit."""
+        """The share of path-years that begin with the stock under the limit: ICES's Prob1."""
         return self._per_step("risk")
 
     @property
     def risk_se(self) -> float:
         return standard_error(self.totals["risk"], self.blocks) / self.om.steps
+
+    @cached_property
+    def risk_by_year(self) -> np.ndarray:
+        """The chance of beginning each of `years` under the limit."""
+        return self.under.mean(axis=0)
+
+    @property
+    def worst_step(self) -> int:
+        judged = self.om.judged
+        return int(judged.start + self.risk_by_year[judged].argmax())
+
+    @property
+    def worst_risk(self) -> float:
+        """The largest yearly chance, over the years after the first quota: ICES's Prob3."""
+        return float(self.risk_by_year[self.worst_step])
+
+    @property
+    def worst_risk_se(self) -> float:
+        return standard_error(self.under[:, self.worst_step], self.blocks)
 
     @property
     def mean_catch(self) -> float:
@@ -142,11 +183,6 @@ class Outcome:
         return self.om.years
 
     @property
-    def trajectories(self) -> dict[str, np.ndarray]:
-        """What was recorded, each with shape (paths, steps)."""
-        return {key[5:]: array for key, array in self.totals.items() if key.startswith("path:")}
-
-    @property
     def warnings(self) -> tuple[str, ...]:
         return tuple(self.om.warnings)
 
@@ -159,14 +195,14 @@ class Outcome:
             raise InputError("a gain compares outcomes on the same paths. Give both the same paths and seed.")
         difference = self.value - baseline.value
         se = standard_error(self.values - baseline.values, self.blocks)
-        if not baseline.value:
+        if not baseline.base:
             return Gain.of(difference, se, 0.0)
         ratio_se = standard_error(self.values - self.value / baseline.value * baseline.values, self.blocks)
         return Gain(difference, se, 100 * difference / abs(baseline.value), 100 * ratio_se / abs(baseline.value))
 
     def to_dict(self) -> dict[str, float]:
-        names = ("value", "value_se", "risk", "risk_se", "mean_catch", "variability", "shortfall")
-        return {name: getattr(self, name) for name in names}
+        names = ("value", "value_se", "risk", "risk_se", "worst_risk", "worst_risk_se")
+        return {name: getattr(self, name) for name in (*names, "mean_catch", "variability", "shortfall")}
 
     def __repr__(self) -> str:
         return (
@@ -183,16 +219,21 @@ def score(
     record: tuple[str, ...] = (),
     tail: bool = False,
 ) -> list[Outcome]:
-    """Each rule, with its manager, on the same paths and draws, none of which a search has seen."""
-    chosen, blocks = om.deal(paths, SCORING)
+    """Each rule, with its manager, on the same paths and draws, none of which a search has seen.
+
+    A manager who is told something about the truth has values for each draw.
+    """
+    chosen, blocks = deal(om, paths, SCORING)
     if len(chosen) * om.steps * len(record) * len(entries) > _MOST_RECORDED:
         raise InputError(f"{len(chosen):,} paths of {om.steps} steps are too many to record. Ask for fewer.")
-    parts: list[list[dict[str, np.ndarray]]] = [[] for _ in entries]
-    for chunk in om.chunks(chosen, SCORING):
-        for found, (rule, manager) in zip(parts, entries, strict=True):
-            found.append(ClosedLoop(om, chunk, rule, manager, tail=tail, record=record).run(rule.vector))
-    return [Outcome(om, joined(found), blocks) for found in parts]
+    parts: list[list[Run]] = [[] for _ in entries]
+    for chunk in chunks(om, chosen, SCORING):
+        for runs, (rule, manager) in zip(parts, entries, strict=True):
+            loop = ClosedLoop(chunk, rule, manager.taking(chunk.chosen), tail=tail, record=record, yearly=True)
+            run = loop.run(rule.vector)
+            runs.append(run._replace(under=run.under > 0.5))
+    return [Outcome.of(om, runs, blocks) for runs in parts]
 
 
-def joined(parts: Sequence[Mapping[str, np.ndarray]]) -> dict[str, np.ndarray]:
+def _joined(parts: Sequence[Mapping[str, np.ndarray]]) -> dict[str, np.ndarray]:
     return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}

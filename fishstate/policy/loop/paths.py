@@ -8,20 +8,23 @@ errors and wrong forecasts, so that the pair differs in what a forecast is about
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from functools import lru_cache
 from typing import Any
 from zlib import crc32
 
 import numpy as np
 
-from fishstate.core.results.fit import Fit
 from fishstate.core.simulation.replicates import observation_errors
-from fishstate.policy.loop.manager import fished_states
+from fishstate.policy.loop.operating_model import OperatingModel
+from fishstate.policy.loop.stock import fished_states
 from fishstate.policy.management import Forecast
 from fishstate.support.errors import InputError
+from fishstate.support.limits import check_limit
+from fishstate.support.settings import check_count
 
 _REMEMBERED_SIZE = 2**19
+_CHUNK_STEPS = 2**18
 
 
 def _stream(name: str, key: tuple[int, ...]) -> np.random.Generator:
@@ -44,12 +47,22 @@ _remembered = lru_cache(maxsize=16)(_normals)
 
 
 class Paths:
-    """`draws` has a value for each path. Every series has the shape (steps, paths)."""
+    """A path for each of the `chosen` rows of the operating model's draws, or of other `draws`.
 
-    def __init__(self, fit: Fit, draws: Mapping[str, np.ndarray], steps: int, key: tuple[int, ...]) -> None:
-        self.fit, self.system, self.steps, self.key = fit, fit.system, steps, key
-        self.count = len(draws["bmsy"])
-        self.draws = dict(draws)
+    The same seed and `key` give the same chance. Every series has the shape (steps, paths).
+    """
+
+    def __init__(
+        self,
+        om: OperatingModel,
+        chosen: np.ndarray,
+        key: tuple[int, ...],
+        draws: Mapping[str, np.ndarray] | None = None,
+    ) -> None:
+        fit = om.fit
+        self.om, self.fit, self.system, self.steps, self.key = om, fit, om.system, om.steps, (om.seed, *key)
+        self.chosen, self.count = chosen, len(chosen)
+        self.draws = {name: column[chosen] for name, column in (draws or om.draws).items()}
         self._known: dict[Any, np.ndarray] = {}
         if not fit.states:
             values = self.draws | {**self.system.covariates, "year": fit.next_year}
@@ -131,3 +144,26 @@ class Paths:
             now |= zip(states, following, strict=True)
         self._known["course", name] = course
         return course
+
+
+def deal(om: OperatingModel, count: int, purpose: int) -> tuple[np.ndarray, np.ndarray]:
+    """The draw of each of about `count` paths, and its block. Blocks are independent of each other.
+
+    Paths come in mirrored pairs, and every draw that is used has as many as any other.
+    """
+    check_count("paths", count, 4)
+    check_limit("paths", count)
+    pool, pairs = om.pool(purpose), -(-count // 2)
+    if om.sampled:
+        pool = pool[:pairs]
+    rounds = max(round(pairs / len(pool)), 1 if om.sampled else 2)
+    pair = np.arange(2 * rounds * len(pool)) // 2
+    chosen = pool[pair % len(pool)]
+    return chosen, om.sources[chosen] if om.sampled else pair // len(pool)
+
+
+def chunks(om: OperatingModel, chosen: np.ndarray, purpose: int) -> Iterator[Paths]:
+    """Paths for the `chosen` draws, a few at a time."""
+    size = 32 * max(1, _CHUNK_STEPS // (32 * om.steps))
+    for number, first in enumerate(range(0, len(chosen), size)):
+        yield Paths(om, chosen[first : first + size], (purpose, number))

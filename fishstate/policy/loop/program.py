@@ -11,8 +11,8 @@ emptying the sea before the horizon, and its slope is the true value function's 
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field
-from typing import Any
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple
 
 from fishstate.compiler import functions as fn
 from fishstate.compiler.expression import Expr
@@ -20,55 +20,83 @@ from fishstate.compiler.plan import ROW
 from fishstate.compiler.program import Program
 from fishstate.core.model.reference_points import catch_towards
 from fishstate.core.model.system import System, Values, compute
-from fishstate.policy.economics import PRICES, utility
-from fishstate.policy.loop.manager import Manager, available
-from fishstate.policy.management import limited_change
+from fishstate.policy.constants import RISK_WIDTH
+from fishstate.policy.economics import PRICE_SYMBOLS, utility
+from fishstate.policy.loop.manager import Manager
+from fishstate.policy.loop.operating_model import LIMIT
+from fishstate.policy.loop.stock import REFERENCE_POINTS, Reading, available
+from fishstate.policy.quota import Provisions, limited_quota, wanted_quota
 from fishstate.policy.rules import Rule
 
 LANES = 16
 TOTALS = ("utility", "risk", "catch", "squares", "change", "quota", "short")
 RECORDED = ("biomass", "catch", "quota", "estimate", "b_bmsy", "f_fmsy")
-TERMS = (
-    *(f"economics:{name}" for name in PRICES),
-    *("power", "shift", "limit", "max_change", "reopening", "last_catch", "survey_noise", "tail", "risk_price"),
-)
-CALENDAR = ("year", "discount", "decides", "settled", "interim", "capped")
-_BELIEFS = ("variance", "growth_variance", "stretch")
-_RISK_WIDTH = 0.2  # The smoothed risk goes from 1 to 0 within this share either side of the limit.
+# The manager's reference points can be recorded too, under these names.
+ESTIMATED = {f"estimated_{name}": name for name in REFERENCE_POINTS}
+
+
+class Terms(NamedTuple):
+    """The numbers that hold for all paths and steps."""
+
+    utility_power: Any
+    utility_shift: Any
+    last_quota: Any
+    survey_noise: Any
+    tail_weight: Any
+    risk_price: Any
+
+
+class Calendar(NamedTuple):
+    """What differs by step. The last three are 1 or 0."""
+
+    year: Any
+    discount: Any
+    interim_catch: Any
+    is_interim: Any
+    decides: Any
+    has_last_quota: Any
+
+
+class Noise(NamedTuple):
+    """One series of chance: of a `driver` (a shock or covariate), `survey`, `forecast`, `assessment` or `catch`."""
+
+    kind: str
+    name: str = ""
 
 
 @dataclass(frozen=True)
 class Layout:
-    """All that shapes the program but the operating model's model. Numbers are inputs, so that it is compiled once."""
+    """All that shapes the program but the true model. Numbers are inputs, so that it is compiled once.
+
+    The `rule` and `manager` lend their equations, and `forms` stands for those when layouts are compared.
+    `beliefs` are the manager's values that are read, and `changing` those of them that a step changes. If none does,
+    the rule is shown the true stock.
+    """
 
     rule: Rule = field(compare=False)
-    form: tuple
-    believed: System | None = field(compare=False)  # The manager's model, unless the rule sees the truth.
-    beliefs: tuple
-    surveys: tuple[str, ...]
-    forecasts: tuple[str, ...]
-    errors: tuple[str, ...]
+    manager: Manager = field(compare=False)
+    forms: tuple
+    beliefs: tuple[str, ...]
+    changing: tuple[str, ...]
+    noises: tuple[Noise, ...]
     profit: Expr
+    limit_on: str
     caps_catch: bool
     averse: bool
-    inertia: bool
+    limited: bool
     tail: bool
+    yearly: bool
     record: tuple[str, ...]
 
-    def noise_names(self, system: System) -> list[str]:
-        surveys = [f"survey:{name}" for name in self.surveys]
-        return [*system.shocks, *system.covariates, *surveys, *self.forecasts, *self.errors]
-
-    def belief_names(self) -> list[str]:
-        model = self.believed
-        return [*model.parameters, *model.covariates, *model.states, *model.latest, *_BELIEFS] if model else ["stretch"]
+    def named(self, kind: str) -> list[str]:
+        return [noise.name for noise in self.noises if noise.kind == kind]
 
 
 def draw_names(system: System) -> list[str]:
-    return [*system.parameters, *system.states, *system.latest, "bmsy", "fmsy"]
+    return list(dict.fromkeys([*system.parameters, *system.states, *system.latest, "bmsy", "fmsy", LIMIT]))
 
 
-def _named(names: Iterable[str], columns: Iterable[Expr]) -> dict[str, Any]:
+def _named[K](names: Iterable[K], columns: Iterable[Expr]) -> dict[K, Any]:
     return dict(zip(names, columns, strict=False))
 
 
@@ -80,59 +108,70 @@ class _Builder:
         program = self.program = Program(LANES)
         self.vector = program.unknowns(len(layout.rule.parameters))
         self.constants = program.input("constants", len(layout.rule.constants))
-        self.terms = _named(TERMS, program.input("terms", len(TERMS)))
         self.capacity = 0.0 if layout.rule.capacity is None else self.vector[len(self.vector) - 1]
-        draws, beliefs, noise = draw_names(system), layout.belief_names(), layout.noise_names(system)
+        self.provisions = Provisions(*program.input("provisions", len(Provisions._fields)))
+        self.terms = Terms(*program.input("terms", len(Terms._fields)))
+        self.prices = _named(PRICE_SYMBOLS, program.input("prices", len(PRICE_SYMBOLS)))
+        draws, surveys = draw_names(system), layout.named("survey")
         self.draw = _named(draws, program.input("draw", len(draws), paths=True))
-        self.belief = _named(beliefs, program.input("belief", len(beliefs), paths=True))
-        self.noise = _named(noise, program.series("noise", len(noise), paths=True))
-        calendar = [*CALENDAR, *(f"made:{name}" for name in layout.surveys)]
-        self.calendar = _named(calendar, program.series("calendar", len(calendar)))
+        self.belief = _named(layout.beliefs, program.input("belief", len(layout.beliefs), paths=True))
+        self.noise = _named(layout.noises, program.series("noise", len(layout.noises), paths=True))
+        calendar = program.series("calendar", len(Calendar._fields) + len(surveys))
+        self.calendar = Calendar(*calendar[: len(Calendar._fields)])
+        self.made = _named(surveys, calendar[len(Calendar._fields) :])
+
+    def noises(self, kind: str) -> dict[str, Any]:
+        return {name: self.noise[Noise(kind, name)] for name in self.layout.named(kind)}
 
     def build(self) -> Program:
         program, layout = self.program, self.layout
         (weight,) = program.input("weight", 1, paths=True)
-        estimated = [*layout.believed.states, "variance"] if layout.believed else []
         loop = program.loop(
             {
                 "states": {name: self.draw[name] for name in self.system.states},
-                "estimate": {name: self.belief[name] for name in estimated},
-                "quota": self.terms["last_catch"],
+                "belief": {name: self.belief[name] for name in layout.changing},
+                "quota": self.terms.last_quota,
                 "landed": 0.0,
                 "totals": dict.fromkeys([*TOTALS, "smooth_risk"], 0.0),
             }
         )
-        following, shown = self.step(loop.carry)
+        following, shown, under = self.step(loop.carry)
         if layout.record:
-            loop.record("trajectories", [shown[name] for name in layout.record])
+            loop.record("trajectories", shown)
+        if layout.yearly:
+            loop.record("under", [under])
         end = loop.close(following)
         totals = end["totals"]
-        tail = self.terms["tail"] * self.held(end["states"]) if layout.tail else 0.0
-        program.objective = weight * (totals["utility"] + tail - self.terms["risk_price"] * totals["smooth_risk"])
+        tail = self.terms.tail_weight * self.held(end["states"]) if layout.tail else 0.0
+        program.objective = weight * (totals["utility"] + tail - self.terms.risk_price * totals["smooth_risk"])
         program.output("totals", [*(totals[name] for name in TOTALS), tail])
         program.output("objective", [program.objective])
         return program
 
-    def step(self, carry: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
-        system, layout, year = self.system, self.layout, {"year": self.calendar["year"]}
-        now = self.draw | self.noise | year | carry["states"]
-        manager = layout.believed and Manager(layout.believed, self.belief | year | carry["estimate"])
-        quota, estimate = self.decide(manager or Manager(system, now), carry["quota"])
-        sought = quota * self.noise.get("error:", 1.0)
+    def step(self, carry: Mapping[str, Any]) -> tuple[dict[str, Any], list[Any], Any]:
+        """The next carry, what is to be recorded, and how far the stock began the step under the limit, from 0 to 1."""
+        system, layout, year = self.system, self.layout, {"year": self.calendar.year}
+        now = self.draw | self.noises("driver") | year | carry["states"]
+        manager = replace(layout.manager, values=self.belief | year | carry["belief"])
+        quota, estimate = self.decide(manager, now, carry["quota"])
+        sought = quota * self.noise.get(Noise("catch"), 1.0)
         states, landed = system.harvest(now, sought)
         if system.continuous:
             # From a lost stock, what is landed is rounding error, which a cost per tonne of stock would blow up.
             landed = fn.where(landed < 1e-12 * sought, 0.0, landed)
-        if manager:
-            surveys = {name: self.survey(name, now, states) for name in layout.surveys}
-            manager = manager.advance(landed, surveys, self.terms["survey_noise"])
-        biomass = system.biomass(now)
-        depth = biomass * (1 / (self.terms["limit"] * self.draw["bmsy"]))
-        under = fn.clip((1 + _RISK_WIDTH - depth) / (2 * _RISK_WIDTH), 0.0, 1.0)
+        later = manager
+        if layout.changing:
+            recorded_catch = landed / system.evaluate(["catch_error"], now)[0]
+            surveys = {name: self.survey(name, now, states) for name in self.made}
+            later = manager.advance(recorded_catch, surveys, self.terms.survey_noise)
+
+        depth = system.evaluate([layout.limit_on], now)[0] * (1 / self.draw[LIMIT])
+        across = fn.clip((1 + RISK_WIDTH - depth) / (2 * RISK_WIDTH), 0.0, 1.0)
+        under = across * across * (3 - 2 * across)
         gains = {
-            "utility": self.calendar["discount"] * self.worth(now, landed),
+            "utility": self.calendar.discount * self.worth(now, landed),
             "risk": depth < 1,
-            "smooth_risk": under * under * (3 - 2 * under),
+            "smooth_risk": under,
             "catch": landed,
             "squares": landed * landed,
             "change": fn.where(ROW, abs(landed - carry["landed"]), 0.0),
@@ -141,42 +180,43 @@ class _Builder:
         }
         following = {
             "states": states,
-            "estimate": manager.values if manager else {},
+            "belief": later.values,
             "quota": quota,
             "landed": landed,
             "totals": {name: carry["totals"][name] + gain for name, gain in gains.items()},
         }
-        shown = {"biomass": biomass, "catch": landed, "quota": quota, "estimate": estimate}
+        return following, self.shown(now | {"catch": landed}, manager, quota, estimate), under
+
+    def shown(self, now: Values, manager: Manager, quota: Any, estimate: Any) -> list[Any]:
+        system, biomass = self.system, self.system.biomass(now)
+        shown = {"biomass": biomass, "catch": now["catch"], "quota": quota, "estimate": estimate}
         shown["b_bmsy"] = biomass / self.draw["bmsy"]
-        shown["f_fmsy"] = landed / (biomass * self.draw["fmsy"] * system.step_length)
-        extra = [name for name in layout.record if name not in shown and name not in layout.forecasts]
-        return following, now | shown | _named(extra, system.evaluate(extra, now | {"catch": landed}))
+        shown["f_fmsy"] = now["catch"] / (biomass * self.draw["fmsy"] * system.step_length)
+        shown |= self.noises("forecast") | {label: manager.values[name] for label, name in ESTIMATED.items()}
+        return [shown[name] if name in shown else system.evaluate([name], now)[0] for name in self.layout.record]
 
-    def survey(self, name: str, now: Values, following: Values) -> tuple[Expr, Expr]:
+    def survey(self, name: str, now: Values, following: Values) -> Reading:
         mean, sd = self.system.observe(name, now, following)
-        error = self.terms["survey_noise"] * sd * self.noise[f"survey:{name}"]
-        return mean + error, self.calendar[f"made:{name}"]
+        return Reading(mean + self.terms.survey_noise * sd * self.noise[Noise("survey", name)], self.made[name])
 
-    def decide(self, view: Manager, last: Expr) -> tuple[Expr, Expr]:
+    def decide(self, manager: Manager, now: Values, last_quota: Any) -> tuple[Any, Any]:
         """The quota, and the biomass as it was seen."""
-        layout, calendar = self.layout, self.calendar
-        names = [name for name in dict.fromkeys(["biomass", *layout.rule.inputs]) if name not in layout.forecasts]
-        seen = _named(names, view.system.evaluate(names, view.values))
-        seen = {name: value * self.noise.get(f"error:{name}", 1.0) for name, value in seen.items()}
-        estimate = seen["biomass"]
-        seen |= {"biomass": estimate * self.belief["stretch"]} | {k: self.noise[k] for k in layout.forecasts}
-        quota = layout.rule.quota(seen, self.vector, self.constants) * (1 / self.belief["stretch"])
+        layout, calendar, rule = self.layout, self.calendar, self.layout.rule
+        given = self.noises("forecast") | {"last_quota": last_quota}
+        seen = manager.sees([name for name in rule.inputs if name not in given], None if layout.changing else now)
+        seen |= given | {name: seen[name] * error for name, error in self.noises("assessment").items()}
+        quota = wanted_quota(rule, seen, self.vector, self.constants, self.provisions)
         if layout.caps_catch:
             quota = fn.minimum(quota, self.capacity)
-        if layout.inertia:
-            limited = limited_change(quota, last, self.terms["max_change"], self.terms["reopening"])
-            quota = fn.where(calendar["decides"], fn.where(calendar["capped"], limited, quota), last)
-            quota = fn.where(calendar["settled"], calendar["interim"], quota)
-        return quota, estimate
+        if layout.limited:
+            quota = limited_quota(rule, quota, seen, self.vector, self.provisions, calendar.has_last_quota)
+            quota = fn.where(calendar.decides, quota, last_quota)
+            quota = fn.where(calendar.is_interim, calendar.interim_catch, quota)
+        return quota, seen["biomass"]
 
     def worth(self, now: Values, landed: Any) -> Any:
-        (profit,) = compute([self.layout.profit], {**now, **self.terms, "catch": landed, "capacity": self.capacity})
-        return utility(profit, self.terms["power"], self.terms["shift"]) if self.layout.averse else profit
+        (profit,) = compute([self.layout.profit], {**now, **self.prices, "catch": landed, "capacity": self.capacity})
+        return utility(profit, self.terms.utility_power, self.terms.utility_shift) if self.layout.averse else profit
 
     def held(self, states: Values) -> Any:
         """The worth of one step's catch that leaves the biomass as it is, in calm conditions."""

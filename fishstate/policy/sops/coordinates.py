@@ -9,6 +9,7 @@ from typing import Any, Protocol
 
 import numpy as np
 
+from fishstate.policy.constants import LEAST_FIRST_SLOPE
 from fishstate.policy.loop.closed_loop import ClosedLoop
 from fishstate.policy.rules import Grid, Rule
 from fishstate.policy.sops.search import Maxima, differenced, maximise, scan
@@ -102,14 +103,14 @@ def coordinates(loop: ClosedLoop, hold: Iterable[str] = (), bounds: Bounds | Non
     """For the loop's rule. A key of `hold` or `bounds` names a parameter, or a family such as `values`."""
     rule, om = loop.rule, loop.om
     names, scales = list(rule.parameters), rule.scales(om.typical_catch, _sizes(loop))
-    held = {name for key in ([hold] if isinstance(hold, str) else hold) for name in _matching(rule, key)}
+    held = {name for key in ([hold] if isinstance(hold, str) else hold) for name in matching(rule, key)}
     free = np.array([name not in held for name in names])
     lower, upper = np.array([rule.least(name) for name in names]), np.full(len(names), np.inf)
     if rule.capacity is not None:
         lower[-1] = 1e-3 * scales[-1]  # A profit may divide by it.
     for key, span in (bounds or {}).items():
-        low, high = _checked(key, span)
-        for i in map(names.index, _matching(rule, key)):
+        low, high = checked_bounds(key, span)
+        for i in map(names.index, matching(rule, key)):
             lower[i], upper[i] = max(lower[i], low), max(lower[i], high)
     basis = np.diag(scales)
     if isinstance(rule, Grid) and rule.increasing and free[: rule.values.size].any():
@@ -121,14 +122,14 @@ def coordinates(loop: ClosedLoop, hold: Iterable[str] = (), bounds: Bounds | Non
     if is_default_grid(rule, om):
         lower[0] = upper[0] = 0.0
         # A flat first segment would hide the closure from the search, and from the reader.
-        lower[1] = min(0.1 * om.typical_catch / om.manager.values["bmsy"], 0.5) * rule.nodes["biomass"][1]
+        lower[1] = min(LEAST_FIRST_SLOPE * om.typical_catch / om.manager.values["bmsy"], 0.5) * rule.nodes["biomass"][1]
         upper[1 : rule.values.size] = steepest(om) * np.diff(rule.nodes["biomass"])
     return Coordinates(
         np.where(free, 0.0, rule.vector), basis[free], scales, (lower / scales)[free], (upper / scales)[free]
     )
 
 
-def _checked(key: str, span: tuple[float | None, float | None]) -> tuple[float, float]:
+def checked_bounds(key: str, span: tuple[float | None, float | None]) -> tuple[float, float]:
     try:
         low, high = span
         low, high = -np.inf if low is None else float(low), np.inf if high is None else float(high)
@@ -139,7 +140,7 @@ def _checked(key: str, span: tuple[float | None, float | None]) -> tuple[float, 
     return low, high
 
 
-def _matching(rule: Rule, key: str) -> list[str]:
+def matching(rule: Rule, key: str) -> list[str]:
     if found := [name for name in rule.parameters if key in (name, name.partition("[")[0])]:
         return found
     raise unknown("rule parameter", key, rule.parameters)
@@ -153,7 +154,9 @@ def _sizes(loop: ClosedLoop) -> dict[str, float]:
     for name in loop.rule.inputs:
         if name in forecasts:
             sample = paths.forecast(name, forecasts[name])
+        elif name == "last_quota":
+            sample = np.array(om.typical_catch)
         else:
-            (sample,) = om.system.evaluate([name], {**om.manager.values, **paths.draws})
+            sample = om.manager.sees([name], {**om.manager.values, **paths.draws})[name]
         sizes.setdefault(name, float(np.sqrt(np.mean(np.square(sample)))) or 1.0)
     return sizes

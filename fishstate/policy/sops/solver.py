@@ -14,19 +14,21 @@ from dataclasses import replace
 
 import numpy as np
 
+from fishstate.policy.constants import BEND_PRICE
 from fishstate.policy.loop.operating_model import OperatingModel
 from fishstate.policy.loop.outcome import score
 from fishstate.policy.rules import Rule
 from fishstate.policy.solution import Solution
+from fishstate.policy.sops import precaution
 from fishstate.policy.sops.coordinates import Bounds, coordinates
+from fishstate.policy.sops.risk import blend, bracket_price
 from fishstate.policy.sops.search import Maxima
 from fishstate.policy.sops.starts import default_starts, is_default_grid
-from fishstate.policy.sops.tuning import PATHS, Tuning, blend
+from fishstate.policy.sops.tuning import PATHS, Tuning
 from fishstate.support.errors import InputError
 
 ROUGH, FINE = 1e-5, 2e-8
 _FEW_PARAMETERS = 6
-_BEND_PRICE = 0.3
 
 
 class Search:
@@ -43,7 +45,7 @@ class Search:
         self.bend_price = 0.0
         if is_default_grid(rule, tuning.om):
             outcome = tuning.outcome(self.space.vectors(self.starts[0]))
-            self.bend_price = _BEND_PRICE * outcome.value_se / outcome.money_per_utility * outcome.is_noisy
+            self.bend_price = BEND_PRICE * outcome.value_se / outcome.money_per_utility * outcome.is_noisy
             self.space = self.space.smoothed(rule, self.bend_price)
 
     def height(self, point: np.ndarray) -> float:
@@ -98,24 +100,21 @@ class Search:
         def restrained(vector: np.ndarray) -> np.ndarray:
             return blend(space.vectors(space.points(tuning.closed(vector))), vector, tuning.excess)
 
-        safe = restrained(bold)
-        candidates = [safe]
-        # The mean price of the risk given up so far is about half that of the last of it.
-        price = 2 * abs(self.earned(bold) - self.earned(safe)) / tuning.excess(bold)
-        low, high = 0.0, np.inf
-        for _ in range(tries):
+        def best_at(price: float) -> np.ndarray:
             self.loop.price_risk(price)
-            start = self.ranked(np.vstack([space.points(np.array([safe, bold])), self.starts]))[:1]
-            found = self.vector(self.best(start, ROUGH))
-            if tuning.excess(found) <= 0:
-                safe, high = found, price
-            else:
-                bold, low = found, price
-            if high <= 2 * low:
-                break
-            price = 3 * low if high == np.inf else np.sqrt(low * high) if low else high / 3
-        candidates += [safe, restrained(bold), blend(safe, bold, tuning.excess)]
-        return max(candidates, key=self.earned), low if high == np.inf else np.sqrt(low * high) or price
+            start = self.ranked(np.vstack([space.points(np.array(found)), self.starts]))[:1]
+            found.append(self.vector(self.best(start, ROUGH)))
+            return found[-1]
+
+        scaled_down = restrained(bold)
+        found = [scaled_down, bold]
+        # The mean price of the risk given up so far is about half that of the last of it.
+        price = 2 * abs(self.earned(bold) - self.earned(scaled_down)) / tuning.excess(bold)
+        bracket = bracket_price(best_at, tuning.excess, price, tries=tries, ratio=2)
+        safe = scaled_down if bracket.safe is None else bracket.safe
+        bold = bold if bracket.bold is None else bracket.bold
+        candidates = [scaled_down, safe, restrained(bold), blend(safe, bold, tuning.excess)]
+        return max(candidates, key=self.earned), bracket.price
 
     def earned(self, vector: np.ndarray) -> float:
         totals = self.tuning.outcome(vector).totals
@@ -130,8 +129,12 @@ def solve(
     paths: int = PATHS,
 ) -> Solution:
     """The best rule of the operating model's form. `starts` replace the default starts, or follow a given rule."""
+    if om.management.kind == "precautionary":
+        return precaution.solve(om, hold, bounds, paths)
     rule = om.management.rule
     given = [*([rule] if isinstance(rule, Rule) else []), *starts]
+    if not (hold or bounds):  # Numbers that the user fixes stay in tonnes.
+        given = [om.anchored(start) for start in given]
     rules = given or default_starts(om, str(rule))
     for other in rules:
         if other.form != rules[0].form or not np.array_equal(other.constants, rules[0].constants):

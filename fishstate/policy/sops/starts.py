@@ -5,11 +5,9 @@ from typing import TypeGuard
 
 import numpy as np
 
+from fishstate.policy.constants import GRID_NODES
 from fishstate.policy.loop.operating_model import OperatingModel
 from fishstate.policy.rules import ConstantCatch, ConstantRate, Escapement, Grid, HockeyStick, Linear, Rule
-
-# Biomass above the closure, in shares of the unfished level: closer where a managed stock spends its time.
-_NODES = np.array([0, 0.05, 0.12, 0.22, 0.35, 0.55, 1.0])
 
 
 def is_default_grid(rule: Rule, om: OperatingModel) -> TypeGuard[Grid]:
@@ -38,7 +36,7 @@ def default_starts(om: OperatingModel, kind: str) -> list[Rule]:
         for share, slope in ((min(level, 0.9), 1.0), (min(level, 0.9), 2 * rate), (0.5, 0.5 * rate))
     ]
     shares = np.array([0.02, *np.linspace(0.1, 2, 20), 3, 5])
-    nodes = _NODES * float(values["unfished"])
+    nodes = np.array(GRID_NODES) * float(values["unfished"])
     rules: dict[str, list[Rule]] = {
         "constant-catch": [ConstantCatch(share * catch) for share in shares],
         "constant-rate": [ConstantRate(share * rate) for share in shares],
@@ -48,7 +46,7 @@ def default_starts(om: OperatingModel, kind: str) -> list[Rule]:
         "grid": [_as_grid(line, nodes) for line in lines],
     }
     capacity = 2 * catch if om.economics.capacity_cost else None
-    return [replace(rule, capacity=capacity) for rule in rules[kind]]
+    return [om.anchored(replace(rule, capacity=capacity)) for rule in rules[kind]]
 
 
 def _as_grid(line: Linear, nodes: np.ndarray) -> Grid:

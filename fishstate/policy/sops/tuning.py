@@ -1,109 +1,102 @@
 """The paths that a rule is tuned on, and the limit on its risk there.
 
-The default grid is tuned for the long run. Its criterion has the tail of `loop_program`, and a few lightly
+The default grid is tuned for the long run. Its criterion has the tail of `loop/program`, and a few lightly
 weighted paths start from stocks of every size, so that the rule is also right where the present stock would
 not lead it. Any other rule is tuned for exactly the stated horizon and start.
 """
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 
 from fishstate.core.model.reference_points import states_at
+from fishstate.policy.constants import EXPLORERS, EXPLORERS_WEIGHT, RISK_SLACK
 from fishstate.policy.loop.closed_loop import ClosedLoop
 from fishstate.policy.loop.manager import Manager
 from fishstate.policy.loop.operating_model import TUNING, OperatingModel
 from fishstate.policy.loop.outcome import Outcome
-from fishstate.policy.rules import Rule
+from fishstate.policy.loop.paths import Paths, deal
+from fishstate.policy.quota import cap_of
+from fishstate.policy.rules import ConstantCatch, Precautionary, Rule
 from fishstate.policy.solution import Solution
+from fishstate.policy.sops.risk import UNREACHABLE, blend, is_reachable, mean_excess
 from fishstate.support.errors import InputError
 
 PATHS = 4096
-UNREACHABLE = "No rule keeps the risk"
 _MOST_PATH_STEPS = 30_000_000
-_EXPLORERS, _EXPLORERS_WEIGHT = 256, 0.03
-_SLACK = 0.002  # The risk that "safest" allows above that of no fishing at all.
 
 
 class Tuning:
-    """Rules of one form on the tuning paths of an operating model, with its own manager unless given another."""
+    """Rules of one form on tuning paths. `blocks` are those of the paths that count, which come first."""
 
     def __init__(self, om: OperatingModel, rule: Rule, paths: int = PATHS, manager: Manager | None = None) -> None:
-        self.om, self.rule = om, rule
-        chosen, self.blocks = om.deal(paths, TUNING)
-        count, manager, weights = len(chosen), manager or om.manager, np.ones(len(chosen))
+        chosen, self.blocks = deal(om, paths, TUNING)
+        count, manager, weights = len(chosen), (manager or om.manager).taking(chosen), np.ones(len(chosen))
         if count * om.steps > _MOST_PATH_STEPS:
             raise InputError(f"{paths:,} paths of {om.steps} steps are too many to tune on. Ask for fewer.")
-        explorers = _EXPLORERS if om.is_long_run else 0
-        sample = om.paths(np.concatenate([chosen, np.resize(chosen, explorers)]), TUNING)
+        explorers = EXPLORERS if om.is_long_run else 0
+        sample = Paths(om, np.concatenate([chosen, np.resize(chosen, explorers)]), (TUNING,))
         if explorers:
             levels = np.repeat(np.linspace(0.02, 1.1, explorers // 2), 2) * manager.values["unfished"]
             factors = np.concatenate([weights, levels / manager.biomass])
             now = {**om.manager.values, **sample.draws}
             sample.draws |= states_at(om.system, now, factors * om.system.biomass(now))
             manager = manager.at(factors * manager.biomass)
-            weights = np.concatenate([weights, np.full(explorers, _EXPLORERS_WEIGHT * count / explorers)])
-        self.loop = ClosedLoop(om, sample, rule, manager, tail=om.has_tail, weights=weights / weights.mean())
-
-    @property
-    def world(self) -> OperatingModel:
-        return self.om
+            weights = np.concatenate([weights, np.full(explorers, EXPLORERS_WEIGHT * count / explorers)])
+        self.om, self.rule = om, rule
+        yearly = isinstance(rule, Precautionary)
+        self.loop = ClosedLoop(sample, rule, manager, tail=om.has_tail, yearly=yearly, weights=weights / weights.mean())
 
     def outcome(self, vector: np.ndarray) -> Outcome:
-        totals = {name: column[: len(self.blocks)] for name, column in self.loop.run(vector).items()}
-        return Outcome(self.om, totals, self.blocks)
+        run, count = self.loop.run(vector), len(self.blocks)
+        totals = {name: column[:count] for name, column in run.totals.items()}
+        return Outcome(self.om, totals, self.blocks, {}, run.under[:count])
 
     def closed(self, vector: np.ndarray) -> np.ndarray:
-        return self.rule.with_vector(vector).closed(8 * float(self.om.manager.values["unfished"])).vector
+        return closed_vector(self.om, self.rule, vector)
 
     @cached_property
     def floor(self) -> float:
-        """The risk without fishing."""
+        """The mean risk of the safest rule of this form: no fishing, as soon as any cap on change allows."""
         return self.outcome(self.closed(self.rule.vector)).risk
 
-    @property
-    def reachable(self) -> bool:
-        limit = self.om.management.max_risk
-        return self.floor <= max(limit - _SLACK, limit / 2)
-
     def excess(self, vector: np.ndarray) -> float:
-        """The risk above what is allowed. A standard error is kept in hand, for the sake of fresh paths."""
-        limit = self.om.management.max_risk
-        if limit == 1:
-            return -1.0
-        outcome = self.outcome(vector)
-        if self.reachable:
-            return outcome.risk + min(outcome.risk_se, (limit - self.floor) / 2) - limit
-        return outcome.risk - self.floor - _SLACK
+        """The mean risk above what is allowed."""
+        return -1.0 if self.om.management.max_risk == 1 else mean_excess(self.outcome(vector), self.floor)
 
     def warnings(self) -> list[str]:
-        management = self.om.management
-        if management.max_risk == 1 or self.reachable:
+        """If no rule of this form can keep the limit on mean risk: why not."""
+        om, management = self.om, self.om.management
+        if management.max_risk == 1 or is_reachable(management.max_risk, self.floor):
             return []
+        cause = "even without fishing"
+        if management.interim:
+            cause += " after the interim catch"
+        ending = ""
+        if cap := cap_of(self.rule, management):
+            no_catch = Tuning(om.changed(max_change=None, rule="constant-catch"), ConstantCatch(0.0), len(self.blocks))
+            cause = f"max_change = {cap:g} does not let the catch fall fast enough. Even if it falls every time"
+            ending = f" With no catch at all, the risk would be {no_catch.floor:.1%}."
         return [
-            f"{UNREACHABLE} clearly under {management.max_risk:.1%}: even without fishing, {self.floor:.1%} of "
-            f"years begin below {management.limit:g} BMSY. This is the safest rule that still fishes: it adds "
-            f"{100 * _SLACK:g} points of risk at most."
+            f"{UNREACHABLE} clearly under {management.max_risk:.1%}: {cause}, {self.floor:.1%} of years begin below "
+            f"{management.limit_in_words}. This is the safest rule that still fishes: it adds {100 * RISK_SLACK:g} "
+            f"points of risk at most.{ending}"
         ]
 
 
-def blend(safe: np.ndarray, bold: np.ndarray, excess: Callable[[np.ndarray], float]) -> np.ndarray:
-    """The vector nearest to `bold`, on the line from `safe`, that has no `excess` of risk."""
-    for _ in range(12):
-        middle = (safe + bold) / 2
-        safe, bold = (middle, bold) if excess(middle) <= 0 else (safe, middle)
-    return safe
+def closed_vector(om: OperatingModel, rule: Rule, vector: np.ndarray) -> np.ndarray:
+    """The numbers of a like rule that takes nothing from any stock that the model could have."""
+    return rule.with_vector(vector).closed(8 * float(om.manager.values["unfished"])).vector
 
 
 def restrain(om: OperatingModel, solution: Solution, paths: int = PATHS) -> Solution:
     """Another solver's rule, scaled down if that is needed to keep the limit on risk."""
+    rule = om.anchored(solution.rule)
     if om.management.max_risk == 1:
-        return solution
-    rule = solution.rule
+        return replace(solution, rule=rule)
     tuning = Tuning(om, rule, paths)
     warnings = tuning.warnings()
     if tuning.excess(rule.vector) > 0:

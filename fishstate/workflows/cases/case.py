@@ -110,7 +110,7 @@ class Case:
                 f"{self.path}: with `draws`, a given `biomass` or no `data`, nothing is fitted, so [priors] would "
                 "have no effect. Remove them, or fit to data."
             )
-        if self.file.economics or self.file.policy:
+        if self.file.economics or self.file.policy or self.file.rules:
             from fishstate.workflows.cases.settings import economics_of
 
             # Made now, so that a mistake in them is found before any fitting.
@@ -284,11 +284,15 @@ class Case:
 
     @cached_property
     def management(self) -> Management:
-        """The `[policy]` table."""
-        from fishstate.workflows.cases.settings import management_of
+        """The `[policy]` table, with the rules of `[rules.NAME]`."""
+        from fishstate.workflows.cases.settings import management_of, rule_of
 
+        rules = {}
+        for name, table in self.file.rules.items():
+            with self._located(f"rules.{name}"):
+                rules[name] = rule_of(table)
         with self._located("policy"):
-            return management_of(self.file.policy)
+            return management_of(self.file.policy, rules)
 
     def __repr__(self) -> str:
         return f"Case({self.path.name})"

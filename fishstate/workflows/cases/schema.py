@@ -57,6 +57,7 @@ class CaseFile(_Table):
     estimators: dict[str, dict[str, Any]] = {}
     economics: dict[str, float | int | bool | str] = {}
     policy: dict[str, Any] = {}
+    rules: dict[str, dict[str, Any]] = {}
 
 
 def read_case_file(path: Path) -> CaseFile:

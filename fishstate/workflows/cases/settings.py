@@ -1,15 +1,19 @@
-"""A case file's `[economics]` and `[policy]` tables, as the settings that the solvers take."""
+"""A case file's `[economics]`, `[policy]` and `[rules.NAME]` tables, as the settings that the solvers take."""
 
 from collections.abc import Mapping
-from dataclasses import fields
+from dataclasses import MISSING, fields
 from typing import Any
 
 from fishstate.core.data.stock import Stock
-from fishstate.policy import Economics, Management
+from fishstate.policy import Economics, Management, Rule
+from fishstate.policy.management import USUAL_OPTIONS
+from fishstate.policy.rules import KINDS
 from fishstate.support.errors import InputError, unknown
+from fishstate.support.settings import check_number
+from fishstate.support.wording import listed
 from fishstate.workflows.cases.regressions import Demand, fit_demand
 
-_PYTHON_ONLY = ("profit", "forecasts")
+_PYTHON_ONLY = ("profit", "forecasts", "rules", "shift", "response")
 
 
 def economics_of(table: Mapping[str, Any], demand: Demand | None = None) -> Economics:
@@ -19,8 +23,31 @@ def economics_of(table: Mapping[str, Any], demand: Demand | None = None) -> Econ
     return Economics(**_known(Economics, table, "demand") | prices)
 
 
-def management_of(table: Mapping[str, Any]) -> Management:
-    return Management(**_known(Management, table))
+def management_of(table: Mapping[str, Any], rules: Mapping[str, Rule] | None = None) -> Management:
+    return checked_advice(Management(**_known(Management, table), rules=rules or {}))
+
+
+def checked_advice(management: Management) -> Management:
+    """So that a misspelt name is refused before any fitting."""
+    if management.advised not in (names := [*USUAL_OPTIONS, *management.rules]):
+        raise unknown("option to advise", management.advised, names)
+    return management
+
+
+def rule_of(table: Mapping[str, Any]) -> Rule:
+    """A rule with the numbers given."""
+    kinds = {name: kind for name, kind in KINDS.items() if name != "formula"}
+    if "kind" not in table:
+        raise InputError(f'the rule has no `kind`. Add one, such as kind = "hockey-stick", from: {", ".join(kinds)}.')
+    if (kind := kinds.get(str(table["kind"]))) is None:
+        raise unknown("kind of rule", table["kind"], kinds)
+    given = _known(kind, table, "kind")
+    needed = [f.name for f in fields(kind) if f.default is MISSING and f.default_factory is MISSING]
+    if missing := [name for name in needed if name not in given]:
+        raise InputError(f"a rule of kind '{kind.kind}' needs {listed(missing)}. Add what is missing.")
+    if kind.kind in ("constant-rate", "hockey-stick"):
+        check_number("rate", given["rate"], 0, 1, percent=True)
+    return kind(**given)
 
 
 def demand_of(column: str, stock: Stock | None) -> Demand:

@@ -210,8 +210,9 @@ def test_pooling_allows_for_a_survey_that_may_read_high():
     # In a third of the draws the survey shows twice the stock, and the plug-in rule takes too much.
     given = {"r": 0.4, "K": 1000, "biomass": 500, "process_sd": 0.05, "index_sd": 0.02}
     fit = fs.assume(fs.models.schaefer(), given | {"q": np.tile([1.0, 1.0, 2.0], 23)})
-    policy = optimise(fit, "hjb", max_risk=1, paths=16, test_paths=1024)
+    policy = optimise(fit, "hjb", max_risk=1, learns=False, paths=16, test_paths=1024)
     assert policy.value > 1.02 * policy.details["plug_in"]["value"]
+    assert optimise(fit, "hjb", max_risk=1, paths=16, test_paths=1024).value > policy.value
 
 
 def test_the_grid_widens_by_itself_and_a_short_one_is_reported():

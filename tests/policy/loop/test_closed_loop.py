@@ -21,6 +21,7 @@ from fishstate.policy import (
 )
 from fishstate.policy.loop.closed_loop import ClosedLoop
 from fishstate.policy.loop.operating_model import SCORING, TUNING, OperatingModel
+from fishstate.policy.loop.paths import Paths, deal
 from tests.policy.stocks import by_hand, known, sample
 
 TABLE = Grid({"biomass": np.linspace(0, 1000, 40) ** 1.1}, np.linspace(-2, 10, 40) ** 3)
@@ -77,7 +78,7 @@ def test_half_year_steps_are_discounted_by_the_year():
 def test_gradients_agree_with_finite_differences(rule, settings):
     plain = OperatingModel(sample(), Economics(price_slope=1e-3, cost=50, capacity_cost=0.1), Management(), 1)
     om = plain.changed(forecasts={"w": Forecast("eps", 0, 0.8)}, **settings)
-    loop = ClosedLoop(om, om.paths(np.arange(40), 0), rule, om.manager, tail=True)
+    loop = ClosedLoop(Paths(om, np.arange(40), (0,)), rule, om.manager, tail=True)
     loop.price_risk(5000)
     steps = np.diag(1e-7 * np.maximum(abs(rule.vector), 1))
     rises = [loop.value_and_gradient(rule.vector + h)[0] - loop.value_and_gradient(rule.vector - h)[0] for h in steps]
@@ -156,7 +157,7 @@ def test_standard_errors_match_the_spread_over_seeds_and_over_samples():
 
 def test_a_sample_is_split_between_tuning_and_scoring():
     om = OperatingModel(sample(), Economics(), Management(), 1)
-    tuning, scoring = (set(om.deal(4000, purpose)[0]) for purpose in (TUNING, SCORING))
+    tuning, scoring = (set(deal(om, 4000, purpose)[0]) for purpose in (TUNING, SCORING))
     assert len(tuning) == len(scoring) == 500 and not tuning & scoring
 
 

@@ -1,136 +1,19 @@
-"""Quota rules: functions from what a manager sees to one step's catch.
-
-    quota = max(0, f(x₁ + Σ shift_k · z_k, x₂, …)) · Π (1 + response_k · z_k)
-
-Inputs are named: `biomass`, any quantity of the model, or a forecast. `quota` takes numbers, arrays or
-expressions, so the rule that is printed is the rule that was simulated.
-"""
+"""Rules in tonnes: on the estimated biomass, or on other quantities of the model."""
 
 from __future__ import annotations
 
-import math
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 from typing import Any, ClassVar, Self
 
 import numpy as np
 
 from fishstate.compiler import functions as fn
 from fishstate.numerics.interpolation import interpolate
+from fishstate.policy.rules.base import Rule, labelled, ramp, share
 from fishstate.support.errors import InputError
 from fishstate.support.limits import check_limit
-from fishstate.support.settings import check_number
-
-__all__ = ["ConstantCatch", "ConstantRate", "Escapement", "Grid", "HockeyStick", "Linear", "Rule"]
-
-Seen = Mapping[str, Any]
-
-
-@dataclass(frozen=True, eq=False)
-class Rule:
-    """What all rules share. `capacity` is the fleet's size: a decision that profit may depend on."""
-
-    shift: Mapping[str, float] = field(default_factory=dict, kw_only=True)
-    response: Mapping[str, float] = field(default_factory=dict, kw_only=True)
-    capacity: float | None = field(default=None, kw_only=True)
-
-    kind: ClassVar[str]
-    # The parameters of a rule on biomass alone, each with its units as powers of catch and of biomass.
-    units: ClassVar[dict[str, tuple[int, int]]] = {}
-
-    def __post_init__(self) -> None:
-        for name, value in self.parameters.items():
-            check_number(f"the rule's {name}", value, self.least(name))
-
-    @property
-    def arguments(self) -> tuple[str, ...]:
-        """The inputs of f."""
-        return ("biomass",)
-
-    @property
-    def inputs(self) -> tuple[str, ...]:
-        return tuple(dict.fromkeys([*self.arguments, *self.shift, *self.response]))
-
-    @property
-    def parameters(self) -> dict[str, float]:
-        """All that a search may change, by name."""
-        found = self._own() | _labelled("shift", self.shift) | _labelled("response", self.response)
-        return found | ({} if self.capacity is None else {"capacity": self.capacity})
-
-    @property
-    def vector(self) -> np.ndarray:
-        return np.array(list(self.parameters.values()), dtype=float)
-
-    @property
-    def constants(self) -> np.ndarray:
-        """The numbers that no search changes."""
-        return np.zeros(1)
-
-    @property
-    def form(self) -> tuple:
-        """Equal for rules that differ only in their numbers."""
-        return self.kind, self.arguments, tuple(self.parameters)
-
-    def with_vector(self, vector: Sequence[float] | np.ndarray) -> Self:
-        new = dict(zip(self.parameters, map(float, vector), strict=True))
-        terms: dict[str, Any] = {
-            kind: {name: new[f"{kind}[{name}]"] for name in getattr(self, kind)} for kind in ("shift", "response")
-        }
-        return replace(self, **self._fields(new), **terms, capacity=new.get("capacity"))
-
-    def least(self, name: str) -> float:
-        """The lowest value that a parameter can take."""
-        if name.startswith("response["):
-            return -1.0
-        return 0.0 if name in (*self.units, "offset", "capacity") else -math.inf
-
-    def scales(self, catch: float, sizes: Mapping[str, float]) -> np.ndarray:
-        """A large change in each parameter, given the typical catch and size of each input."""
-        first = sizes[self.arguments[0]]
-        scales = self._scales(catch, sizes)
-        scales += [0.5 * first / sizes[name] for name in self.shift]
-        scales += [1 / sizes[name] for name in self.response]
-        return np.array(scales + ([] if self.capacity is None else [self.capacity or catch]))
-
-    def closed(self, ceiling: float) -> Self:
-        """A rule of this form that takes nothing from a stock below `ceiling`."""
-        raise NotImplementedError
-
-    def quota(self, seen: Seen, vector: Any, constants: Any) -> Any:
-        position = {name: i for i, name in enumerate(self.parameters)}
-        arguments = [seen[name] for name in self.arguments]
-        for name in self.shift:
-            arguments[0] = arguments[0] + vector[position[f"shift[{name}]"]] * seen[name]
-        quota = self._function(arguments, vector, constants)
-        # Unlike `maximum`, this gives no derivative at zero, where a lost stock would give it a vast one.
-        quota = fn.where(quota <= 0, 0.0, quota)
-        for name in self.response:
-            quota = quota * fn.maximum(1 + vector[position[f"response[{name}]"]] * seen[name], 0.0)
-        return quota
-
-    def __call__(self, biomass: Any = None, **inputs: Any) -> Any:
-        """The quota at these inputs. A term of `shift` or `response` that is left out counts as zero."""
-        given = inputs | ({} if biomass is None else {"biomass": biomass})
-        if set(given) - set(self.inputs) or set(self.arguments) - set(given):
-            raise InputError(f"this rule takes {', '.join(self.inputs)}, but was given {', '.join(given)}.")
-        seen = {name: np.asarray(given.get(name, 0.0), dtype=float) for name in self.inputs}
-        return self.quota(seen, self.vector, self.constants)[()]
-
-    def _own(self) -> dict[str, float]:
-        return {name: getattr(self, name) for name in self.units}
-
-    def _fields(self, parameters: Mapping[str, float]) -> dict[str, Any]:
-        return {name: parameters[name] for name in self.units}
-
-    def _scales(self, catch: float, sizes: Mapping[str, float]) -> list[float]:
-        return [catch**a * sizes["biomass"] ** b for a, b in self.units.values()]
-
-    def _function(self, arguments: list[Any], vector: Any, constants: Any) -> Any:
-        raise NotImplementedError
-
-
-def _labelled(kind: str, values: Mapping[str, float]) -> dict[str, float]:
-    return {f"{kind}[{name}]": value for name, value in values.items()}
+from fishstate.support.wording import figure, listed
 
 
 @dataclass(frozen=True, eq=False)
@@ -147,6 +30,12 @@ class ConstantCatch(Rule):
     def _function(self, arguments: list[Any], vector: Any, constants: Any) -> Any:
         return vector[0] + 0 * arguments[0]
 
+    def in_words(self) -> str:
+        return f"Catch {figure(self.catch)}, whatever the stock."
+
+    def _formula(self) -> str:
+        return figure(self.catch)
+
 
 @dataclass(frozen=True, eq=False)
 class ConstantRate(Rule):
@@ -162,6 +51,12 @@ class ConstantRate(Rule):
     def _function(self, arguments: list[Any], vector: Any, constants: Any) -> Any:
         return vector[0] * arguments[0]
 
+    def in_words(self) -> str:
+        return f"Catch {share(self.rate)} of the estimated biomass."
+
+    def _formula(self) -> str:
+        return f"{figure(self.rate)} × B"
+
 
 @dataclass(frozen=True, eq=False)
 class Escapement(Rule):
@@ -176,6 +71,12 @@ class Escapement(Rule):
 
     def _function(self, arguments: list[Any], vector: Any, constants: Any) -> Any:
         return arguments[0] - vector[0]
+
+    def in_words(self) -> str:
+        return f"Catch all of the estimated biomass above {figure(self.level)}."
+
+    def _formula(self) -> str:
+        return f"max(0, B − {figure(self.level)})"
 
 
 @dataclass(frozen=True, eq=False)
@@ -196,8 +97,18 @@ class HockeyStick(Rule):
 
     def _function(self, arguments: list[Any], vector: Any, constants: Any) -> Any:
         biomass = fn.maximum(arguments[0], 0.0)
-        ramp = fn.where(biomass < vector[1], biomass / fn.maximum(vector[1], 1e-100), 1.0)
-        return fn.where(biomass < vector[2], 0.0, vector[0] * ramp * biomass)
+        return fn.where(biomass < vector[2], 0.0, vector[0] * ramp(biomass, vector[1]) * biomass)
+
+    def in_words(self) -> str:
+        stop = f" Below {figure(self.cutoff)}, catch nothing." if self.cutoff else ""
+        return (
+            f"Catch {share(self.rate)} of the estimated biomass. Below a biomass of {figure(self.trigger)}, lower "
+            f"that share in proportion to the stock.{stop}"
+        )
+
+    def _formula(self) -> str:
+        stop = f", or 0 if B < {figure(self.cutoff)}" if self.cutoff else ""
+        return f"{figure(self.rate)} × B × min(1, B / {figure(self.trigger)}){stop}"
 
 
 @dataclass(frozen=True, eq=False)
@@ -221,7 +132,7 @@ class Linear(Rule):
         return replace(self, intercept=min(self.intercept, 0.0), slopes=dict.fromkeys(self.slopes, 0.0))
 
     def _own(self) -> dict[str, float]:
-        return {"intercept": self.intercept} | _labelled("slopes", self.slopes)
+        return {"intercept": self.intercept} | labelled("slopes", self.slopes)
 
     def _fields(self, parameters: Mapping[str, float]) -> dict[str, Any]:
         slopes = {name: parameters[f"slopes[{name}]"] for name in self.slopes}
@@ -232,6 +143,10 @@ class Linear(Rule):
 
     def _function(self, arguments: list[Any], vector: Any, constants: Any) -> Any:
         return vector[0] + sum(vector[i] * x for i, x in enumerate(arguments, start=1))
+
+    def _formula(self) -> str:
+        terms = (f"{figure(slope)} × {'B' if name == 'biomass' else name}" for name, slope in self.slopes.items())
+        return f"max(0, {' + '.join([figure(self.intercept), *terms])})".replace("+ -", "− ")
 
 
 @dataclass(frozen=True, eq=False)
@@ -288,6 +203,18 @@ class Grid(Rule):
         values = np.reshape(list(parameters.values())[: self.values.size], self.values.shape)
         return {"values": values, "offset": parameters.get("offset")}
 
+    def in_words(self) -> str:
+        closure = f" Below {figure(self.offset)}, catch nothing." if self.offset and self.values.flat[0] <= 0 else ""
+        return f"Read the catch from the rule's table, at the estimated {listed(list(self.nodes))}.{closure}"
+
+    def _formula(self) -> str:
+        if self.values.ndim > 1 or self.values.size > 12:
+            return f"the table's value at {listed(list(self.nodes))}"
+        ((name, nodes),) = self.nodes.items()
+        pairs = zip(nodes + (self.offset or 0), self.values, strict=True)
+        points = ", ".join(f"({figure(node)}; {figure(value)})" for node, value in pairs)
+        return f"the line through these points of ({'B' if name == 'biomass' else name}; catch): {points}"
+
     def _scales(self, catch: float, sizes: Mapping[str, float]) -> list[float]:
         return [catch] * self.values.size + ([] if self.offset is None else [sizes[self.arguments[0]] / 2])
 
@@ -295,8 +222,3 @@ class Grid(Rule):
         if self.offset is not None:
             arguments = [arguments[0] - vector[self.values.size], *arguments[1:]]
         return interpolate(arguments, constants, vector, self.values.shape)
-
-
-KINDS: dict[str, type[Rule]] = {
-    rule.kind: rule for rule in (Grid, ConstantCatch, ConstantRate, Escapement, HockeyStick, Linear)
-}

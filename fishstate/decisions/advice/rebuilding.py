@@ -1,0 +1,72 @@
+"""How the advised rule stands to the limit on risk, beside a closed fishery."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from fishstate.policy import Outcome
+from fishstate.policy.rules.base import share
+from fishstate.policy.sops.risk import allowed_by_year, first_within
+
+
+@dataclass(frozen=True)
+class Rebuilding:
+    """For a stock that starts low: the first year in which the risk is within its limit, or None if there is none.
+
+    `year` is under the advised rule, and `closed_year` with no catch. `years` counts from the first quota to `year`.
+    """
+
+    year: float | None
+    closed_year: float | None
+    years: float | None
+
+    def sentence(self, max_risk: float, horizon: float) -> str:
+        within = f"the risk is within {share(max_risk)}"
+        if self.closed_year is None:
+            return f"Even with no catch, there is no year in the next {horizon:g} in which {within}."
+        if self.year is None:
+            return f"With no catch, {within} from {self.closed_year:g}. Under this rule it is not, in any year."
+        return (
+            f"The stock needs {self.years:g} year{'s' * (self.years != 1)} to rebuild: under this rule {within} from "
+            f"{self.year:g}. With no catch it would be from {self.closed_year:g}."
+        )
+
+
+def rebuilding(advised: Outcome, closed: Outcome) -> Rebuilding | None:
+    """None unless the stock is over the limit on risk when the first quota is set, or a year later with no catch."""
+    om, max_risk = advised.om, advised.om.management.max_risk
+    first = len(om.management.interim)
+    if closed.risk_by_year[first : first + 2].max() <= max_risk:
+        return None
+
+    def year_within(outcome: Outcome) -> float | None:
+        position = first_within(outcome.risk_by_year[om.judged], max_risk)
+        return None if position is None else float(om.years[om.judged][position])
+
+    year = year_within(advised)
+    return Rebuilding(year, year_within(closed), None if year is None else year - float(om.years[first]))
+
+
+def risk_warnings(advised: Outcome, closed: Outcome) -> list[str]:
+    """Where the rule has more than `max_risk`, but for the years of rebuilding: whether it was allowed to, and why."""
+    om, management = advised.om, advised.om.management
+    max_risk, years = management.max_risk, om.years[om.judged]
+    risks, unfished = advised.risk_by_year[om.judged], closed.risk_by_year[om.judged]
+    allowed, noise = allowed_by_year(unfished, max_risk), 3 * advised.worst_risk_se
+    under = f"the chance of being under {management.limit_in_words}"
+    if (risks - allowed)[worst := int(np.argmax(risks - allowed))] > noise:
+        return [
+            f"The advised rule is not precautionary: {under} reaches {risks[worst]:.1%} in {years[worst]:g}, where "
+            f"{allowed[worst]:.1%} is allowed. With no catch it would be {unfished[worst]:.1%}."
+        ]
+    start = first_within(unfished, max_risk) or 0
+    worst = start + int(np.argmax(np.where(allowed > max_risk, risks, 0)[start:]))
+    if risks[worst] <= max_risk or allowed[worst] <= max_risk:
+        return []
+    return [
+        f"Even with no catch, {under} is {unfished[worst]:.1%} in {years[worst]:g}. No rule can remove that, so the "
+        f"limit is on the risk that fishing adds: as much again, and at most {100 * max_risk:g} points. Under the "
+        f"advised rule the chance is {risks[worst]:.1%}."
+    ]

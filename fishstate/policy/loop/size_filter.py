@@ -1,0 +1,65 @@
+"""The filter of a manager who does not learn: it follows the stock's size, and keeps today's parameters for ever.
+
+Each step corrects the estimate by the log residuals e_j of the surveys, with a scalar Kalman gain, and then
+predicts with the model's calm step and the recorded catch:
+
+    P⁺ = P / (1 + P Σ 1/R_j),    fished states × exp(P⁺ Σ e_j / R_j),    P′ = P⁺ + Q
+
+R_j is a survey's variance. P (`variance`) starts as that of the present stock, on the surveys' scale. Q
+(`growth_variance`) is that of one step's growth over the draws, so it covers doubt about the parameters too.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from fishstate.compiler import functions as fn
+from fishstate.core.model.system import TINY, System, Values
+from fishstate.policy.constants import MOST_GROWTH
+from fishstate.policy.loop.stock import Readings, available, normal_scores, scaled, survey_variance, surviving
+
+
+@dataclass(frozen=True)
+class SizeFilter:
+    def changing(self, system: System) -> list[str]:
+        """The manager's values that a step changes."""
+        return [*system.states, "variance"]
+
+    def constant(self, system: System) -> list[str]:
+        """The further values that this filter reads."""
+        return ["growth_variance"]
+
+    def start(self, system: System, members: Values, medians: Values) -> dict[str, Any]:
+        """P and Q, from joint draws along the last axis of `members`."""
+        before = np.maximum(system.biomass(members), TINY)
+        catch = np.expand_dims(medians["fmsy"] * system.biomass(medians) * system.step_length, -1)
+        following, _ = system.harvest({**members, **normal_scores(system.shocks, before.shape[-1])}, catch)
+        growth = np.clip(system.biomass({**members, **following}) / before, 1 / MOST_GROWTH, MOST_GROWTH)
+        levels = [system.observe(name, members)[0] for name in system.indices] or [np.log(before)]
+        return {
+            "variance": np.mean([np.var(level, axis=-1) for level in levels], axis=0),
+            "growth_variance": np.var(np.log(growth), axis=-1) + 1e-6,
+        }
+
+    def advance(self, system: System, values: Values, catch: Any, surveys: Readings, noise: Any) -> dict[str, Any]:
+        values = dict(values)
+        if surveys:
+            expected = _predicted(system, values, catch)
+            precision = weighted_residuals = 0.0
+            for name, reading in surveys.items():
+                mean, sd = system.observe(name, values, expected)
+                weight = reading.made / (survey_variance(system, name, noise * sd) + 1e-12)
+                precision += weight
+                weighted_residuals += weight * (reading.logged - mean)
+            values["variance"] = values["variance"] / (1 + values["variance"] * precision)
+            values |= scaled(system, values, fn.exp(values["variance"] * weighted_residuals))
+        values |= _predicted(system, values, catch)
+        return values | {"variance": values["variance"] + values["growth_variance"]}
+
+
+def _predicted(system: System, values: Values, catch: Any) -> dict[str, Any]:
+    following = system.calm_step({**values, "catch": fn.minimum(catch, available(system, values))})
+    return surviving(system, values, following)

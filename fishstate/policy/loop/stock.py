@@ -1,0 +1,72 @@
+"""What a manager's filter needs to know of a model's states, and of a set of draws."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from fishstate.compiler import functions as fn
+from fishstate.core.model.reference_points import states_at
+from fishstate.core.model.system import System, Values
+from fishstate.policy.constants import LEAST_SHARE
+
+REFERENCE_POINTS = ("msy", "bmsy", "fmsy", "unfished")
+
+
+class Reading(NamedTuple):
+    """A survey in one step: the log of its value, and 1 if it was made or else 0."""
+
+    logged: Any
+    made: Any = 1.0
+
+
+Readings = Mapping[str, Reading]
+
+
+def available(system: System, values: Values) -> Any:
+    """The most that can be caught in a step without noise."""
+    return system.evaluate(["available"], dict.fromkeys(system.shocks, 0.0) | dict(values))[0]
+
+
+def fished_states(system: System) -> list[str]:
+    """The states that a catch reaches, at once or in time."""
+    return list(system.built(_fished_states))
+
+
+def _fished_states(system: System) -> tuple[str, ...]:
+    reads = {name: system.uses([f"next:{name}"]) for name in system.states}
+    reached = {"catch"}
+    while more := {name for name, used in reads.items() if used & reached} - reached:
+        reached |= more
+    return tuple(name for name in system.states if name in reached)
+
+
+def _abundances(system: System) -> list[str]:
+    return [name for name in fished_states(system) if system.states[name] == "positive"]
+
+
+def scaled(system: System, values: Values, factor: Any) -> dict[str, Any]:
+    """The fished states of a stock that is `factor` times as large."""
+    if names := _abundances(system):
+        return {name: values[name] * factor for name in names}
+    return states_at(system, values, system.biomass(values) * factor)
+
+
+def surviving(system: System, values: Values, following: Values) -> dict[str, Any]:
+    """The `following` states, with no fished one below a small share of what it was."""
+    floored = {name: fn.maximum(following[name], LEAST_SHARE * values[name]) for name in _abundances(system)}
+    return {**following, **floored}
+
+
+def survey_variance(system: System, name: str, sd: Any) -> Any:
+    """Of a survey's log error, which is more than sd² if it has heavy tails."""
+    degrees = system.observations[name].degrees
+    return sd * sd * (degrees / (degrees - 2) if degrees else 1)
+
+
+def normal_scores(names: tuple[str, ...], count: int) -> dict[str, np.ndarray]:
+    """Shocks with mean 0 and variance 1 exactly. They are the same in every run, as a manager's beliefs should be."""
+    scores, rng = np.random.default_rng(0).standard_normal(count), np.random.default_rng(0)
+    return {name: rng.permutation((scores - scores.mean()) / scores.std()) for name in names}

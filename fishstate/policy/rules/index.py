@@ -1,0 +1,119 @@
+"""Rules on a survey index alone, which need no assessment. `cpue[-1]` is the latest reading of `cpue`, and so on."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any, ClassVar, Self
+
+from fishstate.policy.rules.base import Rule, ramp
+from fishstate.support.errors import InputError
+from fishstate.support.settings import check_count
+from fishstate.support.wording import figure
+
+MOST_READINGS = 10
+
+
+def readings(index: str, count: int = MOST_READINGS) -> tuple[str, ...]:
+    """The names of an index's last `count` readings, the latest first."""
+    return tuple(f"{index}[-{age}]" for age in range(1, count + 1))
+
+
+def _check_readings(**counts: int) -> None:
+    for name, count in counts.items():
+        check_count(f"the rule's {name}", count, 1)
+    if sum(counts.values()) > MOST_READINGS:
+        raise InputError(f"the rule looks back {sum(counts.values())} readings. Give {MOST_READINGS} or fewer.")
+
+
+def _mean(values: list[Any]) -> Any:
+    return sum(values) / len(values)
+
+
+def _latest(index: str, count: int) -> str:
+    return f"the latest {index}" if count == 1 else f"the mean of the last {count} readings of {index}"
+
+
+@dataclass(frozen=True, eq=False)
+class IndexRate(Rule):
+    """`rate` times the mean of the `recent` readings of an `index`, falling to the origin below `trigger`."""
+
+    index: str
+    rate: float
+    trigger: float = 0.0
+    recent: int = 1
+    kind = "index-rate"
+    units: ClassVar = {"rate": (1, -1), "trigger": (0, 1)}
+
+    def __post_init__(self) -> None:
+        _check_readings(recent=self.recent)
+        super().__post_init__()
+
+    @property
+    def arguments(self) -> tuple[str, ...]:
+        return readings(self.index, self.recent)
+
+    def closed(self, ceiling: float) -> Self:
+        return replace(self, rate=0.0)
+
+    def in_words(self) -> str:
+        said = f"Catch {figure(self.rate)} times {_latest(self.index, self.recent)}."
+        return said + (f" Below {figure(self.trigger)}, lower that rate in proportion to it." if self.trigger else "")
+
+    def _scales(self, catch: float, sizes: Mapping[str, float]) -> list[float]:
+        level = sizes[self.arguments[0]]
+        return [catch / level, level]
+
+    def _function(self, arguments: list[Any], vector: Any, constants: Any) -> Any:
+        level = _mean(arguments)
+        return vector[0] * level * ramp(level, vector[1])
+
+    def _formula(self) -> str:
+        falling = f" × min(1, I / {figure(self.trigger)})" if self.trigger else ""
+        return f"{figure(self.rate)} × I{falling}, where I is {_latest(self.index, self.recent)}"
+
+
+@dataclass(frozen=True, eq=False)
+class IndexTrend(Rule):
+    """The last quota, times the mean of the `recent` readings of an `index` over that of the `earlier` ones.
+
+    The defaults give ICES's "two over three". A `multiplier` under 1 is a precautionary buffer, applied every time.
+    """
+
+    index: str
+    multiplier: float = 1.0
+    recent: int = 2
+    earlier: int = 3
+    kind = "index-trend"
+    units: ClassVar = {"multiplier": (0, 0)}
+
+    def __post_init__(self) -> None:
+        _check_readings(recent=self.recent, earlier=self.earlier)
+        super().__post_init__()
+
+    @property
+    def arguments(self) -> tuple[str, ...]:
+        return ("last_quota", *readings(self.index, self.recent + self.earlier))
+
+    @property
+    def form(self) -> tuple:
+        return (*super().form, self.recent)
+
+    def closed(self, ceiling: float) -> Self:
+        return replace(self, multiplier=0.0)
+
+    def in_words(self) -> str:
+        buffer = "" if self.multiplier == 1 else f", and by {self.multiplier:g}"
+        return (
+            f"Multiply the last quota by {_latest(self.index, self.recent)} over the mean of the "
+            f"{self.earlier} before{buffer}."
+        )
+
+    def _function(self, arguments: list[Any], vector: Any, constants: Any) -> Any:
+        last_quota, *values = arguments
+        return vector[0] * last_quota * _mean(values[: self.recent]) / _mean(values[self.recent :])
+
+    def _formula(self) -> str:
+        return (
+            f"{self.multiplier:g} × last quota × (mean of the last {self.recent}) / (mean of the {self.earlier} before)"
+        )

@@ -1,0 +1,74 @@
+"""Rules relative to the estimated FMSY and BMSY. Their numbers hold for a stock of any size, and for any later fit."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any, ClassVar, Self
+
+from fishstate.compiler import functions as fn
+from fishstate.policy.rules.base import Rule, Seen, ramp, share
+
+
+@dataclass(frozen=True, eq=False)
+class FmsyRule(Rule):
+    """A `fraction` of FMSY, falling in a line to the origin below `trigger` × BMSY, and nothing below `cutoff` × BMSY.
+
+    >>> float(FmsyRule(0.8, trigger=0.5)(biomass=200, bmsy=500, fmsy=0.25))
+    32.0
+    """
+
+    fraction: float = 1.0
+    trigger: float = 0.0
+    cutoff: float = 0.0
+    kind = "fmsy"
+    units: ClassVar = {"fraction": (0, 0), "trigger": (0, 0), "cutoff": (0, 0)}
+
+    @property
+    def arguments(self) -> tuple[str, ...]:
+        return ("biomass", "bmsy", "fmsy")
+
+    def closed(self, ceiling: float) -> Self:
+        return replace(self, fraction=0.0)
+
+    def in_words(self) -> str:
+        if not self.fraction:
+            return "Catch nothing."
+        said = ["Fish at FMSY." if self.fraction == 1 else f"Fish at {share(self.fraction)} of FMSY."]
+        if self.trigger:
+            said.append(f"When the stock is below {self._level(self.trigger)}, lower that rate in proportion to it.")
+        if self.cutoff:
+            said.append(f"Below {self._level(self.cutoff)}, catch nothing.")
+        return " ".join(said)
+
+    def _level(self, level: float) -> str:
+        return "BMSY" if level == 1 else f"{level:.3g} × BMSY"
+
+    def _scales(self, catch: float, sizes: Mapping[str, float]) -> list[float]:
+        return [1.0] * len(self.units)
+
+    def _function(self, arguments: list[Any], vector: Any, constants: Any) -> Any:
+        biomass, bmsy, fmsy = arguments
+        status = biomass / bmsy
+        return fn.where(status < vector[2], 0.0, vector[0] * fmsy * biomass * ramp(status, vector[1]))
+
+    def _formula(self) -> str:
+        formula = "FMSY × B" if self.fraction == 1 else f"{self.fraction:.3g} × FMSY × B"
+        if self.trigger:
+            formula += " × min(1, B / BMSY)" if self.trigger == 1 else f" × min(1, B / ({self._level(self.trigger)}))"
+        return formula + (f", or 0 if B < {self._level(self.cutoff)}" if self.cutoff else "")
+
+
+@dataclass(frozen=True, eq=False)
+class Precautionary(FmsyRule):
+    """The rule that is advised by default. It is an `FmsyRule` whose cap on change gives way to the stock's needs.
+
+    The cap is lifted below the trigger. It never holds the harvest rate above FMSY, or keeps a closed fishery open.
+    """
+
+    kind = "precautionary"
+
+    def capped(self, quota: Any, steadied: Any, seen: Seen, vector: Any) -> Any:
+        within_fmsy = fn.minimum(steadied, seen["fmsy"] * seen["biomass"])
+        low = seen["biomass"] < vector[1] * seen["bmsy"]
+        return fn.where(low, quota, fn.where(quota <= 0, 0.0, within_fmsy))
