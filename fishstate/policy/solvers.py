@@ -126,7 +126,7 @@ def project(
     """Run a rule in the closed loop. The same fit, `paths` and `seed` give the same paths, for paired gains.
 
     A policy brings its own manager and settings, so it can be run on another fit. `record` keeps trajectories,
-    with those of any model quantities that it names.
+    with those of any that it names: quantities of the model, or the manager's, such as `estimated_msy`.
     """
     if isinstance(rule, Policy):
         economics, management = economics or rule.economics, management or rule.management

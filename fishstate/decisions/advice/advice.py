@@ -67,7 +67,7 @@ class Advice(Result):
         if "precautionary" not in self.policies:
             return None
         gain = self._scored("precautionary").gain(self._scored("optimised"))
-        return replace(gain, value=-gain.value, percent=gain.percent and -gain.percent)
+        return replace(gain, value=-gain.value, percent=gain.percent and -gain.percent, risk_change=-gain.risk_change)
 
     def _scored(self, label: str) -> Outcome:
         outcome = self.policies[label].outcome

@@ -37,6 +37,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 Valuer = Baseline | Retuning
+_POORER_SURVEYS = ("half as often", "dropped")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -112,7 +113,16 @@ class Information(Result):
                 f"{f['of']} (horizon {f['horizon']}, skill {f['skill']:g})" for f in self.response["forecasts"]
             )
             said.append(f"A forecast of {subjects} would {_effect(self.forecast)}.")
+        if any(_is_safer_but_poorer(gain) for question, _, gain in self.gains() if question not in _POORER_SURVEYS):
+            said.append(
+                "Where knowing more costs value, it lowers the risk instead. The rule may not fish above its estimate "
+                "of FMSY, so a better estimate mostly stops it from overfishing by mistake."
+            )
         return said
+
+
+def _is_safer_but_poorer(gain: Gain) -> bool:
+    return gain.distinct and gain.value < 0 and gain.risk_change < 0
 
 
 def _effect(gain: Gain) -> str:

@@ -191,6 +191,15 @@ class LearningFilter:
             changes[follower.name] = follower.moved(values[follower.name], by)
         return {**values, **changes}
 
+    def log_sd(self, system: System, values: Values, name: str) -> Any:
+        """The standard deviation of the log of a reference point."""
+        slopes = np.zeros(self.size, dtype=object)
+        if name in system.parameters and not self.summarised:
+            slopes[self.state_count :] = [1.0 * (parameter.name == name) for parameter in self.parameters]
+        else:
+            slopes[self._regressors] = _objects([values[_slope(name, i)] for i in self._regressors])
+        return fn.sqrt(fn.maximum(slopes @ _matrix(values, "covariance", self.size) @ slopes, 0.0))
+
     def advance(self, system: System, values: Values, catch: Any, surveys: Readings, noise: Any) -> dict[str, Any]:
         count, size = self.state_count, self.size
         timed = {name: reading for name, reading in surveys.items() if system.observations[name].timed}

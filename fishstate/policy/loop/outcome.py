@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -32,7 +32,8 @@ def standard_error(values: np.ndarray, blocks: np.ndarray) -> float:
 class Gain:
     """A difference in value, and the same as a percentage of the baseline's, with their standard errors.
 
-    `converged` is false if it rests on a search that stopped before it settled.
+    `converged` is false if it rests on a search that stopped before it settled. `risk_change` is the difference in
+    mean risk that comes with it.
     """
 
     value: float
@@ -40,6 +41,7 @@ class Gain:
     percent: float | None
     percent_se: float | None
     converged: bool = True
+    risk_change: float = 0.0
 
     @classmethod
     def of(cls, value: float, se: float, baseline: float) -> Gain:
@@ -193,12 +195,12 @@ class Outcome:
         """How much more this earns than `baseline`, path by path."""
         if not np.array_equal(self.blocks, baseline.blocks) or self.om.seed != baseline.om.seed:
             raise InputError("a gain compares outcomes on the same paths. Give both the same paths and seed.")
-        difference = self.value - baseline.value
         se = standard_error(self.values - baseline.values, self.blocks)
+        gain = replace(Gain.of(self.value - baseline.value, se, baseline.base), risk_change=self.risk - baseline.risk)
         if not baseline.base:
-            return Gain.of(difference, se, 0.0)
+            return gain
         ratio_se = standard_error(self.values - self.value / baseline.value * baseline.values, self.blocks)
-        return Gain(difference, se, 100 * difference / abs(baseline.value), 100 * ratio_se / abs(baseline.value))
+        return replace(gain, percent_se=100 * ratio_se / abs(baseline.value))
 
     def to_dict(self) -> dict[str, float]:
         names = ("value", "value_se", "risk", "risk_se", "worst_risk", "worst_risk_se")

@@ -22,6 +22,7 @@ from fishstate.core.model.reference_points import catch_towards
 from fishstate.core.model.system import System, Values, compute
 from fishstate.policy.constants import RISK_WIDTH
 from fishstate.policy.economics import PRICE_SYMBOLS, utility
+from fishstate.policy.loop.learning import LearningFilter
 from fishstate.policy.loop.manager import Manager
 from fishstate.policy.loop.operating_model import LIMIT
 from fishstate.policy.loop.stock import REFERENCE_POINTS, Reading, available
@@ -31,8 +32,6 @@ from fishstate.policy.rules import Rule
 LANES = 16
 TOTALS = ("utility", "risk", "catch", "squares", "change", "quota", "short")
 RECORDED = ("biomass", "catch", "quota", "estimate", "b_bmsy", "f_fmsy")
-# The manager's reference points can be recorded too, under these names.
-ESTIMATED = {f"estimated_{name}": name for name in REFERENCE_POINTS}
 
 
 class Terms(NamedTuple):
@@ -192,7 +191,9 @@ class _Builder:
         shown = {"biomass": biomass, "catch": now["catch"], "quota": quota, "estimate": estimate}
         shown["b_bmsy"] = biomass / self.draw["bmsy"]
         shown["f_fmsy"] = now["catch"] / (biomass * self.draw["fmsy"] * system.step_length)
-        shown |= self.noises("forecast") | {label: manager.values[name] for label, name in ESTIMATED.items()}
+        shown |= self.noises("forecast") | {f"estimated_{name}": manager.values[name] for name in REFERENCE_POINTS}
+        if self.layout.changing and isinstance(learning := manager.filter, LearningFilter):
+            shown["estimated_msy_sd"] = learning.log_sd(manager.system, manager.values, "msy")
         return [shown[name] if name in shown else system.evaluate([name], now)[0] for name in self.layout.record]
 
     def survey(self, name: str, now: Values, following: Values) -> Reading:
