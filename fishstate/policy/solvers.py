@@ -10,6 +10,7 @@ from typing import Any
 from fishstate.core.results.contents import DEFAULT_SEED
 from fishstate.core.results.fit import Fit
 from fishstate.policy.economics import Economics
+from fishstate.policy.loop.learning import LearningFilter
 from fishstate.policy.loop.operating_model import OperatingModel
 from fishstate.policy.loop.outcome import Outcome, score
 from fishstate.policy.loop.program import RECORDED
@@ -77,6 +78,8 @@ def as_policy(solution: Solution, solver: str, outcome: Outcome) -> Policy:
     """A rule with its outcome, and with all that should be said about it."""
     om = outcome.om
     warnings, limit = [*om.warnings, *solution.warnings], om.management.max_risk
+    if isinstance(learning := om.manager.filter, LearningFilter) and learning.is_reduced:
+        warnings.append(learning.reduction())
     # The precautionary rule is judged year by year, and a rule that was given makes no promise.
     promised = solver != "given" and not isinstance(solution.rule, Precautionary)
     if promised and outcome.risk > limit + 3 * outcome.risk_se and not any(w.startswith(UNREACHABLE) for w in warnings):

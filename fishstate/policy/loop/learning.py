@@ -100,6 +100,15 @@ class LearningFilter:
     def is_reduced(self) -> bool:
         return self.summarised or not self.states
 
+    def reduction(self) -> str:
+        """What a reduced filter leaves out, as a sentence."""
+        kept = [] if self.states else ["the stock's size, and not its make-up"]
+        kept += ["FMSY, BMSY and the surveys' overall catchability, and not each parameter"] * self.summarised
+        return (
+            f"The model is large, so the simulated manager has a reduced filter. The surveys correct {'; and '.join(kept)}. "
+            "A full reassessment would learn more."
+        )
+
     @property
     def state_count(self) -> int:
         return len(self.states) or 1
