@@ -64,7 +64,7 @@ def usual_rules(om: OperatingModel) -> dict[str, Rule]:
     if om.last_catch is not None:
         rules["present catch"] = ConstantCatch(om.last_catch)
         if len(om.fit.years) > 1:
-            rules["present rate"] = ConstantRate(om.last_catch / float(np.median(om.fit.history()[..., -2])))
+            rules["present rate"] = ConstantRate(om.last_catch / float(np.median(om.fitted.history()[..., -2])))
     return rules | {"no catch": ConstantCatch(0.0)}
 
 

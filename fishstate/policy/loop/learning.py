@@ -102,11 +102,11 @@ class LearningFilter:
 
     def reduction(self) -> str:
         """What a reduced filter leaves out, as a sentence."""
-        kept = [] if self.states else ["the stock's size, and not its make-up"]
-        kept += ["FMSY, BMSY and the surveys' overall catchability, and not each parameter"] * self.summarised
+        parts = [] if self.states else ["the stock's size, and not its make-up"]
+        parts += ["FMSY, BMSY and the surveys' overall catchability, and not each parameter"] * self.summarised
         return (
-            f"The model is large, so the simulated manager has a reduced filter. The surveys correct {'; and '.join(kept)}. "
-            "A full reassessment would learn more."
+            "The model is large, so the simulated manager has a reduced filter. The surveys correct "
+            f"{'; and '.join(parts)}. A full reassessment would learn more."
         )
 
     @property

@@ -29,13 +29,14 @@ LIMIT = "limit reference point"  # Among the draws, under a name that no model c
 class OperatingModel:
     """`draws` has the parameters, reference points, present states and `LIMIT` of each possible truth.
 
-    `surveys` has, for each survey that goes on, 1 in the steps when it is made.
+    `surveys` has, for each survey that goes on, 1 in the steps when it is made. `fit` is the model of the
+    future, and `fitted` the fit as it was given, which alone has the past.
     """
 
     def __init__(self, fit: Fit, economics: Economics, management: Management, seed: int) -> None:
         if not isinstance(fit, Fit):
             raise InputError(f"a rule needs a Fit, not {type(fit).__name__}. Make one with fit or assume.")
-        fit = fit.managed
+        self.fitted, fit = fit, fit.managed
         fit.system.require_biomass("The closed loop")
         check_count("seed", seed, 0)
         self.fit, self.system, self.economics, self.seed = fit, fit.system, economics, seed
@@ -134,7 +135,7 @@ class OperatingModel:
 
     def changed(self, **settings: Any) -> OperatingModel:
         """The same draws and paths, with other fields of the economics or the management."""
-        other = OperatingModel(self.fit, *settle(self.economics, self.management, settings), self.seed)
+        other = OperatingModel(self.fitted, *settle(self.economics, self.management, settings), self.seed)
         if other.learns == self.learns:
             other.manager = self.manager
         return other
