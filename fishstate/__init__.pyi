@@ -14,6 +14,7 @@ from .decisions.sensitivity.worlds import sensitivity
 from .diagnostics import compare, diagnose, to_arviz
 from .estimators import fit
 from .estimators.bayes.graph import to_pymc
+from .estimators.bayes.traces import from_pymc
 from .estimators.kalman.profile import profile
 from .models import parts
 from .policy import Economics, Forecast, Management, Policy, load_policy, optimise, project, rules
@@ -53,6 +54,7 @@ __all__ = [
     "doctor",
     "fit",
     "fit_demand",
+    "from_pymc",
     "frontier",
     "linearise",
     "load",

@@ -12,6 +12,7 @@ from fishstate.cli.command import Answer, Method, Seed, Source, Sources, option
 from fishstate.cli.managing import Advised, Interim, LastQuota, MaxChange, MaxRisk, managed
 from fishstate.cli.second_process import second_process
 from fishstate.cli.terminal import Table, frame
+from fishstate.support.errors import InputError
 from fishstate.support.progress import announce
 from fishstate.support.wording import command_line
 
@@ -62,6 +63,8 @@ def fit(
     """Fit one way; given a saved fit, show its summary."""
     from fishstate.workflows.outputs import check_outputs, fit_record
 
+    if sources.sampler and method not in (None, "bayes"):
+        raise InputError(f"--sampler is for bayes, and has no use with --method {method}. Leave one out.")
     case = sources.case(source)
     check_outputs([out] if out else [], case.inputs)
     result = case.fit(method, seed)

@@ -37,6 +37,9 @@ class Sources:
     model: Annotated[
         str | None, option("A bundled model or a .py file, which is run.", metavar="NAME", show_default="schaefer")
     ] = None
+    sampler: Annotated[
+        str | None, option("For bayes: builtin, or pymc to run pm.sample.", metavar="NAME", show_default="builtin")
+    ] = None
     year: Annotated[str | None, option("The year column.", metavar="COLUMN")] = None
     catch: Annotated[list[str] | None, option("The catch column; repeat to add several.", metavar="COLUMN")] = None
     index: Annotated[list[str] | None, option("An index column; repeat for several.", metavar="COLUMN")] = None

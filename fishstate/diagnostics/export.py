@@ -16,10 +16,11 @@ if TYPE_CHECKING:
     import xarray as xr
 
 
-def to_arviz(fit: Fit, seed: int = DEFAULT_SEED) -> xr.DataTree:
+def to_arviz(fit: Fit, seed: int = DEFAULT_SEED, parameters_only: bool = False) -> xr.DataTree:
     """`fit.tree`, with `prior`, `prior_predictive` and `posterior_predictive` beside the `observed_data`.
 
     The last three have one variable, `observed`, along `point`, which has the coordinates `series` and `time`.
+    With `parameters_only` the posterior has no histories or derived quantities, so plots need no `var_names`.
     """
     import xarray as xr
 
@@ -38,4 +39,6 @@ def to_arviz(fit: Fit, seed: int = DEFAULT_SEED) -> xr.DataTree:
     tree["observed_data"] = xr.Dataset({"observed": ("point", seen.observed)}, labels)
     tree["prior_predictive"] = group(prior_replicates(fit, rng)[0], 1)
     tree["posterior_predictive"] = group(fitted.replicates(fit, rng, fit.size), tree["posterior"].sizes["chain"])
+    if parameters_only:
+        tree["posterior"] = tree["posterior"].to_dataset()[list(tree["prior"].data_vars)]
     return tree

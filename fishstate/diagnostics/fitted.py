@@ -8,11 +8,12 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.special import gammaln, ndtr, ndtri, stdtr
+from scipy.special import ndtr, ndtri, stdtr
 
 from fishstate.core.data.stock import Stock
 from fishstate.core.model.history import by_year, catches
 from fishstate.core.model.system import System
+from fishstate.core.results.densities import error_density
 from fishstate.core.results.fit import Fit
 from fishstate.diagnostics.check import NotApplicableError
 from fishstate.estimators.data import data_columns
@@ -115,10 +116,7 @@ class Expected:
         return self.errors if self.degrees is None else normal_score(self.below())
 
     def log_density(self) -> np.ndarray:
-        if (d := self.degrees) is None:
-            return -0.5 * self.errors**2 - np.log(self.sd * np.sqrt(2 * np.pi))
-        height = gammaln((d + 1) / 2) - gammaln(d / 2) - np.log(self.sd * np.sqrt(np.pi * d))
-        return height - (d + 1) / 2 * np.log1p(self.errors**2 / d)
+        return error_density(self.errors, self.sd, self.degrees)
 
     def replicates(self, rng: np.random.Generator) -> np.ndarray:
         shape = self.mean.shape

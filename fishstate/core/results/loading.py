@@ -17,11 +17,14 @@ from fishstate.support.errors import InputError
 
 def load(path: str | Path) -> Fit:
     """Open a fit that `Fit.save` wrote. Nothing in the file is run, and the model's own file is not needed."""
+    if hasattr(path, "children"):
+        raise InputError("load takes the path of a saved fit. For the result of pm.sample, use fs.from_pymc.")
     with opening(path, "fit", "fit again"):
         stored = netcdf.read(Path(path))
         if not stored.attributes:
             raise InputError(
-                f"{path}: this NetCDF file is not a fishstate fit. For other draws, use `draws` in a case file."
+                f"{path}: this NetCDF file is not a fishstate fit. For draws from PyMC, use fs.from_pymc; for others, "
+                "`draws` in a case file."
             )
         return from_stored(stored)
 

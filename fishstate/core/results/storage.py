@@ -1,9 +1,9 @@
 """A `Fit` as an ArviZ data tree, and as a NetCDF file. The file holds numbers and JSON, never code.
 
 Groups: `posterior` (the draws, whatever their kind; histories are named `B_by_year`), `sample_stats`,
-`observed_data` and `constant_data`. The root's attribute `fishstate` is the JSON record of all else, and
-`fishstate_format` its version. Since format 2 the record has a digest of the draws, and the file ends with the seal
-that `netcdf` describes.
+`observed_data`, `constant_data` and, for Bayes, `log_prior` and `log_likelihood`. The root's attribute `fishstate` is
+the JSON record of all else, and `fishstate_format` its version. Since format 2 the record has a digest of the draws,
+and the file ends with the seal that `netcdf` describes.
 """
 
 from __future__ import annotations
@@ -17,6 +17,7 @@ import numpy as np
 import xarray as xr
 
 from fishstate.core.results.contents import Contents
+from fishstate.core.results.densities import has_pointwise_likelihood, log_likelihood, log_prior
 from fishstate.core.results.netcdf import sealed
 from fishstate.core.results.records import describe
 from fishstate.support.files import written_whole
@@ -54,6 +55,10 @@ def to_tree(fit: Contents) -> xr.DataTree:
     groups = {"posterior": xr.Dataset(posterior, sample | {"year": fit.years}, {"kind": fit.kind})}
     if fit.sample_stats:
         groups["sample_stats"] = xr.Dataset({k: (("chain", "draw"), v) for k, v in fit.sample_stats.items()}, sample)
+    if fit.kind == "posterior" and fit.states:
+        groups["log_prior"] = xr.Dataset(_grouped(log_prior(fit), ("chain", "draw")), sample)
+        if has_pointwise_likelihood(fit.system):
+            groups["log_likelihood"] = _log_likelihood(fit).assign_coords(sample)
     if (stock := fit.stock) is not None:
         years = {"year": stock.state_years}
         values = np.full((len(stock.state_years), len(stock.indices)), np.nan)
@@ -74,6 +79,12 @@ def to_tree(fit: Contents) -> xr.DataTree:
     text = describe(fit.system, fit.stock, **record)
     root = xr.Dataset(attrs={"fishstate_format": FORMAT_VERSION, "fishstate": text, "fishstate_sha256": digest(text)})
     return xr.DataTree.from_dict({"/": root} | groups)
+
+
+def _log_likelihood(fit: Contents) -> xr.Dataset:
+    series, years, values = log_likelihood(fit)
+    labels = {"point": np.arange(len(years)), "series": ("point", series), "time": ("point", years)}
+    return xr.Dataset({"observed": (("chain", "draw", "point"), values)}, labels)
 
 
 def digest(text: str) -> str:

@@ -22,10 +22,11 @@ from fishstate.estimators.bayes.convergence import DIVERGENT, ESS, RHAT, judged
 from fishstate.estimators.bayes.density import Density
 from fishstate.estimators.kalman.smoother import natural_states
 from fishstate.estimators.requirements import require_continuous_states
-from fishstate.support.errors import InputError
+from fishstate.support.errors import InputError, unknown
 from fishstate.support.limits import check_limit
 from fishstate.support.progress import announce
 
+SAMPLERS = ("builtin", "pymc")
 # No run is repeated that would take more leapfrog steps than this, as it would then seldom pass.
 _MOST_STEPS = 1.5e6
 
@@ -44,28 +45,36 @@ def fit(
     target_accept: float = 0.9,
     attempts: int = 5,
     pymc_model: Any = None,
+    sampler: str = "builtin",
 ) -> Fit:
-    """`draws` and `tune` are for each chain. A `pymc_model` from `to_pymc`, perhaps extended, is sampled as it is."""
+    """`draws` and `tune` are for each chain. With `sampler="pymc"`, `pm.sample` runs on the model of `to_pymc`.
+
+    A `pymc_model` from there, perhaps extended, is sampled as it is.
+    """
+    if sampler not in SAMPLERS:
+        raise unknown("sampler", sampler, SAMPLERS)
     check_limit("draws", (draws + tune) * chains)
     if chains < 2 or draws < 10 or not 0 < target_accept < 1:
         raise InputError("Bayes needs at least 2 chains of 10 draws, and a target_accept between 0 and 1.")
     rng = np.random.default_rng(seed)
     settings: dict[str, Any] = {"chains": chains, "tune": tune, "draws": draws, "target_accept": target_accept}
-    if pymc_model is None:
-        sampler: Any = _Sampler(system, stock, rng)
-    else:
-        from fishstate.estimators.bayes.graph import PymcSampler
+    sampler = sampler if pymc_model is None else "pymc"
+    if sampler == "pymc":
+        from fishstate.estimators.bayes.traces import PymcSampler
 
-        sampler = PymcSampler(system, pymc_model, rng)
+        runner: Any = PymcSampler(system, stock, pymc_model, rng)
+    else:
+        runner = _Sampler(system, stock, rng)
     for attempt in range(1, attempts + 1):
-        parameters, states, stats = sampler.sample(**settings)
+        parameters, states, stats = runner.sample(**settings)
         result = judged(assemble(system, stock, "bayes", parameters, states, sample_stats=stats, seed=seed))
         following = _escalated(settings, result.diagnostics, draws)
         if result.converged or attempt == attempts or _work(following, stats) > _MOST_STEPS * max(draws / 1000, 1):
             break
         announce(f"Sampling again, as run {attempt} did not converge")
         settings = following
-    return replace(result, settings=settings | {"attempts": attempt, "pymc_model": pymc_model is not None})
+    settings |= {"attempts": attempt, "pymc_model": pymc_model is not None, "sampler": sampler}
+    return replace(result, settings=settings)
 
 
 def _escalated(settings: dict[str, Any], found: Any, fewest_draws: int) -> dict[str, Any]:

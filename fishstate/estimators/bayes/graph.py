@@ -1,50 +1,70 @@
-"""A model and its data as a `pymc.Model`, to inspect or extend, and the sampler for such a model.
+"""A model and its data as a `pymc.Model`, to inspect, extend or sample.
 
 Where each state has a shock of its own, the latent states are the unknowns, on the scale of the first log
 index, and all years' transitions are one vectorised term. Otherwise the shocks are the unknowns, and a `scan`
-builds the states from them.
+builds the states from them. Every unknown can also be drawn forwards, for prior predictive checks.
 """
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-import nutpie
 import pymc as pm
 import pytensor
 import pytensor.tensor as pt
 
-from fishstate.compiler.binding import thread_count
-from fishstate.compiler.expression import symbol
+from fishstate.compiler.expression import evaluate, symbol
 from fishstate.compiler.tensors import to_tensors
 from fishstate.core.data.stock import Stock
 from fishstate.core.model.model import Model
 from fishstate.core.model.priors import Prior
 from fishstate.core.model.system import System
-from fishstate.estimators import bayes, data
+from fishstate.core.model.vectors import data_for
+from fishstate.estimators import data
 from fishstate.estimators.bayes.density import Density
 from fishstate.estimators.bayes.transitions import Transitions, transitions
 from fishstate.estimators.latent import Latent
-from fishstate.estimators.requirements import prepared
+from fishstate.estimators.requirements import prepared, require_continuous_states
+from fishstate.support.errors import UnsupportedError
+
+
+@dataclass(frozen=True)
+class Origin:
+    """What a PyMC model was built from, which it keeps as its attribute `fishstate`. `variables` are its own names."""
+
+    system: System
+    stock: Stock
+    warnings: Sequence[str]
+    variables: frozenset[str]
 
 
 def to_pymc(model: Model | System, stock: Stock, priors: Any = None, parameters: Any = None) -> pm.Model:
     """The exact state-space model in PyMC, starting at the Kalman smoother's answer.
 
     Each free parameter is a variable under its own name, each state is `<name>_by_year`, and each series an
-    observed variable `observed_<number>` on its own scale. Add to it, then sample it yourself or pass it to
-    `fit(model, stock, pymc_model=...)`.
+    observed variable `observed_<number>` on its own scale. Add to it if you wish, sample it with `pm.sample`, and
+    make a `Fit` of the result with `from_pymc`.
     """
-    system = model.bind(stock) if isinstance(model, Model) else model
-    system, _ = prepared(system.assuming(priors, parameters), stock)
-    bayes.check(system)
+    system = model.bind(stock, priors, parameters) if isinstance(model, Model) else model.assuming(priors, parameters)
+    stock = data_for(system, stock)
+    system, warnings = prepared(system, stock)
+    require_continuous_states(system, "PyMC", "the sampler needs a gradient, which a jump does not have")
+    if system.is_large:
+        raise UnsupportedError(
+            f"PyMC cannot serve {system.name}: it is not built for flat starts or correlated errors. "
+            "Use laplace, or bayes with the built-in sampler."
+        )
     latent, columns = system.built(Latent), data.data_columns(system, stock)
     guess = Density.from_filter(system, stock, np.random.default_rng(0))
     start = data.natural_values(system, guess.centre)
     with pm.Model(coords={"year": stock.state_years}) as graph:
         values: dict[str, Any] = {name: np.float64(value) for name, value in system.fixed.items()}
-        values |= {name: _variable(name, prior, float(start[name])) for name, prior in system.free.items()}
+        for name, prior in sorted(system.free.items(), key=lambda item: bool(item[1].links)):
+            shift = sum(power * pt.log(values[parent]) for parent, power in prior.links.items())
+            values[name] = _variable(name, prior.own, shift, float(start[name]))
         densities = transitions(system)
         if densities is None:
             z, shocks = _from_shocks(latent, values, columns)
@@ -62,26 +82,32 @@ def to_pymc(model: Model | System, stock: Stock, priors: Any = None, parameters:
             mean, sd = (pt.broadcast_to(moment, columns["year"].shape)[rows] for moment in moments)
             family, tails = (pm.Normal, {}) if seen.degrees is None else (pm.StudentT, {"nu": seen.degrees})
             family(f"observed_{number}", mu=mean, sigma=sd, observed=columns[f"value:{name}"][rows], **tails)
+    graph.fishstate = Origin(system, stock, warnings, frozenset(graph.named_vars))
     return graph
 
 
-def _label(name: str) -> str:
+def label_of(name: str) -> str:
     # PyMC refuses these in a variable's name.
     return name.replace("/", "|").replace("::", ":")
 
 
-def _variable(name: str, prior: Prior, start: float) -> Any:
+def _variable(name: str, prior: Prior, shift: Any, start: float) -> Any:
+    """A parameter. `shift` is how far those that it is linked to move its prior, on the log scale."""
     ends = [end if np.isfinite(end) else None for end in (prior.lower, prior.upper)]
     if prior.density is None and ends in ([0, None], [None, None]):
         family = pm.Normal if ends[0] is None else pm.LogNormal
-        return family(_label(name), mu=prior.centre, sigma=prior.spread, initval=start)
-    label, first = f"{_label(name)}_unbounded", float(prior.unbounded(start))
+        return family(label_of(name), mu=prior.centre + shift, sigma=prior.spread, initval=start)
+    label, first = f"{label_of(name)}_unbounded", float(prior.unbounded(start))
     if prior.density is None:
         unbounded = pm.Normal(label, prior.centre, prior.spread, initval=first)
     else:
-        unbounded = pm.Flat(label, initval=first)
-        pm.Potential(f"{_label(name)}_prior", to_tensors([prior.log_density(symbol("u"))], {"u": unbounded})[0])
-    return pm.Deterministic(_label(name), to_tensors([prior.natural(symbol("u"))], {"u": unbounded})[0])
+        unbounded = pm.CustomDist(
+            label,
+            logp=lambda u: to_tensors([prior.log_density(symbol("u"))], {"u": u})[0],
+            random=lambda rng, size: prior.unbounded_quantile(rng.uniform(size=size)),
+            initval=first,
+        )
+    return pm.Deterministic(label_of(name), to_tensors([prior.natural(symbol("u"))], {"u": unbounded})[0])
 
 
 def _named(symbols: Any, matrix: Any) -> dict[str, Any]:
@@ -95,15 +121,49 @@ def _from_states(
     system, course = latent.system, np.vstack([course, course[-1:]])
     q = next((f"q[{name}]" for name in system.indices if f"q[{name}]" in system.free), None)
     surveyed = np.array([q is not None and kind == "positive" for kind in system.states.values()], dtype=float)
-    shift, first_shift = (pt.log(values[q]), np.log(start[q])) if q else (0.0, 0.0)
-    z = pm.Flat("latent", shape=course.shape, initval=course + surveyed * first_shift) - surveyed * shift
     spare = {shock.data: pm.Normal(shock.data, dims="year") for shock in densities.spare}
+    given = {name: values[name] for name in system.free} | spare
     first_row = {name: column[0] for name, column in columns.items()}
-    (first,) = to_tensors([densities.first], values | first_row | _named(latent.z_next, z[0]))
-    by_year = values | columns | spare | _named(latent.z, z[:-1]) | _named(latent.z_next, z[1:])
-    steps, *solved = to_tensors([densities.step, *densities.shocks.values()], by_year)
-    pm.Potential("transitions", first + steps.sum())
+
+    def offset(log: Any, known: dict) -> Any:
+        return surveyed * log(known[q]) if q else 0.0
+
+    def named(arguments: Sequence[Any]) -> dict[str, Any]:
+        return {**system.fixed, **dict(zip(given, arguments, strict=True))}
+
+    def by_year(known: dict, z: Any) -> dict[str, Any]:
+        return known | columns | _named(latent.z, z[:-1]) | _named(latent.z_next, z[1:])
+
+    def log_density(shifted: Any, _: Any, *arguments: Any) -> Any:
+        known = named(arguments)
+        z = shifted - offset(pt.log, known)
+        (first,) = to_tensors([densities.first], known | first_row | _named(latent.z_next, z[0]))
+        return first + to_tensors([densities.step], by_year(known, z))[0].sum()
+
+    def simulate(_: Any, *arguments: Any, rng: np.random.Generator, size: Any) -> np.ndarray:
+        known = named(arguments)
+        return _simulated(latent, known, columns | {name: known[name] for name in spare}, rng) + offset(np.log, known)
+
+    # The first argument serves only to give the shape.
+    signature = ",".join(["(row,state)", *["()"] * len(system.free), *["(year)"] * len(spare)]) + "->(row,state)"
+    first = course + offset(np.log, start)
+    shifted = pm.CustomDist(
+        "latent", course, *given.values(), logp=log_density, random=simulate, signature=signature, initval=first
+    )
+    z = shifted - offset(pt.log, values)
+    solved = to_tensors(list(densities.shocks.values()), by_year(values | spare, z))
     return z, spare | {shock.data: value for shock, value in zip(densities.shocks, solved, strict=True)}
+
+
+def _simulated(latent: Latent, parameters: dict, by_year: dict, rng: np.random.Generator) -> np.ndarray:
+    """One history of the latent states. Shocks that `by_year` lacks are drawn."""
+    rows = [{name: column[t] for name, column in by_year.items()} for t in range(len(by_year["year"]))]
+    first_shocks = _named(latent.first_shocks, rng.standard_normal(len(latent.first_shocks)))
+    z = [evaluate(latent.first, parameters | rows[0] | first_shocks)]
+    for row in rows:
+        shocks = _named(latent.shocks, rng.standard_normal(len(latent.shocks)))
+        z.append(evaluate(latent.following, parameters | shocks | row | _named(latent.z, np.array(z[-1]))))
+    return np.array(z, dtype=float)
 
 
 def _from_shocks(latent: Latent, values: dict, columns: dict) -> tuple[Any, dict[str, Any]]:
@@ -120,25 +180,3 @@ def _from_shocks(latent: Latent, values: dict, columns: dict) -> tuple[Any, dict
     table, constants = (pt.as_tensor(np.column_stack(list(columns.values()))), list(map(pt.as_tensor, values.values())))
     later = pytensor.scan(step, [table, shocks], [first], constants, strict=True, return_updates=False)
     return pt.concatenate([first[None], later]), _named(latent.shocks, shocks)
-
-
-class PymcSampler:
-    """Samples a model from `to_pymc`. Any scalar variable that was added to it joins the draws."""
-
-    def __init__(self, system: System, graph: pm.Model, rng: np.random.Generator) -> None:
-        self.system, self.rng = system, rng
-        self.scalars = [v.name for v in (*graph.free_RVs, *graph.deterministics) if not v.ndim]
-        self.compiled = nutpie.compile_pymc_model(graph, jitter_rvs=set())
-
-    def sample(self, tune: int, **settings: Any) -> tuple[dict, dict, dict]:
-        seed = int(self.rng.integers(2**31))
-        # These coordinates are not learnt in a pilot run, so they need a longer warm-up and a fuller mass matrix.
-        options = {"tune": 4 * tune, "adaptation": "low_rank", "cores": thread_count(), "progress_bar": False}
-        trace = nutpie.sample(self.compiled, seed=seed, **options, **settings)
-        names = {name: name for name in self.scalars if not name.endswith("_unbounded")}
-        names |= {_label(name): name for name in self.system.free}
-        return (
-            {name: trace.posterior[label].values for label, name in names.items()},
-            {name: trace.posterior[f"{name}_by_year"].values for name in self.system.states},
-            {name: trace.sample_stats[key].values for name, key in bayes.nuts.STATS.items()},
-        )

@@ -36,10 +36,10 @@ def bundled_cases() -> dict[str, Path]:
     return {path.stem: path for path in sorted(bundled("models").glob("*.toml"), key=lambda path: path.stem)}
 
 
-def case(source: str | Path, model: str | None = None, **read: Any) -> Case:
+def case(source: str | Path, model: str | None = None, sampler: str | None = None, **read: Any) -> Case:
     """The case for a data file or folder, a case file (`.toml`), a bundled case's name or a saved fit (`.nc`).
 
-    `model` (a bundled name or a `.py` file) and the options of `read` override the case's own.
+    `model` (a bundled name or a `.py` file), the `sampler` for Bayes and the options of `read` override the case's own.
 
     >>> case("albacore").stock
     Stock(albacore: catches 1967-1989; indices: cpue (23))
@@ -52,7 +52,7 @@ def case(source: str | Path, model: str | None = None, **read: Any) -> Case:
         if path.suffix or len(path.parts) > 1:
             raise InputError(f"{path}: there is no such file or folder. Check the path.")
         raise unknown("file, folder or bundled case", str(source), known)
-    return Case(path, model, {key: value for key, value in read.items() if value is not None})
+    return Case(path, model, {key: value for key, value in read.items() if value is not None}, sampler)
 
 
 class Fittable(Protocol):
@@ -88,14 +88,18 @@ def _holds_results(folder: Path) -> bool:
 class Case:
     """Each attribute is read or built when first used, so a model file runs only if the model is needed."""
 
-    def __init__(self, path: Path, model: str | None, read: Mapping[str, Any]) -> None:
-        self.path, self._model, self._read = path, model, read
+    def __init__(self, path: Path, model: str | None, read: Mapping[str, Any], sampler: str | None = None) -> None:
+        self.path, self._model, self._read, self._sampler = path, model, read, sampler
         self._kind = path.suffix.lower()
         self.file = (
             read_with_bases(path)
             if self._kind == ".toml"
             else CaseFile(data=None if self._kind == ".nc" else path.name)
         )
+        if sampler:
+            self.file.estimators = self.file.estimators | {
+                "bayes": self.file.estimators.get("bayes", {}) | {"sampler": sampler}
+            }
         self._folder = path.parent
         if self._kind == ".nc" and read:
             raise InputError(f"{path}: a saved fit carries its data, so --{next(iter(read))} has no use. Leave it out.")
@@ -229,6 +233,7 @@ class Case:
             saved is not None
             and self._model is None
             and not settings
+            and self._sampler in (None, saved.settings.get("sampler"))
             and (method in (None, saved.method) or not self.is_fitted)
         ):
             return saved
