@@ -28,9 +28,7 @@ MaxChange = Annotated[
 Interim = Annotated[
     list[float] | None, option("The catch assumed in a year between the data and the advice; repeats.", metavar="CATCH")
 ]
-LastQuota = Annotated[
-    float | None, option("The quota that the cap on change counts from.", metavar="CATCH", show_default="last catch")
-]
+LastQuota = Annotated[float | None, option("The last quota, which the cap on change counts from.", metavar="CATCH")]
 
 
 def managed(case: "Case", **flags: Any) -> "Case":

@@ -13,6 +13,7 @@ from fishstate.policy import Policy, Rule, optimise
 from fishstate.policy.loop.manager import Manager
 from fishstate.policy.loop.operating_model import OperatingModel
 from fishstate.policy.management import settle
+from fishstate.policy.quota import starts_capped
 from fishstate.support.errors import InputError
 
 
@@ -53,7 +54,8 @@ def _same(a: OperatingModel, b: OperatingModel) -> bool:
 
 def next_quota(policy: Policy, om: OperatingModel, rule: Rule, manager: Manager) -> float:
     """What another rule and manager would set first."""
-    return replace(policy, rule=rule, manager=manager, management=om.management).catch
+    has_quota = policy.has_quota or starts_capped(rule, om.management)
+    return replace(policy, rule=rule, manager=manager, management=om.management, has_quota=has_quota).catch
 
 
 def part_of(fit: Fit, chosen: np.ndarray) -> Fit:

@@ -4,6 +4,7 @@
 LEAST_TRIGGER, MOST_TRIGGER = 0.5, 1.0
 LEAST_FRACTION = 0.05  # Of FMSY. A fishery that cannot bear this much is closed.
 USUAL_MAX_CHANGE = 0.2  # The middle of the 15% to 25% that management plans use.
+STEADY_SHARE = 0.95  # Of that cap: the most that the catch should change in an average year, on the tuning paths.
 
 # The ICES advice rule for production models: shares of BMSY, and a percentile of the catch at FMSY.
 ICES_TRIGGER, ICES_CUTOFF, ICES_PERCENTILE = 0.5, 0.3, 35
@@ -24,6 +25,10 @@ MOST_TAKEN = 0.9  # The learning manager takes a catch to have removed at most t
 MOST_SLOPE = 2.0  # Of a logged state by anything logged, in its filter. Near collapse the true slopes have no bound.
 MOST_SURPRISE = 4.0  # A survey counts as at most this many standard deviations from its prediction.
 LEAST_SURVEY_SD = 0.02  # The learning manager trusts no survey more, since its filter is itself approximate.
+LINEARISING_ERROR = 2.0  # Times the variance of its predicted growth, added to the process noise.
+WIDE_POSTERIOR = 0.3  # The log sd of the catch at FMSY above which it runs a pair of filters.
+SPLIT = 0.8  # How many such sds each of the pair starts from the median.
+MOST_LOG_ODDS = 8.0  # Between the two, so that neither is ever ruled out.
 MOST_STATES, MOST_PARAMETERS = 4, 9  # Beyond these, the learning manager's filter is reduced.
 
 # The default grid of the economic optimum.

@@ -14,7 +14,8 @@ from fishstate.core.model.system import System
 from fishstate.core.results.checks import check_system, require, require_equations
 from fishstate.core.results.records import NewerFormatError, equations_from, observations_from, opening
 from fishstate.policy.economics import Economics
-from fishstate.policy.loop.learning import LearningFilter, Learnt
+from fishstate.policy.loop.joint_filter import JointFilter, Learnt
+from fishstate.policy.loop.learning import LearningFilter
 from fishstate.policy.loop.manager import Manager
 from fishstate.policy.loop.stock import REFERENCE_POINTS, Reading
 from fishstate.policy.management import Forecast, Management
@@ -79,9 +80,10 @@ def _manager(record: dict[str, Any]) -> Manager:
     )
     if not (learning := record.get("learning")):
         return Manager(system, values)
-    parameters = tuple(Learnt(*parameter) for parameter in learning["parameters"])
-    states, lasting = tuple(learning["states"]), tuple(learning["lasting"])
-    return Manager(system, values, LearningFilter(states, parameters, learning["summarised"], lasting))
+    joint = learning["joint"]
+    parameters = tuple(Learnt(*parameter) for parameter in joint["parameters"])
+    joint = JointFilter(tuple(joint["states"]), parameters, joint["summarised"], tuple(joint["lasting"]))
+    return Manager(system, values, LearningFilter(joint, learning["paired"]))
 
 
 def _try_out(policy: Policy) -> None:

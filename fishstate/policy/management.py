@@ -60,7 +60,7 @@ class Management:
     advice             the option to advise: "precautionary", "optimised", "ices", "fmsy" or one of `rules`
     rules              the managers' own rules by name, with their numbers as given
     learns             whether the surveys also correct the manager's parameters and reference points
-    last_quota         what a cap on change first counts from; by default, the last catch
+    last_quota         what a cap on change first counts from. Without it, a cap that you set counts from the last catch
     limit_on           the quantity of the model that the limit is on, such as spawners
     limit_level        the limit in that quantity's own units, in place of `limit`
     """

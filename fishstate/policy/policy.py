@@ -19,8 +19,7 @@ from fishstate.policy.loop.stock import Reading, available
 from fishstate.policy.management import Management
 from fishstate.policy.quota import Provisions, cap_of, limited_quota, wanted_quota
 from fishstate.policy.results import Result
-from fishstate.policy.rules import ConstantCatch, Precautionary, Rule
-from fishstate.policy.rules.base import share
+from fishstate.policy.rules import ConstantCatch, Rule
 from fishstate.policy.rules.index import readings
 from fishstate.support.errors import InputError, unknown
 from fishstate.support.files import plain, written_whole
@@ -37,8 +36,9 @@ _CURVE_POINTS = 201
 class Policy(Result):
     """`value`, `risk` and `worst_risk` come from paths and draws that the rule was not tuned on.
 
-    `last_quota` is what `max_change` counts from, and it stands for `standing` more steps. `outcome` holds
-    the scored paths, and is not saved. `held` and `bounds` are those of the search.
+    `last_quota` is what `max_change` counts from, and it stands for `standing` more steps. Without
+    `has_quota` it is only the last catch, and the first quota is free of the cap. `outcome` holds the scored paths,
+    and is not saved. `held` and `bounds` are those of the search.
     """
 
     rule: Rule
@@ -59,6 +59,7 @@ class Policy(Result):
     bounds: Mapping[str, Any] = field(default_factory=dict)
     outcome: Outcome | None = None
     worst_risk: float | None = None
+    has_quota: bool = True
 
     @property
     def year(self) -> float:
@@ -95,7 +96,7 @@ class Policy(Result):
         if self.standing and self.previous is not None:
             return self.previous
         manager = self._ahead
-        quota = float(self._limited(self._seen(manager), self.previous))
+        quota = float(self._limited(self._seen(manager), self._capped_from))
         # A constant catch is shown as it was set, even if the stock could not give it.
         if isinstance(self.rule, ConstantCatch):
             return quota
@@ -111,6 +112,10 @@ class Policy(Result):
         seen = self._seen(self._ahead) | inputs
         seen |= {"biomass": biomass, "bmsy": bmsy, "fmsy": rate, "msy": rate * bmsy, "b_bmsy": biomass / bmsy}
         return np.asarray(self._limited(seen, last_quota))[()]
+
+    @property
+    def _capped_from(self) -> float | None:
+        return self.previous if self.has_quota or self.management.interim else None
 
     @cached_property
     def _ahead(self) -> Manager:
@@ -152,23 +157,19 @@ class Policy(Result):
         rule, said = self.rule, [self.rule.in_words()]
         if rule.for_bmsy is not None:
             said.append(f"These amounts are for a BMSY of {figure(rule.for_bmsy)}, and move with its estimate.")
-        if (cap := cap_of(rule, self.management)) and rule.vector.any():
-            limit = f"Change the quota by at most {share(cap)} at a time"
-            if isinstance(rule, Precautionary):
-                limit += ", unless the stock is below that level or fishing would exceed FMSY"
-            elif rule.lifted_below:
-                limit += f", unless the biomass is below {figure(rule.lifted_below)}"
-            said += [f"{limit}."] if not isinstance(rule, Precautionary) or rule.fraction else []
+        if cap := cap_of(rule, self.management):
+            said.append(rule.cap_in_words(cap))
         ends = [f"at least {figure(rule.min_catch)}"] if rule.min_catch else []
         ends += [] if rule.max_catch is None else [f"at most {figure(rule.max_catch)}"]
-        return " ".join(said + ([f"The quota is always {listed(ends)}."] if ends else []))
+        said += [f"The quota is always {listed(ends)}."] if ends else []
+        return " ".join(filter(None, said))
 
     def formula(self) -> str:
         """The rule in symbols, before any limits on the quota. B is the estimated biomass."""
         return self.rule.formula()
 
     def assumptions(self) -> list[str]:
-        """Sentences on the interim catches and on the quota's span, if there is anything to say."""
+        """Sentences on the interim catches, the quota's span and where its cap starts, if there is any to say."""
         said = []
         if interim := self.management.interim:
             catches = [f"{figure(catch)} in {self._year(step)}" for step, catch in enumerate(interim)]
@@ -180,6 +181,8 @@ class Policy(Result):
             steps = self.standing or self.management.interval
             span = f"{steps} years" if self.manager.system.step_length == 1 else f"{steps} steps"
             said.append(f"The quota stands for {span}: it is the catch in each, from {self.year} to {self.last_year}.")
+        if cap_of(self.rule, self.management) and self._capped_from is None:
+            said.append("The last quota (last_quota) was not given, so the cap on change starts after this one.")
         return said
 
     def update(self, catch: float, surveys: Mapping[str, float] | None = None, biomass: float | None = None) -> Policy:
@@ -217,6 +220,7 @@ class Policy(Result):
             manager=manager,
             management=replace(management, interim=interim[1:]),
             last_quota=interim[0] if interim else self.catch,
+            has_quota=True,
             standing=0 if interim else (self.standing - 1) % management.interval,
             warnings=tuple(notes),
         )

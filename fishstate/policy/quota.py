@@ -42,6 +42,15 @@ def cap_of(rule: Rule, management: Management) -> float | None:
     return rule.max_change or management.max_change or (USUAL_MAX_CHANGE if isinstance(rule, Precautionary) else None)
 
 
+def starts_capped(rule: Rule, management: Management) -> bool:
+    """Whether the cap on change holds for the first quota.
+
+    A cap is on the change from the last quota, which the data do not give, and which the last catch may be far below.
+    So the last catch stands in for it only under a cap that the user set.
+    """
+    return bool(rule.max_change or management.max_change) or management.last_quota is not None
+
+
 def is_limited(rule: Rule, management: Management) -> bool:
     return bool(cap_of(rule, management) or rule.min_catch) or rule.max_catch is not None
 

@@ -16,6 +16,7 @@ from fishstate.policy.loop.outcome import Outcome, score
 from fishstate.policy.loop.program import RECORDED
 from fishstate.policy.management import Management, settle
 from fishstate.policy.policy import Policy
+from fishstate.policy.quota import starts_capped
 from fishstate.policy.rules import Precautionary, Rule, as_rule
 from fishstate.policy.solution import Solution
 from fishstate.policy.sops import solver as sops
@@ -78,8 +79,8 @@ def as_policy(solution: Solution, solver: str, outcome: Outcome) -> Policy:
     """A rule with its outcome, and with all that should be said about it."""
     om = outcome.om
     warnings, limit = [*om.warnings, *solution.warnings], om.management.max_risk
-    if isinstance(learning := om.manager.filter, LearningFilter) and learning.is_reduced:
-        warnings.append(learning.reduction())
+    if isinstance(learning := om.manager.filter, LearningFilter) and learning.joint.is_reduced:
+        warnings.append(learning.joint.reduction())
     # The precautionary rule is judged year by year, and a rule that was given makes no promise.
     promised = solver != "given" and not isinstance(solution.rule, Precautionary)
     if promised and outcome.risk > limit + 3 * outcome.risk_se and not any(w.startswith(UNREACHABLE) for w in warnings):
@@ -112,6 +113,7 @@ def as_policy(solution: Solution, solver: str, outcome: Outcome) -> Policy:
         last_quota=om.last_quota,
         outcome=outcome,
         worst_risk=outcome.worst_risk,
+        has_quota=starts_capped(solution.rule, om.management),
     )
 
 

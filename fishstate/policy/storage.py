@@ -54,7 +54,7 @@ def _manager_record(manager: Manager) -> dict[str, Any]:
     system = manager.system
     return {
         "values": manager.values,
-        "learning": vars(manager.filter) if isinstance(manager.filter, LearningFilter) else None,
+        "learning": asdict(manager.filter) if isinstance(manager.filter, LearningFilter) else None,
         "system": {name: getattr(system, name) for name in ("name", "states", "covariates", "step_length")},
         "shocks": system.shocks,
         "parameters": list(system.parameters),

@@ -53,6 +53,7 @@ class Option:
             return replace(scored, management=replace(scored.management, advice=name))
         names = ("value", "value_se", "risk", "risk_se", "worst_risk", "outcome", "economics", "management", "rule")
         changes = {key: getattr(scored, key) for key in names}
+        changes["has_quota"] = scored.has_quota or self.found.has_quota
         if self.om.management.last_quota != self.found.management.last_quota:
             changes["last_quota"] = self.om.last_quota
         return replace(self.found, **changes)

@@ -9,12 +9,14 @@ stock as the parameters imply.
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from fishstate.policy.loop.learning import LearningFilter
 from fishstate.policy.loop.manager import Manager, manager_of
 from fishstate.policy.loop.operating_model import SCORING, TUNING, OperatingModel
+from fishstate.policy.loop.size_filter import SizeFilter
 
 _MOST_VALUES = 200
 _TRUTHS, _DONORS = 512, 32
@@ -70,7 +72,8 @@ def knowing_all(om: OperatingModel) -> Groups:
     donors = np.stack([rng.choice(pool, (count, _DONORS)) for pool in pools], axis=1).ravel()
     draws = _with_borrowed_stocks(om, truths, donors)
     rows = np.arange(len(truths)).reshape(count, 2, _DONORS)
-    manager = _managers(om, draws, rows.reshape(count, -1))
+    known = {name: column.reshape(count, -1) for name, column in draws.items()}
+    manager = manager_of(om.fit, known, om.learns, _with_nothing_to_learn(om))
     return Groups(draws, [list(rows[:, TUNING]), list(rows[:, SCORING])], manager, om.sources[truths])
 
 
@@ -85,7 +88,15 @@ def told_all(om: OperatingModel) -> Manager:
         ranked = np.argsort(om.system.biomass({**om.manager.values, **stocks}))
         donors = ranked[((donors + 0.5) * om.fit.size / _DONORS).astype(int)]
     draws = _with_borrowed_stocks(om, everyone[:, None].repeat(_DONORS, axis=1), donors)
-    return manager_of(om.fit, draws, om.learns, om.manager.filter, shocks=_DONORS)
+    return manager_of(om.fit, draws, om.learns, _with_nothing_to_learn(om), shocks=_DONORS)
+
+
+def _with_nothing_to_learn(om: OperatingModel) -> SizeFilter | LearningFilter:
+    """The usual manager's filter, on the states alone."""
+    usual = om.manager.filter
+    if not isinstance(usual, LearningFilter):
+        return usual
+    return LearningFilter(replace(usual.joint, parameters=(), summarised=False), paired=False)
 
 
 def _with_borrowed_stocks(om: OperatingModel, truths: np.ndarray, donors: np.ndarray) -> dict[str, np.ndarray]:
@@ -162,11 +173,8 @@ def _bins(columns: np.ndarray, cuts: int) -> np.ndarray:
 
 
 def _managers_by_label(om: OperatingModel, labels: np.ndarray) -> Manager:
+    """A manager for each group, who knows its draws and goes on learning as the usual one does."""
     groups = [np.flatnonzero(labels == label) for label in range(labels.max() + 1)]
     longest = max(map(len, groups))
-    return _managers(om, om.draws, np.array([rows[np.arange(longest) * len(rows) // longest] for rows in groups]))
-
-
-def _managers(om: OperatingModel, draws: Mapping[str, np.ndarray], rows: np.ndarray) -> Manager:
-    """A manager for each row of `rows`, who knows those draws and goes on learning as the usual one does."""
-    return manager_of(om.fit, {name: column[rows] for name, column in draws.items()}, om.learns, om.manager.filter)
+    rows = np.array([members[np.arange(longest) * len(members) // longest] for members in groups])
+    return manager_of(om.fit, {name: column[rows] for name, column in om.draws.items()}, om.learns, om.manager.filter)

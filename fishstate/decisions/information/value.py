@@ -232,6 +232,6 @@ def _proposals(valuer: Valuer, cv: float) -> dict[str, Proposal]:
     surveyed = with_absolute_survey(om, cv)
     proposals["absolute survey"] = Proposal.of(valuer.gain_in(surveyed), om, cv, yearly=False)
     indexed = with_new_index(om, cv)
-    if isinstance(learning := indexed.manager.filter, LearningFilter) and not learning.summarised:
+    if isinstance(learning := indexed.manager.filter, LearningFilter) and not learning.joint.summarised:
         proposals["new index"] = Proposal.of(valuer.gain_in(indexed), om, cv, yearly=True)
     return proposals

@@ -18,7 +18,7 @@ from fishstate.policy.loop.operating_model import OperatingModel
 from fishstate.policy.loop.paths import Paths
 from fishstate.policy.loop.program import TOTALS, Calendar, Layout, Noise, Terms, build_program, draw_names
 from fishstate.policy.loop.stock import REFERENCE_POINTS
-from fishstate.policy.quota import Provisions, is_limited
+from fishstate.policy.quota import Provisions, is_limited, starts_capped
 from fishstate.policy.rules import Rule
 from fishstate.policy.rules.index import readings
 from fishstate.support.errors import InputError
@@ -100,7 +100,7 @@ class ClosedLoop:
             interim_catch=np.pad(np.array(management.interim, dtype=float), (0, om.steps - settled)),
             is_interim=rows < settled,
             decides=(rows - settled) % management.interval == 0,
-            has_last_quota=(rows > 0) | (om.last_quota is not None),
+            has_last_quota=(rows > 0) | (om.last_quota is not None and starts_capped(self.rule, management)),
         )
 
     def price_risk(self, price: float) -> None:

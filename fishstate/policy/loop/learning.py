@@ -1,326 +1,118 @@
-"""The filter of a manager who learns: an extended Kalman filter on the states x and the uncertain parameters θ.
+"""The filter of a manager who learns: one joint filter on states and parameters, or a weighted pair of them.
 
-Positive states are logged, and parameters are on their unbounded scale. The estimate starts at the draws' medians,
-and its covariance P at theirs. With F = ∂x′/∂(x, θ), and H = ∂(log index)/∂(x, θ) for a survey of variance R:
+A catch C lowers the log stock by about C/B. Where B is known only to a factor of several, no one straight line follows
+that, and a single extended Kalman filter drifts towards small stocks. So the doubt is split between two filters, one
+each side of the medians along the log of the catch at FMSY (a Gaussian sum; Alspach and Sorenson 1972). With c the
+covariance of (x, θ) with that log, over its standard deviation, they start at
 
-    update    S = H P Hᵀ + R,    K = P Hᵀ / S,    (x, θ) += K · innovation,    P −= K S Kᵀ
-    predict   x′ = step(x, θ, recorded catch),    Cov(x′) = F P Fᵀ + Q,    Cov(x′, (x, θ)) = F P
+    medians ± SPLIT · c,    with the covariance   P − SPLIT² · c cᵀ
 
-Surveys enter one at a time. One within the year sees both ends of the step, so it updates (x, θ, x′) together. Q is
-the covariance that the shocks give a step, averaged over the draws; variances are not learnt. The log reference points
-move along their regression on θ over the draws, which is exact for Schaefer's and Fox's models.
-
-A large model gets a reduced filter. Many states become one x, the log of the stock's size, and the model's own step
-carries their proportions. Many parameters become three θ (log FMSY, log BMSY and the surveys' mean log catchability),
-and each parameter moves along its regression on these.
+which keeps the pair's mean and covariance. Each survey moves the odds between them by the ratio of their likelihoods.
+The manager's estimate is their weighted mean, on the unbounded scale.
 """
 
 from __future__ import annotations
 
-import math
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from fishstate.compiler import functions as fn
-from fishstate.compiler.derivatives import jacobian
-from fishstate.compiler.expression import ZERO, Expr, as_expr, symbol
-from fishstate.compiler.expression import replace as substitute
-from fishstate.core.model.priors import Prior
-from fishstate.core.model.system import TINY, System, Values, compute
-from fishstate.policy import constants
-from fishstate.policy.loop.stock import (
-    REFERENCE_POINTS,
-    Readings,
-    available,
-    fished_states,
-    normal_scores,
-    scaled,
-    survey_variance,
-    surviving,
-)
+from fishstate.core.model.reference_points import states_at
+from fishstate.core.model.system import TINY, System, Values
+from fishstate.policy.constants import MOST_LOG_ODDS, SPLIT, WIDE_POSTERIOR
+from fishstate.policy.loop.joint_filter import JointFilter, Learnt, covariance_of
+from fishstate.policy.loop.stock import Readings
 
-_SUMMARIES = 3  # The θ of a reduced filter.
-
-
-class Learnt(NamedTuple):
-    """A parameter that the filter moves, with its bounds. None is no bound."""
-
-    name: str
-    lower: float | None
-    upper: float | None
-
-    @classmethod
-    def of(cls, name: str, prior: Prior) -> Learnt:
-        return cls(name, *(end if math.isfinite(end) else None for end in (prior.lower, prior.upper)))
-
-    @property
-    def scale(self) -> Prior:
-        return Prior(-math.inf if self.lower is None else self.lower, math.inf if self.upper is None else self.upper)
-
-    def moved(self, value: Any, shift: Any) -> Any:
-        if self.lower is not None and self.upper is None:  # The usual case, which needs no logarithm.
-            return self.lower + (value - self.lower) * fn.exp(shift)
-        return self.scale.natural(self.scale.unbounded(value) + shift)
+_LOG_ODDS = "log odds"  # Of the second filter.
 
 
 @dataclass(frozen=True)
 class LearningFilter:
-    """`states` is empty if x is reduced to the stock's size, and `summarised` tells that θ is reduced.
+    """If it is `paired`, the manager's values hold each filter's own, on the unbounded scale, as `B #0` and `B #1`."""
 
-    `lasting` are the states that never revert, such as a random walk in productivity. Reference points follow them.
-    The manager's values hold the matrices P as `covariance[i,j]` and Q as `noise[i,j]`, and the regressions as `slope`.
-    """
-
-    states: tuple[str, ...]
-    parameters: tuple[Learnt, ...]
-    summarised: bool
-    lasting: tuple[str, ...] = ()
+    joint: JointFilter
+    paired: bool
 
     @classmethod
     def of(cls, system: System, draws: Values) -> LearningFilter | None:
         """For these draws, or None if the surveys could teach nothing about their parameters."""
-        read = system.uses([*(f"calm:{k}" for k in system.states), *(f"mean:{k}" for k in system.indices)])
-        with np.errstate(all="ignore"):
-            parameters = tuple(
-                Learnt.of(name, prior)
-                for name, prior in system.parameters.items()
-                if name in read and np.ptp(draws[name]) > 0 and np.isfinite(prior.unbounded(draws[name])).all()
-            )
-        if not (parameters and system.indices):
+        if (joint := JointFilter.of(system, draws)) is None:
             return None
-        states = tuple(name for name, support in system.states.items() if support != "discrete")
-        states = states if len(states) <= constants.MOST_STATES else ()
-        following = system.calm_step({**draws, "catch": 0.0})
-        lasting = [k for k in states if k not in fished_states(system) and np.allclose(following[k], draws[k], atol=0)]
-        return cls(states, parameters, len(parameters) > constants.MOST_PARAMETERS, tuple(lasting))
-
-    @property
-    def is_reduced(self) -> bool:
-        return self.summarised or not self.states
-
-    def reduction(self) -> str:
-        """What a reduced filter leaves out, as a sentence."""
-        parts = [] if self.states else ["the stock's size, and not its make-up"]
-        parts += ["FMSY, BMSY and the surveys' overall catchability, and not each parameter"] * self.summarised
-        return (
-            "The model is large, so the simulated manager has a reduced filter. The surveys correct "
-            f"{'; and '.join(parts)}. A full reassessment would learn more."
-        )
-
-    @property
-    def state_count(self) -> int:
-        return len(self.states) or 1
-
-    @property
-    def size(self) -> int:
-        return self.state_count + (_SUMMARIES if self.summarised else len(self.parameters))
-
-    @property
-    def _regressors(self) -> list[int]:
-        """The coordinates that reference points, and a reduced filter's parameters, are regressed on."""
-        return [*map(self.states.index, self.lasting), *range(self.state_count, self.size)]
-
-    def _followers(self, system: System) -> list[Learnt]:
-        """What moves along a regression."""
-        points = [Learnt(name, 0.0, None) for name in REFERENCE_POINTS if name not in system.parameters]
-        return [*points, *(self.parameters if self.summarised else ())]
+        return cls(joint, bool(joint.states and np.std(_log_catch_at_fmsy(system, draws)) > WIDE_POSTERIOR))
 
     def changing(self, system: System) -> list[str]:
         """The manager's values that a step changes."""
-        learnt = [moving.name for moving in (*self.parameters, *self._followers(system))]
-        return list(dict.fromkeys([*system.states, *learnt, *_entries("covariance", self.size)]))
+        if not self.paired:
+            return self.joint.changing(system)
+        own = [_own(name, side) for side in (0, 1) for name in self.joint.changing(system)]
+        return [*(moving.name for moving in self.joint.estimated(system)), *own, _LOG_ODDS]
 
     def constant(self, system: System) -> list[str]:
         """The further values that this filter reads."""
-        slopes = [_slope(follower.name, i) for follower in self._followers(system) for i in self._regressors]
-        return [*_entries("noise", self.state_count), *slopes]
+        return self.joint.constant(system)
 
     def start(self, system: System, members: Values, medians: Values) -> dict[str, Any]:
-        """P, Q and the regressions, from joint draws along the last axis of `members`."""
-        coordinates = [*self._latent(system, members), *self._parameter_coordinates(system, members)]
-        regressors = [coordinates[i] for i in self._regressors]
-        followers = self._followers(system)
-        precision = np.linalg.inv(_covariance(regressors, regressors) + 1e-10 * np.eye(len(regressors)))
-        slopes = _covariance([f.scale.unbounded(members[f.name]) for f in followers], regressors) @ precision
-        values = _stored("covariance", np.moveaxis(_covariance(coordinates, coordinates), (-2, -1), (0, 1)))
-        values |= _stored("noise", np.moveaxis(self._process_noise(system, members), (-2, -1), (0, 1)))
-        for row, follower in enumerate(followers):
-            values |= {_slope(follower.name, i): slopes[..., row, k] for k, i in enumerate(self._regressors)}
-        return values
+        """From joint draws along the last axis of `members`."""
+        numbers = self.joint.start(system, members)
+        if not self.paired:
+            return numbers
+        along = _log_catch_at_fmsy(system, members)
+        with_catch = covariance_of(self.joint.coordinates(system, members), [along])[:, 0]
+        shift = SPLIT * with_catch / np.sqrt(np.var(along, axis=-1) + TINY)
+        narrowed = self.joint.narrowed({**medians, **numbers}, shift)
+        pair = [self.joint.moved(system, narrowed, sign * shift) for sign in (-1, 1)]
+        return {name: numbers[name] for name in self.constant(system)} | self._stored(system, pair) | {_LOG_ODDS: 0.0}
 
-    def _latent(self, system: System, values: Values) -> list[Any]:
-        """x."""
-        if not self.states:
-            return [fn.log(fn.maximum(system.biomass(values), TINY))]
-        return [fn.log(values[k]) if system.states[k] == "positive" else values[k] for k in self.states]
+    def advance(self, system: System, values: Values, catch: Any, surveys: Readings, noise: Any) -> dict[str, Any]:
+        if not self.paired:
+            return self.joint.advance(system, values, catch, surveys, noise)[0]
+        (first, first_fit), (second, second_fit) = (
+            self.joint.advance(system, own, catch, surveys, noise) for own in self._pair(system, values)
+        )
+        log_ratio = (first_fit.squares - second_fit.squares + fn.log(first_fit.variances / second_fit.variances)) / 2
+        log_odds = fn.clip(values[_LOG_ODDS] + log_ratio, -MOST_LOG_ODDS, MOST_LOG_ODDS)
+        changes, weight = self._stored(system, [first, second]), fn.sigmoid(log_odds)
+        for moving in self.joint.estimated(system):
+            low, high = (changes[_own(moving.name, side)] for side in (0, 1))
+            changes[moving.name] = moving.scale.natural(low + weight * (high - low))
+        return {**values, **changes, _LOG_ODDS: log_odds}
 
-    def _parameter_coordinates(self, system: System, members: Values) -> list[np.ndarray]:
-        """θ."""
-        if not self.summarised:
-            return [parameter.scale.unbounded(members[parameter.name]) for parameter in self.parameters]
-        levels = np.mean([system.observe(name, members)[0] for name in system.indices], axis=0)
-        return [np.log(members["fmsy"]), np.log(members["bmsy"]), levels - np.log(system.biomass(members))]
-
-    def _process_noise(self, system: System, members: Values) -> np.ndarray:
-        """Q, for a catch at FMSY. It includes any error in the recorded catch."""
-        catch = members["fmsy"] * system.biomass(members) * system.step_length
-        shocked = {**members, **normal_scores(system.shocks, catch.shape[-1])}
-        calm = {**members, **dict.fromkeys(system.shocks, 0.0)}
-        ends = []
-        for now in (shocked, calm):
-            following, _ = system.harvest(now, catch * system.evaluate(["catch_error"], now)[0])
-            ends.append(self._latent(system, {**members, **following}))
-        most = math.log(constants.MOST_GROWTH)
-        errors = [
-            np.clip(a - b, -most, most) if logged else a - b
-            for a, b, logged in zip(*ends, self._logged(system), strict=False)
-        ]
-        errors = [np.broadcast_to(error, catch.shape) for error in errors]
-        return _covariance(errors, errors)
-
-    def _logged(self, system: System) -> list[bool]:
-        """For each coordinate, whether it is free of units."""
-        states = [system.states[name] == "positive" for name in self.states] or [True]
-        if self.summarised:
-            return states + [True] * _SUMMARIES
-        return states + [parameter.lower is not None for parameter in self.parameters]
-
-    def moved(self, system: System, values: Values, shift: Any) -> dict[str, Any]:
-        """`values` with `shift` added to (x, θ)."""
-        changes = {} if self.states else scaled(system, values, fn.exp(shift[0]))
-        for name, by in zip(self.states, shift, strict=False):
-            changes[name] = values[name] * fn.exp(by) if system.states[name] == "positive" else values[name] + by
-        if not self.summarised:
-            for parameter, by in zip(self.parameters, shift[self.state_count :], strict=True):
-                changes[parameter.name] = parameter.moved(values[parameter.name], by)
-        for follower in self._followers(system):
-            by = sum(values[_slope(follower.name, i)] * shift[i] for i in self._regressors)
-            changes[follower.name] = follower.moved(values[follower.name], by)
-        return {**values, **changes}
+    def resized(self, system: System, values: Values, biomass: Any) -> dict[str, Any]:
+        """The values that change if the estimate is put at `biomass`."""
+        changes = states_at(system, values, biomass)
+        if not self.paired:
+            return changes
+        factor = biomass / system.biomass(values)
+        pair = [own | states_at(system, own, factor * system.biomass(own)) for own in self._pair(system, values)]
+        return changes | self._stored(system, pair)
 
     def log_sd(self, system: System, values: Values, name: str) -> Any:
         """The standard deviation of the log of a reference point."""
-        slopes = np.zeros(self.size, dtype=object)
-        if name in system.parameters and not self.summarised:
-            slopes[self.state_count :] = [1.0 * (parameter.name == name) for parameter in self.parameters]
-        else:
-            slopes[self._regressors] = _objects([values[_slope(name, i)] for i in self._regressors])
-        return fn.sqrt(fn.maximum(slopes @ _matrix(values, "covariance", self.size) @ slopes, 0.0))
+        if not self.paired:
+            return fn.sqrt(self.joint.log_variance(system, values, name))
+        low, high = (self.joint.log_variance(system, own, name) for own in self._pair(system, values))
+        weight, gap = fn.sigmoid(values[_LOG_ODDS]), values[_own(name, 1)] - values[_own(name, 0)]
+        return fn.sqrt(low + weight * (high - low) + weight * (1 - weight) * gap * gap)
 
-    def advance(self, system: System, values: Values, catch: Any, surveys: Readings, noise: Any) -> dict[str, Any]:
-        count, size = self.state_count, self.size
-        timed = {name: reading for name, reading in surveys.items() if system.observations[name].timed}
-        at_start = {name: reading for name, reading in surveys.items() if name not in timed}
-        covariance = _matrix(values, "covariance", size)
+    def _scales(self, system: System) -> list[Learnt]:
+        estimated = {moving.name: moving for moving in self.joint.estimated(system)}
+        return [estimated.get(name, Learnt(name, None, None)) for name in self.joint.changing(system)]
 
-        if at_start:
-            shift, covariance = self._update(system, values, values, covariance, at_start, noise)
-            values = self.moved(system, values, shift)
+    def _pair(self, system: System, values: Values) -> list[dict[str, Any]]:
+        """The manager's values as each filter has them."""
+        scales = self._scales(system)
+        return [{**values, **{s.name: s.scale.natural(values[_own(s.name, side)]) for s in scales}} for side in (0, 1)]
 
-        following, transition = self._predict(system, values, catch)
-        cross = transition @ covariance
-        predicted = cross @ transition.T + _matrix(values, "noise", count)
-        joint = _symmetric(np.block([[covariance, cross.T], [cross, predicted]]))
-
-        kept = [*range(size, size + count), *range(count, size)]  # x′ and θ.
-        estimate = {**values, **following}
-        if timed:
-            shift, joint = self._update(system, values, following, joint, timed, noise)
-            estimate = self.moved(system, estimate, shift[kept])
-        return estimate | _stored("covariance", joint[np.ix_(kept, kept)])
-
-    def _update(
-        self, system: System, values: Values, following: Values, covariance: np.ndarray, surveys: Readings, noise: Any
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """The shift of the estimate, and its covariance, after these surveys."""
-        shift = np.zeros(len(covariance), dtype=object)
-        point = {**system.latest, **values, **{f"next:{name}": following[name] for name in system.states}}
-        for name, reading in surveys.items():
-            mean, sd = system.observe(name, values, following)
-            slopes = _objects(compute(system.built(_survey_slopes, self, name)[: len(covariance)], point))
-            with_survey = covariance @ slopes
-            variance = slopes @ with_survey + survey_variance(system, name, noise * sd) + constants.LEAST_SURVEY_SD**2
-            most = constants.MOST_SURPRISE * fn.sqrt(variance)
-            innovation = fn.clip(reading.logged - mean - slopes @ shift, -most, most)
-            gain = with_survey * (reading.made / variance)
-            shift = shift + gain * innovation
-            covariance = _symmetric(covariance - np.outer(gain, with_survey))
-        return shift, covariance
-
-    def _predict(self, system: System, values: Values, catch: Any) -> tuple[dict[str, Any], np.ndarray]:
-        """The next states, and F."""
-        taken = fn.minimum(catch, constants.MOST_TAKEN * available(system, values))
-        now = {**values, **dict.fromkeys(system.shocks, 0.0), "catch": taken}
-        slopes = system.built(_step_slopes, self)
-        transition = _objects(compute(slopes.flat, now)).reshape(slopes.shape)
-        logged = self._logged(system)
-        for row, column in np.ndindex(transition.shape):
-            if logged[row] and logged[column]:
-                transition[row, column] = fn.clip(transition[row, column], -constants.MOST_SLOPE, constants.MOST_SLOPE)
-        return surviving(system, values, system.step(now)), transition
+    def _stored(self, system: System, pair: list[dict[str, Any]]) -> dict[str, Any]:
+        scales = self._scales(system)
+        return {_own(s.name, side): s.scale.unbounded(own[s.name]) for side, own in enumerate(pair) for s in scales}
 
 
-def _shifted(system: System, learning: LearningFilter, label: str) -> tuple[list[Expr], dict[str, Any]]:
-    """Symbols for a shift of (x, θ), and the model's symbols moved by it."""
-    shift = [symbol(f"{label} {i}") for i in range(learning.size)]
-    names = [*system.parameters, *system.covariates, "year", *learning.changing(system), *learning.constant(system)]
-    return shift, learning.moved(system, {name: symbol(name) for name in names}, shift)
+def _own(name: str, side: int) -> str:
+    return f"{name} #{side}"
 
 
-def _slopes_at_zero(outputs: list[Any], shift: list[Expr]) -> np.ndarray:
-    slopes = jacobian(outputs, shift)
-    return _objects(substitute(slopes.flat, dict.fromkeys(shift, ZERO))).reshape(slopes.shape)
-
-
-def _step_slopes(system: System, learning: LearningFilter) -> np.ndarray:
-    """F, in the model's symbols."""
-    shift, now = _shifted(system, learning, "shift")
-    following = system.step(now | dict.fromkeys(system.shocks, ZERO))
-    return _slopes_at_zero(learning._latent(system, now | following), shift)
-
-
-def _survey_slopes(system: System, learning: LearningFilter, name: str) -> np.ndarray:
-    """H by (x, θ, x′), in the model's symbols and those of the next states."""
-    shift, now = _shifted(system, learning, "shift")
-    later_shift, later = _shifted(system, learning, "later shift")
-    swaps = {symbol(state): symbol(f"next:{state}") for state in system.states}
-    swaps |= dict.fromkeys(later_shift[learning.state_count :], ZERO)
-    following = substitute([as_expr(later[state]) for state in system.states], swaps)
-    point = now | {f"next:{state}": value for state, value in zip(system.states, following, strict=True)}
-    return _slopes_at_zero(system.evaluate([f"mean:{name}"], point), shift + later_shift[: learning.state_count])[0]
-
-
-def _slope(name: str, coordinate: int) -> str:
-    return f"slope[{name},{coordinate}]"
-
-
-def _entries(name: str, size: int) -> list[str]:
-    """The names of a symmetric matrix's upper triangle."""
-    return [f"{name}[{i},{j}]" for i, j in zip(*np.triu_indices(size), strict=True)]
-
-
-def _stored(name: str, matrix: np.ndarray) -> dict[str, Any]:
-    return dict(zip(_entries(name, len(matrix)), matrix[np.triu_indices(len(matrix))], strict=True))
-
-
-def _matrix(values: Values, name: str, size: int) -> np.ndarray:
-    matrix = np.zeros((size, size), dtype=object)
-    matrix[np.triu_indices(size)] = _objects([values[entry] for entry in _entries(name, size)])
-    return _symmetric(matrix)
-
-
-def _symmetric(matrix: np.ndarray) -> np.ndarray:
-    """The upper triangle mirrored, so that each entry is computed once."""
-    return np.where(np.tri(len(matrix), dtype=bool), matrix.T, matrix)
-
-
-def _objects(items: list[Any]) -> np.ndarray:
-    return np.fromiter(items, dtype=object, count=len(items))
-
-
-def _covariance(rows: list[np.ndarray], columns: list[np.ndarray]) -> np.ndarray:
-    """Over the last axis, with shape (..., rows, columns)."""
-    a, b = (np.stack([x - x.mean(axis=-1, keepdims=True) for x in side], axis=-2) for side in (rows, columns))
-    return a @ np.swapaxes(b, -1, -2) / a.shape[-1]
+def _log_catch_at_fmsy(system: System, draws: Values) -> np.ndarray:
+    return np.log(draws["fmsy"] * np.maximum(system.biomass(draws), TINY))

@@ -9,7 +9,6 @@ from typing import Any
 import numpy as np
 
 from fishstate.compiler import functions as fn
-from fishstate.core.model.reference_points import states_at
 from fishstate.core.model.system import System, Values
 from fishstate.core.results.fit import Fit
 from fishstate.policy.loop.learning import LearningFilter
@@ -38,7 +37,7 @@ class Manager:
 
     def at(self, biomass: Any) -> Manager:
         """The same manager with another estimate."""
-        return replace(self, values={**self.values, **states_at(self.system, self.values, biomass)})
+        return replace(self, values={**self.values, **self.filter.resized(self.system, self.values, biomass)})
 
     def taking(self, rows: Any) -> Manager:
         """Of several managers, those in these `rows`."""

@@ -15,7 +15,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 from fishstate.compiler import functions as fn
-from fishstate.compiler.expression import Expr
+from fishstate.compiler.expression import Expr, as_expr, ordered
 from fishstate.compiler.plan import ROW
 from fishstate.compiler.program import Program
 from fishstate.core.model.reference_points import catch_towards
@@ -99,6 +99,17 @@ def _named[K](names: Iterable[K], columns: Iterable[Expr]) -> dict[K, Any]:
     return dict(zip(names, columns, strict=False))
 
 
+def _pruned(carry: Mapping[str, Expr], following: Values, used: Iterable[Any]) -> dict[str, Any]:
+    """The manager's `following` values, with zero for any that never reach what is `used`. That saves their work."""
+    pending = [as_expr(value) for value in used]
+    reached: set[Expr] = set()
+    while pending:
+        found = set(ordered(pending, reached.__contains__)) - reached
+        reached |= found
+        pending = [as_expr(following[name]) for name, leaf in carry.items() if leaf in found]
+    return {name: following[name] if leaf in reached else 0.0 for name, leaf in carry.items()}
+
+
 class _Builder:
     """Describes the loop as a `Program`."""
 
@@ -139,7 +150,8 @@ class _Builder:
             loop.record("trajectories", shown)
         if layout.yearly:
             loop.record("under", [under])
-        end = loop.close(following)
+        used = [*following["states"].values(), *following["totals"].values(), following["quota"], *shown]
+        end = loop.close(following | {"belief": _pruned(loop.carry["belief"], following["belief"], used)})
         totals = end["totals"]
         tail = self.terms.tail_weight * self.held(end["states"]) if layout.tail else 0.0
         program.objective = weight * (totals["utility"] + tail - self.terms.risk_price * totals["smooth_risk"])

@@ -17,6 +17,7 @@ from typing import Any
 import numpy as np
 
 from fishstate.compiler import functions as fn
+from fishstate.core.model.reference_points import states_at
 from fishstate.core.model.system import TINY, System, Values
 from fishstate.policy.constants import MOST_GROWTH
 from fishstate.policy.loop.stock import Readings, available, normal_scores, scaled, survey_variance, surviving
@@ -43,6 +44,10 @@ class SizeFilter:
             "variance": np.mean([np.var(level, axis=-1) for level in levels], axis=0),
             "growth_variance": np.var(np.log(growth), axis=-1) + 1e-6,
         }
+
+    def resized(self, system: System, values: Values, biomass: Any) -> dict[str, Any]:
+        """The values that change if the estimate is put at `biomass`."""
+        return states_at(system, values, biomass)
 
     def advance(self, system: System, values: Values, catch: Any, surveys: Readings, noise: Any) -> dict[str, Any]:
         values = dict(values)

@@ -133,6 +133,10 @@ class Rule:
         """What the rule takes, as a sentence for a manager."""
         return f"The catch follows the formula {self.formula()}."
 
+    def cap_in_words(self, max_change: float) -> str:
+        unless = f", unless the biomass is below {figure(self.lifted_below)}" if self.lifted_below else ""
+        return f"Change the quota by at most {share(max_change)} at a time{unless}."
+
     def formula(self) -> str:
         """The same in symbols, with B for the estimated biomass."""
         formula = self._formula()

@@ -72,3 +72,11 @@ class Precautionary(FmsyRule):
         within_fmsy = fn.minimum(steadied, seen["fmsy"] * seen["biomass"])
         low = seen["biomass"] < vector[1] * seen["bmsy"]
         return fn.where(low, quota, fn.where(quota <= 0, 0.0, within_fmsy))
+
+    def cap_in_words(self, max_change: float) -> str:
+        if not self.fraction:
+            return ""
+        return (
+            f"Change the quota by at most {share(max_change)} at a time, unless the stock is below "
+            f"{self._level(self.trigger)} or fishing would exceed FMSY."
+        )

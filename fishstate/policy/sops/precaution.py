@@ -11,11 +11,12 @@ from __future__ import annotations
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from functools import cached_property
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
 
-from fishstate.policy.constants import LEAST_FRACTION, LEAST_TRIGGER, MOST_TRIGGER
+from fishstate.policy.constants import LEAST_FRACTION, LEAST_TRIGGER, MOST_TRIGGER, STEADY_SHARE, USUAL_MAX_CHANGE
 from fishstate.policy.loop.operating_model import LIMIT, OperatingModel
 from fishstate.policy.loop.outcome import Outcome
 from fishstate.policy.quota import cap_of
@@ -52,25 +53,23 @@ class Surface:
     def __init__(self, tuning: Tuning, axes: Sequence[Axis]) -> None:
         self.tuning, self.rule, self.om = tuning, tuning.rule, tuning.om
         self.fractions, self.triggers = axes
-        self.closed_value, self._closed_risks = self._summary(tuning.outcome(tuning.closed(self.rule.vector)))
-        values, risks = [], []
-        for fraction in self.fractions.nodes:
-            for trigger in self.triggers.nodes:
-                outcome = tuning.outcome(self.rule_at(fraction, trigger).vector)
-                value, risk = self._summary(outcome)
-                values.append(value)
-                risks.append(risk)
-        self.values = self._interpolated(np.array(values))
+        closed, judged = tuning.outcome(tuning.closed(self.rule.vector)), self.om.judged
+        self.closed_value, self._closed_risks = closed.totals["utility"].mean(), closed.risk_by_year[judged]
+        values, changes, risks = [], [], []
+        for fraction, trigger in product(self.fractions.nodes, self.triggers.nodes):
+            outcome = tuning.outcome(self.rule_at(fraction, trigger).vector)
+            values.append(outcome.totals["utility"].mean())
+            changes.append(outcome.variability)
+            risks.append(outcome.risk_by_year[judged])
+        self.values, self._changes = self._interpolated(np.array(values)), self._interpolated(np.array(changes))
         # A small chance grows faster than any polynomial of low degree, but its square root does not.
-        self.risks = self._interpolated(np.sqrt(risks)) ** 2
+        self._risks = self._interpolated(np.sqrt(risks).astype(np.float32)) ** 2
         self._paths_worth = _independent_paths(outcome)
-
-    def _summary(self, outcome: Outcome) -> tuple[float, np.ndarray]:
-        return float(outcome.totals["utility"].mean()), outcome.risk_by_year[self.om.judged]
 
     def _interpolated(self, at_nodes: np.ndarray) -> np.ndarray:
         table = at_nodes.reshape(len(self.fractions.nodes), len(self.triggers.nodes), *at_nodes.shape[1:])
-        return np.einsum("fi,tj,ij...->ft...", self.fractions.weights, self.triggers.weights, table, optimize=True)
+        by_fraction, by_trigger = (axis.weights.astype(table.dtype) for axis in (self.fractions, self.triggers))
+        return np.einsum("fi,tj,ij...->ft...", by_fraction, by_trigger, table, optimize=True)
 
     def rule_at(self, fraction: float, trigger: float) -> Rule:
         return self.rule.with_vector([fraction, trigger, *self.rule.vector[2:]])
@@ -82,13 +81,19 @@ class Surface:
         closed = self._closed_risks
         allowed = allowed_by_year(closed, max_risk)
         se = np.sqrt(max_risk * (1 - max_risk) / self._paths_worth)
-        return (self.risks + np.minimum(se, (allowed - closed) / 2) - allowed).max(axis=-1)
+        aimed_at = allowed - np.minimum(se, (allowed - closed) / 2)
+        return (self._risks - aimed_at.astype(np.float32)).max(axis=-1)
 
     def best(self, values: np.ndarray, excess: np.ndarray, closed_value: float) -> Rule | None:
-        """The safe rule with most value, which may be a closure; None if only a closure is safe."""
-        if not (excess <= 0).any():
+        """The safe rule with most value, which may be a closure; None if only a closure is safe.
+
+        The cap on change can be lifted, so rules whose catches still keep to it on average are preferred.
+        """
+        if not (safe := excess <= 0).any():
             return None
-        row, column = np.unravel_index(np.where(excess <= 0, values, -np.inf).argmax(), values.shape)
+        cap = max(cap_of(self.rule, self.om.management) or 0, USUAL_MAX_CHANGE)
+        steady = safe & (self._changes <= STEADY_SHARE * cap)
+        row, column = np.unravel_index(np.where(steady if steady.any() else safe, values, -np.inf).argmax(), safe.shape)
         fraction = self.fractions.values[row] if values[row, column] > closed_value else 0.0
         return self.rule_at(fraction, self.triggers.values[column])
 

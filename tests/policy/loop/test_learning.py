@@ -102,7 +102,7 @@ def test_a_reduced_filter_is_the_whole_one_where_nothing_is_lost(limits, monkeyp
     for name, value in limits.items():
         monkeypatch.setattr(constants, name, value)
     policy = optimise(fit, rule="precautionary", paths=64, test_paths=64)
-    assert policy.manager.filter.is_reduced and any("reduced" in warning for warning in policy.warnings)
+    assert policy.manager.filter.joint.is_reduced and any("reduced" in warning for warning in policy.warnings)
     assert project(fit, FmsyRule(1, 1), paths=200).value == pytest.approx(whole.value, rel=1e-5)
     policy.save(tmp_path / "rule.json")
     assert (
