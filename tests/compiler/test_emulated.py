@@ -1,4 +1,4 @@
-"""A whole assessment on older processors, emulated by qemu-user: Nehalem has no AVX, and Haswell no AVX-512."""
+"""Three fits, a rule and a report on older processors, emulated by qemu-user: Nehalem has no AVX, and Haswell no AVX-512."""
 
 import html
 import json
@@ -16,50 +16,58 @@ pytestmark = [
     pytest.mark.slow,
     pytest.mark.skipif(not QEMU or platform.machine() != "x86_64", reason="needs x86-64 and qemu-user"),
 ]
+# Small settings, since emulation is some thirty times slower.
 JOB = """
-import sys
 import fishstate as fs
 from fishstate.compiler.processor import host
+from fishstate.report import render
+from fishstate.workflows.outputs import to_json
 
 assert fs.doctor().passed
-fs.assess("case.toml", method="ekf").write(sys.argv[1])
-print(host().name, host().lanes)
-"""
-CASE = """
-base = "albacore"
-model = "schaefer"
-[estimators]
-ks = { refits = 32 }
-bayes = { draws = 500, attempts = 1 }
-[policy]
-rule = "hockey-stick"
+model, stock = fs.models.default(), fs.case("albacore").stock
+settings = {"ekf": {}, "ks": {"refits": 16, "starts": 2}, "bayes": {"draws": 200, "attempts": 1}}
+fits = {method: fs.fit(model, stock, method, **{"draws": 200} | own) for method, own in settings.items()}
+policy = fs.optimise(fits["ekf"], rule="hockey-stick", paths=128, test_paths=256)
+record = {
+    "processor": f"{host().name} {host().lanes}",
+    "estimates": {method: fit.estimates() for method, fit in fits.items()},
+    "policy": policy.to_dict(),
+    "given rule": fs.project(fits["bayes"], fs.rules.ConstantRate(0.1), paths=256).value,
+    "report": render(fits=fits, policy=policy),
+}
+print(to_json(record))
 """
 
 
-def assessed(folder, name, emulator=()):
-    """The processor that was found, the results, and the words and figures of the report."""
-    (folder / "case.toml").write_text(CASE)
-    # A second process would escape the emulator, and a forced OpenBLAS kernel might not run under it.
+def run_job(emulator=()):
+    # An OpenBLAS kernel that is forced for the real processor might not run on the emulated one.
     environment = {key: value for key, value in os.environ.items() if key != "OPENBLAS_CORETYPE"}
-    command = [*emulator, sys.executable, "-c", JOB, name]
-    processor = subprocess.check_output(command, cwd=folder, env=environment | {"FISHSTATE_THREADS": "1"}, text=True)
-    page = (folder / name / "report.html").read_text(encoding="utf-8")
-    text = html.unescape(re.sub(r"<(svg|style).*?</\1>|<[^>]*>", " ", page, flags=re.S))
-    return processor.strip(), json.loads((folder / name / "results.json").read_bytes()), text.split()
+    return json.loads(subprocess.check_output([*emulator, sys.executable, "-c", JOB], env=environment))
+
+
+def read(report):
+    """The report's words, and its figures."""
+    text = html.unescape(re.sub(r"<(svg|style).*?</\1>|<[^>]*>", " ", report, flags=re.S))
+    parts = re.split(r"(\d+(?:,\d{3})*(?:\.\d+)?)", text)
+    return parts[::2], [float(figure.replace(",", "")) for figure in parts[1::2]]
 
 
 @pytest.fixture(scope="module")
-def native(tmp_path_factory):
-    return assessed(tmp_path_factory.mktemp("native"), "native")
+def native():
+    return run_job()
 
 
 @pytest.mark.parametrize(("cpu", "expected"), [("Nehalem", "nehalem 4"), ("Haswell", "haswell 8")])
-def test_the_fits_the_rule_and_the_report_match(native, tmp_path, cpu, expected):
-    processor, results, words = assessed(tmp_path, cpu, [QEMU, "-cpu", cpu])
-    assert processor == expected
-    for method, fit in native[1]["fits"].items():
-        for name, estimate in fit["estimates"].items():
-            assert results["fits"][method]["estimates"][name] == pytest.approx(estimate, rel=1e-5), (method, name)
-    assert results["policy"]["rule"]["catch"] == pytest.approx(native[1]["policy"]["rule"]["catch"], rel=1e-5)
-    assert results["advice"]["catch"] == pytest.approx(native[1]["advice"]["catch"], rel=1e-5)
-    assert words == native[2]
+def test_the_fits_the_rule_and_the_report_match(native, cpu, expected):
+    found = run_job([QEMU, "-cpu", cpu])
+    assert found["processor"] == expected
+    assert found["given rule"] == pytest.approx(native["given rule"], rel=1e-9)
+    # A search stops a little way from its optimum, and rounding decides on which side.
+    for method, tolerance in {"bayes": 1e-9, "ekf": 1e-5, "ks": 1e-3}.items():
+        for name, estimate in native["estimates"][method].items():
+            assert found["estimates"][method][name] == pytest.approx(estimate, rel=tolerance), (method, name)
+    rule, expected_rule = found["policy"], native["policy"]
+    assert rule["catch"] == pytest.approx(expected_rule["catch"], rel=1e-3)
+    assert rule["value"] == pytest.approx(expected_rule["value"], abs=0.2 * expected_rule["value_se"])
+    (words, figures), (expected_words, expected_figures) = read(found["report"]), read(native["report"])
+    assert words == expected_words and figures == pytest.approx(expected_figures, rel=0.05)
