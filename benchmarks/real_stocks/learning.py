@@ -10,15 +10,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from scipy import stats
+from statsmodels.regression.quantile_regression import QuantReg
 
 from benchmarks.real_stocks.assessed import Assessed, estimates
 from fishstate.core.model.priors import Z95
-from fishstate.models.production.learnt import SMALL_CATCH, SMALL_START, Learnt, LogNormal
+from fishstate.models.production.learnt import SMALL_CATCH, SMALL_START, Learnt, LogNormal, early_share, usual_catch
 
 _BLOCK = 5  # Years.
 _GROUP_WEIGHT = 10  # A group's spread is drawn towards the pooled one, as if by this many more stocks.
 _UNSEEN_NOISE = 0.05  # Assumed. Assessments smooth their biomass, and many give it no noise at all.
 _COVERED = 0.9
+_WIDEST = 7.5  # The median 95% interval, high over low, beyond which an assessment says too little to be of use.
 _GROUPS = {
     "Flatfish": "flatfish",
     "Forage Fish": "forage fish",
@@ -35,7 +37,7 @@ def summaries(assessed: Assessed) -> pd.DataFrame:
     table = pd.DataFrame({name: _summary(years) for name, years in assessed.years.groupby("stock")}).T.astype(float)
     answers = assessed.answers
     return table.assign(
-        msy=answers.msy / table.mean_catch, fmsy=answers.catch_at_fmsy / answers.biomass, group=answers.group
+        msy=answers.msy / table.usual_catch, fmsy=answers.catch_at_fmsy / answers.biomass, group=answers.group
     )
 
 
@@ -47,8 +49,8 @@ def _summary(years: pd.DataFrame) -> dict[str, float]:
     before, after = rate[:-1][pairs], rate[1:][pairs]
     slope, intercept = np.polyfit(before, after, 1)
     return {
-        "mean_catch": catch.mean(),
-        "began_small": catch[:3].mean() < SMALL_START * catch.max(),
+        "usual_catch": usual_catch(catch),
+        "early_share": early_share(catch),
         "initial_depletion": status[0] / 2,
         "f_sd": np.std(after - slope * before - intercept, ddof=2),
         "f_persistence": slope + (1 + 3 * slope) / len(after),  # Least squares falls short by this (Kendall, 1954).
@@ -79,7 +81,7 @@ def _rounded(value: float) -> float:
 def priors(assessed: Assessed) -> Learnt:
     """All but the model's error, which is left at zero."""
     table = summaries(assessed)
-    small, noisy = table.began_small > 0, table.dropna(subset=["process_sd", "fmsy"])
+    small, noisy = table.early_share < SMALL_START, table.dropna(subset=["process_sd", "fmsy"])
     power = round(float(stats.theilslopes(np.log(noisy.process_sd), np.log(2 * noisy.fmsy)).slope), 2)
     return Learnt(
         msy=_lognormal(table.msy),
@@ -90,8 +92,6 @@ def priors(assessed: Assessed) -> Learnt:
         process_power=power,
         f_sd=_lognormal(table.f_sd),
         f_persistence=_rounded(table.f_persistence.median()),
-        status_error=(0.0, 0.0),
-        msy_error=0.0,
     )
 
 
@@ -107,19 +107,48 @@ def _by_group(table: pd.DataFrame) -> dict[str, LogNormal]:
 
 
 def with_error(learnt: Learnt, assessed: Assessed, records: dict[str, Any]) -> Learnt:
-    """The least errors with which the 95% intervals of fits without error would cover nine assessments in ten."""
-    small = summaries(assessed).began_small > 0
-    status, msy = (_needed(estimates(records, name), assessed.answers[name]) for name in ("b_bmsy", "msy"))
+    """The model's error, from the misses of fits that had none.
+
+    Its sd is the least with which the 95% intervals would cover nine assessments in ten. The misses have heavy tails,
+    so that can take a very wide interval, and the sd is then scaled back to `_WIDEST`.
+    """
+    answers, early = np.log(assessed.answers[["f_fmsy", "b_bmsy", "msy"]]), summaries(assessed).early_share
+    with np.errstate(divide="ignore"):
+        logs = {name: np.log(estimates(records, name).loc[answers.index]) for name in answers}
+    status_shift, msy_shift = _shifts(*((logs[name].estimate - answers[name]).median() for name in answers))
+    status, msy = logs["b_bmsy"] + status_shift, logs["msy"] + msy_shift
+
+    needed = _needed(status, answers.b_bmsy).dropna()
+    first, slope = QuantReg(needed, np.column_stack([np.ones(len(needed)), early[needed.index]])).fit(_COVERED).params
+    status_sds = np.array([first, first + slope]) * _affordable(status, first + slope * early)
+    msy_sd = _needed(msy, answers.msy).quantile(_COVERED)
     return replace(
         learnt,
-        status_error=(_rounded(status[small].quantile(_COVERED)), _rounded(status[~small].quantile(_COVERED))),
-        msy_error=_rounded(msy.quantile(_COVERED)),
+        status_error=tuple(LogNormal(_rounded(np.exp(status_shift)), _rounded(sd)) for sd in status_sds),
+        msy_error=LogNormal(_rounded(np.exp(msy_shift)), _rounded(msy_sd * _affordable(msy, msy_sd))),
     )
 
 
-def _needed(found: pd.DataFrame, answers: pd.Series) -> pd.Series:
-    """For each stock, the log sd to add in quadrature for its interval to just reach the assessment."""
-    logs, truth = np.log(found.loc[answers.index]), np.log(answers)
+def _shifts(fishing: float, status: float, msy: float) -> tuple[float, float]:
+    """What to add to log B/BMSY and log MSY, given the median errors of log F/FMSY and of those two.
+
+    In this model F/FMSY is the catch over MSY · B/BMSY, so no shift changes the sum of the three errors. It is shared
+    out by least squares, with double weight on F/FMSY, which sets the quota.
+    """
+    each = (fishing + status + msy) * 2 / 5
+    return each - status, each - msy
+
+
+def _needed(logs: pd.DataFrame, truth: pd.Series) -> pd.Series:
+    """For each stock, the sd to add in quadrature for its interval to just reach the assessment."""
     miss = truth - logs.estimate
     reach = (logs.high - logs.estimate).where(miss > 0, logs.estimate - logs.low)
     return np.sqrt((miss**2 - reach**2).clip(lower=0)) / Z95
+
+
+def _affordable(logs: pd.DataFrame, added: Any) -> float:
+    """The largest share of the `added` sds that keeps the median interval within `_WIDEST`."""
+    own = (logs.high - logs.low) / (2 * Z95)
+    shares = np.linspace(0, 1, 101)
+    widths = np.array([np.exp(2 * Z95 * np.hypot(own, share * added).median()) for share in shares])
+    return float(shares[widths <= _WIDEST].max(initial=0))

@@ -1,6 +1,6 @@
 """The default model: Schaefer's growth, with priors learnt from assessed stocks, a fishing process and model error.
 
-The priors are on FMSY = r/2 and on MSY = rK/4 relative to the mean catch, so a productive stock is a small one.
+The priors are on FMSY = r/2 and on MSY = rK/4 relative to the usual catch, so a productive stock is a small one.
 Every estimator uses them, since catches and one index seldom fix a stock's size.
 """
 
@@ -13,7 +13,7 @@ from fishstate.core.model.model import Model
 from fishstate.models.production.classic import depleted_start, schaefer
 from fishstate.models.production.error import learnt_error
 from fishstate.models.production.fishing import learnt_fishing
-from fishstate.models.production.learnt import LEARNT, Learnt, for_start
+from fishstate.models.production.learnt import LEARNT, Learnt, began_small, usual_catch
 from fishstate.support.errors import InputError, unknown
 
 # The range of r for each of FishBase's classes of resilience (Froese and others, 2017).
@@ -30,13 +30,16 @@ def default_from(learnt: Learnt) -> Model:
 
 
 def _priors(learnt: Learnt) -> Part:
+    small, under_way = learnt.initial_depletion
     return Part(
         parameters={
             "r": _growth_rate(learnt.fmsy.interval(2)),
-            "K": Parameter(lambda stock: learnt.msy.interval(4 * stock.catch.mean()), penalised=True, units="biomass"),
+            "K": Parameter(
+                lambda stock: learnt.msy.interval(4 * usual_catch(stock.catch)), penalised=True, units="biomass"
+            ),
             "process_sd": Parameter(learnt.process_sd.interval(), penalised=True),
             "initial_depletion": Parameter(
-                lambda stock: for_start(learnt.initial_depletion, stock).interval(),
+                lambda stock: (small if began_small(stock.catch) else under_way).interval(),
                 penalised=True,
                 alternative=depleted_start,
             ),

@@ -12,10 +12,11 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from fishstate.core.data.stock import Stock
+import numpy as np
+
 from fishstate.core.model.priors import Z95
 
-# A fishery began small if its first three catches average under this share of its largest.
+# A fishery began small if its `early_share` is under this.
 SMALL_START = 0.2
 # Catches under this share of the mean are a closure, a bycatch or a trial, and say nothing of the usual fishing.
 SMALL_CATCH = 0.2
@@ -31,32 +32,40 @@ class LogNormal(NamedTuple):
         return scale * self.median / factor, scale * self.median * factor
 
 
+NO_ERROR = LogNormal(1.0, 0.0)
+
+
 @dataclass(frozen=True)
 class Learnt:
-    """Each pair is for a fishery that began small, and for one already under way in its first year."""
-
-    msy: LogNormal  # Over the mean catch.
+    msy: LogNormal  # Over the `usual_catch`.
     fmsy: LogNormal
     fmsy_by_group: Mapping[str, LogNormal]
-    initial_depletion: tuple[LogNormal, LogNormal]
+    initial_depletion: tuple[LogNormal, LogNormal]  # If the fishery began small, and if it did not.
     process_sd: LogNormal  # Over r to the power below: productive stocks are noisier.
     process_power: float
     f_sd: LogNormal
     f_persistence: float
-    status_error: tuple[float, float]  # Log sds of the misses that a fit's own intervals do not explain.
-    msy_error: float
+    # The misses that a fit's own intervals do not explain. That in status is for an `early_share` of 0, and of 1.
+    status_error: tuple[LogNormal, LogNormal] = (NO_ERROR, NO_ERROR)
+    msy_error: LogNormal = NO_ERROR
 
 
-def began_small(stock: Stock) -> bool:
-    return bool(stock.catch[:3].mean() < SMALL_START * stock.catch.max())
+def usual_catch(catch: np.ndarray) -> float:
+    """The mean catch, with weights that rise in a line from the first year to the last: productivity changes."""
+    return float(np.average(catch, weights=np.arange(1, len(catch) + 1)))
 
 
-def for_start[T](pair: tuple[T, T], stock: Stock) -> T:
-    return pair[0] if began_small(stock) else pair[1]
+def early_share(catch: np.ndarray) -> float:
+    """The first three catches' mean over the largest: how much of the fishery's growth the records miss."""
+    return float(catch[:3].mean() / catch.max())
+
+
+def began_small(catch: np.ndarray) -> bool:
+    return early_share(catch) < SMALL_START
 
 
 LEARNT = Learnt(
-    msy=LogNormal(1.25, 0.53),
+    msy=LogNormal(1.21, 0.44),
     fmsy=LogNormal(0.133, 0.883),
     fmsy_by_group={
         "flatfish": LogNormal(0.132, 0.689),
@@ -72,6 +81,6 @@ LEARNT = Learnt(
     process_power=0.17,
     f_sd=LogNormal(0.267, 0.43),
     f_persistence=0.911,
-    status_error=(0.35, 0.45),
-    msy_error=0.4,
+    status_error=(LogNormal(1.03, 0.3), LogNormal(1.03, 0.7)),
+    msy_error=LogNormal(0.91, 0.44),
 )

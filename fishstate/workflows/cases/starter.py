@@ -13,7 +13,7 @@ from fishstate.workflows.cases.case import Case
 _SETTINGS = """
 [parameters]               # Held fixed.
 # process_sd = 0.05
-
+{parts}
 [priors]                   # Central 95% intervals in your units. Those shown are the defaults for these data.
 {priors}
 
@@ -25,10 +25,17 @@ discount_rate = 0.05
 horizon = 50
 
 [policy]
-rule = "grid"              # Or constant-catch, constant-rate, escapement, hockey-stick, linear.
+advice = "precautionary"   # Or "ices", "fmsy", "optimised", or the name of a rule of your own under [rules.NAME].
 sees = "survey"            # Or "biomass": known exactly.
-max_risk = 0.05            # The share of years with biomass under 0.3 BMSY; 1 lifts the limit.
-# max_change = 0.2         # The largest yearly change in the quota. Without it, quotas may swing widely.
+max_risk = 0.05            # The chance of a biomass under 0.3 BMSY, in the worst year; 1 lifts the limit.
+# max_change = 0.2         # The largest yearly change in the quota, while the stock is above the trigger.
+"""
+_PARTS = """# status_error = 1         # These two turn off the allowance for the model's own error.
+# msy_error = 1
+
+# [[parts]]                # A prior on r for the kind of fish. Or give resilience = "low", as FishBase does.
+# part = "productivity"
+# group = "gadids"         # Or flatfish, forage fish, invertebrates, rockfish, sharks and rays, tuna and billfish.
 """
 
 
@@ -67,4 +74,4 @@ def starter(case: Case, model: str | None, target: Path) -> str:
         *(f"{key} = {_toml(value)}" for key, value in read.items()),
         *([f"# Not used: {_toml(unused)}. Add any to catch or index."] if (unused := reading.names("unused")) else []),
     ]
-    return "\n".join(lines) + "\n" + _SETTINGS.format(priors="\n".join(priors))
+    return "\n".join(lines) + "\n" + _SETTINGS.format(priors="\n".join(priors), parts=_PARTS * (model == "default"))

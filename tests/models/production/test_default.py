@@ -10,7 +10,7 @@ import fishstate as fs
 from fishstate.core.results.information import span
 from fishstate.estimators.data import unbounded_values
 from fishstate.estimators.kalman.ekf import Likelihood
-from fishstate.models.production.learnt import LEARNT
+from fishstate.models.production.learnt import LEARNT, NO_ERROR, usual_catch
 
 HERE = Path(__file__).parent
 EXACT = {"status_error": 1, "msy_error": 1}
@@ -18,7 +18,7 @@ EXACT = {"status_error": 1, "msy_error": 1}
 
 def test_the_priors_are_on_msy_and_fmsy(albacore):
     draws = fs.models.default().bind(albacore, values=EXACT).prior_draws(40_000, np.random.default_rng(1))
-    msy, fmsy = np.log(draws["r"] * draws["K"] / 4 / albacore.catch.mean()), np.log(draws["r"] / 2)
+    msy, fmsy = np.log(draws["r"] * draws["K"] / 4 / usual_catch(albacore.catch)), np.log(draws["r"] / 2)
     assert (np.exp(msy.mean()), msy.std()) == pytest.approx(LEARNT.msy, rel=0.02)
     assert (np.exp(fmsy.mean()), fmsy.std()) == pytest.approx(LEARNT.fmsy, rel=0.02)
     assert abs(np.corrcoef(msy, fmsy)[0, 1]) < 0.02
@@ -121,4 +121,4 @@ def test_the_shipped_priors_are_those_of_the_assessed_stocks():
     from benchmarks.real_stocks import assessed, learning
 
     found = learning.priors(assessed.Assessed.read(Path(folder, "ram_legacy")))
-    assert found == replace(LEARNT, status_error=(0, 0), msy_error=0)
+    assert found == replace(LEARNT, status_error=(NO_ERROR, NO_ERROR), msy_error=NO_ERROR)
