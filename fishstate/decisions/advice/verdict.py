@@ -1,0 +1,145 @@
+"""How far advice can be trusted: sound, caution or unreliable, with the reasons in a manager's words.
+
+Each doubt has a grade, and the verdict is the worst of them. Intervals are judged before the model's own error,
+which is the same for every stock and is already in the quota.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from fishstate.core.results.fit import Fit
+from fishstate.core.results.information import LOOSE_SIZE, span
+from fishstate.diagnostics import Diagnosis
+from fishstate.policy import Policy
+from fishstate.support.wording import figure, listed
+
+SOUND, CAUTION, UNRELIABLE = GRADES = ("sound", "caution", "unreliable")
+
+# The 95% interval of the catch at FMSY, high over low.
+_CATCH_SPAN = {UNRELIABLE: 12.0, CAUTION: 6.0}
+# The quota over the largest catch on record, beyond which nothing shows how the stock responds.
+_OVER_RECORD = {UNRELIABLE: 2.0, CAUTION: 1.2}
+_OVER_RECENT, _RECENT_YEARS = 3.0, 5
+_MOST_FAULTS = 3  # Kinds of failed check, of those below, that leave the advice usable.
+_RIVAL_RISK = 0.1  # What another estimator's fit may add to the risk allowed.
+
+_FAULTS = {
+    "the surveys disagree with each other": ("index conflict",),
+    "the model misses a pattern in the surveys": (
+        *(f"residual {test}" for test in ("bias", "autocorrelation", "normality", "runs")),
+        "posterior predictive",
+    ),
+    "the estimates keep being revised as years are added": ("retrospective", "hindcast"),
+    "the data conflict with what was assumed beforehand": ("prior conflict", "prior predictive", "production curve"),
+    "another way of fitting gives another answer": ("agreement of starts", "agreement of estimators"),
+}
+_WEAK_DATA = ("information in the data", "prior sensitivity", "precision of status")
+_MORE_DATA = (
+    "A survey of absolute biomass would mend it, or an index that spans both heavy and light fishing. So would "
+    "evidence on the stock's size or productivity, given as a prior."
+)
+
+
+class Doubt(NamedTuple):
+    grade: str
+    reason: str
+    remedy: str = ""
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """`reasons` come worst first. `remedies` say what would mend an unreliable assessment."""
+
+    grade: str
+    reasons: tuple[str, ...]
+    remedies: tuple[str, ...] = ()
+
+
+def judge(
+    fit: Fit,
+    policy: Policy | None = None,
+    diagnosis: Diagnosis | None = None,
+    *,
+    precautionary: bool = True,
+    rival_risks: Mapping[str, float] | None = None,
+) -> Verdict:
+    """`precautionary` is false of a rule that breaks its limit. `rival_risks` are its risks if other fits are right."""
+    doubts = [*_of_the_fit(fit), *_of_the_quota(fit, policy), *_of_the_checks(fit, diagnosis)]
+    if policy is not None:
+        doubts += _of_the_rule(policy, precautionary, rival_risks or {})
+    if not doubts:
+        checks = len(diagnosis.checks) if diagnosis else 0
+        return Verdict(SOUND, (f"The fit converged, and passed all {checks} checks that apply to it.",))
+    doubts.sort(key=lambda doubt: -GRADES.index(doubt.grade))
+    remedies = dict.fromkeys(doubt.remedy for doubt in doubts if doubt.grade == UNRELIABLE)
+    return Verdict(doubts[0].grade, tuple(doubt.reason for doubt in doubts), tuple(remedies))
+
+
+def _grade(value: float, limits: Mapping[str, float]) -> str | None:
+    return next((grade for grade, limit in limits.items() if value > limit), None)
+
+
+def _of_the_fit(fit: Fit) -> Iterator[Doubt]:
+    if not fit.converged:
+        remedy = "Try firmer priors or a simpler model, or leave out an index that conflicts with the rest."
+        yield Doubt(UNRELIABLE, "The fit did not converge, so its numbers may be far off.", remedy)
+    if fit.method == "given":
+        yield Doubt(CAUTION, "The values were given, and were not checked against data.")
+        return
+    if "biomass" in fit.draws and "fmsy" in fit.draws:
+        size = span(fit.system, fit.draws, fit.draws["biomass"])
+        catch = span(fit.system, fit.draws, fit.draws["biomass"] * fit.draws["fmsy"])
+        if grade := _grade(catch, _CATCH_SPAN) or (CAUTION if size > LOOSE_SIZE else None):
+            reason = (
+                f"The catches hardly show in the surveys, so the data fix the stock's size only to a factor of "
+                f"{figure(size, 2)}, and the catch that it can bear to a factor of {figure(catch, 2)}."
+            )
+            yield Doubt(grade, reason, _MORE_DATA)
+    for other in fit.diagnostics.get("alternatives", ()):
+        what = "how depleted the stock was when the records begin"
+        what = what if other["parameter"] == "initial_depletion" else other["parameter"]
+        yield Doubt(CAUTION, f"The answer depends on {what}, which the data cannot tell.")
+
+
+def _of_the_quota(fit: Fit, policy: Policy | None) -> Iterator[Doubt]:
+    if policy is None or fit.stock is None or not fit.stock.catch.any():
+        return
+    quota = policy.catch / fit.system.step_length
+    record, recent = fit.stock.catch.max(), fit.stock.catch[-_RECENT_YEARS:].mean()
+    if grade := _grade(quota / record, _OVER_RECORD):
+        reason = (
+            f"The rule's catch is {figure(quota / record, 2)} times the largest ever taken, so nothing shows how the "
+            "stock would bear it."
+        )
+        yield Doubt(grade, reason, _MORE_DATA)
+    elif quota > _OVER_RECENT * recent:
+        yield Doubt(CAUTION, f"The rule's catch is over {_OVER_RECENT:g} times that of the last {_RECENT_YEARS} years.")
+
+
+def _of_the_checks(fit: Fit, diagnosis: Diagnosis | None) -> Iterator[Doubt]:
+    if diagnosis is None:
+        if fit.method != "given":
+            yield Doubt(CAUTION, "The fit was not checked.")
+        return
+    failed = {check.name for check in diagnosis.failed} - {"convergence"}
+    faults = [fault for fault, names in _FAULTS.items() if failed & set(names)]
+    faults += [f"it fails the check of {name}" for name in sorted(failed.difference(_WEAK_DATA, *_FAULTS.values()))]
+    if faults:
+        remedy = "Look into the failed checks: drop or split an index that has drifted, or let productivity change."
+        grade = UNRELIABLE if len(faults) > _MOST_FAULTS else CAUTION
+        yield Doubt(grade, f"The checks show that {listed(faults)}.", remedy)
+    if failed & set(_WEAK_DATA):
+        yield Doubt(CAUTION, "The answer leans on what is usual for other stocks, or on other priors, more than on these data.")
+
+
+def _of_the_rule(policy: Policy, precautionary: bool, rival_risks: Mapping[str, float]) -> Iterator[Doubt]:
+    if not policy.converged:
+        yield Doubt(CAUTION, "The search for the rule did not converge.")
+    if not precautionary:
+        yield Doubt(CAUTION, "The rule does not keep the risk within its limit.")
+    worst = max(rival_risks.values(), default=0.0)
+    if worst > max(policy.risk, policy.management.max_risk) + _RIVAL_RISK:
+        yield Doubt(CAUTION, f"If another way of fitting is right, the rule's risk is {worst:.0%}.")
