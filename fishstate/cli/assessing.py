@@ -11,7 +11,7 @@ from fishstate.cli import views
 from fishstate.cli.command import Answer, Method, Seed, Source, Sources, option
 from fishstate.cli.managing import Advised, Interim, LastQuota, MaxChange, MaxRisk, managed
 from fishstate.cli.second_process import second_process
-from fishstate.cli.terminal import Table, frame
+from fishstate.cli.terminal import Heading, Table, frame
 from fishstate.support.errors import InputError
 from fishstate.support.progress import announce
 from fishstate.support.wording import command_line
@@ -40,14 +40,16 @@ def assess(
         check_outputs([out / name for name in FILES], case.inputs)
         result = assessment.assessment_of(case, method, seed, aside)
     result.write(out, command_line(["fishstate", *sys.argv[1:]]))
-    blocks = views.fits(result.fits, result.fit)
+    sheet = result.sheet
+    blocks = [*views.sheet(sheet), Heading("Technical part"), "", *views.fits(result.fits, result.fit)]
     if result.diagnosis is not None:
         blocks += views.checks(result.diagnosis, failed_only=True)
-    if result.advice is not None:
-        blocks += views.options(result.advice)
-    for part in filter(None, (result.information, result.sensitivity)):
-        blocks += [*part.sentences(), ""]
-    return Answer(result.to_dict(), [*blocks, f"The report is {out / 'report.html'}"], result.fit.converged)
+    if result.advice is not None and sheet.quota:
+        blocks += views.long_run(result.advice)
+        for part in filter(None, (result.information, result.sensitivity)):
+            blocks += [*part.sentences(), ""]
+    blocks.append(f"The report is {out / 'report.html'}")
+    return Answer(result.to_dict(), blocks, result.fit.converged, sheet.warnings)
 
 
 def fit(

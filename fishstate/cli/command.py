@@ -2,7 +2,7 @@
 
 import inspect
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from contextlib import redirect_stdout
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Annotated, Any
@@ -88,11 +88,15 @@ def assignments(texts: list[str] | None, flag: str) -> dict[str, float]:
 
 @dataclass(frozen=True)
 class Answer:
-    """A command's result: its JSON `record`, what to `show` a person, and whether its fit converged."""
+    """A command's result: its JSON `record`, what to `show` a person, and whether its fit converged.
+
+    The record's warnings are printed last, but for those that `show` has `said`.
+    """
 
     record: dict[str, Any]
     show: list[str | terminal.Table] = field(default_factory=list)
     converged: bool = True
+    said: Collection[str] = ()
 
 
 def register(app: typer.Typer, command: Callable[..., Answer]) -> None:
@@ -115,7 +119,7 @@ def register(app: typer.Typer, command: Callable[..., Answer]) -> None:
         if as_json:
             _print_json(answer.record)
         else:
-            terminal.show(answer.show, answer.record.get("warnings", ()))
+            terminal.show(answer.show, [w for w in answer.record.get("warnings", ()) if w not in answer.said])
         raise typer.Exit(0 if answer.converged else NOT_CONVERGED)
 
     as_json = inspect.Parameter("as_json", inspect.Parameter.KEYWORD_ONLY, default=False, annotation=_JSON)

@@ -1,5 +1,6 @@
 """Commands that set a quota, or ask what it rests on: policy, advise, voi, sensitivity and apply."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -66,6 +67,7 @@ def advise(
     """Next year's quota by the precautionary rule, beside the other options."""
     from fishstate.decisions.advice.advice import advise as advise_on
     from fishstate.policy import ConstantCatch, ConstantRate, Rule, optimise
+    from fishstate.report.sheet import sheet_of
     from fishstate.workflows.outputs import check_outputs
 
     own: dict[str, Rule] = {f"catch {value:g}": ConstantCatch(value) for value in quota or ()}
@@ -77,12 +79,15 @@ def advise(
     # Asking for another solver is asking for its rule, unless the advice is named too.
     optimum = None if solver == "sops" else optimise(fit, solver, case.economics, case.management, seed=seed)
     result = advise_on(fit, optimum, rules=own, economics=case.economics, management=case.management, seed=seed)
-    kobe = result.kobe().iloc[:, :10].map("{:.0%}".format)
-    blocks = [frame("Chance of B ≥ BMSY and F ≤ FMSY under constant catches", kobe), *views.options(result)]
+    sheet = sheet_of(fit, policy=result.policy, advice=result)
+    blocks = views.sheet(sheet)
+    if sheet.quota:
+        kobe = result.kobe().iloc[:, :10].map("{:.0%}".format)
+        blocks += [*views.long_run(result), frame("Chance of B ≥ BMSY and F ≤ FMSY under constant catches", kobe)]
     if out:
         result.policy.save(out)
         blocks.append(f"Saved {out}")
-    return _answer(result, blocks, fit)
+    return replace(_answer(result, blocks, fit), said=sheet.warnings)
 
 
 def voi(

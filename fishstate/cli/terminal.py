@@ -6,6 +6,7 @@ import logging
 import math
 import re
 import sys
+import textwrap
 import time
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
@@ -15,6 +16,12 @@ from typing import Any
 from fishstate.support.progress import LOGGER
 
 _CONTROL = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
+_NUMERIC = re.compile(r"[-+−–<>]?[\d.,e+-]*%?")
+_PROSE, _GAP = 48, 3  # The length past which a cell is a sentence, and the room between columns.
+
+
+class Heading(str):
+    """A line in bold."""
 
 
 @dataclass(frozen=True)
@@ -58,26 +65,59 @@ def _console(stream: Any) -> Any:
 
 
 def show(blocks: Iterable[str | Table], warnings: Iterable[str]) -> None:
-    from rich import box
-    from rich.table import Table as RichTable
-    from rich.text import Text
-
     console = _console(sys.stdout)
     for block in blocks:
         if isinstance(block, str):
-            console.print(_inert(block), soft_wrap=not console.is_terminal)
+            style = "bold" if isinstance(block, Heading) else None
+            console.print(_wrapped(block, console.width), style=style, soft_wrap=True)
             continue
-        table = RichTable(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
-        for i, heading in enumerate(block.columns):
-            numeric = all(not isinstance(row[i], str) or row[i].endswith("%") for row in block.rows)
-            table.add_column(Text(_inert(heading)), justify="right" if numeric else "left", overflow="fold")
-        for row in block.rows:
-            table.add_row(*(Text(_inert(number(cell))) for cell in row))
-        console.print(_inert(block.title), style="bold")
-        console.print(table)
-        console.print()
+        if block.title:
+            console.print(_wrapped(block.title, console.width), style="bold", soft_wrap=True)
+        for part in _fitted(block, console.width):
+            console.print(part, crop=False)
+            console.print()
     for warning in dict.fromkeys(warnings):
-        console.print(_inert(f"Warning: {warning}"), style="yellow", soft_wrap=True)
+        console.print(_wrapped(f"Warning: {warning}", console.width), style="yellow", soft_wrap=True)
+
+
+def _wrapped(text: str, width: int) -> str:
+    """Lines end only between words. Piped text keeps a paragraph on one line, to be searched."""
+    if not sys.stdout.isatty():
+        return _inert(text)
+    lines = _inert(text).split("\n")
+    return "\n".join(textwrap.fill(line, width, break_long_words=False, break_on_hyphens=False) for line in lines)
+
+
+def _fitted(block: Table, width: int) -> Iterator[Any]:
+    """The table in as many parts as fit the `width`, each with the first column. Only prose and headings wrap."""
+    from rich import box
+    from rich.cells import cell_len
+    from rich.table import Table as RichTable
+    from rich.text import Text
+
+    cells = [[_inert(number(cell)) for cell in row] for row in block.rows]
+    headings = [_inert(heading) for heading in block.columns]
+    widest = [max((cell_len(row[i]) for row in cells), default=0) for i in range(len(headings))]
+    prose = [i > 0 and size > _PROSE for i, size in enumerate(widest)]
+    least = []
+    for i, heading in enumerate(headings):
+        words = heading.split() + ([word for row in cells for word in row[i].split()] if prose[i] else [])
+        least.append(max([_PROSE // 2 if prose[i] else widest[i], *map(cell_len, words)]))
+    parts = [[0]]
+    for i in range(1, len(headings)):
+        if len(parts[-1]) > 1 and sum(least[j] + _GAP for j in parts[-1]) + least[i] > width:
+            parts.append([0])
+        parts[-1].append(i)
+    for columns in parts:
+        table = RichTable(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
+        roomy = sum(max(widest[i], cell_len(headings[i])) + _GAP for i in columns) - _GAP <= width
+        for i in columns:
+            justify: Any = "right" if i and all(_NUMERIC.fullmatch(row[i]) for row in cells) else "left"
+            fixed = None if roomy or prose[i] else least[i]
+            table.add_column(Text(headings[i]), justify=justify, width=fixed, min_width=least[i], overflow="fold")
+        for row in cells:
+            table.add_row(*(Text(row[i]) for i in columns))
+        yield table
 
 
 def complain(message: str) -> None:

@@ -5,13 +5,14 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
-from fishstate.cli.terminal import Table, frame, interval
+from fishstate.cli.terminal import Heading, Table, frame, interval
 
 if TYPE_CHECKING:
     from fishstate.core.results.fit import Fit
     from fishstate.decisions.advice.advice import Advice
     from fishstate.diagnostics import Diagnosis
     from fishstate.policy.results import Result
+    from fishstate.report.sheet import Sheet
 
 Blocks = list[str | Table]
 
@@ -54,16 +55,27 @@ def decision(title: str, result: Result) -> Blocks:
     return [frame(title, result.table()), *result.sentences(), ""]
 
 
-def options(advice: Advice) -> Blocks:
+def sheet(advice_sheet: Sheet) -> Blocks:
+    """The report's first page, in the same order."""
+    verdict = advice_sheet.verdict
+    blocks: Blocks = [Heading(advice_sheet.advice), "", " ".join([f"{advice_sheet.trust}.", *verdict.reasons])]
+    blocks += [*advice_sheet.other_start, *verdict.remedies, ""]
+    if advice_sheet.rule:
+        blocks += [Heading("The rule"), " ".join(advice_sheet.rule), f"  {advice_sheet.formula}", ""]
+    if advice_sheet.status:
+        blocks += [Heading("The stock"), *advice_sheet.status, ""]
+    if advice_sheet.assumptions:
+        blocks += [Heading("Catch options"), " ".join(advice_sheet.assumptions)]
+    if options := advice_sheet.options:
+        blocks += [Table("", options.head, options.rows), advice_sheet.options_note, ""]
+    return blocks + [f"Warning: {warning}" for warning in advice_sheet.warnings] + [""] * bool(advice_sheet.warnings)
+
+
+def long_run(advice: Advice) -> Blocks:
+    shares = ("risk", "worst_risk", "variability", "shortfall")
     rows = [
-        [
-            rule,
-            row.catch,
-            row.value,
-            row.value_se,
-            *(f"{share:.1%}" for share in (row.risk, row.variability, row.shortfall)),
-        ]
+        [rule, row.catch, row.value, row.value_se, *(f"{row[name]:.1%}" for name in shares)]
         for rule, row in advice.table().iterrows()
     ]
-    columns = ["rule", "catch", "value", "se", "risk", "yearly change", "not caught"]
-    return [Table(f"Options for {advice.year}", columns, rows), *advice.sentences(), ""]
+    columns = ["rule", "catch", "value", "se", "mean risk", "worst risk", "yearly change", "not caught"]
+    return [Table(f"The options over {advice.policy.economics.horizon:g} years", columns, rows)]

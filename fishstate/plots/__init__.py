@@ -5,6 +5,7 @@ from fishstate.plots.history import data, index_fits, process_errors, trajectori
 from fishstate.plots.management import frontier, information, losses, projections, rule
 from fishstate.plots.parameters import forest, prior_posterior, profile
 from fishstate.plots.reference import kobe, production
+from fishstate.plots.status import stock_status
 from fishstate.plots.validation import (
     hindcast,
     posterior_predictive,
@@ -36,6 +37,7 @@ __all__ = [
     "residuals",
     "retrospective",
     "rule",
+    "stock_status",
     "trace",
     "trajectories",
 ]

@@ -125,7 +125,8 @@ def process_table(fit: Fit) -> pd.DataFrame:
     parameters = {**system.fixed, **{name: draws[name][:, None] for name in system.free}}
     known = known_by_year(system, stock) | states
     now, later = ({name: values[..., years] for name, values in known.items()} for years in (slice(-1), slice(1, None)))
-    calm = system.calm_step(parameters | now | dict.fromkeys(system.shocks, 0.0) | {"catch": stock.catch})
+    still = parameters | now | dict.fromkeys(system.shocks, 0.0) | {"catch": stock.catch}
+    calm = system.calm_step(still | {"catch": stock.catch * system.evaluate(["catch_error"], still)[0]})
     # Where the catch took all there was, the step without noise says nothing.
     with np.errstate(all="ignore"):
         errors = np.log(system.biomass(parameters | later) / system.biomass(parameters | later | calm))

@@ -50,7 +50,7 @@ def main_fit(fits: Mapping[str, Fit], diagnosis: Diagnosis | None, policy: Polic
     if diagnosis is not None:
         return diagnosis.fit
     if policy is not None and policy.outcome is not None:
-        return policy.outcome.world.fit
+        return policy.outcome.om.fit
     return fits.get("bayes", next(iter(fits.values())))
 
 
@@ -59,7 +59,7 @@ def fit_figures(fits: Mapping[str, Fit], diagnosis: Diagnosis | None = None, fit
     fit = fit or main_fit(fits, diagnosis)
     subjects: dict[str, Any] = dict.fromkeys(("kobe", "production", "data", "prior_posterior"), fit)
     if len(fit.years) > 1:
-        subjects |= dict.fromkeys(("trajectories", "index_fits", "process_errors"), fit)
+        subjects |= dict.fromkeys(("stock_status", "trajectories", "index_fits", "process_errors"), fit)
     if len(fits) > 1:
         subjects["forest"] = fits
     if diagnosis is not None:

@@ -15,8 +15,9 @@ from fishstate.decisions.sensitivity.worlds import Sensitivity
 from fishstate.diagnostics import Diagnosis
 from fishstate.policy import Policy
 from fishstate.policy.results import Result
-from fishstate.report import summary, tables
+from fishstate.report import tables
 from fishstate.report.figures import Figures, decision_figures, fit_figures, main_fit
+from fishstate.report.sheet import TERMS, data_notes, rival_risks, sheet_of
 
 
 def render(
@@ -53,10 +54,12 @@ def render(
     written = tables.fit_tables(fits, fit) | tables.decision_tables(advice, information, frontier)
     written |= tables.check_tables(diagnosis) if diagnosis else {}
     written |= {"settings": tables.settings_table(policy)} if policy else {}
+    sheet = sheet_of(fit, diagnosis, policy, advice, refused.get("policy", ""), rival_risks(fits, policy, sensitivity))
+    written["sheet"] = sheet.options
     # A warning about a side question belongs beside that question, not beside the quota.
     general = {warning for source in (fit, policy, advice) if source is not None for warning in source.warnings}
     asides = {name: [w for w in one.warnings if w not in general] for name, one in results.items()}
-    shown = {check.detail for check in (diagnosis.failed if diagnosis else ())}.union(*asides.values())
+    shown = {*sheet.warnings, *data_notes(fit), *refused.values()}.union(*asides.values())
     environment = Environment(
         loader=PackageLoader("fishstate.report", "."),
         autoescape=True,
@@ -69,9 +72,9 @@ def render(
         method=tables.METHOD_NAMES.get(fit.method, fit.method),
         refused=refused,
         diagnosis=diagnosis,
-        verdict=summary.verdict(fit, diagnosis, policy, summary.rival_risks(fits, policy, sensitivity)),
-        quota=summary.quota_card(fit, policy, refused),
-        cards=summary.status_cards(fit, policy),
+        sheet=sheet,
+        terms=TERMS,
+        data_notes=data_notes(fit),
         warnings=[warning for warning in dict.fromkeys(warnings) if warning not in shown],
         said={name: one.sentences() for name, one in results.items()},
         asides=asides,

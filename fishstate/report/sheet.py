@@ -2,15 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from fishstate.core.results.fit import Fit
 from fishstate.decisions.advice.advice import Advice
-from fishstate.decisions.advice.verdict import CAUTION, SOUND, UNRELIABLE, Verdict
+from fishstate.decisions.advice.verdict import CAUTION, SOUND, UNRELIABLE, Verdict, judge
+from fishstate.decisions.sensitivity.worlds import Sensitivity
+from fishstate.diagnostics import Diagnosis
 from fishstate.policy import Policy
 from fishstate.policy.policy import drawdown
 from fishstate.report.tables import Table, fixed, percent
@@ -55,16 +57,27 @@ class Sheet:
         return _TRUST[self.verdict.grade]
 
 
-def advice_sheet(
-    fit: Fit, verdict: Verdict, policy: Policy | None, advice: Advice | None, refusal: str = "", more: Iterable[str] = ()
+def sheet_of(
+    fit: Fit,
+    diagnosis: Diagnosis | None = None,
+    policy: Policy | None = None,
+    advice: Advice | None = None,
+    refusal: str = "",
+    rivals: Mapping[str, float] | None = None,
 ) -> Sheet:
-    """`refusal` says why there is no policy, and `more` are warnings besides those of the fit and the rule."""
+    """`refusal` says why there is no policy, and `rivals` are the `rival_risks`."""
+    if advice is None:
+        verdict = judge(fit, policy, diagnosis, rival_risks=rivals)
+    elif advice.diagnosis is None and diagnosis is not None:
+        verdict = replace(advice, diagnosis=diagnosis, rival_risks=rivals).judgement
+    else:
+        verdict = advice.judgement
     usable = policy if verdict.grade != UNRELIABLE else None
     shown = advice if usable else None
     if usable:
         sentence = _advice(fit, usable)
     elif policy:
-        sentence = f"No catch can be advised for {_when(fit, usable or policy)} from this assessment."
+        sentence = f"No catch can be advised for {_when(fit, policy)} from this assessment."
     else:
         sentence = refusal or "No catch was advised."
     return Sheet(
@@ -78,7 +91,7 @@ def advice_sheet(
         assumptions=_assumptions(fit, usable) if usable else [],
         options=shown and _options(fit, shown),
         options_note=_options_note(shown) if shown else "",
-        warnings=_warnings(fit, shown or usable, more),
+        warnings=_warnings(fit, shown or usable),
     )
 
 
@@ -128,7 +141,8 @@ def _status(fit: Fit) -> list[str]:
         )
     if "f_fmsy" in estimates:
         said.append(
-            f"Fishing in {fit.next_year - 1} was {stated('f_fmsy', 'times FMSY')}." + chance("f_fmsy", 1, "of overfishing")
+            f"Fishing in {fit.next_year - 1} was {stated('f_fmsy', 'times FMSY')}."
+            + chance("f_fmsy", 1, "of overfishing")
         )
     if "msy" in estimates:
         said.append(f"MSY is {stated('msy', f'{_units(fit)} a year'.strip())}.")
@@ -203,12 +217,25 @@ def _options_note(advice: Advice) -> str:
     )
 
 
-def _warnings(fit: Fit, rule: Advice | Policy | None, more: Iterable[str]) -> list[str]:
-    """Those of the rule, then of the fit. Notes on reading the data, and what the sheet says elsewhere, are left out."""
+def _warnings(fit: Fit, rule: Advice | Policy | None) -> list[str]:
+    """Those of the rule, then of the fit, less the notes on the data and what the sheet says elsewhere."""
     elsewhere = ("The status depends on", "The stock's size is known only", "The data say little", "For the economic")
-    found = dict.fromkeys([*(rule.warnings if rule else ()), *fit.warnings, *more])
+    found = dict.fromkeys([*(rule.warnings if rule else ()), *fit.warnings])
     return [text for text in found if text not in data_notes(fit) and not text.startswith(elsewhere)]
 
 
 def data_notes(fit: Fit) -> tuple[str, ...]:
     return fit.stock.warnings if fit.stock else ()
+
+
+def rival_risks(fits: Mapping[str, Fit], policy: Policy | None, sensitivity: Sensitivity | None) -> dict[str, float]:
+    """The advised rule's risk in the world of each other fit, but for one that did not converge."""
+    if policy is None or sensitivity is None:
+        return {}
+    return {
+        world: float(risk)
+        for row, (label, one) in enumerate(zip(sensitivity.labels, sensitivity.policies, strict=True))
+        if one.rule.parameters == policy.rule.parameters
+        for world, risk in zip(sensitivity.labels, sensitivity.risk[row], strict=True)
+        if world != label and (world not in fits or fits[world].converged)
+    }

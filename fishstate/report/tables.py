@@ -223,6 +223,8 @@ def settings_table(policy: Policy) -> Table:
         for name, value in ((field.name, getattr(settings, field.name)) for field in fields(settings)):
             if name == "rule":
                 rows.append([name, policy.rule.kind])
+            elif name == "rules":
+                rows += [[name, ", ".join(value)]] if value else []
             elif value or name == "discount_rate":
                 rows.append([name, "a function of your own" if callable(value) else str(value)])
     return Table(["Setting", "Value"], rows)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from concurrent.futures import Executor
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -21,6 +21,7 @@ from fishstate.decisions.sensitivity.worlds import Sensitivity, sensitivity
 from fishstate.diagnostics import Diagnosis, diagnose
 from fishstate.policy import Policy
 from fishstate.report import Figures, decision_figures, fit_figures, render
+from fishstate.report.sheet import Sheet, data_notes, rival_risks, sheet_of
 from fishstate.support.errors import InputError
 from fishstate.support.progress import announce
 from fishstate.workflows.cases import case as cases
@@ -44,14 +45,19 @@ class Assessment:
 
     @property
     def warnings(self) -> list[str]:
-        shared = set.intersection(*(set(fit.warnings) for fit in self.fits.values()))
-        found = [w if w in shared else f"{method}: {w}" for method, fit in self.fits.items() for w in fit.warnings]
-        own = {w for fit in self.fits.values() for w in fit.warnings}
-        parts = (self.diagnosis, self.policy, self.advice, self.information, self.sensitivity, self.frontier)
-        found += [w for part in parts if part is not None for w in part.warnings if w not in own]
-        # The sensitivity analysis repeats the main rule's warnings under its fit's name.
-        repeats = {f"{self.fit.method}: {w}" for w in found}
-        return list(dict.fromkeys([*(w for w in found if w not in repeats), *self.refused.values()]))
+        """The most important first: those of the advice and its fit, then the rest, and last the notes on the data."""
+        notes, own = data_notes(self.fit), self.fit.warnings
+        first = [w for part in (self.advice, self.policy) if part is not None for w in part.warnings]
+        others = [f"{method}: {w}" for method, fit in self.fits.items() for w in fit.warnings if w not in own]
+        parts = (self.diagnosis, self.information, self.sensitivity, self.frontier)
+        found = [*own, *first, *others, *(w for part in parts if part is not None for w in part.warnings)]
+        # The sensitivity analysis repeats the main rule's warnings under each fit's name.
+        repeats = {f"{method}: {w}" for method in self.fits for w in (*own, *first)}
+        return list(dict.fromkeys([*(w for w in found if w not in (*repeats, *notes)), *self.refused.values(), *notes]))
+
+    @property
+    def sheet(self) -> Sheet:
+        return sheet_of(self.fit, self.diagnosis, self.policy, self.advice, self.refused.get("policy", ""))
 
     def to_dict(self) -> dict[str, Any]:
         parts = {
@@ -124,6 +130,9 @@ def assessment_of(case: cases.Fittable, method: str, seed: int, aside: Executor 
     drawn = decision_figures(result.policy, result.advice, result.information, result.sensitivity, result.frontier)
     result.diagnosis, figures = reviewed()
     result.figures = figures | drawn
+    if result.advice is not None:
+        risks = rival_risks(fits, result.policy, result.sensitivity)
+        result.advice = replace(result.advice, diagnosis=result.diagnosis, rival_risks=risks)
     return result
 
 

@@ -13,8 +13,10 @@ from fishstate.core.results.contents import DEFAULT_SEED
 from fishstate.core.results.fit import Fit
 from fishstate.decisions.advice.options import Option, OwnRules, own_rules, plug_in, usual_rules
 from fishstate.decisions.advice.projections import RECORDED, first_years, kobe_chances, kobe_matrix, recorded_paths
-from fishstate.decisions.advice.rebuilding import Rebuilding, rebuilding, risk_warnings
+from fishstate.decisions.advice.rebuilding import NOT_PRECAUTIONARY, Rebuilding, rebuilding, risk_warnings
+from fishstate.decisions.advice.verdict import UNRELIABLE, Verdict, judge
 from fishstate.decisions.basis import operating_model_for, optimum_in, precautionary_in, tuned
+from fishstate.diagnostics import Diagnosis, diagnose
 from fishstate.policy import Gain, Outcome, Policy
 from fishstate.policy.loop.operating_model import OperatingModel
 from fishstate.policy.loop.outcome import score
@@ -47,6 +49,27 @@ class Advice(Result):
     rule: str
     policies: Mapping[str, Policy]
     rebuilding: Rebuilding | None
+    fit: Fit
+    diagnosis: Diagnosis | None = None
+    rival_risks: Mapping[str, float] | None = None
+
+    @cached_property
+    def judgement(self) -> Verdict:
+        """Without a `diagnosis`, it rests on every check that needs no refit."""
+        diagnosis = self.diagnosis
+        if diagnosis is None and self.fit.method != "given":
+            diagnosis = diagnose(self.fit, peels=0, seed=self.fit.seed)
+        breaks_limit = any(warning.startswith(NOT_PRECAUTIONARY) for warning in self.warnings)
+        return judge(self.fit, self.policy, diagnosis, precautionary=not breaks_limit, rival_risks=self.rival_risks)
+
+    @property
+    def verdict(self) -> str:
+        """Whether the advice is "sound", needs "caution", or is "unreliable"."""
+        return self.judgement.grade
+
+    @property
+    def reasons(self) -> list[str]:
+        return [*self.judgement.reasons, *self.judgement.remedies]
 
     @property
     def year(self) -> float:
@@ -131,6 +154,8 @@ class Advice(Result):
                 "last_year": policy.last_year,
                 "catch": self.catch,
                 "rule": self.rule,
+                "verdict": self.verdict,
+                "reasons": self.reasons,
                 "in_words": policy.in_words(),
                 "formula": policy.formula(),
                 "interim": policy.management.interim,
@@ -157,7 +182,10 @@ class Advice(Result):
 
     def sentences(self) -> list[str]:
         policy, rows = self.policy, {row["rule"]: row for row in self.options}
+        if self.verdict == UNRELIABLE:
+            return [f"No catch can be advised for {self.year}: the assessment is unreliable.", *self.reasons]
         said = [f"The advised catch for {self.year} is {figure(self.catch)}.", *policy.assumptions()]
+        said += [f"The verdict is {self.verdict}.", *self.reasons]
         said += [f"The rule ({self.rule}): {policy.in_words()}", *drawdown(policy), *self.risk_sentences()]
         subjects = {
             "optimised": "The economic optimum",
@@ -232,6 +260,7 @@ def advise(
         rule=advised,
         policies=policies,
         rebuilding=rebuilding(scored[advised], scored["no catch"]),
+        fit=fit,
     )
 
 

@@ -10,6 +10,8 @@ from fishstate.policy import Outcome
 from fishstate.policy.rules.base import share
 from fishstate.policy.sops.risk import allowed_by_year, first_within
 
+NOT_PRECAUTIONARY = "The advised rule is not precautionary"
+
 
 @dataclass(frozen=True)
 class Rebuilding:
@@ -58,7 +60,7 @@ def risk_warnings(advised: Outcome, closed: Outcome) -> list[str]:
     under = f"the chance of being under {management.limit_in_words}"
     if (risks - allowed)[worst := int(np.argmax(risks - allowed))] > noise:
         return [
-            f"The advised rule is not precautionary: {under} reaches {risks[worst]:.1%} in {years[worst]:g}, where "
+            f"{NOT_PRECAUTIONARY}: {under} reaches {risks[worst]:.1%} in {years[worst]:g}, where "
             f"{allowed[worst]:.1%} is allowed. With no catch it would be {unfished[worst]:.1%}."
         ]
     start = first_within(unfished, max_risk) or 0

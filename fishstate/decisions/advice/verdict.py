@@ -132,7 +132,7 @@ def _of_the_checks(fit: Fit, diagnosis: Diagnosis | None) -> Iterator[Doubt]:
         grade = UNRELIABLE if len(faults) > _MOST_FAULTS else CAUTION
         yield Doubt(grade, f"The checks show that {listed(faults)}.", remedy)
     if failed & set(_WEAK_DATA):
-        yield Doubt(CAUTION, "The answer leans on what is usual for other stocks, or on other priors, more than on these data.")
+        yield Doubt(CAUTION, "The answer leans on prior assumptions as well as on these data.")
 
 
 def _of_the_rule(policy: Policy, precautionary: bool, rival_risks: Mapping[str, float]) -> Iterator[Doubt]:

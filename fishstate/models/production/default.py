@@ -7,6 +7,9 @@ Every estimator uses them, since catches and one index seldom fix a stock's size
 from __future__ import annotations
 
 from dataclasses import replace
+from typing import Any
+
+import pytensor.tensor as pt
 
 from fishstate.core.model.declaration import Parameter, Part
 from fishstate.core.model.model import Model
@@ -20,13 +23,27 @@ from fishstate.support.errors import InputError, unknown
 RESILIENCE = {"very low": (0.015, 0.1), "low": (0.05, 0.5), "medium": (0.2, 0.8), "high": (0.6, 1.5)}
 
 
+def _eased_growth(growth: Any, B: Any) -> Any:
+    """Schaefer's own, unless that would halve the stock in a year; past that the loss levels off.
+
+    Model error puts a few draws far above K, where the logistic curve would wipe out an unfished stock.
+    """
+    left = 1 + growth / B
+    return pt.switch(left < 0.5, B * (0.25 / (1 - pt.minimum(left, 0.5)) - 1), growth)
+
+
+_SURVIVES_EXCESS = Part(equations={"growth": _eased_growth})
+
+
 def default() -> Model:
     """Schaefer's growth with learnt priors, fishing as a process, and the model's own error."""
     return default_from(LEARNT)
 
 
 def default_from(learnt: Learnt) -> Model:
-    return replace(schaefer() + _priors(learnt) + learnt_fishing(learnt) + learnt_error(learnt), name="default")
+    return replace(
+        schaefer() + _priors(learnt) + _SURVIVES_EXCESS + learnt_fishing(learnt) + learnt_error(learnt), name="default"
+    )
 
 
 def _priors(learnt: Learnt) -> Part:

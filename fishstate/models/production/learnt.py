@@ -81,6 +81,6 @@ LEARNT = Learnt(
     process_power=0.17,
     f_sd=LogNormal(0.267, 0.43),
     f_persistence=0.911,
-    status_error=(LogNormal(1.03, 0.3), LogNormal(1.03, 0.7)),
-    msy_error=LogNormal(0.91, 0.44),
+    status_error=(LogNormal(1.05, 0.257), LogNormal(1.05, 0.836)),
+    msy_error=LogNormal(0.888, 0.446),
 )

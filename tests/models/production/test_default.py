@@ -66,7 +66,9 @@ def test_what_the_user_states_wins(albacore):
 
 def test_under_a_quota_it_is_schaefers_model(albacore):
     managed, classic = fs.models.default().bind(albacore).managed, fs.models.schaefer().bind(albacore)
-    assert dict(managed.equations) == dict(classic.equations)
+    now = {"B": np.array([50.0, 700, 1900]), "r": 0.5, "K": 1000, "process_sd": 0.1, "eps": 1.0}
+    assert managed.harvest(now, 30.0)[0]["B"] == pytest.approx(classic.harvest(now, 30.0)[0]["B"], rel=1e-12)
+    assert managed.harvest(now | {"B": 5000.0}, 0.0)[0]["B"] > 500  # Where the classic curve leaves nothing.
     assert list(managed.parameters) == list(classic.parameters)
 
 
@@ -87,9 +89,8 @@ def test_a_saved_fit_keeps_its_past_and_its_future(albacore, tmp_path):
 @pytest.mark.parametrize("solver", ["sops", "hjb", "lqg"])
 def test_every_solver_sees_only_the_managed_stock(albacore, solver):
     fit = fs.fit(fs.models.default(), albacore, "ekf", draws=256)
-    same = replace(fit.managed, system=fs.models.schaefer().bind(albacore))
-    ours, classic = (fs.optimise(one, solver, horizon=10, paths=256, test_paths=256) for one in (fit, same))
-    assert (ours.catch, ours.value) == pytest.approx((classic.catch, classic.value))
+    ours, managed = (fs.optimise(one, solver, horizon=10, paths=256, test_paths=256) for one in (fit, fit.managed))
+    assert (ours.catch, ours.value) == pytest.approx((managed.catch, managed.value))
 
 
 def test_productivity_by_group_or_resilience(albacore):
