@@ -11,7 +11,7 @@ from pathlib import Path
 from pprint import pprint
 from typing import Any
 
-from benchmarks.real_stocks import learning, scoring
+from benchmarks.real_stocks import advice, learning, scoring
 from benchmarks.real_stocks.assessed import FOLDS, Assessed, fitted
 from fishstate.models.production.default import default_from
 from fishstate.workflows.cases.model_files import find_model
@@ -30,6 +30,7 @@ def main() -> None:
     parser.add_argument("job", choices=("score", "learn"))
     parser.add_argument("folder", type=Path, help="holds assessed_inputs.csv, _answers.csv and _histories.csv")
     parser.add_argument("--cross-validate", action="store_true")
+    parser.add_argument("--advice", action="store_true", help="score the advised catch too")
     parser.add_argument("--model", default="default")
     parser.add_argument("--method", default="bayes")
     parser.add_argument("--out", type=Path, default=Path("results/real-stocks"), help="a rerun skips what is there")
@@ -59,6 +60,10 @@ def main() -> None:
     print(f"{(time.perf_counter() - started) / len(records):.2f} seconds a stock, counting any that were skipped")
     print(scoring.convergence(records))
     print(scoring.against_assessments(records, assessed).to_string())
+    if settings.advice:
+        found = advice.advised(assessed, settings.out / label, settings.method, **cluster)
+        found.to_csv(settings.out / label / "advice.csv")
+        print(advice.by_verdict(found, assessed).to_string())
 
 
 if __name__ == "__main__":

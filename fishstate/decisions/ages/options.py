@@ -19,8 +19,17 @@ from fishstate.support.files import plain
 from fishstate.support.wording import figure
 
 NAMES = {
-    "blim": "Blim", "bpa": "Bpa", "btrigger": "MSY Btrigger", "flim": "Flim", "fpa": "Fpa", "fmsy": "FMSY",
-    "fmsy_lower": "FMSY lower", "fmsy_upper": "FMSY upper", "fmax": "Fmax", "f01": "F0.1", "f35": "F35%",
+    "blim": "Blim",
+    "bpa": "Bpa",
+    "btrigger": "MSY Btrigger",
+    "flim": "Flim",
+    "fpa": "Fpa",
+    "fmsy": "FMSY",
+    "fmsy_lower": "FMSY lower",
+    "fmsy_upper": "FMSY upper",
+    "fmax": "Fmax",
+    "f01": "F0.1",
+    "f35": "F35%",
     "unfished_per_recruit": "Unfished SSB per recruit",
 }
 RULE = "ICES MSY rule"
