@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import pickle
 from collections.abc import Mapping
 from concurrent.futures import Executor
 from dataclasses import dataclass, field, replace
@@ -121,7 +122,8 @@ def assessment_of(case: cases.Fittable, method: str, seed: int, aside: Executor 
     }
     result, arguments = Assessment(main, fits, refused), (fits, main.method, case.is_fitted, seed)
     announce("Checking the fits")
-    reviewed = aside.submit(_review, *arguments).result if aside else partial(_review, *arguments)
+    # Pickled here and now: the executor would do it in a thread, while this one is filling the fits' caches.
+    reviewed = aside.submit(_review_pickled, pickle.dumps(arguments)).result if aside else partial(_review, *arguments)
     if main.system.has_biomass:
         _decide(result, case, seed)
     else:
@@ -134,6 +136,10 @@ def assessment_of(case: cases.Fittable, method: str, seed: int, aside: Executor 
         risks = rival_risks(fits, result.policy, result.sensitivity)
         result.advice = replace(result.advice, diagnosis=result.diagnosis, rival_risks=risks)
     return result
+
+
+def _review_pickled(arguments: bytes) -> tuple[Diagnosis | None, Figures]:
+    return _review(*pickle.loads(arguments))
 
 
 def _review(fits: Mapping[str, Fit], method: str, fitted: bool, seed: int) -> tuple[Diagnosis | None, Figures]:
