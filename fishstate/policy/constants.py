@@ -31,6 +31,9 @@ SPLIT = 0.8  # How many such sds each of the pair starts from the median.
 MOST_LOG_ODDS = 8.0  # Between the two, so that neither is ever ruled out.
 MOST_STATES, MOST_PARAMETERS = 4, 9  # Beyond these, the learning manager's filter is reduced.
 
+# The search for the economic optimum.
+CLIMBING_PATHS = 1024  # Of the tuning paths, those that it climbs on if the manager learns.
+
 # The default grid of the economic optimum.
 GRID_NODES = (0, 0.05, 0.12, 0.22, 0.35, 0.55, 1.0)  # Above the closure, in shares of the unfished biomass.
 LEAST_FIRST_SLOPE = 0.1  # Times FMSY. A flat first segment would hide the closure from the search, and the reader.

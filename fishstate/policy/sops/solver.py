@@ -14,7 +14,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from fishstate.policy.constants import BEND_PRICE
+from fishstate.policy.constants import BEND_PRICE, CLIMBING_PATHS
 from fishstate.policy.loop.operating_model import OperatingModel
 from fishstate.policy.loop.outcome import score
 from fishstate.policy.rules import Rule
@@ -32,12 +32,19 @@ _FEW_PARAMETERS = 6
 
 
 class Search:
-    """SOPS from the best of `starts`, which have one form."""
+    """SOPS from the best of `starts`, which have one form. Rules are compared, and their risk judged, on `tuning`.
+
+    A learning manager makes a path ten times as costly, so the search then climbs on fewer paths of its own.
+    """
 
     def __init__(
         self, tuning: Tuning, starts: Sequence[Rule], hold: Iterable[str] = (), bounds: Bounds | None = None
     ) -> None:
-        self.tuning, self.loop, rule = tuning, tuning.loop, tuning.rule
+        om, rule = tuning.om, tuning.rule
+        self.tuning = self.climbing = tuning
+        if om.manager.learns and len(tuning.blocks) > 1.5 * CLIMBING_PATHS:
+            self.climbing = Tuning(om, rule, CLIMBING_PATHS)
+        self.loop = self.climbing.loop
         self.space, self.evaluations = coordinates(self.loop, hold, bounds), 0
         if not len(self.space.basis):
             raise InputError("every parameter of the rule is held. Free one, or score the rule with `project`.")
@@ -56,7 +63,9 @@ class Search:
         return points[np.argsort([-self.height(point) for point in points])] if len(points) > 1 else points
 
     def climb(self, point: np.ndarray, tolerance: float, curvature: np.ndarray | None = None) -> Maxima:
-        found = self.space.climb(self.loop, point.reshape(1, -1), tolerance, 300 + 20 * point.size, curvature)
+        # On the fewer paths, a longer climb would only fit their noise.
+        budget = 300 + 20 * point.size if self.climbing is self.tuning else 30 + 10 * point.size
+        found = self.space.climb(self.loop, point.reshape(1, -1), tolerance, budget, curvature)
         self.evaluations += found.evaluations
         return found
 
@@ -74,7 +83,7 @@ class Search:
         Where a quota can take the whole stock, value falls off a cliff on a few paths, and no slope shows it.
         """
         point, size = found.points[0], found.points.size
-        if not 1 < size <= _FEW_PARAMETERS or not self.tuning.outcome(self.vector(found)).short_years:
+        if not 1 < size <= _FEW_PARAMETERS or not self.climbing.outcome(self.vector(found)).short_years:
             return found
         from scipy.optimize import minimize
 

@@ -37,7 +37,7 @@ class Tuning:
         count, manager, weights = len(chosen), (manager or om.manager).taking(chosen), np.ones(len(chosen))
         if count * om.steps > _MOST_PATH_STEPS:
             raise InputError(f"{paths:,} paths of {om.steps} steps are too many to tune on. Ask for fewer.")
-        explorers = EXPLORERS if om.is_long_run else 0
+        explorers = (EXPLORERS // 4 if om.manager.learns else EXPLORERS) if om.is_long_run else 0
         sample = Paths(om, np.concatenate([chosen, np.resize(chosen, explorers)]), (TUNING,))
         if explorers:
             levels = np.repeat(np.linspace(0.02, 1.1, explorers // 2), 2) * manager.values["unfished"]
