@@ -17,6 +17,7 @@ import tempfile
 import traceback
 import warnings
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from dataclasses import replace
 from functools import cache
 from pathlib import Path
@@ -27,11 +28,13 @@ import atheris
 with atheris.instrument_imports(include=["fishstate"]):
     from fishstate import InputError, load, load_policy, read
     from fishstate.core.results import loading, netcdf, records, storage
+    from fishstate.policy.storage import digest as rule_digest
 
 from tests.readers import samples
 
 ROOT = Path(__file__).resolve().parents[1]
 SAVED, FINDINGS = ROOT / "tests" / "core" / "results" / "saved", ROOT / "results" / "fuzz"
+FIT = SAVED / "format-2-bayes.nc"
 ODD_VALUES = [None, True, 0, -1, 1, 0.5, 10**6, 10**30, 1e308, float("nan"), float("inf"), "", "x", [], [[]], {}]
 
 
@@ -58,9 +61,10 @@ def file_seeds() -> Iterator[bytes]:
 def use_fit(fit: Any) -> None:
     repr(fit), str(fit.system), fit.present()
     if fit.states and fit.system.has_biomass:
-        fit.by_year()
-        known = dict.fromkeys([*fit.system.shocks, "year"], 0.0) | dict(fit.system.covariates)
-        fit.system.harvest(known | fit.present(), 1.0)
+        fit.by_year(), fit.tree
+        system = fit.managed.system
+        known = dict.fromkeys([*system.shocks, "year"], 0.0) | dict(system.covariates)
+        system.harvest(known | fit.managed.present(), 1.0)
 
 
 def load_file(content: bytes, folder: Path) -> None:
@@ -71,19 +75,24 @@ def load_file(content: bytes, folder: Path) -> None:
 
 @cache
 def stored_fit() -> netcdf.Stored:
-    return netcdf.read(SAVED / "format-1-bayes.nc")
+    return netcdf.read(FIT)
 
 
 def load_record(content: bytes, folder: Path) -> None:
     """The input is a fit's record. Its checksum is mended, so that the checks behind that are reached."""
     text, stored = content.decode(errors="replace"), stored_fit()
     attributes = stored.attributes | {"fishstate": text, "fishstate_sha256": storage.digest(text)}
-    with records.opening(SAVED / "format-1-bayes.nc", "fit", "fit again"):
+    with records.opening(FIT, "fit", "fit again"):
         fit = loading.from_stored(replace(stored, attributes=attributes))
     use_fit(fit)
 
 
 def load_rule(content: bytes, folder: Path) -> None:
+    """Here too the checksum is mended."""
+    with suppress(ValueError, TypeError, KeyError):
+        record = json.loads(content)
+        del record["digest"]
+        content = json.dumps(record | {"digest": rule_digest(record)}).encode()
     (folder / "rule.json").write_bytes(content)
     policy = load_policy(folder / "rule.json")
     repr(policy), policy.table()
