@@ -85,15 +85,24 @@ class Box:
 
     def flat_warnings(self, curvature: np.ndarray) -> list[str]:
         """A sentence that names the parameters along which the criterion is flat, if there are any."""
-        sizes, directions = np.linalg.eigh(curvature)
-        share = np.square(directions[:, sizes < _FLAT**-2]).sum(axis=1)
-        if not share.any():
+        if not (names := self._wider_than(curvature, _FLAT)):
             return []
-        names = ", ".join(np.array(list(self.system.free))[share > 0.3 * share.max()])
         return [
             f"The Hessian is singular: the data do not determine {names}, and the intervals cannot be trusted. "
             "Give a prior, or use Bayes."
         ]
+
+    def narrowed_warnings(self, curvature: np.ndarray, widest: float) -> list[str]:
+        """A sentence, if `root` would draw some direction more narrowly than the curvature says."""
+        if not (names := self._wider_than(curvature, widest)):
+            return []
+        return [f"The data leave {names} so loose that the draws are held to {widest:g} prior sds. Prefer Bayes."]
+
+    def _wider_than(self, curvature: np.ndarray, sds: float) -> str:
+        """The parameters that make up the directions wider than so many prior sds."""
+        sizes, directions = np.linalg.eigh(curvature)
+        share = np.square(directions[:, sizes < sds**-2]).sum(axis=1)
+        return ", ".join(np.array(list(self.system.free))[share > 0.3 * share.max()])
 
     def maximise(self, criterion: Criterion, start: np.ndarray, held: np.ndarray | None = None) -> Optimum:
         """Climb from `start` by L-BFGS-B. Parameters where `held` is true stay there."""

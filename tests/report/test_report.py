@@ -81,9 +81,9 @@ def test_it_fits_the_width_with_a_failed_check_beside_the_quota(visit, media, wi
     page.set_viewport_size({"width": width, "height": 740})
     assert page.evaluate("document.documentElement.scrollWidth") <= width
     assert page.evaluate("Math.min(...[...document.images].map(i => i.clientWidth / i.getAttribute('width')))") > 0.7
-    quota, verdict = page.locator(".headline .value"), page.locator("#verdict")
-    assert quota.inner_text().startswith(figure(assessed()["policy"].catch))
-    assert "Index conflict" in verdict.inner_text() and verdict.bounding_box()["y"] < 500
+    quota, verdict = page.locator("#quota .value"), page.locator("#verdict")
+    assert quota.inner_text().startswith(figure(assessed()["advice"].catch, 2))
+    assert "surveys disagree" in verdict.inner_text() and verdict.bounding_box()["y"] < 500
     if media == "print":  # Paper does not scroll.
         assert page.evaluate("[...document.querySelectorAll('table')].every(t => t.offsetWidth <= innerWidth)")
 
@@ -105,20 +105,22 @@ def test_it_says_how_to_repeat_it(html):
     assert all(piece in html for piece in (f"numpy {fit.versions['numpy']}", "Seed 1", str(fit.system.free["r"])))
 
 
-def verdict(**parts):
-    return re.search(
-        r'id="verdict" class="card (\w+)">.*?<strong>(.*?)</strong>', render(**parts, figures=UNDRAWN), re.S
-    ).groups()
+def first_page(page):
+    return unescape(re.sub("<[^>]*>", " ", page[page.index("<main") : page.index('<section id="technical"')]))
 
 
-def test_the_verdict_follows_the_evidence(albacore_ekf):
-    fits, policy = {"ekf": albacore_ekf}, assessed()["policy"]
-    clean = fs.diagnose(albacore_ekf, peels=0)
-    assert verdict(fits=fits, diagnosis=clean)[0] == "good"
-    assert verdict(fits=fits) == ("caution", "Use with caution: the fit was not checked.")
-    assert verdict(fits={"ekf": replace(albacore_ekf, converged=False)})[0] == "bad"
-    assert "rule did not converge" in verdict(fits=fits, diagnosis=clean, policy=replace(policy, converged=False))[1]
-    assert "risk" in verdict(fits=fits, diagnosis=clean, policy=replace(policy, risk=0.3))[1]
+def test_the_first_page_is_in_a_managers_words(html):
+    text = first_page(html)
+    assert all(heading in text for heading in ("should be no more than", "The rule", "The stock", "Catch options"))
+    assert not re.search(r"q\[|\b(ks|ekf|bayes):|plug-in|posterior|draws", text, re.I)
+
+
+def test_an_unreliable_assessment_shows_no_quota_and_says_what_would_mend_it():
+    parts = assessed()
+    fit = replace(parts["fits"]["bayes"], converged=False)
+    text = first_page(render(fits={"bayes": fit}, advice=replace(parts["advice"], fit=fit), figures=UNDRAWN))
+    assert "No catch can be advised" in text and "What would mend it" in text
+    assert "no more than" not in text and "Catch options" not in text
 
 
 def test_a_rule_that_is_unsafe_if_another_fit_is_right_is_flagged():
@@ -126,21 +128,23 @@ def test_a_rule_that_is_unsafe_if_another_fit_is_right_is_flagged():
 
     def flagged(risk):
         worlds = replace(parts["sensitivity"], risk=np.array([[0.01, risk], [0.9, 0.01]]))
-        return "the rule's risk is" in unescape(
-            verdict(fits=parts["fits"], policy=worlds.policies[0], sensitivity=worlds)[1]
-        )
+        page = render(fits=parts["fits"], policy=worlds.policies[0], sensitivity=worlds, figures=UNDRAWN)
+        return "the rule's risk is" in first_page(page)
 
     assert flagged(0.4) and not flagged(0.06)
 
 
-def test_every_warning_is_shown_once():
+def test_every_warning_is_shown_once_and_in_its_place():
     parts = assessed()
+    fit = parts["fits"]["bayes"]
+    stock = replace(fit.stock, warnings=("About <data>.",))
+    fit = replace(fit, stock=stock, warnings=("About <data>.", "About the fit."))
     frontier = replace(parts["frontier"], warnings=("About the frontier.",))
-    page = render(
-        **parts | {"frontier": frontier}, warnings=["About the frontier.", "About <data>."] * 2, figures=UNDRAWN
-    )
-    assert page.count("About the frontier.") == page.count("About &lt;data&gt;.") == 1
-    assert page.index("About &lt;data") < page.index('<section id="advice"') < page.index("About the frontier.")
+    warnings = ["About the frontier.", "ks: About another fit.", *fit.warnings] * 2
+    page = render(fits={"bayes": fit}, policy=parts["policy"], frontier=frontier, warnings=warnings, figures=UNDRAWN)
+    order = ["About the fit.", 'id="technical"', "ks: About", "About the frontier.", 'id="inputs"', "About &lt;data"]
+    assert [page.count(text) for text in order] == [1] * len(order)
+    assert sorted(order, key=page.index) == order
 
 
 def test_a_quota_above_msy_is_said_not_to_last():
@@ -151,7 +155,7 @@ def test_a_quota_above_msy_is_said_not_to_last():
 
 def test_an_interim_catch_is_printed():
     policy = fs.optimise(fit_of("given"), rule="constant-rate", horizon=10, interim=[123.0], test_paths=64)
-    assert "until then: 123" in render(fits={"given": fit_of("given")}, policy=policy, figures=UNDRAWN)
+    assert "assumed to be 123" in render(fits={"given": fit_of("given")}, policy=policy, figures=UNDRAWN)
 
 
 @pytest.mark.parametrize(
@@ -169,7 +173,7 @@ def test_any_fit_has_a_report(kind):
 def test_chains_that_did_not_converge_are_shown_in_full(albacore):
     fits = {"bayes": fs.fit(fs.models.schaefer(), albacore, draws=20, attempts=1)}
     page = render(fits=fits)
-    assert "figure-pairs" in page and "Do not rely" in page and page == render(fits=fits)
+    assert "figure-pairs" in page and "Unreliable" in page and page == render(fits=fits)
 
 
 def test_numbers():

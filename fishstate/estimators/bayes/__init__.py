@@ -1,4 +1,4 @@
-"""Bayes: the exact joint posterior of parameters and states, sampled by nutpie.
+"""Bayes: the joint posterior of parameters and states, sampled by nutpie.
 
 A short pilot run learns the coordinates of `density.py`. Sampling is then repeated, each time in coordinates
 learnt from the last run, with smaller steps if it diverged and more draws if it mixed slowly, until it passes.

@@ -26,6 +26,7 @@ from fishstate.support.errors import InputError, UnsupportedError
 from fishstate.support.limits import check_limit
 
 _LINEAR_SD = 0.8  # On the log scale.
+_WIDEST = 2.0  # Of the draws in any direction, in prior sds.
 
 
 def check(system: System) -> None:
@@ -85,7 +86,8 @@ def fit(system: System, stock: Stock, seed: int, starts: int = 8, draws: int = 2
             "The likelihood's maximum was not reached: its slope is not zero there. Try more starts, or Bayes."
         )
     notes = [LONE_OPTIMUM] if len(agreeing) < min(2, starts) else []
-    scores = rng.standard_normal((-(-draws // 2), len(best.point))) @ box.root(curvature, 2.0).T
+    notes += [] if problems else box.narrowed_warnings(curvature, _WIDEST)
+    scores = rng.standard_normal((-(-draws // 2), len(best.point))) @ box.root(curvature, _WIDEST).T
     sample = box.clip(best.point + np.vstack([scores, -scores])[:draws])
     optimum = data.natural_values(system, best.point)
     filtered = run_filter(system, stock, optimum)

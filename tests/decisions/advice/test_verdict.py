@@ -1,0 +1,58 @@
+from dataclasses import replace
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+
+import fishstate as fs
+from fishstate.decisions.advice.verdict import judge
+from fishstate.diagnostics import Check, Diagnosis
+
+
+def checked(fit, *failed):
+    return Diagnosis(fit, 0.01, [Check("convergence", True, "", ""), *(Check(name, False, "", "") for name in failed)])
+
+
+def advising(catch, **changes):
+    return SimpleNamespace(**{"catch": catch, "converged": True, "risk": 0.01, "management": fs.Management()} | changes)
+
+
+def test_it_is_sound_only_when_checked_and_nothing_is_found(albacore_ekf):
+    fit = albacore_ekf
+    assert judge(fit, advising(10), checked(fit)).grade == "sound"
+    assert judge(fit, advising(10)).reasons == ("The fit was not checked.",)
+    assert judge(fit, advising(10, converged=False), checked(fit)).grade == "caution"
+    assert judge(fit, advising(10), checked(fit), precautionary=False).grade == "caution"
+    assert judge(fit, advising(10), checked(fit, "a check of some later kind")).grade == "caution"
+
+
+@pytest.mark.parametrize(("times", "grade"), [(1.1, "sound"), (1.5, "caution"), (2.5, "unreliable")])
+def test_a_quota_far_outside_the_catches_is_doubted(albacore_ekf, times, grade):
+    quota = advising(times * albacore_ekf.stock.catch.max())
+    assert judge(albacore_ekf, quota, checked(albacore_ekf)).grade == grade
+
+
+def test_checks_count_by_kind_and_the_worst_reason_comes_first(albacore_ekf):
+    fit = albacore_ekf
+    one_kind = ("residual bias", "residual runs", "residual autocorrelation", "posterior predictive")
+    assert judge(fit, None, checked(fit, *one_kind)).grade == "caution"
+    four_kinds = ("prior sensitivity", "residual bias", "index conflict", "hindcast", "prior conflict")
+    found = judge(fit, None, checked(fit, *four_kinds))
+    assert found.grade == "unreliable" and "surveys disagree" in found.reasons[0] and found.remedies
+
+
+def test_a_size_that_only_the_priors_set_is_unreliable_and_fails_its_check():
+    # Catches that never show in a flat index, under the classic model's vague priors.
+    years, rng = np.arange(1991, 2021), np.random.default_rng(1)
+    stock = fs.Stock(years, np.linspace(1, 100, 30), {"index": fs.Index(years, np.exp(rng.normal(0, 0.2, 30)))})
+    fit = fs.fit(fs.models.schaefer(), stock, draws=300, attempts=1)
+    diagnosis = fs.diagnose(fit, peels=0)
+    found = judge(replace(fit, converged=True), None, diagnosis)
+    assert found.grade == "unreliable" and "absolute biomass" in found.remedies[0]
+    assert "information in the data" in {check.name for check in diagnosis.failed}
+
+
+def test_the_models_own_error_is_no_ground_for_doubt(albacore):
+    fits = [fs.fit(fs.models.default() + fs.parts.model_error(sd, sd), albacore, "ekf") for sd in (0, 0.9)]
+    exact, wide = (judge(fit, None, checked(fit)) for fit in fits)
+    assert wide.grade == exact.grade == "sound"
