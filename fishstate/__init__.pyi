@@ -8,6 +8,8 @@ from .core.results.loading import load
 from .core.simulation.synthetic import simulate
 from .decisions.advice.advice import advise
 from .decisions.advice.tradeoffs import frontier
+from .decisions.ages.forecast import forecast
+from .decisions.ages.options import catch_options
 from .decisions.information.drivers import quota_drivers
 from .decisions.information.value import value_of_information
 from .decisions.sensitivity.worlds import sensitivity
@@ -49,11 +51,13 @@ __all__ = [
     "assess",
     "assume",
     "case",
+    "catch_options",
     "compare",
     "diagnose",
     "doctor",
     "fit",
     "fit_demand",
+    "forecast",
     "from_pymc",
     "frontier",
     "linearise",

@@ -17,10 +17,12 @@ PAGE = Path(__file__).parents[1] / "docs" / "support.md"
 ESTIMATORS = {
     "ekf": {"starts": 2, "draws": 40},
     "ks": {"starts": 2, "refits": 16, "draws": 40},
+    "laplace": {"starts": 1, "draws": 40},
     "bayes": {"draws": 20, "attempts": 1},
 }
 SOLVERS = {"sops": {"rule": "constant-rate", "paths": 64}, "hjb": {"draws": 2}, "lqg": {}}
 CASES = {"halibut": "halibut-synthetic", "recruitment": "cod-recruitment", "cohort": "cod-cohort"}
+CASES["age-structured"] = "simulated-ages"
 HEAD = """# What serves what
 
 Every bundled model against every estimator and solver. A test runs each pair and writes this page. A model of your own
@@ -42,7 +44,7 @@ def attempts():
                 f"`{name}`",
                 case.system(case.stock) if case.is_fitted else case.model,
                 case.stock,
-                case.fit("ekf", draws=40),
+                case.fit("laplace" if case.by_age else "ekf", draws=40),
             )
         else:
             yield f"`{name}`", make(), albacore, fs.assume(make()) if name == "anchoveta" else None
@@ -53,7 +55,7 @@ def attempts():
 
 @pytest.mark.slow
 def test_the_page_is_what_happens():
-    lines, reasons = ([f"| Model | {' | '.join(map(str.upper, [*ESTIMATORS, *SOLVERS]))} |", "|---" * 7 + "|"], [])
+    lines, reasons = ([f"| Model | {' | '.join(map(str.upper, [*ESTIMATORS, *SOLVERS]))} |", "|---" * 8 + "|"], [])
     for label, model, stock, fit in attempts():
         cells = []
         for name, settings in (ESTIMATORS | SOLVERS).items():

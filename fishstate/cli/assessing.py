@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from fishstate.cli import views
+from fishstate.cli import views, views_by_age
 from fishstate.cli.command import Answer, Method, Seed, Source, Sources, option
 from fishstate.cli.managing import Advised, Interim, LastQuota, MaxChange, MaxRisk, managed
 from fishstate.cli.second_process import second_process
@@ -21,7 +21,9 @@ def assess(
     source: Source,
     sources: Sources,
     out: Annotated[Path | None, option("The folder for the results.", show_default="results/NAME")] = None,
-    method: Annotated[str, option("The fit that the quota rests on: ekf, ks or bayes.", metavar="NAME")] = "bayes",
+    method: Annotated[
+        str, option("The fit that the quota rests on: ekf, ks, laplace or bayes.", metavar="NAME")
+    ] = "bayes",
     advice: Advised = None,
     max_risk: MaxRisk = None,
     max_change: MaxChange = None,
@@ -45,6 +47,7 @@ def assess(
     if result.diagnosis is not None:
         blocks += views.checks(result.diagnosis, failed_only=True)
     if result.advice is not None and sheet.quota:
+        blocks += views_by_age.catch_options(result.catch_options)
         blocks += views.long_run(result.advice)
         for part in filter(None, (result.information, result.sensitivity)):
             blocks += [*part.sentences(), ""]
@@ -69,7 +72,7 @@ def fit(
         raise InputError(f"--sampler is for bayes, and has no use with --method {method}. Leave one out.")
     case = sources.case(source)
     check_outputs([out] if out else [], case.inputs)
-    result = case.fit(method, seed)
+    result = case.fit(method or ("laplace" if case.by_age else None), seed)
     record, blocks = fit_record(result), views.fits({result.method: result}, result)
     if profile:
         from fishstate.estimators.kalman.profile import profile as profile_of

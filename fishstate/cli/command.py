@@ -25,7 +25,9 @@ def option(text: str, *names: str, **settings: Any) -> Any:
 Source = Annotated[
     str, typer.Argument(metavar="SOURCE", help="Data file or folder, case file, bundled case or saved fit.")
 ]
-Method = Annotated[str | None, option("The estimator: ekf, ks or bayes.", metavar="NAME", show_default="bayes")]
+Method = Annotated[
+    str | None, option("The estimator: ekf, ks, laplace or bayes.", metavar="NAME", show_default="bayes")
+]
 Seed = Annotated[int, option("Seed of all random numbers.", min=0, metavar="N")]
 _JSON = Annotated[bool, option("Print one JSON object instead of tables.", "--json")]
 
@@ -40,6 +42,7 @@ class Sources:
     sampler: Annotated[
         str | None, option("For bayes: builtin, or pymc to run pm.sample.", metavar="NAME", show_default="builtin")
     ] = None
+    fbar: Annotated[str | None, option("For a model by age, the ages of the mean F.", metavar="2-4")] = None
     year: Annotated[str | None, option("The year column.", metavar="COLUMN")] = None
     catch: Annotated[list[str] | None, option("The catch column; repeat to add several.", metavar="COLUMN")] = None
     index: Annotated[list[str] | None, option("An index column; repeat for several.", metavar="COLUMN")] = None
@@ -50,7 +53,7 @@ class Sources:
     ] = None
     format: Annotated[
         str | None,
-        option("wide, long, jabba, lowestoft, sag, aspic or spict.", metavar="NAME", show_default="detected"),
+        option("wide, long, jabba, lowestoft, sag, aspic, spict or at-age.", metavar="NAME", show_default="detected"),
     ] = None
     stock: Annotated[str | None, option("The stock to take from a many-stock table.", metavar="NAME")] = None
     by: Annotated[str | None, option("The column that names the stocks.", metavar="COLUMN")] = None

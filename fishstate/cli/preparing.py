@@ -5,6 +5,7 @@ from typing import Annotated
 
 import typer
 
+from fishstate.cli import views_by_age
 from fishstate.cli.command import Answer, Seed, Source, Sources, assignments, option
 from fishstate.cli.terminal import Table
 from fishstate.support.errors import InputError
@@ -48,6 +49,7 @@ def check(source: Source, sources: Sources) -> Answer:
     rows = [[str(year), *(_exactly(values.get(year)) for values in series.values())] for year in stock.state_years]
     title = f"{stock.name}: catches {stock.years[0]}-{stock.years[-1]}, in all {stock.catch.sum():,.10g} {stock.units}"
     tables: list[str | Table] = [Table(title, ["year", *series], [row for row in rows if any(row[1:])])]
+    tables += views_by_age.data(stock)
     if columns:
         tables.append(Table(f"Columns (format: {record['format']})", ["column", "use", "file"], columns))
     return Answer(record, tables)

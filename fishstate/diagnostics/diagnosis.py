@@ -15,6 +15,7 @@ from fishstate.core.results.contents import DEFAULT_SEED
 from fishstate.core.results.fit import Fit
 from fishstate.diagnostics import hindcast, influence, predictive, residuals, significance, soundness
 from fishstate.diagnostics import peels as retro
+from fishstate.diagnostics.ages.review import review
 from fishstate.diagnostics.check import Check, NotApplicableError
 from fishstate.diagnostics.fitted import fitted_series
 from fishstate.support.errors import InputError
@@ -49,7 +50,7 @@ class Diagnosis:
                 "peels_used": sum(peel["converged"] for peel in peels),
                 "by_quantity": rhos,
             },
-            "residuals": self._records("residual_tests"),
+            "residuals": self._records("residual_tests") or self._records("age_residual_tests"),
             "hindcast": self._records("mase"),
             "warnings": list(self.warnings),
         }
@@ -108,6 +109,9 @@ def diagnose(
     check_count("peels", peels, 0)
     check_count("seed", seed, 0)
     result = Diagnosis(fit, level, warnings=list(fit.warnings))
+    if fit.system.is_large:
+        review(result, [one for one in members if one is not fit], peels, result._trying)
+        return result
     _check_estimation(result, [one for one in members if one is not fit], np.random.default_rng([seed, 0]))
     _check_residuals(result, np.random.default_rng([seed, 1]))
     _check_peels(result, peels, seed, thorough)

@@ -5,6 +5,7 @@ from __future__ import annotations
 from fishstate.core.results.fit import Fit
 
 LABELS = {"b_bmsy": "B/BMSY", "f_fmsy": "F/FMSY", "msy": "MSY", "bmsy": "BMSY", "fmsy": "FMSY"}
+LABELS |= {"ssb": "SSB", "fbar": "mean F"}
 
 
 def quantity(name: str) -> str:

@@ -26,9 +26,9 @@ def require_continuous_states(system: System, estimator: str, reason: str) -> No
 def require_filterable(system: System, estimator: str) -> None:
     if system.flat:
         raise UnsupportedError(
-            f"{estimator} cannot serve {system.name}: '{system.flat[0]}' has a flat start, and one pass of a filter "
-            "never recovers from a poor first guess (on a real stock at age, the last spawning biomass was a third "
-            "too low). Use laplace or bayes."
+            f"{estimator} cannot serve {system.name}: '{system.flat[0]}' has a flat start, and one pass through the "
+            "years never recovers from a poor first guess (for Northeast Arctic haddock, an EKF's last spawning "
+            "biomass was a third too low). Use laplace or bayes."
         )
     if system.correlated:
         raise UnsupportedError(

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 from fishstate.core.model.model import Model
 from fishstate.models import parts as parts
+from fishstate.models.age.structured import age_structured
 from fishstate.models.aggregate import aggregate
 from fishstate.models.anchoveta import anchoveta
 from fishstate.models.cohort import cohort, recruitment
@@ -15,6 +16,7 @@ from fishstate.models.production.default import default
 from fishstate.models.shocks import autoregressive
 
 __all__ = [
+    "age_structured",
     "aggregate",
     "anchoveta",
     "cohort",
@@ -49,6 +51,7 @@ BUNDLED: dict[str, tuple[Callable[[], Model], str]] = {
     "diffusion-logistic": (lambda: diffusion("linear", "logistic"), "Continuous time, logistic growth"),
     "halibut": (halibut, "Stock, landings, effort, season and price in five equations"),
     "recruitment": (recruitment, "Ricker recruitment at age 3, from spawners"),
+    "age-structured": (age_structured, "Catch and surveys at age, with F and recruits as random walks"),
     "cohort": (cohort, "Northeast Arctic cod in 13 ages, in tonnes"),
     "anchoveta": (anchoveta, "Peruvian anchoveta in 3 ages and half years, with El Niño, as in 1992-2009"),
 }

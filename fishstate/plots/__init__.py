@@ -1,5 +1,6 @@
 """Figures. Each plot takes a result and perhaps Matplotlib axes, and returns the figure; `.table` gives its numbers."""
 
+from fishstate.plots import ages as ages
 from fishstate.plots.chains import pairs, rank, trace
 from fishstate.plots.history import data, index_fits, process_errors, trajectories
 from fishstate.plots.management import frontier, information, losses, projections, rule

@@ -57,6 +57,9 @@ def main_fit(fits: Mapping[str, Fit], diagnosis: Diagnosis | None, policy: Polic
 def fit_figures(fits: Mapping[str, Fit], diagnosis: Diagnosis | None = None, fit: Fit | None = None) -> Figures:
     """The figures of the data, the fits and the checks. `fit` is the main one, if there is no diagnosis to say."""
     fit = fit or main_fit(fits, diagnosis)
+    if fit.system.is_large:
+        checks = dict.fromkeys(("residual_bubbles", "peels_by_age", "leave_one_out") if diagnosis else (), diagnosis)
+        return _drawn({"data": fit, "selectivity": fit, **checks}) | _chain_figures(fits)
     subjects: dict[str, Any] = dict.fromkeys(("kobe", "production", "data", "prior_posterior"), fit)
     if len(fit.years) > 1:
         subjects |= dict.fromkeys(("stock_status", "trajectories", "index_fits", "process_errors"), fit)
@@ -71,6 +74,11 @@ def fit_figures(fits: Mapping[str, Fit], diagnosis: Diagnosis | None = None, fit
         if "prior predictive" in failed:
             subjects["prior_predictive"] = fit
     return _drawn(subjects) | _chain_figures(fits)
+
+
+def age_figures(subject: Any) -> Figures:
+    """Those of a fit by age, or of its catch options, which add the reference points."""
+    return _drawn(dict.fromkeys(("stock_summary", "stock_recruitment"), subject))
 
 
 def _chain_figures(fits: Mapping[str, Fit]) -> Figures:
@@ -99,8 +107,9 @@ def _drawn(subjects: Mapping[str, Any], **options: Any) -> Figures:
     for name, subject in subjects.items():
         from fishstate import plots
 
+        plot = getattr(plots if name in plots.__all__ else plots.ages, name)
         try:
-            figures[name] = [_picture(figure) for figure in getattr(plots, name).separate(subject, **options)]
+            figures[name] = [_picture(figure) for figure in plot.separate(subject, **options)]
         except UnsupportedError:  # The plot has no meaning for this model, as a Kobe plot without a biomass.
             figures[name] = []
     return figures

@@ -10,13 +10,15 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from fishstate.core.results.fit import Fit
 from fishstate.decisions.advice.advice import Advice
 from fishstate.decisions.advice.tradeoffs import Frontier
+from fishstate.decisions.ages.options import CatchOptions
 from fishstate.decisions.information.value import Information
 from fishstate.decisions.sensitivity.worlds import Sensitivity
 from fishstate.diagnostics import Diagnosis
 from fishstate.policy import Policy
 from fishstate.policy.results import Result
 from fishstate.report import tables
-from fishstate.report.figures import Figures, decision_figures, fit_figures, main_fit
+from fishstate.report.ages import age_tables
+from fishstate.report.figures import Figures, age_figures, decision_figures, fit_figures, main_fit
 from fishstate.report.sheet import TERMS, data_notes, rival_risks, sheet_of
 
 
@@ -33,6 +35,7 @@ def render(
     command: str = "",
     warnings: Iterable[str] | None = None,
     figures: Figures | None = None,
+    catch_options: CatchOptions | None = None,
 ) -> str:
     """The report, as one HTML page. It rests on the diagnosed fit, or else on the rule's, or on Bayes's.
 
@@ -56,6 +59,8 @@ def render(
     written |= {"settings": tables.settings_table(policy)} if policy else {}
     sheet = sheet_of(fit, diagnosis, policy, advice, refused.get("policy", ""), rival_risks(fits, policy, sensitivity))
     written["sheet"] = sheet.options
+    written |= age_tables(fits, fit, diagnosis, catch_options)
+    figures |= age_figures(catch_options or fit) if fit.system.by_age else {}
     # A warning about a side question belongs beside that question, not beside the quota.
     general = {warning for source in (fit, policy, advice) if source is not None for warning in source.warnings}
     asides = {name: [w for w in one.warnings if w not in general] for name, one in results.items()}
@@ -76,7 +81,7 @@ def render(
         terms=TERMS,
         data_notes=data_notes(fit),
         warnings=[warning for warning in dict.fromkeys(warnings) if warning not in shown],
-        said={name: one.sentences() for name, one in results.items()},
+        said={name: one.sentences() for name, one in (results | {"catch_options": catch_options}).items() if one},
         asides=asides,
         figures=figures,
         tables=written,

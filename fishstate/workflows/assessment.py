@@ -17,6 +17,7 @@ from fishstate.core.results.fit import Fit
 from fishstate.core.results.storage import to_bytes
 from fishstate.decisions.advice.advice import Advice, advise
 from fishstate.decisions.advice.tradeoffs import Frontier, frontier
+from fishstate.decisions.ages.options import CatchOptions
 from fishstate.decisions.information.value import Information, value_of_information
 from fishstate.decisions.sensitivity.worlds import Sensitivity, sensitivity
 from fishstate.diagnostics import Diagnosis, diagnose
@@ -43,12 +44,15 @@ class Assessment:
     sensitivity: Sensitivity | None = None
     frontier: Frontier | None = None
     figures: Figures = field(default_factory=dict, repr=False)
+    catch_options: CatchOptions | None = None
 
     @property
     def warnings(self) -> list[str]:
         """The most important first: those of the advice and its fit, then the rest, and last the notes on the data."""
         notes, own = data_notes(self.fit), self.fit.warnings
-        first = [w for part in (self.advice, self.policy) if part is not None for w in part.warnings]
+        first = [
+            w for part in (self.advice, self.policy, self.catch_options) if part is not None for w in part.warnings
+        ]
         others = [f"{method}: {w}" for method, fit in self.fits.items() for w in fit.warnings if w not in own]
         parts = (self.diagnosis, self.information, self.sensitivity, self.frontier)
         found = [*own, *first, *others, *(w for part in parts if part is not None for w in part.warnings)]
@@ -67,6 +71,7 @@ class Assessment:
             "advice": self.advice,
             "voi": self.information,
             "sensitivity": self.sensitivity,
+            **({"catch_options": self.catch_options} if self.catch_options else {}),
         }
         fits = dict.fromkeys(METHODS) | {method: fit_record(fit) for method, fit in self.fits.items()}
         records = {name: None if part is None else part.to_dict() for name, part in parts.items()}
@@ -83,6 +88,8 @@ class Assessment:
         if self.advice is not None:
             tables |= {"rule": self.advice.policy.table(), "advice": self.advice.table()}
             tables |= {"projections": self.advice.by_year(), "kobe": self.advice.kobe()}
+        if (options := self.catch_options) is not None:
+            tables |= {"catch_options": options.table(), "reference_points": options.reference_table()}
         parts = {"voi": self.information, "sensitivity": self.sensitivity, "frontier": self.frontier}
         return tables | {name: part.table() for name, part in parts.items() if part is not None}
 
@@ -149,6 +156,7 @@ def _review(fits: Mapping[str, Fit], method: str, fitted: bool, seed: int) -> tu
 
 def _decide(result: Assessment, case: cases.Fittable, seed: int) -> None:
     main = result.fit
+    result.catch_options = case.catch_options(seed) if isinstance(case, cases.Case) else None
     advice = result.advice = advise(main, economics=case.economics, management=case.management, seed=seed)
     result.policy, policy = advice.policy, advice.searched
     result.frontier = frontier(main, policy, seed=seed)

@@ -7,7 +7,9 @@ from typing import Any
 import numpy as np
 
 from fishstate.core.model.history import by_year
+from fishstate.core.model.recruitment import CURVES
 from fishstate.core.results.contents import Contents
+from fishstate.support.wording import listed
 
 HEADLINES = ("ssb", "fbar", "recruits")
 _SDS = 2.0  # Intervals from standard errors are two of them either way, as is the custom for assessments by age.
@@ -51,3 +53,26 @@ def headline_record(fit: Contents) -> dict[str, Any]:
         name: dict(zip(("estimate", "low", "high"), course(fit, name)[:, kept], strict=True)) for name in HEADLINES
     }
     return {"year": fit.years[kept], **courses}
+
+
+def estimates_by_age(fit: Any) -> dict[str, dict[str, float]]:
+    """A fit's estimates, with the last SSB and mean F just as they are in their courses."""
+    last = {"biomass": course(fit, "ssb")[:, -1], "fbar": course(fit, "fbar")[:, -2]}
+    return fit.estimates() | {
+        k: dict(zip(("estimate", "low", "high"), x.tolist(), strict=True)) for k, x in last.items()
+    }
+
+
+def status_names(fit: Contents) -> dict[str, str]:
+    """The quantities that sum up a fit by age, and what to call them."""
+    now, last = fit.next_year, fit.next_year - 1
+    names = {"biomass": f"SSB in {now}", "fbar": f"Mean F in {last}", "msy": "MSY", "bmsy": "SSB at MSY"}
+    names |= {"fbar_msy": "Mean F at MSY, without noise", "b_bmsy": "SSB over that at MSY"}
+    return names | {"f_fmsy": "Mean F over that at MSY", "depletion": "SSB over the unfished SSB"}
+
+
+def curve_shares(fit: Contents) -> str:
+    """A sentence on which curves the future's recruits follow."""
+    forms = fit.present()["curve_form"]
+    shares = [f"{np.mean(forms == i):.0%} {name}" for i, name in enumerate(CURVES) if np.any(forms == i)]
+    return f"MSY and the future rest on curves of recruits fitted to these estimates: {listed(shares)}."

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from fishstate.core.model.per_recruit import HIGHEST_F
 from fishstate.core.results.contents import DEFAULT_SEED
 from fishstate.core.results.courses import estimated
 from fishstate.core.results.fit import Fit
@@ -69,6 +70,8 @@ class CatchOptions:
                 f"The SSB in {self.year + 1} is then {figure(rule.next_ssb)}, and under Blim with a chance of "
                 f"{rule.risk:.1%}."
             )
+        if unmet := list(self.options.index[self.options.catch.isna()]):
+            said.append(f"No mean F up to {HIGHEST_F:g} meets these options: {'; '.join(unmet)}.")
         return said
 
     def to_dict(self) -> dict[str, Any]:

@@ -56,6 +56,7 @@ def fit(system: System, stock: Stock, seed: int, starts: int | None = None, draw
             "log_likelihood": -found.nll,
             "starts": starts,
             "starts_agreeing": found.agreeing,
+            "collapsed": found.collapsed,
             "penalties": data.penalties(system),
             "standard_errors": {
                 "parameters": dict(zip(system.free, np.linalg.norm(found.root, axis=1).tolist(), strict=True)),

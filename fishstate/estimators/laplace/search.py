@@ -7,6 +7,7 @@ and costs more Newton steps for the states than it saves.
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from itertools import compress
 
 import numpy as np
 
@@ -126,6 +127,7 @@ class Estimate:
     """The best `mode`, its `nll` without priors, and `root`, which times its transpose is the covariance of θ.
 
     `problems` make the fit unconverged, and `notes` do not. `agreeing` starts reached this optimum.
+    `collapsed` names the sds that have gone to zero.
     """
 
     mode: Mode
@@ -136,6 +138,7 @@ class Estimate:
     agreeing: int
     problems: list[str]
     notes: list[str]
+    collapsed: list[str]
 
 
 def best_optimum(objective: Objective, starts: int, rng: np.random.Generator) -> tuple[Optimum, int]:
@@ -187,7 +190,9 @@ def estimate(marginal: Marginal, starts: int, rng: np.random.Generator, every_pr
     ]
     root = box.root(curvature, 2.0) * ~gone[:, None]
     nll = mode.nll + objective.log_prior(mode.point)
-    return Estimate(mode, float(nll), root, expansion.response, box, agreeing, problems, notes)
+    return Estimate(
+        mode, float(nll), root, expansion.response, box, agreeing, problems, notes, list(compress(system.free, gone))
+    )
 
 
 def _scales(system: System) -> set[str]:

@@ -20,7 +20,6 @@ from fishstate.models.age.layout import Layout
 from fishstate.models.age.options import Options
 
 ASSESSMENT_SD = 0.2  # ICES's customary error of a spawning biomass, on the log scale.
-_NEWTON_STEPS = 3
 _MET = 0.999  # A catch this near the quota meets it.
 _WIDEST = 3.0  # Recruits stay within this many sds of their curve.
 
@@ -54,18 +53,26 @@ def quota_part() -> Part:
 
 
 def _effort(catch: Any, N: Any, usual_F: Any, usual_fbar: Any, M: Any, catch_weight: Any) -> Any:
-    """The factor on F at which Baranov's equation gives the catch, by Newton's method from Pope's approximation."""
-    mass, most = N * catch_weight, HIGHEST_F / usual_fbar
-    exposed = mass * usual_F / (1 + M / 2)
-    effort = catch / exposed.sum()
-    effort = pt.minimum(effort / (1 - pt.minimum(effort * (exposed * usual_F).sum() / exposed.sum() / 2, 0.6)), most)
-    for _ in range(_NEWTON_STEPS):
+    """The factor e on F at which Baranov's equation gives the catch.
+
+    The catch is e·h(e), with h = Σ weight · N · F · (1 − exp(−Z))/Z. Since 1/h is nearly a straight line in e, each
+    step solves the equation on its tangent. All but the last use a series in place of the exponential.
+    """
+    exposed, most, effort = N * catch_weight * usual_F, HIGHEST_F / usual_fbar, 0.0
+    for last in (False, False, True):
         Z = effort * usual_F + M
-        left, share = pt.exp(-Z), mass * usual_F / Z
-        taken = effort * (share * (1 - left)).sum()
-        slope = (share * (M / Z * (1 - left) + effort * usual_F * left)).sum()
-        effort = pt.clip(effort + (catch - taken) / slope, effort / 2, most)
-    return effort
+        if last:
+            left, inverse = pt.exp(-Z), 1 / Z
+            share = (1 - left) * inverse
+            fall = (share - left) * inverse
+        else:
+            share = 1 / (1 + Z * (1 / 2 + Z / 12))
+            fall = share * share * (1 / 2 + Z / 6)
+        inverse_h = 1 / (exposed * share).sum()
+        slope = (exposed * usual_F * fall).sum() * inverse_h**2
+        effort = pt.minimum(catch * (inverse_h - slope * effort) / pt.maximum(1 - slope * catch, 0.2), most)
+        effort = pt.maximum(effort, catch * inverse_h / 4)
+    return pt.minimum(effort, most)
 
 
 def _per_recruit(usual_F: Any, M: Any) -> Any:

@@ -18,6 +18,7 @@ from fishstate.core.results.fit import Fit
 from fishstate.support.errors import InputError, UnsupportedError, unknown
 from fishstate.support.files import bundled
 from fishstate.support.progress import announce
+from fishstate.workflows.cases import ages
 from fishstate.workflows.cases.bases import read_with_bases
 from fishstate.workflows.cases.model_files import find_model, for_unknown_catches, make_part
 from fishstate.workflows.cases.schema import CaseFile
@@ -26,6 +27,7 @@ from fishstate.workflows.cases.shaping import shaped
 if TYPE_CHECKING:
     from fishstate.core.model.model import Model
     from fishstate.core.model.system import System
+    from fishstate.decisions.ages.options import CatchOptions
     from fishstate.policy import Economics, Management
     from fishstate.workflows.cases.regressions import Demand
 
@@ -36,10 +38,13 @@ def bundled_cases() -> dict[str, Path]:
     return {path.stem: path for path in sorted(bundled("models").glob("*.toml"), key=lambda path: path.stem)}
 
 
-def case(source: str | Path, model: str | None = None, sampler: str | None = None, **read: Any) -> Case:
+def case(
+    source: str | Path, model: str | None = None, sampler: str | None = None, fbar: str | None = None, **read: Any
+) -> Case:
     """The case for a data file or folder, a case file (`.toml`), a bundled case's name or a saved fit (`.nc`).
 
-    `model` (a bundled name or a `.py` file), the `sampler` for Bayes and the options of `read` override the case's own.
+    `model` (a bundled name or a `.py` file), the `sampler` for Bayes, `fbar` (the ages of the mean F) and the options
+    of `read` override the case's own.
 
     >>> case("albacore").stock
     Stock(albacore: catches 1967-1989; indices: cpue (23))
@@ -52,7 +57,7 @@ def case(source: str | Path, model: str | None = None, sampler: str | None = Non
         if path.suffix or len(path.parts) > 1:
             raise InputError(f"{path}: there is no such file or folder. Check the path.")
         raise unknown("file, folder or bundled case", str(source), known)
-    return Case(path, model, {key: value for key, value in read.items() if value is not None}, sampler)
+    return Case(path, model, {key: value for key, value in read.items() if value is not None}, sampler, fbar)
 
 
 class Fittable(Protocol):
@@ -73,7 +78,8 @@ class Fittable(Protocol):
 def other_fits(source: Fittable, main: Fit, seed: int) -> tuple[dict[str, Fit], dict[str, str]]:
     """A case's fits by the estimators other than `main`'s, and the reasons of those that refuse its model."""
     fits, refused = {}, {}
-    for method in (m for m in METHODS if m != main.method and source.is_fitted):
+    methods = ESTIMATORS if main.system.is_large else METHODS
+    for method in (m for m in methods if m != main.method and source.is_fitted):
         try:
             fits[method] = source.fit(method, seed)
         except UnsupportedError as error:
@@ -88,7 +94,14 @@ def _holds_results(folder: Path) -> bool:
 class Case:
     """Each attribute is read or built when first used, so a model file runs only if the model is needed."""
 
-    def __init__(self, path: Path, model: str | None, read: Mapping[str, Any], sampler: str | None = None) -> None:
+    def __init__(
+        self,
+        path: Path,
+        model: str | None,
+        read: Mapping[str, Any],
+        sampler: str | None = None,
+        fbar: str | None = None,
+    ) -> None:
         self.path, self._model, self._read, self._sampler = path, model, read, sampler
         self._kind = path.suffix.lower()
         self.file = (
@@ -101,6 +114,10 @@ class Case:
                 "bayes": self.file.estimators.get("bayes", {}) | {"sampler": sampler}
             }
         self._folder = path.parent
+        self.by_age = ages.is_age_structured(model or self.file.model)
+        self.ages = self.file.ages | ({"fbar": fbar} if fbar else {})
+        if not self.by_age and (fbar or (self.ages.keys() - {"advice"} and not model)):
+            raise InputError(f"{path}: --fbar and [ages] are for --model {ages.NAME}. Name it, or leave them out.")
         if self._kind == ".nc" and read:
             raise InputError(f"{path}: a saved fit carries its data, so --{next(iter(read))} has no use. Leave it out.")
         if self._kind == ".toml":
@@ -120,7 +137,9 @@ class Case:
             # Made now, so that a mistake in them is found before any fitting.
             with self._located("economics"):
                 economics_of(self.file.economics)
-            _ = self.management
+            _ = self._policy
+        with self._located("ages.advice"):
+            ages.agreed_advice(self.ages)
 
     @contextmanager
     def _located(self, table: str = "") -> Iterator[None]:
@@ -136,6 +155,7 @@ class Case:
     @property
     def read_options(self) -> dict[str, Any]:
         options = {key: value for key, value in self.file.read.model_dump().items() if value is not None}
+        options |= {"format": "at-age"} if self.by_age else {}
         if join := options.get("join"):
             options["join"] = [self._folder / name for name in ([join] if isinstance(join, str) else join)]
         return {k: v for k, v in options.items() if k in ("by", *readers.Keywords.__annotations__)} | dict(self._read)
@@ -185,9 +205,11 @@ class Case:
         stock = self.reading.stock
         if self._kind == ".toml":
             # Warnings are saved and shared, so they name files as the case file does, not by their place on this disk.
-            prefix = f"{self._folder}{os.sep}"
-            warnings = tuple(w.removeprefix(prefix).removeprefix(f"..{os.sep}") for w in stock.warnings)
-            stock = replace(stock, name=self.path.stem, warnings=warnings)
+            def local(warning: str) -> str:
+                return warning.removeprefix(f"{self._folder}{os.sep}").removeprefix(f"..{os.sep}")
+
+            at_age = stock.at_age and replace(stock.at_age, warnings=tuple(map(local, stock.at_age.warnings)))
+            stock = replace(stock, name=self.path.stem, warnings=tuple(map(local, stock.warnings)), at_age=at_age)
         with self._located("read"):
             return shaped(stock, self.file.read)
 
@@ -198,6 +220,7 @@ class Case:
             return self.saved.system
         model = find_model(self._model, Path()) if self._model else None
         with self._located():
+            model = ages.age_model(self.ages, self._folder) if self.by_age else model
             model = model or find_model(self.file.model or "default", self._folder)
             tables = list(self.file.parts)
             for key, prior in self.file.priors.items():
@@ -288,7 +311,27 @@ class Case:
             return economics_of(self.file.economics, self._demand)
 
     @cached_property
+    def _fit_by_age(self) -> Fit | None:
+        """The fit from which a stock at age gets its reference points."""
+        if not (self.stock and self.stock.at_age and self.is_fitted and self.system(self.stock).by_age):
+            return None
+        return self.fit(None if self.saved and self._model is None else "laplace")
+
+    @cached_property
     def management(self) -> Management:
+        """The `[policy]` table; for a stock at age, with Blim as its limit and any interim year's catch."""
+        fit = self._fit_by_age
+        with self._located():
+            return ages.management_by_age(fit, self._policy, ages.agreed_advice(self.ages)) if fit else self._policy
+
+    def catch_options(self, seed: int = DEFAULT_SEED) -> CatchOptions | None:
+        """The reference points and catch options, if the stock is assessed by age."""
+        fit = self._fit_by_age
+        with self._located():
+            return fit and ages.options_by_age(fit, self.management, ages.agreed_advice(self.ages), seed)
+
+    @cached_property
+    def _policy(self) -> Management:
         """The `[policy]` table, with the rules of `[rules.NAME]`."""
         from fishstate.workflows.cases.settings import management_of, rule_of
 

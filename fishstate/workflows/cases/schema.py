@@ -51,6 +51,7 @@ class CaseFile(_Table):
     model: str | None = None
     draws: str | None = None
     read: ReadTable = ReadTable()
+    ages: dict[str, Any] = {}
     parts: list[dict[str, Any]] = []
     parameters: dict[str, float] = {}
     priors: dict[str, dict[str, Any]] = {}

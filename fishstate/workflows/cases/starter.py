@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from fishstate.support.errors import InputError
+from fishstate.workflows.cases.ages import commented_options
 from fishstate.workflows.cases.case import Case
 
 _SETTINGS = """
@@ -61,8 +62,11 @@ def starter(case: Case, model: str | None, target: Path) -> str:
     read = (read if reading.format == "wide" else {}) | case.read_options
     read |= {"join": [relative(path) for path in read["join"]]} if "join" in read else {}
     model = relative(model) if model and model.lower().endswith(".py") else model or "default"
-    priors = []
-    for name, prior in case.system(case.stock).free.items():
+    priors, options = [], ""
+    if case.by_age and case.stock and case.stock.at_age:
+        options = commented_options(case.stock.at_age, case.ages.get("fbar"), _toml)
+        priors.append("# recruit_sd = { low = 0.052, high = 2.6 }")
+    for name, prior in () if options else case.system(case.stock).free.items():
         low, high = prior.quantile([0.025, 0.975]) if prior.family else (0, 1)
         priors.append(f"# {name if name.isidentifier() else _toml(name)} = {{ low = {low:.3g}, high = {high:.3g} }}")
     lines = [
@@ -74,4 +78,9 @@ def starter(case: Case, model: str | None, target: Path) -> str:
         *(f"{key} = {_toml(value)}" for key, value in read.items()),
         *([f"# Not used: {_toml(unused)}. Add any to catch or index."] if (unused := reading.names("unused")) else []),
     ]
-    return "\n".join(lines) + "\n" + _SETTINGS.format(priors="\n".join(priors), parts=_PARTS * (model == "default"))
+    return (
+        "\n".join(lines)
+        + "\n"
+        + options
+        + _SETTINGS.format(priors="\n".join(priors), parts=_PARTS * (model == "default"))
+    )
