@@ -133,7 +133,7 @@ class Stock:
 
     def series(self, name: str) -> np.ndarray | None:
         """A covariate, or an element such as `survey[3]`: from the data at age, or the covariate `survey_3`."""
-        found = self.at_age and self.at_age.series(name)
+        found = self.at_age.series(name) if self.at_age else None
         if found is not None:
             return found
         return self.covariates.get(name, self.covariates.get(name.removesuffix("]").replace("[", "_", 1)))

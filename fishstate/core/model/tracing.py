@@ -254,7 +254,7 @@ class _Tracer:
             equations["available"] = most
 
     def series(self) -> dict[str, Observed]:
-        found = {}
+        found: dict[str, Observed] = {}
         for name, seen in self.observations.items():
             if self.labels[name]:
                 found |= self.vector_series(name, seen)

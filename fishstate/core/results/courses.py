@@ -40,10 +40,10 @@ def course(fit: Contents, name: str) -> np.ndarray:
 
 def observed_years(fit: Contents) -> np.ndarray:
     """Which of a fit's years are not past its last observation."""
-    ages = fit.stock and fit.stock.at_age
-    surveyed = not ages or any(fleet.made[-1] for fleet in ages.fleets.values())
-    surveyed |= bool(fit.stock) and any(fit.next_year in index.years for index in fit.stock.indices.values())
-    return fit.years < fit.next_year + surveyed
+    if fit.stock is None or fit.stock.at_age is None:
+        return np.ones(len(fit.years), bool)
+    indexed = any(fit.next_year in index.years for index in fit.stock.indices.values())
+    return fit.years < fit.next_year + (indexed or any(fleet.made[-1] for fleet in fit.stock.at_age.fleets.values()))
 
 
 def headline_record(fit: Contents) -> dict[str, Any]:

@@ -93,7 +93,7 @@ class Projection:
         return other
 
     def summary(self) -> dict[str, float]:
-        row = {}
+        row: dict[str, float] = {}
         for name in SHOWN:
             low, median, high = np.quantile(self[name], [0.025, 0.5, 0.975]).round(9).tolist()
             row |= {name: median, f"{name}_low": low, f"{name}_high": high}

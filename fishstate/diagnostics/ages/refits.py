@@ -8,6 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -96,7 +97,7 @@ def headline_names(fit: Fit) -> list[str]:
     )
 
 
-def course_table(fits: Mapping[object, Fit | None], label: str) -> pd.DataFrame:
+def course_table(fits: Mapping[Any, Fit | None], label: str) -> pd.DataFrame:
     """For each fit that there is, under `label`: by quantity and year, the estimate, its interval and its log's sd."""
     parts = []
     for key, fit in fits.items():

@@ -182,7 +182,8 @@ def _log_likelihood(latent: Latent, reach: int) -> Expr:
 
 def longest_reach(system: System, columns: Mapping[str, np.ndarray]) -> int:
     """The most places from a correlated error back to the last one seen in the same year."""
-    longest, since = 1, {}
+    longest = 1
+    since: dict[str, np.ndarray] = {}
     for name, observed in system.observations.items():
         seen = columns[f"seen:{name}"] > 0
         back = since[observed.follows] + 1 if observed.follows else np.full(len(seen), -math.inf)

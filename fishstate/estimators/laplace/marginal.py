@@ -14,7 +14,9 @@ The unknowns run one year past the last row of data. That year integrates to one
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import reduce
 
 import numpy as np
 
@@ -43,6 +45,10 @@ class Mode:
     x: np.ndarray
     nll: float
     gradient: np.ndarray
+
+
+def _total(parts: Iterable[np.ndarray]) -> np.ndarray:
+    return reduce(np.add, parts)
 
 
 def zeros_of(system: System) -> tuple[str, ...]:
@@ -107,7 +113,7 @@ class Marginal:
             return None
         x, nll, step = found
         inverse = self.hessian.inverse()
-        bend = sum(term.bend(inverse) for term in self._terms)
+        bend = _total(term.bend(inverse) for term in self._terms)
         gradient = self._slope(self.hessian.solve(bend) - step)
         # The step not taken still corrects the value and the gradient, to first order.
         nll += bend @ step
@@ -119,7 +125,7 @@ class Marginal:
         """The last x of Newton's method, the nll, and the tiny step that remains."""
         loss, ridge = self.joint(point, x), 0.0
         for _ in range(_MOST_STEPS if np.isfinite(loss) else 0):
-            gradient = sum(term.gradient() for term in self._terms)
+            gradient = _total(term.gradient() for term in self._terms)
             # Far from the mode H may not be positive definite. A ridge on its diagonal then shortens the step.
             ridge = ridge / 10 if ridge > _LEAST_RIDGE else 0.0
             while not self._factored(ridge):
@@ -152,7 +158,7 @@ class Marginal:
         return (matrix + matrix.T) / 2
 
     def _slope(self, shift: np.ndarray) -> np.ndarray:
-        return sum(term.slope(shift) for term in self._terms) + np.zeros_like(self._point)
+        return _total(term.slope(shift) for term in self._terms).copy()
 
     def _factored(self, ridge: float) -> bool:
         self.hessian.entries.fill(0)

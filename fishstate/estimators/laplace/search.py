@@ -143,7 +143,8 @@ class Estimate:
 
 def best_optimum(objective: Objective, starts: int, rng: np.random.Generator) -> tuple[Optimum, int]:
     """The best from several starts, and how many reached it. Later starts are tried until one has a likelihood."""
-    marginal, optima = objective.marginal, []
+    marginal = objective.marginal
+    optima: list[Optimum] = []
     system, stock = marginal.system, marginal.stock
     points = objective.box.starts(stock, starts + _SPARE_STARTS, rng)
     x = None

@@ -43,7 +43,9 @@ def _passive_states(marginal: Marginal, parameters: dict, states: Mapping[str, n
     """The states that the likelihood left out. Each pass over all years settles at least one more year."""
     system, shape = marginal.system, next(iter(states.values())).shape
     names = [name for name in system.states if name not in states]
-    values = {name: np.asarray(value)[..., None] for name, value in parameters.items()} | marginal.columns | states
+    values = (
+        {name: np.asarray(value)[..., None] for name, value in parameters.items()} | marginal.columns | dict(states)
+    )
     # A first value that is written in terms of other states takes their fitted values.
     fitted = {system.expression(f"initial:{name}").args[-1]: symbol(name) for name in system.flat}
     calm = {symbol(shock): ZERO for shock in system.initial_shocks}

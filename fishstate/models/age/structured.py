@@ -16,7 +16,7 @@ import numpy as np
 import pytensor.tensor as pt
 
 from fishstate.core.data.stock import Stock
-from fishstate.core.model.declaration import Parameter, Part, State
+from fishstate.core.model.declaration import Equation, Parameter, Part, State
 from fishstate.core.model.model import Model
 from fishstate.models.age import fleets, future, recruits
 from fishstate.models.age.layout import USUAL_F, Layout, layout_of, noise_sd
@@ -52,7 +52,7 @@ def _cohorts(layout: Layout, options: Options) -> Part:
         "catch_weight": biology["catch_weight"],
         "spawning_weight": layout.spawning_weight,
     }
-    equations = {
+    equations: dict[str, Equation] = {
         "Z": lambda F_at_age, M: F_at_age + M,
         "survivors": _survivors,
         "caught": lambda N, F_at_age, Z: N * F_at_age / Z * (1 - pt.exp(-Z)),

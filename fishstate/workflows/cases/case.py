@@ -328,7 +328,7 @@ class Case:
         """The reference points and catch options, if the stock is assessed by age."""
         fit = self._fit_by_age
         with self._located():
-            return fit and ages.options_by_age(fit, self.management, ages.agreed_advice(self.ages), seed)
+            return ages.options_by_age(fit, self.management, ages.agreed_advice(self.ages), seed) if fit else None
 
     @cached_property
     def _policy(self) -> Management:
