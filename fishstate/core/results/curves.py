@@ -12,6 +12,8 @@ from fishstate.core.model.recruitment import CURVES, FEWEST_PAIRS, fitted_curves
 from fishstate.core.model.system import System
 from fishstate.support.errors import InputError
 
+_FAR, _FEW = 2.0, 50
+
 
 def paired_years(system: System, stock: Stock) -> np.ndarray:
     """Of the years of states, those whose recruits count: their parents are known, and they have been fished."""
@@ -49,3 +51,14 @@ def curve_draws(system: System, stock: Stock, draws: Arrays, states: Arrays) -> 
     found["curve_scale"] *= np.exp(logs[0].mean(axis=-1) - spawners.mean())
     found["curve_level"] *= np.exp(logs[1].mean(axis=-1) - recruits.mean())
     return {name: values for name, values in found.items() if name not in stated}
+
+
+def extrapolation_warnings(system: System, stock: Stock, draws: Arrays, states: Arrays, bmsy: np.ndarray) -> list[str]:
+    few = [{name: values[:, :_FEW] for name, values in arrays.items()} for arrays in (draws, states)]
+    highest = np.median(by_year(system, stock, "ssb", *few), axis=(0, 1)).max()
+    if np.isnan(bmsy).all() or not (factor := np.nanmedian(bmsy) / highest) > _FAR:
+        return []
+    return [
+        f"The SSB at MSY is {factor:.1f} times the highest ever seen, so MSY and the long future rest on an "
+        "extrapolation. If recruits have changed for good, give recruits_from under [ages]."
+    ]

@@ -18,7 +18,7 @@ from fishstate.core.model.reference_points import Equilibria
 from fishstate.core.model.system import TINY, System
 from fishstate.core.results import information
 from fishstate.core.results.contents import KINDS
-from fishstate.core.results.curves import curve_draws
+from fishstate.core.results.curves import curve_draws, extrapolation_warnings
 from fishstate.core.results.fit import Fit
 
 
@@ -90,6 +90,8 @@ def assemble(
         sds |= {name: max(sd, sds[name]) for name, sd in (least_sds or {}).items() if not system.free[name].links}
         notes += information.weak_data_warnings(system, method, sds)
         notes += information.loose_size_warnings(system, {**draws, **derived})
+    if system.by_age and stock and _is_history(states):
+        notes += extrapolation_warnings(system, stock, draws, states, derived["bmsy"])
     if "msy" in derived and (share := np.isnan(derived["msy"]).mean()):
         notes.append(f"{share:.1%} of the draws have no maximum sustainable yield, and are left out of its estimates.")
     return Fit(

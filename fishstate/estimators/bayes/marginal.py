@@ -101,8 +101,7 @@ class _Density:
         found = self._found
         shift = found.root @ scores[:size]
         # The start depends on the point alone, so the density does too, whichever thread asks.
-        with np.errstate(all="ignore"):
-            mode = self._objective().at(found.mode.point + shift, found.mode.x + shift @ found.response, ROUGH)
+        mode = self._objective().at(found.mode.point + shift, found.mode.x + shift @ found.response, ROUGH)
         if mode is None:
             return 1
         value[0] = found.mode.nll - mode.nll

@@ -107,6 +107,7 @@ class Marginal:
         """The part of the last J that is not in the density of the states and the data that were seen."""
         return self._terms[0].integrated()
 
+    @np.errstate(all="ignore")
     def at(self, point: np.ndarray, start: np.ndarray, tolerance: float = TIGHT) -> Mode | None:
         """The likelihood and its gradient, or None if Newton's method finds no mode from the states `start`."""
         if (found := self.mode(point, start, tolerance)) is None:
@@ -119,6 +120,7 @@ class Marginal:
         nll += bend @ step
         return Mode(point, x + step, nll, gradient) if np.isfinite(nll + gradient.sum()) else None
 
+    @np.errstate(all="ignore")
     def mode(
         self, point: np.ndarray, x: np.ndarray, tolerance: float = TIGHT
     ) -> tuple[np.ndarray, float, np.ndarray] | None:

@@ -24,6 +24,7 @@ _MOST_STEPS, _MOST_HALVINGS = 400, 12
 _SETTLED, _NEARLY = 1e-7, 1e-3  # The squared length of the Newton step, in standard errors.
 _PROBE = 1e-3  # In standard errors.
 _SPARE_STARTS = 3
+_WIDEST = 2.0  # In prior sds: no direction of the covariance is wider.
 _COLLAPSED = 2.0  # The standard error of a log sd past which zero cannot be told from the estimate.
 
 
@@ -171,34 +172,42 @@ def estimate(marginal: Marginal, starts: int, rng: np.random.Generator, every_pr
     box, (optimum, agreeing) = objective.box, best_optimum(objective, starts, rng)
     mode, expansion = optimum.mode, objective.expansion(optimum)
     curvature = expansion.curvature * np.outer(box.spread, box.spread)
-    # An sd that has gone to zero says nothing of the other parameters, which are estimated as if it were fixed.
-    gone = np.array([name in system.built(_scales) for name in system.free]) & (mode.point < box.centre)
-    gone &= (mode.point <= objective.lower + 1e-6) | (curvature.diagonal() < (box.spread / _COLLAPSED) ** 2)
-    curvature[gone], curvature[:, gone] = 0, 0
-    curvature[gone, gone] = 1
-    problems = box.bound_warnings(np.where(gone, box.centre, mode.point)) or box.flat_warnings(curvature)
+    # Noise that has gone to a limit, such as an sd of 0, leaves a sound and simpler model. It is then held there.
+    errors = box.spread / np.sqrt(np.maximum(curvature.diagonal(), 1e-12))
+    bounded = (mode.point <= objective.lower + 1e-6) | (mode.point >= objective.upper - 1e-6)
+    is_sd, is_correlation = ([name in kind for name in system.free] for kind in system.built(_noise_parameters))
+    collapsed = is_sd & (mode.point < box.centre) & (bounded | (errors > _COLLAPSED))
+    held = collapsed | is_correlation & (bounded | (errors > _WIDEST * box.spread))
+    curvature[held], curvature[:, held] = 0, 0
+    curvature[held, held] = 1
+    problems = box.bound_warnings(np.where(held, box.centre, mode.point)) or box.flat_warnings(curvature)
     if not optimum.settled:
         problems.append(
             "The likelihood's maximum was not reached: its slope is not zero there. Try more starts, or Bayes."
         )
     notes = [LONE_OPTIMUM] if agreeing < min(2, starts) else []
+    values = data.natural_values(system, mode.point)
     notes += [
-        f"{name} has collapsed towards zero ({prior.natural(u):.2g}): the model takes that noise to be absent, so "
+        f"{name} has collapsed towards zero ({values[name]:.2g}): the model takes that noise to be absent, so "
         "its intervals may be too narrow. Share it between more ages or series, give it a prior or a value, or use "
         "Bayes."
-        for (name, prior), u, collapsed in zip(system.free.items(), mode.point, gone, strict=True)
-        if collapsed
+        for name in compress(system.free, collapsed)
     ]
-    root = box.root(curvature, 2.0) * ~gone[:, None]
-    nll = mode.nll + objective.log_prior(mode.point)
-    return Estimate(
-        mode, float(nll), root, expansion.response, box, agreeing, problems, notes, list(compress(system.free, gone))
-    )
+    notes += [
+        f"{name} has gone to its limit ({values[name]:.4g}), where errors are either independent or all alike. It is "
+        "held there, and a simpler model would do as well."
+        for name in compress(system.free, held & ~collapsed)
+    ]
+    root, nll = box.root(curvature, _WIDEST) * ~held[:, None], mode.nll + objective.log_prior(mode.point)
+    gone = list(compress(system.free, collapsed))
+    return Estimate(mode, float(nll), root, expansion.response, box, agreeing, problems, notes, gone)
 
 
-def _scales(system: System) -> set[str]:
-    """The positive parameters that set the size of some noise, and nothing else."""
+def _noise_parameters(system: System) -> tuple[set[str], set[str]]:
+    """The parameters that act on noise alone: those that set its size, and those that set its correlation."""
     means = system.uses([*(f"calm:{s}" for s in system.states), *(f"mean:{name}" for name in system.observations)])
     noises = system.uses([*(f"next:{s}" for s in system.states), *(f"sd:{name}" for name in system.observations)])
-    positive = {name for name, prior in system.free.items() if prior.lower == 0 and prior.upper == np.inf}
-    return positive & noises - means
+    own = {name: prior for name, prior in system.free.items() if name in noises - means}
+    sds = {name for name, prior in own.items() if prior.lower == 0 and prior.upper == np.inf}
+    between = system.uses(key for key in system.equations if key.startswith("correlation:")) - means - noises
+    return sds, between | {name for name, prior in own.items() if prior.lower < 0 and prior.upper == 1}

@@ -33,7 +33,8 @@ def part(layout: Layout, options: Options) -> Part:
     if kind not in CURVES:
         return Part(parameters=parameters, shocks=["recruit_eps"], equations=equations)
     spawners = numbers @ layout.spawning_weight[:-1].mean(axis=0)
-    parameters["recruit_scale"] = Parameter(lognormal(spawners, 2.0), units="biomass")
+    # Many stocks show no bend in their recruits, and the likelihood alone would then take the scale to no end.
+    parameters["recruit_scale"] = Parameter(lognormal(spawners, 2.0), penalised=True, units="biomass")
     spawning = "biomass" if layout.ages[0] else "coming_ssb"
     equations["likely_recruits"] = equation_of(
         [spawning, "recruit_level", "recruit_scale"], lambda S, level, scale: level * shape(kind, S / scale, pt)

@@ -7,9 +7,6 @@ from pathlib import Path
 import pytest
 
 import fishstate as fs
-from fishstate.models.age.structured import age_structured
-from fishstate.readers.ages import read_at_age
-from fishstate.readers.options import Options
 
 FOLDER = Path(os.environ.get("FISHSTATE_OUTSIDE_DATA", "absent")) / "lowestoft"
 needs_data = pytest.mark.skipif(not FOLDER.is_dir(), reason="FISHSTATE_OUTSIDE_DATA is not set")
@@ -57,9 +54,9 @@ CONFIGURATIONS = {
 
 @cache
 def stock(name):
-    return read_at_age(FOLDER / name, Options.of({})).stock
+    return fs.read(FOLDER / name, format="at-age")
 
 
 @cache
 def fitted(name, configuration):
-    return fs.fit(age_structured(**CONFIGURATIONS[name, configuration]), stock(name), "laplace")
+    return fs.fit(fs.models.age_structured(**CONFIGURATIONS[name, configuration]), stock(name), "laplace")
