@@ -82,7 +82,7 @@ def sheet_of(
         sentence = refusal or "No catch was advised."
     return Sheet(
         advice=sentence,
-        quota=_amount(fit, usable.catch) if usable else "",
+        quota=_amount(fit, usable.catch, _digits(usable)) if usable else "",
         verdict=verdict,
         status=_status(fit),
         other_start=[_other_start(fit, other) for other in fit.diagnostics.get("alternatives", ())],
@@ -103,6 +103,11 @@ def _amount(fit: Fit, value: float, digits: int = _DIGITS) -> str:
     return f"{figure(value, digits)} {_units(fit)}".strip()
 
 
+def _digits(policy: Policy) -> int:
+    """A catch that the managers set themselves is shown as they set it."""
+    return 6 if policy.solver == "given" and policy.rule.kind == "constant-catch" else _DIGITS
+
+
 def _when(fit: Fit, policy: Policy) -> str:
     years = f"{policy.year}" if policy.last_year == policy.year else f"{policy.year} to {policy.last_year}"
     return years if fit.stock else f"year {years}"
@@ -114,7 +119,7 @@ def _advice(fit: Fit, policy: Policy) -> str:
         return f"There should be no catch in {when}."
     step = fit.system.step_length
     each = f" in each step of {step:g} years" if step != 1 else " a year" if policy.last_year != policy.year else ""
-    sentence = f"The catch in {when} should be no more than {_amount(fit, policy.catch)}{each}"
+    sentence = f"The catch in {when} should be no more than {_amount(fit, policy.catch, _digits(policy))}{each}"
     if fit.stock is None or not (last := fit.stock.catch[-1] * step):
         return f"{sentence}."
     return f"{sentence}, against {_amount(fit, last, 3)} taken in {fit.stock.years[-1]}."
@@ -186,7 +191,9 @@ def _assumptions(fit: Fit, policy: Policy) -> list[str]:
 
 def _options(fit: Fit, advice: Advice) -> Table:
     def change(share: float | None) -> str:
-        return "–" if share is None or not np.isfinite(share) else f"{round(100 * share) + 0:+d}%".replace("-", "−")
+        if share is None or not np.isfinite(share):
+            return "–"
+        return f"{round(100 * share):+d}%".replace("-", "−").replace("+0", "0")
 
     year, following = advice.year, advice.year + fit.system.step_length
     units = f" ({_units(fit)})" if _units(fit) else ""
@@ -195,7 +202,7 @@ def _options(fit: Fit, advice: Advice) -> Table:
     rows = [
         [
             _OPTIONS.get(row["rule"], row["rule"]) + " (advised)" * (row["rule"] == advice.rule),
-            figure(row["catch"], _DIGITS if row["rule"] == advice.rule else 3),
+            figure(row["catch"], _digits(advice.policies[row["rule"]])),
             fixed(row["f_fmsy"]),
             fixed(row["next_b_bmsy"]),
             change(row["biomass_change"]),
