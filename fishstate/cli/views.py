@@ -60,11 +60,13 @@ def decision(title: str, result: Result) -> Blocks:
 
 def sheet(advice_sheet: Sheet) -> Blocks:
     """The report's first page, in the same order."""
+    from fishstate.report.sheet import TERMS
+
     verdict = advice_sheet.verdict
     blocks: Blocks = [Heading(advice_sheet.advice), "", " ".join([f"{advice_sheet.trust}.", *verdict.reasons])]
     blocks += [*advice_sheet.other_start, *verdict.remedies, ""]
     if advice_sheet.rule:
-        blocks += [Heading("The rule"), " ".join(advice_sheet.rule), f"  {advice_sheet.formula}", ""]
+        blocks += [Heading("The rule"), " ".join(advice_sheet.rule), f"  {advice_sheet.formula}", TERMS, ""]
     if advice_sheet.status:
         blocks += [Heading("The stock"), *advice_sheet.status, ""]
     if advice_sheet.assumptions:
