@@ -28,7 +28,7 @@ from fishstate.support.progress import announce
 
 SOLVERS = ("sops", "hjb", "lqg")
 TEST_PATHS = 16_384
-PRECAUTION_PATHS = 8192  # The risk of a single year needs more paths than the mean over years.
+PRECAUTION_PATHS = 16_384  # The risk of a single year needs more paths than the mean over years.
 
 
 def optimise(

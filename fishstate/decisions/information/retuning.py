@@ -1,8 +1,8 @@
 """What the precautionary rule gains from other knowledge.
 
 The rule is relative to the manager's estimates, so one pair of numbers serves whatever the manager is told. They
-are found again by the search that found the advice, on the same tuning paths and within the same yearly limit on
-risk. The new rule is then scored against the advised one on the same fresh paths.
+are found again by the search that found the advice, within the same yearly limit on risk. So are those of the manager
+who is told nothing, on the same tuning paths, and the two rules are then scored on the same fresh paths.
 """
 
 from __future__ import annotations
@@ -21,19 +21,20 @@ _CUTS, _JOINT_CUTS = 4, 5
 
 
 class Retuning:
-    def __init__(self, om: OperatingModel, policy: Policy, test_paths: int) -> None:
-        self.om, self.policy, self.rule, self.test_paths = om, policy, policy.rule, test_paths
+    def __init__(self, om: OperatingModel, policy: Policy, paths: int, test_paths: int) -> None:
+        self.om, self.paths, self.test_paths = om, paths, test_paths
         self.axes = axes_for(om, policy.rule, policy.held, policy.bounds)
-        (self.baseline,) = score(om, [(policy.rule, om.manager)], test_paths)
+        self.rule = self.best(om, om.manager, policy.rule)
+        (self.baseline,) = score(om, [(self.rule, om.manager)], test_paths)
 
-    def best(self, om: OperatingModel, manager: Manager, rule: Rule | None = None) -> Rule:
-        surface = Surface(Tuning(om, rule or self.rule, self.policy.details["paths"], manager), self.axes)
+    def best(self, om: OperatingModel, manager: Manager, rule: Rule) -> Rule:
+        surface = Surface(Tuning(om, rule, self.paths, manager), self.axes)
         return surface.best_within(om.management.max_risk) or surface.closure
 
     def gain_in(self, om: OperatingModel, manager: Manager | None = None, afresh: bool = False) -> Gain:
         """With other surveys, or another manager. The search is the same whether or not it starts `afresh`."""
         manager = manager or om.manager
-        return score(om, [(self.best(om, manager), manager)], self.test_paths)[0].gain(self.baseline)
+        return score(om, [(self.best(om, manager, self.rule), manager)], self.test_paths)[0].gain(self.baseline)
 
     def knowing_all(self) -> Gain:
         return self.gain_in(self.om, told_all(self.om))

@@ -157,11 +157,8 @@ def value_of_information(
     sets = {name: [name] for name in varying(om)} | _named_sets(om, groups or {})
     forecasts = chosen_forecasts(om, forecast)
     policy = tuned(om, policy, paths=paths, test_paths=test_paths)
-    valuer: Valuer = (
-        Retuning(om, policy, test_paths)
-        if om.management.kind == "precautionary"
-        else Baseline(om, policy, paths or PATHS, test_paths)
-    )
+    kind = Retuning if om.management.kind == "precautionary" else Baseline
+    valuer: Valuer = kind(om, policy, paths or PATHS, test_paths)
     announce("Valuing the parameters")
     nothing, uncertain = Gain.of(0.0, 0.0, policy.value), {name for name in om.draws if np.ptp(om.draws[name]) > 0}
     evpi = valuer.knowing_all() if varying(om) else nothing

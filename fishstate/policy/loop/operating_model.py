@@ -22,7 +22,7 @@ from fishstate.policy.rules import ConstantCatch, Rule
 from fishstate.support.errors import InputError, UnsupportedError, unknown
 from fishstate.support.settings import check_count
 
-TUNING, SCORING = 0, 1
+TUNING, SCORING, TUNING_ON_ALL = range(3)  # What a set of draws is for.
 LIMIT = "limit reference point"  # Among the draws, under a name that no model can have.
 
 
@@ -210,9 +210,10 @@ class OperatingModel:
         return np.arange(fit.size) % (max(fit.settings["refits"], 4) if smoothed else fit.size)
 
     def pool(self, purpose: int) -> np.ndarray:
-        """The draws for tuning or for scoring: each has its own half of a sample's sources."""
+        """The draws for tuning or for scoring: each has its own half of a sample's sources, unless it takes all."""
         if not self.sampled:
             return np.arange(self.fit.size)
-        shuffled = np.random.default_rng(self.seed).permutation(self.sources.max() + 1)[purpose::2]
+        shuffled = np.random.default_rng(self.seed).permutation(self.sources.max() + 1)
+        shuffled = shuffled if purpose == TUNING_ON_ALL else shuffled[purpose::2]
         in_turn = (shuffled + np.arange(0, self.fit.size, self.sources.max() + 1)[:, None]).ravel()
         return in_turn[in_turn < self.fit.size]

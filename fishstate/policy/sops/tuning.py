@@ -16,7 +16,7 @@ from fishstate.core.model.reference_points import states_at
 from fishstate.policy.constants import EXPLORERS, EXPLORERS_WEIGHT, RISK_SLACK
 from fishstate.policy.loop.closed_loop import ClosedLoop
 from fishstate.policy.loop.manager import Manager
-from fishstate.policy.loop.operating_model import TUNING, OperatingModel
+from fishstate.policy.loop.operating_model import TUNING, TUNING_ON_ALL, OperatingModel
 from fishstate.policy.loop.outcome import Outcome
 from fishstate.policy.loop.paths import Paths, deal
 from fishstate.policy.quota import cap_of
@@ -33,7 +33,9 @@ class Tuning:
     """Rules of one form on tuning paths. `blocks` are those of the paths that count, which come first."""
 
     def __init__(self, om: OperatingModel, rule: Rule, paths: int = PATHS, manager: Manager | None = None) -> None:
-        chosen, self.blocks = deal(om, paths, TUNING)
+        # Two numbers cannot overfit the draws, and a 5% tail needs all of them.
+        yearly = isinstance(rule, Precautionary)
+        chosen, self.blocks = deal(om, paths, TUNING_ON_ALL if yearly else TUNING)
         count, manager, weights = len(chosen), (manager or om.manager).taking(chosen), np.ones(len(chosen))
         if count * om.steps > _MOST_PATH_STEPS:
             raise InputError(f"{paths:,} paths of {om.steps} steps are too many to tune on. Ask for fewer.")
@@ -47,7 +49,6 @@ class Tuning:
             manager = manager.at(factors * manager.biomass)
             weights = np.concatenate([weights, np.full(explorers, EXPLORERS_WEIGHT * count / explorers)])
         self.om, self.rule = om, rule
-        yearly = isinstance(rule, Precautionary)
         self.loop = ClosedLoop(sample, rule, manager, tail=om.has_tail, yearly=yearly, weights=weights / weights.mean())
 
     def outcome(self, vector: np.ndarray) -> Outcome:
