@@ -16,6 +16,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from fishstate.core.results.contents import KINDS
+from fishstate.core.results.courses import headline_record
 from fishstate.core.results.fit import Fit
 from fishstate.support.errors import InputError
 from fishstate.support.files import flush, locked, plain, put_in_place, remedy_for
@@ -24,7 +25,8 @@ from fishstate.support.wording import listed
 if TYPE_CHECKING:
     import pandas as pd
 
-_TABLES = "data estimates biomass checks rule advice projections kobe voi sensitivity frontier previous"
+_TABLES = """data estimates biomass checks rule advice projections kobe voi sensitivity frontier previous
+    catch_options reference_points"""
 # All that an assessment may write, and so all that a later one may replace.
 FILES = (
     *("report.html", "results.json", "policy.json"),
@@ -44,6 +46,7 @@ def fit_record(fit: Fit) -> dict[str, Any]:
         "kind": fit.kind,
         "converged": fit.converged,
         "estimates": fit.estimates(),
+        **({"by_year": headline_record(fit)} if fit.system.by_age and len(fit.years) > 1 else {}),
         "diagnostics": dict(fit.diagnostics),
         "priors": {name: str(prior) for name, prior in fit.system.parameters.items()},
         "seed": fit.seed,
