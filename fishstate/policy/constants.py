@@ -25,10 +25,9 @@ MOST_TAKEN = 0.9  # The learning manager takes a catch to have removed at most t
 MOST_SLOPE = 2.0  # Of a logged state by anything logged, in its filter. Near collapse the true slopes have no bound.
 MOST_SURPRISE = 4.0  # A survey counts as at most this many standard deviations from its prediction.
 LEAST_SURVEY_SD = 0.02  # The learning manager trusts no survey more, since its filter is itself approximate.
-LINEARISING_ERROR = 2.0  # Times the variance of its predicted growth, added to the process noise.
 WIDE_POSTERIOR = 0.3  # The log sd of the catch at FMSY above which it runs a pair of filters.
 SPLIT = 0.8  # How many such sds each of the pair starts from the median.
-MOST_LOG_ODDS = 8.0  # Between the two, so that neither is ever ruled out.
+MOST_LOG_ODDS = 2.0  # Between the two. Their likelihoods are approximate, so neither is ever ruled out.
 MOST_STATES, MOST_PARAMETERS = 4, 9  # Beyond these, the learning manager's filter is reduced.
 
 # The search for the economic optimum.

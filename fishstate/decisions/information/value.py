@@ -115,8 +115,8 @@ class Information(Result):
             said.append(f"A forecast of {subjects} would {_effect(self.forecast)}.")
         if any(_is_safer_but_poorer(gain) for question, _, gain in self.gains() if question not in _POORER_SURVEYS):
             said.append(
-                "Where knowing more costs value, it lowers the risk instead. The rule may not fish above its estimate "
-                "of FMSY, so a better estimate mostly stops it from overfishing by mistake."
+                "Where knowing more costs value, it lowers the risk instead: the rule then overfishes less by mistake, "
+                "and its limits do not let it make up the catch."
             )
         return said
 

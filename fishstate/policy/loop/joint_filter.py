@@ -4,12 +4,11 @@ Positive states are logged, and parameters are on their unbounded scale. The est
 and its covariance P at theirs. With F = ∂x′/∂(x, θ), and H = ∂(log index)/∂(x, θ) for a survey of variance R:
 
     update    S = H P Hᵀ + R,    K = P Hᵀ / S,    (x, θ) += K · innovation,    P −= K S Kᵀ
-    predict   x′ = step(x, θ, recorded catch),    Cov(x′) = F P Fᵀ + Q + L,    Cov(x′, (x, θ)) = F P
+    predict   x′ = step(x, θ, recorded catch),    Cov(x′) = F P Fᵀ + Q,    Cov(x′, (x, θ)) = F P
 
 Surveys enter one at a time. One within the year sees both ends of the step, so it updates (x, θ, x′) together. Q is
-the covariance that the shocks give a step, averaged over the draws; variances are not learnt. L allows for the error of
-linearising, which grows with the doubt about growth: it is a multiple of the variance of (F − I)(x, θ). The log
-reference points move along their regression on θ over the draws, which is exact for Schaefer's and Fox's.
+the covariance that the shocks give a step, averaged over the draws; variances are not learnt. The log reference points
+move along their regression on θ over the draws, which is exact for Schaefer's and Fox's models.
 
 A large model gets a reduced filter. Many states become one x, the log of the stock's size, and the model's own step
 carries their proportions. Many parameters become three θ (log FMSY, log BMSY and the surveys' mean log catchability),
@@ -244,11 +243,7 @@ class JointFilter:
 
         following, transition = self._predict(system, values, catch)
         cross = transition @ covariance
-        carried = cross @ transition.T
-        predicted = carried + _matrix(values, "noise", count)
-        for i in self._fished(system):
-            growth_variance = carried[i, i] - 2 * cross[i, i] + covariance[i, i]
-            predicted[i, i] += constants.LINEARISING_ERROR * growth_variance
+        predicted = cross @ transition.T + _matrix(values, "noise", count)
         joint = _symmetric(np.block([[covariance, cross.T], [cross, predicted]]))
 
         kept = [*range(size, size + count), *range(count, size)]  # x′ and θ.
@@ -257,11 +252,6 @@ class JointFilter:
             shift, joint, misfit = self._update(system, values, following, joint, timed, noise, misfit)
             estimate = self.moved(system, estimate, shift[kept])
         return estimate | _stored("covariance", joint[np.ix_(kept, kept)]), misfit
-
-    def _fished(self, system: System) -> list[int]:
-        """The coordinates that get L. It presumes a state that persists, which a stock of one number does."""
-        fished = fished_states(system)
-        return [0] if not self.states else [self.states.index(fished[0])] if len(fished) == 1 else []
 
     def _update(
         self,
