@@ -29,6 +29,7 @@ notebooks: setup
 bench: setup
 	bash scripts/install_peers.sh
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m benchmarks.speed
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m benchmarks.ages
 
 fuzz: setup
 	$(BIN)/python -m pip install --quiet atheris==3.1.0

@@ -45,12 +45,20 @@ def jags(stock: fs.Stock, folder: Path, seed: int, iterations: int = 60_000) -> 
 
 def tmb(system: System, stock: fs.Stock, folder: Path) -> list[float]:
     """MSY, the standard error of log r, and the seconds that one fit takes."""
-    if not (folder / "schaefer.cpp").exists():
-        shutil.copy(_HERE / "schaefer.cpp", folder)
-        subprocess.run(
-            ["Rscript", "-e", 'TMB::compile("schaefer.cpp", "-O2")'], cwd=folder, check=True, capture_output=True
-        )
     priors = {key: [float(getattr(p, key)) for p in system.free.values()] for key in ("penalised", "centre", "spread")}
-    _dump(folder / "inputs.R", priors | {"landed": stock.catch, "index": stock.indices["cpue"].value})
-    output = subprocess.run(["Rscript", _HERE / "schaefer.R"], cwd=folder, check=True, capture_output=True, text=True)
+    return _run_tmb("schaefer", priors | {"landed": stock.catch, "index": stock.indices["cpue"].value}, folder)
+
+
+def tmb_by_age(inputs: dict[str, Any], folder: Path) -> list[float]:
+    """The negative log likelihood, the standard error of the last log SSB, and the CPU seconds of one fit."""
+    return _run_tmb("ages", inputs, folder)
+
+
+def _run_tmb(model: str, inputs: dict[str, Any], folder: Path) -> list[float]:
+    if not (folder / f"{model}.cpp").exists():
+        shutil.copy(_HERE / f"{model}.cpp", folder)
+        compiling = ["Rscript", "-e", f'TMB::compile("{model}.cpp", "-O2")']
+        subprocess.run(compiling, cwd=folder, check=True, capture_output=True)
+    _dump(folder / "inputs.R", inputs)
+    output = subprocess.run(["Rscript", _HERE / f"{model}.R"], cwd=folder, check=True, capture_output=True, text=True)
     return [float(number) for number in output.stdout.split()[-3:]]

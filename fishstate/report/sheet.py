@@ -136,7 +136,7 @@ def _status(fit: Fit) -> list[str]:
         draws = fit.draws[name][np.isfinite(fit.draws[name])]
         return f" The chance {event} is {percent(float(np.mean(sign * draws > sign)))}." if np.ptp(draws) else ""
 
-    said = []
+    said = ["The stock is measured by its spawning biomass."] if fit.system.by_age else []
     if "b_bmsy" in estimates:
         now = f"At the start of {fit.next_year} the" if fit.stock else "The present"
         size = _amount(fit, estimates["biomass"]["estimate"])

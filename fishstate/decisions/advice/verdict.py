@@ -27,9 +27,9 @@ _MOST_FAULTS = 3  # Kinds of failed check, of those below, that leave the advice
 _RIVAL_RISK = 0.1  # What another estimator's fit may add to the risk allowed.
 
 _FAULTS = {
-    "the surveys disagree with each other": ("index conflict",),
+    "the surveys disagree with each other": ("index conflict", "leaving out a survey"),
     "the model misses a pattern in the surveys": (
-        *(f"residual {test}" for test in ("bias", "autocorrelation", "normality", "runs")),
+        *(f"residual {test}" for test in ("bias", "autocorrelation", "normality", "runs", "year effects")),
         "posterior predictive",
     ),
     "the estimates keep being revised as years are added": ("retrospective", "hindcast"),

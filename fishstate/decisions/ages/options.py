@@ -70,6 +70,7 @@ class CatchOptions:
                 f"The SSB in {self.year + 1} is then {figure(rule.next_ssb)}, and under Blim with a chance of "
                 f"{rule.risk:.1%}."
             )
+            said.append("That rule sets a mean F, so it differs from options that take a share of the biomass.")
         if unmet := list(self.options.index[self.options.catch.isna()]):
             said.append(f"No mean F up to {HIGHEST_F:g} meets these options: {'; '.join(unmet)}.")
         return said

@@ -50,7 +50,7 @@ def test_bayes_is_labelled_and_its_exact_correction_agrees(fit):
 
 def test_an_awkward_stock():
     """Age 0 is never caught. One survey has one age, and another is of biomass, with a tiny catchability."""
-    made = simulated(3, 30, range(0, 5))
+    made = simulated(3, 30, range(5))
     stock, rng = made.stock, np.random.default_rng(0)
     catch = stock.at_age.fleets[CATCH]
     noisy = made.truth.to_numpy() * np.exp(rng.normal(0, 0.2, (31, 3)))
