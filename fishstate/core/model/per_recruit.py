@@ -61,6 +61,7 @@ class PerRecruit:
         fbar = np.exp(maximise(lambda u: self.at(np.exp(u))[name], peak - step, peak + step))
         return np.where((heights.max(axis=0) > 0) & (fbar < HIGHEST_F), fbar, np.nan)
 
+    @np.errstate(invalid="ignore")
     def reference_points(self) -> dict[str, np.ndarray]:
         """Those of every model, with the spawners as its biomass; and `fbar_msy`, the mean F that gives MSY."""
         fbar = self.best("yield")

@@ -64,7 +64,7 @@ def fitted_curves(
         tried = np.geomspace(low * spawners.min(), high * spawners.max(), _SCALES_TRIED) if scale is None else [scale]
         codes += [CURVES.index(form)] * len(tried)
         scales += list(tried)
-        residuals.append(np.log(recruits / shape(form, spawners / np.array(tried)[:, None])))
+        residuals.append(np.log(recruits / np.maximum(shape(form, spawners / np.array(tried)[:, None]), 1e-100)))
     errors = np.vstack(residuals)  # (curve, pair), before the level is taken out.
     levels = weights @ errors.T
     variances = weights @ np.square(errors).T - levels**2

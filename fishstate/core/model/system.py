@@ -188,7 +188,19 @@ class System:
 
     def uses(self, names: Iterable[str]) -> set[str]:
         """The symbols that these equations read."""
-        return symbols_in(map(self.expression, names))
+        if (key := tuple(names)) not in self._used:
+            self._used[key] = symbols_in(map(self.expression, key))
+        return set(self._used[key])
+
+    @cached_property
+    def _used(self) -> dict[tuple[str, ...], set[str]]:
+        return {}
+
+    @cached_property
+    def table_arrays(self) -> dict[str, tuple[np.ndarray, np.ndarray]]:
+        """The years and the values of each of the `tables`."""
+        arrays = {name: np.array(column).T for name, column in self.tables.items()}
+        return {name: (years.astype(int), values) for name, (years, values) in arrays.items()}
 
     def _by_state(self, kind: str, values: Values) -> dict[str, Any]:
         return dict(zip(self.states, self.evaluate((f"{kind}:{s}" for s in self.states), values), strict=True))
@@ -247,6 +259,8 @@ class System:
 
     def assuming(self, priors: Values | None = None, values: Values | None = None) -> System:
         """The same equations with other priors, or with some parameters held fixed."""
+        if not (priors or values):
+            return self
         parameters = dict(self.parameters)
         settings = [(key, spec, False) for key, spec in (priors or {}).items()]
         settings += [(key, value, True) for key, value in (values or {}).items()]

@@ -47,7 +47,8 @@ def _passive_states(marginal: Marginal, parameters: dict, states: Mapping[str, n
         {name: np.asarray(value)[..., None] for name, value in parameters.items()} | marginal.columns | dict(states)
     )
     # A first value that is written in terms of other states takes their fitted values.
-    fitted = {system.expression(f"initial:{name}").args[-1]: symbol(name) for name in system.flat}
+    guesses = {name: system.expression(f"initial:{name}") for name in system.flat}
+    fitted = {x.args[-1] if x.op == "where" else x: symbol(name) for name, x in guesses.items()}  # Less any floor.
     calm = {symbol(shock): ZERO for shock in system.initial_shocks}
     starts = replace((system.expression(f"initial:{name}") for name in names), calm | fitted)
     first = evaluate(starts, {name: np.asarray(value)[..., :1] for name, value in values.items()})
