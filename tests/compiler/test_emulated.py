@@ -1,4 +1,4 @@
-"""Three fits, a rule and a report on older processors, emulated by qemu-user: Nehalem has no AVX, and Haswell no AVX-512."""
+"""Three fits, a rule and a report on older processors under qemu: Nehalem has no AVX, and Haswell no AVX-512."""
 
 import html
 import json

@@ -20,6 +20,8 @@ from fishstate.core.results.contents import KINDS, Contents
 from fishstate.support.files import DamagedError
 
 _SUPPORTS = ("positive", "real", "discrete")
+# Fields that are kept as a user gave them, such as units=None or log=1, and that work all the same.
+_LOOSE = ("name", "units", "seed", "log", "penalised", "simultaneous", "assessed")
 _STRICT = ConfigDict(strict=True, arbitrary_types_allowed=True, revalidate_instances="always")
 
 
@@ -39,8 +41,8 @@ def check_types(instance: Any) -> None:
     try:
         _validator(instance.__class__).validate_python([instance])
     except ValidationError as error:
-        place = ".".join(map(str, error.errors()[0]["loc"][1:]))
-        raise DamagedError(f"{place[:80]} is of the wrong type") from None
+        for place in (fault["loc"][1:] for fault in error.errors()):
+            require(place[-1] in _LOOSE, f"{'.'.join(map(str, place))[:80]} is of the wrong type")
 
 
 def check_system(system: System) -> None:
@@ -114,7 +116,7 @@ def check_fit(fit: Contents) -> None:
     else:
         require(stock and fit.states and lengths == {len(stock.state_years)}, "its states do not match its years")
         require(stock and stock.indices.keys() >= system.indices.keys(), "the data of an index are missing")
-    from_data = system.covariates.keys() - getattr(system, "tables", ())
-    require(not stock or stock.covariates.keys() >= from_data, "the data of a covariate are missing")
+        from_data = system.covariates.keys() - system.tables.keys()
+        require(stock and stock.covariates.keys() >= from_data, "the data of a covariate are missing")
     numeric = all(values.dtype == np.float64 and values.ndim == 1 for values in fit.best_states.values())
     require(numeric, "its best states are not numbers")

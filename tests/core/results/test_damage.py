@@ -3,6 +3,7 @@
 import json
 import shutil
 import subprocess
+from dataclasses import replace
 from pathlib import Path
 
 import h5py
@@ -151,6 +152,11 @@ def test_an_impossible_record_is_refused_with_its_reason(path, in_this_process, 
     edit_record(path, place, value)
     with pytest.raises(fs.InputError, match=reason):
         fs.load(path)
+
+
+def test_whatever_could_be_saved_opens(albacore, tmp_path):
+    fs.fit(fs.models.schaefer(), replace(albacore, name=27, units=None), "ekf", draws=20).save(tmp_path / "fit.nc")
+    assert fs.load(tmp_path / "fit.nc").stock.name == 27
 
 
 def test_given_values_of_zero_are_not_taken_for_damage(tmp_path):
