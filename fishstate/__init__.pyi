@@ -10,6 +10,7 @@ from .decisions.advice.advice import advise
 from .decisions.advice.tradeoffs import frontier
 from .decisions.ages.forecast import forecast
 from .decisions.ages.options import catch_options
+from .decisions.evaluation.truth import Truth
 from .decisions.information.drivers import quota_drivers
 from .decisions.information.value import value_of_information
 from .decisions.sensitivity.worlds import sensitivity
@@ -29,6 +30,7 @@ from .workflows.assessment import assess
 from .workflows.cases.case import case
 from .workflows.cases.regressions import fit_demand, rescale
 from .workflows.doctor import doctor
+from .workflows.evaluation import evaluate
 
 __version__: str
 __all__ = [
@@ -46,6 +48,7 @@ __all__ = [
     "State",
     "Stock",
     "Survey",
+    "Truth",
     "UnsupportedError",
     "advise",
     "assess",
@@ -55,6 +58,7 @@ __all__ = [
     "compare",
     "diagnose",
     "doctor",
+    "evaluate",
     "fit",
     "fit_demand",
     "forecast",

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from fishstate.cli import assessing, deciding, doctor, preparing
+from fishstate.cli import assessing, deciding, doctor, evaluating, preparing
 from fishstate.cli.command import register
 
 app = typer.Typer(
@@ -48,6 +48,7 @@ for _command in (
     deciding.advise,
     deciding.voi,
     deciding.sensitivity,
+    evaluating.evaluate,
     deciding.apply,
     assessing.batch,
     assessing.reproduce,

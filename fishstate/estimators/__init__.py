@@ -39,11 +39,16 @@ def fit(
     `priors` replace the defaults, and `parameters` are held fixed. To refit with the very same priors, pass an
     earlier fit's `system` as the model. `settings` go to the estimator.
     """
-    if method not in ESTIMATORS:
-        raise unknown("method", method, ESTIMATORS)
     if not (isinstance(model, Model | System) and isinstance(stock, Stock)):
         raise InputError("fit takes a model and a stock, as in fs.fit(fs.models.schaefer(), fs.read('data.csv')).")
     system = model.bind(stock, priors, parameters) if isinstance(model, Model) else model.assuming(priors, parameters)
+    return with_alternatives(refit(system, stock, method, seed, **settings))
+
+
+def refit(system: System, stock: Stock, method: str, seed: int, **settings: Any) -> Fit:
+    """The fit alone, without trying other assumptions afterwards."""
+    if method not in ESTIMATORS:
+        raise unknown("method", method, ESTIMATORS)
     module = "bayes.marginal" if method == "bayes" and system.is_large else _MODULES[method]
     estimator = import_module(f"fishstate.estimators.{module}")
     _check_settings(method, estimator.fit, {"seed": seed, **settings})
@@ -51,7 +56,7 @@ def fit(
     stock = data_for(system, stock)
     system, warnings = prepared(system, stock)
     result = estimator.fit(system, stock, seed, **settings)
-    return with_alternatives(replace(result, warnings=(*result.warnings, *warnings)))
+    return replace(result, warnings=(*result.warnings, *warnings))
 
 
 def _check_settings(method: str, function: Callable[..., Fit], settings: Mapping[str, Any]) -> None:

@@ -22,10 +22,10 @@ class Inputs:
     """Declares the inputs of a program, given the free parameters on their unbounded scale.
 
     `first` holds the values that the initial state sees, `row` those of the current row, and `log_prior` the
-    sum of the priors that `input_arrays` switches on.
+    sum of the priors that `input_arrays` switches on. With `own_data`, each path has its own table of data.
     """
 
-    def __init__(self, program: Program, system: System, unbounded: Sequence[Expr]) -> None:
+    def __init__(self, program: Program, system: System, unbounded: Sequence[Expr], own_data: bool = False) -> None:
         free, names = system.free, column_names(system)
         count = len(free)
         settings = program.input("priors", 3 * count)
@@ -36,7 +36,7 @@ class Inputs:
             own = u - prior.shift(parameters)
             self.log_prior += settings[i] * prior.log_density(own, settings[count + i], settings[2 * count + i])
         self.first = parameters | dict(zip(names, program.input("first", len(names)), strict=True))
-        self.row = parameters | dict(zip(names, program.series("data", len(names)), strict=True))
+        self.row = parameters | dict(zip(names, program.series("data", len(names), paths=own_data), strict=True))
 
 
 def input_arrays(system: System, stock: Stock, every_prior: bool) -> dict[str, Any]:

@@ -2,6 +2,7 @@
 
 from fishstate.plots import ages as ages
 from fishstate.plots.chains import pairs, rank, trace
+from fishstate.plots.evaluation import sample_paths, tradeoffs
 from fishstate.plots.history import data, index_fits, process_errors, trajectories
 from fishstate.plots.management import frontier, information, losses, projections, rule
 from fishstate.plots.parameters import forest, prior_posterior, profile
@@ -38,7 +39,9 @@ __all__ = [
     "residuals",
     "retrospective",
     "rule",
+    "sample_paths",
     "stock_status",
     "trace",
+    "tradeoffs",
     "trajectories",
 ]

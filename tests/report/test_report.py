@@ -70,6 +70,8 @@ def test_every_figure_is_drawn(visit):
         "prior_predictive",
         "posterior_predictive",
         "residual_patterns",
+        "sample_paths",
+        "tradeoffs",
     }
     assert wanted <= {one.get_attribute("id").removeprefix("figure-") for one in page.locator("figure").all()}
 

@@ -42,10 +42,10 @@ def _update(
     return about + shift, cov, innovations
 
 
-def likelihood_program(system: System) -> Program:
+def likelihood_program(system: System, own_data: bool = False) -> Program:
     """The log likelihood plus the priors that are switched on, as a function of the unbounded parameters."""
     program, latent, n = Program(), system.built(Latent), len(system.states)
-    inputs = Inputs(program, system, list(program.unknowns(len(system.free))))
+    inputs = Inputs(program, system, list(program.unknowns(len(system.free))), own_data)
     row, (first, first_loading) = inputs.row, latent.linear_start(inputs.first)
     loop = program.loop({"mean": first, "cov": first_loading @ first_loading.T + ZERO, "total": 0.0})
 

@@ -132,9 +132,9 @@ def add_history(
     return History(forward, z, end["total"])
 
 
-def _program(system: System) -> Program:
+def _program(system: System, own_data: bool = False) -> Program:
     program = Program(lanes=8)
-    inputs = Inputs(program, system, list(program.input("parameters", len(system.free), paths=True)))
+    inputs = Inputs(program, system, list(program.input("parameters", len(system.free), paths=True)), own_data)
     about = np.array(program.series("about", len(system.states), paths=True))
     first_scores = list(program.input("first_scores", len(system.initial_shocks), paths=True))
     scores = program.series("scores", len(system.shocks), paths=True)
@@ -147,16 +147,27 @@ def _program(system: System) -> Program:
 class Smoother:
     """Histories for each row of `unbounded` parameters, with shape (draw, year, state) on the latent scale.
 
-    The search for the smoothed course starts `about` a given one, or else from the filter's.
+    The search for the smoothed course starts `about` a given one, or else from the filter's. `tables` of data, one for
+    each row, take the place of the stock's.
     """
 
-    def __init__(self, system: System, stock: Stock, unbounded: np.ndarray, about: np.ndarray | None = None) -> None:
+    def __init__(
+        self,
+        system: System,
+        stock: Stock,
+        unbounded: np.ndarray,
+        about: np.ndarray | None = None,
+        tables: np.ndarray | None = None,
+    ) -> None:
         self.system, inputs = system, input_arrays(system, stock, False)
+        options = () if tables is None else (True,)
+        inputs |= {} if tables is None else {"data": tables}
         rounds = 20 if about is None else 6
         if about is None:
-            filtered = system.built(likelihood_program).bind(paths=len(unbounded), **inputs).run(unbounded)
+            filtered = system.built(likelihood_program, *options).bind(paths=len(unbounded), **inputs).run(unbounded)
             about = filtered["updated"][..., : len(system.states)]
-        self._bound = system.built(_program).bind(parameters=unbounded, about=about, first_scores=0, scores=0, **inputs)
+        program = system.built(_program, *options)
+        self._bound = program.bind(parameters=unbounded, about=about, first_scores=0, scores=0, **inputs)
         self.course, height = self._run(about)
         step = np.ones(len(unbounded))
         for _ in range(rounds):  # Gauss-Newton, with the step halved where it made a history less likely.

@@ -9,9 +9,9 @@ from scipy import special, stats
 
 import fishstate as fs
 from fishstate.estimators import data
+from fishstate.estimators.ascent import Ascent
 from fishstate.estimators.kalman.ekf import run_filter
 from fishstate.estimators.ks import noise
-from fishstate.estimators.ks.ascent import Ascent
 from fishstate.estimators.ks.ensemble import Ranks, _cdf, balanced_normals
 from fishstate.estimators.search import REACH, Box
 from fishstate.models import parts, shocks

@@ -21,14 +21,14 @@ _NEGLIGIBLE = 0.02
 
 
 class Ascent:
-    """Each problem's point and value. What a climb learns of the curvature is kept for the next."""
+    """Each problem's point and value. What a climb learns of the `curvature` (one for all, or one each) is kept."""
 
     def __init__(self, box: Box, criteria: Criteria, starts: np.ndarray, curvature: np.ndarray) -> None:
         self.box, self._criteria, self.points = box, criteria, starts.copy()
         self.values = np.full(len(starts), -np.inf)
         sizes, directions = np.linalg.eigh(curvature)
-        definite = (directions * np.maximum(abs(sizes), 0.1)) @ directions.T
-        self._curvatures = np.tile(definite, (len(starts), 1, 1))
+        definite = (directions * np.maximum(abs(sizes), 0.1)[..., None, :]) @ np.swapaxes(directions, -1, -2)
+        self._curvatures = definite + np.zeros((len(starts), 1, 1))
 
     def climb(self, held: np.ndarray, tolerance: float) -> np.ndarray:
         """Move what is not `held` until less than `tolerance` is left to gain, and say which settled."""

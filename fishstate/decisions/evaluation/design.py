@@ -1,0 +1,165 @@
+"""The design of an evaluation: which rules meet which truths, cut into trials that can run anywhere, in any order.
+
+All chance is drawn here, before the cutting, and the cuts depend only on the design. So results do not depend on
+who runs the trials.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from fishstate.core.data.stock import Stock
+from fishstate.core.results.fit import Fit
+from fishstate.decisions.advice.advice import advise
+from fishstate.decisions.advice.options import Option
+from fishstate.decisions.basis import operating_model_for
+from fishstate.decisions.evaluation.evaluation import outcome_of
+from fishstate.decisions.evaluation.feedback import Courses, Trial
+from fishstate.decisions.evaluation.reassessment import Assessor
+from fishstate.decisions.evaluation.truth import TrueStocks, Truth, with_surveys
+from fishstate.policy import Outcome, Policy, Rule
+from fishstate.policy.loop.operating_model import SCORING, OperatingModel
+from fishstate.policy.loop.outcome import score
+from fishstate.policy.loop.paths import chunks, deal
+from fishstate.policy.rules import as_rule
+from fishstate.support.errors import InputError, unknown
+from fishstate.support.wording import listed
+
+Truths = Fit | Truth | Sequence[Fit | Truth] | Mapping[str, Fit | Truth]
+Rules = str | Sequence[str] | Mapping[str, Policy | Rule | Callable[..., Any]]
+
+_CHECKING_PATHS = 64  # A rule that is given is run on these first, so that a fault in it shows at once.
+# Replicates in a trial. Refits side by side gain from company; others are slow, and should be saved often.
+_TOGETHER, _APART = 50, 2
+
+
+class Place(NamedTuple):
+    """Of a trial in the design. `part` counts from 0."""
+
+    truth: str
+    rule: str
+    part: int
+
+
+@dataclass(frozen=True)
+class Replicates:
+    """One truth's operating model, and its replicates in `parts`. Those in different `blocks` are independent."""
+
+    om: OperatingModel
+    parts: list[TrueStocks]
+    blocks: np.ndarray
+
+
+class Design:
+    """`om` is the assessed fit's own operating model, over the years of the evaluation."""
+
+    def __init__(
+        self, om: OperatingModel, assessor: Assessor, truths: Mapping[str, Truth], replicates: int, every: int
+    ) -> None:
+        self.om, self.assessor, self.every = om, assessor, every
+        self.warnings = list(om.warnings)
+        self.truths = {}
+        for name, truth in truths.items():
+            try:
+                self.truths[name] = self._replicates(name, truth, replicates)
+            except InputError as error:
+                raise type(error)(f"the truth {name}: {error}") from error
+
+    def _replicates(self, name: str, truth: Truth, count: int) -> Replicates:
+        fit, stock = truth.fit, self.assessor.stock
+        fit.system.require_biomass("An evaluation")
+        if fit.system.step_length != 1:
+            raise InputError(f"it steps by {fit.system.step_length:g} years. Give a truth with yearly steps.")
+        if fit.next_year != stock.next_year:
+            raise InputError(
+                f"its present is {fit.next_year}, and the assessment's is {stock.next_year}. Give a truth whose "
+                f"catches end in {stock.years[-1]}."
+            )
+        future, added = with_surveys(fit, stock, list(self.om.surveys))
+        management = replace(self.om.management, surveys=tuple(self.om.surveys))
+        om = OperatingModel(future, self.om.economics, management, self.om.seed)
+        said = [warning for warning in om.warnings if fit is not self.om.fitted]
+        if added:
+            said.append(f"It was not fitted to the assessment's {listed(added)}, which is taken to follow its biomass.")
+        if fit.stock is not None and not _same_catches(fit.stock, stock):
+            said.append("Its past catches differ from the assessment's. The refits see the assessment's.")
+        self.warnings += [f"The truth {name}: {warning}" for warning in said]
+
+        chosen, blocks = deal(om, count, SCORING)
+        size = _TOGETHER if self.assessor.optimum else _APART
+        wholes = [TrueStocks.of(truth, paths) for paths in chunks(om, chosen, SCORING)]
+        parts = [whole.taking(slice(i, i + size)) for whole in wholes for i in range(0, whole.count, size)]
+        return Replicates(om, parts, blocks)
+
+    def trials(self, policies: Mapping[str, Policy]) -> Iterator[tuple[Place, Trial]]:
+        om = self.om
+        bare = {rule: replace(policy, outcome=None) for rule, policy in policies.items()}
+        for truth, replicates in self.truths.items():
+            for rule, policy in bare.items():
+                for part, stocks in enumerate(replicates.parts):
+                    key = (om.seed, part)
+                    trial = Trial(policy, self.assessor, stocks, om.surveys, om.management.limit_on, self.every, key)
+                    yield Place(truth, rule, part), trial
+
+    def outcome(self, truth: str, rule: str, courses: Mapping[Place, Courses]) -> Outcome:
+        replicates = self.truths[truth]
+        parts = [courses[Place(truth, rule, part)] for part in range(len(replicates.parts))]
+        joined = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+        return outcome_of(replicates.om, joined, replicates.blocks)
+
+
+def _same_catches(one: Stock, other: Stock) -> bool:
+    _, first, second = np.intersect1d(one.years, other.years, return_indices=True)
+    return bool(np.allclose(one.catch[first], other.catch[second], rtol=0.01))
+
+
+def named_truths(truths: Truths) -> dict[str, Truth]:
+    """By their own names if they have them, or else by their models, methods and departures."""
+    members = list(
+        truths.values() if isinstance(truths, Mapping) else truths if isinstance(truths, Sequence) else [truths]
+    )
+    found = [member if isinstance(member, Truth) else Truth(member) for member in members]
+    if not found:
+        raise InputError("there are no truths. Give at least one fit, or leave `truths` out.")
+    if isinstance(truths, Mapping):
+        return dict(zip(map(str, truths), found, strict=True))
+    names = [truth.label(f"{truth.fit.system.name} by {truth.fit.method}") for truth in found]
+    numbered = [name if names.count(name) == 1 else f"{name} ({i + 1})" for i, name in enumerate(names)]
+    return dict(zip(numbered, found, strict=True))
+
+
+def operating_model_of(fit: Fit, rules: Rules | None, seed: int, settings: Mapping[str, Any]) -> OperatingModel:
+    """The one in which the rules are set. What `settings` leave open is the first policy's, if any is given."""
+    given = rules.values() if isinstance(rules, Mapping) else ()
+    om = operating_model_for(fit, next((rule for rule in given if isinstance(rule, Policy)), None), seed, settings)
+    if om.management.sees != "survey" and om.system.indices:
+        raise InputError("an evaluation shows the rule an assessment, never the true biomass. Set sees = 'survey'.")
+    return om
+
+
+def policies_for(om: OperatingModel, rules: Rules | None) -> dict[str, Policy]:
+    """The rules that were given, or the options of `advise` with these names, or all of those."""
+    if rules is not None and not rules:
+        raise InputError("there are no rules to evaluate. Give at least one, or leave `rules` out.")
+    if isinstance(rules, Mapping):
+        return {str(name): _policy(om, name, rule) for name, rule in rules.items()}
+    options = advise(om.fitted, economics=om.economics, management=om.management, seed=om.seed).policies
+    names = list(options) if rules is None else [rules] if isinstance(rules, str) else rules
+    for name in names:
+        if name not in options:
+            raise unknown("rule", name, options)
+    return {name: options[name] for name in names}
+
+
+def _policy(om: OperatingModel, name: str, rule: Policy | Rule | Callable[..., Any]) -> Policy:
+    if not isinstance(rule, Policy):
+        option = Option.of(as_rule(rule), om)
+        return option.policy(name, score(option.om, [(option.rule, option.manager)], _CHECKING_PATHS)[0])
+    manager = rule.manager
+    if manager.values["year"] != om.fit.next_year or {*manager.system.parameters} != {*om.system.parameters}:
+        raise InputError(f"the rule '{name}' was set for another year or model. Take it from this fit's advice.")
+    return rule

@@ -1,0 +1,150 @@
+"""What an evaluation found."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from fishstate.decisions.evaluation.feedback import Courses
+from fishstate.policy import Outcome
+from fishstate.policy.economics import utility, utility_power
+from fishstate.policy.loop.operating_model import OperatingModel
+from fishstate.policy.results import Result
+from fishstate.support.files import plain
+from fishstate.support.wording import figure
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+FALLBACK = "After a failed refit the last assessment stands, corrected by the new surveys as `apply` would correct it."
+_MANY_FAILED = 0.1
+_BANDED = ("b_bmsy", "f_fmsy", "catch")
+
+
+def outcome_of(om: OperatingModel, courses: Courses, blocks: np.ndarray) -> Outcome:
+    """The same sums as the compiled closed loop keeps."""
+    catch, profit, aversion = courses["catch"], courses["profit"], om.economics.risk_aversion
+    worth = utility(profit, utility_power(aversion), om.utility_shift) if aversion else profit
+    by_step = {
+        "utility": om.discounts * worth,
+        "risk": courses["under"],
+        "catch": catch,
+        "squares": catch**2,
+        "change": abs(np.diff(catch)),
+        "quota": courses["sought"],
+        "short": catch < courses["sought"] * (1 - 1e-9),
+    }
+    return Outcome(
+        om, {name: values.sum(axis=1) for name, values in by_step.items()}, blocks, courses, courses["under"]
+    )
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Evaluation(Result):
+    """`outcomes[truth][rule]` has each replicate's course in its `trajectories`. The first rule is the advised one.
+
+    The estimator `refit` was run once in `every` years. `reused` of the trials came from an earlier run.
+    """
+
+    outcomes: Mapping[str, Mapping[str, Outcome]]
+    every: int
+    refit: str
+    notes: tuple[str, ...] = ()
+    reused: int = 0
+
+    def _each(self) -> Iterator[tuple[str, str, Outcome]]:
+        return ((truth, rule, outcome) for truth, rules in self.outcomes.items() for rule, outcome in rules.items())
+
+    @property
+    def first(self) -> Outcome:
+        """Of the first rule on the first truth."""
+        return next(self._each())[2]
+
+    @property
+    def results(self) -> list[dict[str, Any]]:
+        """A row for each truth and rule. `gain` is over the first rule, on the same replicates."""
+        rows = []
+        for truth, rule, outcome in self._each():
+            courses, gain = outcome.trajectories, outcome.gain(next(iter(self.outcomes[truth].values())))
+            green = (courses["b_bmsy"] >= 1) & (courses["f_fmsy"] <= 1)
+            rows.append(
+                {"truth": truth, "rule": rule, **outcome.to_dict(), "gain": gain.value, "gain_se": gain.se}
+                | {"green": float(green.mean()), "final_b_bmsy": float(np.median(courses["b_bmsy"][:, -1]))}
+                | {"refits": int(courses["refitted"].sum()), "failed_fits": int(courses["failed"].sum())}
+            )
+        return rows
+
+    @property
+    def warnings(self) -> tuple[str, ...]:  # type: ignore[override]
+        return self.notes + tuple(
+            f"Under '{row['rule']}' on {row['truth']}, {row['failed_fits'] / row['refits']:.0%} of the refits failed, "
+            "so that row tests the fallback as much as the assessment. Give the model more priors, or refit by bayes."
+            for row in self.results
+            if row["failed_fits"] > _MANY_FAILED * row["refits"]
+        )
+
+    def table(self) -> pd.DataFrame:
+        """`results` as a table."""
+        import pandas as pd
+
+        return pd.DataFrame(self.results).set_index(["truth", "rule"])
+
+    def _shown(self) -> pd.DataFrame:
+        return self.table()[["value", "value_se", "risk", "worst_risk", "variability", "failed_fits"]]
+
+    def by_year(self) -> pd.DataFrame:
+        """For each truth, rule and year: the `risk`, and the true status and the catch with 90% bands."""
+        import pandas as pd
+
+        tables = []
+        for truth, rule, outcome in self._each():
+            columns = {"truth": truth, "rule": rule, "year": outcome.years.astype(int), "risk": outcome.risk_by_year}
+            for name in _BANDED:
+                bands = np.quantile(outcome.trajectories[name], [0.05, 0.5, 0.95], axis=0)
+                columns |= {f"{name}_{end}": band for end, band in zip(("low", "median", "high"), bands, strict=True)}
+            tables.append(pd.DataFrame(columns))
+        return pd.concat(tables, ignore_index=True)
+
+    def paths(self, count: int = 10) -> pd.DataFrame:
+        """`count` replicates of each truth and rule, year by year. They are the same ones for every rule."""
+        import pandas as pd
+
+        tables = []
+        for truth, rule, outcome in self._each():
+            # Neighbours are mirror images of each other, so every second is taken.
+            for replicate in range(len(outcome.blocks))[: 2 * count : 2]:
+                columns = {"truth": truth, "rule": rule, "replicate": replicate + 1, "year": outcome.years.astype(int)}
+                tables.append(
+                    pd.DataFrame(columns | {name: course[replicate] for name, course in outcome.trajectories.items()})
+                )
+        return pd.concat(tables, ignore_index=True)
+
+    def to_dict(self) -> dict[str, Any]:
+        design: dict[str, Any] = {
+            "every": self.every,
+            "replicates": len(self.first.blocks),
+            "years": len(self.first.years),
+        }
+        design |= {"refit": self.refit, "fallback": FALLBACK, "reused": self.reused}
+        return plain({"results": self.results, **design, "warnings": self.warnings})
+
+    def sentences(self) -> list[str]:
+        rows, first = self.results, self.first
+        refits, failed = (sum(row[name] for row in rows) for name in ("refits", "failed_fits"))
+        often = "every year" if self.every == 1 else f"every {self.every} years"
+        how = f"The model was refitted by {self.refit} {often}" if refits else "The model was never refitted"
+        said = [f"{how}, in {len(first.blocks)} replicates of {len(first.years)} years."]
+        if refits:
+            said.append(f"{failed:,} of {refits:,} refits failed. {FALLBACK}" if failed else "No refit failed.")
+        for truth, rules in self.outcomes.items():
+            (rule, outcome), closed = next(iter(rules.items())), rules.get("no catch")
+            beside = f" ({closed.worst_risk:.1%} with no catch)" if closed and closed is not outcome else ""
+            said.append(
+                f"On {truth}, '{rule}' is worth {figure(outcome.value)} (standard error "
+                f"{figure(outcome.value_se, 2)}). The chance of being below {outcome.om.management.limit_in_words} is "
+                f"{outcome.worst_risk:.1%} in the worst year{beside}."
+            )
+        return said

@@ -1,0 +1,183 @@
+"""The loop with full feedback, for some replicates of one rule on one truth.
+
+A year goes as in the compiled closed loop, with one step more at its start:
+
+    every N years, the model is refitted to all the records so far, and the manager takes over its estimates
+    the rule sets the quota from the manager's estimates
+    the true stock yields what it can of that, and moves on
+    the catch and the surveys are recorded, and the manager's filter follows them, as `Policy.update` does
+
+Where a refit fails, the manager keeps the estimates that the filter has reached.
+"""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from fishstate.compiler.expression import as_expr, evaluate, symbol
+from fishstate.core.data.stock import Index, Stock
+from fishstate.core.model.system import compute
+from fishstate.decisions.evaluation.reassessment import Assessor, Reassessments
+from fishstate.decisions.evaluation.truth import TrueStocks
+from fishstate.policy import ConstantCatch, Policy
+from fishstate.policy.loop.manager import Manager
+from fishstate.policy.loop.operating_model import LIMIT
+from fishstate.policy.loop.stock import Reading
+from fishstate.policy.quota import cap_of
+
+Courses = dict[str, np.ndarray]  # By name, with shape (replicate, step).
+
+
+@dataclass(frozen=True)
+class Trial:
+    """All that one job needs. `surveys` has 1 in the steps when each is made, and `key` seeds the refits."""
+
+    policy: Policy
+    assessor: Assessor
+    truth: TrueStocks
+    surveys: Mapping[str, np.ndarray]
+    limit_on: str
+    every: int
+    key: tuple[int, ...]
+
+
+def needs_assessment(policy: Policy) -> bool:
+    """A constant catch is the same whatever an assessment finds."""
+    return not isinstance(policy.rule, ConstantCatch) or bool(cap_of(policy.rule, policy.management))
+
+
+def run(trial: Trial) -> Courses:
+    """The course of each replicate. `catch` is what the quota accounts for, and `f_fmsy` counts all that is caught."""
+    policy, truth, system = trial.policy, trial.truth, trial.truth.system
+    manager = policy.manager
+    manager = replace(manager, values={name: np.full(truth.count, value) for name, value in manager.values.items()})
+    following = _Following(policy, list(trial.surveys))
+    records, reassess = _Records(trial), Reassessments(trial.assessor, truth.count, restart_filter=trial.every > 1)
+    now: dict[str, Any] = dict(truth.draws)
+    quota, courses = policy.last_quota, defaultdict(list)
+    for step in range(truth.steps):
+        is_due = step > 0 and step % trial.every == 0 and needs_assessment(policy)
+        failed = np.zeros(truth.count, bool)
+        if is_due:
+            values, succeeded = reassess(records.stocks(), manager, np.random.default_rng([*trial.key, step]))
+            taken = {name: np.where(succeeded, value, manager.values[name]) for name, value in values.items()}
+            manager, failed = replace(manager, values={**manager.values, **taken}), ~succeeded
+
+        now |= {name: series[step] for name, series in truth.drivers.items()}
+        now["year"] = trial.assessor.stock.next_year + step
+        forecasts = {name: series[step] for name, series in truth.forecasts.items()}
+        quota = _quota(policy, manager, forecasts, step, quota)
+        sought = quota * truth.catch_errors[step]
+        states, landed, reported = truth.harvest(now, sought)
+
+        biomass, measure, catch_error = system.evaluate(["biomass", trial.limit_on, "catch_error"], now)
+        (profit,) = compute([truth.profit], now | {"catch": reported, "capacity": policy.rule.capacity or 0.0})
+        year = {
+            "biomass": biomass,
+            "b_bmsy": biomass / now["bmsy"],
+            "f_fmsy": landed / (biomass * now["fmsy"] * (1 - truth.productivity_loss)),
+            "under": measure < now[LIMIT],
+            "quota": quota,
+            "sought": sought,
+            "catch": reported,
+            "profit": profit,
+            "estimate": manager.biomass,
+            "estimated_b_bmsy": manager.biomass / manager.values["bmsy"],
+            "refitted": is_due,
+            "failed": failed,
+        }
+        readings = {
+            name: Reading(truth.survey(name, step, now, states), made[step]) for name, made in trial.surveys.items()
+        }
+        year |= {f"survey[{name}]": np.exp(logged) if made else np.nan for name, (logged, made) in readings.items()}
+        for name, value in year.items():
+            courses[name].append(np.broadcast_to(value, truth.count))
+
+        records.add(reported / catch_error, readings)
+        manager = following(manager, reported / catch_error, readings)
+        now |= states
+    return {name: np.column_stack(columns) for name, columns in courses.items()}
+
+
+def _quota(policy: Policy, manager: Manager, forecasts: Mapping[str, np.ndarray], step: int, last_quota: Any) -> Any:
+    interim = policy.management.interim
+    if step < len(interim):
+        return interim[step]
+    if (step - len(interim)) % policy.management.interval:
+        return last_quota
+    seen = manager.sees([name for name in policy.rule.inputs if name not in (*forecasts, "last_quota")])
+    return policy.quota(last_quota=last_quota, **seen, **forecasts)
+
+
+class _Following:
+    """`Manager.advance`, traced once so that it runs on an array of replicates."""
+
+    def __init__(self, policy: Policy, surveys: list[str]) -> None:
+        manager = replace(policy.manager, values={name: symbol(name) for name in policy.manager.values})
+        self._symbols = {name: Reading(symbol(f"logged {name}"), symbol(f"made {name}")) for name in surveys}
+        later = manager.advance(symbol("recorded catch"), self._symbols, policy.management.survey_noise)
+        self._equations = {name: as_expr(value) for name, value in later.values.items()}
+
+    def __call__(self, manager: Manager, catch: np.ndarray, readings: Mapping[str, Reading]) -> Manager:
+        values = {**manager.values, "recorded catch": catch}
+        for name, reading in readings.items():
+            values |= {leaf.data: value for leaf, value in zip(self._symbols[name], reading, strict=True)}
+        return replace(
+            manager, values=dict(zip(self._equations, evaluate(self._equations.values(), values), strict=True))
+        )
+
+
+class _Records:
+    """What has been written down in each replicate. It is all that a refit sees."""
+
+    def __init__(self, trial: Trial) -> None:
+        self._trial = trial
+        self._catches: list[np.ndarray] = []
+        self._readings: dict[str, dict[int, np.ndarray]] = {name: {} for name in trial.surveys}
+
+    def add(self, catch: np.ndarray, readings: Mapping[str, Reading]) -> None:
+        year = self._trial.assessor.stock.next_year + len(self._catches)
+        self._catches.append(catch)
+        for name, reading in readings.items():
+            if reading.made:
+                self._readings[name][year] = np.exp(reading.logged)
+
+    def stocks(self) -> list[Stock]:
+        past, catches = self._trial.assessor.stock, np.array(self._catches).T
+        years = np.arange(past.years[0], past.next_year + len(self._catches))
+        indices = {name: self._index(name) for name, made in self._readings.items() if made}
+        covariates = {name: self._covariate(name) for name in past.covariates}
+        return [
+            replace(
+                past,
+                years=years,
+                catch=np.append(past.catch, catch),
+                indices={**past.indices, **{name: each[number] for name, each in indices.items()}},
+                covariates={name: each[number] for name, each in covariates.items()},
+                at_age=None,
+            )
+            for number, catch in enumerate(catches)
+        ]
+
+    def _index(self, name: str) -> list[Index]:
+        """New points have the time of year and the standard error of the latest."""
+        assessor, made = self._trial.assessor, self._readings[name]
+        past, seen = assessor.stock.indices[name], assessor.system.indices[name]
+        time = np.append(past.time, np.array(list(made)) + seen.time)
+        se = None if past.se is None else np.append(past.se, np.full(len(made), seen.se))
+        return [Index(time, np.append(past.value, new), se, past.assessed) for new in np.array(list(made.values())).T]
+
+    def _covariate(self, name: str) -> np.ndarray:
+        """One that drives the truth is recorded. Any other that the model reads stands at its mean."""
+        assessor, truth, steps = self._trial.assessor, self._trial.truth, len(self._catches)
+        past = assessor.stock.covariates[name]
+        values = np.tile(np.append(past, np.full(steps, np.nan)), (truth.count, 1))
+        since = values[:, len(past) - 1 : -1]
+        known = truth.drivers[name][:steps].T if name in truth.drivers else assessor.system.covariates.get(name, np.nan)
+        since[:] = np.where(np.isnan(since), known, since)
+        return values

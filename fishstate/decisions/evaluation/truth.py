@@ -1,0 +1,186 @@
+"""The true stock of an evaluation: the draws of a fit, and the ways in which the future departs from its model."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from fishstate.compiler.expression import Expr
+from fishstate.core.data.stock import Index, Stock
+from fishstate.core.model.declaration import Survey
+from fishstate.core.model.priors import Prior
+from fishstate.core.model.surveys import describe_index, index_equations
+from fishstate.core.model.system import TINY, System, Values
+from fishstate.core.results.fit import Fit
+from fishstate.policy.loop.paths import Paths
+from fishstate.policy.loop.stock import scaled
+from fishstate.support.errors import InputError
+from fishstate.support.settings import check_number
+
+_LEAST_POINTS = 3  # Of an index, to find its catchability and its error.
+
+
+@dataclass(frozen=True)
+class Truth:
+    """The draws of `fit` as the true stock. Each departure starts now, and the manager is not told of it.
+
+    creep               the yearly rise in every survey's catchability, as a share
+    unreported          what is caught and not recorded, as a share of the recorded catch
+    productivity_loss   the share of each year's surplus production that fails
+    """
+
+    fit: Fit
+    creep: float = field(default=0.0, kw_only=True)
+    unreported: float = field(default=0.0, kw_only=True)
+    productivity_loss: float = field(default=0.0, kw_only=True)
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.fit, Fit):
+            raise InputError(f"a truth is a Fit, not a {type(self.fit).__name__}. Make one with fit or assume.")
+        check_number("creep", self.creep, -0.2, 0.2, percent=True)
+        check_number("unreported", self.unreported, 0, 4, percent=True)
+        check_number("productivity_loss", self.productivity_loss, 0, 0.99, percent=True)
+
+    def label(self, name: str) -> str:
+        """`name`, followed by the departures."""
+        departures = {
+            f"catchability {100 * self.creep:+.3g}% a year": self.creep,
+            f"{100 * self.unreported:.3g}% unreported catch": self.unreported,
+            f"productivity down {100 * self.productivity_loss:.3g}%": self.productivity_loss,
+        }
+        return ", ".join([name, *(words for words, size in departures.items() if size)])
+
+
+class Harvest(NamedTuple):
+    """The next states, what was `landed` in all, and the part of that which the quota accounts for."""
+
+    states: dict[str, Any]
+    landed: np.ndarray
+    reported: np.ndarray
+
+
+@dataclass(frozen=True)
+class TrueStocks:
+    """Some replicates of a truth with all their chance, as plain data that can travel to a worker.
+
+    `draws` are by replicate, and the series by step and replicate. `catch_errors` are factors on the quota.
+    """
+
+    system: System
+    profit: Expr
+    draws: Mapping[str, np.ndarray]
+    drivers: Mapping[str, np.ndarray]
+    survey_errors: Mapping[str, np.ndarray]
+    forecasts: Mapping[str, np.ndarray]
+    catch_errors: np.ndarray
+    creep: float
+    unreported: float
+    productivity_loss: float
+
+    @classmethod
+    def of(cls, truth: Truth, paths: Paths) -> TrueStocks:
+        """With the chance that the compiled closed loop would meet on these `paths`."""
+        om, system, management = paths.om, paths.system, paths.om.management
+        return cls(
+            system,
+            om.economics.profit_expression(system),
+            paths.draws,
+            {name: paths.driver(name) for name in (*system.shocks, *system.covariates)},
+            {name: management.survey_noise * paths.survey_error(name) for name in om.surveys},
+            {name: paths.forecast(name, forecast) for name, forecast in management.forecasts.items()},
+            paths.lognormal("error:", management.implementation_sd, sign=-1),
+            truth.creep,
+            truth.unreported,
+            truth.productivity_loss,
+        )
+
+    @property
+    def steps(self) -> int:
+        return len(self.catch_errors)
+
+    @property
+    def count(self) -> int:
+        return self.catch_errors.shape[1]
+
+    def taking(self, replicates: slice) -> TrueStocks:
+        def part(arrays: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
+            return {name: array[..., replicates].copy() for name, array in arrays.items()}
+
+        return replace(
+            self,
+            draws=part(self.draws),
+            drivers=part(self.drivers),
+            survey_errors=part(self.survey_errors),
+            forecasts=part(self.forecasts),
+            catch_errors=self.catch_errors[:, replicates].copy(),
+        )
+
+    def harvest(self, now: Values, sought: np.ndarray) -> Harvest:
+        """One step, in which the fleet seeks this recorded catch, and the unreported catch on top of it."""
+        system, wanted = self.system, sought * (1 + self.unreported)
+        if not self.productivity_loss:
+            states, landed = system.harvest(now, wanted)
+        else:
+            # For a surplus-production model this is exactly a lower r.
+            unfished = system.biomass({**now, **system.calm_step({**now, "catch": 0.0})})
+            lost = self.productivity_loss * (unfished - system.biomass(now))
+            (available,) = system.evaluate(["available"], now)
+            catch = np.clip(wanted, 0, np.maximum(available - np.maximum(lost, 0), 0))
+            states, landed = system.harvest(now, catch)
+            left = system.biomass({**now, **system.calm_step({**now, "catch": catch})})
+            states |= scaled(system, {**now, **states}, np.maximum(1 - lost / np.maximum(left, TINY), TINY))
+        return Harvest(states, landed, landed / (1 + self.unreported))
+
+    def survey(self, name: str, step: int, now: Values, following: Values) -> np.ndarray:
+        """The log of the index."""
+        mean, sd = self.system.observe(name, now, following)
+        return mean + sd * self.survey_errors[name][step] + (step + 1) * np.log1p(self.creep)
+
+
+def with_surveys(fit: Fit, stock: Stock, names: list[str]) -> tuple[Fit, list[str]]:
+    """The fit of the future, able to make these surveys of `stock`, and the names of those that had to be added.
+
+    A survey that the fit did not see is taken to follow its biomass. In each draw, the catchability and the error
+    are the mean and the sd of the log residuals in the past.
+    """
+    future = fit.managed
+    added = [name for name in names if not _has_survey(future, name, stock.indices[name])]
+    for name in added:
+        index, system = stock.indices[name], future.system
+        log_q, sd = _residual_moments(fit, name, index)
+        seen = describe_index(Survey(), replace(index, se=None))
+        estimates = {f"q[{name}]": np.exp(log_q), f"index_sd[{name}]": sd}
+        equations = index_equations(name, Survey(), system.expression("biomass"), system.states, seen.timed)
+        system = replace(
+            system,
+            parameters={**system.parameters, **dict.fromkeys(estimates, Prior())},
+            equations={**system.equations, **equations},
+            observations={**system.observations, name: seen},
+        )
+        future = replace(future, system=system, draws={**future.draws, **estimates})
+    return future, added
+
+
+def _has_survey(fit: Fit, name: str, index: Index) -> bool:
+    """Whether the fit models this very series, and not another of the same name."""
+    own = fit.stock.indices.get(name) if fit.stock else None
+    if name not in fit.system.indices or own is None:
+        return name in fit.system.indices
+    _, theirs, ours = np.intersect1d(own.years, index.years, return_indices=True)
+    return bool(np.allclose(own.value[theirs], index.value[ours], rtol=1e-6, atol=0))
+
+
+def _residual_moments(fit: Fit, name: str, index: Index) -> tuple[np.ndarray, np.ndarray]:
+    index = index.where(np.isin(index.years, fit.years))
+    if len(index.years) < _LEAST_POINTS:
+        raise InputError(
+            f"it has no survey '{name}', and no past biomass to relate that survey to. Give a truth that was "
+            "fitted to the same years."
+        )
+    biomass, rows = fit.history(), index.years - fit.years[0]
+    start, end = biomass[..., rows], biomass[..., np.minimum(rows + 1, len(fit.years) - 1)]
+    residuals = np.log(index.value) - np.log(start + (index.time - index.years) * (end - start))
+    return residuals.mean(axis=-1), residuals.std(axis=-1, ddof=1)
