@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from fishstate.cli import views
+from fishstate.cli import views, views_by_age
 from fishstate.cli.command import Answer, Method, Seed, Source, Sources, assignments, option
 from fishstate.cli.managing import Advised, Interim, LastQuota, MaxChange, MaxRisk, managed
 from fishstate.cli.terminal import Table, frame
@@ -84,10 +84,15 @@ def advise(
     if sheet.quota:
         kobe = result.kobe().iloc[:, :10].map("{:.0%}".format)
         blocks += [*views.long_run(result), frame("Chance of B ≥ BMSY and F ≤ FMSY under constant catches", kobe)]
+    answer = _answer(result, blocks, fit)
+    if by_age := case.catch_options(seed):
+        blocks += views_by_age.catch_options(by_age)
+        answer.record["catch_options"] = by_age.to_dict()
+        answer.record["warnings"] += by_age.warnings
     if out:
         result.policy.save(out)
         blocks.append(f"Saved {out}")
-    return replace(_answer(result, blocks, fit), said=sheet.warnings)
+    return replace(answer, said=sheet.warnings)
 
 
 def voi(

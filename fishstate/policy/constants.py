@@ -27,7 +27,7 @@ MOST_SURPRISE = 4.0  # A survey counts as at most this many standard deviations 
 LEAST_SURVEY_SD = 0.02  # The learning manager trusts no survey more, since its filter is itself approximate.
 WIDE_POSTERIOR = 0.3  # The log sd of the catch at FMSY above which it runs a pair of filters.
 SPLIT = 0.8  # How many such sds each of the pair starts from the median.
-MOST_LOG_ODDS = 2.0  # Between the two. Their likelihoods are approximate, so neither is ever ruled out.
+MOST_LOG_ODDS = 4.0  # Between the two. Their likelihoods are approximate, so neither is ever ruled out.
 MOST_STATES, MOST_PARAMETERS = 4, 9  # Beyond these, the learning manager's filter is reduced.
 
 # The search for the economic optimum.

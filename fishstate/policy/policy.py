@@ -181,7 +181,7 @@ class Policy(Result):
             steps = self.standing or self.management.interval
             span = f"{steps} years" if self.manager.system.step_length == 1 else f"{steps} steps"
             said.append(f"The quota stands for {span}: it is the catch in each, from {self.year} to {self.last_year}.")
-        if cap_of(self.rule, self.management) and self._capped_from is None:
+        if cap_of(self.rule, self.management) and self._capped_from is None and self.catch:
             said.append("The last quota (last_quota) was not given, so the cap on change starts after this one.")
         return said
 

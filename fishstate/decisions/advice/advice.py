@@ -283,7 +283,7 @@ def _options(om: OperatingModel, given: Policy | None, rules: OwnRules) -> tuple
     options = {label: Option.of(found[label], host) for label, host in hosts.items() if label in found}
     if om.fit.size > 1:
         options["plug-in"] = plug_in(om, found["optimised"])
-    options |= {label: Option.of(rule, om) for label, rule in (fixed | found).items() if label not in hosts}
+    options |= {label: Option.of(rule, om, label) for label, rule in (fixed | found).items() if label not in hosts}
     fleet = found["optimised"].rule.capacity
     return advised, {label: _with_fleet(options[label], fleet) for label in dict.fromkeys([advised, *options])}
 

@@ -39,11 +39,14 @@ class Option:
     found: Policy | None = None
 
     @classmethod
-    def of(cls, rule: Rule | Policy, om: OperatingModel) -> Option:
+    def of(cls, rule: Rule | Policy, om: OperatingModel, name: str = "") -> Option:
+        """A constant catch means what it says, whatever the management's cap on change. So does a usual option of this
+        `name`, unless it is the one advised."""
         if isinstance(rule, Policy):
             return cls(rule.rule, rule.manager, om, rule)
-        if isinstance(rule, ConstantCatch) and om.management.max_change:
-            om = om.changed(max_change=None)  # A constant catch means what it says.
+        compared = name in USUAL_OPTIONS and name != om.management.advised
+        if om.management.max_change and (compared or isinstance(rule, ConstantCatch)):
+            om = om.changed(max_change=None)
         return cls(rule, om.manager, om)
 
     def policy(self, name: str, outcome: Outcome) -> Policy:

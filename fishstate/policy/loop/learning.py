@@ -89,12 +89,17 @@ class LearningFilter:
         return changes | self._stored(system, pair)
 
     def log_sd(self, system: System, values: Values, name: str) -> Any:
-        """The standard deviation of the log of a reference point."""
+        """The standard deviation of the log of a reference point.
+
+        The odds rest on approximate likelihoods, and run to extremes too soon, so here their log counts at half.
+        """
         if not self.paired:
             return fn.sqrt(self.joint.log_variance(system, values, name))
-        low, high = (self.joint.log_variance(system, own, name) for own in self._pair(system, values))
-        weight, gap = fn.sigmoid(values[_LOG_ODDS]), values[_own(name, 1)] - values[_own(name, 0)]
-        return fn.sqrt(low + weight * (high - low) + weight * (1 - weight) * gap * gap)
+        first, second = (
+            self.joint.log_variance(system, own, name) + fn.log(own[name] / values[name]) ** 2
+            for own in self._pair(system, values)
+        )
+        return fn.sqrt(first + fn.sigmoid(values[_LOG_ODDS] / 2) * (second - first))
 
     def _scales(self, system: System) -> list[Learnt]:
         estimated = {moving.name: moving for moving in self.joint.estimated(system)}

@@ -53,6 +53,8 @@ class FmsyRule(Rule):
         return fn.where(status < vector[2], 0.0, vector[0] * fmsy * biomass * ramp(status, vector[1]))
 
     def _formula(self) -> str:
+        if not self.fraction:
+            return "0"
         formula = "FMSY × B" if self.fraction == 1 else f"{self.fraction:.3g} × FMSY × B"
         if self.trigger:
             formula += " × min(1, B / BMSY)" if self.trigger == 1 else f" × min(1, B / ({self._level(self.trigger)}))"

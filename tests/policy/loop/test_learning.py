@@ -157,6 +157,15 @@ def test_the_learning_manager_does_as_well_as_yearly_reassessment(name, model):
     value, under = reassessed(fit, next(chunks(outcome.om, deal(outcome.om, 1200, SCORING)[0], SCORING)), rule)
     error = np.log(outcome.trajectories["estimated_msy"] / truth_of(outcome, "msy"))
     covered = np.mean(abs(error[:, -1]) < 1.96 * outcome.trajectories["estimated_msy_sd"][:, -1])
-    print(name, covered, outcome.value, value.mean(), outcome.risk, under.mean(), outcome.worst_risk, under.mean(0)[1:].max())
+    print(
+        name,
+        covered,
+        outcome.value,
+        value.mean(),
+        outcome.risk,
+        under.mean(),
+        outcome.worst_risk,
+        under.mean(0)[1:].max(),
+    )
     assert outcome.value == pytest.approx(value.mean(), rel=0.03)
     assert (outcome.risk, outcome.worst_risk) == pytest.approx((under.mean(), under.mean(axis=0)[1:].max()), abs=0.02)
