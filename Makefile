@@ -29,6 +29,7 @@ notebooks: setup
 bench: setup
 	bash scripts/install_peers.sh
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m benchmarks.speed
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m benchmarks.evaluation speed
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m benchmarks.ages
 
 fuzz: setup
@@ -38,3 +39,4 @@ fuzz: setup
 calibrate: setup
 	$(BIN)/python -m benchmarks.calibration
 	$(BIN)/python -m benchmarks.decisions
+	$(BIN)/python -m benchmarks.evaluation shortcut

@@ -54,11 +54,19 @@ def tmb_by_age(inputs: dict[str, Any], folder: Path) -> list[float]:
     return _run_tmb("ages", inputs, folder)
 
 
-def _run_tmb(model: str, inputs: dict[str, Any], folder: Path) -> list[float]:
+def tmb_refits(system: System, past: int, landed: np.ndarray, index: np.ndarray, folder: Path) -> list[float]:
+    """For each row of records, MSY after a refit in every year beyond the `past`; then the CPU seconds of one refit."""
+    priors = {key: [float(getattr(p, key)) for p in system.free.values()] for key in ("penalised", "centre", "spread")}
+    inputs = priors | {"landed": landed, "index": index, "past": past, "replicates": len(landed)}
+    return _run_tmb("schaefer", inputs, folder, "refits", len(landed) + 1)
+
+
+def _run_tmb(model: str, inputs: dict[str, Any], folder: Path, script: str = "", figures: int = 3) -> list[float]:
     if not (folder / f"{model}.cpp").exists():
         shutil.copy(_HERE / f"{model}.cpp", folder)
         compiling = ["Rscript", "-e", f'TMB::compile("{model}.cpp", "-O2")']
         subprocess.run(compiling, cwd=folder, check=True, capture_output=True)
     _dump(folder / "inputs.R", inputs)
-    output = subprocess.run(["Rscript", _HERE / f"{model}.R"], cwd=folder, check=True, capture_output=True, text=True)
-    return [float(number) for number in output.stdout.split()[-3:]]
+    running = ["Rscript", str(_HERE / f"{script or model}.R")]
+    output = subprocess.run(running, cwd=folder, check=True, capture_output=True, text=True)
+    return [float(number) for number in output.stdout.split()[-figures:]]

@@ -88,6 +88,7 @@ def run(trial: Trial) -> Courses:
             "profit": profit,
             "estimate": manager.biomass,
             "estimated_b_bmsy": manager.biomass / manager.values["bmsy"],
+            "estimated_msy": manager.values["msy"],
             "refitted": is_due,
             "failed": failed,
         }
