@@ -1,6 +1,6 @@
 BIN := .venv/bin
 
-.PHONY: setup demo lint test test-slow notebooks bench calibrate fuzz
+.PHONY: setup demo lint test test-slow notebooks docs bench calibrate fuzz
 
 setup:
 	@python3 scripts/make_venv.py
@@ -25,6 +25,11 @@ test-slow: setup
 notebooks: setup
 	$(BIN)/jupyter-execute --inplace notebooks/*.ipynb
 	$(BIN)/python scripts/readme_picture.py
+
+# The manual as a site in build/manual. A link that leads nowhere is an error.
+docs: setup
+	$(BIN)/python -m pip install --quiet sphinx==9.1.1 myst-parser==5.2.1 furo==2025.12.19
+	$(BIN)/sphinx-build --quiet --fail-on-warning --conf-dir docs . build/manual
 
 bench: setup
 	bash scripts/install_peers.sh

@@ -34,6 +34,7 @@ def run(seed: int) -> Reproduction:
         se = float(draws[name].std() / np.sqrt(rhat_and_ess(draws[name][None])[1][0]))
         rows.append(Row(f"{name}.mean", published, float(draws[name].mean()), se))
         rows.append(Row(f"{name}.median", None, float(np.median(draws[name])), se * np.sqrt(np.pi / 2)))
+    gaps = [abs(draws[name].mean() - published) / draws[name].std() for name, published in _PUBLISHED_MEANS.items()]
 
     def figure(name: str) -> "Figure":
         from fishstate import plots
@@ -44,7 +45,7 @@ def run(seed: int) -> Reproduction:
         "albacore",
         "Meyer and Millar (1999): South Atlantic albacore",
         rows,
-        notes=["The published means lie within about a tenth of a posterior sd of these."],
+        notes=[f"The published means lie within {max(gaps):.2f} posterior sds of these."],
         figures={name: partial(figure, name) for name in ("trajectories", "prior_posterior")},
         warnings=result.warnings,
     )
