@@ -64,7 +64,7 @@ def _peel(fit: Fit, last_year: int, seed: int, thorough: bool) -> Peel:
         del tries[1:]  # The settings that failed on all the data are slow, and unlikely to succeed on less.
     for settings in tries:
         try:
-            refit = estimators.fit(fit.system, stock, fit.method, seed + last_year % 1000, **settings)
+            refit = estimators.refit(fit.system, stock, fit.method, seed + last_year % 1000, **settings)
         except InputError as error:
             return Peel(last_year, None, f"It could not be fitted ({error})")
         if refit.converged or (not thorough and _good_enough(refit)):

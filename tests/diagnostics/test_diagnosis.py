@@ -126,8 +126,8 @@ def test_a_peel_that_fails_is_shown_and_left_out_of_rho(albacore_ekf, monkeypatc
     def fit(system, stock, *args, **settings):
         return replace(real(system, stock, *args, **settings), converged=stock.years[-1] != 1987)
 
-    real = fs.fit
-    monkeypatch.setattr(peels.estimators, "fit", fit)
+    real = peels.estimators.refit
+    monkeypatch.setattr(peels.estimators, "refit", fit)
     diagnosis = fs.diagnose(albacore_ekf, peels=3)
     retro = strict_json(diagnosis)["retro"]
     assert [peel["converged"] for peel in retro["peels"]] == [True, False, True] and retro["peels_used"] == 2
