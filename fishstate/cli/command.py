@@ -68,6 +68,7 @@ class Sources:
     ] = None
     first_year: Annotated[int | None, option("Leave out earlier years.", metavar="YEAR")] = None
     last_year: Annotated[int | None, option("Leave out later years.", metavar="YEAR")] = None
+    unknown_catch: Annotated[bool, option("Have blank catches estimated, not refused.", "--unknown-catch")] = False
 
     def case(self, source: str) -> "Case":
         from fishstate.workflows.cases.case import case

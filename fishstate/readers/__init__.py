@@ -46,6 +46,7 @@ def read(source: str | Path | pd.DataFrame, *, by: str | None = None, **keywords
     errors : the scale of the standard errors, for all indices or by index: "log", "absolute" (the index's units),
         "percent" (a CV) or "variance" (of the log).
     first_year, last_year : read only these years.
+    unknown_catch : accept years within the series whose catch is blank or negative, for a model to estimate.
     encoding : the encoding of text that is not UTF-8 and has no byte-order mark.
     """
     return inspect(source, by=by, **keywords).stock

@@ -68,7 +68,9 @@ def assemble(sheet: Sheet, joined: list[Series], options: Options) -> Reading:
         ]
     check_limit("indices", len(surveys), place)
     period = (options.first_year, options.last_year)
-    years, catch = total_catch(_fleets_between(fleets, *period), bool(options.catch), notes)
+    years, catch, unknown = total_catch(
+        _fleets_between(fleets, *period), bool(options.catch), options.unknown_catch, notes
+    )
 
     names = [series.name for series in surveys]
     timing = {names[headings.find(name, names, place, "index")]: t for name, t in options.timing.items()}
@@ -78,7 +80,7 @@ def assemble(sheet: Sheet, joined: list[Series], options: Options) -> Reading:
         series = whole.between(*period)
         if whole.role is Role.EFFORT:
             uses[whole] = "effort"
-            series = yearly.catch_per_effort(series, years, catch, notes)
+            series = yearly.catch_per_effort(series, years, np.where(np.isin(years, unknown), np.nan, catch), notes)
         elif whole.se:
             uses[whole.se] = "standard error"
         if series.is_empty and not whole.is_empty and period != (None, None):
@@ -102,7 +104,7 @@ def assemble(sheet: Sheet, joined: list[Series], options: Options) -> Reading:
     if not indices and options.index != ():
         notes.append(f"{place}: no abundance index was read. Name one with --index, or add a file with --join.")
     units = next((fleet.units for fleet in fleets if fleet.units), "")
-    stock = Stock(years, catch, indices, values, sheet.name, units, tuple(dict.fromkeys(notes)))
+    stock = Stock(years, catch, indices, values, sheet.name, units, tuple(dict.fromkeys(notes)), unknown_years=unknown)
     columns = [Column(sheet.year, "year", place)] if sheet.year else []
     columns += [
         Column(series.name, uses.get(series, "unused"), series.place)

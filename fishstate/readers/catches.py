@@ -2,6 +2,7 @@
 
 from collections import Counter
 from itertools import groupby, pairwise
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,18 +18,26 @@ TONNES = {"t", "mt", "tonne", "tonnes"}
 WHOLE_YEARS = {tuple(range(0, 12, length)) for length in (1, 2, 3, 4, 6, 12)}
 
 
-def total_catch(fleets: list[Series], named: bool, notes: list[str]) -> tuple[np.ndarray, np.ndarray]:
-    """The years and summed catch. Only fleets that the user `named` may start late or end early."""
+class Catch(NamedTuple):
+    """In the `unknown` years the values are only interpolated, as a start for a model that estimates them."""
+
+    years: np.ndarray
+    values: np.ndarray
+    unknown: tuple[int, ...]
+
+
+def total_catch(fleets: list[Series], named: bool, gaps_allowed: bool, notes: list[str]) -> Catch:
+    """The fleets' summed catch. Only fleets that the user `named` may start late or end early."""
     place, names = fleets[0].place, [fleet.name for fleet in fleets]
     units = {"t" if fleet.units.lower() in TONNES else fleet.units.lower() for fleet in fleets} - {""}
     if len(units) > 1:
         raise InputError(f"{place}: {quoted(names)} are in different units. Convert them to one unit.")
-    parts = [_yearly_catch(fleet, notes) for fleet in fleets]
-    years = np.arange(min(y[0] for y, _ in parts), max(y[-1] for y, _ in parts) + 1)
+    parts = [_yearly_catch(fleet, gaps_allowed, notes) for fleet in fleets]
+    years = np.arange(min(part.years[0] for part in parts), max(part.years[-1] for part in parts) + 1)
     check_limit("years", len(years), place)
     catches = np.full((len(fleets), len(years)), np.nan)
-    for fleet, row, (own, values) in zip(fleets, catches, parts, strict=True):
-        row[own - years[0]] = values
+    for fleet, row, part in zip(fleets, catches, parts, strict=True):
+        row[part.years - years[0]] = part.values
         if len(blank := years[np.isnan(row)]):
             problem = f"{fleet.place}: '{fleet.name}' has no catch for {spans(blank)}"
             if not named:
@@ -47,7 +56,7 @@ def total_catch(fleets: list[Series], named: bool, notes: list[str]) -> tuple[np
     rows = np.floor(np.concatenate([fleet.time for fleet in fleets]))
     if len(trimmed := rows[(rows < years[0]) | (rows > years[-1])]):
         notes.append(f"{place}: no catch is given for {spans(trimmed)}, so catches run {years[0]}-{years[-1]}.")
-    return years, np.nansum(catches, axis=0)
+    return Catch(years, np.nansum(catches, axis=0), tuple(sorted({year for part in parts for year in part.unknown})))
 
 
 def _check_double_counting(fleets: list[Series], catches: np.ndarray, named: bool, notes: list[str]) -> None:
@@ -72,13 +81,19 @@ def _check_double_counting(fleets: list[Series], catches: np.ndarray, named: boo
         notes += doubts.alternatives(fleets, catches)
 
 
-def _yearly_catch(series: Series, notes: list[str]) -> tuple[np.ndarray, np.ndarray]:
+def _yearly_catch(series: Series, gaps_allowed: bool, notes: list[str]) -> Catch:
     time, value = series.points(notes)
+    if gaps_allowed:
+        known = ~np.isin(np.floor(time), np.floor(time[value < 0]))
+        time, value = time[known], value[known]
     place, name = series.place, series.name
     if not len(time):
         raise InputError(f"{place}: '{name}' holds no catches. Fill it in, or choose another with --catch.")
     if len(negative := time[value < 0]):
-        raise InputError(f"{place}: '{name}' is negative in {spans(negative)}. Give the catch, or 0 for no fishing.")
+        raise InputError(
+            f"{place}: '{name}' is negative in {spans(negative)}. Give the catch, or 0 for no fishing; or, to have "
+            "it estimated, --unknown-catch."
+        )
     years, first = np.unique(np.floor(time).astype(int), return_index=True)
     if len(years) < len(time):
         _refuse_subtotals(series, np.split(value, first[1:]))
@@ -86,15 +101,27 @@ def _yearly_catch(series: Series, notes: list[str]) -> tuple[np.ndarray, np.ndar
         notes.append(f"{place}: '{name}' {_how_summed(series, years, periods)}")
         value = np.add.reduceat(value, first)
     check_limit("years", len(years), place)
-    if gaps := [(a, b) for a, b in pairwise(years) if b > a + 1]:
-        before, after = max(gaps, key=lambda gap: gap[1] - gap[0])
-        missing = spans(year for a, b in gaps for year in range(a + 1, b))
-        raise InputError(
-            f"{place}: '{name}' has no catch for {missing} (it jumps from {before} to {after}). An unknown "
-            "catch is not a zero: give a figure for each year, with 0 only for no fishing."
-        )
     notes += doubts.spikes(series, years, value) or doubts.changes_of_units(series, years, value)
-    return years, value
+    every_year = np.arange(years[0], years[-1] + 1)
+    missing = np.setdiff1d(every_year, years)
+    if not len(missing):
+        return Catch(years, value, ())
+    # With most years missing, the likely cause is a slip in one year's number.
+    sparse = len(missing) > len(years)
+    if not gaps_allowed or sparse or not value.any():
+        before, after = max(pairwise(years), key=lambda gap: gap[1] - gap[0])
+        remedy = "" if sparse else " Otherwise give --unknown-catch to have it estimated, or a later --first-year."
+        raise InputError(
+            f"{place}: '{name}' has no catch for {spans(missing)} (it jumps from {before} to {after}). An unknown "
+            f"catch is not a zero: give a figure for each year, with 0 only for no fishing.{remedy}"
+        )
+    filled = np.interp(every_year, years[value > 0], value[value > 0])
+    filled[years - years[0]] = value
+    notes.append(
+        f"{place}: '{name}' is unknown in {spans(missing)}. The model estimates the whole catch of those years; the "
+        "figures shown for them are only interpolated."
+    )
+    return Catch(every_year, filled, tuple(missing.tolist()))
 
 
 def _refuse_subtotals(series: Series, by_year: list[np.ndarray]) -> None:

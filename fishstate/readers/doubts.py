@@ -108,7 +108,7 @@ def placeholders(fleet: Series, years: np.ndarray, catch: np.ndarray, indices: I
     if lone.any() and indices:
         found.append(
             f"{about} is 0 in {spans(years[1:-1][lone])}, with no index either, between years of heavy fishing. "
-            "This is taken as a closure. If the catch is unknown, give an estimate."
+            "This is taken as a closure. If the catch is unknown, leave it blank and give --unknown-catch."
         )
     latest = [index.value[np.isin(index.years, years[-2:])] for index in indices if years[-1] in index.years]
     copied = latest and all(len(pair) == 2 and pair[0] == pair[1] for pair in latest)

@@ -32,6 +32,7 @@ class Keywords(TypedDict, total=False):
     errors: str | Mapping[str, str] | None
     first_year: int | None
     last_year: int | None
+    unknown_catch: bool | None
 
 
 @dataclass(frozen=True)
@@ -53,6 +54,7 @@ class Options:
     errors: str | Mapping[str, str] | None
     first_year: int | None
     last_year: int | None
+    unknown_catch: bool
 
     @classmethod
     def of(cls, keywords: Keywords) -> "Options":
@@ -93,6 +95,7 @@ class Options:
             errors=errors,
             first_year=keywords.get("first_year"),
             last_year=keywords.get("last_year"),
+            unknown_catch=bool(keywords.get("unknown_catch")),
         )
 
 

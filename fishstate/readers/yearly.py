@@ -22,7 +22,7 @@ def catch_per_effort(effort: Series, years: np.ndarray, catch: np.ndarray, notes
     rates = catch / np.array([by_year.get(year, np.nan) for year in years])
     note = f"{effort.place}: the index is the catch divided by '{effort.name}'"
     if len(lacking := years[np.isnan(rates)]):
-        note += f"; {spans(lacking)} had no effort and is left out"
+        note += f"; {spans(lacking)} had no effort or catch and is left out"
     notes.append(note + ".")
     return Series(f"catch per {effort.name}", effort.place, headings.Role.INDEX, years.astype(float), rates)
 

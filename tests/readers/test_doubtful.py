@@ -82,6 +82,16 @@ def test_faults_outside_the_years_asked_for_do_not_count(base):
         read(base, first_year=2030)
 
 
+def test_unknown_catches_are_accepted_on_request(base):
+    with pytest.raises(InputError, match="--unknown-catch"):
+        read(FILES / "old_gap.csv")
+    base.loc[3, "catch"], base.loc[10, "catch"] = None, -999
+    stock = read(base.drop(index=11).assign(effort=10), unknown_catch=True, index="effort")
+    assert stock.unknown_years == (1993, 2000, 2001) and "unknown in 1993, 2000, 2001" in said(stock)
+    assert stock.catch[3] == pytest.approx((643.3 + 944.2) / 2)
+    assert not set(stock.unknown_years) & set(stock.indices["catch per effort"].years)
+
+
 def history(rng):
     """A plausible stock: smooth trends under noise."""
     years = np.arange(1980, 1980 + rng.integers(15, 45))
@@ -296,9 +306,10 @@ def test_case_files_with_priors_in_the_wrong_units(name, message):
         ({"priors": {"K": (5e6, 2e7)}}, "units of the catch"),
     ],
 )
-def test_priors_in_the_wrong_units(settings, message):
+@pytest.mark.parametrize("model", [fs.models.schaefer, fs.models.default])
+def test_priors_in_the_wrong_units(model, settings, message):
     with pytest.raises(InputError, match=message):
-        fs.fit(fs.models.schaefer(), read(FILES / "base.csv"), "ekf", **settings)
+        fs.fit(model(), read(FILES / "base.csv"), "ekf", **settings)
 
 
 def test_vague_and_bold_priors_are_accepted():

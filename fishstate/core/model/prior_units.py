@@ -21,9 +21,9 @@ _LARGEST_STOCK = 2000  # In multiples of the largest catch. Krill, the least fis
 
 def check_logged(name: str, mu: float, sigma: float, default: Prior) -> None:
     """Refuse a lognormal whose `mu` is plausible as the parameter itself, and not as its logarithm."""
-    low, high = _usual(default) or (math.inf, math.exp(100))
-    margin = 1 if high < 2 else 10
-    if mu > 0 and (mu > math.log(1e6 * high) or (low <= mu <= high and mu > math.log(margin * high))):
+    low, middle, high = _usual(default) or (math.inf, 1, math.exp(100))
+    too_large = 2.5 * middle if _is_fraction(name, middle) else 10 * high
+    if mu > 0 and (mu > math.log(1e6 * high) or (low <= mu <= high and mu > math.log(too_large))):
         median = figure(math.exp(mu)) if mu < 30 else f"exp({mu:g})"
         raise InputError(
             f"the prior of {name} has a median of {median}, because `mu` is on the log scale. For a median of "
@@ -37,19 +37,19 @@ def check_logged(name: str, mu: float, sigma: float, default: Prior) -> None:
 
 
 def check_fraction(name: str, stated: Prior, default: Prior) -> None:
-    """Refuse a rate, depletion or spread that lies wholly above anything that its default allows."""
+    """Refuse a rate, depletion or spread that lies wholly above 1, and mostly far above."""
     usual = _usual(default)
-    if not (_FRACTION.fullmatch(name) and usual and usual[1] < 2):
+    if not (usual and _is_fraction(name, usual[1])):
         return
     if stated.value is not None:
         least = low = middle = high = stated.value
     else:
         # A vague distribution reaches far up, but down to small values too.
         least, low, middle, high = stated.quantile([1e-5 if stated.density is not None else 0.025, 0.025, 0.5, 0.975])
-    if least > usual[1] and middle > max(3 * usual[1], 2.5):
+    if least > max(1, 1.5 * usual[1]) and middle > 3.5:
         given, meant = (f"{low / by:.3g}" if low == high else f"{low / by:.3g} to {high / by:.3g}" for by in (1, 100))
         raise InputError(
-            f"{name} is given as {given}, where {usual[0]:.2g} to {usual[1]:.2g} is usual. It is a fraction, not a "
+            f"{name} is given as {given}, where about {usual[1]:.2g} is usual. It is a fraction, not a "
             f"percentage: did you mean {meant}?"
         )
 
@@ -68,9 +68,14 @@ def check_not_vast(parameters: Mapping[str, Prior], largest_catch: float) -> Non
                 )
 
 
-def _usual(default: Prior) -> tuple[float, float] | None:
-    """The default's central 95%, unless it is too vague to judge by."""
+def _is_fraction(name: str, median: float) -> bool:
+    """A model of the user's may have a spread in tonnes, so the name alone does not settle it."""
+    return bool(_FRACTION.fullmatch(name)) and median < 2
+
+
+def _usual(default: Prior) -> tuple[float, float, float] | None:
+    """The default's median between the ends of its central 95%, unless it is too vague to judge by."""
     if not default.family or default.spread > 2:
         return None
-    low, high = default.quantile([0.025, 0.975])
-    return (float(low), float(high)) if high > 0 else None
+    low, middle, high = map(float, default.quantile([0.025, 0.5, 0.975]))
+    return (low, middle, high) if middle > 0 else None

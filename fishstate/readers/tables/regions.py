@@ -199,6 +199,8 @@ def _around(cells: _Cells, axis: _YearColumn, axes: list[_YearColumn], taken: li
     starts = [a.heading for a in axes if a.heading > axis.last and left <= a.column <= right]
     top, bottom = axis.heading, axis.last
     while bottom + 1 not in starts and any(is_number(cells(bottom + 1, c)) for c in range(left, right + 1)):
+        if headings.SUMMARY & set(headings.words(shown(cells(bottom + 1, left - 1)))):
+            break  # A total, labelled in the margin
         bottom += 1
     if _is_year(cells(top - 1, axis.column)) and not any(region.holds(top - 1, axis.column) for region in taken):
         top -= 1

@@ -37,6 +37,7 @@ class ReadTable(_Table):
     errors: str | dict[str, str] | None = None
     first_year: int | None = None
     last_year: int | None = None
+    unknown_catch: bool | None = None
     rename: dict[str, str] = {}
     assessed: list[str] = []
     rescale_to: str | None = None

@@ -102,6 +102,11 @@ def test_a_slip_never_shortens_a_table(tmp_path, row, year):
         read(saved(tmp_path / "a.xlsx", Data=[(1, 1, WORKINGS), (20, 2, table)]))
 
 
+def test_a_total_labelled_in_the_margin(tmp_path):
+    tables = [(1, 1, WORKINGS), (20, 2, BOTH), (29, 1, [["Total", None, 827.0]])]
+    assert_whole(read(saved(tmp_path / "a.xlsx", Data=tables)), BOTH)
+
+
 def test_blank_rows_and_columns_within_a_table(tmp_path):
     table = [[year, catch, None, index] for year, catch, index in BOTH]
     assert_whole(read(saved(tmp_path / "a.xlsx", D=[(1, 1, WORKINGS), (20, 2, table[:5]), (32, 2, table[5:])])), BOTH)
