@@ -1,35 +1,41 @@
 """Policy sensitivity: tune a rule in each world, and run it in every other on shared paths.
 
 A rule takes its own manager along. That manager reads the other world's surveys, matched by name, with the
-catchability of its own, so rules carry over between worlds that disagree on the scale of the stock.
+catchability of its own, so rules carry over between worlds that disagree on the scale of the stock. A world that was
+fitted without one of those surveys is lent it.
 """
 
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from fishstate.core.model.system import System
 from fishstate.core.results.contents import DEFAULT_SEED
+from fishstate.core.results.ensemble import by_member, shares_of
 from fishstate.core.results.fit import Fit, labelled
+from fishstate.core.results.lending import with_surveys
 from fishstate.decisions.basis import operating_model_for, part_of, tuned
 from fishstate.decisions.information.drivers import Drivers, quota_drivers
-from fishstate.decisions.sensitivity.compromise import as_policy, compromise
 from fishstate.policy import Outcome, Policy, Rule
 from fishstate.policy.loop.operating_model import OperatingModel
 from fishstate.policy.loop.outcome import score, standard_error
 from fishstate.policy.results import Result
 from fishstate.policy.solvers import TEST_PATHS
-from fishstate.support.errors import InputError, unknown
+from fishstate.policy.sops.compromise import compromise
+from fishstate.support.errors import InputError, UnsupportedError, unknown
 from fishstate.support.files import plain
 from fishstate.support.progress import announce
+from fishstate.support.wording import listed
 
 if TYPE_CHECKING:
     import pandas as pd
 
+_STATUS = ("b_bmsy", "f_fmsy", "msy", "biomass")
 _QUANTILES, _SLICE = (0.1, 0.5, 0.9), 0.2
 
 
@@ -37,14 +43,16 @@ _QUANTILES, _SLICE = (0.1, 0.5, 0.9), 0.2
 class Sensitivity(Result):
     """Matrices have a row for each world's rule, and a column for the world that it is run in.
 
-    `breaks_limit` marks a rule that is riskier in a world than that world allows. If it earns more by that, its
-    loss is put at zero. `robust` is the best one rule for the `weights`, and `robust_row` has its figures by world.
+    `breaks_limit` marks a rule that is riskier in a world than that world allows. Losses are as measured, so one is
+    negative where a rule earns more than the world's own. `robust` is the best one rule for the `weights`, and
+    `robust_row` has its figures by world.
     """
 
     labels: Sequence[str]
     policies: Sequence[Policy]
     value: np.ndarray
     risk: np.ndarray
+    worst_risk: np.ndarray
     loss_percent: np.ndarray
     loss_se: np.ndarray
     breaks_limit: np.ndarray
@@ -66,7 +74,7 @@ class Sensitivity(Result):
         order = sorted(range(len(self.labels)), key=lambda i: (-self.weights[i], -self.worlds[i].fit.size))
         for i in order:
             if self.worlds[i].fit.size > 1:
-                return quota_drivers(self.worlds[i].fit, self.policies[i], seed=self.worlds[i].seed)
+                return quota_drivers(self.worlds[i].fitted, self.policies[i], seed=self.worlds[i].seed)
         return None
 
     def table(self, what: str = "loss_percent") -> pd.DataFrame:
@@ -77,9 +85,24 @@ class Sensitivity(Result):
         rules, worlds = (pd.Index(self.labels, name=name) for name in ("rule", "world"))
         return pd.DataFrame(getattr(self, what), index=rules, columns=worlds)
 
+    def status(self) -> pd.DataFrame:
+        """Each world's estimates, and the first quota of its own rule."""
+        import pandas as pd
+
+        return pd.DataFrame(self._statuses(), pd.Index(self.labels, name="world"))
+
+    def _statuses(self) -> list[dict[str, Any]]:
+        rows = []
+        for world, policy in zip(self.worlds, self.policies, strict=True):
+            estimates = world.fit.estimates()
+            row = {name: estimates[name]["estimate"] for name in _STATUS if name in estimates}
+            rows.append(row | {"catch": policy.catch, "converged": world.fit.converged and policy.converged})
+        return rows
+
     def to_dict(self) -> dict[str, Any]:
         found = {name: getattr(self, name) for name in ("labels", *_MATRICES, "minimax", "weights")}
         found["catch"] = [policy.catch for policy in self.policies]
+        found["status"] = self._statuses()
         found["robust"] = {"catch": self.robust.catch, "rule": self.robust.curve(), **self.robust_row}
         found["drivers"] = self.drivers and self.drivers.parameters
         return plain(found | {"warnings": self.warnings})
@@ -87,12 +110,17 @@ class Sensitivity(Result):
     def sentences(self) -> list[str]:
         losses, labels = np.nan_to_num(self.loss_percent), self.labels
         rule, world = divmod(int(losses.argmax()), len(labels))
-        said = [f"At worst, the rule for {labels[rule]} loses {losses.max():.1f}% if {labels[world]} is right."]
+        loss = f"{losses.max():.1f}% (± {self.loss_se[rule, world]:.1f})"
+        said = [f"At worst, the rule for {labels[rule]} loses {loss} if {labels[world]} is right."]
         if not (losses > 2 * self.loss_se).any():
             said = ["No rule loses anything in another world that can be told from zero."]
         for i in np.flatnonzero(self.breaks_limit.any(axis=1)).tolist():
-            j = int(np.argmax(self.risk[i] * self.breaks_limit[i]))
-            said.append(f"The rule for {labels[i]} has a risk of {self.risk[i, j]:.1%} if {labels[j]} is right.")
+            j = int(np.argmax(self.worst_risk[i] * self.breaks_limit[i]))
+            gain = f", and earns {-losses[i, j]:.1f}% more by it" if losses[i, j] < -2 * self.loss_se[i, j] else ""
+            said.append(
+                f"If {labels[j]} is right, the rule for {labels[i]} has a risk of {self.risk[i, j]:.1%} "
+                f"({self.worst_risk[i, j]:.1%} in its worst year){gain}."
+            )
         best = labels.index(self.minimax)
         said.append(
             f"The safest choice is the rule for {self.minimax}, which loses at most {losses[best].max():.1f}%. "
@@ -101,7 +129,7 @@ class Sensitivity(Result):
         return said + (self.drivers.sentences() if self.drivers else [])
 
 
-_MATRICES = ("loss_percent", "loss_se", "value", "risk", "breaks_limit")
+_MATRICES = ("loss_percent", "loss_se", "value", "risk", "worst_risk", "breaks_limit")
 
 
 def sensitivity(
@@ -123,15 +151,14 @@ def sensitivity(
     given = [None] * len(named) if policies is None else list(policies)
     if len(given) != len(named):
         raise InputError(f"there are {len(named)} worlds and {len(given)} policies. Give one for each, or None.")
-    shares = _shares(weights, len(named))
+    shares = np.array(list(shares_of(weights, list(named)).values()))
+    check_comparable({label: fit.system for label, fit in named.items()})
     worlds = [
         operating_model_for(f, p, seed, {} if p else settings) for f, p in zip(named.values(), given, strict=True)
     ]
-    if len({world.system.step_length for world in worlds}) > 1:
-        raise InputError("the worlds' steps differ in length, so a quota for one means nothing in another.")
     announce("Finding each world's rule")
     found = [policy or tuned(world) for world, policy in zip(worlds, given, strict=True)]
-    hosts = [[_hosting(world, policy) for world in worlds] for policy in found]
+    hosts = [[_hosting(world, *rule) for world in worlds] for rule in zip(found, worlds, strict=True)]
     outcomes = [_run(row, policy.rule, policy, paths) for row, policy in zip(hosts, found, strict=True)]
     own = [row[i] for i, row in enumerate(outcomes)]
     rows = [_compared(row, own) for row in outcomes]
@@ -140,18 +167,29 @@ def sensitivity(
     worths = np.array([np.mean(outcome.totals["utility"] + outcome.totals["tail"]) for outcome in own])
     rule = compromise(hosts[start], shares, worths, found[start], worlds[start])
     shared = _run(hosts[start], rule, found[start], paths)
-    if _regret(rows[start], shares) <= _regret(_compared(shared, own), shares):
-        rule, shared = found[start].rule, outcomes[start]
     return Sensitivity(
         labels=list(named),
         policies=found,
         **matrices,
         weights=shares,
-        robust=as_policy(found[start], rule, shared[start].to_dict()),
+        robust=_as_policy(found[start], rule, shared[start]),
         robust_row=_compared(shared, own),
         worlds=worlds,
         warnings=_warnings(list(named), worlds, found, matrices),
     )
+
+
+def check_comparable(systems: Mapping[str, System]) -> None:
+    """Refuse worlds between which no rule can carry over, naming them. It needs no fit."""
+    (first, model), *_ = systems.items()
+    for label, system in systems.items():
+        if not system.has_biomass:
+            raise UnsupportedError(f"{label}: {system.name} has no biomass that a catch acts on. Leave this world out.")
+        if system.step_length != model.step_length:
+            raise InputError(
+                f"the steps of {first} and {label} differ in length, so a quota for one means nothing in the other. "
+                "Leave one out."
+            )
 
 
 def _labelled(fits: Sequence[Fit] | Mapping[str, Fit] | Fit) -> dict[str, Fit]:
@@ -170,20 +208,23 @@ def _by_quantile(fit: Any, name: str) -> dict[str, Fit]:
     return {f"{name} {q:.0%}": part_of(fit, order[low : high + 1]) for q, (low, high) in ends.items()}
 
 
-def _shares(weights: Sequence[float] | None, count: int) -> np.ndarray:
-    try:
-        shares = np.ones(count) if weights is None else np.array(weights, dtype=float)
-    except (TypeError, ValueError):
-        shares = np.empty(0)
-    if shares.shape != (count,) or not (np.isfinite(shares).all() and shares.min() >= 0 and shares.any()):
-        raise InputError(f"weights = {weights!r}: give {count} numbers, none negative and not all zero.")
-    return shares / shares.sum()
+def _as_policy(start: Policy, rule: Rule, outcome: Outcome) -> Policy:
+    """`start` with another rule, and with that rule's value and risk in the same world."""
+    names = ("value", "value_se", "risk", "risk_se", "worst_risk")
+    figures: dict[str, Any] = {name: getattr(outcome, name) for name in names}
+    return replace(start, rule=rule, outcome=None, details={}, **figures)
 
 
-def _hosting(world: OperatingModel, policy: Policy) -> OperatingModel:
-    """The world, with the policy's own way of setting quotas."""
-    names = ("sees", "assessment_sd", "forecasts", "max_change", "interval")
+def _hosting(world: OperatingModel, policy: Policy, home: OperatingModel) -> OperatingModel:
+    """The world, with the way of setting quotas of a policy that was made at `home`, and the surveys that it reads."""
+    names = ("sees", "assessment_sd", "forecasts", "max_change", "interval", "last_quota")
     brought = {name: getattr(policy.management, name) for name in names}
+    lacking = home.surveys.keys() - world.surveys.keys()
+    # Surveys that a world's own case chose are part of what is compared, unless the rule could read none of them.
+    chosen = world.management.surveys is not None and lacking != home.surveys.keys()
+    if lacking and not chosen and policy.management.sees == "survey" and world.system.indices:
+        management = replace(world.management, **brought, surveys=list(home.surveys))
+        return OperatingModel(with_surveys(world.fit, home.fit, home.surveys), world.economics, management, world.seed)
     return world if all(getattr(world.management, k) == v for k, v in brought.items()) else world.changed(**brought)
 
 
@@ -196,20 +237,25 @@ def _criterion(outcome: Outcome) -> np.ndarray:
     return outcome.values + outcome.money_per_utility * outcome.totals["tail"]
 
 
+def _limited_risk(outcome: Outcome, world: OperatingModel) -> tuple[float, float]:
+    """The risk that the world's limit is on, and its standard error."""
+    if world.management.kind == "precautionary":
+        return outcome.worst_risk, outcome.worst_risk_se
+    return outcome.risk, outcome.risk_se
+
+
 def _compared(outcomes: Sequence[Outcome], own: Sequence[Outcome]) -> dict[str, np.ndarray]:
     """One rule's row of each of the matrices."""
     cells = []
     for outcome, best in zip(outcomes, own, strict=True):
         earned, possible = _criterion(outcome), _criterion(best)
-        allowed = max(best.om.management.max_risk, best.risk)
-        breaks = outcome.risk > allowed + 2 * outcome.risk_se
+        (risk, risk_se), (own_risk, _) = (_limited_risk(one, best.om) for one in (outcome, best))
+        breaks = risk > max(best.om.management.max_risk, own_risk) + 2 * risk_se
         loss = se = 0.0 if np.array_equal(earned, possible) else np.nan
-        if total := possible.mean():
+        if best.base and (total := possible.mean()):
             loss = 100 * (total - earned.mean()) / abs(total)
             se = 100 * standard_error(earned - earned.mean() / total * possible, best.blocks) / abs(total)
-        # The world's own rule could also earn more by taking more risk, if its limit binds.
-        bolder = outcome.risk > best.risk and allowed < 1 and outcome.risk > allowed - 3 * best.risk_se
-        cells.append((max(loss, 0.0) if breaks or bolder else loss, se, outcome.value, outcome.risk, breaks))
+        cells.append((loss, se, outcome.value, outcome.risk, outcome.worst_risk, breaks))
     return {name: np.array(column) for name, column in zip(_MATRICES, zip(*cells, strict=True), strict=True)}
 
 
@@ -224,15 +270,22 @@ def _warnings(
     policies: Sequence[Policy],
     matrices: Mapping[str, np.ndarray],
 ) -> tuple[str, ...]:
-    notes = [dict.fromkeys([*w.warnings, *p.warnings]) for w, p in zip(worlds, policies, strict=True)]
-    warnings = [
-        note if all(note in other for other in notes) else f"{label}: {note}"
-        for label, own in zip(labels, notes, strict=True)
-        for note in own
-    ]
+    warnings = by_member({k: [*w.warnings, *p.warnings] for k, w, p in zip(labels, worlds, policies, strict=True)})
+    if unsettled := [label for label, world in zip(labels, worlds, strict=True) if not world.fit.converged]:
+        warnings.append(f"The losses in and from {listed(unsettled)} cannot be trusted, as the fit did not converge.")
+    if unsettled := [label for label, policy in zip(labels, policies, strict=True) if not policy.converged]:
+        warnings.append(
+            f"The search for the rule of {listed(unsettled)} did not converge, so losses there may be larger."
+        )
     if len({world.fit.next_year for world in worlds}) > 1:
         warnings.append("The worlds' data end in different years. Each rule starts from its own latest estimate.")
-    for rule, world in np.argwhere(matrices["loss_percent"] < -3 * matrices["loss_se"] - 0.05):
+    # A rule may rightly earn more by taking more risk, or by fishing above the FMSY that caps a precautionary rule.
+    # One that beats an optimum with no more risk shows that the search fell short.
+    optima = np.array([policy.management.kind != "precautionary" for policy in policies])
+    no_riskier = (matrices["risk"] <= np.diag(matrices["risk"])) & (
+        matrices["worst_risk"] <= np.diag(matrices["worst_risk"])
+    )
+    for rule, world in np.argwhere(optima & no_riskier & (matrices["loss_percent"] < -3 * matrices["loss_se"] - 0.05)):
         warnings.append(
             f"The rule for {labels[rule]} earns {-matrices['loss_percent'][rule, world]:.2f}% more in {labels[world]} "
             "than that world's own, so the losses in that column are too small by at least as much."

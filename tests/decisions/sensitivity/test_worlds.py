@@ -1,4 +1,5 @@
 import json
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -44,7 +45,7 @@ def test_the_matrix_over_quantiles_has_a_zero_diagonal_and_nothing_below_zero():
     assert found.labels == ["K 10%", "K 50%", "K 90%"]
     assert (np.diag(found.loss_percent) == 0).all() and (found.loss_percent >= -2 * found.loss_se).all()
     assert found.loss_percent[0, 2] > found.loss_percent[1, 2] > 0
-    assert found.robust_row["loss_percent"].mean() <= found.loss_percent.mean(axis=1).min()
+    assert found.robust_row["loss_percent"].mean() <= found.loss_percent.mean(axis=1).min() + found.loss_se.max()
     record = json.loads(json.dumps(found.to_dict(), allow_nan=False))
     assert np.shape(record["loss_percent"]) == (3, 3) and "K" in record["drivers"]
     assert "At worst" in repr(found) and "<table" in found._repr_html_()
@@ -55,17 +56,34 @@ def test_a_rule_that_gains_by_breaking_the_limit_is_marked_and_not_chosen():
     policies = [optimise(fits["slow"], rule="constant-rate"), optimise(fits["fast"], rule="constant-rate")]
     found = sensitivity(fits, policies, paths=2000)
     assert found.breaks_limit.tolist() == [[False, False], [True, False]]
-    assert found.minimax == "slow" and found.loss_percent.min() == 0
+    assert found.minimax == "slow"
+    # As measured, whatever its sign.
+    assert found.loss_percent[1, 0] == pytest.approx(100 * (1 - found.value[1, 0] / found.value[0, 0]))
+    assert found.loss_percent[1, 0] != 0 < found.loss_se[1, 0]
     assert found.robust_row["risk"].mean() < 0.055
 
 
-def test_worlds_that_cannot_be_compared_are_refused():
+def test_a_world_is_lent_the_survey_that_a_rule_reads():
     years = np.arange(2000, 2010)
     values = {"r": 0.4, "K": 1000, "process_sd": 0.1, "biomass": 500, "index_sd": 0.2}
     stocks = (fs.Stock(years, np.ones(10), {name: fs.Index(years, np.ones(10))}) for name in ("trawl", "cpue"))
     fits = [fs.assume(fs.models.schaefer(), values, stock) for stock in stocks]
+    # The worlds differ only in the name of their survey, so nothing is lost.
+    found = sensitivity(fits, rule="constant-rate", paths=2000)
+    assert (abs(found.loss_percent) <= 3 * found.loss_se).all() and found.loss_se.max() < 0.5
+    assert found.status().catch.tolist() == [policy.catch for policy in found.policies]
+
+
+def test_an_unconverged_world_is_named():
+    fits = {"sound": known(r=0.3), "loose": replace(known(), converged=False)}
+    found = sensitivity(fits, rule="constant-rate", paths=100)
+    assert any("from loose cannot be trusted" in warning for warning in found.warnings)
+    assert found.status().converged.tolist() == [True, False]
+
+
+def test_worlds_that_cannot_be_compared_are_refused():
+    fits = [known(), known(r=0.3)]
     for arguments, options, message in (
-        (fits, {"rule": "constant-rate"}, "surveys of the same name"),
         (fits[:1], {}, "two or more"),
         (fits, {"weights": [1, -1]}, "none negative"),
         (sample(), {"by": "k"}, "Did you mean 'K'"),
