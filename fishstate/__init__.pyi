@@ -2,6 +2,7 @@ from . import models, plots
 from .core.data.stock import Index, Stock
 from .core.model.declaration import Observation, Parameter, Part, State, Survey
 from .core.model.model import Model
+from .core.results.ensemble import ensemble
 from .core.results.fit import Fit
 from .core.results.given import assume
 from .core.results.loading import load
@@ -31,6 +32,7 @@ from .workflows.cases.case import case
 from .workflows.cases.regressions import fit_demand, rescale
 from .workflows.doctor import doctor
 from .workflows.evaluation import evaluate
+from .workflows.scenarios.running import scenarios
 
 __version__: str
 __all__ = [
@@ -58,6 +60,7 @@ __all__ = [
     "compare",
     "diagnose",
     "doctor",
+    "ensemble",
     "evaluate",
     "fit",
     "fit_demand",
@@ -78,6 +81,7 @@ __all__ = [
     "reproduce",
     "rescale",
     "rules",
+    "scenarios",
     "sensitivity",
     "simulate",
     "solve_draws",

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from fishstate.cli import assessing, deciding, doctor, evaluating, preparing
+from fishstate.cli import assessing, comparing, deciding, doctor, evaluating, preparing
 from fishstate.cli.command import register
 
 app = typer.Typer(
@@ -47,7 +47,8 @@ for _command in (
     deciding.policy,
     deciding.advise,
     deciding.voi,
-    deciding.sensitivity,
+    comparing.scenarios,
+    comparing.sensitivity,
     evaluating.evaluate,
     deciding.apply,
     assessing.batch,

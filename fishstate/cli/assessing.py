@@ -29,6 +29,7 @@ def assess(
     max_change: MaxChange = None,
     interim: Interim = None,
     last_quota: LastQuota = None,
+    previous: Annotated[Path | None, option("An earlier assessment's folder, to compare with.", metavar="DIR")] = None,
     seed: Seed = 1,
 ) -> Answer:
     """The main job: three fits, their checks, a quota rule and a report."""
@@ -39,11 +40,15 @@ def assess(
         from fishstate.workflows import assessment
         from fishstate.workflows.outputs import FILES, check_outputs
 
-        check_outputs([out / name for name in FILES], case.inputs)
+        earlier = assessment.Earlier.of(previous, case.stock) if previous else None
+        check_outputs([out / name for name in FILES], [*case.inputs, *filter(None, [previous])])
         result = assessment.assessment_of(case, method, seed, aside)
+    if earlier:
+        result.previous = earlier.compared(case, result.fit, result.policy, seed)
     result.write(out, command_line(["fishstate", *sys.argv[1:]]))
     sheet = result.sheet
-    blocks = [*views.sheet(sheet), Heading("Technical part"), "", *views.fits(result.fits, result.fit)]
+    since = views.decision("Since the previous assessment", result.previous) if result.previous else []
+    blocks = [*views.sheet(sheet), *since, Heading("Technical part"), "", *views.fits(result.fits, result.fit)]
     if result.diagnosis is not None:
         blocks += views.checks(result.diagnosis, failed_only=True)
     if result.advice is not None and sheet.quota:

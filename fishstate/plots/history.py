@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping, Sequence
+
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
@@ -13,8 +15,10 @@ from fishstate.core.results.fit import Fit
 from fishstate.diagnostics import fitted
 from fishstate.diagnostics.check import NotApplicableError
 from fishstate.diagnostics.names import LABELS, axis_name
+from fishstate.plots import overlays
 from fishstate.plots.base import Canvas, by_panel, joined, noted, plot, require
 from fishstate.plots.marks import band, finish, from_zero, guide, key, look
+from fishstate.plots.overlays import Fits
 from fishstate.plots.style import BLUE, INK
 
 TITLES = {"biomass": "Biomass at the start of the year", "b_bmsy": "Stock status", "f_fmsy": "Fishing pressure"}
@@ -91,7 +95,13 @@ def quantity_names(fit: Fit, table: pd.DataFrame) -> dict[str, str]:
     return {name: axis_name(fit, name) for name in table.quantity.unique()}
 
 
-def trajectory_table(fit: Fit) -> pd.DataFrame:
+def trajectory_table(fit: Fits) -> pd.DataFrame:
+    """Several fits, in a list or by label, are told apart by the column `fit`."""
+    if isinstance(fit, Sequence | Mapping):
+        tables = {label: trajectory_table(one) for label, one in overlays.named(fit).items()}
+        names = {k: name for table in reversed(tables.values()) for k, name in table.attrs["names"].items()}
+        rows = joined([noted(table).assign(fit=label) for label, table in tables.items()])
+        return noted(rows, names=names, labels=list(tables))
     require(fit, Fit)
     table = fitted.status(fit)
     return noted(table, names=quantity_names(fit, table))
@@ -107,11 +117,18 @@ def frame_quantity(ax: Axes, name: str, part: pd.DataFrame) -> None:
 
 @plot(trajectory_table, columns=3)
 def trajectories(table: pd.DataFrame, canvas: Canvas) -> None:
-    """Biomass, B/BMSY and F/FMSY by year, with 50% and 95% bands; for a model without biomass, its states."""
+    """Biomass, B/BMSY and F/FMSY by year, with 50% and 95% bands; for a model without biomass, its states.
+
+    Several fits are overlaid, on the first one's 95% band.
+    """
     for ax, name, part in by_panel(table, "quantity", canvas):
-        ax.plot(part.year, part.estimate, color=BLUE, marker="o" if len(part) == 1 else "", **key("Estimate"))
-        band(ax, part.year, part.lower_quartile, part.upper_quartile, "50%", alpha=0.3)
-        band(ax, part.year, part.low, part.high, "95%", alpha=0.15)
+        if "fit" in part:
+            overlays.draw_courses(ax, part, table.attrs["labels"])
+            part = part.assign(high=part.high.where(part.fit == part.fit.iloc[0], part.estimate))
+        else:
+            ax.plot(part.year, part.estimate, color=BLUE, marker="o" if len(part) == 1 else "", **key("Estimate"))
+            band(ax, part.year, part.lower_quartile, part.upper_quartile, "50%", alpha=0.3)
+            band(ax, part.year, part.low, part.high, "95%", alpha=0.15)
         frame_quantity(ax, name, part)
         finish(ax, TITLES.get(name, name), "Year", table.attrs["names"][name], legend=True)
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -15,8 +16,10 @@ from fishstate.core.results.fit import Fit
 from fishstate.diagnostics import fitted
 from fishstate.diagnostics.check import NotApplicableError
 from fishstate.diagnostics.names import catch_units
+from fishstate.plots import overlays
 from fishstate.plots.base import Canvas, joined, noted, plot, require
 from fishstate.plots.marks import band, finish, from_zero, key
+from fishstate.plots.overlays import Fits
 from fishstate.plots.style import BLUE, GREEN, INK, ORANGE, VERMILION, YELLOW
 
 _CURVES, _LEVELS, _CLOUD = 400, 50, 400
@@ -90,12 +93,24 @@ def quadrant_shares(fit: Fit) -> dict[str, float]:
     }
 
 
-def kobe_table(fit: Fit) -> pd.DataFrame:
-    """Each year's F/FMSY with the B/BMSY that it left (the `course`), then some `draw`s of the last year."""
+def _has_status(fit: Fit) -> bool:
+    return "f_fmsy" in fit.draws and bool(np.isfinite(fit.draws["f_fmsy"]).any())
+
+
+def kobe_table(fit: Fits) -> pd.DataFrame:
+    """Each year's F/FMSY with the B/BMSY that it left (the `course`), then some `draw`s of the last year.
+
+    Several fits, in a list or by label, are told apart by the column `fit`.
+    """
+    if isinstance(fit, Sequence | Mapping):
+        fits = overlays.named(fit)
+        parts = [noted(kobe_table(one)).assign(fit=label) for label, one in fits.items() if _has_status(one)]
+        return noted(joined(parts), labels=list(fits))
     require(fit, Fit)
-    if "f_fmsy" not in fit.draws or not np.isfinite(fit.draws["f_fmsy"]).any():
+    if not _has_status(fit):
         raise NotApplicableError("A Kobe plot needs reference points and a history of biomass and catches.")
     by_year = fitted.status(fit).pivot(index="year", columns="quantity", values="estimate")
+    by_year = by_year.reindex(columns=["b_bmsy", "f_fmsy"])
     course = pd.DataFrame({"kind": "course", "b_bmsy": by_year.b_bmsy.shift(-1), "f_fmsy": by_year.f_fmsy})
     draws = fitted.thinned(fit, _CLOUD)[0]
     cloud = {"year": fit.next_year - 1, "kind": "draw", "b_bmsy": draws["b_bmsy"], "f_fmsy": draws["f_fmsy"]}
@@ -104,20 +119,36 @@ def kobe_table(fit: Fit) -> pd.DataFrame:
 
 @plot(kobe_table, size=(4.6, 3.9))
 def kobe(table: pd.DataFrame, canvas: Canvas) -> None:
-    """Status against fishing pressure through the years, with draws of the present and each quadrant's chance."""
+    """Status against fishing pressure through the years, with draws of the present and each quadrant's chance.
+
+    Of several fits it shows each one's course, and its present with the central 80% of its draws.
+    """
     (ax,), course, cloud = canvas(1), table[table.kind == "course"], table[table.kind == "draw"]
-    right, top = (1.12 * max(1.8, course[name].max(), cloud[name].quantile(0.975)) for name in ("b_bmsy", "f_fmsy"))
+    several = "fit" in table
+    ends = cloud.groupby("fit") if several else cloud
+    right, top = (
+        1.12 * np.nanmax([1.8, course[name].max(), np.max(ends[name].quantile(0.9 if several else 0.975))])
+        for name in ("b_bmsy", "f_fmsy")
+    )
     for (under, over), (name, colour) in QUADRANTS.items():
         corner, size = ((0 if under else 1, 1 if over else 0), (1 if under else right - 1, top - 1 if over else 1))
-        label = f"{name} {table.attrs['shares'][name]:.0%}"
-        ax.add_patch(Rectangle(corner, *size, facecolor=colour, alpha=0.35, linewidth=0, **key(label)))
+        label = None if several else f"{name} {table.attrs['shares'][name]:.0%}"
+        ax.add_patch(Rectangle(corner, *size, facecolor=colour, alpha=0.15 if several else 0.35, lw=0, **key(label)))
     ax.axhline(1, color="white")
     ax.axvline(1, color="white")
-    ax.plot(cloud.b_bmsy, cloud.f_fmsy, ".", color=BLUE, alpha=0.55, markersize=4.5, markeredgewidth=0)
-    ax.plot(course.b_bmsy, course.f_fmsy, "o-", zorder=1.9, **_path_look(course))
-    ax.plot(course.b_bmsy.iloc[-1], course.f_fmsy.iloc[-1], "o", color="white", markeredgecolor=INK, markersize=8)
-    ax.plot(course.b_bmsy.iloc[0], course.f_fmsy.iloc[0], "s", color=INK, markersize=5)
-    _name_ends(ax, course.b_bmsy, course.f_fmsy, course.year)
+    if several:
+        overlays.draw_ends(ax, course, cloud, table.attrs["labels"])
+    else:
+        _draw_one(ax, course, cloud)
     ax.set(xlim=(0, right), ylim=(0, top))
     ax.grid(False)
-    finish(ax, "Kobe plot", "B/BMSY at the end of the year", "F/FMSY", legend=True, columns=2)
+    finish(ax, "Kobe plot", "B/BMSY at the end of the year", "F/FMSY", legend=True, columns=8 if several else 2)
+
+
+def _draw_one(ax: Axes, course: pd.DataFrame, cloud: pd.DataFrame) -> None:
+    ax.plot(cloud.b_bmsy, cloud.f_fmsy, ".", color=BLUE, alpha=0.55, markersize=4.5, markeredgewidth=0)
+    if len(course):  # An ensemble has only its present.
+        ax.plot(course.b_bmsy, course.f_fmsy, "o-", zorder=1.9, **_path_look(course))
+        ax.plot(course.b_bmsy.iloc[-1], course.f_fmsy.iloc[-1], "o", color="white", markeredgecolor=INK, markersize=8)
+        ax.plot(course.b_bmsy.iloc[0], course.f_fmsy.iloc[0], "s", color=INK, markersize=5)
+        _name_ends(ax, course.b_bmsy, course.f_fmsy, course.year)

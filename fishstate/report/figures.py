@@ -59,7 +59,7 @@ def fit_figures(fits: Mapping[str, Fit], diagnosis: Diagnosis | None = None, fit
     fit = fit or main_fit(fits, diagnosis)
     if fit.system.is_large:
         checks = dict.fromkeys(("residual_bubbles", "peels_by_age", "leave_one_out") if diagnosis else (), diagnosis)
-        return _drawn({"data": fit, "selectivity": fit, **checks}) | _chain_figures(fits)
+        return drawn({"data": fit, "selectivity": fit, **checks}) | _chain_figures(fits)
     subjects: dict[str, Any] = dict.fromkeys(("kobe", "production", "data", "prior_posterior"), fit)
     if len(fit.years) > 1:
         subjects |= dict.fromkeys(("stock_status", "trajectories", "index_fits", "process_errors"), fit)
@@ -73,20 +73,20 @@ def fit_figures(fits: Mapping[str, Fit], diagnosis: Diagnosis | None = None, fit
             subjects["residual_patterns"] = diagnosis
         if "prior predictive" in failed:
             subjects["prior_predictive"] = fit
-    return _drawn(subjects) | _chain_figures(fits)
+    return drawn(subjects) | _chain_figures(fits)
 
 
 def age_figures(subject: Any) -> Figures:
     """Those of a fit by age, or of its catch options, which add the reference points."""
-    return _drawn(dict.fromkeys(("stock_summary", "stock_recruitment"), subject))
+    return drawn(dict.fromkeys(("stock_summary", "stock_recruitment"), subject))
 
 
 def _chain_figures(fits: Mapping[str, Fit]) -> Figures:
     """A glimpse of chains that converged, and a closer look at any that did not."""
     for fit in (fit for fit in fits.values() if fit.method == "bayes"):
         names = list(fit.system.free)[: 2 if fit.converged else 8]
-        pairs = {} if fit.converged else _drawn({"pairs": fit})
-        return _drawn({"trace": fit, "rank": fit}, names=names) | pairs
+        pairs = {} if fit.converged else drawn({"pairs": fit})
+        return drawn({"trace": fit, "rank": fit}, names=names) | pairs
     return {}
 
 
@@ -99,10 +99,10 @@ def decision_figures(
 ) -> Figures:
     """The figures of whichever results are given."""
     subjects = {"rule": policy, "projections": advice, "information": information, "losses": sensitivity}
-    return _drawn({name: one for name, one in (subjects | {"frontier": frontier}).items() if one is not None})
+    return drawn({name: one for name, one in (subjects | {"frontier": frontier}).items() if one is not None})
 
 
-def _drawn(subjects: Mapping[str, Any], **options: Any) -> Figures:
+def drawn(subjects: Mapping[str, Any], **options: Any) -> Figures:
     figures: Figures = {}
     for name, subject in subjects.items():
         from fishstate import plots

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-from jinja2 import Environment, PackageLoader, StrictUndefined
+from jinja2 import Environment, PackageLoader, StrictUndefined, Template
 
 from fishstate.core.results.fit import Fit
 from fishstate.decisions.advice.advice import Advice
@@ -19,6 +19,7 @@ from fishstate.policy.results import Result
 from fishstate.report import tables
 from fishstate.report.ages import age_tables
 from fishstate.report.figures import Figures, age_figures, decision_figures, fit_figures, main_fit
+from fishstate.report.previous import Previous, previous_figures, previous_table
 from fishstate.report.sheet import TERMS, data_notes, rival_risks, sheet_of
 
 
@@ -36,6 +37,7 @@ def render(
     warnings: Iterable[str] | None = None,
     figures: Figures | None = None,
     catch_options: CatchOptions | None = None,
+    previous: Previous | None = None,
 ) -> str:
     """The report, as one HTML page. It rests on the diagnosed fit, or else on the rule's, or on Bayes's.
 
@@ -57,6 +59,9 @@ def render(
     written = tables.fit_tables(fits, fit) | tables.decision_tables(advice, information, frontier)
     written |= tables.check_tables(diagnosis) if diagnosis else {}
     written |= {"settings": tables.settings_table(policy)} if policy else {}
+    if previous is not None:
+        results["previous"], written["previous"] = previous, previous_table(previous)
+        figures["previous"] = previous_figures(previous)
     sheet = sheet_of(fit, diagnosis, policy, advice, refused.get("policy", ""), rival_risks(fits, policy, sensitivity))
     written["sheet"] = sheet.options
     written |= age_tables(fits, fit, diagnosis, catch_options)
@@ -65,14 +70,7 @@ def render(
     general = {warning for source in (fit, policy, advice) if source is not None for warning in source.warnings}
     asides = {name: [w for w in one.warnings if w not in general] for name, one in results.items()}
     shown = {*sheet.warnings, *data_notes(fit), *refused.values()}.union(*asides.values())
-    environment = Environment(
-        loader=PackageLoader("fishstate.report", "."),
-        autoescape=True,
-        undefined=StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
-    )
-    return environment.get_template("page.html").render(
+    return template("page.html").render(
         fit=fit,
         method=tables.METHOD_NAMES.get(fit.method, fit.method),
         refused=refused,
@@ -87,3 +85,14 @@ def render(
         tables=written,
         command=command,
     )
+
+
+def template(name: str) -> Template:
+    environment = Environment(
+        loader=PackageLoader("fishstate.report", "."),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    return environment.get_template(name)

@@ -28,6 +28,7 @@ from fishstate.support.errors import InputError
 from fishstate.support.progress import announce
 from fishstate.workflows.cases import case as cases
 from fishstate.workflows.outputs import FILES, fit_record, to_csv, to_json, write_folder
+from fishstate.workflows.previous import Comparison, Earlier
 
 
 @dataclass
@@ -45,6 +46,7 @@ class Assessment:
     frontier: Frontier | None = None
     figures: Figures = field(default_factory=dict, repr=False)
     catch_options: CatchOptions | None = None
+    previous: Comparison | None = None
 
     @property
     def warnings(self) -> list[str]:
@@ -54,7 +56,7 @@ class Assessment:
             w for part in (self.advice, self.policy, self.catch_options) if part is not None for w in part.warnings
         ]
         others = [f"{method}: {w}" for method, fit in self.fits.items() for w in fit.warnings if w not in own]
-        parts = (self.diagnosis, self.information, self.sensitivity, self.frontier)
+        parts = (self.diagnosis, self.information, self.sensitivity, self.frontier, self.previous)
         found = [*own, *first, *others, *(w for part in parts if part is not None for w in part.warnings)]
         # The sensitivity analysis repeats the main rule's warnings under each fit's name.
         repeats = {f"{method}: {w}" for method in self.fits for w in (*own, *first)}
@@ -72,10 +74,11 @@ class Assessment:
             "voi": self.information,
             "sensitivity": self.sensitivity,
             **({"catch_options": self.catch_options} if self.catch_options else {}),
+            "previous": self.previous,
         }
         fits = dict.fromkeys(METHODS) | {method: fit_record(fit) for method, fit in self.fits.items()}
         records = {name: None if part is None else part.to_dict() for name, part in parts.items()}
-        return {"fits": fits, **records, "warnings": self.warnings}
+        return {"method": self.fit.method, "fits": fits, **records, "warnings": self.warnings}
 
     def tables(self) -> dict[str, pd.DataFrame]:
         tables = {"estimates": pd.concat({m: f.summary() for m, f in self.fits.items()}, names=["method", "quantity"])}
@@ -91,6 +94,7 @@ class Assessment:
         if (options := self.catch_options) is not None:
             tables |= {"catch_options": options.table(), "reference_points": options.reference_table()}
         parts = {"voi": self.information, "sensitivity": self.sensitivity, "frontier": self.frontier}
+        tables |= {"previous": self.previous.table()} if self.previous else {}
         return tables | {name: part.table() for name, part in parts.items() if part is not None}
 
     def files(self, command: str = "") -> dict[str, bytes]:
@@ -111,11 +115,21 @@ class Assessment:
         write_folder(Path(folder), self.files(command), stale=FILES if earlier else ())
 
 
-def assess(source: str | Path | cases.Case, method: str = "bayes", seed: int = DEFAULT_SEED) -> Assessment:
-    """Assess a case or any source of one, resting the quota on the fit by `method`."""
+def assess(
+    source: str | Path | cases.Case, method: str = "bayes", seed: int = DEFAULT_SEED, previous: str | Path | None = None
+) -> Assessment:
+    """Assess a case or any source of one, resting the quota on the fit by `method`.
+
+    `previous` is the folder of an earlier assessment, to set beside this one.
+    """
     if not isinstance(source, str | Path | cases.Case):
         raise InputError(f"cannot assess a {type(source).__name__}. Give a path, a bundled name or fs.case(...).")
-    return assessment_of(source if isinstance(source, cases.Case) else cases.case(source), method, seed)
+    case = source if isinstance(source, cases.Case) else cases.case(source)
+    earlier = None if previous is None else Earlier.of(previous, case.stock)
+    result = assessment_of(case, method, seed)
+    if earlier:
+        result.previous = earlier.compared(case, result.fit, result.policy, seed)
+    return result
 
 
 def assessment_of(case: cases.Fittable, method: str, seed: int, aside: Executor | None = None) -> Assessment:

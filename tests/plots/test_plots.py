@@ -22,7 +22,8 @@ OF_DECISIONS = {
     "information": "information",
     "losses": "sensitivity",
 }
-OF_A_FIT = sorted(set(plots.__all__) - {*OF_A_DIAGNOSIS, *OF_DECISIONS, "profile"})
+OF_AN_EVALUATION = ("tradeoffs", "sample_paths")  # Tested with the evaluation.
+OF_A_FIT = sorted(set(plots.__all__) - {*OF_A_DIAGNOSIS, *OF_DECISIONS, *OF_AN_EVALUATION, "profile"})
 
 
 def arguments(name):
@@ -34,7 +35,7 @@ def arguments(name):
     return (parts["fits"]["ekf"], "q[$x_{^$]") if name == "profile" else (parts[OF_DECISIONS.get(name, "diagnosis")],)
 
 
-@pytest.mark.parametrize("name", plots.__all__)
+@pytest.mark.parametrize("name", [name for name in plots.__all__ if name not in OF_AN_EVALUATION])
 def test_each_plot_draws_hostile_names_as_text_inside_its_figure(name):
     settings = dict(matplotlib.rcParams.copy())
     figure = getattr(plots, name)(*arguments(name))

@@ -62,6 +62,9 @@ def _moved(keys: Keys, folder: Path) -> Keys:
             keys[key] = str(folder / keys[key])
     if join := keys.get("read", {}).get("join"):
         keys["read"]["join"] = [str(folder / name) for name in _names(join)]
+    ages = keys.get("ages") or {}
+    for fleet in (ages.get("catch", {}), *ages.get("surveys", {}).values()):
+        fleet |= {key: str(folder / fleet[key]) for key in ("weights", "variances") if isinstance(fleet.get(key), str)}
     return keys
 
 
@@ -96,6 +99,8 @@ def _merged(base: Keys, own: Keys) -> Keys:
         if key == "parts" and own[key]:
             replaced = {_subject(part) for part in own[key]}
             merged[key] = [part for part in base[key] if _subject(part) not in replaced] + own[key]
+        elif key == "ages":
+            merged[key] = _overlaid(base[key], own[key])
         elif key in _NESTED:
             merged[key] = base[key] | {name: _changed(base[key].get(name, {}), new) for name, new in own[key].items()}
         elif isinstance(own[key], dict):
@@ -105,6 +110,12 @@ def _merged(base: Keys, own: Keys) -> Keys:
         if isinstance(old, dict) and isinstance(new, dict):
             merged["read"][key] = old | new
     return merged
+
+
+def _overlaid(old: Any, new: Any) -> Any:
+    if not (isinstance(old, dict) and isinstance(new, dict)):
+        return new
+    return old | {key: _overlaid(old.get(key), value) for key, value in new.items()}
 
 
 def _changed(old: Keys, new: Keys) -> Keys:
@@ -130,6 +141,8 @@ def _forget_other_indices(base: Keys, kept: list[str]) -> None:
     for table in {"priors", "parameters"} & base.keys():
         about = {key: re.fullmatch(r"(?:q|index_sd|q_change)\[(.*?)(?:, \d+)?\]", key) for key in base[table]}
         base[table] = {key: base[table][key] for key, match in about.items() if not match or is_read(match[1])}
+    if surveys := (base.get("ages") or {}).get("surveys"):
+        base["ages"]["surveys"] = {name: table for name, table in surveys.items() if is_read(name)}
     if "parts" in base:
         base["parts"] = [p for p in base["parts"] if not isinstance(p.get("index"), str) or is_read(p["index"])]
 

@@ -1,0 +1,1 @@
+"""A base case and its variations: fitted side by side, compared, and pooled."""
