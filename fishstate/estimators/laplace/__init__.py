@@ -23,6 +23,10 @@ from fishstate.support.limits import check_limit
 from fishstate.support.settings import check_count
 
 _FEW_STATES = 6
+_DEGENERATE = (
+    "In some years the states are so loosely known that Laplace's approximation has no maximum, so their expected "
+    "curvature is used in it. The intervals are rough; prefer Bayes."
+)
 
 
 def check(system: System) -> None:
@@ -39,6 +43,9 @@ def fit(system: System, stock: Stock, seed: int, starts: int | None = None, draw
         check_limit("draws", count)
     rng, marginal = np.random.default_rng(seed), Marginal(system, stock)
     found = estimate(marginal, starts, rng)
+    if not (found.settled or system.is_large):
+        marginal = Marginal(system, stock, expected=True)
+        found = estimate(marginal, starts, rng)
     mode = found.mode
     errors = states.standard_errors(marginal, mode, found.response, found.root)
     points, x, lost = _draws(marginal, found, draws, rng)
@@ -56,6 +63,7 @@ def fit(system: System, stock: Stock, seed: int, starts: int | None = None, draw
             "log_likelihood": -found.nll,
             "starts": starts,
             "starts_agreeing": found.agreeing,
+            "curvature": "expected" if marginal.expected else "observed",
             "collapsed": found.collapsed,
             "penalties": data.penalties(system),
             "standard_errors": {
@@ -65,7 +73,7 @@ def fit(system: System, stock: Stock, seed: int, starts: int | None = None, draw
         },
         settings={"starts": starts, "draws": draws},
         seed=seed,
-        warnings=[*found.problems, *found.notes, *lost],
+        warnings=[*found.problems, *found.notes, *lost, *[_DEGENERATE] * marginal.expected],
     )
 
 

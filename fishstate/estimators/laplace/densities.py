@@ -10,7 +10,7 @@ are left out and worked out afterwards.
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -31,10 +31,12 @@ class Term:
     """Minus a log density, in the symbols of `Latent`. Its `unknowns` are in their order in the whole vector.
 
     `integrated` is the part of the `loss` that integrating over the gaps in the data takes away again.
+    `scores` are the standardised errors in it, whose slopes give its expected curvature.
     """
 
     loss: Expr
     unknowns: tuple[Expr, ...]
+    scores: tuple[Expr, ...]
     integrated: Expr = ZERO
 
 
@@ -62,10 +64,11 @@ def densities(system: System, zeros: tuple[str, ...], reach: int = 1) -> Densiti
     step = _Inversion(system, latent.shocks)
     step.solve(states, tidied(latent.following[rows]), z_next, ())
     gaps = sum((symbol(f"gap:{name}") * fn.log(latent.sds[name]) for name in varying_errors(system)), ZERO)
-    data, gaps = replace(tidied([_log_likelihood(latent, reach), gaps]), step.known)
+    data, gaps, *scores = replace(tidied([_log_likelihood(latent, reach), gaps, *_data_scores(latent)]), step.known)
     first_loss, first_spare = start.closed(ZERO)
     loss, spare = step.closed(gaps - data)
-    return Densities(states, Term(first_loss, (*first_spare, *z)), Term(loss, (*z, *spare, *z_next), gaps))
+    first = Term(first_loss, (*first_spare, *z), (*start.scores, *first_spare))
+    return Densities(states, first, Term(loss, (*z, *spare, *z_next), (*step.scores, *spare, *scores), gaps))
 
 
 def varying_errors(system: System) -> list[str]:
@@ -96,6 +99,7 @@ class _Inversion:
         self.system, self.shocks = system, list(shocks)
         self.known: dict[Expr, Expr] = {}
         self.loss = ZERO
+        self.scores: list[Expr] = []
 
     def solve(self, names: Sequence[str], steps: list[Expr], reached: np.ndarray, flat: Sequence[str]) -> None:
         uses = [[shock for shock in self.shocks if shock.data in symbols_in([step])] for step in steps]
@@ -103,7 +107,8 @@ class _Inversion:
         for i in sorted(range(len(steps)), key=lambda i: len(uses[i])):
             if own := [shock for shock in uses[i] if shock not in taken]:
                 score, slope = self._own_shock(names[i], steps[i], reached[i], own)
-                self.loss += ZERO if names[i] in flat else _normal_loss(score, slope)
+                if names[i] not in flat:
+                    self._add(score, slope)
             else:
                 self._tie(names[i], steps[i], reached[i])
             taken |= set(uses[i])
@@ -145,7 +150,11 @@ class _Inversion:
         unknown = [n for n in ordered([mean]) if n in self.shocks or (n.op == "symbol" and ":" in n.data)]
         if symbols_in(jacobian([mean], unknown)[0]) & {n.data for n in unknown}:
             raise self._refusal(f"'{name}' has no noise of its own, and is not simply a copy of another state")
-        self.loss += _normal_loss((reached - mean) / _TIE_SD, as_expr(_TIE_SD))
+        self._add((reached - mean) / _TIE_SD, as_expr(_TIE_SD))
+
+    def _add(self, score: Expr, sd: Expr) -> None:
+        self.loss += _normal_loss(score, sd)
+        self.scores.append(score)
 
     def _refusal(self, reason: str) -> UnsupportedError:
         return UnsupportedError(
@@ -156,6 +165,14 @@ class _Inversion:
 
 def _normal_loss(score: Expr, sd: Expr) -> Expr:
     return 0.5 * (score * score) + fn.log(abs(sd)) + LOG_ROOT_2PI
+
+
+def _data_scores(latent: Latent) -> Iterator[Expr]:
+    """Taken as independent. Student's t holds less information than a normal error of the same scale."""
+    for name, seen in latent.system.observations.items():
+        weight = math.sqrt((seen.degrees + 1) / (seen.degrees + 3)) if seen.degrees else 1.0
+        score = weight * (symbol(f"value:{name}") - latent.means[name]) / latent.sds[name]
+        yield fn.where(symbol(f"seen:{name}"), score, 0.0)
 
 
 def _log_likelihood(latent: Latent, reach: int) -> Expr:

@@ -9,6 +9,10 @@ The gradient is exact, and needs no derivative of the solver. Let S = H⁻¹ and
 
     d nll/dθ = ∂/∂θ [J + ½ Σ S·H − v·∂J/∂x]
 
+Where the states are far from normal, as over many years without a survey, H can be singular at some θ, and the nll
+has a false well there. The `expected` curvature Σ ∇e ∇eᵀ of the standardised errors e then replaces H in the
+determinant and in S, as in an iterated smoother. It is never singular, and equals H for a linear model.
+
 The unknowns run one year past the last row of data. That year integrates to one, and makes every row alike.
 """
 
@@ -34,7 +38,7 @@ from fishstate.numerics.banded import Banded
 TIGHT = 1e-10
 _MOST_STEPS, _MOST_HALVINGS = 200, 30
 _LEAST_RIDGE, _MOST_RIDGE = 0.01, 1e12
-_ROUNDING = 1e-9
+_ROUNDING, _MOST_CORRECTION = 1e-9, 0.1
 
 
 @dataclass(frozen=True)
@@ -55,10 +59,12 @@ def zeros_of(system: System) -> tuple[str, ...]:
     return tuple(name for name, value in system.fixed.items() if value == 0)
 
 
-def _kernels(system: System, zeros: tuple[str, ...], reach: int) -> tuple[Densities, Kernels | None, Kernels]:
+def _kernels(
+    system: System, zeros: tuple[str, ...], reach: int, expected: bool
+) -> tuple[Densities, Kernels | None, Kernels]:
     found = system.built(densities, zeros, reach)
-    first = None if found.first.loss is ZERO else compiled(system, found.first)
-    return found, first, compiled(system, found.yearly)
+    first = None if found.first.loss is ZERO else compiled(system, found.first, expected)
+    return found, first, compiled(system, found.yearly, expected)
 
 
 class Marginal:
@@ -67,10 +73,10 @@ class Marginal:
     It works in its own memory, so each thread needs its own. `hessian` holds the factors at the last mode found.
     """
 
-    def __init__(self, system: System, stock: Stock) -> None:
-        self.system, self.stock = system, stock
+    def __init__(self, system: System, stock: Stock, expected: bool = False) -> None:
+        self.system, self.stock, self.expected = system, stock, expected
         self.columns = data.data_columns(system, stock)
-        found, first, yearly = system.built(_kernels, zeros_of(system), longest_reach(system, self.columns))
+        found, first, yearly = system.built(_kernels, zeros_of(system), longest_reach(system, self.columns), expected)
         gaps = [self._gaps(name) for name in system.built(varying_errors)]
         table = np.column_stack([*self.columns.values(), *gaps])
         self.states, n = found.states, len(found.states)
@@ -115,8 +121,12 @@ class Marginal:
         x, nll, step = found
         inverse = self.hessian.inverse()
         bend = _total(term.bend(inverse) for term in self._terms)
+        # The step not taken still corrects the value and the gradient, to first order, if that is little.
+        if not abs(bend @ step) < _MOST_CORRECTION:
+            return self.at(point, x + step) if tolerance > TIGHT else None
+        if self.expected:
+            self._factored(0.0)
         gradient = self._slope(self.hessian.solve(bend) - step)
-        # The step not taken still corrects the value and the gradient, to first order.
         nll += bend @ step
         return Mode(point, x + step, nll, gradient) if np.isfinite(nll + gradient.sum()) else None
 
@@ -136,6 +146,8 @@ class Marginal:
             step = self.hessian.solve(-gradient)
             promise = -gradient @ step
             if promise < tolerance and not ridge:
+                if self.expected and not self._factored(0.0, "expected"):
+                    return None
                 volume = self.hessian.log_determinant() / 2 - self.hessian.size * LOG_ROOT_2PI
                 return x, loss - promise / 2 - self.integrated() + volume, step
             for _ in range(_MOST_HALVINGS):
@@ -162,10 +174,10 @@ class Marginal:
     def _slope(self, shift: np.ndarray) -> np.ndarray:
         return _total(term.slope(shift) for term in self._terms).copy()
 
-    def _factored(self, ridge: float) -> bool:
+    def _factored(self, ridge: float, kind: str = "hessian") -> bool:
         self.hessian.entries.fill(0)
         for term in self._terms:
-            term.add_hessian()
+            term.add_hessian(kind)
         if ridge:
             self.hessian.diagonal += ridge
         return self.hessian.factor()

@@ -140,6 +140,7 @@ class Estimate:
     problems: list[str]
     notes: list[str]
     collapsed: list[str]
+    settled: bool
 
 
 def best_optimum(objective: Objective, starts: int, rng: np.random.Generator) -> tuple[Optimum, int]:
@@ -161,9 +162,9 @@ def best_optimum(objective: Objective, starts: int, rng: np.random.Generator) ->
             f"{stock.name}: {system.name} gives no finite likelihood near the centre of its priors. "
             "Check that its equations stay defined there (no log or root of a negative number)."
         )
-    least = min(optimum.mode.nll for optimum in optima)
-    agreeing = [optimum for optimum in optima if optimum.mode.nll < least + SAME_OPTIMUM]
-    return next((optimum for optimum in agreeing if optimum.settled), agreeing[0]), len(agreeing)
+    # A search that did not settle may be falling into a false well, however low it has got.
+    best = min(optima, key=lambda optimum: (not optimum.settled, optimum.mode.nll))
+    return best, sum(abs(optimum.mode.nll - best.mode.nll) < SAME_OPTIMUM for optimum in optima)
 
 
 def estimate(marginal: Marginal, starts: int, rng: np.random.Generator, every_prior: bool = False) -> Estimate:
@@ -200,7 +201,7 @@ def estimate(marginal: Marginal, starts: int, rng: np.random.Generator, every_pr
     ]
     root, nll = box.root(curvature, _WIDEST) * ~held[:, None], mode.nll + objective.log_prior(mode.point)
     gone = list(compress(system.free, collapsed))
-    return Estimate(mode, float(nll), root, expansion.response, box, agreeing, problems, notes, gone)
+    return Estimate(mode, float(nll), root, expansion.response, box, agreeing, problems, notes, gone, optimum.settled)
 
 
 def _noise_parameters(system: System) -> tuple[set[str], set[str]]:

@@ -39,7 +39,8 @@ class Kernels:
         return int((self.pairs[:, 0] - self.pairs[:, 1]).max(initial=1))
 
 
-def compiled(system: System, term: Term) -> Kernels:
+def compiled(system: System, term: Term, expected: bool) -> Kernels:
+    """With `expected`, the expansion has the expected curvature too, and the other kernels have it in place of H."""
     programs = [Program(max(host().register_lanes, 2)) for _ in range(3)]
     names = [*column_names(system), *(f"gap:{name}" for name in varying_errors(system))]
     count = len(term.unknowns)
@@ -53,8 +54,11 @@ def compiled(system: System, term: Term) -> Kernels:
     swaps = {symbol(name): value for name, value in values.items()} | dict(zip(term.unknowns, x, strict=True))
     loss, integrated = plain_logs(replace([term.loss, term.integrated], swaps), set())
     gradient = jacobian([loss], x)[0]
-    hessian = jacobian(gradient, x)
-    pairs = [(i, j) for i in range(count) for j in range(i + 1) if hessian[i, j] is not ZERO]
+    hessian = curvature = jacobian(gradient, x)
+    if expected:
+        slopes = jacobian(plain_logs(replace(term.scores, swaps), set()), x)
+        curvature = slopes.T @ slopes
+    pairs = [(i, j) for i in range(count) for j in range(i + 1) if {hessian[i, j], curvature[i, j]} != {ZERO}]
 
     expansion, bending, total = programs
     loop = expansion.loop(())
@@ -62,12 +66,13 @@ def compiled(system: System, term: Term) -> Kernels:
     loop.record("integrated", [integrated])
     loop.record("gradient", gradient)
     loop.record("hessian", [hessian[pair] for pair in pairs])
+    loop.record("expected", [curvature[pair] for pair in pairs if expected])
     loop.close(())
 
     for program in (bending, total):
         inverse = program.series("inverse", len(pairs), paths=True)
     # An entry off the diagonal stands for its mirror image too.
-    halves = [s * hessian[i, j] * (0.5 if i == j else 1) for s, (i, j) in zip(inverse, pairs, strict=True)]
+    halves = [s * curvature[i, j] * (0.5 if i == j else 1) for s, (i, j) in zip(inverse, pairs, strict=True)]
     trace = sum(halves, ZERO) - integrated
     loop = bending.loop(())
     loop.record("bend", jacobian([trace], x)[0])
@@ -117,8 +122,8 @@ class Laid:
     def gradient(self) -> np.ndarray:
         return self._summed("gradient")
 
-    def add_hessian(self) -> None:
-        np.add.at(self._hessian.entries, self._entries, self._arrays["hessian"].take(self._kept))
+    def add_hessian(self, kind: str) -> None:
+        np.add.at(self._hessian.entries, self._entries, self._arrays[kind].take(self._kept))
 
     def bend(self, inverse: np.ndarray) -> np.ndarray:
         """∂/∂x of ½ log det H, from the band of its `inverse`."""

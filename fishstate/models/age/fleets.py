@@ -20,8 +20,9 @@ import numpy as np
 import pytensor.tensor as pt
 
 from fishstate.core.data.ages import CATCH, Fleet
-from fishstate.core.model.declaration import Equation, Observation, Parameter, Part
+from fishstate.core.model.declaration import Equation, Observation, Parameter, Part, Survey
 from fishstate.core.model.namespace import equation_of
+from fishstate.models.age.future import ASSESSMENT_SD
 from fishstate.models.age.layout import Layout, lognormal, noise_sd
 from fishstate.models.age.options import FleetOptions, Options, SurveyOptions, checked, grouped, labels
 from fishstate.support.errors import InputError
@@ -48,6 +49,7 @@ class _Fleets:
     equations: dict[str, Equation] = field(default_factory=dict)
     observations: dict[str, Observation] = field(default_factory=dict)
     tables: dict[str, Mapping[int, Any]] = field(default_factory=dict)
+    planned: dict[str, Survey] = field(default_factory=dict)
 
     def own(self, kind: str, fleet: str, groups: list[str], priors: list[Any] | None = None) -> slice:
         """Add a fleet's elements to the vector `kind`, and say where they lie."""
@@ -55,6 +57,11 @@ class _Fleets:
         named = groups if kind == "catch_sd" else [f"{name}, {group}" for group in groups]
         held += zip(named, priors or [_DEFAULTS[kind].prior] * len(groups), strict=True)
         return slice(len(held) - len(groups), len(held))
+
+    def go_on(self, name: str, biomass: Equation) -> None:
+        """Simulate a survey in the future, under the name that a biomass model knows it by."""
+        quantity = f"surveyed_{len(self.planned)}"
+        self.equations[quantity], self.planned[name] = biomass, Survey(of=quantity, planned=ASSESSMENT_SD)
 
     def parameters(self) -> dict[str, Parameter]:
         return {
@@ -125,6 +132,7 @@ def part(layout: Layout, options: Options) -> Part:
         equations=fleets.equations,
         observations=fleets.observations,
         tables=fleets.tables,
+        surveys=fleets.planned,
     )
 
 
@@ -166,27 +174,45 @@ def _add_survey(fleets: _Fleets, name: str, fleet: Fleet, options: SurveyOptions
     typical = [np.exp(ratios[np.array(groups) == group].mean()) for group in groups]
     own = fleets.own("q", name, groups, [lognormal(q, _Q_SPREAD) for q in typical])
 
-    def plain(q: Any, N: Any, Z: Any) -> Any:
-        return q[own] * by_age(N * pt.exp(-fleet.time * Z))
-
-    def crowded(q: Any, q_power: Any, N: Any, Z: Any) -> Any:
-        powers = pt.stack([q_power[powered.start + chosen.index(age)] if age in chosen else 1.0 for age in ages])
-        return q[own] * pt.exp(powers * pt.log(by_age(N * pt.exp(-fleet.time * Z))))
-
     # Unlike other groups, an age in none of these has no power at all.
     power_groups = {} if options.power is None else grouped(options.power, ages, f"{place}, power")
     if chosen := list(power_groups):
         powered = fleets.own("q_power", name, list(power_groups.values()))
-    fleets.observe(name, ages, crowded if chosen else plain, options)
+    reads = ["q", "q_power"] if chosen else ["q"]
+
+    def index(N: Any, Z: Any, q: Any, q_power: Any = None) -> Any:
+        present = by_age(N * pt.exp(-fleet.time * Z))
+        if q_power is None:
+            return q[own] * present
+        powers = pt.stack([q_power[powered.start + chosen.index(age)] if age in chosen else 1.0 for age in ages])
+        return q[own] * pt.exp(powers * pt.log(present))
+
+    def summed(N: Any, usual_F: Any, M: Any, stock_weight: Any, *catchability: Any) -> Any:
+        weights = stock_weight[[layout.ages.index(age) for age in ages]] * _always_seen(fleet)[columns]
+        return (weights * index(N, usual_F + M, *catchability)).sum()
+
+    fleets.observe(name, ages, equation_of(["N", "Z", *reads], index), options)
+    if options.continues:
+        fleets.go_on(name, equation_of(["N", "usual_F", "M", "stock_weight", *reads], summed))
+
+
+def _always_seen(fleet: Fleet) -> np.ndarray:
+    """1 for the ages that a survey saw in all but its thinnest years, as its index of biomass has them."""
+    counts = fleet.seen.sum(axis=1)
+    always = fleet.seen[counts > np.median(counts[counts > 0]) / 2].all(axis=0)
+    return 1.0 * (always if always.any() else fleet.seen.any(axis=0))
 
 
 def _add_biomass_survey(fleets: _Fleets, name: str, fleet: Fleet, options: SurveyOptions) -> None:
     layout = fleets.layout
     if options.of == "fishable":
-        fleets.equations["fishable_biomass"] = lambda N, F_at_age, catch_weight: (
-            (N * F_at_age * catch_weight).sum() / F_at_age.sum()
+        fleets.equations["fishable_biomass"] = lambda N, usual_F, catch_weight: (
+            (N * usual_F * catch_weight).sum() / usual_F.sum()
         )
     weights = layout.spawning_weight if options.of == "ssb" else layout.biology["stock_weight"]
     crude = layout.crude_numbers() @ weights[:-1].mean(axis=0)
     own = fleets.own("q", name, ["biomass"], [lognormal(np.exp(np.nanmean(np.log(fleet.values))) / crude, _Q_SPREAD)])
     fleets.observe(name, [], equation_of(["q", _BIOMASSES[options.of]], lambda q, B: q[own] * B), options)
+    if options.continues:
+        of = "biomass" if options.of == "ssb" else _BIOMASSES[options.of]
+        fleets.go_on(name, equation_of(["q", of], lambda q, B: q[own.start] * B))

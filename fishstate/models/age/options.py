@@ -40,12 +40,14 @@ class FleetOptions:
 
 @dataclass(frozen=True, kw_only=True)
 class SurveyOptions(FleetOptions):
-    """By default the two oldest ages share `q`. `of` is for a survey without ages."""
+    """By default the two oldest ages share `q`. `of` is for a survey without ages. One that `continues` is
+    simulated in the future too, as an index of biomass."""
 
     q: Groups | None = None
     power: Groups | None = None
     plus_group: bool = False
     of: str = "ssb"
+    continues: bool = False
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -89,8 +91,8 @@ def checked[T](kind: type[T], given: Any, place: str) -> T:
             raise unknown(key, value, _CHOICES[key], place)
         if key == "recruits_from" and not isinstance(value, int | None):
             raise InputError(f"{place}: recruits_from is {value!r}. Give a year.")
-        if key == "plus_group" and not isinstance(value, bool):
-            raise InputError(f"{place}: plus_group is {value!r}. Give true or false.")
+        if key in ("plus_group", "continues") and not isinstance(value, bool):
+            raise InputError(f"{place}: {key} is {value!r}. Give true or false.")
         if key == "surveys" and not (
             isinstance(value, Mapping) and all(isinstance(v, Mapping) for v in value.values())
         ):

@@ -1,10 +1,13 @@
+from dataclasses import replace
+
 import numpy as np
 import pytensor.tensor as pt
 import pytest
-from scipy.stats import multivariate_normal
+from scipy.stats import multivariate_normal, norm
 
 import fishstate as fs
 from fishstate.estimators import data
+from fishstate.estimators.kalman.ekf import run_filter
 from fishstate.estimators.laplace.marginal import Marginal
 from tests.estimators.linear import TRUTH, YEARS, exact, linear_model, linear_stock
 
@@ -81,3 +84,49 @@ def test_a_well_surveyed_stock_gets_the_filters_answer(albacore, albacore_ekf):
 def test_a_model_without_a_transition_density_is_refused(albacore, model, reason):
     with pytest.raises(fs.UnsupportedError, match=reason):
         fs.fit(model, albacore, "laplace")
+
+
+def grid_nll(stock, r, K, sd, index_sd):
+    """The exact likelihood of a stock that grows by Ricker's curve after its catch, by a filter on a fine grid."""
+    z = np.log(K) + np.linspace(-4, 1, 250)
+    index = dict(zip(stock.indices["index"].years, np.log(stock.indices["index"].value), strict=True))
+    mass, nll = norm.pdf(z, np.log(K), sd) * (z[1] - z[0]), 0.0
+    for year, catch in zip(stock.years, stock.catch, strict=True):
+        if year in index:
+            mass = mass * norm.pdf(index[year], z, index_sd)
+            nll, mass = nll - np.log(mass.sum()), mass / mass.sum()
+        left = np.maximum(np.exp(z) - catch, 1e-9)
+        mass = norm.pdf(z[:, None], np.log(left) + r * (1 - left / K), sd) @ mass * (z[1] - z[0])
+    return nll
+
+
+def test_after_many_years_without_a_survey_it_is_nearer_the_exact_likelihood_than_the_filter():
+    model = fs.Model(
+        parameters={"r": fs.Parameter((0.05, 1.2)), "K": fs.Parameter((300, 5000)), "sd": fs.Parameter((0.02, 0.3))},
+        shocks=["eps"],
+        equations={"available": lambda B: B, "left": lambda B, catch: B - catch},
+        states={
+            "B": fs.State(
+                lambda K, sd, eps: K * pt.exp(sd * eps),
+                lambda left, r, K, sd, eps: left * pt.exp(r * (1 - left / K) + sd * eps),
+            )
+        },
+    )
+    truth, errors = {"r": 0.4, "K": 1000, "sd": 0.1, "index_sd[index]": 0.15, "q[index]": 1.0}, []
+    for seed in range(4):
+        stock = fs.simulate(model, truth, years=50, seed=seed).stock
+        index = stock.indices["index"]
+        stock = replace(stock, indices={"index": index.where(index.years > 2005)})
+        system, true = model.bind(stock), grid_nll(stock, 0.4, 1000, 0.1, 0.15)
+        filtered = -run_filter(system, stock, truth).log_likelihood.sum()
+        errors.append([mode_at(system, stock, truth)[1].nll - true, filtered - true])
+    laplace, ekf = np.abs(errors).max(axis=0)
+    assert laplace < 0.5 and ekf > 2 * laplace
+
+
+def test_the_expected_curvature_has_an_exact_gradient_too(albacore, albacore_ekf):
+    marginal = Marginal(albacore_ekf.system, albacore, expected=True)
+    point = data.unbounded_values(albacore_ekf.system, albacore_ekf.best)[0] + 0.1
+    mode, steps = marginal.at(point, marginal.guess(point)), 1e-5 * np.eye(len(point))
+    rises = [marginal.at(point + step, mode.x).nll - marginal.at(point - step, mode.x).nll for step in steps]
+    np.testing.assert_allclose(mode.gradient, np.array(rises) / 2e-5, rtol=1e-4, atol=1e-5)
