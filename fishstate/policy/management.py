@@ -136,7 +136,7 @@ class Management:
     def limit_in_words(self) -> str:
         """Such as "0.3 BMSY"."""
         if self.limit_level is not None:
-            return f"a {self.limit_on} of {figure(self.limit_level)}"
+            return f"the limit ({self.limit_on} of {figure(self.limit_level)})"
         return (
             f"{self.limit:g} BMSY" if self.limit_on == "biomass" else f"{self.limit:g} times the {self.limit_on} at MSY"
         )

@@ -20,6 +20,7 @@ from fishstate.policy.management import Management
 from fishstate.policy.quota import Provisions, cap_of, limited_quota, wanted_quota
 from fishstate.policy.results import Result
 from fishstate.policy.rules import ConstantCatch, Rule
+from fishstate.policy.rules.base import amount
 from fishstate.policy.rules.index import readings
 from fishstate.support.errors import InputError, unknown
 from fishstate.support.files import plain, written_whole
@@ -60,6 +61,7 @@ class Policy(Result):
     outcome: Outcome | None = None
     worst_risk: float | None = None
     has_quota: bool = True
+    units: str = ""
 
     @property
     def year(self) -> float:
@@ -154,13 +156,15 @@ class Policy(Result):
 
     def in_words(self) -> str:
         """The rule, with its limits on the quota, for a manager."""
-        rule, said = self.rule, [self.rule.in_words()]
+        rule, said = self.rule, [self.rule.in_words(self.units)]
         if rule.for_bmsy is not None:
-            said.append(f"These amounts are for a BMSY of {figure(rule.for_bmsy)}, and move with its estimate.")
+            said.append(
+                f"These amounts are for a BMSY of {amount(rule.for_bmsy, self.units, 3)}, and move with its estimate."
+            )
         if cap := cap_of(rule, self.management):
-            said.append(rule.cap_in_words(cap))
-        ends = [f"at least {figure(rule.min_catch)}"] if rule.min_catch else []
-        ends += [] if rule.max_catch is None else [f"at most {figure(rule.max_catch)}"]
+            said.append(rule.cap_in_words(cap, self.units))
+        ends = [f"at least {amount(rule.min_catch, self.units)}"] if rule.min_catch else []
+        ends += [] if rule.max_catch is None else [f"at most {amount(rule.max_catch, self.units)}"]
         said += [f"The quota is always {listed(ends)}."] if ends else []
         return " ".join(filter(None, said))
 
@@ -172,10 +176,10 @@ class Policy(Result):
         """Sentences on the interim catches, the quota's span and where its cap starts, if there is any to say."""
         said = []
         if interim := self.management.interim:
-            catches = [f"{figure(catch)} in {self._year(step)}" for step, catch in enumerate(interim)]
+            catches = [f"{amount(catch, self.units)} in {self._year(step)}" for step, catch in enumerate(interim)]
             said.append(
                 f"The catch is assumed to be {listed(catches)}, which leaves an estimated biomass of "
-                f"{figure(self.estimate)} at the start of {self.year}."
+                f"{amount(self.estimate, self.units, 2)} at the start of {self.year}."
             )
         if self.last_year != self.year:
             steps = self.standing or self.management.interval

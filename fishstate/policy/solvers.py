@@ -113,6 +113,7 @@ def as_policy(solution: Solution, solver: str, outcome: Outcome) -> Policy:
         last_quota=om.last_quota,
         outcome=outcome,
         worst_risk=outcome.worst_risk,
+        units=om.fit.stock.units if om.fit.stock else "",
         has_quota=starts_capped(solution.rule, om.management),
     )
 

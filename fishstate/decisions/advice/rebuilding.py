@@ -37,10 +37,12 @@ class Rebuilding:
 
 
 def rebuilding(advised: Outcome, closed: Outcome) -> Rebuilding | None:
-    """None unless the stock is over the limit on risk when the first quota is set, or a year later with no catch."""
+    """None unless the stock starts low: probably under the limit, or under BMSY and over `max_risk` a year on."""
     om, max_risk = advised.om, advised.om.management.max_risk
     first = len(om.management.interim)
-    if closed.risk_by_year[first : first + 2].max() <= max_risk:
+    now, next_year = closed.risk_by_year[[first, om.judged.start]]
+    depleted = om.manager.sees([])["b_bmsy"] < 1 or first > 0
+    if now <= max(0.5, max_risk) and not (depleted and next_year > max_risk):
         return None
 
     def year_within(outcome: Outcome) -> float | None:

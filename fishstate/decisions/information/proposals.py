@@ -45,7 +45,8 @@ def with_absolute_survey(om: OperatingModel, cv: float) -> OperatingModel:
 
 def with_new_index(om: OperatingModel, cv: float) -> OperatingModel:
     """A yearly index starts now. Its catchability is unknown, and has to be learnt."""
-    catchability = np.exp(_CATCHABILITY_SD * np.random.default_rng(0).standard_normal(om.fit.size))
+    rng = np.random.default_rng(list(_NAME.encode()))  # A stream that the user's own draws cannot have come from.
+    catchability = np.exp(_CATCHABILITY_SD * rng.standard_normal(om.fit.size))
     return _with_survey(om, cv, catchability, made=np.diff(np.floor(om.years), prepend=-np.inf) > 0)
 
 

@@ -129,12 +129,12 @@ class Rule:
         """The quota under a cap on change, given what the cap alone would make of it."""
         return steadied
 
-    def in_words(self) -> str:
+    def in_words(self, units: str = "") -> str:
         """What the rule takes, as a sentence for a manager."""
         return f"The catch follows the formula {self.formula()}."
 
-    def cap_in_words(self, max_change: float) -> str:
-        unless = f", unless the biomass is below {figure(self.lifted_below)}" if self.lifted_below else ""
+    def cap_in_words(self, max_change: float, units: str = "") -> str:
+        unless = f", unless the biomass is below {amount(self.lifted_below, units)}" if self.lifted_below else ""
         return f"Change the quota by at most {share(max_change)} at a time{unless}."
 
     def formula(self) -> str:
@@ -178,6 +178,10 @@ def labelled(kind: str, values: Mapping[str, float]) -> dict[str, float]:
 def ramp(level: Any, trigger: Any) -> Any:
     """1 from the `trigger` up, and falling in a line to the origin below it."""
     return fn.where(level < trigger, fn.maximum(level, 0.0) / fn.maximum(trigger, 1e-100), 1.0)
+
+
+def amount(value: float, units: str, digits: int = 4) -> str:
+    return f"{figure(value, digits)} {units}".rstrip()
 
 
 def share(value: float) -> str:

@@ -10,7 +10,7 @@ import numpy as np
 
 from fishstate.compiler import functions as fn
 from fishstate.numerics.interpolation import interpolate
-from fishstate.policy.rules.base import Rule, labelled, ramp, share
+from fishstate.policy.rules.base import Rule, amount, labelled, ramp, share
 from fishstate.support.errors import InputError
 from fishstate.support.limits import check_limit
 from fishstate.support.wording import figure, listed
@@ -30,8 +30,8 @@ class ConstantCatch(Rule):
     def _function(self, arguments: list[Any], vector: Any, constants: Any) -> Any:
         return vector[0] + 0 * arguments[0]
 
-    def in_words(self) -> str:
-        return f"Catch {figure(self.catch)}, whatever the stock."
+    def in_words(self, units: str = "") -> str:
+        return f"Catch {amount(self.catch, units)}, whatever the stock."
 
     def _formula(self) -> str:
         return figure(self.catch)
@@ -51,7 +51,7 @@ class ConstantRate(Rule):
     def _function(self, arguments: list[Any], vector: Any, constants: Any) -> Any:
         return vector[0] * arguments[0]
 
-    def in_words(self) -> str:
+    def in_words(self, units: str = "") -> str:
         return f"Catch {share(self.rate)} of the estimated biomass."
 
     def _formula(self) -> str:
@@ -72,8 +72,8 @@ class Escapement(Rule):
     def _function(self, arguments: list[Any], vector: Any, constants: Any) -> Any:
         return arguments[0] - vector[0]
 
-    def in_words(self) -> str:
-        return f"Catch all of the estimated biomass above {figure(self.level)}."
+    def in_words(self, units: str = "") -> str:
+        return f"Catch all of the estimated biomass above {amount(self.level, units)}."
 
     def _formula(self) -> str:
         return f"max(0, B − {figure(self.level)})"
@@ -99,11 +99,11 @@ class HockeyStick(Rule):
         biomass = fn.maximum(arguments[0], 0.0)
         return fn.where(biomass < vector[2], 0.0, vector[0] * ramp(biomass, vector[1]) * biomass)
 
-    def in_words(self) -> str:
-        stop = f" Below {figure(self.cutoff)}, catch nothing." if self.cutoff else ""
+    def in_words(self, units: str = "") -> str:
+        stop = f" Below {amount(self.cutoff, units)}, catch nothing." if self.cutoff else ""
         return (
-            f"Catch {share(self.rate)} of the estimated biomass. Below a biomass of {figure(self.trigger)}, lower "
-            f"that share in proportion to the stock.{stop}"
+            f"Catch {share(self.rate)} of the estimated biomass. Below a biomass of {amount(self.trigger, units)}, "
+            f"lower that share in proportion to the stock.{stop}"
         )
 
     def _formula(self) -> str:
@@ -203,8 +203,9 @@ class Grid(Rule):
         values = np.reshape(list(parameters.values())[: self.values.size], self.values.shape)
         return {"values": values, "offset": parameters.get("offset")}
 
-    def in_words(self) -> str:
-        closure = f" Below {figure(self.offset)}, catch nothing." if self.offset and self.values.flat[0] <= 0 else ""
+    def in_words(self, units: str = "") -> str:
+        closes = self.offset and self.values.flat[0] <= 0
+        closure = f" Below {amount(self.offset or 0, units, 3)}, catch nothing." if closes else ""
         return f"Read the catch from the rule's table, at the estimated {listed(list(self.nodes))}.{closure}"
 
     def _formula(self) -> str:

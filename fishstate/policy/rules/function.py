@@ -72,7 +72,7 @@ class Formula(Rule):
     def form(self) -> tuple:
         return (*super().form, self.function)
 
-    def in_words(self) -> str:
+    def in_words(self, units: str = "") -> str:
         return f"The catch is your own function of {', '.join(self.arguments)}."
 
     def _function(self, arguments: list[Any], vector: Any, constants: Any) -> Any:

@@ -56,7 +56,7 @@ class IndexRate(Rule):
     def closed(self, ceiling: float) -> Self:
         return replace(self, rate=0.0)
 
-    def in_words(self) -> str:
+    def in_words(self, units: str = "") -> str:
         said = f"Catch {figure(self.rate)} times {_latest(self.index, self.recent)}."
         return said + (f" Below {figure(self.trigger)}, lower that rate in proportion to it." if self.trigger else "")
 
@@ -102,7 +102,7 @@ class IndexTrend(Rule):
     def closed(self, ceiling: float) -> Self:
         return replace(self, multiplier=0.0)
 
-    def in_words(self) -> str:
+    def in_words(self, units: str = "") -> str:
         buffer = "" if self.multiplier == 1 else f", and by {self.multiplier:g}"
         return (
             f"Multiply the last quota by {_latest(self.index, self.recent)} over the mean of the "

@@ -31,7 +31,7 @@ class FmsyRule(Rule):
     def closed(self, ceiling: float) -> Self:
         return replace(self, fraction=0.0)
 
-    def in_words(self) -> str:
+    def in_words(self, units: str = "") -> str:
         if not self.fraction:
             return "Catch nothing."
         said = ["Fish at FMSY." if self.fraction == 1 else f"Fish at {share(self.fraction)} of FMSY."]
@@ -75,7 +75,7 @@ class Precautionary(FmsyRule):
         low = seen["biomass"] < vector[1] * seen["bmsy"]
         return fn.where(low, quota, fn.where(quota <= 0, 0.0, within_fmsy))
 
-    def cap_in_words(self, max_change: float) -> str:
+    def cap_in_words(self, max_change: float, units: str = "") -> str:
         if not self.fraction:
             return ""
         return (
