@@ -42,8 +42,8 @@ def _fishing(system: System, truth: dict[str, Any], rng: np.random.Generator) ->
     return catch if "next_catch" in system.observations else None
 
 
-def ranks(number: int, model: str, short: bool) -> dict[str, float]:
-    """The share of posterior draws under the truth, when the truth is drawn from the priors."""
+def from_the_priors(number: int, model: str) -> tuple[System, fs.Stock, dict[str, Any]]:
+    """The model, a stock simulated from a draw of its priors, and that draw with its present status."""
     rng, system = np.random.default_rng([number, 11]), find_model(model, Path()).bind(_LIKE)
     if "small_catch" in system.parameters:  # So that the process makes every catch.
         system = system.assuming(values={"small_catch": 0})
@@ -57,6 +57,12 @@ def ranks(number: int, model: str, short: bool) -> dict[str, float]:
             break
     stock = history.stock()
     truth |= derive(system, stock, {k: v[None] for k, v in truth.items()}, {"B": history.series["B"][None]})
+    return system, stock, truth
+
+
+def ranks(number: int, model: str, short: bool) -> dict[str, float]:
+    """The share of posterior draws under the truth, when the truth is drawn from the priors."""
+    system, stock, truth = from_the_priors(number, model)
     fit = fs.fit(system, stock, seed=number, **(_SHORT_CHAINS if short else {}))
     return {name: float(np.mean(fit.draws[name] < truth[name].item())) for name in [*system.free, "msy", "b_bmsy"]}
 

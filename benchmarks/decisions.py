@@ -1,54 +1,91 @@
-"""How do the rules do on the true stock? Fit simulated stocks, set each rule, and run it where the truth is known."""
+"""How do the rules do on the true stock, used as they would be: set on a fit, then reassessed every few years?
 
-from dataclasses import replace
+Each stock is simulated from a known truth and fitted with the default model. The rules are set on that fit, and
+`evaluate` runs them on the truth.
+"""
+
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 import fishstate as fs
+from benchmarks.calibration import from_the_priors
 from benchmarks.stocks import history_of, made_up, options, over
-from fishstate.decisions.advice.options import usual_options
+from benchmarks.stocks_at_age import TIMING, Simulated, simulated
+from fishstate.decisions.advice.options import advised_policy
 
-_PATHS = 2048
+# How many of each kind: the usual Schaefer stocks, draws from the default model's own priors, and stocks at age.
+STOCKS = {"usual": 36, "priors": 40, "at age": 8}
+_RULES = ("precautionary", "ices", "no catch")
+_YEARS, _EVERY, _REPLICATES, _PATHS = 30, 5, 16, 1024
 
 
-def trial(number: int) -> list[dict[str, Any]]:
-    made = made_up(number)
-    policy = fs.optimise(fs.fit(fs.models.schaefer(), made.stock, seed=number), seed=number, test_paths=_PATHS)
-    others = usual_options(policy.outcome.world, policy)
-    rules = {"posterior": policy} | {
-        name: replace(policy, rule=others[name].rule, manager=others[name].manager)
-        for name in ("plug-in", "ices", "no catch")
-    }
-    # It knows the parameters and each year's biomass, and keeps the same limit on risk.
-    rules["all-knowing"] = fs.optimise(made.truth, sees="biomass", seed=number, paths=1024, test_paths=_PATHS)
-    outcomes = {name: fs.project(made.truth, rule, paths=_PATHS, seed=number) for name, rule in rules.items()}
-    return [
-        {
-            "history": history_of(number),
-            "stock": number,
-            "rule": name,
-            "value %": 100 * outcome.value / outcomes["all-knowing"].value,
-            "risk %": 100 * outcome.risk,
+def stock_and_truth(number: int, kind: str) -> tuple[fs.Stock, Any, fs.Fit]:
+    """The data, the model to fit to them, and the true stock."""
+    if kind == "usual":
+        made = made_up(number)
+        return made.stock, fs.models.default(), made.truth
+    if kind == "priors":
+        system, stock, truth = from_the_priors(number, "default")
+        present = {name: truth[name].item() for name in (*system.managed.free, "biomass")}
+        return stock, system, fs.assume(system, present, stock)
+    at_age = simulated(number, walks=False)
+    truth = fs.fit(fs.models.age_structured(fbar=at_age.fbar), at_age.stock, "laplace", number, draws=200)
+    return _summed(at_age), fs.models.default(), truth
+
+
+def _summed(at_age: Simulated) -> fs.Stock:
+    """The catch and the spring survey in weight, as a production model takes them."""
+    series = at_age.table.drop(columns="timing").set_index(["series", "year"]).sort_index()
+    catch = (series.loc["catch"] * series.loc["catch_weight"]).sum(axis=1)
+    index = (series.loc["spring"] * series.loc["stock_weight"]).sum(axis=1, min_count=1).dropna().loc[: catch.index[-1]]
+    return fs.Stock(catch.index, catch, {"survey": fs.Index(index.index + TIMING["spring"], index)})
+
+
+def trial(number: int, kind: str) -> list[dict[str, Any]]:
+    stock, model, truth = stock_and_truth(number, kind)
+    fit = fs.fit(model, stock, seed=number)
+    policies = {rule: advised_policy(fit, advice=rule, seed=number, paths=_PATHS) for rule in _RULES}
+    design = {"every": _EVERY, "replicates": _REPLICATES, "years": _YEARS, "seed": number}
+    (outcomes,) = fs.evaluate(fit, truth, rules=policies, **design).outcomes.values()
+    at_msy = np.median(truth.draws["msy"]) * outcomes["ices"].om.discounts.sum()
+    rows = []
+    for rule, outcome in outcomes.items():
+        filtered = fs.project(outcome.om.fit, policies[rule], horizon=_YEARS, paths=_REPLICATES, seed=number)
+        rows.append(
+            {"stocks": kind, "stock": number, "rule": rule}
+            | {"value": 100 * outcome.value / at_msy, "risk": 100 * outcome.risk}
+            | {"stated risk": 100 * policies[rule].outcome.risk_by_year[:_YEARS].mean()}
+            | {"value, no refits": 100 * filtered.value / at_msy, "risk, no refits": 100 * filtered.risk}
+            | {name: outcome.trajectories[name].sum() for name in ("refitted", "failed")}
+        )
+    return rows
+
+
+def report(rows: pd.DataFrame) -> None:
+    figures = ["value", "risk", "stated risk", "value, no refits", "risk, no refits"]
+    print(rows.groupby(["stocks", "rule"], sort=False)[figures].agg(["mean", "sem"]).round(1).to_string())
+    for kind, own in rows.groupby("stocks", sort=False):
+        by_rule = own.set_index(["rule", "stock"]).sort_index()[figures]
+        advised, ices, closed = (by_rule.loc[rule] for rule in _RULES)
+        differences = {
+            "realised less stated risk": advised["risk"] - advised["stated risk"],
+            "the same with no refits": advised["risk, no refits"] - advised["stated risk"],
+            "risk over that of no catch": advised["risk"] - closed["risk"],
+            "value over the ICES rule's": advised["value"] - ices["value"],
         }
-        for name, outcome in outcomes.items()
-    ]
+        print(f"{kind}, {len(advised)} stocks; {own.failed.sum()} of {own.refitted.sum()} refits failed. Advised rule:")
+        for name, difference in differences.items():
+            print(f"  {name}: {difference.mean():.1f} ± {difference.sem():.1f} points")
+    usual = rows[rows.stocks == "usual"]
+    print(usual.groupby([usual.stock.map(history_of), "rule"], sort=False)[figures].mean().round(1).to_string())
 
 
 def main() -> None:
-    settings = options(__doc__, 100).parse_args()
-    rows = pd.DataFrame(
-        [row for found in over(trial, ((n,) for n in range(settings.stocks)), settings) for row in found]
-    )
-    figures = ["value %", "risk %"]
-    table = rows.groupby("rule", sort=False)[figures].agg(["mean", "sem"])
-    table["stocks over 5% risk"] = rows["risk %"].gt(5).groupby(rows.rule).sum()
-    print(table.round(2).to_string())
-    print(rows.groupby(["history", "rule"], sort=False)[figures].mean().round(1).to_string())
-    values = rows.pivot(index="stock", columns="rule", values="value %")
-    for other in ("ices", "plug-in"):
-        gain = values["posterior"] - values[other]
-        print(f"posterior less {other}: {gain.mean():.2f} points of value (standard error {gain.sem():.2f})")
+    settings = options(__doc__, max(STOCKS.values())).parse_args()
+    jobs = [(number, kind) for kind, count in STOCKS.items() for number in range(min(count, settings.stocks))]
+    report(pd.DataFrame([row for found in over(trial, jobs, settings) for row in found]))
 
 
 if __name__ == "__main__":

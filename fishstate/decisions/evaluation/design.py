@@ -20,7 +20,7 @@ from fishstate.decisions.basis import operating_model_for
 from fishstate.decisions.evaluation.evaluation import outcome_of
 from fishstate.decisions.evaluation.feedback import Courses, Trial
 from fishstate.decisions.evaluation.reassessment import Assessor
-from fishstate.decisions.evaluation.truth import TrueStocks, Truth, with_surveys
+from fishstate.decisions.evaluation.truth import TrueStocks, Truth, with_surveys_of
 from fishstate.policy import Outcome, Policy, Rule
 from fishstate.policy.loop.operating_model import SCORING, OperatingModel
 from fishstate.policy.loop.outcome import score
@@ -79,7 +79,7 @@ class Design:
                 f"its present is {fit.next_year}, and the assessment's is {stock.next_year}. Give a truth whose "
                 f"catches end in {stock.years[-1]}."
             )
-        future, added = with_surveys(fit, stock, list(self.om.surveys))
+        future, added = with_surveys_of(self.om.fitted, fit, self.om.surveys)
         management = replace(self.om.management, surveys=tuple(self.om.surveys))
         om = OperatingModel(future, self.om.economics, management, self.om.seed)
         said = [warning for warning in om.warnings if fit is not self.om.fitted]

@@ -2,25 +2,20 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from fishstate.compiler.expression import Expr
-from fishstate.core.data.stock import Index, Stock
-from fishstate.core.model.declaration import Survey
-from fishstate.core.model.priors import Prior
-from fishstate.core.model.surveys import describe_index, index_equations
 from fishstate.core.model.system import TINY, System, Values
 from fishstate.core.results.fit import Fit
+from fishstate.core.results.lending import with_surveys
 from fishstate.policy.loop.paths import Paths
 from fishstate.policy.loop.stock import scaled
 from fishstate.support.errors import InputError
 from fishstate.support.settings import check_number
-
-_LEAST_POINTS = 3  # Of an index, to find its catchability and its error.
 
 
 @dataclass(frozen=True)
@@ -140,47 +135,20 @@ class TrueStocks:
         return mean + sd * self.survey_errors[name][step] + (step + 1) * np.log1p(self.creep)
 
 
-def with_surveys(fit: Fit, stock: Stock, names: list[str]) -> tuple[Fit, list[str]]:
-    """The fit of the future, able to make these surveys of `stock`, and the names of those that had to be added.
-
-    A survey that the fit did not see is taken to follow its biomass. In each draw, the catchability and the error
-    are the mean and the sd of the log residuals in the past.
-    """
+def with_surveys_of(assessed: Fit, fit: Fit, names: Iterable[str]) -> tuple[Fit, list[str]]:
+    """The future of `fit`, able to make these surveys of the `assessed` fit, and the names of those it was lent."""
     future = fit.managed
-    added = [name for name in names if not _has_survey(future, name, stock.indices[name])]
-    for name in added:
-        index, system = stock.indices[name], future.system
-        log_q, sd = _residual_moments(fit, name, index)
-        seen = describe_index(Survey(), replace(index, se=None))
-        estimates = {f"q[{name}]": np.exp(log_q), f"index_sd[{name}]": sd}
-        equations = index_equations(name, Survey(), system.expression("biomass"), system.states, seen.timed)
-        system = replace(
-            system,
-            parameters={**system.parameters, **dict.fromkeys(estimates, Prior())},
-            equations={**system.equations, **equations},
-            observations={**system.observations, name: seen},
-        )
-        future = replace(future, system=system, draws={**future.draws, **estimates})
-    return future, added
+    lent = [name for name in names if not _has_survey(future, assessed, name)]
+    kept = {name: seen for name, seen in future.system.observations.items() if name not in lent}
+    if lent:
+        future = replace(future, system=replace(future.system, observations=kept))
+    return with_surveys(future, assessed.managed, lent), lent
 
 
-def _has_survey(fit: Fit, name: str, index: Index) -> bool:
+def _has_survey(fit: Fit, assessed: Fit, name: str) -> bool:
     """Whether the fit models this very series, and not another of the same name."""
-    own = fit.stock.indices.get(name) if fit.stock else None
-    if name not in fit.system.indices or own is None:
+    own, index = (each.stock.indices.get(name) if each.stock else None for each in (fit, assessed))
+    if name not in fit.system.indices or own is None or index is None:
         return name in fit.system.indices
     _, theirs, ours = np.intersect1d(own.years, index.years, return_indices=True)
     return bool(np.allclose(own.value[theirs], index.value[ours], rtol=1e-6, atol=0))
-
-
-def _residual_moments(fit: Fit, name: str, index: Index) -> tuple[np.ndarray, np.ndarray]:
-    index = index.where(np.isin(index.years, fit.years))
-    if len(index.years) < _LEAST_POINTS:
-        raise InputError(
-            f"it has no survey '{name}', and no past biomass to relate that survey to. Give a truth that was "
-            "fitted to the same years."
-        )
-    biomass, rows = fit.history(), index.years - fit.years[0]
-    start, end = biomass[..., rows], biomass[..., np.minimum(rows + 1, len(fit.years) - 1)]
-    residuals = np.log(index.value) - np.log(start + (index.time - index.years) * (end - start))
-    return residuals.mean(axis=-1), residuals.std(axis=-1, ddof=1)

@@ -70,15 +70,6 @@ def test_refusals_name_the_fault(fit, albacore, ices):
     earlier = fs.fit(fit.system, albacore.between(last=1985), "ekf", draws=40)
     faults = {
         "the truth old: its present is 1986": lambda: fs.evaluate(fit, {"old": earlier}, rules=ices),
-        "no survey 'cpue'": lambda: fs.evaluate(
-            fit,
-            fs.assume(
-                fs.models.schaefer(),
-                {k: v for k, v in KNOWN.items() if k not in ("q", "index_sd")},
-                stock=replace(albacore, indices={}),
-            ),
-            rules=ices,
-        ),
         "another year or model": lambda: fs.evaluate(earlier, rules=ices),
         "nothing was fitted": lambda: fs.evaluate(known(albacore)),
         "did you mean 0.02": lambda: fs.Truth(fit, creep=2),
