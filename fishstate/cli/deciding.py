@@ -1,4 +1,4 @@
-"""Commands that set a quota, or ask what it rests on: policy, advise, voi, sensitivity and apply."""
+"""Commands that set a quota, or ask what it rests on: policy, advise, voi and apply."""
 
 from dataclasses import replace
 from pathlib import Path
@@ -10,7 +10,6 @@ from fishstate.cli import views, views_by_age
 from fishstate.cli.command import Answer, Method, Seed, Source, Sources, assignments, option
 from fishstate.cli.managing import Advised, Interim, LastQuota, MaxChange, MaxRisk, managed
 from fishstate.cli.terminal import Table, frame
-from fishstate.support.errors import InputError
 
 if TYPE_CHECKING:
     from fishstate.core.results.fit import Fit
@@ -110,39 +109,6 @@ def voi(
     settings: dict[str, Any] = {"economics": case.economics, "management": case.management}
     information = value_of_information(fit, survey_cv=survey_cv, seed=seed, **settings)
     return _answer(information, views.decision("Value of information", information), fit)
-
-
-def sensitivity(
-    worlds: Annotated[
-        list[str], typer.Argument(metavar="SOURCE...", help="The worlds. One alone stands for its three fits.")
-    ],
-    sources: Sources,
-    method: Method = None,
-    weight: Annotated[list[float] | None, option("Each world's weight, in order; repeats.", metavar="X")] = None,
-    seed: Seed = 1,
-) -> Answer:
-    """Optimise a rule in each world, and run it in every other."""
-    from fishstate.decisions.sensitivity.worlds import sensitivity as compare_worlds
-    from fishstate.policy import optimise
-    from fishstate.workflows.cases.case import other_fits
-
-    cases = [sources.case(world) for world in worlds]
-    fits = {
-        world if worlds.count(world) == 1 else f"{world} ({number})": case.fit(method, seed)
-        for number, (world, case) in enumerate(zip(worlds, cases, strict=True), start=1)
-    }
-    main = list(fits.values())
-    if len(cases) == 1:
-        fits = other_fits(cases[0], main[0], seed)[0] | {main[0].method: main[0]}
-        cases *= len(fits)
-    if len(fits) < 2:
-        raise InputError(f"{worlds[0]} gives only one world. Name a second source to compare it with.")
-    policies = [
-        optimise(fit, "sops", case.economics, case.management, seed=seed)
-        for fit, case in zip(fits.values(), cases, strict=True)
-    ]
-    result = compare_worlds(fits, policies, weights=weight, seed=seed)
-    return _answer(result, views.decision("Loss in percent (row: rule, column: world)", result), *main)
 
 
 def apply(

@@ -163,7 +163,8 @@ def _layout(om: OperatingModel, rule: Rule, manager: Manager, tail: bool, yearly
 
 def _inputs(om: OperatingModel, rule: Rule, model: System, surveys: Sequence[str]) -> tuple[list[str], list[str]]:
     """The rule's inputs that describe the stock, and the survey readings that the manager must remember for it."""
-    quantities, remembered = [], []
+    quantities: list[str] = []
+    remembered: list[str] = []
     for name in rule.inputs:
         index = name.rpartition("[-")[0] or name
         if name == "last_quota":
