@@ -255,7 +255,10 @@ def _as_far_as(new: Stock, old: Stock) -> Stock:
     for name in covariates.keys() & old.covariates.keys():
         if not np.isnan(old.covariates[name][-1]):
             covariates[name][-1] = new.covariates[name][len(cut.years)]
-    return replace(cut, indices=indices, covariates=covariates)
+    at_age = cut.at_age
+    if new.at_age and old.at_age and any(survey.seen[-1].any() for survey in old.at_age.surveys.values()):
+        at_age = new.at_age.rows(slice(len(cut.state_years)), np.ones(len(cut.state_years), dtype=bool))
+    return replace(cut, indices=indices, covariates=covariates, at_age=at_age)
 
 
 def _other_settings(earlier: Earlier, fit: Fit, policy: Policy | None, job: Job) -> list[str]:

@@ -76,6 +76,11 @@ def _series(stock: Stock | None) -> dict[str, Series]:
         if index.se is not None:
             arrays[f"the standard errors of {name}"] = (index.years, index.se)
     arrays |= {name: (stock.state_years, values) for name, values in stock.covariates.items()}
+    if stock.at_age:
+        by_age = {name: fleet.values for name, fleet in stock.at_age.fleets.items()} | dict(stock.at_age.tables)
+        for name, values in by_age.items():
+            totals = np.where(np.isnan(values).all(axis=1), np.nan, np.nansum(values, axis=1))
+            arrays[f"{name} (summed over ages)"] = (stock.state_years, totals)
     series = {
         name: {int(year): float(value) for year, value in zip(*pair, strict=True) if not np.isnan(value)}
         for name, pair in arrays.items()

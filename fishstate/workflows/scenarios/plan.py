@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from copy import copy
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
@@ -76,26 +77,47 @@ def plan(
 ) -> tuple[dict[str, Job | InputError], list[str]]:
     """The jobs, in the order in which they are shown, and any warnings. Indices are dropped from the first source."""
     jobs: dict[str, Job | InputError] = {}
+    opened: dict[str, cases.Case] = {}
     for name, source in sources.items():
         try:
             if isinstance(source, InputError):
                 raise source
-            jobs[name] = job_of(source if isinstance(source, cases.Case) else cases.case(source), method, seed)
+            opened[name] = source if isinstance(source, cases.Case) else cases.case(source)
+            jobs[name] = job_of(opened[name], method, seed)
         except InputError as error:
             jobs[name] = error
     base_name, base = next(iter(jobs.items()))
     if not drop_each_index:
         return jobs, []
-    fitted = isinstance(base, Job) and base.stock is not None and base.method != "given"
-    if not (fitted and isinstance(base, Job) and base.stock is not None):
+    if isinstance(base, InputError) or base.stock is None or base.method == "given":
         return jobs, [f"No index is dropped, since {base_name} is not fitted to data."]
-    indices = [name for name, index in base.stock.indices.items() if len(index.value)]
-    if len(indices) < 2:
+    if base.system.by_age and base.stock.at_age:
+        dropped: Mapping[str, Job | InputError] = {
+            name: _without_survey(opened[base_name], base, name) for name in base.stock.at_age.surveys
+        }
+    else:
+        dropped = {name: base.without(name) for name, index in base.stock.indices.items() if len(index.value)}
+    if len(dropped) < 2:
         return jobs, [f"No index is dropped, since {base_name} has only one."]
-    dropped = {f"without {name}": base.without(name) for name in indices}
-    for name in dropped.keys() & jobs.keys():
-        raise InputError(f"a source is called '{name}', as a fit with that index dropped would be. Rename it.")
-    return jobs | dropped, []
+    for name, job in dropped.items():
+        if jobs.setdefault(f"without {name}", job) is not job:
+            raise InputError(f"a source is called 'without {name}', as the base with that index dropped is. Rename it.")
+    return jobs, []
+
+
+def _without_survey(case: cases.Case, base: Job, name: str) -> Job | InputError:
+    """A model by age is built for its surveys, so it is built again. The base's limit on the stock is kept."""
+    assert base.stock is not None and base.stock.at_age is not None
+    if case.saved is not None:
+        return InputError(f"{case.path}: a survey cannot be dropped from a saved fit by age. Give its case file.")
+    fleets = {other: fleet for other, fleet in base.stock.at_age.fleets.items() if other != name}
+    stock, variant = replace(base.stock, at_age=replace(base.stock.at_age, fleets=fleets)), copy(case)
+    variant.ages = case.ages | {"surveys": {k: v for k, v in case.ages.get("surveys", {}).items() if k != name}}
+    del variant.model
+    try:
+        return replace(base, system=variant.system(stock), stock=stock, description="")
+    except InputError as error:
+        return error
 
 
 def job_of(case: cases.Case, method: str | None, seed: int) -> Job:
