@@ -102,7 +102,7 @@ class _Inversion:
         self.scores: list[Expr] = []
 
     def solve(self, names: Sequence[str], steps: list[Expr], reached: np.ndarray, flat: Sequence[str]) -> None:
-        uses = [[shock for shock in self.shocks if shock.data in symbols_in([step])] for step in steps]
+        uses = [[shock for shock in self.shocks if shock.data in read] for read in (symbols_in([s]) for s in steps)]
         taken: set[Expr] = set()
         for i in sorted(range(len(steps)), key=lambda i: len(uses[i])):
             if own := [shock for shock in uses[i] if shock not in taken]:
