@@ -16,7 +16,7 @@ from fishstate.diagnostics import Diagnosis
 from fishstate.diagnostics.check import NotApplicableError
 from fishstate.diagnostics.names import catch_units, quantity
 from fishstate.plots.base import Canvas, by_panel, joined, noted, plot, require
-from fishstate.plots.marks import band, finish, from_zero, guide, key, look
+from fishstate.plots.marks import band, finish, from_zero, guide, key, look, plain
 from fishstate.plots.style import BLUE, GREY, INK, VERMILION
 
 _TITLES = {"ssb": "Spawning biomass", "fbar": "Mean fishing mortality", "recruits": "Recruits"}
@@ -152,7 +152,7 @@ def _refits(table: pd.DataFrame, canvas: Canvas, column: str, years: int) -> Non
         band(ax, full.year, full.low, full.high, colour=GREY)
         ax.plot(full.year, full.estimate, color=INK, **key("all data"))
         for number, (label, one) in enumerate(others):
-            ax.plot(one.year, one.estimate, linewidth=1, markevery=[-1], **look(number), **key(label))
+            ax.plot(one.year, one.estimate, linewidth=1, markevery=[-1], **look(number), **key(plain(label, 15)))
         from_zero(ax, part.estimate, full.high.iloc[:-1])
         _finish_course(ax, name, table.attrs["units"])
 

@@ -45,7 +45,7 @@ def bind(model: Declaration, stock: Stock | None, priors: Mapping[str, Any], val
         tracer = _Tracer(model, past.past_layers(layers), fitting=True)
         hidden = tracer.merged("fitting").get("catch")
         system = past.joined(past.with_catch(traced(tracer), tracer.names, hidden, catch_series), system)
-    return vectors.with_future_tables(system, stock).assuming(priors, values)
+    return system.assuming(priors, values)
 
 
 def _parts_for(model: Declaration, part: Any, stock: Stock | None) -> list[Part]:

@@ -120,19 +120,19 @@ def table_columns(names: list[str], table: Mapping[int, Any], stock: Stock | Non
 
 
 def with_future_tables(system: System, stock: Stock | None) -> System:
-    """The system, with numbers for its tables in the future: any that are known, and after them the recent means."""
-    future, swaps = system.managed, {}
-    if not (future.tables and future.has_biomass):
+    """The system with numbers for its tables, from now on: any that are known, and after them the recent means."""
+    if not system.tables:
         return system
-    for name, column in future.tables.items():
+    swaps = {}
+    for name, column in system.tables.items():
         value = system.covariates[name]
         for year, known in reversed(column):
             if stock is not None and year >= stock.next_year:
                 value = fn.where(symbol("year") < year + 1, known, value)
         swaps[symbol(name)] = value
-    held = zip(future.equations.items(), substitute(future.equations.values(), swaps), strict=True)
-    changed = {f"managed:{key}": new for (key, old), new in held if new is not old}
-    return replace(system, equations={**system.equations, **changed}, fit_only=(*system.fit_only, *future.tables))
+    equations = dict(zip(system.equations, substitute(system.equations.values(), swaps), strict=True))
+    covariates = {name: mean for name, mean in system.covariates.items() if name not in system.tables}
+    return replace(system, equations=equations, covariates=covariates, tables={})
 
 
 def recent_mean(column: Yearly, stock: Stock | None) -> float:

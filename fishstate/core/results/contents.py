@@ -12,6 +12,7 @@ import numpy as np
 from fishstate.core.data.stock import Stock
 from fishstate.core.model.history import by_year
 from fishstate.core.model.system import System
+from fishstate.core.model.vectors import with_future_tables
 
 DEFAULT_SEED = 1
 METHODS = ("ekf", "ks", "bayes")  # Those that an assessment sets side by side.
@@ -67,7 +68,7 @@ class Contents:
     @cached_property
     def managed(self) -> Self:
         """The fit on `system.managed`, without what served only to fit. Everything about the future starts here."""
-        system = self.system.managed
+        system = with_future_tables(self.system.managed, self.stock)
         if system is self.system:
             return self
         kept: dict[str, Any] = {

@@ -16,7 +16,7 @@ from fishstate.core.results.derived import assemble
 from fishstate.core.results.fit import Fit
 from fishstate.core.results.given import assume
 from fishstate.core.simulation.replicates import simulate_like
-from fishstate.support.errors import InputError, unknown
+from fishstate.support.errors import InputError, UnsupportedError, unknown
 from fishstate.support.limits import check_limit
 
 # F/FMSY at equal steps through the series.
@@ -65,6 +65,10 @@ def simulate(
         span = np.arange(_FIRST_YEAR, _FIRST_YEAR + years)
         like = Stock(span, np.full(years, _TYPICAL_CATCH), {"index": Index(span, np.ones(years))})
     system = model if isinstance(model, System) else model.bind(like)
+    if system.by_age:
+        raise UnsupportedError(
+            f"{system.name} cannot make synthetic data. For a first try, use the case simulated-ages."
+        )
     stated = {name: value for name, value in (parameters or {}).items() if name not in system.fit_only}
     unit_q = {name: 1.0 for name in system.free if name.startswith("q[")}
     system = system.assuming(values=unit_q).assuming(values=stated).managed

@@ -28,6 +28,7 @@ REPORTED = ("biomass", "ssb", "fbar", "recruits", "total_biomass")
 ROUGH = 1e-4
 
 
+@np.errstate(over="ignore")
 def natural_states(marginal: Marginal, points: np.ndarray, x: np.ndarray) -> dict[str, np.ndarray]:
     """Every state by name, with shape (..., year), from parameters (..., parameter) and unknowns (..., x)."""
     system, states = marginal.system, {}

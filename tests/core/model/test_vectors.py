@@ -5,6 +5,7 @@ import pytensor.tensor as pt
 import pytest
 
 import fishstate as fs
+from fishstate.core.simulation.replicates import simulate_like
 
 AREAS, YEARS = ["north", "middle", "south"], np.arange(1981, 2021)
 SHARES = {year: [0.5 - 0.005 * (year - 1981), 0.2, 0.3 + 0.005 * (year - 1981)] for year in YEARS}
@@ -84,3 +85,21 @@ def test_filters_refuse_a_flat_start(made, method):
     model = areas(states={"B": replace(areas().states["B"], flat=True)})
     with pytest.raises(fs.UnsupportedError, match="flat start"):
         fs.fit(model, made.stock, method)
+
+
+def test_under_a_quota_a_table_stands_at_its_recent_mean(made):
+    future = made.truth.managed.system
+    values = future.fixed | dict.fromkeys(future.states, 300.0) | {"year": 2030, "catch": 100.0}
+    recent = np.mean([SHARES[year] for year in YEARS[-5:]], axis=0)
+    left = np.array(list(future.calm_step(values).values()))
+    np.testing.assert_allclose(left, 300 * np.exp(0.4 * (1 - 300 / np.array([600, 300, 300]))) - 100 * recent)
+
+
+def test_simulated_errors_have_the_declared_correlation():
+    seen = fs.Observation(lambda B: B, lambda: 0.2, log=True, labels=AREAS, correlation=lambda: [0.8, -0.5])
+    like = fs.Stock(YEARS, np.full(40, 50.0), covariates={f"tows_{area}": np.ones(40) for area in AREAS})
+    system = areas(surveys={}, observations={"tows": seen}).bind(like, values={"r": 0.4, "K": 500})
+    simulation = simulate_like(system, like, {}, np.random.default_rng(0), count=200)
+    errors = [np.log(simulation.series[f"tows[{a}]"] / simulation.series[f"B[{a}]"]).ravel() for a in AREAS]
+    np.testing.assert_allclose(np.corrcoef(errors)[[0, 1, 0], [1, 2, 2]], [0.8, -0.5, -0.4], atol=0.03)
+    assert simulation.stock(3).covariates["tows_south"][5] == simulation.series["tows[south]"][3, 5]
