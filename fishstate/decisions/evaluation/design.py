@@ -119,9 +119,8 @@ def _same_catches(one: Stock, other: Stock) -> bool:
 
 def named_truths(truths: Truths) -> dict[str, Truth]:
     """By their own names if they have them, or else by their models, methods and departures."""
-    members = list(
-        truths.values() if isinstance(truths, Mapping) else truths if isinstance(truths, Sequence) else [truths]
-    )
+    several = truths if isinstance(truths, Sequence | Mapping) else [truths]
+    members = several.values() if isinstance(several, Mapping) else several
     found = [member if isinstance(member, Truth) else Truth(member) for member in members]
     if not found:
         raise InputError("there are no truths. Give at least one fit, or leave `truths` out.")

@@ -22,7 +22,7 @@ import numpy as np
 from fishstate.compiler.expression import as_expr, evaluate, symbol
 from fishstate.core.data.stock import Index, Stock
 from fishstate.core.model.system import compute
-from fishstate.decisions.evaluation.reassessment import Assessor, Reassessments
+from fishstate.decisions.evaluation.reassessment import Assessor, Reassessments, Refits
 from fishstate.decisions.evaluation.truth import TrueStocks
 from fishstate.policy import ConstantCatch, Policy
 from fishstate.policy.loop.manager import Manager
@@ -54,20 +54,11 @@ def needs_assessment(policy: Policy) -> bool:
 def run(trial: Trial) -> Courses:
     """The course of each replicate. `catch` is what the quota accounts for, and `f_fmsy` counts all that is caught."""
     policy, truth, system = trial.policy, trial.truth, trial.truth.system
-    manager = policy.manager
-    manager = replace(manager, values={name: np.full(truth.count, value) for name, value in manager.values.items()})
-    following = _Following(policy, list(trial.surveys))
-    records, reassess = _Records(trial), Reassessments(trial.assessor, truth.count, restart_filter=trial.every > 1)
+    knowledge, courses = _Knowledge(trial), defaultdict(list)
     now: dict[str, Any] = dict(truth.draws)
-    quota, courses = policy.last_quota, defaultdict(list)
+    quota: Any = policy.last_quota if policy.has_quota else None
     for step in range(truth.steps):
-        is_due = step > 0 and step % trial.every == 0 and needs_assessment(policy)
-        failed = np.zeros(truth.count, bool)
-        if is_due:
-            values, succeeded = reassess(records.stocks(), manager, np.random.default_rng([*trial.key, step]))
-            taken = {name: np.where(succeeded, value, manager.values[name]) for name, value in values.items()}
-            manager, failed = replace(manager, values={**manager.values, **taken}), ~succeeded
-
+        manager = knowledge.manager
         now |= {name: series[step] for name, series in truth.drivers.items()}
         now["year"] = trial.assessor.stock.next_year + step
         forecasts = {name: series[step] for name, series in truth.forecasts.items()}
@@ -89,8 +80,8 @@ def run(trial: Trial) -> Courses:
             "estimate": manager.biomass,
             "estimated_b_bmsy": manager.biomass / manager.values["bmsy"],
             "estimated_msy": manager.values["msy"],
-            "refitted": is_due,
-            "failed": failed,
+            "refitted": knowledge.refits is not None,
+            "failed": knowledge.refits is not None and ~knowledge.refits.succeeded,
         }
         readings = {
             name: Reading(truth.survey(name, step, now, states), made[step]) for name, made in trial.surveys.items()
@@ -99,8 +90,8 @@ def run(trial: Trial) -> Courses:
         for name, value in year.items():
             courses[name].append(np.broadcast_to(value, truth.count))
 
-        records.add(reported / catch_error, readings)
-        manager = following(manager, reported / catch_error, readings)
+        if step + 1 < truth.steps:
+            knowledge.advance(step + 1, reported / catch_error, readings)
         now |= states
     return {name: np.column_stack(columns) for name, columns in courses.items()}
 
@@ -115,22 +106,36 @@ def _quota(policy: Policy, manager: Manager, forecasts: Mapping[str, np.ndarray]
     return policy.quota(last_quota=last_quota, **seen, **forecasts)
 
 
-class _Following:
-    """`Manager.advance`, traced once so that it runs on an array of replicates."""
+class _Knowledge:
+    """The `manager` of every replicate at the start of a step, and the `refits` made then, if any."""
 
-    def __init__(self, policy: Policy, surveys: list[str]) -> None:
-        manager = replace(policy.manager, values={name: symbol(name) for name in policy.manager.values})
-        self._symbols = {name: Reading(symbol(f"logged {name}"), symbol(f"made {name}")) for name in surveys}
-        later = manager.advance(symbol("recorded catch"), self._symbols, policy.management.survey_noise)
-        self._equations = {name: as_expr(value) for name, value in later.values.items()}
+    def __init__(self, trial: Trial) -> None:
+        self._trial, first, count = trial, trial.policy.manager, trial.truth.count
+        self.manager = replace(first, values={name: np.full(count, value) for name, value in first.values.items()})
+        self.refits: Refits | None = None
+        self._records, self._reassess = _Records(trial), Reassessments(trial.assessor, count)
+        # `Manager.advance` is traced once, so that it runs on arrays of replicates.
+        self._surveys = {name: Reading(symbol(f"logged {name}"), symbol(f"made {name}")) for name in trial.surveys}
+        traced = replace(first, values={name: symbol(name) for name in first.values})
+        later = traced.advance(symbol("recorded catch"), self._surveys, trial.policy.management.survey_noise)
+        self._following = {name: as_expr(value) for name, value in later.values.items()}
 
-    def __call__(self, manager: Manager, catch: np.ndarray, readings: Mapping[str, Reading]) -> Manager:
+    def advance(self, step: int, catch: np.ndarray, readings: Mapping[str, Reading]) -> None:
+        """On to the start of `step`, given the records of the step before."""
+        trial, earlier = self._trial, self.refits
+        self._records.add(catch, readings)
+        self.refits = None
+        if step % trial.every == 0 and needs_assessment(trial.policy):
+            self.refits = self._reassess(self._records.stocks(), np.random.default_rng([*trial.key, step]))
+        unassessed = ~self.refits.succeeded if self.refits else np.ones(len(catch), bool)
+        manager = earlier.restarted(self.manager, unassessed) if earlier else self.manager
+
         values = {**manager.values, "recorded catch": catch}
         for name, reading in readings.items():
-            values |= {leaf.data: value for leaf, value in zip(self._symbols[name], reading, strict=True)}
-        return replace(
-            manager, values=dict(zip(self._equations, evaluate(self._equations.values(), values), strict=True))
-        )
+            values |= {leaf.data: value for leaf, value in zip(self._surveys[name], reading, strict=True)}
+        later = (np.broadcast_to(value, len(catch)) for value in evaluate(self._following.values(), values))
+        manager = replace(manager, values=dict(zip(self._following, later, strict=True)))
+        self.manager = self.refits.estimated(manager) if self.refits else manager
 
 
 class _Records:

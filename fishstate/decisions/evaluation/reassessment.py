@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
@@ -10,7 +10,7 @@ import numpy as np
 
 from fishstate.core.data.stock import Stock
 from fishstate.core.model.reference_points import Equilibria
-from fishstate.core.model.system import System
+from fishstate.core.model.system import TINY, System
 from fishstate.core.results.fit import Fit
 from fishstate.estimators import data, refit
 from fishstate.estimators.kalman.ekf import Likelihood
@@ -21,14 +21,51 @@ from fishstate.policy.loop.stock import REFERENCE_POINTS
 from fishstate.support.errors import InputError, UnsupportedError
 
 _FRESH_STARTS = 2
-_DRAWS = 256  # Of an EKF refit. They give only the covariance of the manager's filter.
+_DRAWS = 256  # Of an EKF refit. They serve only to start the manager's filter.
+_ALIVE = 1e6 * TINY
+
+Quantities = dict[str, np.ndarray]  # The future's parameters, present states and reference points.
 
 
-class Refitted(NamedTuple):
-    """The manager's new `values`, by replicate. They mean nothing where the refit has not `succeeded`."""
+class Refits(NamedTuple):
+    """One year's refit of each replicate. The `estimates` mean nothing where it has not `succeeded`.
 
-    values: Mapping[str, np.ndarray]
+    `draws` makes joint draws, with shape (replicate, draw), for the replicates of these numbers.
+    """
+
+    estimates: Quantities
     succeeded: np.ndarray
+    draws: Callable[[np.ndarray], Quantities]
+    year: int
+
+    def estimated(self, manager: Manager) -> Manager:
+        """The manager with the new estimates, which are all that a rule needs."""
+        rows = np.flatnonzero(self.succeeded)
+        return _with_rows(manager, rows, {name: value[rows] for name, value in self.estimates.items()})
+
+    def restarted(self, manager: Manager, wanted: np.ndarray) -> Manager:
+        """The manager with a filter that starts from these refits. That costs more, so is done only where `wanted`."""
+        rows, system = np.flatnonzero(wanted & self.succeeded), manager.system
+        if not len(rows):
+            return manager
+        draws = self.draws(rows)
+        # A draw with no MSY, or under which the stock died out, gives way to the medians.
+        positive = [name for name, support in system.states.items() if support == "positive"]
+        sound = np.all([*map(np.isfinite, draws.values()), *(draws[name] > _ALIVE for name in positive)], axis=0)
+        draws = {name: np.where(sound, value, middle(value)[:, None]) for name, value in draws.items()}
+        last_year = Stock(np.array([self.year - 1]), np.zeros(1))
+        outline = Fit(system, last_year, "given", {}, dict.fromkeys(system.states, np.empty(0)))
+        values = manager_of(outline, draws, manager.learns, like=manager.filter).values
+        names = [*self.estimates, *manager.filter.changing(system), *manager.filter.constant(system)]
+        return _with_rows(manager, rows, {name: values[name] for name in names})
+
+
+def _with_rows(manager: Manager, rows: np.ndarray, new: Mapping[str, Any]) -> Manager:
+    values = dict(manager.values)
+    for name, value in new.items():
+        values[name] = np.array(values[name])
+        values[name][rows] = value
+    return replace(manager, values=values)
 
 
 @dataclass(frozen=True)
@@ -72,75 +109,53 @@ class Assessor:
 
 
 class Reassessments:
-    """The refits of some replicates, one year after another.
+    """The refits of some replicates, one year after another."""
 
-    A refit gives the manager new estimates. If it is to `restart_filter`, it also gives the covariance with which
-    the manager follows the surveys until the next.
-    """
-
-    def __init__(self, assessor: Assessor, count: int, restart_filter: bool) -> None:
-        self.assessor, self.restart_filter = assessor, restart_filter
+    def __init__(self, assessor: Assessor, count: int) -> None:
+        self.assessor, future = assessor, assessor.system.managed
+        self._names = list(dict.fromkeys([*future.parameters, *future.states, *REFERENCE_POINTS]))
         self._optima = assessor.optimum and Optima(*(np.repeat(part, count, axis=0) for part in assessor.optimum))
 
-    def __call__(self, stocks: Sequence[Stock], manager: Manager, rng: np.random.Generator) -> Refitted:
-        if self._optima is None:
-            values, converged = self._one_by_one(stocks, manager, rng)
-        else:
-            values, converged = self._side_by_side(stocks, manager, self._optima, rng)
-        return Refitted(values, converged & np.all([np.isfinite(value) for value in values.values()], axis=0))
+    def __call__(self, stocks: Sequence[Stock], rng: np.random.Generator) -> Refits:
+        refits = self._side_by_side(stocks, self._optima, rng) if self._optima else self._one_by_one(stocks, rng)
+        return refits._replace(succeeded=refits.succeeded & np.isfinite(list(refits.estimates.values())).all(axis=0))
 
-    def _side_by_side(
-        self, stocks: Sequence[Stock], manager: Manager, earlier: Optima, rng: np.random.Generator
-    ) -> Refitted:
-        """The estimates are the optimum's, which are the medians of the EKF's draws."""
-        likelihoods = Likelihoods(self.assessor.system, stocks)
+    def _side_by_side(self, stocks: Sequence[Stock], earlier: Optima, rng: np.random.Generator) -> Refits:
+        """The estimates are the optimum's, about which the EKF's draws are centred."""
+        likelihoods, year = Likelihoods(self.assessor.system, stocks), stocks[0].next_year
         fresh_starts = likelihoods.box.starts(self.assessor.stock, _FRESH_STARTS + 1, rng)[1:]
         optima = self._optima = likelihoods.maximise(earlier, fresh_starts)
         smoothed = likelihoods.smoothed(optima.points)
-        estimates = self._quantities(optima.points, smoothed[:, -1], stocks[0].next_year)
-        if not self.restart_filter:
-            return Refitted(estimates, optima.converged)
-        draws = self._quantities(*likelihoods.draw(optima, smoothed, _DRAWS, rng), stocks[0].next_year)
-        return Refitted(self._filter_values(draws, stocks[0], manager) | estimates, optima.converged)
 
-    def _one_by_one(self, stocks: Sequence[Stock], manager: Manager, rng: np.random.Generator) -> Refitted:
+        def draws(rows: np.ndarray) -> Quantities:
+            return self._quantities(*likelihoods.draw(optima, smoothed, rows, _DRAWS, rng), year)
+
+        return Refits(self._quantities(optima.points, smoothed[:, -1], year), optima.converged, draws, year)
+
+    def _one_by_one(self, stocks: Sequence[Stock], rng: np.random.Generator) -> Refits:
+        """The estimates are the medians."""
         assessor, found = self.assessor, {}
-        for number, (stock, seed) in enumerate(zip(stocks, rng.integers(2**31, size=len(stocks)), strict=True)):
+        estimates = {name: np.full(len(stocks), np.nan) for name in self._names}
+        for row, (stock, seed) in enumerate(zip(stocks, rng.integers(2**31, size=len(stocks)), strict=True)):
             try:
                 fit = refit(assessor.system, stock, assessor.method, int(seed), **assessor.settings)
             except (InputError, ArithmeticError, np.linalg.LinAlgError):
                 continue
             if fit.converged:
-                draws = {name: column[None] for name, column in fit.managed.present().items()}
-                found[number] = self._filter_values(draws, stock, manager)
-        values = {name: np.zeros(len(stocks)) for name in next(iter(found.values()), manager.values)}
-        for number, own in found.items():
-            for name, value in own.items():
-                values[name][number] = value[0]
-        return Refitted(values, np.isin(np.arange(len(stocks)), list(found)))
+                found[row] = fit.managed.present()
+                for name in self._names:
+                    estimates[name][row] = middle(found[row][name])
 
-    def _quantities(self, points: np.ndarray, latent: np.ndarray, year: int) -> dict[str, np.ndarray]:
-        """The future's parameters, states and reference points, from unbounded parameters and latent states."""
+        def draws(rows: np.ndarray) -> Quantities:
+            size = max(len(found[row]["msy"]) for row in rows)  # A sampler draws more where it must.
+            return {name: np.array([np.resize(found[row][name], size) for row in rows]) for name in self._names}
+
+        return Refits(estimates, np.isin(np.arange(len(stocks)), list(found)), draws, stocks[0].next_year)
+
+    def _quantities(self, points: np.ndarray, latent: np.ndarray, year: int) -> Quantities:
+        """From unbounded parameters and latent states, each along the last axis."""
         system, shape = self.assessor.system, points.shape[:-1]
         known = system.fixed | data.natural_values(system, points) | natural_states(system, latent)
-        values = {
-            name: np.broadcast_to(known[name], shape) for name in (*system.managed.parameters, *system.managed.states)
-        }
-        found = Equilibria(system.managed, {**{name: v.ravel() for name, v in values.items()}, "year": year})
-        return values | {name: value.reshape(shape) for name, value in found.reference_points().items()}
-
-    def _filter_values(self, draws: dict[str, np.ndarray], stock: Stock, manager: Manager) -> dict[str, np.ndarray]:
-        """The estimates and the filter of a manager like this one, for each row of draws."""
-        system = self.assessor.system.managed
-        for name in REFERENCE_POINTS:  # A draw that has none is given the median.
-            draws[name] = np.where(np.isnan(draws[name]), middle(draws[name])[:, None], draws[name])
-        outline = Fit(system, replace(stock, indices={}), "given", {}, dict.fromkeys(system.states, np.empty(0)))
-        with np.errstate(all="ignore"):  # A refit that failed may have any draws.
-            values = manager_of(outline, draws, manager.learns, like=manager.filter).values
-        names = [
-            *system.parameters,
-            *REFERENCE_POINTS,
-            *manager.filter.changing(system),
-            *manager.filter.constant(system),
-        ]
-        return {name: np.broadcast_to(values[name], len(draws["bmsy"])) for name in names}
+        values = {name: np.broadcast_to(value, shape).ravel() for name, value in known.items()}
+        values |= Equilibria(system.managed, {**values, "year": year}).reference_points()
+        return {name: values[name].reshape(shape) for name in self._names}

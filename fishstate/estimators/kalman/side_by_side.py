@@ -78,22 +78,22 @@ class Likelihoods:
         return Smoother(self.system, self._like, points, tables=self._tables).course
 
     def draw(
-        self, optima: Optima, smoothed: np.ndarray, count: int, rng: np.random.Generator
+        self, optima: Optima, smoothed: np.ndarray, stocks: np.ndarray, count: int, rng: np.random.Generator
     ) -> tuple[np.ndarray, np.ndarray]:
-        """Joint draws as `ekf.fit` makes them: unbounded parameters, and the present latent states.
+        """Joint draws for these `stocks` as `ekf.fit` makes them: unbounded parameters, and present latent states.
 
         Each has shape (stock, draw, ·). So that a few draws go far, the parameters' scores have exactly unit
         covariance, and mirrored draws share the states' scores, which leaves no chance correlation between the two.
         """
-        stocks, size = optima.points.shape
+        size = len(self.box.centre)
         half = max(count // 2, size)
         scores = np.linalg.qr(rng.standard_normal((half, size)))[0] * np.sqrt(half)
-        roots = np.array([self.box.root(curvature, 2.0).T for curvature in optima.curvatures])
-        rows, seed = np.repeat(np.arange(stocks), half), rng.integers(2**63)
+        roots = np.array([self.box.root(curvature, 2.0).T for curvature in optima.curvatures[stocks]])
+        rows, seed = np.repeat(stocks, half), rng.integers(2**63)
         samples, states = [], []
         for sign in (1, -1):
-            sample = self.box.clip(optima.points[:, None] + sign * scores @ roots)
+            sample = self.box.clip(optima.points[stocks, None] + sign * scores @ roots)
             smoother = Smoother(self.system, self._like, sample.reshape(-1, size), smoothed[rows], self._tables[rows])
             samples.append(sample)
-            states.append(smoother.draw(np.random.default_rng(seed))[:, -1].reshape(stocks, half, -1))
+            states.append(smoother.draw(np.random.default_rng(seed))[:, -1].reshape(len(stocks), half, -1))
         return np.hstack(samples), np.hstack(states)
