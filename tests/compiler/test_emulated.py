@@ -2,6 +2,7 @@
 
 import html
 import json
+import math
 import os
 import platform
 import re
@@ -32,8 +33,8 @@ record = {
     "processor": f"{host().name} {host().lanes}",
     "estimates": {method: fit.estimates() for method, fit in fits.items()},
     "policy": policy.to_dict(),
-    "given rule": fs.project(fits["bayes"], fs.rules.ConstantRate(0.1), paths=256).value,
-    "report": render(fits=fits, policy=policy),
+    "given rule": fs.project(fits["ekf"], fs.rules.ConstantRate(0.1), paths=256).value,
+    "report": render(fits={"ekf": fits["ekf"], "ks": fits["ks"]}, policy=policy),
 }
 print(to_json(record))
 """
@@ -61,11 +62,16 @@ def native():
 def test_the_fits_the_rule_and_the_report_match(native, cpu, expected):
     found = run_job([QEMU, "-cpu", cpu])
     assert found["processor"] == expected
-    assert found["given rule"] == pytest.approx(native["given rule"], rel=1e-9)
+    assert found["given rule"] == pytest.approx(native["given rule"], rel=1e-5)
     # A search stops a little way from its optimum, and rounding decides on which side.
-    for method, tolerance in {"bayes": 1e-9, "ekf": 1e-5, "ks": 1e-3}.items():
+    for method, tolerance in {"ekf": 1e-5, "ks": 1e-3}.items():
         for name, estimate in native["estimates"][method].items():
             assert found["estimates"][method][name] == pytest.approx(estimate, rel=tolerance), (method, name)
+    # A chain magnifies the rounding of the C library and of nutpie, so Bayes gives another sample. The Monte Carlo
+    # error of the difference between two medians of these short runs is about 0.1 sds.
+    for name, estimate in native["estimates"]["bayes"].items():
+        sd = math.log(estimate["high"] / estimate["low"]) / 3.92
+        assert abs(math.log(found["estimates"]["bayes"][name]["estimate"] / estimate["estimate"])) < 0.35 * sd, name
     rule, expected_rule = found["policy"], native["policy"]
     assert rule["catch"] == pytest.approx(expected_rule["catch"], rel=1e-3)
     assert rule["value"] == pytest.approx(expected_rule["value"], abs=0.2 * expected_rule["value_se"])

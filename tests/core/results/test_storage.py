@@ -65,9 +65,13 @@ def test_fits_saved_by_earlier_releases_open_whole(path):
     assert np.isfinite(fs.project(fit, fs.rules.ConstantRate(0.05), paths=64).value)
 
 
-def test_a_rule_saved_by_an_earlier_release_gives_the_quotas_that_it_gave():
-    policy = fs.load_policy(Path(__file__).parent / "saved" / "format-1-policy.json")
-    assert (policy.catch, policy.update(15, {"cpue": 25}).catch) == pytest.approx((17.71, 14.4689316))
+@pytest.mark.parametrize(
+    ("version", "landed", "survey", "quotas"),
+    [(1, 15, 25, (17.71, 14.4689316)), (2, 250, 0.7, (309.233094, 294.204082))],
+)
+def test_a_rule_saved_by_an_earlier_release_gives_the_quotas_that_it_gave(version, landed, survey, quotas):
+    policy = fs.load_policy(Path(__file__).parent / "saved" / f"format-{version}-policy.json")
+    assert (policy.catch, policy.update(landed, {"cpue": survey}).catch) == pytest.approx(quotas)
 
 
 def test_damage_is_never_read_as_numbers(albacore, tmp_path):
