@@ -57,8 +57,8 @@ def peel_off(fit: Fit, count: int, seed: int, thorough: bool = False) -> list[Pe
 def _peel(fit: Fit, last_year: int, seed: int, thorough: bool) -> Peel:
     stock = data_of(fit).between(last=last_year)
     full: dict[str, Any] = dict(fit.settings)
-    if fit.method == "bayes":  # Both samplers give the same posterior, and PyMC would compile again for each peel.
-        full |= {"attempts": 3, "pymc_model": None, "sampler": "builtin"}
+    if fit.method == "bayes":  # The built-in sampler serves, as PyMC would compile again for each peel.
+        full = {key: value for key, value in full.items() if key not in ("pymc_model", "sampler")} | {"attempts": 3}
     tries = [full] if thorough or fit.method not in _QUICK else [full | _QUICK[fit.method], full]
     if not (thorough or fit.converged):
         del tries[1:]  # The settings that failed on all the data are slow, and unlikely to succeed on less.
