@@ -1,6 +1,6 @@
 """Fishing as a process. The harvest rate u = catch / biomass moves slowly about a usual level:
 
-    log u′ = ρ·log u + (1 − ρ)·log(usual_rate) + e,   e ~ N(0, f_sd²),   ρ = f_persistence
+    log u′ = ρ·log u + (1 − ρ)·log(usual_rate) + e,   e ~ N(0, f_sd² + 0.05²),   ρ = f_persistence
 
 So a rise in the catch is partly a rise in the stock. A model that takes catches as given reads large catches followed
 by a large stock as proof that fishing has no effect, and makes the stock far too big.
@@ -28,6 +28,8 @@ from fishstate.support.errors import InputError
 
 _USUAL_RATE = LogNormal(1.0, 0.5)  # Over FMSY.
 _FIRST_RATE_SD = 1.5  # On the log scale: wide, since fisheries are first recorded at any stage.
+# Without a floor, smooth catches would pass for an exact measure of the stock, and f_sd would run to zero.
+_LEAST_RATE_SD = 0.05
 _EXACT_CATCH_SD = 0.03  # A hidden rate needs some slack, even where the catch is known.
 
 
@@ -75,6 +77,10 @@ def _expected_rate(log_rate: Any, usual_rate: Any, f_persistence: Any) -> Any:
     return pt.exp(f_persistence * log_rate + (1 - f_persistence) * pt.log(usual_rate))
 
 
+def _rate_sd(f_sd: Any) -> Any:
+    return pt.sqrt(f_sd**2 + _LEAST_RATE_SD**2)
+
+
 def _known_rate() -> Part:
     def expected(catch: Any, biomass: Any, next_biomass: Any, usual_rate: Any, f_persistence: Any) -> Any:
         log_catch = pt.log(pt.switch(catch > 0, catch, 1.0))  # Finite in a closure, which does not count.
@@ -83,12 +89,12 @@ def _known_rate() -> Part:
     def fishing(catch: Any, next_catch: Any, small_catch: Any) -> Any:
         return (catch > small_catch) & (next_catch > small_catch)
 
-    return Part(observations={"next_catch": Observation(expected, lambda f_sd: f_sd, log=True, when=fishing)})
+    return Part(observations={"next_catch": Observation(expected, _rate_sd, log=True, when=fishing)})
 
 
 def _hidden_rate(effort: str | None, catch_error: bool) -> Part:
     def step(harvest_rate: Any, usual_rate: Any, f_persistence: Any, f_sd: Any, f_eps: Any) -> Any:
-        return _expected_rate(pt.log(harvest_rate), usual_rate, f_persistence) * pt.exp(f_sd * f_eps)
+        return _expected_rate(pt.log(harvest_rate), usual_rate, f_persistence) * pt.exp(_rate_sd(f_sd) * f_eps)
 
     def caught(catch: Any, small_catch: Any, harvest_rate: Any, biomass: Any) -> Any:
         return pt.switch(catch > small_catch, harvest_rate * biomass, catch)

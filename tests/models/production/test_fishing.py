@@ -7,6 +7,7 @@ import pytest
 from scipy import stats
 
 import fishstate as fs
+from benchmarks.stocks import DEPLETED, made_up
 from fishstate.compiler.expression import evaluate
 from fishstate.estimators.data import data_columns
 from fishstate.estimators.kalman.ekf import run_filter
@@ -22,7 +23,7 @@ def test_with_a_known_stock_the_term_is_the_density_of_the_harvest_rates(albacor
     for catch in albacore.catch[:-1]:
         biomass.append(biomass[-1] * (1 + 0.35 * (1 - biomass[-1] / 260)) - catch)
     rates = np.log(albacore.catch / biomass)
-    expected = stats.norm.logpdf(rates[1:], 0.8 * rates[:-1] + 0.2 * np.log(0.1), 0.25).sum()
+    expected = stats.norm.logpdf(rates[1:], 0.8 * rates[:-1] + 0.2 * np.log(0.1), np.hypot(0.25, 0.05)).sum()
 
     def likelihood(model, more):
         return run_filter(model.bind(albacore, values=values | more), albacore, {"index_sd[cpue]": 0.1}).log_likelihood
@@ -41,6 +42,11 @@ def test_closures_and_tiny_first_catches_do_not_distort_it(albacore, hidden):
     plain, odd = (fs.fit(model, stock, "ekf") for stock in (albacore, replace(albacore, catch=catch)))
     assert odd.converged
     assert odd.best["f_sd"] == pytest.approx(plain.best["f_sd"], rel=0.25)
+
+
+def test_a_harvest_rate_that_never_moves_is_fitted():
+    fit = fs.fit(fs.models.default(), made_up(19, DEPLETED).stock, "ekf")
+    assert fit.converged and 0.02 < fit.best["f_sd"] < 0.1
 
 
 def test_effort_and_an_error_in_the_catch_are_estimated():
