@@ -20,6 +20,7 @@ Canvas = Callable[[int], list[Axes]]
 Drawing = Callable[[pd.DataFrame, Canvas], None]
 WIDE, SMALL = (4.6, 3.2), (3.1, 2.3)
 _MARGINS = {"left": 0.85, "right": 0.2, "bottom": 0.5, "top": 0.28}  # Inches.
+_LEGEND_ROOM = 0.85
 
 
 class Plot:
@@ -48,7 +49,10 @@ class Plot:
                 raise InputError(f"this {self.__name__} plot has {count} panels. Give as many axes in `ax`, or none.")
             return [styled(one) for one in given[:count]]
 
-        return self._drawn(self.table(*args, **options), canvas)[0].figure.figure
+        first, *_ = self._drawn(self.table(*args, **options), canvas)
+        if ax is None:
+            _grow_for_legend(first)
+        return first.figure.figure
 
     def separate(self, *args: Any, **options: Any) -> list[Figure]:
         """A figure for each panel, for a page that must reflow."""
@@ -74,14 +78,13 @@ class Plot:
 
     def _laid_out(self, ax: Axes) -> Figure:
         figure = ax.figure.figure
+        _grow_for_legend(ax)
         if self._wordy:
             figure.set_layout_engine("constrained")
             return figure
         # Fixed margins spare the two extra passes over every label that a measured layout takes.
         width, height = figure.get_size_inches()
-        # The title stands above any legend, by its padding.
-        padding = ax.title.get_transform().transform((0, 1))[1] - ax.bbox.y1
-        top = _MARGINS["top"] + padding / figure.dpi
+        top = _MARGINS["top"] + _legend_height(ax)
         left = _MARGINS["left"] if ax.get_ylabel() else 0.25
         figure.subplots_adjust(
             left / width, _MARGINS["bottom"] / height, 1 - _MARGINS["right"] / width, 1 - top / height
@@ -90,6 +93,17 @@ class Plot:
 
     def __repr__(self) -> str:
         return f"<plot {self.__name__}: {(self.__doc__ or '').partition('\n')[0]}>"
+
+
+def _legend_height(ax: Axes) -> float:
+    """In inches. The title stands above any legend, by its padding."""
+    return (ax.title.get_transform().transform((0, 1))[1] - ax.bbox.y1) / ax.figure.dpi
+
+
+def _grow_for_legend(ax: Axes) -> None:
+    """A long key, as of many scenarios, makes the figure taller and not the axes shorter."""
+    figure = ax.figure.figure
+    figure.set_figheight(figure.get_figheight() + max(_legend_height(ax) - _LEGEND_ROOM, 0))
 
 
 def plot(

@@ -130,7 +130,7 @@ def trajectories(table: pd.DataFrame, canvas: Canvas) -> None:
             band(ax, part.year, part.lower_quartile, part.upper_quartile, "50%", alpha=0.3)
             band(ax, part.year, part.low, part.high, "95%", alpha=0.15)
         frame_quantity(ax, name, part)
-        finish(ax, TITLES.get(name, name), "Year", table.attrs["names"][name], legend=True)
+        finish(ax, TITLES.get(name, name), "Year", table.attrs["names"][name], True, most_rows=overlays.MOST_NAMED)
 
 
 def process_table(fit: Fit) -> pd.DataFrame:

@@ -13,7 +13,7 @@ from fishstate.plots.style import BLUE, COLOURS, GREY
 
 MARKERS, DASHES = "os^Dv<>P", ("-", "--", "-.", ":")
 _TEXT, _SMALL_TEXT = 10, 9  # Points.
-_LEGEND_ROWS, _LETTERS_AN_INCH = 4, 13.4
+LEGEND_ROWS, _LETTERS_AN_INCH = 4, 13.4
 
 
 def plain(text: Any, longest: int = 48) -> str:
@@ -33,10 +33,12 @@ def tick_text(value: float, _: Any = None) -> str:
     return f"{float(mantissa):g}e{int(exponent)}".replace("-", "−")
 
 
-def finish(ax: Axes, title: str, x: str, y: str, legend: bool = False, columns: int = 8) -> None:
+def finish(
+    ax: Axes, title: str, x: str, y: str, legend: bool = False, columns: int = 8, most_rows: int = LEGEND_ROWS
+) -> None:
     """Name the panel and its axes. The legend goes above it, where it can hide nothing."""
     letters, upright = (int(pixels / ax.figure.dpi * _LETTERS_AN_INCH) for pixels in ax.bbox.size)
-    rows = _legend(ax, letters, columns) if legend else 0
+    rows = _legend(ax, letters, columns, most_rows) if legend else 0
     ax.set_title(plain(title, letters), loc="left", fontsize=_TEXT + 0.5, y=1, pad=6 + 13 * rows)
     ax.set_xlabel(plain(x, letters), fontsize=_TEXT)
     ax.set_ylabel(plain(y, max(upright, 12)), fontsize=_TEXT)
@@ -49,7 +51,7 @@ def finish(ax: Axes, title: str, x: str, y: str, legend: bool = False, columns: 
                 axis.set_major_formatter("{x:.0f}" if yearly else FuncFormatter(tick_text))
 
 
-def _legend(ax: Axes, letters: int, most_columns: int) -> int:
+def _legend(ax: Axes, letters: int, most_columns: int, most_rows: int) -> int:
     artists = [a for a in ax.get_children() if a.get_gid() == "legend"]
     labels = [plain(artist.get_label(), letters * 3 // 5) for artist in artists]
     for artist in artists:
@@ -59,7 +61,7 @@ def _legend(ax: Axes, letters: int, most_columns: int) -> int:
         return sum(max(map(len, part)) + 5 for part in np.array_split(labels, columns))
 
     columns = max((n for n in range(1, min(len(labels), most_columns) + 1) if width(n) <= letters * 1.22), default=1)
-    if len(labels) > columns * _LEGEND_ROWS:
+    if len(labels) > columns * most_rows:
         return 0  # So many series cannot be told apart by a key.
     spacing: Any = {"columnspacing": 1, "handletextpad": 0.4, "handlelength": 1.5, "labelspacing": 0.3, "borderpad": 0}
     ax.legend(

@@ -14,6 +14,7 @@ from fishstate.plots.marks import DASHES, key, look
 from fishstate.plots.style import COLOURS
 
 Fits = Fit | Sequence[Fit] | Mapping[str, Fit]
+MOST_NAMED = 64  # Rows of a legend.
 
 
 def named(fits: Sequence[Fit] | Mapping[str, Fit]) -> dict[str, Fit]:

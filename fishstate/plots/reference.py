@@ -142,7 +142,7 @@ def kobe(table: pd.DataFrame, canvas: Canvas) -> None:
         _draw_one(ax, course, cloud)
     ax.set(xlim=(0, right), ylim=(0, top))
     ax.grid(False)
-    finish(ax, "Kobe plot", "B/BMSY at the end of the year", "F/FMSY", legend=True, columns=8 if several else 2)
+    finish(ax, "Kobe plot", "B/BMSY at the end of the year", "F/FMSY", True, 8 if several else 2, overlays.MOST_NAMED)
 
 
 def _draw_one(ax: Axes, course: pd.DataFrame, cloud: pd.DataFrame) -> None:

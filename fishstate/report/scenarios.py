@@ -60,7 +60,7 @@ def _status(table: pd.DataFrame) -> Table:
     for name, row in table.iterrows():
         catch = row.get("catch")
         change = (
-            f"{catch / first - 1:+.0%}".replace("-", "−")
+            f"{round(catch / first - 1, 2) + 0:+.0%}".replace("-", "−")
             if rows and pd.notna(catch) and first and pd.notna(first)
             else ""
         )

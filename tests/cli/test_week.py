@@ -98,6 +98,8 @@ def test_the_plots_take_several_fits(found, folder):
         legend = figure.axes[0].get_legend()
         assert [text.get_text() for text in legend.get_texts()] == ["base", "slow"]
         assert len({line.get_color() for line in legend.get_lines()}) == 2
+    many = {f"a long name for scenario {i}": fits["base"] for i in range(12)}
+    assert len(fs.plots.kobe(many).axes[0].get_legend().get_texts()) == 12
     rows = fs.plots.trajectories.table(list(fits.values()))
     np.testing.assert_array_equal(rows[rows.fit == "slow"].estimate, fs.plots.trajectories.table(fits["slow"]).estimate)
     assert fs.plots.kobe(fs.ensemble(fits)).axes

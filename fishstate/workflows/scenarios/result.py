@@ -162,7 +162,7 @@ class Scenarios(Result):
         if len(status) > 1:
             under = sum(value < 1 for value in status)
             said.append(
-                f"B/BMSY runs from {min(status):.2f} to {max(status):.2f}, and is under 1 in {under} of the "
+                f"B/BMSY runs from {min(status):.2f} to {max(status):.2f}, and is under 1 in {under or 'none'} of the "
                 f"{len(status)} scenarios."
             )
         catches = {name: one.advice.catch for name, one in self.scenarios.items() if one.advice}
