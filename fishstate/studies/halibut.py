@@ -128,7 +128,12 @@ def _filter_rows(seed: int) -> Iterator[Row]:
     errors = course["updated"] - [actual for _, actual in sets]
     covered = 100 * (abs(errors) < 1.96 * course["updated_sd"]).mean(axis=1)
     yield Row("synthetic.predicted_sd", 4800, np.median(course["predicted_sd"]))
-    yield Row("synthetic.updated_sd", 2630, np.median(course["updated_sd"]), note="No check: the errors were sized to give it.")
+    yield Row(
+        "synthetic.updated_sd",
+        2630,
+        np.median(course["updated_sd"]),
+        note="No check: the errors were sized to give it.",
+    )
     yield Row("synthetic.rmse", None, np.sqrt(np.mean(errors**2)))
     yield Row("synthetic.coverage_percent", None, covered.mean(), covered.std() / len(covered) ** 0.5)
 

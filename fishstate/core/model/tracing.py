@@ -112,10 +112,11 @@ class _Tracer:
     def check_names(self) -> None:
         leaves = [*self.states, *self.shocks, *dict.fromkeys(self.covariates), *self.observations, "catch", "year"]
         leaves += self.tables
-        # No function reads a vector of observations, so a survey's name may be any text.
+        # No function reads a vector of observations, so a survey's name may be any text, even an equation's.
         free_text = [name for name, seen in self.observations.items() if vectors.labels_of(name, seen)]
         for name in [*leaves, *self.parameters, *self.defined]:
-            if leaves.count(name) + (name in self.parameters or name in self.defined) > 1:
+            defined = name in self.defined and name not in free_text
+            if leaves.count(name) + (name in self.parameters or defined) > 1:
                 raise self.refuse(f"'{name}' has two meanings. Rename one of them.")
             if not name.isidentifier() and name not in free_text:
                 raise self.refuse(f"'{name}' cannot name an argument. Use letters, digits and underscores.")

@@ -32,7 +32,7 @@ from fishstate.estimators.bayes.convergence import DIVERGENT, judged
 from fishstate.estimators.laplace.marginal import Marginal
 from fishstate.estimators.laplace.search import Estimate, Objective, estimate
 from fishstate.estimators.laplace.states import ROUGH, conditional_draws, natural_states
-from fishstate.support.errors import InputError
+from fishstate.support.errors import InputError, UnsupportedError
 from fishstate.support.limits import check_limit
 from fishstate.support.progress import announce
 
@@ -53,9 +53,12 @@ def fit(
     target_accept: float = 0.8,
     attempts: int = 2,
     exact: bool | None = None,
+    sampler: str = "builtin",
 ) -> Fit:
     """`draws` and `tune` are for each chain. A run that does not converge is repeated with twice the draws."""
     check_limit("draws", (draws + tune) * chains)
+    if sampler != "builtin":
+        raise UnsupportedError(f"{system.name} is sampled on its marginal likelihood, by the builtin sampler alone.")
     if chains < 2 or draws < 10 or not 0 < target_accept < 1 or exact not in (None, True, False):
         raise InputError(
             "Bayes needs at least 2 chains of 10 draws, a target_accept between 0 and 1, and `exact` true or false."

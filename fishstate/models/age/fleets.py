@@ -155,7 +155,7 @@ def _add_catch(fleets: _Fleets, options: Options) -> dict[str, Parameter]:
     given, years = options.catch_multipliers, layout.years[:-1].tolist()
     if groups := grouped(given, years, "catch_multipliers"):
         # One span, not in a list, gives each of its years a multiplier of its own.
-        named = list(groups.values() if isinstance(given, list | tuple) else groups)
+        named = list(groups.values() if isinstance(given, list | tuple) or given == "all" else groups)
         parameters["catch_multiplier"] = Parameter(lognormal(1.0, 1.0), labels=named)
         fleets.equations["unreported"] = lambda catch_multiplier, year: pt.exp(
             (pt.eq(year, np.array(list(groups), float)) * pt.log(catch_multiplier)).sum()

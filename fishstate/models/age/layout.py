@@ -96,11 +96,11 @@ def layout_of(stock: Stock, options: Options) -> Layout:
 
 
 def usual_fbar(data: AgeData) -> str:
-    """The ages that make the middle three quarters of the catch's weight."""
+    """The ages that make the middle three fifths of the catch's weight."""
     catch = data.fleets[CATCH]
     weights = data.tables["catch_weight"][:, [data.ages.index(age) for age in catch.ages]]
     running = np.cumsum(np.nansum(catch.values * weights, axis=0))
-    first, last = np.searchsorted(running, running[-1] * np.array([0.125, 0.875]))
+    first, last = np.searchsorted(running, running[-1] * np.array([0.2, 0.8]))
     return label(catch.ages[first : last + 1])
 
 

@@ -69,6 +69,7 @@ def starter(case: Case, model: str | None, target: Path) -> str:
     for name, prior in () if options else case.system(case.stock).free.items():
         low, high = prior.quantile([0.025, 0.975]) if prior.family else (0, 1)
         priors.append(f"# {name if name.isidentifier() else _toml(name)} = {{ low = {low:.3g}, high = {high:.3g} }}")
+    settings = _SETTINGS.replace("process_sd", "survival_sd").replace("0.3 BMSY", "Blim") if options else _SETTINGS
     lines = [
         "# Run with `fishstate assess` and this file's name. Every key is optional; paths are relative to this file.",
         f"data = {_toml(relative(case.path))}",
@@ -82,5 +83,5 @@ def starter(case: Case, model: str | None, target: Path) -> str:
         "\n".join(lines)
         + "\n"
         + options
-        + _SETTINGS.format(priors="\n".join(priors), parts=_PARTS * (model == "default"))
+        + settings.format(priors="\n".join(priors), parts=_PARTS * (model == "default"))
     )

@@ -58,12 +58,12 @@ def test_an_awkward_stock():
         stock,
         **{CATCH: replace(catch, values=np.where(np.arange(5) == 0, np.nan, catch.values))},
         eggs=Fleet((), noisy[:, :1] * np.exp(-19)),
-        larvae=Fleet((0,), noisy[:, 2:] * 50),
+        recruits=Fleet((0,), noisy[:, 2:] * 50),
     )
     fit = fs.fit(fs.models.age_structured(fbar=made.fbar), stock, "laplace", draws=50)
     assert fit.converged and "F[0]" not in fit.states and not fit.history("F_at_age[0]").any()
     assert np.log(fit.best["q[eggs, biomass]"]) == pytest.approx(-19, abs=0.15)
-    assert fit.best["survey_sd[larvae, 0]"] == pytest.approx(0.2, rel=0.35)
+    assert fit.best["survey_sd[recruits, 0]"] == pytest.approx(0.2, rel=0.35)
     assert np.mean(covered(fit, made.truth)) > 0.85
 
 
