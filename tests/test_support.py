@@ -26,8 +26,8 @@ CASES["age-structured"] = "simulated-ages"
 HEAD = """# What serves what
 
 Every bundled model against every estimator and solver. A test runs each pair and writes this page. A model of your own
-is served or refused on the same grounds. *Served* means that a short run gives finite answers, and no more: each fit says
-whether it converged, and [performance](performance.md#calibration) says which recover a known truth.
+is served or refused on the same grounds. *Served* means that a short run gives finite answers, and no more: each fit
+says whether it converged, and [performance](performance.md#calibration) says which recover a known truth.
 
 The cohort model is estimated through its recruitment relation, whose draws it takes. One biomass index cannot
 determine its 16 states; a direct fit is not refused, but the EKF's does not converge, and says so.

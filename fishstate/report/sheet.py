@@ -89,7 +89,7 @@ def sheet_of(
         rule=_rule(usable, shown) if usable else [],
         formula=usable.formula() if usable else "",
         assumptions=_assumptions(fit, usable) if usable else [],
-        options=shown and _options(fit, shown),
+        options=_options(fit, shown) if shown else None,
         options_note=_options_note(shown) if shown else "",
         warnings=_warnings(fit, shown or usable),
     )

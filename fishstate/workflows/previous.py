@@ -249,8 +249,8 @@ def _as_far_as(new: Stock, old: Stock) -> Stock:
     cut = new.between(last=int(old.years[-1]))
     indices = {}
     for name, index in new.indices.items():
-        known = old.indices[name].years if name in old.indices else []
-        indices[name] = index.where(index.years <= max(known, default=old.years[-1]))
+        last = max(old.indices[name].years) if name in old.indices else old.years[-1]
+        indices[name] = index.where(index.years <= last)
     covariates = {name: values.copy() for name, values in cut.covariates.items()}
     for name in covariates.keys() & old.covariates.keys():
         if not np.isnan(old.covariates[name][-1]):

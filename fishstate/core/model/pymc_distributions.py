@@ -52,7 +52,7 @@ def declared_ends(variable: Any) -> list[Any]:
     return [pt.as_tensor(far if end is None else end) for end, far in zip(ends, (-np.inf, np.inf), strict=True)]
 
 
-def support(height: Height, natural: Height) -> dict[str, float]:
+def support(height: Height, natural: Height) -> dict[str, Any]:
     """Any `lower` or `upper` end at which the density drops straight to zero. A sampler must know of it."""
     with np.errstate(all="ignore"):
         logarithmic = natural(np.array(200.0)) != 200

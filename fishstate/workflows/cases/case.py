@@ -115,7 +115,7 @@ class Case:
             }
         self._folder = path.parent
         self.by_age = ages.is_age_structured(model or self.file.model)
-        self.ages = self.file.ages | ({"fbar": fbar} if fbar else {})
+        self.ages: dict[str, Any] = self.file.ages | ({"fbar": fbar} if fbar else {})
         if not self.by_age and (fbar or (self.ages.keys() - {"advice"} and not model)):
             raise InputError(f"{path}: --fbar and [ages] are for --model {ages.NAME}. Name it, or leave them out.")
         if self._kind == ".nc" and read:
