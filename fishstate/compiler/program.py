@@ -56,7 +56,8 @@ def _map(function: Callable[[Any], Any], tree: Any) -> Any:
     if isinstance(tree, dict):
         return {key: _map(function, value) for key, value in tree.items()}
     if isinstance(tree, list | tuple):
-        return [_map(function, value) for value in tree]
+        parts = [_map(function, value) for value in tree]
+        return tree._make(parts) if hasattr(tree, "_make") else parts  # A named tuple keeps its names.
     if isinstance(tree, np.ndarray):
         return np.array([function(value) for value in tree.flat], dtype=object).reshape(tree.shape)
     return function(tree)
@@ -66,7 +67,7 @@ def _leaves(like: Any, tree: Any) -> Iterator[Expr]:
     if isinstance(like, dict):
         for key in like:
             yield from _leaves(like[key], tree[key])
-    elif isinstance(like, list | np.ndarray):
+    elif isinstance(like, list | tuple | np.ndarray):
         for part, value in zip(like, tree, strict=True):
             yield from _leaves(part, value)
     else:
@@ -74,7 +75,7 @@ def _leaves(like: Any, tree: Any) -> Iterator[Expr]:
 
 
 class Loop:
-    """A loop being described. `carry` has the structure (dicts, lists, arrays) of its first values."""
+    """A loop being described. `carry` has the structure (dicts, named tuples, lists, arrays) of its first values."""
 
     def __init__(self, plan: Plan, first: Any, reverse: bool) -> None:
         self._plan, self._first, self._stage = plan, first, Stage(reverse)

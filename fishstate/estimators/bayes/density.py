@@ -1,7 +1,7 @@
 """The exact joint posterior of parameters and states, compiled, in coordinates where it is nearly standard normal.
 
 The parameters are shifted and rotated by their approximate mean and covariance, which removes the correlation
-of r with K and q. The states enter as the standard scores of `smoother.py`, about a reference course that moves
+of r with K and q. The states enter as the standard scores of `smoother.py`, about a reference history that moves
 with the parameters to first order; for an ordinary index, that puts it on the scale of the log index.
 
 A Markov chain magnifies the last bit of a number into a different sample. So the sampler is given coordinates,
@@ -37,10 +37,10 @@ def _program(system: System, rounded: bool) -> Program:
     x, centre = np.array(point[:count]), np.array(list(program.input("centre", count)))
     root = np.array(list(program.input("root", count * count))).reshape(count, count)
     unbounded = centre + (root @ x if count <= _ROTATED else root.diagonal() * x)
-    course = np.array(program.series("course", n * (count + 1))).reshape(n, count + 1)
+    tangent = np.array(program.series("tangent", n * (count + 1))).reshape(n, count + 1)
     inputs, scores = Inputs(program, system, list(unbounded)), program.unknown_series(len(system.shocks))
-    about = course[:, 0] + course[:, 1:] @ x
-    history = add_history(program, system.built(Latent), inputs, about, point[count:], scores)
+    reference = tangent[:, 0] + tangent[:, 1:] @ x
+    history = add_history(program, system.built(Latent), inputs, reference, point[count:], scores)
     program.objective = history.log_density + inputs.log_prior - program.input("level", 1)[0]
     if rounded:
         program.objective, program.plan.gradient_step = fn.rounded(program.objective, _STEP), 4 * _STEP
@@ -52,13 +52,13 @@ def _program(system: System, rounded: bool) -> Program:
 
 @dataclass(frozen=True)
 class Density:
-    """Unbounded parameters are `centre + root @ x`, and the reference is `course @ (1, x)` by year and state."""
+    """Unbounded parameters are `centre + root @ x`, and each year's reference state is `tangent @ (1, x)`."""
 
     system: System
     stock: Stock
     centre: np.ndarray
     root: np.ndarray
-    course: np.ndarray
+    tangent: np.ndarray
 
     @classmethod
     def from_filter(cls, system: System, stock: Stock, rng: np.random.Generator) -> Density:
@@ -69,8 +69,8 @@ class Density:
         curvature = likelihood.curvature(centre)
         sizes = 2.0 ** np.round(np.log2(np.maximum(abs(curvature.diagonal()), 1)) / 2)
         root = _usable(box.root(_coarse(curvature, _STEP / 4 * np.outer(sizes, sizes)), 1.0))
-        middle = Smoother(system, stock, centre[None]).course
-        above, below = np.split(Smoother(system, stock, centre + np.vstack([root.T, -root.T]) / 2, middle).course, 2)
+        middle = Smoother(system, stock, centre[None]).smoothed
+        above, below = np.split(Smoother(system, stock, centre + np.vstack([root.T, -root.T]) / 2, middle).smoothed, 2)
         return cls(system, stock, centre, root, np.stack([middle[0], *np.nan_to_num(above - below)], axis=-1))
 
     def relearnt(self, unbounded: np.ndarray, z: np.ndarray) -> Density:
@@ -83,7 +83,7 @@ class Density:
         x, z = np.linalg.solve(root, (sample - centre).T), z.reshape(len(sample), -1)
         mean = z.mean(axis=0)
         slopes = np.vstack([mean, np.linalg.solve(x @ x.T + np.eye(len(x)), x @ (z - mean))])
-        return replace(self, centre=centre, root=root, course=slopes.T.reshape(self.course.shape))
+        return replace(self, centre=centre, root=root, tangent=slopes.T.reshape(self.tangent.shape))
 
     def for_sampling(self) -> Bound:
         """The rounded density, less its value at the centre, which depends on the units."""
@@ -97,7 +97,7 @@ class Density:
             paths=paths,
             centre=self.centre,
             root=self.root.ravel(),
-            course=self.course.reshape(len(self.course), -1),
+            tangent=self.tangent.reshape(len(self.tangent), -1),
             **input_arrays(self.system, self.stock, every_prior=True),
         )
 

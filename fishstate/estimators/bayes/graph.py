@@ -69,7 +69,7 @@ def to_pymc(model: Model | System, stock: Stock, priors: Any = None, parameters:
         if densities is None:
             z, shocks = _from_shocks(latent, values, columns)
         else:
-            z, shocks = _from_states(latent, densities, values, columns, guess.course[..., 0], start)
+            z, shocks = _from_states(latent, densities, values, columns, guess.tangent[..., 0], start)
         values |= columns | shocks | _named(latent.z, z[:-1]) | _named(latent.z_next, z[1:])
         states = latent.natural(latent.z)
         for name, history in zip(states, to_tensors(list(states.values()), values), strict=True):
@@ -115,10 +115,10 @@ def _named(symbols: Any, matrix: Any) -> dict[str, Any]:
 
 
 def _from_states(
-    latent: Latent, densities: Transitions, values: dict, columns: dict, course: np.ndarray, start: dict
+    latent: Latent, densities: Transitions, values: dict, columns: dict, reference: np.ndarray, start: dict
 ) -> tuple[Any, dict[str, Any]]:
     """The latent states, with one more row than there are years, and the shocks."""
-    system, course = latent.system, np.vstack([course, course[-1:]])
+    system, reference = latent.system, np.vstack([reference, reference[-1:]])
     q = next((f"q[{name}]" for name in system.indices if f"q[{name}]" in system.free), None)
     surveyed = np.array([q is not None and kind == "positive" for kind in system.states.values()], dtype=float)
     spare = {shock.data: pm.Normal(shock.data, dims="year") for shock in densities.spare}
@@ -146,9 +146,9 @@ def _from_states(
 
     # The first argument serves only to give the shape.
     signature = ",".join(["(row,state)", *["()"] * len(system.free), *["(year)"] * len(spare)]) + "->(row,state)"
-    first = course + offset(np.log, start)
+    first = reference + offset(np.log, start)
     shifted = pm.CustomDist(
-        "latent", course, *given.values(), logp=log_density, random=simulate, signature=signature, initval=first
+        "latent", reference, *given.values(), logp=log_density, random=simulate, signature=signature, initval=first
     )
     z = shifted - offset(pt.log, values)
     solved = to_tensors(list(densities.shocks.values()), by_year(values | spare, z))

@@ -1,13 +1,21 @@
 """The extended Kalman filter, as a loop of a program.
 
-Each year the series seen at its start update the state, linearised at the prediction. The step is then
-linearised at the updated mean, in the states and the shocks. A survey within the year sees both ends of the
-step, so it updates their joint distribution. For a diffusion, linearising the substeps in turn integrates the
-moment equations dm = f dt, dP = (2f′P + σ²) dt. Errors are independent, so series enter one at a time, and a
-gap is an update with no weight.
+The latent state z has mean m and covariance P. The model gives its step z′ = f(z, ε), with ε ~ N(0, I), and each
+series y ~ N(h(z, z′), σ²). Each year:
+
+    update    v = y − h(m),   S = H·P·Hᵀ + σ²,   G = P·Hᵀ / S,   m ← m + G·v,   P ← P − G·H·P
+    predict   m′ = f(m, 0),   P′ = F·P·Fᵀ + L·Lᵀ,   cov(z′, z) = F·P
+    score     log likelihood += −½ (v² / S + log 2πS)
+
+H is the Jacobian of h at the prediction. F (`transition`) and L (`loading`) are those of f in z and ε, at the updated
+mean. Errors are independent, so series enter one at a time, and a gap is an update with no gain. A survey within the
+year sees both ends of the step, so it comes after the prediction and updates the joint distribution of (z, z′). For a
+diffusion, linearising the substeps in turn integrates the moment equations dm = f dt, dP = (2f′P + σ²) dt.
 """
 
 from __future__ import annotations
+
+from typing import NamedTuple
 
 import numpy as np
 
@@ -25,21 +33,42 @@ def symmetric(matrix: np.ndarray) -> np.ndarray:
     return np.where(np.tri(len(matrix), dtype=bool), matrix.T, matrix)
 
 
-def _update(
-    latent: Latent, row: Values, timed: bool, about: np.ndarray, cov: np.ndarray
-) -> tuple[np.ndarray, np.ndarray, dict[str, tuple[Expr, Expr]]]:
-    """The mean and covariance after the start-of-year or the `timed` series, and each one's innovation and variance."""
-    n, shift, innovations = len(latent.z), np.full(len(about), ZERO), {}
+class Gaussian(NamedTuple):
+    mean: np.ndarray
+    cov: np.ndarray
+
+
+class Innovation(NamedTuple):
+    """A series less its prediction, v, and the variance of that, S."""
+
+    value: Expr
+    variance: Expr
+
+
+def _update(latent: Latent, row: Values, prior: Gaussian, *, timed: bool) -> tuple[Gaussian, dict[str, Innovation]]:
+    """After the start-of-year series, where `prior` is of z, or after the `timed` ones, where it is of (z, z′)."""
+    n, size = len(latent.z), len(prior.mean)
+    states = np.concatenate([latent.z, latent.z_next])[:size]
+    shift, cov, innovations = np.full(size, ZERO), prior.cov, {}
     for name in (name for name, seen in latent.system.observations.items() if seen.timed == timed):
-        slopes = jacobian([latent.means[name]], np.concatenate([latent.z, latent.z_next])[: len(about)])[0]
-        linear = latent.at([latent.means[name], latent.sds[name], *slopes], row, z=about[:n], z_next=about[-n:])
-        mean, sd, slope = linear[0], linear[1], linear[2:]
-        spread = cov @ slope
-        innovation, variance = row[f"value:{name}"] - mean - slope @ shift, slope @ spread + sd * sd
-        gain = spread * (row[f"seen:{name}"] / variance)
-        shift, cov = shift + gain * innovation, symmetric(cov - np.outer(gain, spread))
-        innovations[name] = innovation, variance
-    return about + shift, cov, innovations
+        wanted = [latent.means[name], latent.sds[name], *jacobian([latent.means[name]], states)[0]]
+        linear = latent.at(wanted, row, z=prior.mean[:n], z_next=prior.mean[-n:])
+        expected, sd, H = linear[0], linear[1], linear[2:]
+        cross_cov = cov @ H
+        innovation = Innovation(row[f"value:{name}"] - expected - H @ shift, H @ cross_cov + sd * sd)
+        gain = cross_cov * (row[f"seen:{name}"] / innovation.variance)
+        shift, cov = shift + gain * innovation.value, symmetric(cov - np.outer(gain, cross_cov))
+        innovations[name] = innovation
+    return Gaussian(prior.mean + shift, cov), innovations
+
+
+def _predict(latent: Latent, row: Values, updated: Gaussian) -> Gaussian:
+    """The joint distribution of (z, z′)."""
+    stepped, transition, loading = latent.linear_step(row, updated.mean)
+    cross_cov = transition @ updated.cov
+    next_cov = symmetric(cross_cov @ transition.T + loading @ loading.T)
+    cov = np.block([[updated.cov, cross_cov.T], [cross_cov, next_cov]])
+    return Gaussian(np.concatenate([updated.mean, stepped]), cov)
 
 
 def likelihood_program(system: System, own_data: bool = False) -> Program:
@@ -49,24 +78,20 @@ def likelihood_program(system: System, own_data: bool = False) -> Program:
     row, (first, first_loading) = inputs.row, latent.linear_start(inputs.first)
     loop = program.loop({"mean": first, "cov": first_loading @ first_loading.T + ZERO, "total": 0.0})
 
-    predicted, cov = loop.carry["mean"], symmetric(loop.carry["cov"])
-    loop.record("predicted", [*predicted, *cov.diagonal()])
-    updated, cov, at_start = _update(latent, row, False, predicted, cov)
-    loop.record("updated", [*updated, *cov.diagonal()])
-    stepped, transition, loading = latent.linear_step(row, updated)
-    cross = transition @ cov
-    joint = np.block([[cov, cross.T], [cross, symmetric(cross @ transition.T + loading @ loading.T)]])
-    mean, joint, within = _update(latent, row, True, np.concatenate([updated, stepped]), joint)
+    predicted = Gaussian(loop.carry["mean"], symmetric(loop.carry["cov"]))
+    loop.record("predicted", [*predicted.mean, *predicted.cov.diagonal()])
+    updated, at_start = _update(latent, row, predicted, timed=False)
+    loop.record("updated", [*updated.mean, *updated.cov.diagonal()])
+    joint, within = _update(latent, row, _predict(latent, row, updated), timed=True)
 
     innovations = {name: (at_start | within)[name] for name in system.observations}
-    year = latent.linear_log_jacobian(row, predicted, updated - predicted) + latent.at(
-        latent.shortfall, row, z=updated, shocks=0
-    )
-    for name, (innovation, variance) in innovations.items():
-        year -= row[f"seen:{name}"] * (0.5 * (innovation**2 / variance + fn.log(variance)) + LOG_ROOT_2PI)
-    loop.record("innovation", [innovation for innovation, _ in innovations.values()])
-    loop.record("variance", [variance for _, variance in innovations.values()])
+    year = latent.linear_log_jacobian(row, predicted.mean, updated.mean - predicted.mean)
+    year += latent.at(latent.shortfall, row, z=updated.mean, shocks=0)
+    for name, (value, variance) in innovations.items():
+        year -= row[f"seen:{name}"] * (0.5 * (value**2 / variance + fn.log(variance)) + LOG_ROOT_2PI)
+    loop.record("innovation", [innovation.value for innovation in innovations.values()])
+    loop.record("variance", [innovation.variance for innovation in innovations.values()])
     loop.record("log_likelihood", [year])
-    end = loop.close({"mean": mean[n:], "cov": joint[n:, n:], "total": loop.carry["total"] + year})
+    end = loop.close({"mean": joint.mean[n:], "cov": joint.cov[n:, n:], "total": loop.carry["total"] + year})
     program.objective = end["total"] + inputs.log_prior
     return program

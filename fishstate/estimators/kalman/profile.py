@@ -57,7 +57,7 @@ def profile(fit: Fit, parameter: str, points: int = 41) -> pd.DataFrame:
     optima = np.array([found[u][0] for u in grid])
     deviance = 2 * (peak - np.array([found[u][1] for u in grid]))
     values = data.natural_values(system, optima[None])
-    values |= derive(system, stock, values, natural_states(system, Smoother(system, stock, optima).course[None]))
+    values |= derive(system, stock, values, natural_states(system, Smoother(system, stock, optima).smoothed[None]))
     table = pd.DataFrame(
         {"deviance": deviance, "inside": deviance < _CHI_SQUARED_95} | {k: v[0] for k, v in values.items()}
     )

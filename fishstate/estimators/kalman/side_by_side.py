@@ -75,7 +75,7 @@ class Likelihoods:
 
     def smoothed(self, points: np.ndarray) -> np.ndarray:
         """Each stock's most likely latent states at its point, with shape (stock, year, state)."""
-        return Smoother(self.system, self._like, points, tables=self._tables).course
+        return Smoother(self.system, self._like, points, tables=self._tables).smoothed
 
     def draw(
         self, optima: Optima, smoothed: np.ndarray, stocks: np.ndarray, count: int, rng: np.random.Generator

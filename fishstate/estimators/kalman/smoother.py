@@ -1,11 +1,21 @@
-"""Whole histories of the states given all the data, from the model linearised about a reference course.
+"""Whole histories of the states given all the data, from the model linearised about a reference history z̄.
 
-A backward pass gathers what later data say about each year's state, as a quadratic form. A forward pass then
-sets each shock to its conditional mean plus its conditional sd times a free standard score, and takes the
-model's own nonlinear step, steered back to the linear one as far as the shocks can. So:
+With w the departure of (z, z′) from the reference, the linear step is z′ = f(z̄, 0) + F·(z − z̄) + L·ε, as in
+`filter.py`. The backward pass is an information filter. It keeps what this year's and later data say as
+exp(ηᵀw − ½ wᵀΛw), with precision Λ and information vector η. Each year:
+
+    add each series          Λ += Hᵀ·H / σ²,   η += Hᵀ·(y − h(z̄, z̄′)) / σ²
+    integrate each shock     s² = 1 / (1 + ℓᵀΛℓ),   Λ −= s²·Λℓ·ℓᵀΛ,   η −= s²·Λℓ·ℓᵀη     (ℓ is its column of L)
+    substitute the step      which leaves a form in z − z̄ alone, the message to the year before
+
+The forward pass sets each shock to its conditional mean plus its conditional sd times a free standard score,
+
+    ε = s²·ℓᵀ(η − Λw) + s·score,
+
+and takes the model's own nonlinear step, steered back to the linear one as far as the shocks can. So:
 
 - with zero scores this is the Kalman smoother, and with random ones it draws histories. Both are exact for a
-  linear model; otherwise the smoothed course becomes the next reference, until it settles;
+  linear model; otherwise the smoothed history becomes the next reference, until it settles;
 - as a change of variables from scores to shocks it is exact for any model and any reference, and leaves a
   posterior close to independent normals. It needs no transition density.
 """
@@ -14,13 +24,13 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from fishstate.compiler import functions as fn
 from fishstate.compiler.derivatives import jacobian
-from fishstate.compiler.expression import ZERO
+from fishstate.compiler.expression import ZERO, Expr
 from fishstate.compiler.program import Loop, Program
 from fishstate.core.data.stock import Stock
 from fishstate.core.model.system import System, Values
@@ -35,29 +45,59 @@ class History:
 
     loop: Loop
     z: np.ndarray
-    log_density: Any
+    log_density: Expr
 
 
-def _integrate_out(curvature: np.ndarray, pull: np.ndarray, loading: np.ndarray) -> tuple[Any, Any, list]:
-    """Integrate each shock out of exp(pull·w − ½ wᵀ curvature w), where w moves by loading · shocks."""
-    guides = []
+class Information(NamedTuple):
+    """Λ and η of the form exp(ηᵀw − ½ wᵀΛw)."""
+
+    precision: np.ndarray
+    vector: np.ndarray
+
+
+class ShockGivenData(NamedTuple):
+    """A shock that moves w along its `loading` is normal, with mean `intercept − slope · w` and this `variance`."""
+
+    loading: np.ndarray
+    slope: np.ndarray
+    intercept: Expr
+    variance: Expr
+
+
+class LinearYear(NamedTuple):
+    """What the backward pass leaves for the forward pass: z̄, z̄′, f(z̄, 0), F and L, and how to set the shocks."""
+
+    shocks: list[ShockGivenData]
+    steering: np.ndarray
+    reference: np.ndarray
+    next_reference: np.ndarray
+    stepped: np.ndarray
+    transition: np.ndarray
+    loading: np.ndarray
+
+
+def _integrate_out(form: Information, loading: np.ndarray) -> tuple[Information, list[ShockGivenData]]:
+    """The form with each shock integrated out in turn, where w moves by loading · shocks."""
+    (precision, vector), shocks = form, []
     for column in loading.T:
-        slope = curvature @ column
-        variance = 1 / (1 + column @ slope)
-        offset = column @ pull * variance
-        curvature, pull = symmetric(curvature - np.outer(slope * variance, slope)), pull - slope * offset
-        guides.append([column, slope * variance, offset, variance])
-    return curvature, pull, guides
+        weighted = precision @ column
+        variance = 1 / (1 + column @ weighted)
+        shock = ShockGivenData(column, weighted * variance, column @ vector * variance, variance)
+        precision = symmetric(precision - np.outer(shock.slope, weighted))
+        vector = vector - weighted * shock.intercept
+        shocks.append(shock)
+    return Information(precision, vector), shocks
 
 
-def _shocks(guides: list, w: np.ndarray, scores: Sequence[Any], steer: Any) -> tuple[list[Any], Any]:
+def _shocks(
+    given_data: Sequence[ShockGivenData], w: np.ndarray, scores: Sequence[Expr], steer: Any
+) -> tuple[list[Expr], Expr]:
     """The shocks for these scores, last eliminated first, and the scores' log density."""
     shocks, density = list(steer), ZERO
-    for k in reversed(range(len(guides))):
-        column, slope, offset, variance = guides[k]
-        linear = offset - slope @ w + fn.sqrt(variance) * scores[k]
-        w, shocks[k] = w + column * linear, shocks[k] + linear
-        density += 0.5 * (fn.log(variance) - shocks[k] ** 2) - LOG_ROOT_2PI
+    for k, shock in reversed(list(enumerate(given_data))):
+        linear = shock.intercept - shock.slope @ w + fn.sqrt(shock.variance) * scores[k]
+        w, shocks[k] = w + shock.loading * linear, shocks[k] + linear
+        density += 0.5 * (fn.log(shock.variance) - shocks[k] ** 2) - LOG_ROOT_2PI
     return shocks, density
 
 
@@ -79,53 +119,71 @@ def _steering(latent: Latent, loading: np.ndarray) -> np.ndarray:
     return rows[:, n:].T
 
 
-def _evidence(latent: Latent, row: Values, about: np.ndarray, about_next: np.ndarray) -> tuple[Any, Any]:
-    """This year's data as a quadratic form in (z − about, z_next − about_next)."""
+def _evidence(latent: Latent, row: Values, reference: np.ndarray, next_reference: np.ndarray) -> Information:
+    """This year's data as a form in (z − z̄, z′ − z̄′)."""
     both = np.concatenate([latent.z, latent.z_next])
-    curvature, pull = np.full((len(both), len(both)), ZERO), np.full(len(both), ZERO)
+    precision, vector = np.full((len(both), len(both)), ZERO), np.full(len(both), ZERO)
     for name, mean in latent.means.items():
-        linear = latent.at([mean, latent.sds[name], *jacobian([mean], both)[0]], row, z=about, z_next=about_next)
-        miss, variance = row[f"value:{name}"] - linear[0], linear[1] ** 2
+        wanted = [mean, latent.sds[name], *jacobian([mean], both)[0]]
+        linear = latent.at(wanted, row, z=reference, z_next=next_reference)
+        residual, variance, H = row[f"value:{name}"] - linear[0], linear[1] ** 2, linear[2:]
         if degrees := latent.system.observations[name].degrees:  # Reweighted, so that an outlier pulls less.
-            variance = (degrees * variance + miss**2) / (degrees + 1)
-        weighted = linear[2:] * (row[f"seen:{name}"] / variance)
-        curvature = curvature + np.outer(weighted, linear[2:])
-        pull = pull + weighted * miss
-    return symmetric(curvature), pull
+            variance = (degrees * variance + residual**2) / (degrees + 1)
+        weighted = H * (row[f"seen:{name}"] / variance)
+        precision = precision + np.outer(weighted, H)
+        vector = vector + weighted * residual
+    return Information(symmetric(precision), vector)
+
+
+def _backward(
+    program: Program, latent: Latent, row: Values, reference: np.ndarray
+) -> tuple[LinearYear, Information, np.ndarray]:
+    """Each year's linearisation, and what all the data say of the first state, with the reference for that."""
+    n = len(latent.z)
+    loop = program.loop([Information(np.zeros((n, n)), np.zeros(n)), np.zeros(n)], reverse=True)
+    later, later_reference = loop.carry
+    stepped, transition, loading = latent.linear_step(row, reference)
+    # The last row has no later one, and so takes its own step as the reference.
+    next_reference = np.array([fn.where(row["fished"], *pair) for pair in zip(later_reference, stepped, strict=True)])
+
+    form = _evidence(latent, row, reference, next_reference)
+    form.precision[n:, n:] += symmetric(later.precision)
+    form.vector[n:] += later.vector
+    form, shocks = _integrate_out(form, np.vstack([loading * ZERO, loading]))
+    steering = _steering(latent, loading)
+    year = loop.keep(LinearYear(shocks, steering, reference, next_reference, stepped, transition, loading))
+
+    # Without shocks, w = through · (z − z̄) + (0, drift).
+    through, drift = np.vstack([np.eye(n), transition]), stepped - next_reference
+    vector = through.T @ (form.vector - form.precision[:, n:] @ drift)
+    message = Information(symmetric(through.T @ form.precision @ through), vector)
+    first, first_reference = loop.close([message, reference])
+    return year, Information(symmetric(first.precision), first.vector), first_reference
 
 
 def add_history(
     program: Program,
     latent: Latent,
     inputs: Inputs,
-    about: np.ndarray,
-    first_scores: Sequence[Any],
-    scores: Sequence[Any],
+    reference: np.ndarray,
+    first_scores: Sequence[Expr],
+    scores: Sequence[Expr],
 ) -> History:
-    """Add both passes to a program. `about` is the reference course at the current row."""
-    n, row = len(latent.z), inputs.row
-    # The message from later years is a quadratic form in z less the reference.
-    back = program.loop({"curvature": np.zeros((n, n)), "pull": np.zeros(n), "about": np.zeros(n)}, reverse=True)
-    stepped, transition, loading = latent.linear_step(row, about)
-    about_next = np.array([fn.where(row["fished"], *pair) for pair in zip(back.carry["about"], stepped, strict=True)])
-    curvature, pull = _evidence(latent, row, about, about_next)
-    curvature[n:, n:] += symmetric(back.carry["curvature"])
-    pull[n:] += back.carry["pull"]
-    curvature, pull, guides = _integrate_out(curvature, pull, np.vstack([loading * ZERO, loading]))
-    through, drift = np.vstack([np.eye(n), transition]), stepped - about_next
-    kept = back.keep([guides, _steering(latent, loading), about, about_next, stepped, transition, loading])
-    pull = through.T @ (pull - curvature[:, n:] @ drift)
-    message = back.close({"curvature": symmetric(through.T @ curvature @ through), "pull": pull, "about": about})
+    """Add both passes to a program. `reference` is z̄ at the current row."""
+    row = inputs.row
+    year, first_form, first_reference = _backward(program, latent, row, reference)
 
     first, first_loading = latent.linear_start(inputs.first)
-    *_, first_guides = _integrate_out(symmetric(message["curvature"]), message["pull"], first_loading)
-    shocks, density = _shocks(first_guides, first - message["about"], first_scores, [0] * len(first_scores))
+    _, given_data = _integrate_out(first_form, first_loading)
+    shocks, density = _shocks(given_data, first - first_reference, first_scores, [0] * len(first_scores))
     forward = program.loop({"z": latent.at(latent.first, inputs.first, first_shocks=shocks), "total": density})
-    guides, steering, about, about_next, stepped, transition, loading = kept
+
     z = forward.carry["z"]
-    calm = latent.at(latent.following, row, z=z, shocks=0)
-    steer = steering @ (stepped + transition @ (z - about) - calm) + ZERO
-    shocks, density = _shocks(guides, np.concatenate([z - about, calm + loading @ steer - about_next]), scores, steer)
+    unshocked = latent.at(latent.following, row, z=z, shocks=0)
+    linear = year.stepped + year.transition @ (z - year.reference)
+    steer = year.steering @ (linear - unshocked) + ZERO
+    w = np.concatenate([z - year.reference, unshocked + year.loading @ steer - year.next_reference])
+    shocks, density = _shocks(year.shocks, w, scores, steer)
     z_next = latent.at(latent.following, row, z=z, shocks=shocks)
     density += latent.at(latent.log_likelihood(), row, z=z, z_next=z_next, shocks=shocks)
     end = forward.close({"z": z_next, "total": forward.carry["total"] + density})
@@ -135,10 +193,10 @@ def add_history(
 def _program(system: System, own_data: bool = False) -> Program:
     program = Program(lanes=8)
     inputs = Inputs(program, system, list(program.input("parameters", len(system.free), paths=True)), own_data)
-    about = np.array(program.series("about", len(system.states), paths=True))
+    reference = np.array(program.series("reference", len(system.states), paths=True))
     first_scores = list(program.input("first_scores", len(system.initial_shocks), paths=True))
     scores = program.series("scores", len(system.shocks), paths=True)
-    history = add_history(program, system.built(Latent), inputs, about, first_scores, scores)
+    history = add_history(program, system.built(Latent), inputs, reference, first_scores, scores)
     history.loop.record("z", history.z)
     program.output("log_density", [history.log_density])
     return program
@@ -147,8 +205,8 @@ def _program(system: System, own_data: bool = False) -> Program:
 class Smoother:
     """Histories for each row of `unbounded` parameters, with shape (draw, year, state) on the latent scale.
 
-    The search for the smoothed course starts `about` a given one, or else from the filter's. `tables` of data, one for
-    each row, take the place of the stock's.
+    The search for the `smoothed` history starts from a given `reference`, or else from the filter's means. `tables` of
+    data, one for each row, take the place of the stock's.
     """
 
     def __init__(
@@ -156,39 +214,45 @@ class Smoother:
         system: System,
         stock: Stock,
         unbounded: np.ndarray,
-        about: np.ndarray | None = None,
+        reference: np.ndarray | None = None,
         tables: np.ndarray | None = None,
     ) -> None:
         self.system, inputs = system, input_arrays(system, stock, False)
         options = () if tables is None else (True,)
         inputs |= {} if tables is None else {"data": tables}
-        rounds = 20 if about is None else 6
-        if about is None:
+        rounds = 20 if reference is None else 6
+        if reference is None:
             filtered = system.built(likelihood_program, *options).bind(paths=len(unbounded), **inputs).run(unbounded)
-            about = filtered["updated"][..., : len(system.states)]
+            reference = filtered["updated"][..., : len(system.states)]
         program = system.built(_program, *options)
-        self._bound = program.bind(parameters=unbounded, about=about, first_scores=0, scores=0, **inputs)
-        self.course, height = self._run(about)
-        step = np.ones(len(unbounded))
-        for _ in range(rounds):  # Gauss-Newton, with the step halved where it made a history less likely.
-            tried = about + step[:, None, None] * (self.course - about)
-            course, new_height = self._run(tried)
-            moved, better = np.abs(course - self.course).max(), (new_height > height - 1) | np.isnan(height)
-            about, self.course = (
-                np.where(better[:, None, None], *pair) for pair in ((tried, about), (course, self.course))
-            )
-            height, step = np.where(better, new_height, height), np.where(better, step, step / 2)
+        self._bound = program.bind(parameters=unbounded, reference=reference, first_scores=0, scores=0, **inputs)
+        self.smoothed = self._settle(reference, rounds)
+
+    def _settle(self, reference: np.ndarray, rounds: int) -> np.ndarray:
+        """Gauss-Newton on the reference, with the step halved where it made a history less likely."""
+        smoothed, log_density = self._run(reference)
+        step = np.ones(len(log_density))
+        for _ in range(rounds):
+            tried = reference + step[:, None, None] * (smoothed - reference)
+            new_smoothed, new_density = self._run(tried)
+            moved = np.abs(new_smoothed - smoothed).max()
+            better = (new_density > log_density - 1) | np.isnan(log_density)
+            reference = np.where(better[:, None, None], tried, reference)
+            smoothed = np.where(better[:, None, None], new_smoothed, smoothed)
+            log_density = np.where(better, new_density, log_density)
+            step = np.where(better, step, step / 2)
             if moved < 1e-3:
                 break
-        self._bound.update(about=about)
+        self._bound.update(reference=reference)
+        return smoothed
 
-    def _run(self, about: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        self._bound.update(about=about)
+    def _run(self, reference: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        self._bound.update(reference=reference)
         out = self._bound.run()
         return out["z"], out["log_density"][:, 0]
 
     def draw(self, rng: np.random.Generator) -> np.ndarray:
-        shape = self.course.shape
+        shape = self.smoothed.shape
         self._bound.update(
             first_scores=rng.standard_normal((shape[0], len(self.system.initial_shocks))),
             scores=rng.standard_normal((*shape[:2], len(self.system.shocks))),
@@ -206,6 +270,6 @@ def histories(
 ) -> tuple[dict[str, np.ndarray], dict[str, np.ndarray]]:
     """The smoothed states (year,) at the `best` unbounded parameters, and a history (1, draw, year) drawn
     for each row of `sample`."""
-    course = Smoother(system, stock, best[None]).course
-    drawn = Smoother(system, stock, sample, course).draw(rng)
-    return natural_states(system, course[0]), natural_states(system, drawn[None])
+    smoothed = Smoother(system, stock, best[None]).smoothed
+    drawn = Smoother(system, stock, sample, smoothed).draw(rng)
+    return natural_states(system, smoothed[0]), natural_states(system, drawn[None])

@@ -33,7 +33,7 @@ def test_the_smoother_and_its_draws_equal_statsmodels(linear):
     system, stock, seen = linear
     theirs = exact(seen, **TRUTH).ssm.smooth()
     smoother = Smoother(system, stock, np.repeat(data.unbounded_values(system, TRUTH), 8000, axis=0))
-    np.testing.assert_allclose(smoother.course[0].T, theirs.smoothed_state, rtol=0, atol=1e-8)
+    np.testing.assert_allclose(smoother.smoothed[0].T, theirs.smoothed_state, rtol=0, atol=1e-8)
     variance = smoother.draw(np.random.default_rng(0)).var(axis=0)
     np.testing.assert_allclose(variance, np.diagonal(theirs.smoothed_state_cov), rtol=0.07)
 
