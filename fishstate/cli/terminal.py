@@ -109,7 +109,10 @@ def _fitted(block: Table, width: int) -> Iterator[Any]:
             parts.append([0])
         parts[-1].append(i)
     for columns in parts:
-        table = RichTable(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
+        needed = sum(least[i] + _GAP for i in columns) - _GAP
+        table = RichTable(
+            box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, width=needed if needed > width else None
+        )
         roomy = sum(max(widest[i], cell_len(headings[i])) + _GAP for i in columns) - _GAP <= width
         for i in columns:
             justify: Any = "right" if i and all(_NUMERIC.fullmatch(row[i]) for row in cells) else "left"

@@ -9,7 +9,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from fishstate.estimators.search import REACH, Box
+from fishstate.estimators.search import Box
 from fishstate.numerics.quasi_newton import learnt, newton_steps
 
 # From some points and the numbers of their problems: the values and gradients.
@@ -35,7 +35,8 @@ class Ascent:
         x, live = (self.points - self.box.centre) / self.box.spread, np.arange(len(self.points))
         values, slopes = self._evaluate(x, live)
         lengths, gains = np.ones(len(x)), np.full(len(x), np.inf)
-        lower, upper, live = np.where(held, x, -REACH), np.where(held, x, REACH), live[np.isfinite(values)]
+        reach = self.box.reach
+        lower, upper, live = np.where(held, x, -reach), np.where(held, x, reach), live[np.isfinite(values)]
         for _ in range(_MOST_STEPS):
             steps = newton_steps(x[live], slopes[live], self._curvatures[live], lower[live], upper[live])
             gains[live] = (steps * slopes[live]).sum(axis=1) / 2
@@ -44,7 +45,7 @@ class Ascent:
             if not len(live):
                 break
             steps *= (lengths[live] / np.maximum(abs(steps).max(axis=1) / _LONGEST_STEP, 1))[:, None]
-            tried = np.clip(x[live] + steps, -REACH, REACH)
+            tried = np.clip(x[live] + steps, -reach, reach)
             new_values, new_slopes = self._evaluate(tried, live)
             better = new_values > values[live]
             lengths[live] = np.where(better, np.minimum(4 * lengths[live], 1), lengths[live] / 4)

@@ -140,7 +140,10 @@ def _check_parameters(system: System) -> None:
 
 def check_scale(system: System, stock: Stock) -> None:
     """Refuse stated priors under which even an unfished stock could not supply the largest catch."""
-    check_not_vast(system.parameters, stock.catch.max())
+    # An absolute survey shows the scale too, so a stock that is hardly fished is not refused.
+    absolute = [stock.indices[name].value for name in system.indices if f"q[{name}]" not in system.free]
+    if not any(values.max(initial=0) > 1000 * stock.catch.max() for values in absolute):
+        check_not_vast(system.parameters, stock.catch.max())
     system = system.managed
     dynamic = system.uses(["biomass", *(f"{kind}:{name}" for name in system.states for kind in ("initial", "next"))])
     stated = [name for name, prior in system.parameters.items() if prior.stated and name in dynamic]

@@ -1,7 +1,7 @@
 """Maximising a criterion over the parameters, and its curvature there.
 
 The search runs in prior sds from the prior's centre, so it does not depend on the data's units, and stays
-within `REACH` of them.
+within `Box.reach` of them.
 """
 
 from __future__ import annotations
@@ -16,7 +16,7 @@ from threadpoolctl import ThreadpoolController
 from fishstate.core.data.stock import Stock
 from fishstate.core.model.system import System
 
-REACH = 4.0
+_REACH, _PENALISED_REACH = 4.0, 6.0  # A penalty holds its parameter in, unless the data insist.
 SAME_OPTIMUM = 0.01  # Of the criterion.
 LONE_OPTIMUM = "No second start reached this optimum, so a better one may exist."
 _FLAT = 5.0  # A direction wider than this many prior sds is flat for every purpose.
@@ -47,6 +47,7 @@ class Box:
         self.system = system
         self.centre = np.array([prior.centre for prior in system.free.values()])
         self.spread = np.array([prior.spread for prior in system.free.values()])
+        self.reach = np.array([_PENALISED_REACH if prior.penalised else _REACH for prior in system.free.values()])
 
     def starts(self, stock: Stock, count: int, rng: np.random.Generator) -> np.ndarray:
         """The centre, then points scattered about it."""
@@ -71,7 +72,7 @@ class Box:
         return self.clip(point)
 
     def clip(self, points: np.ndarray) -> np.ndarray:
-        return np.clip(points, self.centre - REACH * self.spread, self.centre + REACH * self.spread)
+        return np.clip(points, self.centre - self.reach * self.spread, self.centre + self.reach * self.spread)
 
     def bound_warnings(self, point: np.ndarray) -> list[str]:
         """A sentence for each parameter that `point` has on an edge of the box."""
@@ -79,8 +80,8 @@ class Box:
         return [
             f"{name} is on the {'upper' if x > 0 else 'lower'} bound of the search ({prior.natural(u):.3g}): the data "
             f"do not determine it, and no interval of this fit can be trusted. Give {name} a prior, or use Bayes."
-            for (name, prior), x, u in zip(self.system.free.items(), scaled, point, strict=True)
-            if abs(x) > REACH - 1e-3
+            for (name, prior), x, u, reach in zip(self.system.free.items(), scaled, point, self.reach, strict=True)
+            if abs(x) > reach - 1e-3
         ]
 
     def flat_warnings(self, curvature: np.ndarray) -> list[str]:
@@ -111,7 +112,7 @@ class Box:
         # L-BFGS-B's first step has unit length, which a prior sd would carry far past any good start.
         unit, x = self.spread / _STEPS, (self.clip(start) - self.centre) / self.spread * _STEPS
         moving = np.ones(len(x), bool) if held is None else ~held
-        low, high = np.where(moving, -REACH * _STEPS, x), np.where(moving, REACH * _STEPS, x)
+        low, high = np.where(moving, -self.reach * _STEPS, x), np.where(moving, self.reach * _STEPS, x)
 
         def loss(x: np.ndarray) -> tuple[float, np.ndarray]:
             value, gradient = criterion(self.centre + unit * x)

@@ -62,7 +62,8 @@ def optimise(
     om = OperatingModel(fit, *settle(economics, management, settings, None if solver == "sops" else options), seed)
     held = (hold,) if isinstance(hold, str) else tuple(hold)
     precautionary = om.management.kind == "precautionary"
-    paths = (PRECAUTION_PATHS if precautionary else PATHS) if paths is None else paths
+    if paths is None:
+        paths = max(PRECAUTION_PATHS, min(4 * fit.size, 4 * PRECAUTION_PATHS)) if precautionary else PATHS
     announce("Finding the precautionary rule" if precautionary else f"Finding the best rule ({solver})")
     if solver == "sops":
         solution = sops.solve(om, starts, held, bounds, paths)

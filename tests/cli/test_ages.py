@@ -19,7 +19,7 @@ def test_a_table_by_age_is_fitted_and_its_starting_case_gives_the_same(answer, t
     case = table.with_suffix(".toml")
     answer("init", table, "--model", "age-structured", "--fbar", "3-4", "--out", case)
     # The options that are shown as defaults are so.
-    shown = r"^# (?=(f|f_sd|f_correlation|survival_sd|recruitment|catch_multipliers|sd|variance|q|interim_f) =)"
+    shown = r"^# (?=(f|f_sd|f_correlation|survival_sd|recruitment|catch_multipliers|sd|variance|q|interim_f) = \D)"
     case.write_text(re.sub(shown, "", case.read_text(encoding="utf-8"), flags=re.M), encoding="utf-8")
     assert answer("fit", case)["diagnostics"]["nll"] == pytest.approx(found["diagnostics"]["nll"])
 

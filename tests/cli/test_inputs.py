@@ -108,7 +108,9 @@ def test_init_writes_a_case_that_reads_the_same_and_whose_priors_can_be_switched
     run("init", *options, "--out", tmp_path / "case.toml")
     text = (tmp_path / "case.toml").read_text()
     (tmp_path / "case.toml").write_text("\n".join(line[2:] if "low =" in line else line for line in text.splitlines()))
-    assert len(tomllib.loads((tmp_path / "case.toml").read_text())["priors"]) == 6 and "# Not used: [" in text
+    priors = tomllib.loads((tmp_path / "case.toml").read_text())["priors"]
+    assert set(priors) == set(fs.models.default().bind(fs.case(tmp_path / "case.toml").stock).free)
+    assert "# Not used: [" in text
     direct, through = answer("check", *options), answer("check", tmp_path / "case.toml")
     assert (through["catch"], through["indices"]) == (direct["catch"], direct["indices"])
     assert "exists already" in run("init", *options, "--out", tmp_path / "case.toml", status=2).stderr
@@ -117,7 +119,7 @@ def test_init_writes_a_case_that_reads_the_same_and_whose_priors_can_be_switched
 def test_simulated_data_can_be_fitted(answer, tmp_path):
     settings = ["--set", "r=0.4", "--set", "K=1000", "--set", "index_sd=0.05", "--set", "process_sd=0.03"]
     truth = answer("simulate", "--out", tmp_path / "made.csv", *settings)["truth"]
-    found = answer("fit", tmp_path / "made.csv", "--method", "ekf")["estimates"]
+    found = answer("fit", tmp_path / "made.csv", "--method", "ekf", "--model", "schaefer")["estimates"]
     assert truth["msy"] == pytest.approx(100) and found["msy"]["estimate"] == pytest.approx(100, rel=0.1)
 
 

@@ -34,8 +34,9 @@ class TestAssess:
         assert len(policy["rule"]["biomass"]) >= 100 and np.all(np.diff(policy["rule"]["catch"]) >= 0)
         assert policy["converged"] and policy["risk"] <= 0.05 and policy["value_se"] < 0.02 * policy["value"]
         assert advice["year"] == 1990 and 0 <= advice["catch"] < 25.3
-        within = [option["value"] for option in advice["options"] if option["risk"] <= 0.05]
-        assert policy["value"] >= 0.995 * max(within)
+        assert advice["rule"] == "precautionary" and policy["catch"] == advice["catch"]
+        within = {option["rule"]: option["value"] for option in advice["options"] if option["risk"] <= 0.05}
+        assert within["optimised"] >= 0.995 * max(within.values())
         assert 0 <= found["voi"]["evpi"]["percent"] < 15 and {"r", "K"} <= set(found["voi"]["evppi"])
 
     def test_a_name_stays_text_in_every_file(self, assessed):
@@ -50,9 +51,8 @@ class TestAssess:
         advice = answer("advise", out / "bayes.nc", "--quota", 10)
         assert advice["catch"] == found["advice"]["catch"]
         assert {"rule": "catch 10", "catch": 10}.items() <= advice["options"][-1].items()
-        assert answer("policy", out / "bayes.nc", "--solver", "hjb")["value"] == pytest.approx(
-            found["policy"]["value"], rel=0.05
-        )
+        optimum = next(option["value"] for option in advice["options"] if option["rule"] == "optimised")
+        assert answer("policy", out / "bayes.nc", "--solver", "hjb")["value"] == pytest.approx(optimum, rel=0.05)
         losses = answer("sensitivity", out / "ekf.nc", out / "bayes.nc")
         assert len(losses["labels"]) == 2 and not np.diagonal(losses["loss_percent"]).any()
         checked = answer("diagnose", out / "ekf.nc")

@@ -99,9 +99,10 @@ def test_power_scaling_predicts_a_refit_with_a_firmer_prior():
 
 
 def test_scores_of_a_prior_that_is_not_normal(albacore):
-    prior = SCHAEFER.bind(albacore, {"r": {"dist": "Gamma", "alpha": 2, "beta": 5}}).parameters["r"]
+    fit = fs.fit(SCHAEFER, albacore, "ekf", priors={"r": {"dist": "Gamma", "alpha": 2, "beta": 5}}, draws=3)
     values = stats.gamma(2, scale=0.2).ppf(stats.norm.cdf([-2, 0, 1.5]))
-    np.testing.assert_allclose(influence.prior_scores(prior, values), [-2, 0, 1.5], atol=0.01)
+    fit = replace(fit, draws={**fit.draws, "r": values[None]})
+    np.testing.assert_allclose(influence.prior_scores(fit, "r"), [-2, 0, 1.5], atol=0.01)
 
 
 def test_peels_cut_by_year_and_drop_an_empty_index():

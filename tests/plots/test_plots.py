@@ -66,8 +66,9 @@ def test_each_table_serves_any_fit_or_says_why_not(kind):
             assert len(getattr(plots, name).table(fit))
         except fs.UnsupportedError:
             refused.add(name)
-    no_data = {"index_fits", "process_errors", "prior_posterior", "prior_predictive", "posterior_predictive", "kobe"}
-    expected = {"series": {"kobe", "production", "process_errors"}, "given draws": no_data | {"pairs"}}
+    no_status = {"kobe", "stock_status", "process_errors"}
+    no_data = no_status | {"index_fits", "prior_posterior", "prior_predictive", "posterior_predictive"}
+    expected = {"series": no_status | {"production"}, "given draws": no_data | {"pairs"}}
     assert refused == {"trace", "rank"} | (expected | {"given": no_data | {"data", "pairs"}}).get(kind, set())
 
 

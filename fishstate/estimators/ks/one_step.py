@@ -26,7 +26,7 @@ from fishstate.estimators.ascent import Ascent
 from fishstate.estimators.kalman.smoother import histories
 from fishstate.estimators.ks import bootstrap, noise
 from fishstate.estimators.ks.ensemble import Ranks
-from fishstate.estimators.search import LONE_OPTIMUM, REACH, SAME_OPTIMUM, Box
+from fishstate.estimators.search import LONE_OPTIMUM, SAME_OPTIMUM, Box
 from fishstate.support.errors import InputError
 
 _MOST_FAILED = 0.1
@@ -155,7 +155,7 @@ def _rescues(ranks: Ranks, stock: Stock, best: np.ndarray) -> list[str]:
 
 
 def _open_intervals(box: Box, refits: np.ndarray) -> list[str]:
-    shares = (abs(refits - box.centre) > (REACH - 1e-3) * box.spread).mean(axis=0)
+    shares = (abs(refits - box.centre) > (box.reach - 1e-3) * box.spread).mean(axis=0)
     reached = [f"{name} ({share:.0%})" for name, share in zip(box.system.free, shares, strict=True) if share > 0.025]
     if not reached:
         return []

@@ -15,7 +15,7 @@ from fishstate.compiler.program import Program
 from fishstate.core.model.system import System
 from fishstate.estimators import data
 from fishstate.estimators.laplace.marginal import TIGHT, Marginal, Mode
-from fishstate.estimators.search import LONE_OPTIMUM, REACH, SAME_OPTIMUM, Box
+from fishstate.estimators.search import LONE_OPTIMUM, SAME_OPTIMUM, Box
 from fishstate.numerics import quasi_newton
 from fishstate.support.errors import InputError
 
@@ -57,7 +57,7 @@ class Objective:
     def __init__(self, marginal: Marginal, every_prior: bool = False) -> None:
         system = marginal.system
         self.marginal, self.box = marginal, Box(system)
-        self.lower, self.upper = (self.box.centre + side * REACH * self.box.spread for side in (-1, 1))
+        self.lower, self.upper = (self.box.centre + side * self.box.reach * self.box.spread for side in (-1, 1))
         self._log_prior = None
         if every_prior or any(prior.penalised or prior.stated for prior in system.free.values()):
             inputs = data.input_arrays(system, marginal.stock, every_prior)

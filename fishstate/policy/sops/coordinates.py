@@ -12,12 +12,13 @@ import numpy as np
 from fishstate.policy.constants import LEAST_FIRST_SLOPE
 from fishstate.policy.loop.closed_loop import ClosedLoop
 from fishstate.policy.rules import Grid, Rule
-from fishstate.policy.sops.search import Maxima, differenced, maximise, scan
+from fishstate.policy.sops.search import Maxima, differenced, maximise, on_lattice, scan
 from fishstate.policy.sops.starts import is_default_grid, steepest
 from fishstate.support.errors import InputError, unknown
 
-_STALLED_SLOPE = 0.05  # As a share of the value. A search that ends on a steeper slope has not found the top.
-_WIDE_TOLERANCE, _WIDE_BUDGET = 3e-4, 14
+_STEEP = 0.05  # As a share of the value. A search that ends on a steeper slope has not found the top.
+_NUDGE = 1e-4
+_WIDE_TOLERANCE, _WIDE_BUDGET = 5e-4, 24
 
 Bounds = Mapping[str, tuple[float | None, float | None]]
 
@@ -83,20 +84,35 @@ class Coordinates:
         """The best point for each equal share of the loop's paths, from a row of `starts`.
 
         A steep rule is chaotic on a stock much smaller than its manager thinks, and exact gradients then grow
-        without bound. A search that ends on a slope therefore goes on with wide differences.
+        without bound. Where that shows at the start, or a search ends on a slope, wide differences take over.
         """
         height, scaled = partial(self.height, loop), self.basis / self.scales
         if len(self.basis) == 1:
             return scan(height, starts, self.lower, self.upper, tolerance)
         search = partial(maximise, lower=self.lower, upper=self.upper, metric=scaled @ scaled.T)
-        exact = partial(self.height_and_gradient, loop)
-        found = search(exact, starts, tolerance=tolerance, budget=budget, curvature=curvature)
-        sizes = abs(found.values if np.isfinite(found.slopes).all() else height(found.points))
-        if np.minimum(found.slopes, 5 * _STALLED_SLOPE * sizes).sum() <= _STALLED_SLOPE * sizes.sum():
-            return found
+        spent = 0
+        if not self._is_rough(loop, starts):
+            exact = partial(self.height_and_gradient, loop)
+            found = search(exact, starts, tolerance=tolerance, budget=budget, curvature=curvature)
+            if not _is_steep(found.slopes, found.values if np.isfinite(found.slopes).all() else height(found.points)):
+                return found
+            starts, spent = found.points, found.evaluations
         wide = differenced(height, self.lower, self.upper)
-        later = search(wide, found.points, tolerance=_WIDE_TOLERANCE, budget=max(budget // 8, _WIDE_BUDGET))
-        return replace(later, evaluations=found.evaluations + (2 * len(self.basis) + 1) * later.evaluations)
+        found = search(wide, starts, tolerance=_WIDE_TOLERANCE, budget=max(budget // 8, _WIDE_BUDGET))
+        points = on_lattice(found.points, self.lower, self.upper)
+        return replace(found, points=points, evaluations=spent + found.evaluations)
+
+    def _is_rough(self, loop: Differentiable, points: np.ndarray) -> bool:
+        """Whether the gradient jumps between two points very near these. A start itself may lie on a kink."""
+        nudge = _NUDGE * (self.lower < self.upper)
+        (heights, near), (_, nearer) = (self.height_and_gradient(loop, points + share * nudge) for share in (1, 0.5))
+        return _is_steep(np.nan_to_num(np.hypot.reduce((near - nearer) * (nudge > 0), axis=1), nan=np.inf), heights)
+
+
+def _is_steep(slopes: np.ndarray | float, heights: np.ndarray) -> bool:
+    """Over all the problems. One or two alone, however steep, do not decide for many."""
+    usual = _STEEP * abs(heights)
+    return bool(np.minimum(slopes, 5 * usual).sum() > usual.sum())
 
 
 def coordinates(loop: ClosedLoop, hold: Iterable[str] = (), bounds: Bounds | None = None) -> Coordinates:

@@ -22,6 +22,7 @@ _LINE_TRIALS = 12
 _PATIENCE = 3
 _UNSOUND = -1e300
 _WIDE_STEP = 0.08
+_LATTICE = 2.0**-8
 
 
 @dataclass(frozen=True)
@@ -83,16 +84,29 @@ def scan(height: Height, starts: np.ndarray, lower: np.ndarray, upper: np.ndarra
     return Maxima(points, values, spacing[:, 0] <= finest, np.ones((len(points), 1, 1)), evaluations)
 
 
-def differenced(height: Height, lower: np.ndarray, upper: np.ndarray) -> Objective:
-    """`height` with a gradient from wide central differences, which pass over its fine roughness."""
+def on_lattice(points: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> np.ndarray:
+    """A rough surface magnifies a point's last bits, which differ with units and processors. So they are dropped."""
+    return np.clip(np.round(points / _LATTICE) * _LATTICE, lower, upper)
 
-    def objective(points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        gradients = np.zeros_like(points)
-        for i in np.flatnonzero(lower < upper):
-            step = np.eye(points.shape[1])[i] * _WIDE_STEP * np.maximum(abs(points), 1)
-            low, high = np.maximum(points - step, lower), np.minimum(points + step, upper)
-            gradients[:, i] = (height(high) - height(low)) / (high - low)[:, i]
-        return height(points), gradients
+
+def differenced(height: Height, lower: np.ndarray, upper: np.ndarray) -> Objective:
+    """`height` on the lattice, with a gradient from wide central differences, which pass over its fine roughness.
+
+    A search moves only to a point that is higher than any before, so no other gets a gradient.
+    """
+    highest = np.array(-np.inf)
+
+    def objective(trials: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        nonlocal highest
+        points = on_lattice(trials, lower, upper)
+        heights, gradients = height(points), np.zeros_like(points)
+        if (heights > highest).any():
+            for i in np.flatnonzero(lower < upper):
+                step = np.eye(points.shape[1])[i] * _WIDE_STEP * np.maximum(abs(points), 1)
+                low, high = np.maximum(points - step, lower), np.minimum(points + step, upper)
+                gradients[:, i] = (height(high) - height(low)) / (high - low)[:, i]
+        highest = np.maximum(highest, heights)
+        return heights, gradients
 
     return objective
 

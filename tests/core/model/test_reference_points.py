@@ -39,7 +39,7 @@ def test_closed_forms(model, more, msy, bmsy):
     "name", ["albacore", "halibut", "cod-aggregate-ar2", "hake-two-stage", "cod-diffusion", "cod-cohort"]
 )
 def test_fishing_at_fmsy_settles_at_bmsy_and_yields_msy(name):
-    fit = fs.case(name).fit("ekf", draws=8)
+    fit = fs.case(name).fit("ekf", draws=8).managed
     system, values = fit.system, fit.present()
     values |= dict(system.covariates) | dict.fromkeys(system.shocks, 0.0) | {"year": fit.next_year}
     values |= system.initial(values | dict.fromkeys(system.initial_shocks, 0.0)) if system.continuous else {}

@@ -54,5 +54,5 @@ def test_a_size_that_only_the_priors_set_is_unreliable_and_fails_its_check():
 
 def test_the_models_own_error_is_no_ground_for_doubt(albacore):
     fits = [fs.fit(fs.models.default() + fs.parts.model_error(sd, sd), albacore, "ekf") for sd in (0, 0.9)]
-    exact, wide = (judge(fit, None, checked(fit)) for fit in fits)
+    exact, wide = (judge(replace(fit, diagnostics={}), None, checked(fit)) for fit in fits)  # The first year aside.
     assert wide.grade == exact.grade == "sound"

@@ -13,7 +13,7 @@ from fishstate.estimators.ascent import Ascent
 from fishstate.estimators.kalman.ekf import run_filter
 from fishstate.estimators.ks import noise
 from fishstate.estimators.ks.ensemble import Ranks, _cdf, balanced_normals
-from fishstate.estimators.search import REACH, Box
+from fishstate.estimators.search import Box
 from fishstate.models import parts, shocks
 from fishstate.models.diffusion import diffusion
 from tests.estimators.linear import TRUTH, linear_model, linear_stock
@@ -106,7 +106,7 @@ def test_batched_searches_meet_each_problems_optimum_within_the_box(albacore):
 
     ascent, held = Ascent(box, criteria, np.tile(box.centre, (20, 1)), np.eye(6)), np.arange(6) == 2
     assert ascent.climb(held, 1e-12).all()
-    expected = np.clip(peaks, -REACH, REACH) * ~held
+    expected = np.clip(peaks, -box.reach, box.reach) * ~held
     assert (ascent.points - box.centre) / box.spread == pytest.approx(expected, abs=1e-3)
 
 
