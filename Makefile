@@ -6,7 +6,7 @@ setup:
 	@python3 scripts/make_venv.py
 
 demo: setup
-	$(BIN)/fishstate assess albacore --out results/albacore
+	$(BIN)/fishstate assess halibut --out results/halibut
 
 lint: setup
 	$(BIN)/ruff check .
@@ -24,7 +24,7 @@ test-slow: setup
 
 notebooks: setup
 	$(BIN)/jupyter-execute --inplace notebooks/*.ipynb
-	$(BIN)/python scripts/readme_picture.py
+	$(BIN)/python scripts/manual_pictures.py
 
 # The manual as a site in build/manual. A link that leads nowhere is an error.
 docs: setup

@@ -46,10 +46,10 @@ def speed(folder: Path) -> None:
     print(f"The default model: {_timed(fs.fit(fs.models.default(), stock, 'ekf'))[0]:.1f} CPU seconds")
 
 
-def shortcut(stocks: list[str], model: str, replicates: int) -> Iterator[dict[str, Any]]:
+def shortcut(stocks: list[str], model: str, method: str, replicates: int) -> Iterator[dict[str, Any]]:
     """The advised rule under the learning manager, less the same under yearly refits, on the same paths."""
     for name in stocks:
-        fit = fs.fit(getattr(fs.models, model)(), fs.case(name).stock)
+        fit = fs.fit(getattr(fs.models, model)(), fs.case(name).stock, method)
         policy = advised_policy(fit)
         full = fs.evaluate(fit, rules={"advised": policy}, replicates=replicates, years=_YEARS).first
         short = fs.project(fit, policy, paths=replicates, horizon=_YEARS)
@@ -72,10 +72,11 @@ def main() -> None:
     parser.add_argument("part", choices=["speed", "shortcut"])
     parser.add_argument("--stocks", nargs="+", default=list(_STOCKS))
     parser.add_argument("--model", default="default")
+    parser.add_argument("--method", default="ekf", help="of the first fit; the refits are by the EKF")
     parser.add_argument("--replicates", type=int, default=_REPLICATES)
     settings = parser.parse_args()
     if settings.part == "shortcut":
-        rows = shortcut(settings.stocks, settings.model, settings.replicates)
+        rows = shortcut(settings.stocks, settings.model, settings.method, settings.replicates)
         print(pd.DataFrame(rows).round(1).to_string(index=False))
         return
     with tempfile.TemporaryDirectory() as folder:

@@ -25,9 +25,9 @@ def plain(text: Any, longest: int = 48) -> str:
 
 
 def tick_text(value: float, _: Any = None) -> str:
-    if value == 0 or 1e-3 <= abs(value) < 1e6:
+    if value == 0 or 1e-3 <= abs(value) < 1e5:
         return f"{value:,.6g}".replace("-", "−")
-    if 1e6 <= abs(value) < 1e10:
+    if 1e5 <= abs(value) < 1e10:
         return f"{tick_text(value / 1e6)}M"
     mantissa, exponent = f"{value:.3e}".split("e")
     return f"{float(mantissa):g}e{int(exponent)}".replace("-", "−")

@@ -10,7 +10,7 @@ from fishstate.diagnostics.check import NotApplicableError
 from fishstate.diagnostics.names import LABELS, catch_units
 from fishstate.plots.base import Canvas, by_panel, noted, plot, require
 from fishstate.plots.marks import band, finish, from_zero, guide
-from fishstate.plots.style import BLUE, GREY, INK
+from fishstate.plots.style import BLUE, INK
 
 _PANELS = {"b_bmsy": ("Stock size", "BMSY"), "f_fmsy": ("Fishing pressure", "FMSY")}
 
@@ -25,12 +25,12 @@ def status_table(fit: Fit) -> pd.DataFrame:
     return noted(table, units=catch_units(fit), msy=fit.estimates()["msy"]["estimate"])
 
 
-@plot(status_table, size=(3.5, 2.5), columns=3)
+@plot(status_table, size=(3.3, 2.2), columns=3)
 def stock_status(table: pd.DataFrame, canvas: Canvas) -> None:
     """Catches, stock size and fishing pressure by year, each against its MSY level, with 50% and 95% bands."""
     for ax, name, part in by_panel(table, "quantity", canvas):
         if name == "catch":
-            ax.bar(part.year, part.estimate, width=0.85, color=GREY, linewidth=0)
+            ax.bar(part.year, part.estimate, width=0.85, color=BLUE, alpha=0.6, linewidth=0)
             guide(ax, table.attrs["msy"], "MSY", INK)
             finish(ax, "Catches", "Year", f"Catch ({table.attrs['units']})", legend=True)
             continue

@@ -288,4 +288,4 @@ class Policy(Result):
 def drawdown(policy: Policy) -> list[str]:
     """A sentence, if the next quota is more than the stock can keep giving."""
     times = policy.catch / (float(policy.manager.values["msy"]) * policy.manager.system.step_length)
-    return [f"The quota is {times:.2f} times MSY, so it draws the stock down and cannot last."] if times > 1.005 else []
+    return [f"The quota is {times:.2f} times MSY, so it runs the stock down and cannot last."] if times > 1.005 else []

@@ -50,7 +50,8 @@ def main_fit(fits: Mapping[str, Fit], diagnosis: Diagnosis | None, policy: Polic
     if diagnosis is not None:
         return diagnosis.fit
     if policy is not None and policy.outcome is not None:
-        return policy.outcome.om.fit
+        managed = policy.outcome.om.fit  # It lacks the equations of the past, which the page needs.
+        return fits.get(managed.method, managed)
     return fits.get("bayes", next(iter(fits.values())))
 
 

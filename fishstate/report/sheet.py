@@ -202,7 +202,7 @@ def _options(fit: Fit, advice: Advice) -> Table:
     rows = [
         [
             _OPTIONS.get(row["rule"], row["rule"]) + " (advised)" * (row["rule"] == advice.rule),
-            figure(row["catch"], _digits(advice.policies[row["rule"]])),
+            figure(row["catch"], 3 if row["rule"] == "present catch" else _digits(advice.policies[row["rule"]])),
             fixed(row["f_fmsy"]),
             fixed(row["next_b_bmsy"]),
             change(row["biomass_change"]),

@@ -19,7 +19,7 @@ import pandas as pd
 from fishstate import __version__
 from fishstate.core.data.stock import Stock
 from fishstate.core.model.system import System
-from fishstate.core.results.contents import DEFAULT_SEED, METHODS
+from fishstate.core.results.contents import DEFAULT_SEED, ESTIMATORS
 from fishstate.core.results.fit import Fit
 from fishstate.core.results.records import describe
 from fishstate.core.results.storage import to_bytes
@@ -74,8 +74,8 @@ def batch(
     finished: Callable[[int, int], None] = lambda done, total: None,
 ) -> dict[str, Any]:
     """Fit each stock of the case's table or, if `whole`, assess it. A bad stock is recorded with its `error`."""
-    if method not in METHODS:
-        raise unknown("method", method, METHODS)
+    if method not in ESTIMATORS:
+        raise unknown("method", method, ESTIMATORS)
     check_outputs([out / "summary.csv"], case.inputs)
     stocks, _ = case.stocks(), case.model  # A fault in the model is the whole run's, not each stock's.
     settings = (case.file.estimators, *((case.economics, case.management) if whole else (None, None)))

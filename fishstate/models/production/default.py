@@ -23,13 +23,14 @@ from fishstate.support.errors import InputError, unknown
 RESILIENCE = {"very low": (0.015, 0.1), "low": (0.05, 0.5), "medium": (0.2, 0.8), "high": (0.6, 1.5)}
 
 
-def _eased_growth(growth: Any, B: Any) -> Any:
-    """Schaefer's own, unless that would halve the stock in a year; past that the loss levels off.
+def _eased_growth(growth: Any, B: Any, r: Any) -> Any:
+    """Schaefer's own up to K. Above it the loss levels off at what natural mortality takes, which is put at FMSY.
 
-    Model error puts a few draws far above K, where the logistic curve would wipe out an unfished stock.
+    Model error puts some draws far above K. The logistic curve would crash those, and so make the best stocks the
+    riskiest.
     """
-    left = 1 + growth / B
-    return pt.switch(left < 0.5, B * (0.25 / (1 - pt.minimum(left, 0.5)) - 1), growth)
+    most_lost = B * (1 - pt.exp(-r / 2))
+    return growth / (1 - pt.minimum(growth, 0) / most_lost)
 
 
 _SURVIVES_EXCESS = Part(equations={"growth": _eased_growth})
