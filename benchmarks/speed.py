@@ -1,7 +1,7 @@
 """Speed beside JAGS, TMB, hand-written Numba and QuantEcon, as ratios within one run.
 
-Every comparison first checks that the answers agree. J is the time that JAGS needs, on one core, for a least
-bulk ESS of 400 on Meyer and Millar's albacore.
+Every comparison first checks that the answers agree. The first row, JAGS on Meyer and Millar's albacore, is the
+yardstick for times on another machine.
 """
 
 import argparse
@@ -63,7 +63,7 @@ def bayes(folder: Path, seed: int) -> Figures:
     case = fs.case("albacore-meyer-millar")
     spent, theirs = external.jags(case.stock, folder, seed)
     rate, system = least_ess(theirs.values()) / spent, case.system(case.stock)
-    yield "J, in seconds", 400 / rate
+    yield "JAGS, seconds for a least bulk ESS of 400", 400 / rate
     with one_core():
         fs.fit(system, case.stock)
         began = time.process_time()
@@ -71,7 +71,7 @@ def bayes(folder: Path, seed: int) -> Figures:
         spent = time.process_time() - began
     np.testing.assert_allclose(np.median(fit.draws["msy"]), np.median(theirs["r"] * theirs["K"] / 4), rtol=0.02)
     yield (
-        "Bayes, least ESS a CPU-second over JAGS's (target 100)",
+        "Bayes, least ESS a CPU-second over JAGS's",
         least_ess(fit.draws[k] for k in system.free) / spent / rate,
     )
 
@@ -87,7 +87,7 @@ def ekf(folder: Path) -> Figures:
 
     *theirs, spent = external.tmb(system, stock, folder)
     np.testing.assert_allclose(estimate(), theirs, rtol=0.05)
-    yield "EKF optimum and standard errors, times faster than TMB (target 5)", spent / seconds(estimate, 20)
+    yield "EKF optimum and standard errors, times faster than TMB", spent / seconds(estimate, 20)
     yield (
         "  with 2,000 draws of states and reference points too",
         spent / seconds(lambda: fs.fit(system, stock, "ekf", starts=1)),
@@ -119,11 +119,11 @@ def sops() -> Figures:
     )
     np.testing.assert_array_equal(np.append(*alone), np.append(*loop.value_and_gradient(vector)))
     yield (
-        "SOPS gradient, time over hand-written Numba's (target 1.5)",
+        "SOPS gradient, time over hand-written Numba's",
         spent / seconds(lambda: by_hand.cod_value_and_gradient(vector, 3.0, shocks)),
     )
     gains, limits = zip(*(_gains(lambda: loop.value_and_gradient(vector)) for _ in range(7)), strict=True)
-    yield "SOPS gradient, times faster on all cores (target 1.7)", float(np.median(gains))
+    yield "SOPS gradient, times faster on all cores", float(np.median(gains))
     yield "  with a separate gradient on each core: the machine's limit", float(np.median(limits))
     larger = _cod_loop(65536)
     gains = tuple(_gains(lambda: larger.value_and_gradient(vector), 5)[0] for _ in range(7))
@@ -139,7 +139,7 @@ def _gains(function: Callable[[], Any], repeats: int = 30) -> tuple[float, float
     return alone / shared, cores * alone / apart
 
 
-def hjb(j: float) -> Figures:
+def hjb() -> Figures:
     economics = fs.Economics(price=10.527, price_slope=0.005973, cost=8864, discount_rate=np.expm1(0.05))
     values = diffusion_values("linear", r=6.31818e-4, K=2648.4, sigma0=0.49204) | {"biomass": 2000}
     known, points, top = fs.assume(fs.models.diffusion(), values), 4001, 8000
@@ -150,14 +150,14 @@ def hjb(j: float) -> Figures:
     np.testing.assert_allclose(ours.catch(at)[0], 2 * theirs.sigma[at // 2], atol=1.5)
     spent = seconds(lambda: fs.solve_draws(known, economics, points=points, top=top))
     yield (
-        "HJB, times faster than QuantEcon (target 20)",
+        "HJB, times faster than QuantEcon",
         seconds(lambda: problem.solve("policy_iteration"), 3) / spent,
     )
     for name in ("cod-diffusion", "albacore"):
         case = fs.case(name)
         fit = case.fit("ekf", draws=1000)
         spent = seconds(partial(fs.solve_draws, fit, case.economics), 1)
-        yield f"HJB, 1,000 draws of {name}, in J (target 0.2)", spent / j
+        yield f"HJB, 1,000 draws of {name}, in seconds", spent
 
 
 def _command(*arguments: Any, cache: Path) -> tuple[float, float]:
@@ -175,20 +175,20 @@ def _command(*arguments: Any, cache: Path) -> tuple[float, float]:
     return time.perf_counter() - began, peak / 1e9
 
 
-def commands(folder: Path, j: float) -> Figures:
+def commands(folder: Path) -> Figures:
     with tempfile.TemporaryDirectory(dir=folder) as name:
         cache, out = Path(name, "cache"), Path(name, "out")
-        yield ("The first assess, in J (target 8)", _command("assess", "albacore", "--out", out, cache=cache)[0] / j)
+        yield "The first assess, in seconds", _command("assess", "albacore", "--out", out, cache=cache)[0]
         # Only albacore has been seen, so hake is a new stock.
         spent, memory = _command("assess", "hake", "--out", out, cache=cache)
-        yield "assess, in J (target 2)", spent / j
-        yield "assess, peak GB (target 1.5)", memory
-        yield "fit --method bayes, in J (target 0.5)", _command("fit", "hake", cache=cache)[0] / j
-        yield ("fit --method ekf, in J (target 0.25)", _command("fit", "hake", "--method", "ekf", cache=cache)[0] / j)
-        yield "--help, in J (target 0.1)", _command("--help", cache=cache)[0] / j
-        yield "check, in J (target 0.1)", _command("check", "hake", cache=cache)[0] / j
+        yield "assess, in seconds", spent
+        yield "assess, peak GB", memory
+        yield "fit --method bayes, in seconds", _command("fit", "hake", cache=cache)[0]
+        yield "fit --method ekf, in seconds", _command("fit", "hake", "--method", "ekf", cache=cache)[0]
+        yield "--help, in seconds", _command("--help", cache=cache)[0]
+        yield "check, in seconds", _command("check", "hake", cache=cache)[0]
         _command("voi", "albacore", cache=cache)
-        yield "voi albacore, in seconds (target 30)", _command("voi", "albacore", cache=cache)[0]
+        yield "voi albacore, in seconds", _command("voi", "albacore", cache=cache)[0]
 
 
 def scaling() -> Figures:
@@ -221,9 +221,9 @@ def scaling() -> Figures:
     }
     with one_core():
         for name, (make, size) in sizes.items():
-            yield f"Ten times the {name}, time (target 12)", seconds(make(10 * size)) / seconds(make(size))
+            yield f"Ten times the {name}, time", seconds(make(10 * size)) / seconds(make(size))
             # At sizes not run before, so that nothing kept from the timing is reused.
-            yield f"Ten times the {name}, memory (target 12)", peak(make, 30 * size) / peak(make, 3 * size)
+            yield f"Ten times the {name}, memory", peak(make, 30 * size) / peak(make, 3 * size)
 
 
 def main() -> None:
@@ -242,12 +242,11 @@ def main() -> None:
         folder = Path(name)
         for seed in range(1, settings.rounds + 1):
             keep(bayes(folder, seed))
-            j = found["J, in seconds"][-1]
             parts = {
                 "ekf": ekf(folder),
                 "sops": sops(),
-                "hjb": hjb(j),
-                "commands": commands(folder, j),
+                "hjb": hjb(),
+                "commands": commands(folder),
                 "scaling": scaling(),
             }
             for part in settings.only:
