@@ -4,6 +4,7 @@ import argparse
 import tempfile
 import time
 from collections.abc import Iterator
+from itertools import product
 from pathlib import Path
 from typing import Any
 
@@ -48,13 +49,17 @@ def speed(folder: Path) -> None:
 
 def shortcut(stocks: list[str], model: str, method: str, replicates: int) -> Iterator[dict[str, Any]]:
     """The advised rule under the learning manager, less the same under yearly refits, on the same paths."""
-    for name in stocks:
-        fit = fs.fit(getattr(fs.models, model)(), fs.case(name).stock, method)
+    models = {model: getattr(fs.models, model)()}
+    if model == "default":  # The filter can learn the model's error away, and a refit never does.
+        models["without model error"] = fs.models.default() + fs.parts.model_error(status=0, msy=0)
+    for label, name in product(models, stocks):
+        fit = fs.fit(models[label], fs.case(name).stock, method)
         policy = advised_policy(fit)
         full = fs.evaluate(fit, rules={"advised": policy}, replicates=replicates, years=_YEARS).first
         short = fs.project(fit, policy, paths=replicates, horizon=_YEARS)
         gain = short.gain(full)
         yield {
+            "model": label,
             "stock": name,
             "value % more": gain.percent,
             "se": gain.percent_se,

@@ -37,7 +37,8 @@ class TestAssess:
         assert advice["rule"] == "precautionary" and policy["catch"] == advice["catch"]
         within = {option["rule"]: option["value"] for option in advice["options"] if option["risk"] <= 0.05}
         assert within["optimised"] >= 0.995 * max(within.values())
-        assert 0 <= found["voi"]["evpi"]["percent"] < 15 and {"r", "K"} <= set(found["voi"]["evppi"])
+        evpi, evppi = found["voi"]["evpi"], found["voi"]["evppi"]
+        assert {"r", "K"} <= set(evppi) and 0 < max(one["value"] for one in evppi.values()) < evpi["value"]
 
     def test_a_name_stays_text_in_every_file(self, assessed):
         out, _ = assessed

@@ -72,6 +72,12 @@ def test_under_a_quota_it_is_schaefers_model(albacore):
     assert list(managed.parameters) == list(classic.parameters)
 
 
+@pytest.mark.parametrize("name", ["albacore", "hake", "lobster"])
+def test_the_ekf_converges_on_stocks_that_pass_through_their_capacity(name):
+    fit = fs.fit(fs.models.default(), fs.case(name).stock, "ekf", draws=200)
+    assert fit.best["initial_depletion"] > 1 and fit.converged
+
+
 def test_it_runs_on_given_values_alone():
     known = fs.assume(fs.models.default(), {"r": 0.4, "K": 1000, "process_sd": 0.1, "biomass": 250})
     assert known.estimates()["msy"]["estimate"] == pytest.approx(100)
