@@ -81,6 +81,6 @@ LEARNT = Learnt(
     process_power=0.17,
     f_sd=LogNormal(0.267, 0.43),
     f_persistence=0.911,
-    status_error=(LogNormal(1.03, 0.217), LogNormal(1.03, 0.851)),
-    msy_error=LogNormal(0.9, 0.449),
+    status_error=(LogNormal(1.04, 0.241), LogNormal(1.04, 0.786)),
+    msy_error=LogNormal(0.905, 0.447),
 )
