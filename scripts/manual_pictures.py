@@ -14,4 +14,4 @@ pictures = {
     "projections": fs.plots.projections(fs.advise(fit)),
 }
 for name, figure in pictures.items():
-    figure.savefig(IMAGES / f"halibut_{name}.png", dpi=90)
+    figure.savefig(IMAGES / f"halibut_{name}.png", dpi=110)

@@ -30,7 +30,7 @@ def stock_status(table: pd.DataFrame, canvas: Canvas) -> None:
     """Catches, stock size and fishing pressure by year, each against its MSY level, with 50% and 95% bands."""
     for ax, name, part in by_panel(table, "quantity", canvas):
         if name == "catch":
-            ax.bar(part.year, part.estimate, width=0.85, color=BLUE, alpha=0.6, linewidth=0)
+            ax.bar(part.year, part.estimate, width=1, color=BLUE, alpha=0.6, linewidth=0)
             guide(ax, table.attrs["msy"], "MSY", INK)
             finish(ax, "Catches", "Year", f"Catch ({table.attrs['units']})", legend=True)
             continue

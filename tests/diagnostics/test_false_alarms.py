@@ -8,7 +8,7 @@ import fishstate as fs
 from tests.diagnostics.stocks import varied
 
 # These judge how much the data say, so they rightly fail on a sound stock that was never fished hard.
-OF_INFORMATION = ["information in the data", "precision of status"]
+OF_INFORMATION = ["information in the data", "precision of status", "prior sensitivity"]
 
 
 def alarms(method, seed):
@@ -37,3 +37,6 @@ def test_sound_stocks_seldom_fail(method, stocks):
     assert len(found) > 0.75 * stocks
     assert (judged.failed <= stats.binom.ppf(0.999, judged.of, 0.01)).all()
     assert found["any but those of information"].mean() < 0.15
+    if "prior sensitivity" in found:
+        informative = found[found["information in the data"] == 0]
+        assert informative["prior sensitivity"].sum() <= stats.binom.ppf(0.999, len(informative), 0.01)
