@@ -111,4 +111,5 @@ def test_value_of_information_at_the_published_anchoveta_is_the_studys():
 def test_value_of_information_does_not_credit_a_forecast_with_what_a_coin_toss_earns():
     found = information(logistic("escapement", 1, 0.8))
     assert found.response["gross"]["percent"] == pytest.approx(15.3, abs=1)
-    assert not found.forecast.distinct
+    # In an independent simulation at an error of 0.5, the coin toss earns 0.9 points more than the forecast.
+    assert -1.5 < found.forecast.percent < 0.3

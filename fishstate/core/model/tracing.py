@@ -295,7 +295,8 @@ class _Tracer:
         spec, value = (self.for_stock(name, given, stock) for given in (parameter.prior, parameter.value))
         if spec is not None:
             prior = resolve(name, spec, prior)
-        prior = replace(prior, alternative=self.for_stock(name, parameter.alternative, stock))
+        if stock is None or stock.catch.any():  # An unfished stock has no fishery's past to be in doubt about.
+            prior = replace(prior, alternative=self.for_stock(name, parameter.alternative, stock))
         return prior if value is None else fixed(name, value, prior)
 
     def for_stock(self, name: str, given: Any, stock: Stock | None) -> Any:

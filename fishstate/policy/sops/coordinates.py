@@ -33,7 +33,7 @@ class Differentiable(Protocol):
 class Coordinates:
     """A rule's vector is `origin + point @ basis`. For an increasing grid, a point holds the rises.
 
-    A search pays the sum of the squares of `vector @ roughness`.
+    A search pays the sum of the squares of `vector @ roughness`. A manager who `learns` can make the whole surface rough.
     """
 
     origin: np.ndarray
@@ -41,6 +41,7 @@ class Coordinates:
     scales: np.ndarray
     lower: np.ndarray
     upper: np.ndarray
+    learns: bool
     roughness: np.ndarray | None = None
 
     def vectors(self, points: np.ndarray) -> np.ndarray:
@@ -90,17 +91,24 @@ class Coordinates:
         if len(self.basis) == 1:
             return scan(height, starts, self.lower, self.upper, tolerance)
         search = partial(maximise, lower=self.lower, upper=self.upper, metric=scaled @ scaled.T)
-        spent = 0
-        if not self._is_rough(loop, starts):
-            exact = partial(self.height_and_gradient, loop)
-            found = search(exact, starts, tolerance=tolerance, budget=budget, curvature=curvature)
-            if not _is_steep(found.slopes, found.values if np.isfinite(found.slopes).all() else height(found.points)):
-                return found
-            starts, spent = found.points, found.evaluations
-        wide = differenced(height, self.lower, self.upper)
-        found = search(wide, starts, tolerance=_WIDE_TOLERANCE, budget=max(budget // 8, _WIDE_BUDGET))
-        points = on_lattice(found.points, self.lower, self.upper)
-        return replace(found, points=points, evaluations=spent + found.evaluations)
+
+        def widely(points: np.ndarray) -> Maxima:
+            wide = differenced(height, self.lower, self.upper)
+            found = search(wide, points, tolerance=_WIDE_TOLERANCE, budget=max(budget // 8, _WIDE_BUDGET))
+            return replace(found, points=on_lattice(found.points, self.lower, self.upper))
+
+        if self.learns and self._is_rough(loop, starts):
+            return widely(starts)
+        exact = partial(self.height_and_gradient, loop)
+        found = search(exact, starts, tolerance=tolerance, budget=budget, curvature=curvature)
+        heights = found.values if np.isfinite(found.slopes).all() else height(found.points)
+        if not _is_steep(found.slopes, heights):
+            return found
+        # At the edge of a cliff the slope is steep too, and there the coarser search can only lose.
+        later = widely(found.points)
+        points = np.where((later.values > heights)[:, None], later.points, found.points)
+        spent = found.evaluations + later.evaluations
+        return replace(later, points=points, values=np.maximum(later.values, heights), evaluations=spent)
 
     def _is_rough(self, loop: Differentiable, points: np.ndarray) -> bool:
         """Whether the gradient jumps between two points very near these. A start itself may lie on a kink."""
@@ -140,9 +148,8 @@ def coordinates(loop: ClosedLoop, hold: Iterable[str] = (), bounds: Bounds | Non
         # A flat first segment would hide the closure from the search, and from the reader.
         lower[1] = min(LEAST_FIRST_SLOPE * om.typical_catch / om.manager.values["bmsy"], 0.5) * rule.nodes["biomass"][1]
         upper[1 : rule.values.size] = steepest(om) * np.diff(rule.nodes["biomass"])
-    return Coordinates(
-        np.where(free, 0.0, rule.vector), basis[free], scales, (lower / scales)[free], (upper / scales)[free]
-    )
+    origin = np.where(free, 0.0, rule.vector)
+    return Coordinates(origin, basis[free], scales, (lower / scales)[free], (upper / scales)[free], om.manager.learns)
 
 
 def checked_bounds(key: str, span: tuple[float | None, float | None]) -> tuple[float, float]:
