@@ -28,11 +28,13 @@ assert fs.doctor().passed
 model, stock = fs.models.default(), fs.case("albacore").stock
 settings = {"ekf": {}, "ks": {"refits": 16, "starts": 2}, "bayes": {"draws": 200, "attempts": 1}}
 fits = {method: fs.fit(model, stock, method, **{"draws": 200} | own) for method, own in settings.items()}
-policy = fs.optimise(fits["ekf"], rule="hockey-stick", paths=128, test_paths=256)
+policy = fs.optimise(fits["ekf"], rule="precautionary", paths=128, test_paths=256)
+optimum = fs.optimise(fits["ekf"], rule="hockey-stick", paths=128, test_paths=256)
 record = {
     "processor": f"{host().name} {host().lanes}",
     "estimates": {method: fit.estimates() for method, fit in fits.items()},
     "policy": policy.to_dict(),
+    "optimum": optimum.to_dict(),
     "given rule": fs.project(fits["ekf"], fs.rules.ConstantRate(0.1), paths=256).value,
     "report": render(fits={"ekf": fits["ekf"], "ks": fits["ks"]}, policy=policy),
 }
@@ -43,6 +45,8 @@ print(to_json(record))
 def run_job(emulator=()):
     # An OpenBLAS kernel that is forced for the real processor might not run on the emulated one.
     environment = {key: value for key, value in os.environ.items() if key != "OPENBLAS_CORETYPE"}
+    if emulator:  # Under qemu 7.2, NumPy's own AVX2 code does not even sort an array. fishstate's kernels keep theirs.
+        environment["NPY_DISABLE_CPU_FEATURES"] = "X86_V3"
     return json.loads(subprocess.check_output([*emulator, sys.executable, "-c", JOB], env=environment))
 
 
@@ -75,5 +79,7 @@ def test_the_fits_the_rule_and_the_report_match(native, cpu, expected):
     rule, expected_rule = found["policy"], native["policy"]
     assert rule["catch"] == pytest.approx(expected_rule["catch"], rel=1e-3)
     assert rule["value"] == pytest.approx(expected_rule["value"], abs=0.2 * expected_rule["value_se"])
+    # The economic optimum's surface is flat and rough, so rounding can lead to another rule that is as good.
+    assert found["optimum"]["value"] == pytest.approx(native["optimum"]["value"], abs=native["optimum"]["value_se"])
     (words, figures), (expected_words, expected_figures) = read(found["report"]), read(native["report"])
     assert words == expected_words and figures == pytest.approx(expected_figures, rel=0.05)
