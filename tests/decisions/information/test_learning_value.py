@@ -84,7 +84,8 @@ def test_evpi_matches_a_nested_simulation_under_the_default_settings(model):
     told, untold, risks = [], [], []
     for seed, row in enumerate(rng.choice(fit.size, 300, replace=False)):
         stocks = np.exp(expected[row] + rng.choice(np.log(draws["B"]) - expected, 32))
-        truth = fs.assume(fit.system, {name: draws[name][row] for name in names} | {"B": stocks}, fit.stock)
+        told_of = {name: draws[name][row] for name in names if name != "initial_depletion"}  # That one is past.
+        truth = fs.assume(fit.system, told_of | {"B": stocks}, fit.stock)
         outcomes = [project(truth, rule, paths=128, seed=seed) for rule in rules]
         told.append([outcome.value for outcome in outcomes])
         risks.append([outcome.risk_by_year for outcome in outcomes])
