@@ -29,6 +29,7 @@ def stock_and_truth(number: int, kind: str) -> tuple[fs.Stock, Any, fs.Fit]:
     if kind == "priors":
         system, stock, truth = from_the_priors(number, "default")
         present = {name: truth[name].item() for name in (*system.managed.free, "biomass")}
+        del present["initial_depletion"]  # It is past, and a far draw of it would be taken for a percentage.
         return stock, system, fs.assume(system, present, stock)
     at_age = simulated(number, walks=False)
     truth = fs.fit(fs.models.age_structured(fbar=at_age.fbar), at_age.stock, "laplace", number, draws=200)

@@ -146,9 +146,13 @@ def _described(name: str, spec: Any, base: Prior) -> Prior:
     return _from_pymc(name, spec, base)
 
 
-def fixed(name: str, value: Any, base: Prior) -> Prior:
+def check_range(name: str, value: Any, base: Prior) -> None:
     if not (_is_number(value) and base.lower <= value <= base.upper):
         raise InputError(f"{name} cannot be {value}. Give a number from {base.lower:g} to {base.upper:g}.")
+
+
+def fixed(name: str, value: Any, base: Prior) -> Prior:
+    check_range(name, value, base)
     prior = replace(base, value=float(value))
     if base.stated:
         prior_units.check_fraction(name, prior, base)

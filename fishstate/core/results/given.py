@@ -10,6 +10,7 @@ import numpy as np
 
 from fishstate.core.data.stock import Stock
 from fishstate.core.model.model import Model
+from fishstate.core.model.priors import check_range
 from fishstate.core.model.reference_points import states_at
 from fishstate.core.model.system import System
 from fishstate.core.results.derived import assemble
@@ -47,7 +48,8 @@ def assume(model: Model | System, values: Mapping[str, Any] | None = None, stock
     draws = {name: given[key] for key in ordered for name in system.matching(key)}
     for name, column in draws.items():
         for end in (column.min(), column.max()):
-            system.assuming(values={name: end})
+            check_range(name, end, system.parameters[name])
+        system.assuming(values={name: np.median(column)})  # Wrong units show in the middle, and not in a far draw.
     system, warnings = _completed(
         system,
         draws,
