@@ -136,11 +136,8 @@ def assessment_of(case: cases.Fittable, method: str, seed: int, aside: Executor 
     """With an executor `aside`, the fits are checked and drawn there while the rule is optimised here."""
     main = case.fit(method, seed)
     fits, refused = cases.other_fits(case, main, seed)
-    fits = {
-        m: (fits | {main.method: main})[m]
-        for m in ("ekf", "ks", "laplace", "bayes", "given")
-        if m in (*fits, main.method)
-    }
+    made = fits | {main.method: main}
+    fits = {method: made[method] for method in sorted(made, key=_shown_last)}
     result, arguments = Assessment(main, fits, refused), (fits, main.method, case.is_fitted, seed)
     announce("Checking the fits")
     # Pickled here and now: the executor would do it in a thread, while this one is filling the fits' caches.
@@ -157,6 +154,11 @@ def assessment_of(case: cases.Fittable, method: str, seed: int, aside: Executor 
         risks = rival_risks(fits, result.policy, result.sensitivity)
         result.advice = replace(result.advice, diagnosis=result.diagnosis, rival_risks=risks)
     return result
+
+
+def _shown_last(method: str) -> tuple[bool, str]:
+    """Bayes comes after the approximations that it is checked against."""
+    return method == "bayes", method
 
 
 def _review_pickled(arguments: bytes) -> tuple[Diagnosis | None, Figures]:

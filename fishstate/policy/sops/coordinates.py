@@ -33,7 +33,7 @@ class Differentiable(Protocol):
 class Coordinates:
     """A rule's vector is `origin + point @ basis`. For an increasing grid, a point holds the rises.
 
-    A search pays the sum of the squares of `vector @ roughness`. A manager who `learns` can make the whole surface rough.
+    A search pays the sum of the squares of `vector @ roughness`. A manager who `learns` can make the surface rough.
     """
 
     origin: np.ndarray

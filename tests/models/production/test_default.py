@@ -84,11 +84,11 @@ def test_it_runs_on_given_values_alone():
     assert fs.simulate(fs.models.default(), {"r": 0.4, "K": 1000}).truth.draws["msy"] == pytest.approx(100)
 
 
-def test_a_far_draw_is_not_taken_for_a_percentage():
+def test_a_far_draw_is_not_taken_for_a_percentage(albacore):
     values = {"r": 0.4, "K": 1000, "process_sd": 0.1}
-    assert fs.assume(fs.models.default(), values | {"initial_depletion": [0.5, 0.9, 4.3]}).size == 3
+    assert fs.assume(fs.models.default(), values | {"initial_depletion": [0.5, 0.9, 4.3]}, albacore).size == 3
     with pytest.raises(fs.InputError, match="not a percentage"):
-        fs.assume(fs.models.default(), values | {"initial_depletion": [0.9, 50, 90]})
+        fs.assume(fs.models.default(), values | {"initial_depletion": [0.9, 50, 90]}, albacore)
 
 
 def test_a_saved_fit_keeps_its_past_and_its_future(albacore, tmp_path):
