@@ -81,7 +81,7 @@ def main() -> None:
     parser.add_argument("--folder", type=Path, help="where to keep TMB's compiled model between runs")
     kept = parser.parse_args().folder
     os.environ["FISHSTATE_THREADS"] = "1"
-    print("| Stock | TMB, s | fishstate, s | Ratio (target 20) | With 1,000 draws and their MSY, s | Ratio |")
+    print("| Stock | TMB, s | fishstate, s | Ratio | With 1,000 draws and their MSY, s | Ratio |")
     print("|---" * 6 + "|")
     with tempfile.TemporaryDirectory() as scratch:
         for name, stock, fbar in stocks():
@@ -100,7 +100,7 @@ def main() -> None:
         made = simulated(1, years)
         system = fs.models.age_structured(fbar=made.fbar).bind(stock := made.stock)
         times.append(cpu_seconds(partial(fs.fit, system, stock, "laplace")))
-    print(f"\nTen times the years take {times[1] / times[0]:.1f} times as long (target 12).")
+    print(f"\nTen times the years take {times[1] / times[0]:.1f} times as long.")
 
 
 if __name__ == "__main__":
