@@ -53,11 +53,13 @@ def first_years(om: OperatingModel, policies: Sequence[Policy], paths: int) -> l
     for policy, outcome in zip(policies, outcomes, strict=True):
         biomass, status = outcome.trajectories["biomass"], outcome.trajectories["b_bmsy"]
         at_fmsy = policy.estimate * policy.reference_points["fmsy"] * om.system.step_length
+        # From the policy's own paths if they go that far, so that it is never above the risk in its worst year.
+        judged = policy.outcome if policy.outcome and policy.outcome.om.steps > step + 1 else outcome
         rows.append(
             FirstYear(
                 f_fmsy=policy.catch / at_fmsy,
                 next_b_bmsy=float(np.median(status[:, step + 1])),
-                next_risk=float(outcome.risk_by_year[step + 1]),
+                next_risk=float(judged.risk_by_year[step + 1]),
                 biomass_change=float(np.median(biomass[:, step + 1] / biomass[:, step])) - 1,
                 catch_change=policy.catch / policy.previous - 1 if policy.previous else None,
             )
