@@ -42,6 +42,7 @@ def test_the_first_year_columns_match_the_closed_form(advice):
         fs.advise(low, rule="escapement", rules={"some": ConstantCatch(40)}, last_quota=50, **SEEN).table().loc["some"]
     )
     assert row["next_risk"] == pytest.approx(norm.cdf(np.log(150 / (170 * 1.332 - 40)) / 0.2), abs=0.015)
+    assert row["next_risk"] <= row["worst_risk"]
     assert row["catch_change"] == pytest.approx(-0.2)
 
 
