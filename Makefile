@@ -42,6 +42,6 @@ fuzz: setup
 	$(BIN)/python -m scripts.fuzz
 
 calibrate: setup
-	$(BIN)/python -m benchmarks.calibration
+	$(BIN)/python -m benchmarks.calibration --stocks 90 --kinds usual depleted "creeping catchability"
 	$(BIN)/python -m benchmarks.decisions
 	$(BIN)/python -m benchmarks.evaluation shortcut
