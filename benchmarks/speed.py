@@ -30,7 +30,7 @@ from fishstate.estimators.bayes.convergence import rhat_and_ess
 from fishstate.estimators.bayes.density import Density
 from fishstate.estimators.kalman.ekf import Likelihood
 from fishstate.models.diffusion import diffusion_values
-from fishstate.policy.loop.operating_model import World
+from fishstate.policy.loop.operating_model import OperatingModel
 from fishstate.policy.sops.tuning import Tuning
 
 Figures = Iterator[tuple[str, float]]
@@ -100,13 +100,13 @@ def _cod_loop(paths: int, horizon: int = 50) -> Any:
 
     values = {"r": 0.75, "K": 0.75 / 0.18, "process_sd": 0.15, "floor": 0.05, "refuge": 0.001, "biomass": 3}
     rule = fs.rules.Grid({"biomass": [1, 2, 3, 4, 5]}, [-1.3, -0.16, 0.86, 1.87, 2.87])
-    world = World(
+    om = OperatingModel(
         fs.assume(fs.models.aggregate("proportional"), values),
         fs.Economics(profit=profit, discount_rate=1 / 0.95 - 1, horizon=horizon),
         fs.Management(rule=rule, sees="biomass", max_risk=1),
         1,
     )
-    return Tuning(world, rule, paths).loop
+    return Tuning(om, rule, paths).loop
 
 
 def sops() -> Figures:
