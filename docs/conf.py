@@ -1,5 +1,8 @@
 """Builds the manual as a site: `make docs`. The pages are the repository's own, so they also read well there."""
 
+import re
+from textwrap import indent
+
 from pygments.lexers.special import TextLexer
 from sphinx.application import Sphinx
 
@@ -49,10 +52,10 @@ def _complete(app: Sphinx, page: str, source: list[str]) -> None:
 
 
 def _keep_layout(app: Sphinx, kind: str, name: str, thing: object, options: object, lines: list[str]) -> None:
-    """Docstrings set out equations and tables by indenting them, which reStructuredText must be told to leave alone."""
-    for i in reversed(range(2, len(lines))):
-        if lines[i].startswith("    ") and not lines[i - 1] and not lines[i - 2].startswith((" ", ">>>")):
-            lines[i:i] = ["::", ""]
+    """Docstrings set out equations and tables with spaces, which reStructuredText must be told to leave alone."""
+    paragraphs = "\n".join(lines).split("\n\n")
+    kept = [f"::\n\n{indent(text, '    ')}" if re.search(r"  |\n---", text) else text for text in paragraphs]
+    lines[:] = "\n\n".join(kept).split("\n")
 
 
 def setup(app: Sphinx) -> None:
