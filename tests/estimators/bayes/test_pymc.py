@@ -77,7 +77,7 @@ def test_prior_predictive_draws_follow_the_models_own_equations(albacore):
     assert stats.kstest(drawn["index_sd[cpue]"], stats.gamma(3, scale=1 / 20).cdf).pvalue > 0.001
 
     left = biomass[:, 0] + r * biomass[:, 0] * (1 - biomass[:, 0] / K) - stock.catch[0]
-    ample = left > 0.2 * biomass[:, 0]
+    ample = (left > 0.2 * biomass[:, 0]) & (biomass[:, 0] < K)  # Above K the default's curve is not the logistic.
     shocks = np.log(biomass[ample, 1] / left[ample]) / drawn["process_sd"][ample]
     name = f"observed_{list(graph.fishstate.system.observations).index('cpue')}"
     errors = tree["prior_predictive"][name].values[0, :, 3] - np.log(drawn["q[cpue]"] * biomass[:, 3])

@@ -66,9 +66,11 @@ def test_what_the_user_states_wins(albacore):
 
 def test_under_a_quota_it_is_schaefers_model(albacore):
     managed, classic = fs.models.default().bind(albacore).managed, fs.models.schaefer().bind(albacore)
-    now = {"B": np.array([50.0, 700, 1900]), "r": 0.5, "K": 1000, "process_sd": 0.1, "eps": 1.0}
+    now = {"B": np.array([50.0, 700, 1000]), "r": 0.5, "K": 1000, "process_sd": 0.1, "eps": 1.0}
     assert managed.harvest(now, 30.0)[0]["B"] == pytest.approx(classic.harvest(now, 30.0)[0]["B"], rel=1e-12)
-    assert managed.harvest(now | {"B": 5000.0}, 0.0)[0]["B"] > 500  # Where the classic curve leaves nothing.
+    # Far above K, where the classic curve leaves nothing, the stock falls at a natural mortality of r/2.
+    far_above = managed.harvest(now | {"B": 50_000.0, "eps": 0.0}, 0.0)[0]["B"]
+    assert far_above == pytest.approx(50_000 * np.exp(-0.25), rel=1e-4)
     assert list(managed.parameters) == list(classic.parameters)
 
 
