@@ -5,6 +5,7 @@
 The context holds the number of rows, the first and one past the last group of paths to run, how many groups
 share a point, and then the address of each input and output. Arrays by path have the shape (groups, rows,
 columns, lanes). Each group writes its own value and gradient, so sums do not depend on the number of threads.
+Where every path has its own point, the points, gradients and values have a last axis for the lanes too.
 The result is 0, 1 if a value or gradient is not finite, or -1 if memory ran out.
 """
 
@@ -43,7 +44,7 @@ class _Generator:
         self.slots = {cell: slot for slot, cell in enumerate(kept)}
         self.known: dict[Expr, ir.Value] = {}
         self.bases: dict[int, ir.Value] = {}
-        self.size = function.args[0]
+        self.size, self.own_points = function.args[0], plan.blocks[POINT].paths
         self.row = INTEGER(0)
 
     def write(self) -> None:
@@ -60,24 +61,33 @@ class _Generator:
             b.ret(INTEGER(-1))
         self.scratch = b.inttoptr(b.and_(b.add(b.ptrtoint(memory, INTEGER), INTEGER(63)), INTEGER(-64)), ADDRESS)
 
+        length = b.mul(self.size, INTEGER(plan.lanes if self.own_points else 1))
         with self.counting(first, last) as group:
-            self.bases[POINT] = b.gep(points, [b.mul(b.sdiv(group, sharing), self.size)])
-            self.gradient = b.gep(gradients, [b.mul(group, self.size)])
+            self.bases[POINT] = b.gep(points, [b.mul(b.sdiv(group, sharing), length)])
+            self.gradient = b.gep(gradients, [b.mul(group, length)])
             self.locate(context, group)
             if plan.value is not None:
-                with self.counting(INTEGER(0), self.size) as i:
+                with self.counting(INTEGER(0), length) as i:
                     b.store(REAL(0), b.gep(self.gradient, [i]))
             for stage in plan.stages:
                 self.loop(stage)
             self.effects(plan.closing)
             if plan.value is not None:
-                value = self.emit.total(self.value(plan.value))
-                b.store(value, b.gep(values, [group]))
-                self.require_finite(value, status)
-                with self.counting(INTEGER(0), self.size) as i:
+                value = self.value(plan.value)
+                b.store(self.by_point(value), self.entry(values, group), align=8)
+                self.require_finite(self.emit.total(value), status)
+                with self.counting(INTEGER(0), length) as i:
                     self.finish(b.gep(self.gradient, [i]), status)
         self.emit.call("free", ir.VoidType(), (memory,))
         b.ret(b.load(status))
+
+    def by_point(self, value: ir.Value) -> ir.Value:
+        """A value for each lane if each has its own point, and otherwise their sum."""
+        return self.emit.widen(value) if self.own_points else self.emit.total(value)
+
+    def entry(self, array: ir.Value, position: ir.Value) -> ir.Value:
+        """The address of one such value, in an array of them."""
+        return self.b.gep(self.b.bitcast(array, self.emit.wide.as_pointer()) if self.own_points else array, [position])
 
     def finish(self, entry: ir.Value, status: ir.Value) -> None:
         b, slope = self.b, self.b.load(entry)
@@ -146,11 +156,13 @@ class _Generator:
                 b.store(self.emit.widen(self.value(expr)), self.address(cell), align=8)
         for unknown, expr in stage.sums:
             position = self.position(unknown)
-            if is_vector(position):
-                self.emit.scatter_add(self.gradient, position, self.value(expr))
+            if not is_vector(position):
+                entry = self.entry(self.gradient, position)
+                b.store(b.fadd(b.load(entry, align=8), self.by_point(self.value(expr))), entry, align=8)
+            elif self.own_points:
+                raise ValueError("a path's own point has no gradient through a lookup")
             else:
-                entry = b.gep(self.gradient, [position])
-                b.store(b.fadd(b.load(entry), self.emit.total(self.value(expr))), entry)
+                self.emit.scatter_add(self.gradient, position, self.value(expr))
 
     def position(self, leaf: Expr) -> ir.Value:
         """Where in its block a cell or a looked-up entry lies."""

@@ -20,7 +20,7 @@ Whatever does not change inside a loop is computed once, before it.
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -126,14 +126,15 @@ class Program:
         # Zero on the lanes that only pad the last group of paths.
         self._weight = self.input("_weight", 1, paths=True)[0] if lanes > 1 else as_expr(1)
 
-    def unknowns(self, count: int) -> Table:
-        """The first `count` entries of the point. Call it once."""
+    def unknowns(self, count: int, paths: bool = False) -> Table:
+        """The first `count` entries of the point. Call it once. With `paths`, every path has a point of its own."""
         self.plan.fixed_unknowns = count
+        self.plan.blocks[POINT] = replace(self.plan.blocks[POINT], paths=paths)
         return Table(POINT, count)
 
     def unknown_series(self, width: int) -> list[Expr]:
         """The rest of the point: `width` entries for each row. Call it once at most."""
-        self.plan.blocks[POINT] = Block("point", "point", width, rows=True)
+        self.plan.blocks[POINT] = replace(self.plan.blocks[POINT], width=width, rows=True)
         return [node("cell", data=(POINT, column)) for column in range(width)]
 
     def input(self, name: str, width: int, paths: bool = False) -> Table:
