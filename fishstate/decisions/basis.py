@@ -35,7 +35,7 @@ def tuned(om: OperatingModel, policy: Policy | None = None, **options: Any) -> P
         return policy
     if policy and policy.solver == "sops" and policy.management.rule == om.management.rule:
         options |= {"hold": policy.held, "bounds": policy.bounds}
-    return optimise(om.fit, "sops", om.economics, om.management, seed=om.seed, **options)
+    return optimise(om.fitted, "sops", om.economics, om.management, seed=om.seed, **options)
 
 
 def precautionary_in(om: OperatingModel) -> OperatingModel:

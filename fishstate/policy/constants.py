@@ -5,6 +5,8 @@ LEAST_TRIGGER, MOST_TRIGGER = 0.5, 1.0
 LEAST_FRACTION = 0.05  # Of FMSY. A fishery that cannot bear this much is closed.
 USUAL_MAX_CHANGE = 0.2  # The middle of the 15% to 25% that management plans use.
 STEADY_SHARE = 0.95  # Of that cap: the most that the catch should change in an average year, on the tuning paths.
+QUOTA_PRECISION = 0.015  # The search goes on until chance in its draws and paths moves the first quota by this sd.
+MOST_BATCHES = 20  # Of further draws and paths, which it may take to get there.
 
 # The ICES advice rule for production models: shares of BMSY, and a percentile of the catch at FMSY.
 ICES_TRIGGER, ICES_CUTOFF, ICES_PERCENTILE = 0.5, 0.3, 35

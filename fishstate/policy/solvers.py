@@ -28,7 +28,6 @@ from fishstate.support.progress import announce
 
 SOLVERS = ("sops", "hjb", "lqg")
 TEST_PATHS = 16_384
-PRECAUTION_PATHS = 16_384  # The risk of a single year needs more paths than the mean over years.
 
 
 def optimise(
@@ -62,8 +61,6 @@ def optimise(
     om = OperatingModel(fit, *settle(economics, management, settings, None if solver == "sops" else options), seed)
     held = (hold,) if isinstance(hold, str) else tuple(hold)
     precautionary = om.management.kind == "precautionary"
-    if paths is None:
-        paths = max(PRECAUTION_PATHS, min(4 * fit.size, 4 * PRECAUTION_PATHS)) if precautionary else PATHS
     announce("Finding the precautionary rule" if precautionary else f"Finding the best rule ({solver})")
     if solver == "sops":
         solution = sops.solve(om, starts, held, bounds, paths)
@@ -71,7 +68,9 @@ def optimise(
         raise InputError(f"{solver} finds its own form of rule. Use solver 'sops' for a given rule, starts or bounds.")
     else:
         solve = import_module(f"fishstate.policy.{solver}").solve
-        solution = restrain(om, solve(om.fit, om.economics, om.management, seed, **options), paths)
+        solution = restrain(
+            om, solve(om.fit, om.economics, om.management, seed, **options), PATHS if paths is None else paths
+        )
     (outcome,) = score(om, [(solution.rule, om.manager)], test_paths)
     return replace(as_policy(solution, solver, outcome), held=held, bounds=dict(bounds or {}))
 

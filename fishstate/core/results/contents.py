@@ -16,14 +16,14 @@ from fishstate.core.model.vectors import with_future_tables
 
 DEFAULT_SEED = 1
 METHODS = ("ekf", "ks", "bayes")  # Those that an assessment sets side by side.
-ESTIMATORS = (*METHODS, "laplace")
-KINDS = {
-    "bayes": "posterior",
+KINDS = {  # What each method's draws are.
     "ekf": "normal approximation",
     "ks": "bootstrap",
+    "bayes": "posterior",
     "laplace": "normal approximation",
     "given": "given",
 }
+ESTIMATORS = tuple(method for method in KINDS if method != "given")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -75,7 +75,7 @@ class Contents:
             part: {name: values for name, values in getattr(self, part).items() if name not in self.system.fit_only}
             for part in ("draws", "states", "best", "best_states")
         }
-        return replace(self, system=system, **kept)
+        return replace(self, system=system, sample_stats={}, **kept)
 
     def present(self) -> dict[str, np.ndarray]:
         """A flat array of joint draws for each parameter (fixed ones too), derived quantity and present state."""

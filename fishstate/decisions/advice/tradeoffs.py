@@ -15,9 +15,9 @@ from fishstate.policy import Policy, Rule
 from fishstate.policy.loop.operating_model import OperatingModel
 from fishstate.policy.loop.outcome import score
 from fishstate.policy.results import Result
-from fishstate.policy.sops.precaution import Surface, axes_for
 from fishstate.policy.sops.solver import ROUGH, Search
 from fishstate.policy.sops.starts import default_starts
+from fishstate.policy.sops.surface import Surface, axes_for
 from fishstate.policy.sops.tuning import PATHS, Tuning
 from fishstate.support.files import plain
 

@@ -14,7 +14,7 @@ from fishstate.policy import Gain, Policy, Rule
 from fishstate.policy.loop.manager import Manager
 from fishstate.policy.loop.operating_model import OperatingModel
 from fishstate.policy.loop.outcome import score
-from fishstate.policy.sops.precaution import Surface, axes_for
+from fishstate.policy.sops.surface import Surface, axes_for
 from fishstate.policy.sops.tuning import Tuning
 
 _CUTS, _JOINT_CUTS = 4, 5

@@ -11,9 +11,9 @@ from fishstate.policy.loop.operating_model import OperatingModel
 from fishstate.policy.policy import Policy
 from fishstate.policy.rules import Precautionary, Rule
 from fishstate.policy.sops.coordinates import coordinates
-from fishstate.policy.sops.precaution import Surface, axes_for
 from fishstate.policy.sops.risk import blend, bracket_price
 from fishstate.policy.sops.solver import ROUGH
+from fishstate.policy.sops.surface import Surface, axes_for
 from fishstate.policy.sops.tuning import Tuning
 
 _PATHS = 2048

@@ -1,129 +1,21 @@
-"""The search for the precautionary rule: the `fraction` of FMSY and `trigger` that earn most within the limit.
-
-The rule has two numbers, each within narrow bounds, and a jump where its cap on change is lifted, which no gradient
-sees. So it is run on fixed paths at a small grid of both. The value, and each year's smoothed risk, are interpolated
-between, and the best safe point is read from those surfaces. The work is the same for every stock, and the answer
-moves smoothly with the data.
-"""
+"""The search for the precautionary rule: the `fraction` of FMSY and `trigger` that earn most within the limit."""
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from dataclasses import replace
-from functools import cached_property
-from itertools import product
-from typing import NamedTuple
 
-import numpy as np
-
-from fishstate.policy.constants import LEAST_FRACTION, LEAST_TRIGGER, MOST_TRIGGER, STEADY_SHARE, USUAL_MAX_CHANGE
-from fishstate.policy.loop.operating_model import LIMIT, OperatingModel
-from fishstate.policy.loop.outcome import Outcome
+from fishstate.policy.constants import LEAST_FRACTION
+from fishstate.policy.loop.operating_model import OperatingModel
 from fishstate.policy.quota import cap_of
 from fishstate.policy.rules import Precautionary, Rule
 from fishstate.policy.solution import Solution
-from fishstate.policy.sops.coordinates import Bounds, checked_bounds, matching
-from fishstate.policy.sops.risk import allowed_by_year
+from fishstate.policy.sops.coordinates import Bounds
+from fishstate.policy.sops.settling import settled
+from fishstate.policy.sops.surface import Surface, axes_for
 from fishstate.policy.sops.tuning import Tuning
 
-# For the fraction and the trigger: how many values are run, and the precision to which each is stated.
-_NODES, _DIGITS = (5, 3), (3, 2)
-
-
-class Axis(NamedTuple):
-    """The `nodes` at which a number is run, the `values` that it may take, and the `weights` from those to these."""
-
-    nodes: np.ndarray
-    values: np.ndarray
-    weights: np.ndarray
-
-    @classmethod
-    def between(cls, low: float, high: float, count: int, digits: int) -> Axis:
-        if low >= high:
-            return cls(np.array([low]), np.array([low]), np.ones((1, 1)))
-        # Chebyshev's points, closer at the ends, keep a polynomial from swinging there.
-        nodes = low + (high - low) * (1 - np.cos(np.linspace(0, np.pi, count))) / 2
-        values = np.unique(np.clip(np.linspace(low, high, 10**digits + 1).round(digits), low, high))
-        return cls(nodes, values, np.vander(values, count) @ np.linalg.inv(np.vander(nodes)))
-
-
-class Surface:
-    """The value and the yearly risks of a precautionary rule on some tuning paths, by fraction and trigger."""
-
-    def __init__(self, tuning: Tuning, axes: Sequence[Axis]) -> None:
-        self.tuning, self.rule, self.om = tuning, tuning.rule, tuning.om
-        self.fractions, self.triggers = axes
-        closed, judged = tuning.outcome(tuning.closed(self.rule.vector)), self.om.judged
-        self.closed_value, self._closed_risks = closed.totals["utility"].mean(), closed.risk_by_year[judged]
-        values, changes, risks = [], [], []
-        for fraction, trigger in product(self.fractions.nodes, self.triggers.nodes):
-            outcome = tuning.outcome(self.rule_at(fraction, trigger).vector)
-            values.append(outcome.totals["utility"].mean())
-            changes.append(outcome.variability)
-            risks.append(outcome.risk_by_year[judged])
-        self.values, self._changes = self._interpolated(np.array(values)), self._interpolated(np.array(changes))
-        # A small chance grows faster than any polynomial of low degree, but its square root does not.
-        self._risks = self._interpolated(np.sqrt(risks).astype(np.float32)) ** 2
-        self._paths_worth = _independent_paths(outcome)
-
-    def _interpolated(self, at_nodes: np.ndarray) -> np.ndarray:
-        table = at_nodes.reshape(len(self.fractions.nodes), len(self.triggers.nodes), *at_nodes.shape[1:])
-        by_fraction, by_trigger = (axis.weights.astype(table.dtype) for axis in (self.fractions, self.triggers))
-        return np.einsum("fi,tj,ij...->ft...", by_fraction, by_trigger, table, optimize=True)
-
-    def rule_at(self, fraction: float, trigger: float) -> Rule:
-        return self.rule.with_vector([fraction, trigger, *self.rule.vector[2:]])
-
-    def excess(self, max_risk: float) -> np.ndarray:
-        """By fraction and trigger: the most that any year's risk, with a standard error added, is above the allowed."""
-        if max_risk == 1:
-            return np.full(self.values.shape, -1.0)
-        closed = self._closed_risks
-        allowed = allowed_by_year(closed, max_risk)
-        se = np.sqrt(max_risk * (1 - max_risk) / self._paths_worth)
-        aimed_at = allowed - np.minimum(se, (allowed - closed) / 2)
-        return (self._risks - aimed_at.astype(np.float32)).max(axis=-1)
-
-    def best(self, values: np.ndarray, excess: np.ndarray, closed_value: float) -> Rule | None:
-        """The safe rule with most value, which may be a closure; None if only a closure is safe.
-
-        The cap on change can be lifted, so rules whose catches still keep to it on average are preferred.
-        """
-        if not (safe := excess <= 0).any():
-            return None
-        cap = max(cap_of(self.rule, self.om.management) or 0, USUAL_MAX_CHANGE)
-        steady = safe & (self._changes <= STEADY_SHARE * cap)
-        row, column = np.unravel_index(np.where(steady if steady.any() else safe, values, -np.inf).argmax(), safe.shape)
-        fraction = self.fractions.values[row] if values[row, column] > closed_value else 0.0
-        return self.rule_at(fraction, self.triggers.values[column])
-
-    def best_within(self, max_risk: float) -> Rule | None:
-        return self.best(self.values, self.excess(max_risk), self.closed_value)
-
-    @cached_property
-    def closure(self) -> Rule:
-        return self.rule_at(0.0, self.triggers.values[-1])
-
-
-def _independent_paths(outcome: Outcome) -> float:
-    """How many independent paths would give the worst year's risk the standard error that it has."""
-    variance = float(np.var(outcome.under[:, outcome.worst_step]))
-    se = outcome.worst_risk_se
-    return variance / se**2 if se else np.inf
-
-
-def axes_for(om: OperatingModel, rule: Rule, hold: Iterable[str] = (), bounds: Bounds | None = None) -> list[Axis]:
-    """Bounds replace the usual range. The trigger's leaves room above a high limit."""
-    limit = np.median(om.draws[LIMIT] / om.draws["bmsy"]) if om.management.limit_on == "biomass" else 0.0
-    ranges = {"fraction": (LEAST_FRACTION, 1.0), "trigger": (LEAST_TRIGGER, max(MOST_TRIGGER, round(2 * limit, 2)))}
-    for key, span in (bounds or {}).items():
-        for name in set(matching(rule, key)) & set(ranges):
-            ends = zip(checked_bounds(key, span), ranges[name], strict=True)
-            low, high = (given if np.isfinite(given) else usual for given, usual in ends)
-            ranges[name] = (min(low, high) if span[0] is None else low, high)
-    for name in {name for key in hold for name in matching(rule, key)} & set(ranges):
-        ranges[name] = (rule.parameters[name],) * 2
-    return [Axis.between(*span, *sizes) for span, *sizes in zip(ranges.values(), _NODES, _DIGITS, strict=True)]
+_LEAST_PATHS, _MOST_PATHS = 8192, 65_536
 
 
 def first_rule(om: OperatingModel) -> Rule:
@@ -133,20 +25,25 @@ def first_rule(om: OperatingModel) -> Rule:
     return Precautionary(capacity=2 * om.typical_catch if om.economics.capacity_cost else None)
 
 
-def solve(om: OperatingModel, hold: Iterable[str], bounds: Bounds | None, paths: int) -> Solution:
+def solve(om: OperatingModel, hold: Iterable[str], bounds: Bounds | None, paths: int | None) -> Solution:
+    """Unless the number of `paths` is given, the search takes as many as its first quota needs."""
     rule, management = first_rule(om), om.management
     axes, warnings = axes_for(om, rule, hold, bounds), []
-    surface = Surface(Tuning(om, rule, paths), axes)
+    first_paths = min(max(2 * om.fit.size, _LEAST_PATHS), _MOST_PATHS) if paths is None else paths
+    surface = Surface(Tuning(om, rule, first_paths), axes)
     best = surface.best_within(management.max_risk)
     if best is None and (cap := cap_of(rule, management) or 1) < 1:
-        surface = Surface(Tuning(om, replace(rule, max_change=1.0), paths), axes)
+        surface = Surface(Tuning(om, replace(rule, max_change=1.0), first_paths), axes)
         if best := surface.best_within(management.max_risk):
             warnings.append(
                 f"With max_change = {cap:g} the catch could not fall fast enough to keep the limit on risk, so the "
                 "precautionary rule has no cap on cuts, and may at most double the catch."
             )
+    if best is not None and paths is None:
+        best, doubts = settled(surface, best)
+        warnings += doubts
     if best is None:
         warnings.append(
             f"Even fishing at {LEAST_FRACTION:.0%} of FMSY breaks the limit on risk, so the fishery closes."
         )
-    return Solution(best or surface.closure, warnings=tuple(warnings), details={"paths": paths})
+    return Solution(best or surface.closure, warnings=tuple(warnings), details={"paths": first_paths})

@@ -135,7 +135,7 @@ def solve(
     starts: Sequence[Rule] = (),
     hold: Iterable[str] = (),
     bounds: Bounds | None = None,
-    paths: int = PATHS,
+    paths: int | None = None,
 ) -> Solution:
     """The best rule of the operating model's form. `starts` replace the default starts, or follow a given rule."""
     if om.management.kind == "precautionary":
@@ -148,7 +148,7 @@ def solve(
     for other in rules:
         if other.form != rules[0].form or not np.array_equal(other.constants, rules[0].constants):
             raise InputError("the starts differ in form. Give rules of one kind, with the same inputs and nodes.")
-    tuning = Tuning(om, rules[0], paths)
+    tuning = Tuning(om, rules[0], PATHS if paths is None else paths)
     search = Search(tuning, rules, hold, bounds)
     if is_default_grid(rules[0], om) and not search.bend_price and om.fit.size == 1:
         found = _without_noise(om, rules, hold, bounds)
