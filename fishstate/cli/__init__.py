@@ -7,6 +7,7 @@ import typer
 
 from fishstate.cli import assessing, comparing, deciding, doctor, evaluating, preparing
 from fishstate.cli.command import register
+from fishstate.support.process import collect_seldom
 
 app = typer.Typer(
     add_completion=False,
@@ -65,4 +66,5 @@ def main() -> None:
     # The matrices are tiny; BLAS threads would only spin on the cores that the samplers need.
     for name in ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
         os.environ.setdefault(name, "1")
+    collect_seldom()
     app(prog_name="fishstate")

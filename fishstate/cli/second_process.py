@@ -8,12 +8,15 @@ from contextlib import contextmanager
 from importlib import import_module
 from typing import TYPE_CHECKING
 
+from fishstate.support.process import collect_seldom
+
 if TYPE_CHECKING:
     from concurrent.futures import Executor
 
 
 def _load() -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is for the first process, which then ends this one.
+    collect_seldom()
     for module in ("fishstate.plots", "fishstate.diagnostics", "fishstate.report", "arviz_plots"):
         import_module(module)
 

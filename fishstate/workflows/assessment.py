@@ -14,7 +14,6 @@ import pandas as pd
 
 from fishstate.core.results.contents import DEFAULT_SEED, METHODS
 from fishstate.core.results.fit import Fit
-from fishstate.core.results.storage import to_bytes
 from fishstate.decisions.advice.advice import Advice, advise
 from fishstate.decisions.advice.tradeoffs import Frontier, frontier
 from fishstate.decisions.ages.options import CatchOptions
@@ -22,6 +21,7 @@ from fishstate.decisions.information.value import Information, value_of_informat
 from fishstate.decisions.sensitivity.worlds import Sensitivity, sensitivity
 from fishstate.diagnostics import Diagnosis, diagnose
 from fishstate.policy import Policy
+from fishstate.policy.sops.settling import UNSETTLED
 from fishstate.report import Figures, decision_figures, fit_figures, render
 from fishstate.report.sheet import Sheet, data_notes, rival_risks, sheet_of
 from fishstate.support.errors import InputError
@@ -47,6 +47,7 @@ class Assessment:
     figures: Figures = field(default_factory=dict, repr=False)
     catch_options: CatchOptions | None = None
     previous: Comparison | None = None
+    _encoded: Mapping[Fit, bytes] = field(default_factory=dict, repr=False)  # Fits' files that are already made.
 
     @property
     def warnings(self) -> list[str]:
@@ -60,6 +61,8 @@ class Assessment:
         found = [*own, *first, *others, *(w for part in parts if part is not None for w in part.warnings)]
         # The sensitivity analysis repeats the main rule's warnings under each fit's name.
         repeats = {f"{method}: {w}" for method in self.fits for w in (*own, *first)}
+        # Only the advised quota is meant to be precise.
+        repeats |= {w for w in found if UNSETTLED in w and w not in first}
         return list(dict.fromkeys([*(w for w in found if w not in (*repeats, *notes)), *self.refused.values(), *notes]))
 
     @property
@@ -99,13 +102,13 @@ class Assessment:
 
     def files(self, command: str = "") -> dict[str, bytes]:
         """The content of each file of a results folder."""
-        parts = {name: part for name, part in vars(self).items() if name != "fit"}
+        parts = {name: part for name, part in vars(self).items() if name not in ("fit", "_encoded")}
         texts = {"report.html": render(**parts, warnings=self.warnings, command=command)}
         texts["results.json"] = to_json(self.to_dict())
         if self.policy is not None:
             texts["policy.json"] = self.policy.to_json()
         files = {name: text.encode() for name, text in texts.items()}
-        files |= {f"{method}.nc": to_bytes(fit) for method, fit in self.fits.items()}
+        files |= {f"{method}.nc": self._encoded.get(fit) or _file_of(fit) for method, fit in self.fits.items()}
         return files | {f"{name}.csv": to_csv(table) for name, table in self.tables().items()}
 
     def write(self, folder: str | Path, command: str = "") -> None:
@@ -133,7 +136,7 @@ def assess(
 
 
 def assessment_of(case: cases.Fittable, method: str, seed: int, aside: Executor | None = None) -> Assessment:
-    """With an executor `aside`, the fits are checked and drawn there while the rule is optimised here."""
+    """With an executor `aside`, the fits are checked, drawn and encoded there while the rule is optimised here."""
     main = case.fit(method, seed)
     fits, refused = cases.other_fits(case, main, seed)
     made = fits | {main.method: main}
@@ -142,6 +145,7 @@ def assessment_of(case: cases.Fittable, method: str, seed: int, aside: Executor 
     announce("Checking the fits")
     # Pickled here and now: the executor would do it in a thread, while this one is filling the fits' caches.
     reviewed = aside.submit(_review_pickled, pickle.dumps(arguments)).result if aside else partial(_review, *arguments)
+    encoded = aside.submit(_encode_pickled, pickle.dumps(fits)).result if aside else dict
     if main.system.has_biomass:
         _decide(result, case, seed)
     else:
@@ -150,6 +154,7 @@ def assessment_of(case: cases.Fittable, method: str, seed: int, aside: Executor 
     drawn = decision_figures(result.policy, result.advice, result.information, result.sensitivity, result.frontier)
     result.diagnosis, figures = reviewed()
     result.figures = figures | drawn
+    result._encoded = {fits[method]: content for method, content in encoded().items()}
     if result.advice is not None:
         risks = rival_risks(fits, result.policy, result.sensitivity)
         result.advice = replace(result.advice, diagnosis=result.diagnosis, rival_risks=risks)
@@ -163,6 +168,16 @@ def _shown_last(method: str) -> tuple[bool, str]:
 
 def _review_pickled(arguments: bytes) -> tuple[Diagnosis | None, Figures]:
     return _review(*pickle.loads(arguments))
+
+
+def _encode_pickled(fits: bytes) -> dict[str, bytes]:
+    return {method: _file_of(fit) for method, fit in pickle.loads(fits).items()}
+
+
+def _file_of(fit: Fit) -> bytes:
+    from fishstate.core.results.storage import to_bytes
+
+    return to_bytes(fit)
 
 
 def _review(fits: Mapping[str, Fit], method: str, fitted: bool, seed: int) -> tuple[Diagnosis | None, Figures]:

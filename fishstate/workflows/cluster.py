@@ -14,6 +14,7 @@ from fishstate import __version__
 from fishstate.compiler.binding import thread_count
 from fishstate.support.errors import InputError
 from fishstate.support.files import source_digest
+from fishstate.support.process import collect_seldom
 from fishstate.support.progress import announce
 
 SOURCE = source_digest()  # Of the code that this process runs. Other machines are asked for theirs.
@@ -26,6 +27,11 @@ _SHORT_LOGS = {
     "distributed.admin.low-level-log-length": 10,
     "distributed.admin.system-monitor.log-length": 10,
 }
+# Dask has the C library give back all freed memory at once. The next array then faults every page in again.
+_KEEP_FREED_MEMORY = {
+    "distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": 2**27,
+    "distributed.nanny.pre-spawn-environ.MALLOC_MMAP_THRESHOLD_": 2**25,
+}
 
 
 @contextmanager
@@ -34,8 +40,8 @@ def _client(scheduler: str | None, workers: int | None) -> Iterator[Any]:
     from distributed import Client, LocalCluster
 
     with ExitStack() as stack:
-        if scheduler is None:
-            stack.enter_context(dask.config.set(_SHORT_LOGS))
+        if is_ours := scheduler is None:
+            stack.enter_context(dask.config.set(_SHORT_LOGS | _KEEP_FREED_MEMORY))
             # One job to a core, so each job keeps to one thread. Nothing listens beyond this machine.
             cluster = LocalCluster(
                 n_workers=workers or thread_count(),
@@ -52,7 +58,10 @@ def _client(scheduler: str | None, workers: int | None) -> Iterator[Any]:
             client = Client(scheduler, timeout=15, set_as_default=False)
         except (OSError, ValueError) as error:
             raise InputError(f"{scheduler}: no Dask scheduler answers ({error}). Check --scheduler.") from error
-        yield stack.enter_context(client)
+        stack.enter_context(client)
+        if is_ours:
+            client.run(collect_seldom)
+        yield client
 
 
 class _RollCall:

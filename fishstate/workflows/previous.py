@@ -23,7 +23,6 @@ from fishstate.core.data.stock import Index, Stock
 from fishstate.core.results.contents import KINDS
 from fishstate.core.results.differences import data_differences, model_differences
 from fishstate.core.results.fit import Fit
-from fishstate.core.results.loading import load
 from fishstate.decisions.advice.options import advised_policy
 from fishstate.diagnostics.fitted import status
 from fishstate.policy import Policy, load_policy
@@ -63,7 +62,7 @@ class Earlier:
                 f"{folder}: holds no assessment to compare with. Give the folder that `fishstate assess` wrote."
             ) from error
         policy = load_policy(folder / "policy.json") if advice else None
-        earlier = cls(folder, load(folder / f"{method}.nc"), advice, policy)
+        earlier = cls(folder, _saved_fit(folder, method), advice, policy)
         earlier._check(stock)
         return earlier
 
@@ -84,6 +83,12 @@ class Earlier:
             raise InputError(f"{self.folder}: has no year in common with these data. Give this stock's own assessment.")
 
 
+def _saved_fit(folder: Path, method: str) -> Fit:
+    from fishstate.core.results.loading import load
+
+    return load(folder / f"{method}.nc")
+
+
 def _main_method(folder: Path, record: Mapping[str, Any]) -> str:
     """The fit that the advice rested on. Older results do not say, but their rule starts from its biomass."""
     methods = [method for method in KINDS if record["fits"].get(method)]
@@ -92,7 +97,7 @@ def _main_method(folder: Path, record: Mapping[str, Any]) -> str:
     if len(methods) < 2 or not record["advice"]:
         return next(iter(methods))
     estimate = load_policy(folder / "policy.json").estimate
-    return min(methods, key=lambda method: abs(np.median(load(folder / f"{method}.nc").draws["biomass"]) - estimate))
+    return min(methods, key=lambda method: abs(np.median(_saved_fit(folder, method).draws["biomass"]) - estimate))
 
 
 @dataclass(frozen=True)
