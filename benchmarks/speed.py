@@ -6,7 +6,6 @@ yardstick for times on another machine.
 
 import argparse
 import os
-import subprocess
 import sys
 import tempfile
 import time
@@ -14,16 +13,16 @@ import tracemalloc
 from collections import defaultdict
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-import psutil
 
 import fishstate as fs
+from benchmarks.commands import timed_command
 from benchmarks.peers import by_hand, external
 from fishstate.compiler.binding import thread_count
 from fishstate.estimators.bayes.convergence import rhat_and_ess
@@ -160,35 +159,20 @@ def hjb() -> Figures:
         yield f"HJB, 1,000 draws of {name}, in seconds", spent
 
 
-def _command(*arguments: Any, cache: Path) -> tuple[float, float]:
-    """Elapsed seconds, and the peak of the summed resident memory of its processes in GB."""
-    began, peak = time.perf_counter(), 0
-    command = [sys.executable, "-m", "fishstate", *map(str, arguments)]
-    environment = os.environ | {"FISHSTATE_CACHE": str(cache)}
-    process = psutil.Popen(command, env=environment, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
-    while arguments[0] == "assess" and process.poll() is None:
-        with suppress(psutil.Error):
-            peak = max(peak, sum(p.memory_info().rss for p in [process, *process.children(recursive=True)]))
-        time.sleep(0.1)
-    if process.wait():
-        raise RuntimeError(f"{command} failed")
-    return time.perf_counter() - began, peak / 1e9
-
-
 def commands(folder: Path) -> Figures:
     with tempfile.TemporaryDirectory(dir=folder) as name:
         cache, out = Path(name, "cache"), Path(name, "out")
-        yield "The first assess, in seconds", _command("assess", "albacore", "--out", out, cache=cache)[0]
+        yield "The first assess, in seconds", timed_command("assess", "albacore", "--out", out, cache=cache)[0]
         # Only albacore has been seen, so hake is a new stock.
-        spent, memory = _command("assess", "hake", "--out", out, cache=cache)
+        spent, memory = timed_command("assess", "hake", "--out", out, cache=cache)
         yield "assess, in seconds", spent
         yield "assess, peak GB", memory
-        yield "fit --method bayes, in seconds", _command("fit", "hake", cache=cache)[0]
-        yield "fit --method ekf, in seconds", _command("fit", "hake", "--method", "ekf", cache=cache)[0]
-        yield "--help, in seconds", _command("--help", cache=cache)[0]
-        yield "check, in seconds", _command("check", "hake", cache=cache)[0]
-        _command("voi", "albacore", cache=cache)
-        yield "voi albacore, in seconds", _command("voi", "albacore", cache=cache)[0]
+        yield "fit --method bayes, in seconds", timed_command("fit", "hake", cache=cache)[0]
+        yield "fit --method ekf, in seconds", timed_command("fit", "hake", "--method", "ekf", cache=cache)[0]
+        yield "--help, in seconds", timed_command("--help", cache=cache)[0]
+        yield "check, in seconds", timed_command("check", "hake", cache=cache)[0]
+        timed_command("voi", "albacore", cache=cache)
+        yield "voi albacore, in seconds", timed_command("voi", "albacore", cache=cache)[0]
 
 
 def scaling() -> Figures:

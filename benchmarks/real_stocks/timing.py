@@ -1,14 +1,14 @@
 """How long the whole `fishstate assess` command takes on real stocks, kind and hard alike."""
 
-import subprocess
 import sys
 import tempfile
-import time
 from pathlib import Path
 
 import pandas as pd
 
+from benchmarks.commands import timed_command
 from benchmarks.real_stocks.assessed import Assessed
+from fishstate.compiler.kernel import cache_folder
 
 _EVERY = 10  # By name, so the choice is blind to how a stock behaves.
 
@@ -20,9 +20,6 @@ def seconds_to_assess(assessed: Assessed) -> pd.Series:
         data, out = Path(folder, "stock.csv"), Path(folder, "results")
         for name in [names[0], *names]:
             assessed.years.loc[assessed.years.stock == name, ["year", "catch", "index"]].to_csv(data, index=False)
-            began = time.perf_counter()
-            command = [sys.executable, "-m", "fishstate", "assess", str(data), "--out", str(out)]
-            subprocess.run(command, check=True, capture_output=True)
-            seconds[name] = time.perf_counter() - began
+            seconds[name], _ = timed_command("assess", data, "--out", out, cache=cache_folder())
             print(f"{name}: {seconds[name]:.1f} seconds", file=sys.stderr, flush=True)
     return pd.Series(seconds)
