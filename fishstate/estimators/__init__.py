@@ -20,8 +20,8 @@ from fishstate.estimators.requirements import prepared
 from fishstate.support.errors import InputError, unknown
 from fishstate.support.settings import check_count, check_number
 
-# Each is imported when it is asked for, since some bring slow libraries.
-_MODULES = {"ekf": "kalman.ekf", "ks": "ks", "bayes": "bayes", "laplace": "laplace"}
+# Each is imported when it is asked for, since some bring slow libraries. A module has its method's name, but for these.
+_MODULES = {"ekf": "kalman.ekf"}
 
 
 def fit(
@@ -49,7 +49,7 @@ def refit(system: System, stock: Stock, method: str, seed: int, **settings: Any)
     """The fit alone, without trying other assumptions afterwards."""
     if method not in ESTIMATORS:
         raise unknown("method", method, ESTIMATORS)
-    module = "bayes.marginal" if method == "bayes" and system.is_large else _MODULES[method]
+    module = "bayes.marginal" if method == "bayes" and system.is_large else _MODULES.get(method, method)
     estimator = import_module(f"fishstate.estimators.{module}")
     _check_settings(method, estimator.fit, {"seed": seed, **settings})
     estimator.check(system)

@@ -75,6 +75,8 @@ def _tried(
     states = natural_states(other, Smoother(other, stock, sample).draw(rng)[None])
     draws = derive(other, stock, data.natural_values(other, sample[None]), states)
     b_bmsy, f_fmsy, msy, fmsy, biomass = (draws[key] for key in ("b_bmsy", "f_fmsy", "msy", "fmsy", "biomass"))
+    if not np.isfinite(b_bmsy).any():
+        raise InputError(f"the model gives no status when it is {ends[0]:g} to {ends[1]:g}.")
     medians = (float(np.nanmedian(values)) for values in (b_bmsy, f_fmsy, msy, fmsy * biomass))
     return Alternative(name, ends[0], ends[1], math.exp(min(evidence - default_evidence, 700)), *medians)
 

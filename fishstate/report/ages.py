@@ -31,7 +31,7 @@ def age_tables(
     estimates, names = [estimates_by_age(fits[method]) for method in methods], status_names(fit)
     names |= {name: name for name in fit.system.free}
     rows = [[label, *(interval(**e[name]) for e in estimates)] for name, label in names.items()]
-    tables["estimates"] = Table(["Quantity", *(METHOD_NAMES[method] for method in methods)], rows)
+    tables["estimates"] = Table(["Quantity", *(METHOD_NAMES.get(method, method) for method in methods)], rows)
     record = headline_record(fit)
     rows = [
         [str(year), *(interval(*(x[i] for x in record[name].values())) for name in HEADLINES)]

@@ -292,19 +292,19 @@ class _Tracer:
         prior = Prior(
             float(parameter.lower), float(parameter.upper), penalised=parameter.penalised, units=parameter.units
         )
+        scaled_to_catches = callable(parameter.prior) or callable(parameter.value)
+        if scaled_to_catches and stock is not None and not stock.catch.any() and "biomass" in self.equations:
+            raise InputError(f"{stock.name}: every catch is zero, so nothing sets the stock's scale. Give catches.")
         spec, value = (self.for_stock(name, given, stock) for given in (parameter.prior, parameter.value))
         if spec is not None:
             prior = resolve(name, spec, prior)
-        if stock is None or stock.catch.any():  # An unfished stock has no fishery's past to be in doubt about.
-            prior = replace(prior, alternative=self.for_stock(name, parameter.alternative, stock))
+        prior = replace(prior, alternative=self.for_stock(name, parameter.alternative, stock))
         return prior if value is None else fixed(name, value, prior)
 
     def for_stock(self, name: str, given: Any, stock: Stock | None) -> Any:
-        """A prior or value, which may be a function of the data."""
+        """A prior, value or alternative, which may be a function of the data."""
         if not callable(given) or stock is None:
             return None if callable(given) else given
-        if not stock.catch.any() and "biomass" in self.equations:
-            raise InputError(f"{stock.name}: every catch is zero, so nothing sets the stock's scale. Give catches.")
         try:
             return given(stock)
         except (KeyError, AttributeError, TypeError) as error:

@@ -34,7 +34,7 @@ def initial_depletion() -> Parameter:
 
 def depleted_start(stock: Stock) -> tuple[float, float] | None:
     """A fishery already under way in its first year may have fished the stock down before the records begin."""
-    return None if began_small(stock.catch) else (0.1, 0.2)
+    return (0.1, 0.2) if stock.catch.any() and not began_small(stock.catch) else None
 
 
 def _production(name: str, growth: Callable[..., Any]) -> Model:
