@@ -37,7 +37,7 @@ class Sources:
     """The options that apply to any source. A command that has an argument of this type gets them all."""
 
     model: Annotated[
-        str | None, option("A bundled model or a .py file, which is run.", metavar="NAME", show_default="schaefer")
+        str | None, option("A bundled model or a .py file, which is run.", metavar="NAME", show_default="default")
     ] = None
     sampler: Annotated[
         str | None, option("For bayes: builtin, or pymc to run pm.sample.", metavar="NAME", show_default="builtin")

@@ -96,7 +96,7 @@ def simulate(
     ] = None,
     seed: Seed = 1,
 ) -> Answer:
-    """Write synthetic data with a known truth."""
+    """Write synthetic data with a known truth. Without a SOURCE or --model, the stock follows `schaefer`."""
     from fishstate.core.simulation import synthetic as scenarios
     from fishstate.support.files import written_whole
     from fishstate.workflows.cases.model_files import find_model

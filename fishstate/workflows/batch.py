@@ -1,7 +1,7 @@
 """Many stocks from one table.
 
 Each stock has its own folder, written when it finishes. Its `record.json` comes last and carries a digest of the
-data, model and settings, so a rerun skips exactly the stocks that would come out the same.
+data, model, settings and fishstate's own code, so a rerun skips exactly the stocks that would come out the same.
 """
 
 from __future__ import annotations
@@ -16,7 +16,6 @@ from typing import Any
 
 import pandas as pd
 
-from fishstate import __version__
 from fishstate.core.data.stock import Stock
 from fishstate.core.model.system import System
 from fishstate.core.results.contents import DEFAULT_SEED, ESTIMATORS
@@ -26,7 +25,7 @@ from fishstate.core.results.storage import to_bytes
 from fishstate.estimators import fit
 from fishstate.support.errors import InputError, unknown
 from fishstate.workflows.cases.case import Case
-from fishstate.workflows.cluster import run_each
+from fishstate.workflows.cluster import SOURCE, run_each
 from fishstate.workflows.outputs import FILES, check_outputs, file_stem, fit_record, to_csv, to_json, write_folder
 
 _STATUS = ("msy", "bmsy", "fmsy", "biomass", "b_bmsy", "f_fmsy")
@@ -102,7 +101,7 @@ def batch(
                 keep(name, {"error": str(error)}, {})
                 continue
             arguments = (job, method, seed_for(name, seed), whole)
-            outline = (describe(job.system, stock), settings, arguments[1:], __version__)
+            outline = (describe(job.system, stock), settings, arguments[1:], SOURCE)
             digest = hashlib.sha256(repr(outline).encode()).hexdigest()
             if (record := _finished_earlier(out / "stocks" / file_stem(name), digest)) is None:
                 yield (name, digest), arguments

@@ -7,6 +7,7 @@ from pathlib import Path
 import pytest
 
 import fishstate as fs
+from fishstate.policy.constants import USUAL_MAX_CHANGE
 
 CASES = Path(__file__).parents[1] / "readers" / "cases"
 KNOWN = "[parameters]\nr = 0.4\nK = 1000\nprocess_sd = 0\nbiomass = 600\n"
@@ -17,6 +18,19 @@ def test_check_gives_what_was_read(answer):
     assert found["catch"]["year"] == list(range(1967, 1990)) and sum(found["catch"]["value"]) == pytest.approx(558.5)
     assert [len(values) for values in found["indices"]["cpue"].values()] == [23, 23, 23]
     assert any("1980" in warning for warning in found["warnings"])
+
+
+def test_the_help_names_the_defaults_that_are_used(run):
+    text = " ".join(run("assess", "--help").stdout.split())
+    case = fs.case(CASES / "clean.csv")
+    used = {
+        "--model": case.model.name,
+        "--max-risk": case.management.max_risk,
+        "--max-change": USUAL_MAX_CHANGE,
+        "--advice": case.management.advised,
+    }
+    for flag, default in used.items():
+        assert text.partition(flag)[2].partition("[default: ")[2].startswith(f"({default})"), flag
 
 
 @pytest.mark.parametrize("arguments", [["--help"], ["check", str(CASES / "clean.csv")], ["check", "albacore"]])

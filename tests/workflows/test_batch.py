@@ -75,7 +75,7 @@ def test_killing_a_worker_and_reordering_the_stocks_change_nothing(undisturbed, 
     }
 
 
-def test_a_rerun_does_only_what_is_missing_or_changed(undisturbed, cluster, tmp_path):
+def test_a_rerun_does_only_what_is_missing_or_changed(undisturbed, cluster, tmp_path, monkeypatch):
     def interrupt(done, total):
         if done == 5:
             raise KeyboardInterrupt
@@ -94,3 +94,6 @@ def test_a_rerun_does_only_what_is_missing_or_changed(undisturbed, cluster, tmp_
     assert changed["reused"] == len(NAMES) - 2 and notes.read_text() == "mine"
     before, after = (result["stocks"]["cod"]["estimates"]["msy"]["estimate"] for result in (resumed, changed))
     assert after == pytest.approx(2 * before, rel=1e-3)
+
+    monkeypatch.setattr("fishstate.workflows.batch.SOURCE", "mended, under the same version number")
+    assert batch(write_table(tmp_path / "all.csv", scale=2), out, **settings)["reused"] == 0
