@@ -12,7 +12,13 @@ import pandas as pd
 from scipy.special import ndtr, softmax
 
 from fishstate.core.results.fit import Fit
-from fishstate.core.results.information import loose_size_warnings, own_sds, weak_data_warnings, without_model_error
+from fishstate.core.results.information import (
+    DATA_ARE_WEAK,
+    loose_size_warnings,
+    own_sds,
+    weak_data_warnings,
+    without_model_error,
+)
 from fishstate.diagnostics.check import Check, NotApplicableError, by_p_values
 from fishstate.diagnostics.fitted import counted_priors, data_of, headline_quantities
 from fishstate.diagnostics.names import quantity
@@ -47,7 +53,7 @@ def update_table(fit: Fit) -> pd.DataFrame:
 def information_check(fit: Fit) -> Check:
     # An estimator may know of a plateau that its draws do not show, and has then warned already.
     weak = loose_size_warnings(fit.system, fit.draws)
-    weak += [text for text in fit.warnings if text.startswith("The data say little")]
+    weak += [text for text in fit.warnings if text.startswith(DATA_ARE_WEAK)]
     weak += weak_data_warnings(fit.system, fit.method, own_sds(fit.system, fit.draws))
     finding, _, remedy = (weak or ["The data narrow each of the main parameters well within its prior"])[0].partition(
         ". "

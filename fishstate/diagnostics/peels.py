@@ -91,6 +91,23 @@ def retrospective_table(fit: Fit, peels: list[Peel]) -> pd.DataFrame:
     return pd.concat([status(one).assign(last_year=one.next_year - 1) for one in fits], ignore_index=True)
 
 
+def chance_revision(peel_sd: pd.Series, full_sd: pd.Series) -> float:
+    """The sd of the mean revision under a right model. Revisions share the later data, so count as fully correlated."""
+    return float(np.sqrt(np.maximum(peel_sd**2 - full_sd**2, (_LEAST_REVISION * peel_sd) ** 2)).mean())
+
+
+def rho_verdict(rhos: pd.DataFrame, level: float, subject: str = "That is") -> tuple[bool, str]:
+    """Whether these rows of a `rho_table` pass, and a sentence that says why."""
+    large = ~rhos.rho.between(*RHO_BOUNDS)
+    beyond_chance = rhos.score.abs() > ndtri(1 - share_of(level, len(rhos)) / 2)
+    bounds = f"the usual bounds of {RHO_BOUNDS[0]:.2f} to {RHO_BOUNDS[1]:.2f}"
+    if (large & beyond_chance).any():
+        return False, f"That is outside {bounds}, and more than the peels' uncertainty explains."
+    if large.any():
+        return True, f"That is not within {bounds}, but the peels' own uncertainty can explain it."
+    return True, f"{subject} within {bounds}."
+
+
 def rho_table(fit: Fit, retrospective: pd.DataFrame) -> pd.DataFrame:
     """By quantity: Mohn's `rho`, the `peels` used, how many lie `inside` the full fit's 95% interval, and the mean
     revision as a `score`, in sds of what chance would give. A state that can be negative has no rho."""
@@ -106,10 +123,8 @@ def rho_table(fit: Fit, retrospective: pd.DataFrame) -> pd.DataFrame:
         peel_sd, full_sd = (
             (scaled[f"upper_quartile{end}"] - scaled[f"lower_quartile{end}"]) / _QUARTILES for end in ("", "_full")
         )
-        # Revisions share the later data, so are taken as fully correlated.
-        chance = np.sqrt(np.maximum(peel_sd**2 - full_sd**2, (_LEAST_REVISION * peel_sd) ** 2)).mean()
         rho = (part.estimate / part.estimate_full - 1).mean() if relative else np.nan
-        score = (scaled.estimate - scaled.estimate_full).mean() / max(chance, 1e-6)
+        score = (scaled.estimate - scaled.estimate_full).mean() / max(chance_revision(peel_sd, full_sd), 1e-6)
         rows.append((name, rho, len(part), part.estimate.between(part.low_full, part.high_full).sum(), score))
     return pd.DataFrame(rows, columns=["quantity", "rho", "peels", "inside", "score"])
 
@@ -124,24 +139,16 @@ def retrospective_check(peels: pd.DataFrame, rhos: pd.DataFrame, level: float) -
             "Try firmer priors, a simpler model or fewer peels.",
         )
     judged = rhos[rhos.quantity != "biomass"] if "b_bmsy" in set(rhos.quantity) else rhos
-    large = ~judged.rho.between(*RHO_BOUNDS)
-    failing = large & (judged.score.abs() > ndtri(1 - share_of(level, len(judged)) / 2))
+    passed, verdict = rho_verdict(judged, level)
     values = [
         f"{row.rho:+.2f} for {quantity(row.quantity)}"
         if np.isfinite(row.rho)
         else f"undefined for {row.quantity} (mean revision {row.score:+.1f} sd)"
         for row in judged.itertuples()
     ]
-    bounds = f"the usual bounds of {RHO_BOUNDS[0]:.2f} to {RHO_BOUNDS[1]:.2f}"
-    if failing.any():
-        verdict = f"That is outside {bounds}, and more than the peels' uncertainty explains."
-    elif large.any():
-        verdict = f"That is not within {bounds}, but the peels' own uncertainty explains it."
-    else:
-        verdict = f"That is within {bounds}."
     return Check(
         "retrospective",
-        not failing.any(),
+        passed,
         f"Mohn's rho is {listed(values)}, from {used}. {verdict}",
         "Expect this year's estimate to be revised the same way. Look for a change in catchability or productivity, "
         "or unreported catch.",

@@ -23,6 +23,8 @@ from fishstate.estimators.kalman.smoother import Smoother, natural_states
 from fishstate.support.errors import InputError
 from fishstate.support.wording import figure
 
+RESTS_ON_ASSUMPTION = "The status depends on an assumption"  # The advice sheet knows the warning by these words.
+
 _LEAST_SUPPORT = 1 / 20  # The Bayes factor below which the evidence against the alternative is strong.
 _MATERIAL = 1.25  # As a factor on B/BMSY.
 _TRIED, _KEPT, _DEGREES = 1024, 256, 6.0
@@ -100,7 +102,7 @@ def _posterior(system: System, stock: Stock, rng: np.random.Generator) -> tuple[
 
 def _warning(one: Alternative, own: dict[str, float]) -> str:
     return (
-        f"The status depends on an assumption that the data cannot settle. Were {one.parameter} {one.low:g} to "
+        f"{RESTS_ON_ASSUMPTION} that the data cannot settle. Were {one.parameter} {one.low:g} to "
         f"{one.high:g}, B/BMSY would be {figure(one.b_bmsy, 2)} and not {figure(own['b_bmsy'], 2)}, F/FMSY "
         f"{figure(one.f_fmsy, 2)} and not {figure(own['f_fmsy'], 2)}, and the catch at FMSY "
         f"{figure(one.catch_at_fmsy, 2)} and not {figure(own['msy'] * own['b_bmsy'], 2)}. Give {one.parameter} a "

@@ -9,10 +9,12 @@ from typing import Any
 import numpy as np
 
 from fishstate.core.results.fit import Fit
-from fishstate.decisions.advice.advice import Advice
+from fishstate.core.results.information import DATA_ARE_WEAK, SIZE_IS_LOOSE
+from fishstate.decisions.advice.advice import OF_THE_OPTIMUM, Advice
 from fishstate.decisions.advice.verdict import CAUTION, SOUND, UNRELIABLE, Verdict, judge
 from fishstate.decisions.sensitivity.worlds import Sensitivity
 from fishstate.diagnostics import Diagnosis
+from fishstate.estimators.alternatives import RESTS_ON_ASSUMPTION
 from fishstate.policy import Policy
 from fishstate.policy.policy import drawdown
 from fishstate.report.tables import Table, fixed, percent
@@ -226,7 +228,7 @@ def _options_note(advice: Advice) -> str:
 
 def _warnings(fit: Fit, rule: Advice | Policy | None) -> list[str]:
     """Those of the rule, then of the fit, less the notes on the data and what the sheet says elsewhere."""
-    elsewhere = ("The status depends on", "The stock's size is known only", "The data say little", "For the economic")
+    elsewhere = (RESTS_ON_ASSUMPTION, SIZE_IS_LOOSE, DATA_ARE_WEAK, OF_THE_OPTIMUM)
     found = dict.fromkeys([*(rule.warnings if rule else ()), *fit.warnings])
     return [text for text in found if text not in data_notes(fit) and not text.startswith(elsewhere)]
 

@@ -11,6 +11,8 @@ from fishstate.core.model.system import System
 
 _WEAK_SHARE = 0.75  # Of the prior's sd.
 LOOSE_SIZE = 20.0  # The 95% interval of the biomass, high over low. Priors alone leave about a hundred.
+# How two warnings open. Checks and the advice sheet know them by these words, in saved fits too, so they must stay.
+SIZE_IS_LOOSE, DATA_ARE_WEAK = "The stock's size is known only", "The data say little"
 
 
 def error_factors(system: System) -> list[str]:
@@ -43,7 +45,7 @@ def loose_size_warnings(system: System, draws: Arrays) -> list[str]:
     if "biomass" not in draws or not (factor := span(system, draws, draws["biomass"])) > LOOSE_SIZE:
         return []
     return [
-        f"The stock's size is known only to a factor of {factor:,.0f}: the catches hardly show in the surveys, so "
+        f"{SIZE_IS_LOOSE} to a factor of {factor:,.0f}: the catches hardly show in the surveys, so "
         "the priors decide the size, and with it any quota. Give a prior on K or q, or an absolute survey."
     ]
 
@@ -75,6 +77,6 @@ def weak_data_warnings(system: System, method: str, sds: Mapping[str, float]) ->
     uses_priors = method == "bayes" or all(system.free[name].penalised for name in weak)
     consequence = "the priors decide" if uses_priors else "the priors, or without them chance, decide"
     return [
-        f"The data say little about {' or '.join(weak)}, so {consequence} much of the answer. This "
+        f"{DATA_ARE_WEAK} about {' or '.join(weak)}, so {consequence} much of the answer. This "
         "is usual for a stock that only declined or was lightly fished. Make the priors say what else is known."
     ]

@@ -32,6 +32,8 @@ from fishstate.support.wording import figure
 if TYPE_CHECKING:
     import pandas as pd
 
+OF_THE_OPTIMUM = "For the economic optimum"  # Opens a warning that is not about the advised rule.
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Advice(Result):
@@ -250,7 +252,7 @@ def advise(
     if advised != "optimised":  # The optimum keeps another limit, on the mean risk, and has its own warnings.
         warnings += risk_warnings(scored[advised], scored["no catch"])
         unreachable = [warning for warning in policies["optimised"].warnings if warning.startswith(UNREACHABLE)]
-        warnings += [f"For the economic optimum: {warning}" for warning in unreachable if "max_change" in warning]
+        warnings += [f"{OF_THE_OPTIMUM}: {warning}" for warning in unreachable if "max_change" in warning]
     return Advice(
         policy=policies[advised],
         options=rows,

@@ -12,22 +12,19 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.special import ndtri
 
 from fishstate import estimators
 from fishstate.core.data.ages import CATCH, Fleet
 from fishstate.core.data.stock import Stock
 from fishstate.core.results.courses import HEADLINES, course, log_errors, observed_years
 from fishstate.core.results.fit import Fit
-from fishstate.diagnostics.check import Check, NotApplicableError, share_of
+from fishstate.diagnostics.check import Check, NotApplicableError
 from fishstate.diagnostics.fitted import data_of
 from fishstate.diagnostics.names import quantity
-from fishstate.diagnostics.peels import RHO_BOUNDS
+from fishstate.diagnostics.peels import chance_revision, rho_verdict
 from fishstate.estimators.data import data_columns
 from fishstate.support.errors import InputError
 from fishstate.support.wording import figure, listed
-
-_LEAST_REVISION = 0.3  # Of the peel's sd, since the difference of two estimated variances can vanish by chance.
 
 
 def refit(fit: Fit, stock: Stock) -> Fit | None:
@@ -122,8 +119,7 @@ def rho_table(retrospective: pd.DataFrame) -> pd.DataFrame:
     rows = []
     for name, part in pairs.groupby("quantity", sort=False):
         ends, fished = part.groupby("last_year").tail(1), part[part.year == part.last_year]
-        # Revisions share the later data, so are taken as fully correlated.
-        chance = np.sqrt(np.maximum(ends.sd**2 - ends.sd_full**2, (_LEAST_REVISION * ends.sd) ** 2)).mean()
+        chance = chance_revision(ends.sd, ends.sd_full)
         inside = ends.estimate.between(ends.low_full, ends.high_full).sum()
         rows.append(
             (name, ends.error.mean(), fished.error.mean(), len(ends), inside, np.log1p(ends.error).mean() / chance)
@@ -137,17 +133,9 @@ def retrospective_check(peels: pd.DataFrame, rhos: pd.DataFrame, level: float) -
     remedy = "Expect this year's estimate to be revised alike. Look for a change in catchability, or unreported catch."
     if 2 * peels.converged.sum() <= len(peels):
         return Check("retrospective", False, f"Only {used} converged.", "Share more parameters between ages.")
-    judged = rhos[rhos.quantity != "recruits"]
-    large = ~judged.rho.between(*RHO_BOUNDS)
-    failing = large & (judged.score.abs() > ndtri(1 - share_of(level, len(judged)) / 2))
-    bounds = f"the usual bounds of {RHO_BOUNDS[0]:.2f} to {RHO_BOUNDS[1]:.2f}"
-    verdict = f"The stock and its F are within {bounds}."
-    if failing.any():
-        verdict = f"That is outside {bounds}, and more than the peels' uncertainty explains."
-    elif large.any():
-        verdict = f"That is not within {bounds}, but the peels' own uncertainty can explain it."
+    passed, verdict = rho_verdict(rhos[rhos.quantity != "recruits"], level, subject="The stock and its F are")
     values = listed([f"{row.rho:+.2f} for {quantity(row.quantity)}" for row in rhos.itertuples()])
-    return Check("retrospective", not failing.any(), f"Mohn's rho is {values}, from {used}. {verdict}", remedy)
+    return Check("retrospective", passed, f"Mohn's rho is {values}, from {used}. {verdict}", remedy)
 
 
 def leave_out_check(table: pd.DataFrame, failed: list[str]) -> Check:
