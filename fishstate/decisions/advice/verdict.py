@@ -6,6 +6,7 @@ which is the same for every stock and is already in the quota.
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -20,6 +21,7 @@ SOUND, CAUTION, UNRELIABLE = GRADES = ("sound", "caution", "unreliable")
 
 # The 95% interval of the catch at FMSY, high over low.
 _CATCH_SPAN = {UNRELIABLE: 12.0, CAUTION: 6.0}
+_MSY_SPAN = 100.0  # The same for MSY. Beyond this, the rule's trigger and limit are guesses.
 # The quota over the largest catch on record, beyond which nothing shows how the stock responds.
 _OVER_RECORD = {UNRELIABLE: 2.0, CAUTION: 1.2}
 _OVER_RECENT, _RECENT_YEARS = 3.0, 5
@@ -89,19 +91,31 @@ def _of_the_fit(fit: Fit) -> Iterator[Doubt]:
     if fit.method == "given":
         yield Doubt(CAUTION, "The values were given, and were not checked against data.")
         return
-    if "biomass" in fit.draws and "fmsy" in fit.draws:
-        size = span(fit.system, fit.draws, fit.draws["biomass"])
-        catch = span(fit.system, fit.draws, fit.draws["biomass"] * fit.draws["fmsy"])
-        if grade := _grade(catch, _CATCH_SPAN) or (CAUTION if size > LOOSE_SIZE else None):
-            reason = (
-                f"The catches hardly show in the surveys, so the data fix the stock's size only to a factor of "
-                f"{figure(size, 2)}, and the catch that it can bear to a factor of {figure(catch, 2)}."
-            )
-            yield Doubt(grade, reason, _MORE_DATA)
+    if {"biomass", "fmsy", "msy"} <= fit.draws.keys():
+        yield from _of_the_intervals(fit)
     for other in fit.diagnostics.get("alternatives", ()):
         what = "how depleted the stock was when the records begin"
         what = what if other["parameter"] == "initial_depletion" else other["parameter"]
         yield Doubt(CAUTION, f"The answer depends on {what}, which the data cannot tell.")
+
+
+def _of_the_intervals(fit: Fit) -> Iterator[Doubt]:
+    system, draws = fit.system, fit.draws
+    size, catch = span(system, draws, draws["biomass"]), span(system, draws, draws["biomass"] * draws["fmsy"])
+    if grade := _grade(catch, _CATCH_SPAN) or (CAUTION if size > LOOSE_SIZE else None):
+        reason = f"The data fix the catch that the stock can bear only to a factor of {figure(catch, 2)}."
+        if size > math.sqrt(catch):  # Most of that doubt is then about its size, and not about how fast it grows.
+            reason = (
+                f"The catches hardly show in the surveys, so the data fix the stock's size only to a factor of "
+                f"{figure(size, 2)}, and the catch that it can bear to a factor of {figure(catch, 2)}."
+            )
+        yield Doubt(grade, reason, _MORE_DATA)
+    if grade != UNRELIABLE and (msy := span(system, draws, draws["msy"])) > _MSY_SPAN:
+        reason = (
+            f"The data do not show how large the stock could grow, so they fix MSY only to a factor of "
+            f"{figure(msy, 2)}, and the size to aim for is a guess."
+        )
+        yield Doubt(UNRELIABLE, reason, "Evidence on the stock's unfished size, given as a prior, would mend it.")
 
 
 def _of_the_quota(fit: Fit, policy: Policy | None) -> Iterator[Doubt]:

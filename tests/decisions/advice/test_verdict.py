@@ -52,6 +52,20 @@ def test_a_size_that_only_the_priors_set_is_unreliable_and_fails_its_check():
     assert "information in the data" in {check.name for check in diagnosis.failed}
 
 
+def test_a_stock_of_known_size_is_unreliable_if_its_capacity_is_unknown(albacore):
+    fit = replace(fs.fit(fs.models.schaefer(), albacore, "ekf"), diagnostics={})
+    wide = np.exp(np.random.default_rng(1).normal(0, 1, fit.draws["msy"].shape))  # A factor of 50.
+    known = dict.fromkeys(("biomass", "fmsy", "msy"), np.ones_like(wide))
+
+    def judged(**draws):
+        return judge(replace(fit, draws=fit.draws | known | draws), None, checked(fit))
+
+    assert judged(msy=wide).grade == "sound"
+    found = judged(msy=wide**1.5)
+    assert found.grade == "unreliable" and "unfished size" in found.remedies[0]
+    assert "hardly show" in judged(biomass=wide).reasons[0] and "hardly show" not in judged(fmsy=wide).reasons[0]
+
+
 def test_the_models_own_error_is_no_ground_for_doubt(albacore):
     fits = [fs.fit(fs.models.default() + fs.parts.model_error(sd, sd), albacore, "ekf") for sd in (0, 0.9)]
     exact, wide = (judge(replace(fit, diagnostics={}), None, checked(fit)) for fit in fits)  # The first year aside.
