@@ -34,6 +34,7 @@ class Coordinates:
     """A rule's vector is `origin + point @ basis`. For an increasing grid, a point holds the rises.
 
     A search pays the sum of the squares of `vector @ roughness`. A manager who `learns` can make the surface rough.
+    A search that is `wide` takes that for granted.
     """
 
     origin: np.ndarray
@@ -43,6 +44,7 @@ class Coordinates:
     upper: np.ndarray
     learns: bool
     roughness: np.ndarray | None = None
+    wide: bool = False
 
     def vectors(self, points: np.ndarray) -> np.ndarray:
         return self.origin + points @ self.basis
@@ -97,7 +99,7 @@ class Coordinates:
             found = search(wide, points, tolerance=_WIDE_TOLERANCE, budget=max(budget // 8, _WIDE_BUDGET))
             return replace(found, points=on_lattice(found.points, self.lower, self.upper))
 
-        if self.learns and self._is_rough(loop, starts):
+        if self.wide or (self.learns and self._is_rough(loop, starts)):
             return widely(starts)
         exact = partial(self.height_and_gradient, loop)
         found = search(exact, starts, tolerance=tolerance, budget=budget, curvature=curvature)

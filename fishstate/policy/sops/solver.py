@@ -53,7 +53,9 @@ class Search:
         if is_default_grid(rule, tuning.om):
             outcome = tuning.outcome(self.space.vectors(self.starts[0]))
             self.bend_price = BEND_PRICE * outcome.value_se / outcome.money_per_utility * outcome.is_noisy
-            self.space = self.space.smoothed(rule, self.bend_price)
+            # Under a learning manager this steep rule is chaotic on some path of nearly every stock. Exact gradients
+            # would then leave its first quota to the last bits of the data, and so to their units.
+            self.space = replace(self.space.smoothed(rule, self.bend_price), wide=om.manager.learns)
 
     def height(self, point: np.ndarray) -> float:
         self.evaluations += 1

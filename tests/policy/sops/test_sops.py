@@ -1,4 +1,5 @@
 import json
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -100,6 +101,16 @@ def test_the_answer_does_not_depend_on_units(policy):
     scaled = sample(K=1e3 * draws["K"], biomass=1e3 * draws["biomass"], q=draws["q[survey]"] / 37)
     other = optimise(scaled, **QUICK)
     assert (other.value, other.catch) == pytest.approx((1e3 * policy.value, 1e3 * policy.catch), rel=2e-3)
+
+
+@pytest.mark.parametrize("name", ["albacore", "hake", "lobster"])
+def test_nor_does_it_on_real_stocks_where_the_rule_is_chaotic_on_some_paths(name):
+    stock = fs.case(name).stock
+    first, second = (
+        optimise(fs.fit(fs.models.default(), replace(stock, catch=factor * stock.catch)), test_paths=2048)
+        for factor in (1, 1e3)
+    )
+    assert second.rule.vector == pytest.approx(1e3 * first.rule.vector, rel=1e-4)
 
 
 def test_held_parameters_stay_and_a_binding_bound_is_reported():
