@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import pickle
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from concurrent.futures import Executor
 from dataclasses import dataclass, field, replace
 from functools import partial
@@ -141,11 +141,17 @@ def assessment_of(case: cases.Fittable, method: str, seed: int, aside: Executor 
     fits, refused = cases.other_fits(case, main, seed)
     made = fits | {main.method: main}
     fits = {method: made[method] for method in sorted(made, key=_shown_last)}
-    result, arguments = Assessment(main, fits, refused), (fits, main.method, case.is_fitted, seed)
+    result, arguments = Assessment(main, fits, refused), (main.method, case.is_fitted, seed)
     announce("Checking the fits")
-    # Pickled here and now: the executor would do it in a thread, while this one is filling the fits' caches.
-    reviewed = aside.submit(_review_pickled, pickle.dumps(arguments)).result if aside else partial(_review, *arguments)
-    encoded = aside.submit(_encode_pickled, pickle.dumps(fits)).result if aside else dict
+    reviewed: Callable[[], tuple[Diagnosis | None, Figures]]
+    encoded: Callable[[], dict[str, bytes]]
+    if aside:
+        # Pickled here and now: the executor would do it in a thread, while this one is filling the fits' caches.
+        pickled = pickle.dumps(fits)
+        reviewed = aside.submit(_review_pickled, pickled, *arguments).result
+        encoded = aside.submit(_encode_pickled, pickled).result
+    else:
+        reviewed, encoded = partial(_review, fits, *arguments), dict
     if main.system.has_biomass:
         _decide(result, case, seed)
     else:
@@ -166,8 +172,8 @@ def _shown_last(method: str) -> tuple[bool, str]:
     return method == "bayes", method
 
 
-def _review_pickled(arguments: bytes) -> tuple[Diagnosis | None, Figures]:
-    return _review(*pickle.loads(arguments))
+def _review_pickled(fits: bytes, method: str, fitted: bool, seed: int) -> tuple[Diagnosis | None, Figures]:
+    return _review(pickle.loads(fits), method, fitted, seed)
 
 
 def _encode_pickled(fits: bytes) -> dict[str, bytes]:
