@@ -4,7 +4,6 @@ import argparse
 import tempfile
 import time
 from collections.abc import Iterator
-from itertools import product
 from pathlib import Path
 from typing import Any
 
@@ -14,12 +13,12 @@ import pandas as pd
 import fishstate as fs
 from benchmarks.peers import external
 from fishstate.decisions.advice.options import advised_policy
-from fishstate.policy.loop.outcome import Outcome, standard_error
+from fishstate.policy.loop.outcome import Outcome
 
 _YEARS, _REPLICATES = 30, 200
 _IN_TMB = 4  # Replicates, since TMB would need minutes for them all.
-# A one-way trip, a long decline to a small stock, and a stock that has risen and fallen.
-_STOCKS = ("albacore", "lobster", "halibut")
+# A one-way trip, a long decline to a small stock, a stock that has risen and fallen, and one that recovers.
+_STOCKS = ("albacore", "lobster", "halibut", "hake")
 
 
 def _timed(fit: fs.Fit) -> tuple[float, Outcome]:
@@ -48,26 +47,21 @@ def speed(folder: Path) -> None:
 
 
 def shortcut(stocks: list[str], model: str, method: str, replicates: int) -> Iterator[dict[str, Any]]:
-    """The advised rule under the learning manager, less the same under yearly refits, on the same paths."""
-    models = {model: getattr(fs.models, model)()}
-    if model == "default":  # The filter can learn the model's error away, and a refit never does.
-        models["without model error"] = fs.models.default() + fs.parts.model_error(status=0, msy=0)
-    for label, name in product(models, stocks):
-        fit = fs.fit(models[label], fs.case(name).stock, method)
+    """The advised rule as the sheet states it, and as `evaluate` finds it. `paired` is on the same paths."""
+    for name in stocks:
+        fit = fs.case(name, model).fit(method)
         policy = advised_policy(fit)
-        full = fs.evaluate(fit, rules={"advised": policy}, replicates=replicates, years=_YEARS).first
-        short = fs.project(fit, policy, paths=replicates, horizon=_YEARS)
-        gain = short.gain(full)
+        full = fs.evaluate(fit, rules={"advised": policy}, replicates=replicates).first
+        paired = full.gain(fs.project(fit, policy, paths=replicates))
         yield {
-            "model": label,
             "stock": name,
-            "value % more": gain.percent,
-            "se": gain.percent_se,
-            "risk % with refits": 100 * full.risk,
-            "points more": 100 * gain.risk_change,
-            "their se": 100 * standard_error((short.under * 1.0 - full.under).mean(axis=1), full.blocks),
-            "worst % with refits": 100 * full.worst_risk,
-            "worst % without": 100 * short.worst_risk,
+            "value over the stated, %": 100 * (full.value / policy.value - 1),
+            "paired": paired.percent,
+            "se": paired.percent_se,
+            "risk, %": 100 * full.risk,
+            "stated risk": 100 * policy.risk,
+            "worst year, %": 100 * full.worst_risk,
+            "stated worst": 100 * policy.worst_risk,
             "failed fits": full.trajectories["failed"].sum(),
         }
 
@@ -77,7 +71,7 @@ def main() -> None:
     parser.add_argument("part", choices=["speed", "shortcut"])
     parser.add_argument("--stocks", nargs="+", default=list(_STOCKS))
     parser.add_argument("--model", default="default")
-    parser.add_argument("--method", default="ekf", help="of the first fit; the refits are by the EKF")
+    parser.add_argument("--method", default="bayes", help="of the first fit; the refits are by the EKF")
     parser.add_argument("--replicates", type=int, default=_REPLICATES)
     settings = parser.parse_args()
     if settings.part == "shortcut":

@@ -14,6 +14,7 @@ from statsmodels.regression.quantile_regression import QuantReg
 
 from benchmarks.real_stocks.assessed import Assessed, estimates
 from fishstate.core.model.priors import Z95
+from fishstate.core.results.model_error import status_factor
 from fishstate.models.production.learnt import SMALL_CATCH, SMALL_START, Learnt, LogNormal, early_share, usual_catch
 
 _BLOCK = 5  # Years.
@@ -21,6 +22,7 @@ _GROUP_WEIGHT = 10  # A group's spread is drawn towards the pooled one, as if by
 _UNSEEN_NOISE = 0.05  # Assumed. Assessments smooth their biomass, and many give it no noise at all.
 _COVERED = 0.9
 _WIDEST = 7.5  # The median 95% interval, high over low, beyond which an assessment says too little to be of use.
+_SDS = np.linspace(0, 3, 151)  # Those that are tried for the error.
 _GROUPS = {
     "Flatfish": "flatfish",
     "Forage Fish": "forage fish",
@@ -107,48 +109,49 @@ def _by_group(table: pd.DataFrame) -> dict[str, LogNormal]:
 
 
 def with_error(learnt: Learnt, assessed: Assessed, records: dict[str, Any]) -> Learnt:
-    """The model's error, from the misses of fits that had none.
+    """The model's error, from the misses of fits that had none. Its median is 1, so it only widens the intervals.
 
     Its sd is the least with which the 95% intervals would cover nine assessments in ten. The misses have heavy tails,
     so that can take a very wide interval, and the sd is then scaled back to `_WIDEST`.
     """
-    answers, early = np.log(assessed.answers[["f_fmsy", "b_bmsy", "msy"]]), summaries(assessed).early_share
-    with np.errstate(divide="ignore"):
-        logs = {name: np.log(estimates(records, name).loc[answers.index]) for name in answers}
-    status_shift, msy_shift = _shifts(*((logs[name].estimate - answers[name]).median() for name in answers))
-    status, msy = logs["b_bmsy"] + status_shift, logs["msy"] + msy_shift
+    answers, early = assessed.answers, summaries(assessed).early_share
+    status, msy = (_Intervals(estimates(records, name).loc[answers.index].dropna(), name) for name in ("b_bmsy", "msy"))
 
-    needed = _needed(status, answers.b_bmsy).dropna()
+    needed = status.needed(answers.b_bmsy)
     first, slope = QuantReg(needed, np.column_stack([np.ones(len(needed)), early[needed.index]])).fit(_COVERED).params
-    status_sds = np.array([first, first + slope]) * _affordable(status, first + slope * early)
-    msy_sd = _needed(msy, answers.msy).quantile(_COVERED)
+    status_sds = np.array([first, first + slope]) * status.affordable((first + slope * early)[status.stocks].to_numpy())
+    msy_sd = msy.needed(answers.msy).quantile(_COVERED)
     return replace(
         learnt,
-        status_error=tuple(LogNormal(_rounded(np.exp(status_shift)), _rounded(sd)) for sd in status_sds),
-        msy_error=LogNormal(_rounded(np.exp(msy_shift)), _rounded(msy_sd * _affordable(msy, msy_sd))),
+        status_error=tuple(LogNormal(1.0, _rounded(sd)) for sd in status_sds),
+        msy_error=LogNormal(1.0, _rounded(msy_sd * msy.affordable(msy_sd))),
     )
 
 
-def _shifts(fishing: float, status: float, msy: float) -> tuple[float, float]:
-    """What to add to log B/BMSY and log MSY, given the median errors of log F/FMSY and of those two.
+class _Intervals:
+    """What error would make of some fits' intervals. Each side of a fit's median is taken as lognormal."""
 
-    In this model F/FMSY is the catch over MSY · B/BMSY, so no shift changes the sum of the three errors. It is shared
-    out by least squares, with double weight on F/FMSY, which sets the quota.
-    """
-    each = (fishing + status + msy) * 2 / 5
-    return each - status, each - msy
+    def __init__(self, found: pd.DataFrame, quantity: str) -> None:
+        own, self._errors = stats.norm.ppf(stats.qmc.Sobol(2, rng=0).random(2048)).T
+        estimate, low, high = (found[[column]].to_numpy() for column in found)
+        self._draws = estimate * np.where(own > 0, high / estimate, estimate / low) ** (own / Z95)
+        self.stocks, self._bounded = found.index, quantity == "b_bmsy"
 
+    def ends(self, sds: Any) -> np.ndarray:
+        error = np.exp(np.reshape(sds, (-1, 1)) * self._errors)
+        factor = status_factor(self._draws, error) if self._bounded else error
+        return np.quantile(self._draws * factor, [0.025, 0.975], axis=1)
 
-def _needed(logs: pd.DataFrame, truth: pd.Series) -> pd.Series:
-    """For each stock, the sd to add in quadrature for its interval to just reach the assessment."""
-    miss = truth - logs.estimate
-    reach = (logs.high - logs.estimate).where(miss > 0, logs.estimate - logs.low)
-    return np.sqrt((miss**2 - reach**2).clip(lower=0)) / Z95
+    def needed(self, assessed: pd.Series) -> pd.Series:
+        """For each stock, the least sd with which its interval reaches the assessment."""
+        truth = assessed[self.stocks].to_numpy()
+        missed = [(truth < low) | (truth > high) for low, high in map(self.ends, _SDS[:-1])]
+        return pd.Series(_SDS[np.sum(missed, axis=0)], self.stocks)[~np.isnan(truth)]
 
-
-def _affordable(logs: pd.DataFrame, added: Any) -> float:
-    """The largest share of the `added` sds that keeps the median interval within `_WIDEST`."""
-    own = (logs.high - logs.low) / (2 * Z95)
-    shares = np.linspace(0, 1, 101)
-    widths = np.array([np.exp(2 * Z95 * np.hypot(own, share * added).median()) for share in shares])
-    return float(shares[widths <= _WIDEST].max(initial=0))
+    def affordable(self, sds: Any) -> float:
+        """The largest share of these sds that keeps the median interval within `_WIDEST`."""
+        for share in np.linspace(1, 0, 101):
+            low, high = self.ends(share * sds)
+            if np.median(high / low) <= _WIDEST:
+                break
+        return float(share)

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from benchmarks.real_stocks.assessed import Assessed, estimates
+from fishstate.core.results.model_error import CEILING
 
 QUANTITIES = ("f_fmsy", "b_bmsy", "msy", "biomass")
 
@@ -28,4 +29,6 @@ def against_assessments(records: dict[str, Any], assessed: Assessed) -> pd.DataF
             "95% intervals that cover it, %": 100 * found.assessed.between(found.low, found.high).mean(),
             "median interval, high over low": (found.high / found.low).median(),
         }
+    high = estimates(records, "b_bmsy").high.dropna()
+    columns["b_bmsy"][f"intervals that reach above {CEILING:g}, %"] = 100 * (high > CEILING).mean()
     return pd.DataFrame(columns).round(2)

@@ -9,7 +9,7 @@ import typer
 
 from fishstate.cli import views, views_by_age
 from fishstate.cli.command import Answer, Method, Seed, Source, Sources, option
-from fishstate.cli.managing import Advised, Interim, LastQuota, MaxChange, MaxRisk, managed
+from fishstate.cli.managing import Advised, Interim, KobeCatch, LastQuota, MaxChange, MaxRisk, PStar, managed
 from fishstate.cli.second_process import second_process
 from fishstate.cli.terminal import Heading, Table, frame
 from fishstate.support.errors import InputError
@@ -29,12 +29,14 @@ def assess(
     max_change: MaxChange = None,
     interim: Interim = None,
     last_quota: LastQuota = None,
+    p_star: PStar = None,
+    kobe_catch: KobeCatch = None,
     previous: Annotated[Path | None, option("An earlier assessment's folder, to compare with.", metavar="DIR")] = None,
     seed: Seed = 1,
 ) -> Answer:
     """The main job: three fits, their checks, a quota rule and a report."""
     flags = {"max_risk": max_risk, "max_change": max_change, "interim": interim, "last_quota": last_quota}
-    case = managed(sources.case(source), advice=advice, **flags)
+    case = managed(sources.case(source), advice=advice, p_star=p_star, kobe_catches=kobe_catch, **flags)
     out, _ = out or Path("results") / case.path.resolve().stem, case.stock
     with second_process() as aside:
         from fishstate.workflows import assessment

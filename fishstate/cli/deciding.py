@@ -8,7 +8,7 @@ import typer
 
 from fishstate.cli import views, views_by_age
 from fishstate.cli.command import Answer, Method, Seed, Source, Sources, assignments, option
-from fishstate.cli.managing import Advised, Interim, LastQuota, MaxChange, MaxRisk, managed
+from fishstate.cli.managing import Advised, Interim, KobeCatch, LastQuota, MaxChange, MaxRisk, PStar, managed
 from fishstate.cli.terminal import Table, frame
 
 if TYPE_CHECKING:
@@ -60,6 +60,8 @@ def advise(
     max_risk: MaxRisk = None,
     max_change: MaxChange = None,
     last_quota: LastQuota = None,
+    p_star: PStar = None,
+    kobe_catch: KobeCatch = None,
     out: SavedRule = None,
     seed: Seed = 1,
 ) -> Answer:
@@ -72,7 +74,7 @@ def advise(
     own: dict[str, Rule] = {f"catch {value:g}": ConstantCatch(value) for value in quota or ()}
     own |= {f"rate {value:g}": ConstantRate(value) for value in rate or ()}
     flags = {"max_risk": max_risk, "max_change": max_change, "interim": interim, "last_quota": last_quota}
-    case = managed(sources.case(source), advice=advice, **flags)
+    case = managed(sources.case(source), advice=advice, p_star=p_star, kobe_catches=kobe_catch, **flags)
     check_outputs([out] if out else [], case.inputs)
     fit = case.fit(method, seed)
     # Asking for another solver is asking for its rule, unless the advice is named too.

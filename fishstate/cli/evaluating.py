@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 
 from fishstate.cli import views
 from fishstate.cli.command import Answer, Method, Seed, Source, Sources, option
-from fishstate.cli.managing import Advised, Interim, LastQuota, MaxChange, MaxRisk, managed
+from fishstate.cli.managing import Advised, Interim, LastQuota, MaxChange, MaxRisk, PStar, managed
 from fishstate.cli.terminal import Table
 
 if TYPE_CHECKING:
@@ -36,7 +36,7 @@ def evaluate(
     ] = None,
     every: Annotated[int, option("Years from one refit to the next.", min=1, metavar="N")] = 1,
     replicates: Annotated[int, option("Simulated futures of each truth.", min=4, metavar="N")] = 200,
-    years: Annotated[int, option("Years to simulate.", min=2, metavar="N")] = 30,
+    years: Annotated[int | None, option("Years to simulate.", min=2, metavar="N", show_default="the horizon")] = None,
     refit: Annotated[str, option("The estimator of the refits: ekf, ks, bayes or laplace.", metavar="NAME")] = "ekf",
     only: Annotated[list[str] | None, option("Test just this option of `advise`; repeats.", metavar="NAME")] = None,
     method: Method = None,
@@ -45,6 +45,7 @@ def evaluate(
     max_change: MaxChange = None,
     interim: Interim = None,
     last_quota: LastQuota = None,
+    p_star: PStar = None,
     out: Annotated[
         Path | None,
         option("The folder for the results. A rerun resumes there.", show_default="results/NAME-evaluation"),
@@ -60,7 +61,7 @@ def evaluate(
     from fishstate.workflows.outputs import check_outputs
 
     flags = {"max_risk": max_risk, "max_change": max_change, "interim": interim, "last_quota": last_quota}
-    case = managed(sources.case(source), advice=advice, **flags)
+    case = managed(sources.case(source), advice=advice, p_star=p_star, **flags)
     others = {name: case_of(name) for name in truth or () if name != source}
     others |= {f"{source} as {name}": replace(sources, model=name).case(source) for name in truth_model or ()}
     out = out or Path("results") / f"{case.path.resolve().stem}-evaluation"

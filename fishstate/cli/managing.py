@@ -29,6 +29,12 @@ Interim = Annotated[
     list[float] | None, option("The catch assumed in a year between the data and the advice; repeats.", metavar="CATCH")
 ]
 LastQuota = Annotated[float | None, option("The last quota, which the cap on change counts from.", metavar="CATCH")]
+PStar = Annotated[
+    float | None, option("The chance of overfishing that the buffer allows.", metavar="X", show_default="0.45")
+]
+KobeCatch = Annotated[
+    list[float] | None, option("A constant catch for a row of the Kobe II matrix; repeats.", metavar="CATCH")
+]
 
 
 def managed(case: "Case", **flags: Any) -> "Case":

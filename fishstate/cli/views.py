@@ -67,6 +67,8 @@ def sheet(advice_sheet: Sheet) -> Blocks:
     blocks += [*advice_sheet.other_start, *verdict.remedies, ""]
     if advice_sheet.rule:
         blocks += [Heading("The rule"), " ".join(advice_sheet.rule), f"  {advice_sheet.formula}", TERMS, ""]
+    if advice_sheet.risk:
+        blocks += [Heading("The risk"), " ".join(advice_sheet.risk), ""]
     if advice_sheet.status:
         blocks += [Heading("The stock"), *advice_sheet.status, ""]
     if advice_sheet.assumptions:

@@ -15,6 +15,7 @@ from fishstate.core.model.history import by_year, catches
 from fishstate.core.model.system import System
 from fishstate.core.results.densities import error_density
 from fishstate.core.results.fit import Fit
+from fishstate.core.results.model_error import reported_biomass
 from fishstate.diagnostics.check import NotApplicableError
 from fishstate.estimators.data import data_columns
 
@@ -65,7 +66,7 @@ def courses(fit: Fit, draws: Mapping[str, Any], states: Arrays) -> Arrays:
     """Biomass, B/BMSY and F/FMSY, or else each state, with years last. F is NaN in the year after the catches."""
     if not (states and fit.system.has_biomass):
         return states
-    biomass = by_year(fit.system, fit.stock, "biomass", draws, states)
+    biomass = reported_biomass(fit.system, draws, by_year(fit.system, fit.stock, "biomass", draws, states))
     catch = catches(fit.system, fit.stock, draws, states)
     bmsy, fmsy = (np.asarray({**fit.system.fixed, **draws}[name])[..., None] for name in ("bmsy", "fmsy"))
     return {"biomass": biomass, "b_bmsy": biomass / bmsy, "f_fmsy": catch / biomass / fmsy}

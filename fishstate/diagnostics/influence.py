@@ -17,7 +17,6 @@ from fishstate.core.results.information import (
     loose_size_warnings,
     own_sds,
     weak_data_warnings,
-    without_model_error,
 )
 from fishstate.diagnostics.check import Check, NotApplicableError, by_p_values
 from fishstate.diagnostics.fitted import counted_priors, data_of, headline_quantities
@@ -86,7 +85,7 @@ def power_table(fit: Fit) -> pd.DataFrame:
     for parameter in counted_priors(fit):
         log_prior = fit.system.free[parameter].own.log_density(own[parameter].ravel())
         for name in headline_quantities(fit):
-            x = without_model_error(fit.system, fit.draws, fit.draws[name])
+            x = fit.managed.draws.get(name, fit.draws[name]).ravel()  # Before the model's error.
             usable = np.isfinite(x + log_prior)
             positive = bool(np.all(x[usable] > 0))
             x = np.log(x[usable]) if positive else x[usable]

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from fishstate.core.results.fit import Fit
-from fishstate.core.results.information import error_factors, span
+from fishstate.core.results.information import span
 from fishstate.diagnostics.check import Check, NotApplicableError
 from fishstate.diagnostics.fitted import central, data_of, headline_quantities
 from fishstate.diagnostics.names import LABELS, quantity
@@ -134,12 +134,12 @@ def _excludes(interval: dict[str, float], value: float) -> bool:
 
 
 def precision_check(fit: Fit) -> Check:
-    found = {LABELS[name]: span(fit.system, fit.draws, fit.draws[name]) for name in _STATUS if name in fit.draws}
+    found = {LABELS[name]: span(fit.managed.draws[name]) for name in _STATUS if name in fit.draws}
     spans = {name: factor for name, factor in found.items() if np.isfinite(factor)}
     if not spans or fit.size == 1:
         raise NotApplicableError("The fit has no interval for the stock's status.")
     factors = listed([f"{factor:.3g} for {name}" for name, factor in spans.items()])
-    factors += ", before the model's error" if error_factors(fit.system) else ""
+    factors += ", before the model's error" if "status_error" in fit.draws else ""
     return Check(
         "precision of status",
         max(spans.values()) <= _WIDEST,

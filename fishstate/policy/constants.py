@@ -5,11 +5,12 @@ LEAST_TRIGGER, MOST_TRIGGER = 0.5, 1.0
 LEAST_FRACTION = 0.05  # Of FMSY. A fishery that cannot bear this much is closed.
 USUAL_MAX_CHANGE = 0.2  # The middle of the 15% to 25% that management plans use.
 STEADY_SHARE = 0.95  # Of that cap: the most that the catch should change in an average year, on the tuning paths.
-QUOTA_PRECISION = 0.015  # The search goes on until chance in its draws and paths moves the first quota by this sd.
-MOST_BATCHES = 20  # Of further draws and paths, which it may take to get there.
 
-# The ICES advice rule for production models: shares of BMSY, and a percentile of the catch at FMSY.
+# The ICES advice rule for production models: shares of BMSY, and a percentile of the projected catch.
 ICES_TRIGGER, ICES_CUTOFF, ICES_PERCENTILE = 0.5, 0.3, 35
+
+# The tests of robustness: the share of production that fails, and the yearly rise in catchability.
+PRODUCTIVITY_LOSS, CREEP = 0.25, 0.01
 
 # Risk.
 RISK_WIDTH = 0.2  # For a search, being under the limit goes from 1 to 0 within this share either side of it.

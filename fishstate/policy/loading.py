@@ -1,4 +1,4 @@
-"""Opening a saved policy, in the format that `storage` writes or the one before."""
+"""Opening a saved policy, in the format that `storage` writes or any before."""
 
 from __future__ import annotations
 
@@ -36,7 +36,7 @@ def load_policy(path: str | Path) -> Policy:
         if version != 1 or "digest" in record:
             require(record.pop("digest") == digest(record), "it was changed after it was saved")
         del record["fishstate_policy"]
-        policy = _policy(record)
+        policy = _policy(record) if version >= 3 else _before_buffers(_policy(record))
         _try_out(policy)
         return policy
 
@@ -60,6 +60,22 @@ def _policy(record: dict[str, Any]) -> Policy:
         "held": tuple(record["held"]),
     }
     return Policy(**record | rebuilt)
+
+
+def _before_buffers(policy: Policy) -> Policy:
+    """A policy of format 1 or 2, so that it gives the quotas that it gave.
+
+    Its rule has no buffer, and so never reads the manager's doubt. Any small quota could reopen, and an interim catch
+    overrode the last quota.
+    """
+    manager, management = policy.manager, policy.management
+    unread = dict.fromkeys([*manager.filter.constant(manager.system), "model_sd", "catch_sd"], 0.0)
+    last_quota = None if management.interim else management.last_quota
+    return replace(
+        policy,
+        manager=replace(manager, values={**unread, **manager.values}),
+        management=replace(management, closed_below=1.0, last_quota=last_quota),
+    )
 
 
 def _rule(record: dict[str, Any]) -> Rule:

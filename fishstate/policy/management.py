@@ -63,6 +63,9 @@ class Management:
     last_quota         what a cap on change first counts from. Without it, a cap that you set counts from the last catch
     limit_on           the quantity of the model that the limit is on, such as spawners
     limit_level        the limit in that quantity's own units, in place of `limit`
+    p_star             the chance of overfishing that the precautionary rule's buffer allows; 0.5 is no buffer
+    closed_below       a quota under this share of MSY counts as a closure, and may reopen at `max_change` × MSY
+    kobe_catches       the constant catches of the Kobe II matrix; by default, shares of MSY
     """
 
     rule: str | Rule = "grid"
@@ -84,6 +87,9 @@ class Management:
     last_quota: float | None = None
     limit_on: str = "biomass"
     limit_level: float | None = None
+    p_star: float = 0.45
+    closed_below: float = 0.001
+    kobe_catches: Sequence[float] = ()
 
     def __post_init__(self) -> None:
         if not isinstance(self.rule, Rule) and str(self.rule) not in SEARCHED:
@@ -99,9 +105,12 @@ class Management:
         check_number("survey_noise", self.survey_noise, 0, 100)
         check_count("interval", self.interval, 1)
         check_count("survey_interval", self.survey_interval, 1)
-        object.__setattr__(self, "interim", tuple(np.ravel(self.interim).tolist()))
-        for catch in self.interim:
-            check_number("interim", catch, 0)
+        check_number("p_star", self.p_star, 0.01, 0.5, percent=True)
+        check_number("closed_below", self.closed_below, 0, 1, percent=True)
+        for name in ("interim", "kobe_catches"):
+            object.__setattr__(self, name, tuple(np.ravel(getattr(self, name)).tolist()))
+            for catch in getattr(self, name):
+                check_number(name, catch, 0)
         if self.surveys is not None:
             object.__setattr__(self, "surveys", tuple(np.ravel(self.surveys).tolist()))
         if self.assessment_sd and self.sees == "survey":

@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from fishstate.policy import storage
+from fishstate.policy.buffer import Buffer, is_buffered
 from fishstate.policy.economics import Economics
 from fishstate.policy.loop.manager import Manager
 from fishstate.policy.loop.outcome import Outcome
@@ -20,7 +21,7 @@ from fishstate.policy.management import Management
 from fishstate.policy.quota import Provisions, cap_of, limited_quota, wanted_quota
 from fishstate.policy.results import Result
 from fishstate.policy.rules import ConstantCatch, Rule
-from fishstate.policy.rules.base import amount
+from fishstate.policy.rules.base import amount, share
 from fishstate.policy.rules.index import readings
 from fishstate.support.errors import InputError, unknown
 from fishstate.support.files import plain, written_whole
@@ -89,8 +90,19 @@ class Policy(Result):
 
     @property
     def previous(self) -> float | None:
-        """The quota or interim catch of the step before `year`."""
-        return self.management.interim[-1] if self.management.interim else self.last_quota
+        """The quota of the step before `year`. An interim catch stands in for it, unless it was given."""
+        interim = self.management.interim
+        return interim[-1] if interim and self.management.last_quota is None else self.last_quota
+
+    @property
+    def catch_sd(self) -> float:
+        """The log sd of the catch at FMSY in `year`, with the model's own error."""
+        return float(self._ahead.values["catch_sd"])
+
+    @property
+    def buffer(self) -> Buffer | None:
+        """That of the next quota, if the rule has one."""
+        return Buffer.of(self.management.p_star, self.catch_sd) if is_buffered(self.rule) else None
 
     @property
     def catch(self) -> float:
@@ -107,7 +119,8 @@ class Policy(Result):
     def quota(self, biomass: Any, bmsy: Any, fmsy: Any, last_quota: Any = None, **inputs: Any) -> Any:
         """The quota that this rule sets, with its cap on change, on another assessment's estimates. Arrays broadcast.
 
-        `fmsy` is a yearly share of the biomass. Any other `inputs` of the rule stay as the manager has them.
+        `fmsy` is a yearly share of the biomass. Any other `inputs`, such as the buffer's `catch_sd`, stay as the
+        manager has them.
         """
         biomass, bmsy, fmsy = (np.asarray(value, dtype=float) for value in (biomass, bmsy, fmsy))
         rate = fmsy * self.manager.system.step_length
@@ -156,7 +169,7 @@ class Policy(Result):
 
     def in_words(self) -> str:
         """The rule, with its limits on the quota, for a manager."""
-        rule, said = self.rule, [self.rule.in_words(self.units)]
+        rule, said = self.rule, [self._todays_rule.in_words(self.units), self._buffer_in_words()]
         if rule.for_bmsy is not None:
             said.append(
                 f"These amounts are for a BMSY of {amount(rule.for_bmsy, self.units, 3)}, and move with its estimate."
@@ -168,9 +181,29 @@ class Policy(Result):
         said += [f"The quota is always {listed(ends)}."] if ends else []
         return " ".join(filter(None, said))
 
+    @property
+    def _todays_rule(self) -> Rule:
+        """With the buffer in place of the fraction, if it is the smaller."""
+        if is_buffered(self.rule) and (buffer := self.buffer):
+            return replace(self.rule, fraction=min(self.rule.fraction, buffer.factor))
+        return self.rule
+
+    def _buffer_in_words(self) -> str:
+        if not (is_buffered(self.rule) and self.rule.fraction and (buffer := self.buffer)) or buffer.factor > 0.9995:
+            return ""
+        aim = f"keeps the chance of overfishing to {share(buffer.p_star)} and is worked out again for each quota"
+        if self.rule.fraction < buffer.factor:
+            return (
+                f"A buffer for uncertainty, which {aim}, would allow {share(buffer.factor)} of FMSY now. The lower of "
+                "the two rates applies."
+            )
+        loosest = Buffer.of(buffer.p_star, self.manager.values["model_sd"]).factor
+        ceiling = f", up to {share(self.rule.fraction)} of FMSY" if self.rule.fraction < loosest else ""
+        return f"The {share(buffer.factor)} is a buffer for uncertainty, which {aim}{ceiling}."
+
     def formula(self) -> str:
-        """The rule in symbols, before any limits on the quota. B is the estimated biomass."""
-        return self.rule.formula()
+        """The rule in symbols, with today's buffer, before any limits on the quota. B is the estimated biomass."""
+        return self._todays_rule.formula()
 
     def assumptions(self) -> list[str]:
         """Sentences on the interim catches, the quota's span and where its cap starts, if there is any to say."""
@@ -181,6 +214,10 @@ class Policy(Result):
                 f"The catch is assumed to be {listed(catches)}, which leaves an estimated biomass of "
                 f"{amount(self.estimate, self.units, 2)} at the start of {self.year}."
             )
+            if cap_of(self.rule, self.management) and self.previous is not None:
+                given = self.management.last_quota is not None
+                start = "the last quota" if given else "the last of these catches, as no last quota was given"
+                said.append(f"The cap on change counts from {amount(self.previous, self.units)}, {start}.")
         if self.last_year != self.year:
             steps = self.standing or self.management.interval
             span = f"{steps} years" if self.manager.system.step_length == 1 else f"{steps} steps"
@@ -219,11 +256,12 @@ class Policy(Result):
                     f"{subject} is {ratio:.2g} times what was expected. Check the units of the data, and fit again."
                 )
         interim = management.interim
+        interim_quota = interim[0] if interim and management.last_quota is None else self.last_quota
         return replace(
             self,
             manager=manager,
             management=replace(management, interim=interim[1:]),
-            last_quota=interim[0] if interim else self.catch,
+            last_quota=interim_quota if interim else self.catch,
             has_quota=True,
             standing=0 if interim else (self.standing - 1) % management.interval,
             warnings=tuple(notes),
@@ -263,6 +301,7 @@ class Policy(Result):
         found = {"rule": self.curve()} | {name: getattr(self, name) for name in names}
         found |= {"kind": self.rule.kind, "sees": self.management.sees, "parameters": self.rule.parameters}
         found |= {"learns": self.manager.learns, "in_words": self.in_words(), "formula": self.formula()}
+        found["buffer"] = self.buffer and self.buffer._asdict()
         return plain({**self.details, **found, "warnings": self.warnings})
 
     def sentences(self) -> list[str]:

@@ -1,6 +1,6 @@
 """From a rule to the quota that is set. The closed loop and a saved policy both go this way, so they agree.
 
-wanted = rule(what is seen), in tonnes that follow the estimate of BMSY if the rule has `for_bmsy`
+wanted = rule(what is seen), within any buffer, in tonnes that follow the estimate of BMSY if it has `for_bmsy`
 quota  = wanted, held within the cap on change, and then between the floor and the ceiling
 """
 
@@ -9,6 +9,7 @@ from __future__ import annotations
 from typing import Any, NamedTuple
 
 from fishstate.compiler import functions as fn
+from fishstate.policy import buffer
 from fishstate.policy.constants import USUAL_MAX_CHANGE
 from fishstate.policy.management import Management
 from fishstate.policy.rules import Precautionary, Rule
@@ -25,6 +26,8 @@ class Provisions(NamedTuple):
     min_catch: Any
     max_catch: Any
     for_bmsy: Any
+    closed_below: Any
+    buffer_quantile: Any
 
     @classmethod
     def of(cls, rule: Rule, management: Management) -> Provisions:
@@ -34,6 +37,8 @@ class Provisions(NamedTuple):
             min_catch=rule.min_catch or 0.0,
             max_catch=_UNLIMITED if rule.max_catch is None else rule.max_catch,
             for_bmsy=rule.for_bmsy or 1.0,
+            closed_below=management.closed_below,
+            buffer_quantile=buffer.quantile(management.p_star),
         )
 
 
@@ -56,6 +61,9 @@ def is_limited(rule: Rule, management: Management) -> bool:
 
 
 def wanted_quota(rule: Rule, seen: Seen, vector: Any, constants: Any, provisions: Provisions) -> Any:
+    if buffer.is_buffered(rule):
+        allowed = buffer.factor(provisions.buffer_quantile, seen["catch_sd"])
+        vector = [fn.minimum(vector[0], allowed), *(vector[i] for i in range(1, len(vector)))]
     if rule.for_bmsy is None:
         return rule.quota(seen, vector, constants)
     growth = seen["bmsy"] / provisions.for_bmsy
@@ -65,6 +73,7 @@ def wanted_quota(rule: Rule, seen: Seen, vector: Any, constants: Any, provisions
 def limited_quota(rule: Rule, wanted: Any, seen: Seen, vector: Any, provisions: Provisions, has_last: Any) -> Any:
     """A closed fishery may reopen with `max_change` × MSY. The cap needs a last quota, which `has_last` tells of."""
     last, change = seen["last_quota"], provisions.max_change
-    steadied = fn.clip(wanted, (1 - change) * last, fn.maximum((1 + change) * last, change * seen["msy"]))
+    reopening = fn.where(last <= provisions.closed_below * seen["msy"], change * seen["msy"], 0.0)
+    steadied = fn.clip(wanted, (1 - change) * last, fn.maximum((1 + change) * last, reopening))
     capped = fn.where(seen["biomass"] < provisions.lifted_below, wanted, rule.capped(wanted, steadied, seen, vector))
     return fn.clip(fn.where(has_last, capped, wanted), provisions.min_catch, provisions.max_catch)

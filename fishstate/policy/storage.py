@@ -1,6 +1,6 @@
 """A policy as a JSON file: numbers, and the manager's equations as a table of arithmetic. It holds no code.
 
-Format 2 added the learning manager and the digest. Format 1 has neither, and `loading` still opens it.
+Format 2 added the learning manager and the digest, and format 3 the buffer. `loading` opens them all.
 """
 
 from __future__ import annotations
@@ -20,7 +20,7 @@ from fishstate.policy.management import Management
 from fishstate.policy.rules import Formula, Rule
 from fishstate.support.files import plain
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 
 def to_json(rule: Rule, manager: Manager, economics: Economics, management: Management, **rest: Any) -> str:

@@ -20,7 +20,7 @@ from fishstate.report import tables
 from fishstate.report.ages import age_tables
 from fishstate.report.figures import Figures, age_figures, decision_figures, fit_figures, main_fit
 from fishstate.report.previous import Previous, previous_figures, previous_table
-from fishstate.report.sheet import TERMS, data_notes, rival_risks, sheet_of
+from fishstate.report.sheet import TERMS, data_notes, sheet_of
 
 
 def render(
@@ -62,7 +62,7 @@ def render(
     if previous is not None:
         results["previous"], written["previous"] = previous, previous_table(previous)
         figures["previous"] = previous_figures(previous)
-    sheet = sheet_of(fit, diagnosis, policy, advice, refused.get("policy", ""), rival_risks(fits, policy, sensitivity))
+    sheet = sheet_of(fit, diagnosis, policy, advice, refused.get("policy", ""))
     written["sheet"] = sheet.options
     written |= age_tables(fits, fit, diagnosis, catch_options)
     figures |= age_figures(catch_options or fit) if fit.system.by_age else {}

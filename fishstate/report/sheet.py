@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
@@ -12,7 +13,6 @@ from fishstate.core.results.fit import Fit
 from fishstate.core.results.information import DATA_ARE_WEAK, SIZE_IS_LOOSE
 from fishstate.decisions.advice.advice import OF_THE_OPTIMUM, Advice
 from fishstate.decisions.advice.verdict import CAUTION, SOUND, UNRELIABLE, Verdict, judge
-from fishstate.decisions.sensitivity.worlds import Sensitivity
 from fishstate.diagnostics import Diagnosis
 from fishstate.estimators.alternatives import RESTS_ON_ASSUMPTION
 from fishstate.policy import Policy
@@ -22,7 +22,7 @@ from fishstate.support.wording import figure
 
 # A quota is seldom known to better than a tenth, so more digits would claim too much.
 _DIGITS = 2
-_TRUST = {SOUND: "Sound", CAUTION: "Use with caution", UNRELIABLE: "Unreliable"}
+_TRUST = {SOUND: "No fault found", CAUTION: "Use with caution", UNRELIABLE: "Unreliable"}
 _OPTIONS = {
     "precautionary": "Precautionary rule",
     "optimised": "Economic optimum",
@@ -32,6 +32,8 @@ _OPTIONS = {
     "present rate": "Same fishing rate",
     "no catch": "No catch",
 }
+# A warning that speaks of the computation is for the analyst, and is left to the technical part.
+_TECHNICAL = re.compile(r"\b(seed|draw|search|path|chain|sampler|filter|R-hat|divergen)", re.IGNORECASE)
 TERMS = (
     "MSY is the largest catch that can be taken year after year. BMSY is the biomass that gives it, and FMSY the share "
     "of the stock that is then caught each year."
@@ -48,6 +50,7 @@ class Sheet:
     status: list[str]
     other_start: list[str]
     rule: list[str]
+    risk: list[str]
     formula: str
     assumptions: list[str]
     options: Table | None
@@ -65,13 +68,12 @@ def sheet_of(
     policy: Policy | None = None,
     advice: Advice | None = None,
     refusal: str = "",
-    rivals: Mapping[str, float] | None = None,
 ) -> Sheet:
-    """`refusal` says why there is no policy, and `rivals` are the `rival_risks`."""
+    """`refusal` says why there is no policy."""
     if advice is None:
-        verdict = judge(fit, policy, diagnosis, rival_risks=rivals)
+        verdict = judge(fit, policy, diagnosis)
     elif advice.diagnosis is None and diagnosis is not None:
-        verdict = replace(advice, diagnosis=diagnosis, rival_risks=rivals).judgement
+        verdict = replace(advice, diagnosis=diagnosis).judgement
     else:
         verdict = advice.judgement
     usable = policy if verdict.grade != UNRELIABLE else None
@@ -88,7 +90,8 @@ def sheet_of(
         verdict=verdict,
         status=_status(fit),
         other_start=[_other_start(fit, other) for other in fit.diagnostics.get("alternatives", ())],
-        rule=_rule(usable, shown) if usable else [],
+        rule=[usable.in_words(), *drawdown(usable)] if usable else [],
+        risk=_risk(shown) if shown else [],
         formula=usable.formula() if usable else "",
         assumptions=_assumptions(fit, usable) if usable else [],
         options=_options(fit, shown) if shown else None,
@@ -171,11 +174,8 @@ def _other_start(fit: Fit, other: Mapping[str, Any]) -> str:
     )
 
 
-def _rule(policy: Policy, advice: Advice | None) -> list[str]:
-    said = [policy.in_words(), *drawdown(policy)]
-    if advice is None:
-        return said
-    said += advice.risk_sentences()
+def _risk(advice: Advice) -> list[str]:
+    said = advice.risk_sentences()
     cost = advice.cost_of_precaution
     if advice.rule == "precautionary" and cost and cost.percent and cost.value > 2 * cost.se:
         said.append(f"Precaution gives up {cost.percent:.0f}% of the long-term value of the economic optimum.")
@@ -221,30 +221,20 @@ def _options(fit: Fit, advice: Advice) -> Table:
 def _options_note(advice: Advice) -> str:
     policy = advice.policy
     return (
-        f"Risk is the chance of being below {policy.management.limit_in_words}; the worst year is among the next "
-        f"{policy.economics.horizon:g}, if the option is kept to. Changes are from the year before."
+        f"Risk is the chance of being below {policy.management.limit_in_words} if the model is right; the worst year "
+        f"is among the next {policy.economics.horizon:g}, if the option is kept to. "
+        "Changes are from the year before."
     )
 
 
 def _warnings(fit: Fit, rule: Advice | Policy | None) -> list[str]:
-    """Those of the rule, then of the fit, less the notes on the data and what the sheet says elsewhere."""
+    """Those of the rule, then of the fit, less notes on the data, technical ones and what is said elsewhere."""
     elsewhere = (RESTS_ON_ASSUMPTION, SIZE_IS_LOOSE, DATA_ARE_WEAK, OF_THE_OPTIMUM)
     found = dict.fromkeys([*(rule.warnings if rule else ()), *fit.warnings])
-    return [text for text in found if text not in data_notes(fit) and not text.startswith(elsewhere)]
+    return [
+        text for text in found if not (text in data_notes(fit) or text.startswith(elsewhere) or _TECHNICAL.search(text))
+    ]
 
 
 def data_notes(fit: Fit) -> tuple[str, ...]:
     return fit.stock.warnings if fit.stock else ()
-
-
-def rival_risks(fits: Mapping[str, Fit], policy: Policy | None, sensitivity: Sensitivity | None) -> dict[str, float]:
-    """The advised rule's risk in the world of each other fit, but for one that did not converge."""
-    if policy is None or sensitivity is None:
-        return {}
-    return {
-        world: float(risk)
-        for row, (label, one) in enumerate(zip(sensitivity.labels, sensitivity.policies, strict=True))
-        if one.rule.parameters == policy.rule.parameters
-        for world, risk in zip(sensitivity.labels, sensitivity.risk[row], strict=True)
-        if world != label and (world not in fits or fits[world].converged)
-    }

@@ -189,6 +189,7 @@ def decision_tables(
         tables["options"] = _picked(
             options, {"rule": ("Rule", str)} | scores | {"risk": ("Risk", str), "shortfall": ("Not landed", percent)}
         )
+        tables["robustness"] = _robustness(advice)
         matrix = advice.kobe()
         matrix = matrix.iloc[:, :: -(-matrix.shape[1] // _MOST_YEARS)]
         rows = [[number(float(catch)), *map("{:.0%}".format, row)] for catch, *row in matrix.itertuples()]
@@ -214,6 +215,13 @@ def decision_tables(
             gains, columns | {"distinct": ("Clear of zero", lambda d: "yes" if d else "no")}
         )
     return tables
+
+
+def _robustness(advice: Advice) -> Table:
+    stated = advice.policy
+    tests = [("the model is right", stated.value, stated.risk, stated.worst_risk), *advice.robustness]
+    rows = [[f"If {world}", number(value), percent(risk), percent(worst)] for world, value, risk, worst in tests]
+    return Table(["World", "Value", "Risk", "Risk, worst year"], rows)
 
 
 def settings_table(policy: Policy) -> Table:

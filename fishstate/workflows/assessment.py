@@ -15,15 +15,15 @@ import pandas as pd
 from fishstate.core.results.contents import DEFAULT_SEED, METHODS
 from fishstate.core.results.fit import Fit
 from fishstate.decisions.advice.advice import Advice, advise
+from fishstate.decisions.advice.robustness import rival_risks
 from fishstate.decisions.advice.tradeoffs import Frontier, frontier
 from fishstate.decisions.ages.options import CatchOptions
 from fishstate.decisions.information.value import Information, value_of_information
 from fishstate.decisions.sensitivity.worlds import Sensitivity, sensitivity
 from fishstate.diagnostics import Diagnosis, diagnose
 from fishstate.policy import Policy
-from fishstate.policy.sops.settling import UNSETTLED
 from fishstate.report import Figures, decision_figures, fit_figures, render
-from fishstate.report.sheet import Sheet, data_notes, rival_risks, sheet_of
+from fishstate.report.sheet import Sheet, data_notes, sheet_of
 from fishstate.support.errors import InputError
 from fishstate.support.progress import announce
 from fishstate.workflows.cases import case as cases
@@ -61,8 +61,6 @@ class Assessment:
         found = [*own, *first, *others, *(w for part in parts if part is not None for w in part.warnings)]
         # The sensitivity analysis repeats the main rule's warnings under each fit's name.
         repeats = {f"{method}: {w}" for method in self.fits for w in (*own, *first)}
-        # Only the advised quota is meant to be precise.
-        repeats |= {w for w in found if UNSETTLED in w and w not in first}
         return list(dict.fromkeys([*(w for w in found if w not in (*repeats, *notes)), *self.refused.values(), *notes]))
 
     @property
@@ -162,8 +160,7 @@ def assessment_of(case: cases.Fittable, method: str, seed: int, aside: Executor 
     result.figures = figures | drawn
     result._encoded = {fits[method]: content for method, content in encoded().items()}
     if result.advice is not None:
-        risks = rival_risks(fits, result.policy, result.sensitivity)
-        result.advice = replace(result.advice, diagnosis=result.diagnosis, rival_risks=risks)
+        result.advice = replace(result.advice, diagnosis=result.diagnosis)
     return result
 
 
@@ -194,9 +191,11 @@ def _review(fits: Mapping[str, Fit], method: str, fitted: bool, seed: int) -> tu
 def _decide(result: Assessment, case: cases.Fittable, seed: int) -> None:
     main = result.fit
     result.catch_options = case.catch_options(seed) if isinstance(case, cases.Case) else None
-    advice = result.advice = advise(main, economics=case.economics, management=case.management, seed=seed)
+    advice = advise(main, economics=case.economics, management=case.management, seed=seed)
+    rivals = {method: fit for method, fit in result.fits.items() if fit is not main}
+    result.advice = replace(advice, rival_risks=rival_risks(advice.policy, rivals, seed))
     result.policy, policy = advice.policy, advice.searched
-    result.frontier = frontier(main, policy, seed=seed)
+    result.frontier = frontier(main, advice.policy, seed=seed)
     result.information = value_of_information(main, policy, forecast=False, seed=seed)
     if len(result.fits) > 1:
         policies = [policy if fit is main else None for fit in result.fits.values()]

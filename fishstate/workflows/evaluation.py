@@ -54,7 +54,7 @@ def evaluate(
     rules: Rules | None = None,
     every: int = 1,
     replicates: int = 200,
-    years: int = 30,
+    years: int | None = None,
     refit: str = "ekf",
     refit_settings: Mapping[str, Any] | None = None,
     out: str | Path | None = None,
@@ -66,15 +66,17 @@ def evaluate(
     """Test rules on true stocks, with the model of `fit` refitted to the simulated data once in `every` years.
 
     `truths` are fits, or `Truth`s with departures; by default, `fit` itself. `rules` are names of the options of
-    `advise`, or rules and policies by name; by default, all. `settings` are those of `advise`. `refit` names the
-    estimator. The results go in the folder `out`, where a rerun resumes. With a `scheduler`, or other than one of
-    `workers` (None is one a core), the work runs on Dask.
+    `advise`, or rules and policies by name; by default, all. `settings` are those of `advise`. `years` is by
+    default the economics' horizon. `refit` names the estimator. The results go in the folder `out`, where a rerun
+    resumes. With a `scheduler`, or other than one of `workers` (None is one a core), the work runs on Dask.
     """
-    for name, count, least in (("every", every, 1), ("replicates", replicates, 4), ("years", years, 2)):
+    for name, count, least in (("every", every, 1), ("replicates", replicates, 4)):
         check_count(name, count, least)
     if workers is not None:
         check_count("workers", workers, 1)
     om = operating_model_of(fit, rules, seed, settings)
+    years = max(round(om.economics.horizon), 2) if years is None else years
+    check_count("years", years, 2)
     check_limit("years", years + len(fit.years))
     assessor, warnings = Assessor.tried(fit, refit, refit_settings or {}, seed)
     named = named_truths(fit if truths is None else truths)
@@ -84,7 +86,8 @@ def evaluate(
     folder = None if out is None else Path(out)
     courses, reused = _run_all(dict(design.trials(policies)), folder, scheduler, workers)
     outcomes = {truth: {rule: design.outcome(truth, rule, courses) for rule in policies} for truth in design.truths}
-    evaluation = Evaluation(outcomes, every, refit, tuple(dict.fromkeys([*design.warnings, *warnings])), reused)
+    notes = tuple(dict.fromkeys([*design.warnings, *warnings]))
+    evaluation = Evaluation(outcomes, every, refit, notes, reused, design.stated(policies))
     if folder:
         write_folder(folder, _files(evaluation), marker=FILES[0])
     return evaluation

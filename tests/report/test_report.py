@@ -6,7 +6,6 @@ from dataclasses import replace
 from html import unescape
 from xml.etree import ElementTree
 
-import numpy as np
 import pytest
 
 import fishstate as fs
@@ -129,8 +128,8 @@ def test_a_rule_that_is_unsafe_if_another_fit_is_right_is_flagged():
     parts = assessed()
 
     def flagged(risk):
-        worlds = replace(parts["sensitivity"], risk=np.array([[0.01, risk], [0.9, 0.01]]))
-        page = render(fits=parts["fits"], policy=worlds.policies[0], sensitivity=worlds, figures=UNDRAWN)
+        advice = replace(parts["advice"], rival_risks={"ks": risk})
+        page = render(fits=parts["fits"], advice=advice, figures=UNDRAWN)
         return "the rule's risk is" in first_page(page)
 
     assert flagged(0.4) and not flagged(0.06)

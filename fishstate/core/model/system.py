@@ -28,6 +28,7 @@ from fishstate.support.errors import UnsupportedError, unknown
 Values = Mapping[str, Any]
 TINY = 1e-30  # The floor of a positive state: extinct, but with a logarithm.
 CATCH_SERIES = ("catch", "next_catch")  # Observations of the stock's own catch. Each name is its own kind.
+MODEL_ERRORS = ("status_error", "msy_error")  # Parameters that widen what is reported. No equation reads them.
 _BY_AGE = ("ssb", "fbar", "recruits", "parents", "curve_recruits", "ssb_per_recruit", "yield_per_recruit")
 _BUILT: dict[tuple, Any] = {}
 

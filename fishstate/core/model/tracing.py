@@ -19,7 +19,7 @@ from fishstate.core.model.diffusion import milstein
 from fishstate.core.model.links import linked
 from fishstate.core.model.namespace import Namespace, argument_names, elements, equation_of, symbols
 from fishstate.core.model.priors import Prior, fixed, resolve
-from fishstate.core.model.system import TINY, Observed, System
+from fishstate.core.model.system import MODEL_ERRORS, TINY, Observed, System
 from fishstate.support.errors import InputError, unknown
 
 _SUPPORTS = ("positive", "real", "discrete")
@@ -45,6 +45,9 @@ def bind(model: Declaration, stock: Stock | None, priors: Mapping[str, Any], val
         tracer = _Tracer(model, past.past_layers(layers), fitting=True)
         hidden = tracer.merged("fitting").get("catch")
         system = past.joined(past.with_catch(traced(tracer), tracer.names, hidden, catch_series), system)
+    if set(MODEL_ERRORS) <= system.parameters.keys() - symbols_in(system.equations.values()):
+        system.require_biomass("The model's error")
+        system = replace(system, fit_only=(*system.fit_only, *MODEL_ERRORS))
     return system.assuming(priors, values)
 
 

@@ -11,8 +11,9 @@ import numpy as np
 
 from fishstate.core.data.stock import Stock
 from fishstate.core.model.history import by_year
-from fishstate.core.model.system import System
+from fishstate.core.model.system import MODEL_ERRORS, System
 from fishstate.core.model.vectors import with_future_tables
+from fishstate.core.results.model_error import as_fitted, reported_biomass
 
 DEFAULT_SEED = 1
 METHODS = ("ekf", "ks", "bayes")  # Those that an assessment sets side by side.
@@ -67,15 +68,20 @@ class Contents:
 
     @cached_property
     def managed(self) -> Self:
-        """The fit on `system.managed`, without what served only to fit. Everything about the future starts here."""
-        system = with_future_tables(self.system.managed, self.stock)
-        if system is self.system:
+        """The fitted model under a quota, without its own error. Everything about the future starts here."""
+        future = with_future_tables(self.system.managed, self.stock)
+        if future is self.system:
             return self
-        kept: dict[str, Any] = {
-            part: {name: values for name, values in getattr(self, part).items() if name not in self.system.fit_only}
-            for part in ("draws", "states", "best", "best_states")
-        }
-        return replace(self, system=system, sample_stats={}, **kept)
+
+        def kept(values: Mapping[str, Any]) -> dict[str, Any]:
+            return {k: x for k, x in values.items() if k not in self.system.fit_only or k in MODEL_ERRORS}
+
+        system, draws, states = as_fitted(self.system, future, kept(self.draws), kept(self.states))
+        _, best, best_states = as_fitted(self.system, future, kept(self.best), kept(self.best_states))
+        best = {name: float(value) for name, value in best.items()}
+        return replace(
+            self, system=system, draws=draws, states=states, best=best, best_states=best_states, sample_stats={}
+        )
 
     def present(self) -> dict[str, np.ndarray]:
         """A flat array of joint draws for each parameter (fixed ones too), derived quantity and present state."""
@@ -84,5 +90,6 @@ class Contents:
         return values | {name: draws[..., -1].ravel() for name, draws in self.states.items()}
 
     def history(self, name: str = "biomass") -> np.ndarray:
-        """A state or equation by year, with shape (chain, draw, year)."""
-        return by_year(self.system, self.stock, name, self.draws, self.states)
+        """A state or equation by year, with shape (chain, draw, year). `biomass` has the model's own error."""
+        values = by_year(self.system, self.stock, name, self.draws, self.states)
+        return reported_biomass(self.system, self.draws, values) if name == "biomass" else values

@@ -20,10 +20,11 @@ from fishstate.core.results import information
 from fishstate.core.results.contents import KINDS
 from fishstate.core.results.curves import curve_draws, extrapolation_warnings
 from fishstate.core.results.fit import Fit
+from fishstate.core.results.model_error import with_error
 
 
 def derive(system: System, stock: Stock | None, draws: Arrays, states: Arrays) -> dict[str, np.ndarray]:
-    """Reference points and status for each draw of a biomass model."""
+    """Reference points and status for each draw of a biomass model, with any error of the model's own."""
     if not system.has_biomass:
         return {}
     shape = np.shape(next(iter(draws.values()))) if draws else (1, 1)
@@ -46,7 +47,8 @@ def derive(system: System, stock: Stock | None, draws: Arrays, states: Arrays) -
             found["f_fmsy"] = found["fbar"] / found["fbar_msy"]
         elif stock is not None and _is_history(states):
             found["f_fmsy"] = catches(system, stock, draws, states)[..., -2] / biomass[..., -2] / found["fmsy"]
-    return found
+    reported = with_error(system, {**draws, **found})
+    return {name: reported[name] for name in found}
 
 
 def _is_history(states: Arrays) -> bool:

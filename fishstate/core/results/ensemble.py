@@ -14,9 +14,10 @@ import numpy as np
 from fishstate.compiler import functions as fn
 from fishstate.compiler.expression import Expr, symbol
 from fishstate.core.model.priors import Prior
-from fishstate.core.model.system import System
+from fishstate.core.model.system import MODEL_ERRORS, System
 from fishstate.core.results.fit import Fit, labelled
 from fishstate.core.results.lending import present_values, with_surveys
+from fishstate.core.results.model_error import with_error
 from fishstate.support.errors import InputError, unknown
 from fishstate.support.wording import listed
 
@@ -49,6 +50,11 @@ def ensemble(fits: Sequence[Fit] | Mapping[str, Fit], weights: Weights = None) -
         columns[_SWITCH] = np.repeat(np.arange(len(counts), dtype=float), counts)
     first = next(iter(members.values()))
     derived = [name for name in first.draws if all(name in fit.draws for fit in members.values())]
+    if set(MODEL_ERRORS) <= set(columns):
+        system = replace(
+            system, parameters={**system.parameters, **dict.fromkeys(MODEL_ERRORS, Prior())}, fit_only=MODEL_ERRORS
+        )
+        columns = with_error(system, columns)
     warnings = by_member({name: fit.warnings for name, fit in members.items()})
     if unsettled := [name for name, fit in members.items() if not fit.converged]:
         warnings.append(f"The ensemble includes {listed(unsettled)}, which did not converge. Mend it, or weight it 0.")
@@ -196,6 +202,8 @@ def _pooled_prior(priors: Sequence[Prior]) -> Prior:
 def _pooled_columns(fits: Sequence[Fit], counts: np.ndarray) -> dict[str, np.ndarray]:
     """So many draws of each fit, at random. A quantity that one lacks, and so never reads, comes from another."""
     values = [{k: np.broadcast_to(v, fit.size) for k, v in present_values(fit).items()} for fit in fits]
+    if any(name in own for own in values for name in MODEL_ERRORS):  # A model that allows for no error has none.
+        values = [dict.fromkeys(MODEL_ERRORS, np.ones(fit.size)) | own for fit, own in zip(fits, values, strict=True)]
     rng = np.random.default_rng(0)
     rows = [np.resize(rng.permutation(fit.size), count) for fit, count in zip(fits, counts, strict=True)]
     columns = {}

@@ -8,6 +8,7 @@ import numpy as np
 
 from fishstate.core.model.history import Arrays
 from fishstate.core.model.system import System
+from fishstate.core.results.model_error import without_error
 
 _WEAK_SHARE = 0.75  # Of the prior's sd.
 LOOSE_SIZE = 20.0  # The 95% interval of the biomass, high over low. Priors alone leave about a hundred.
@@ -15,26 +16,8 @@ LOOSE_SIZE = 20.0  # The 95% interval of the biomass, high over low. Priors alon
 SIZE_IS_LOOSE, DATA_ARE_WEAK = "The stock's size is known only", "The data say little"
 
 
-def error_factors(system: System) -> list[str]:
-    """The free parameters that carry the model's own error: they act only in the fit, and other priors follow them."""
-    followed = {name for prior in system.parameters.values() for name in prior.links}
-    return [name for name in system.free if name in followed and name in system.fit_only]
-
-
-def without_model_error(system: System, draws: Arrays, values: np.ndarray) -> np.ndarray:
-    """Flat draws of a positive quantity, less the part that the model's error explains."""
-    values, factors = np.ravel(values), [np.log(draws[name]).ravel() for name in error_factors(system)]
-    usable = np.isfinite(values) & (values > 0)
-    if not factors or usable.sum() < 10:
-        return values
-    errors = np.column_stack(factors) - np.mean(factors, axis=1)
-    logs = np.log(values[usable])
-    return values * np.exp(-errors @ np.linalg.lstsq(errors[usable], logs - logs.mean())[0])
-
-
-def span(system: System, draws: Arrays, values: np.ndarray) -> float:
-    """The 95% interval of a positive quantity, high over low, before the model's error. NaN if it has none."""
-    values = without_model_error(system, draws, values)
+def span(values: np.ndarray) -> float:
+    """The 95% interval of a positive quantity, high over low. NaN if it has none."""
     if not np.isfinite(values).any():
         return np.nan
     low, high = np.nanquantile(values, [0.025, 0.975])
@@ -42,7 +25,7 @@ def span(system: System, draws: Arrays, values: np.ndarray) -> float:
 
 
 def loose_size_warnings(system: System, draws: Arrays) -> list[str]:
-    if "biomass" not in draws or not (factor := span(system, draws, draws["biomass"])) > LOOSE_SIZE:
+    if "biomass" not in draws or not (factor := span(without_error(system, draws)["biomass"])) > LOOSE_SIZE:
         return []
     return [
         f"{SIZE_IS_LOOSE} to a factor of {factor:,.0f}: the catches hardly show in the surveys, so "

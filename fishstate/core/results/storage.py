@@ -3,7 +3,7 @@
 Groups: `posterior` (the draws, whatever their kind; histories are named `B_by_year`), `sample_stats`,
 `observed_data`, `constant_data` and, for Bayes, `log_prior` and `log_likelihood`. The root's attribute `fishstate` is
 the JSON record of all else, and `fishstate_format` its version. Since format 2 the record has a digest of the draws,
-and the file ends with the seal that `netcdf` describes.
+and the file ends with the seal that `netcdf` describes. Since format 3 the states are free of the model's own error.
 """
 
 from __future__ import annotations
@@ -22,7 +22,7 @@ from fishstate.core.results.netcdf import sealed
 from fishstate.core.results.records import describe
 from fishstate.support.files import written_whole
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 RECORDED = ("method", "best", "converged", "diagnostics", "settings", "seed", "versions")
 
 

@@ -13,11 +13,13 @@ from fishstate.core.results.contents import DEFAULT_SEED
 from fishstate.core.results.fit import Fit
 from fishstate.decisions.advice.options import Option, OwnRules, own_rules, plug_in, usual_rules
 from fishstate.decisions.advice.projections import RECORDED, first_years, kobe_chances, kobe_matrix, recorded_paths
-from fishstate.decisions.advice.rebuilding import NOT_PRECAUTIONARY, Rebuilding, rebuilding, risk_warnings
+from fishstate.decisions.advice.rebuilding import Rebuilding, rebuilding, risk_warnings
+from fishstate.decisions.advice.robustness import RobustnessTest, robustness
 from fishstate.decisions.advice.verdict import UNRELIABLE, Verdict, judge
 from fishstate.decisions.basis import operating_model_for, optimum_in, precautionary_in, tuned
 from fishstate.diagnostics import Diagnosis, diagnose
 from fishstate.policy import Gain, Outcome, Policy
+from fishstate.policy.buffer import Buffer
 from fishstate.policy.loop.operating_model import OperatingModel
 from fishstate.policy.loop.outcome import score
 from fishstate.policy.policy import drawdown
@@ -27,7 +29,7 @@ from fishstate.policy.sops.risk import UNREACHABLE
 from fishstate.support.errors import InputError, unknown
 from fishstate.support.files import plain
 from fishstate.support.progress import announce
-from fishstate.support.wording import figure
+from fishstate.support.wording import figure, listed
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -41,6 +43,7 @@ class Advice(Result):
 
     `options` has a row for each. `outcomes` has their trajectories, from a smaller set of paths. `constant` holds the
     chances of `kobe`, by constant catch and by step. `rebuilding` is None unless the stock starts low.
+    Every figure but those of `robustness` assumes that the fitted model is right.
     """
 
     policy: Policy
@@ -54,6 +57,7 @@ class Advice(Result):
     fit: Fit
     diagnosis: Diagnosis | None = None
     rival_risks: Mapping[str, float] | None = None
+    robustness: Sequence[RobustnessTest] = ()
 
     @cached_property
     def judgement(self) -> Verdict:
@@ -61,8 +65,7 @@ class Advice(Result):
         diagnosis = self.diagnosis
         if diagnosis is None and self.fit.method != "given":
             diagnosis = diagnose(self.fit, peels=0, seed=self.fit.seed)
-        breaks_limit = any(warning.startswith(NOT_PRECAUTIONARY) for warning in self.warnings)
-        return judge(self.fit, self.policy, diagnosis, precautionary=not breaks_limit, rival_risks=self.rival_risks)
+        return judge(self.fit, self.policy, diagnosis, closed=self._scored("no catch"), rival_risks=self.rival_risks)
 
     @property
     def verdict(self) -> str:
@@ -80,6 +83,11 @@ class Advice(Result):
     @property
     def catch(self) -> float:
         return self.policy.catch
+
+    @property
+    def buffer(self) -> Buffer:
+        """The buffer that today's doubt calls for. Only the precautionary rule applies it."""
+        return self.policy.buffer or Buffer.of(self.policy.management.p_star, self.policy.catch_sd)
 
     @property
     def searched(self) -> Policy:
@@ -158,6 +166,9 @@ class Advice(Result):
                 "rule": self.rule,
                 "verdict": self.verdict,
                 "reasons": self.reasons,
+                "doubts": [doubt._asdict() for doubt in self.judgement.doubts],
+                "buffer": self.buffer._asdict() | {"applied": policy.buffer is not None},
+                "robustness": [test._asdict() for test in self.robustness],
                 "in_words": policy.in_words(),
                 "formula": policy.formula(),
                 "interim": policy.management.interim,
@@ -171,15 +182,17 @@ class Advice(Result):
         )
 
     def risk_sentences(self) -> list[str]:
-        """The advised rule's worst year, and the time to rebuild."""
+        """The advised rule's worst year and the time to rebuild if the model is right, and then its risk if not."""
         outcome, management = self._scored(self.rule), self.policy.management
         said = [
-            f"Under this rule the chance of being below {management.limit_in_words} is {outcome.worst_risk:.1%} in "
-            f"its worst year ({self._years[outcome.worst_step]}) and {outcome.risk:.1%} on average, and the catch "
-            f"changes by {outcome.variability:.0%} in an average year."
+            f"If the model is right, the chance of being below {management.limit_in_words} under this rule is "
+            f"{outcome.worst_risk:.1%} in its worst year ({self._years[outcome.worst_step]}) and {outcome.risk:.1%} on "
+            f"average, and the catch changes by {outcome.variability:.0%} in an average year."
         ]
         if self.rebuilding:
             said.append(self.rebuilding.sentence(management.max_risk, self.policy.economics.horizon))
+        if tests := [f"{test.worst_risk:.{int(test.worst_risk < 0.1)}%} if {test.world}" for test in self.robustness]:
+            said.append(f"The model may be wrong: the chance in the worst year would be {listed(tests)}.")
         return said
 
     def sentences(self) -> list[str]:
@@ -248,9 +261,8 @@ def advise(
             {"rule": label, "catch": policies[label].catch, **first_year._asdict(), **scored[label].to_dict()}
             | {"gain": gain.value, "gain_se": gain.se, "gain_percent": gain.percent}
         )
-    warnings = [*om.warnings, *policies[advised].warnings]
-    if advised != "optimised":  # The optimum keeps another limit, on the mean risk, and has its own warnings.
-        warnings += risk_warnings(scored[advised], scored["no catch"])
+    warnings = [*om.warnings, *policies[advised].warnings, *risk_warnings(scored[advised], scored["no catch"])]
+    if advised != "optimised":
         unreachable = [warning for warning in policies["optimised"].warnings if warning.startswith(UNREACHABLE)]
         warnings += [f"{OF_THE_OPTIMUM}: {warning}" for warning in unreachable if "max_change" in warning]
     return Advice(
@@ -263,6 +275,7 @@ def advise(
         policies=policies,
         rebuilding=rebuilding(scored[advised], scored["no catch"]),
         fit=fit,
+        robustness=robustness(om, policies[advised], paths),
     )
 
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 
 from fishstate.core.results.fit import Fit
 from fishstate.decisions.advice.options import Option, advised_policy, own_rules, usual_rules
-from fishstate.decisions.advice.rebuilding import NOT_PRECAUTIONARY, risk_warnings
+from fishstate.decisions.advice.rebuilding import risk_warnings
 from fishstate.decisions.advice.verdict import Verdict, judge
 from fishstate.decisions.basis import operating_model_for
 from fishstate.diagnostics import diagnose
@@ -47,13 +47,12 @@ def brief_advice(fit: Fit, economics: Economics, management: Management, seed: i
         policies[label] = option.policy(label, score(option.om, [(option.rule, option.manager)], TEST_PATHS)[0])
     advised, closed = policies[name].outcome, policies["no catch"].outcome
     warnings = [*om.warnings, *policies[name].warnings]
-    if name != "optimised" and advised and closed:
+    if advised and closed:
         warnings += risk_warnings(advised, closed)
     diagnosis = None if fit.method == "given" else diagnose(fit, peels=0, seed=fit.seed)
-    keeps_limit = not any(warning.startswith(NOT_PRECAUTIONARY) for warning in warnings)
     return BriefAdvice(
         name,
         {label: replace(policy, outcome=None) for label, policy in policies.items()},
-        judge(fit, policies[name], diagnosis, precautionary=keeps_limit),
+        judge(fit, policies[name], diagnosis, closed=closed),
         tuple(dict.fromkeys(warnings)),
     )

@@ -11,9 +11,9 @@ import numpy as np
 from fishstate.core.results.contents import DEFAULT_SEED
 from fishstate.core.results.derived import assemble
 from fishstate.core.results.fit import Fit
+from fishstate.decisions.advice.ices import fitted_biomass, ices_rule
 from fishstate.decisions.basis import operating_model_for, precautionary_in, tuned
 from fishstate.policy import ConstantCatch, ConstantRate, Policy, Rule
-from fishstate.policy.constants import ICES_CUTOFF, ICES_PERCENTILE, ICES_TRIGGER
 from fishstate.policy.loop.manager import Manager, central
 from fishstate.policy.loop.operating_model import OperatingModel
 from fishstate.policy.loop.outcome import Outcome, score
@@ -68,7 +68,7 @@ def usual_rules(om: OperatingModel) -> dict[str, Rule]:
     if om.last_catch is not None:
         rules["present catch"] = ConstantCatch(om.last_catch)
         if len(om.fit.years) > 1:
-            rules["present rate"] = ConstantRate(om.last_catch / float(np.median(om.fitted.history()[..., -2])))
+            rules["present rate"] = ConstantRate(om.last_catch / float(np.median(fitted_biomass(om.fitted)[..., -2])))
     return rules | {"no catch": ConstantCatch(0.0)}
 
 
@@ -78,19 +78,6 @@ def own_rules(om: OperatingModel, rules: OwnRules) -> dict[str, Rule | Policy]:
         if label in (*USUAL_OPTIONS, *om.management.rules):
             raise InputError(f"'{label}' is the name of another option. Give your rule a name of its own.")
     return {**om.management.rules, **{k: r if isinstance(r, Policy) else as_rule(r) for k, r in rules.items()}}
-
-
-def ices_rule(om: OperatingModel) -> FmsyRule:
-    """FMSY above half of BMSY, ramping to the origin, and nothing under 0.3 BMSY; at the catch's 35th percentile.
-
-    The percentile is that of FMSY × biomass over the draws, and later years keep its ratio to the estimate.
-    """
-    seen = om.manager.sees([])
-    biomass = om.fit.present()["biomass"] if om.fit.states else seen["biomass"]
-    catch = np.percentile(om.draws["fmsy"] * biomass, ICES_PERCENTILE) * om.system.step_length
-    # ICES judges status by the median of the ratio, and the manager has the ratio of the medians.
-    scale = float(seen["b_bmsy"] / np.median(biomass / om.draws["bmsy"]))
-    return FmsyRule(float(catch / (seen["fmsy"] * seen["biomass"])), ICES_TRIGGER * scale, ICES_CUTOFF * scale)
 
 
 def plug_in(om: OperatingModel, optimum: Policy) -> Option:

@@ -71,7 +71,8 @@ def kobe_matrix(
     om: OperatingModel, policy: Policy, catches: Sequence[float] | None
 ) -> dict[float, dict[str, np.ndarray]]:
     if catches is None:
-        catches = sorted({float(f"{share * om.typical_catch:.3g}") for share in _KOBE_SHARES})
+        usual = {float(f"{share * om.typical_catch:.3g}") for share in _KOBE_SHARES}
+        catches = om.management.kobe_catches or sorted(usual)
     if not len(catches):
         raise InputError("`catches` is empty. Give at least one, or leave it out.")
     horizon = min(om.economics.horizon, _KOBE_YEARS + len(om.management.interim) * om.system.step_length)

@@ -3,14 +3,13 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from fishstate.policy import Outcome
 from fishstate.policy.rules.base import share
 from fishstate.policy.sops.risk import allowed_by_year, first_within
-
-NOT_PRECAUTIONARY = "The advised rule is not precautionary"
 
 
 @dataclass(frozen=True)
@@ -53,18 +52,37 @@ def rebuilding(advised: Outcome, closed: Outcome) -> Rebuilding | None:
     return Rebuilding(year, year_within(closed), None if year is None else year - float(om.years[first]))
 
 
+class Breach(NamedTuple):
+    """The `year` in which a rule's `risk` is furthest above what is `allowed`, and the risk then with no catch."""
+
+    year: float
+    risk: float
+    allowed: float
+    unfished: float
+
+
+def breach(advised: Outcome, closed: Outcome) -> Breach | None:
+    """None if the rule keeps to the limit in every year, as far as the simulation can tell."""
+    om = advised.om
+    risks, unfished = advised.risk_by_year[om.judged], closed.risk_by_year[om.judged]
+    allowed = allowed_by_year(unfished, om.management.max_risk)
+    if (risks - allowed)[worst := int(np.argmax(risks - allowed))] <= 3 * advised.worst_risk_se:
+        return None
+    return Breach(*(float(column[worst]) for column in (om.years[om.judged], risks, allowed, unfished)))
+
+
 def risk_warnings(advised: Outcome, closed: Outcome) -> list[str]:
     """Where the rule has more than `max_risk`, but for the years of rebuilding: whether it was allowed to, and why."""
     om, management = advised.om, advised.om.management
+    under = f"the chance of being under {management.limit_in_words}"
+    if found := breach(advised, closed):
+        return [
+            f"The advised rule is not precautionary: {under} reaches {found.risk:.1%} in {found.year:g}, where "
+            f"{found.allowed:.1%} is allowed. With no catch it would be {found.unfished:.1%}."
+        ]
     max_risk, years = management.max_risk, om.years[om.judged]
     risks, unfished = advised.risk_by_year[om.judged], closed.risk_by_year[om.judged]
-    allowed, noise = allowed_by_year(unfished, max_risk), 3 * advised.worst_risk_se
-    under = f"the chance of being under {management.limit_in_words}"
-    if (risks - allowed)[worst := int(np.argmax(risks - allowed))] > noise:
-        return [
-            f"{NOT_PRECAUTIONARY}: {under} reaches {risks[worst]:.1%} in {years[worst]:g}, where "
-            f"{allowed[worst]:.1%} is allowed. With no catch it would be {unfished[worst]:.1%}."
-        ]
+    allowed = allowed_by_year(unfished, max_risk)
     start = first_within(unfished, max_risk) or 0
     worst = start + int(np.argmax(np.where(allowed > max_risk, risks, 0)[start:]))
     if risks[worst] <= max_risk or allowed[worst] <= max_risk:

@@ -10,11 +10,14 @@ import numpy as np
 
 from fishstate.core.results.contents import DEFAULT_SEED
 from fishstate.core.results.fit import Fit
-from fishstate.decisions.basis import next_quota, operating_model_for, tuned
+from fishstate.decisions.advice.options import advised_policy
+from fishstate.decisions.basis import next_quota, operating_model_for, precautionary_in, tuned
 from fishstate.policy import Policy, Rule
 from fishstate.policy.loop.operating_model import OperatingModel
 from fishstate.policy.loop.outcome import score
 from fishstate.policy.results import Result
+from fishstate.policy.rules import Precautionary
+from fishstate.policy.sops.precaution import first_rule, usual_paths
 from fishstate.policy.sops.solver import ROUGH, Search
 from fishstate.policy.sops.starts import default_starts
 from fishstate.policy.sops.surface import Surface, axes_for
@@ -27,7 +30,7 @@ if TYPE_CHECKING:
 _PATHS, _TEST_PATHS = 2048, 8192
 _RISK_PRICES = (0, 0.5, 2, 8, 32)  # In multiples of the fishery's value.
 _DISTINCT_RISK = 5e-4
-_RISK_MULTIPLES = (4, 2, 0.5, 0.2)  # Of `max_risk`, for the precautionary rule.
+_RISK_MULTIPLES = (4, 2, 1, 0.5, 0.2)  # Of `max_risk`, for the precautionary rule.
 
 
 class _Point(NamedTuple):
@@ -83,20 +86,25 @@ def frontier(
 ) -> Frontier:
     """The best rules at several levels of risk, and under each of `max_changes` within the limit on risk.
 
-    For the precautionary rule, the levels are 0.2 to 4 times `max_risk`. For any other they are those that rising
-    prices of risk lead to, from none to 32 times the fishery's value.
+    The first point is the `policy`. Beside a precautionary rule, or one that was not tuned, are precautionary rules at
+    0.2 to 4 times `max_risk`. Beside any other are the rules of its kind that rising prices of risk lead to, from none
+    to 32 times the fishery's value.
     """
     om = operating_model_for(fit, policy, seed, settings)
-    capped = [om.changed(max_change=cap) for cap in max_changes]
-    policy = tuned(om, policy)
+    if policy is None and om.management.advice:
+        policy = advised_policy(fit, economics=om.economics, management=om.management, seed=seed)
+    policy = policy if policy and policy.solver != "sops" else tuned(om, policy)
     found = [_Point("policy", om.management.max_risk, om, policy.rule)]
-    if om.management.kind == "precautionary":
-        found += _precautionary(om, capped, policy)
+    if policy.solver == "given" or isinstance(policy.rule, Precautionary):
+        om = precautionary_in(om)
+        found += _precautionary(om, [om.changed(max_change=cap) for cap in max_changes], policy)
     else:
-        found += _by_risk(om, policy)
-        rule = policy.rule
+        capped = [om.changed(max_change=cap) for cap in max_changes]
+        searched = tuned(om, policy)
+        found += _by_risk(om, searched)
+        rule = searched.rule
         for other in capped:
-            found.append(_steadier(other, policy, rule))
+            found.append(_steadier(other, searched, rule))
             rule = found[-1].rule
     outcomes = [score(point.om, [(point.rule, om.manager)], _TEST_PATHS)[0] for point in found]
     rows = [
@@ -113,15 +121,16 @@ def frontier(
 
 
 def _precautionary(om: OperatingModel, capped: Sequence[OperatingModel], policy: Policy) -> Iterator[_Point]:
-    axes, max_risk = axes_for(om, policy.rule, policy.held, policy.bounds), om.management.max_risk
-    surface = Surface(Tuning(om, policy.rule, policy.details["paths"]), axes)
+    form = first_rule(om) if policy.solver == "given" else policy.rule
+    axes, max_risk = axes_for(om, form, policy.held, policy.bounds), om.management.max_risk
+    surface = Surface(Tuning(om, form, policy.details.get("paths", usual_paths(om))), axes)
     seen = [policy.rule.parameters]
     for level in (min(multiple * max_risk, 1) for multiple in _RISK_MULTIPLES):
         if (rule := surface.best_within(level)) and rule.parameters not in seen:
             seen.append(rule.parameters)
             yield _Point("max_risk", level, om, rule)
     for other in capped:
-        surface = Surface(Tuning(other, replace(policy.rule, max_change=None), PATHS), axes)
+        surface = Surface(Tuning(other, replace(form, max_change=None), PATHS), axes)
         rule = surface.best_within(max_risk)
         yield _Point("max_change", other.management.max_change or 0.0, other, rule or surface.closure, bool(rule))
 

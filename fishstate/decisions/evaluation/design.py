@@ -26,6 +26,7 @@ from fishstate.policy.loop.operating_model import SCORING, OperatingModel
 from fishstate.policy.loop.outcome import score
 from fishstate.policy.loop.paths import chunks, deal
 from fishstate.policy.rules import as_rule
+from fishstate.policy.solvers import TEST_PATHS
 from fishstate.support.errors import InputError, unknown
 from fishstate.support.wording import listed
 
@@ -81,7 +82,7 @@ class Design:
             )
         future, added = with_surveys_of(self.om.fitted, fit, self.om.surveys)
         management = replace(self.om.management, surveys=tuple(self.om.surveys))
-        om = OperatingModel(future, self.om.economics, management, self.om.seed)
+        om = OperatingModel(truth.future(future), self.om.economics, management, self.om.seed)
         said = [warning for warning in om.warnings if fit is not self.om.fitted]
         if added:
             said.append(f"It was not fitted to the assessment's {listed(added)}, which is taken to follow its biomass.")
@@ -104,6 +105,14 @@ class Design:
                     key = (om.seed, part)
                     trial = Trial(policy, self.assessor, stocks, om.surveys, om.management.limit_on, self.every, key)
                     yield Place(truth, rule, part), trial
+
+    def stated(self, policies: Mapping[str, Policy]) -> dict[str, Outcome]:
+        """What `advise` says of each rule over these years: with the fitted model as the truth, and no refits."""
+        outcomes = {}
+        for rule, policy in policies.items():
+            om = OperatingModel(self.om.fitted, self.om.economics, policy.management, self.om.seed)
+            outcomes[rule] = score(om, [(policy.rule, policy.manager)], TEST_PATHS)[0]
+        return outcomes
 
     def outcome(self, truth: str, rule: str, courses: Mapping[Place, Courses]) -> Outcome:
         replicates = self.truths[truth]

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -46,7 +46,8 @@ def outcome_of(om: OperatingModel, courses: Courses, blocks: np.ndarray) -> Outc
 class Evaluation(Result):
     """`outcomes[truth][rule]` has each replicate's course in its `trajectories`. The first rule is the advised one.
 
-    The estimator `refit` was run once in `every` years. `reused` of the trials came from an earlier run.
+    The estimator `refit` was run once in `every` years. `reused` of the trials came from an earlier run. `stated` has
+    what `advise` says of each rule over the same years.
     """
 
     outcomes: Mapping[str, Mapping[str, Outcome]]
@@ -54,6 +55,7 @@ class Evaluation(Result):
     refit: str
     notes: tuple[str, ...] = ()
     reused: int = 0
+    stated: Mapping[str, Outcome] = field(default_factory=dict)
 
     def _each(self) -> Iterator[tuple[str, str, Outcome]]:
         return ((truth, rule, outcome) for truth, rules in self.outcomes.items() for rule, outcome in rules.items())
@@ -74,6 +76,7 @@ class Evaluation(Result):
                 {"truth": truth, "rule": rule, **outcome.to_dict(), "gain": gain.value, "gain_se": gain.se}
                 | {"green": float(green.mean()), "final_b_bmsy": float(np.median(courses["b_bmsy"][:, -1]))}
                 | {"refits": int(courses["refitted"].sum()), "failed_fits": int(courses["failed"].sum())}
+                | {f"stated_{name}": getattr(self.stated.get(rule), name, None) for name in ("value", "risk")}
             )
         return rows
 
@@ -146,5 +149,10 @@ class Evaluation(Result):
                 f"On {truth}, '{rule}' is worth {figure(outcome.value)} (standard error "
                 f"{figure(outcome.value_se, 2)}). The chance of being below {outcome.om.management.limit_in_words} is "
                 f"{outcome.worst_risk:.1%} in the worst year{beside}."
+            )
+        if stated := self.stated.get(rule := rows[0]["rule"]):
+            said.append(
+                f"With the fitted model as the truth and no refits, as on the advice sheet, '{rule}' is worth "
+                f"{figure(stated.value)}, with a chance of {stated.worst_risk:.1%} in the worst year."
             )
         return said

@@ -56,13 +56,14 @@ def run(trial: Trial) -> Courses:
     policy, truth, system = trial.policy, trial.truth, trial.truth.system
     knowledge, courses = _Knowledge(trial), defaultdict(list)
     now: dict[str, Any] = dict(truth.draws)
-    quota: Any = policy.last_quota if policy.has_quota else None
+    last_quota: Any = policy.last_quota if policy.has_quota else None
     for step in range(truth.steps):
         manager = knowledge.manager
         now |= {name: series[step] for name, series in truth.drivers.items()}
         now["year"] = trial.assessor.stock.next_year + step
         forecasts = {name: series[step] for name, series in truth.forecasts.items()}
-        quota = _quota(policy, manager, forecasts, step, quota)
+        quota = _quota(policy, manager, forecasts, step, last_quota)
+        last_quota = policy.previous if step < len(policy.management.interim) else quota
         sought = quota * truth.catch_errors[step]
         states, landed, reported = truth.harvest(now, sought)
 
@@ -71,7 +72,7 @@ def run(trial: Trial) -> Courses:
         year = {
             "biomass": biomass,
             "b_bmsy": biomass / now["bmsy"],
-            "f_fmsy": landed / (biomass * now["fmsy"] * (1 - truth.productivity_loss)),
+            "f_fmsy": landed / (biomass * now["fmsy"]),
             "under": measure < now[LIMIT],
             "quota": quota,
             "sought": sought,

@@ -1,14 +1,25 @@
-"""Refitting the real assessment to each replicate's data, and the manager who then knows that fit."""
+"""Refitting the real assessment to each replicate's data, and the manager who then knows that fit.
+
+The advice was set on a fit's medians, and the refits are usually by the EKF, whose optimum lies elsewhere: often at a
+stock a third smaller. So that a refit of today's data returns today's estimates, the EKF's criterion gets a constant
+slope, the `tilt`, which moves its peak to those medians. With H the curvature and δ the distance to them,
+
+    tilt = H(today) · δ,    estimate = optimum + H⁻¹ · tilt
+
+As the data grow so does H, and the two estimates converge, as the posterior's mode and median do. What little gap is
+left today in any quantity, or the whole gap under another estimator, is carried over as a constant `offset`.
+"""
 
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from fishstate.core.data.stock import Stock
+from fishstate.core.model.priors import Prior
 from fishstate.core.model.reference_points import Equilibria
 from fishstate.core.model.system import TINY, System
 from fishstate.core.results.fit import Fit
@@ -16,7 +27,8 @@ from fishstate.estimators import data, refit
 from fishstate.estimators.kalman.ekf import Likelihood
 from fishstate.estimators.kalman.side_by_side import Likelihoods, Optima
 from fishstate.estimators.kalman.smoother import natural_states
-from fishstate.policy.loop.manager import Manager, manager_of, middle
+from fishstate.estimators.search import Box
+from fishstate.policy.loop.manager import Manager, central, manager_of, middle
 from fishstate.policy.loop.stock import REFERENCE_POINTS
 from fishstate.support.errors import InputError, UnsupportedError
 
@@ -72,7 +84,8 @@ def _with_rows(manager: Manager, rows: np.ndarray, new: Mapping[str, Any]) -> Ma
 class Assessor:
     """The model with its priors, today's data, and the estimator with its settings.
 
-    For the EKF, `optimum` is that of today's data, from which the first refits start.
+    For the EKF, `optimum` is that of today's data, from which the first refits start. `offsets` are on each
+    quantity's unbounded scale.
     """
 
     system: System
@@ -80,6 +93,8 @@ class Assessor:
     method: str
     settings: Mapping[str, Any]
     optimum: Optima | None = None
+    tilt: np.ndarray | None = None
+    offsets: Mapping[str, float] = field(default_factory=dict)
 
     @classmethod
     def tried(cls, fit: Fit, method: str, settings: Mapping[str, Any], seed: int) -> tuple[Assessor, list[str]]:
@@ -101,19 +116,74 @@ class Assessor:
             warnings.append(f"By {method} the fit to today's data does not converge, so many refits may fail too.")
         if ended := [name for name, seen in system.observations.items() if seen.kind == "series"]:
             warnings.append(f"The future of {', '.join(ended)} is not simulated: the refits see only the past.")
-        if method != "ekf":
-            return cls(system, stock, method, settings), warnings
-        points = data.unbounded_values(system, today.best)
-        optimum = Optima(points, Likelihood(system, stock).curvature(points[0])[None], np.array([today.converged]))
-        return cls(system, stock, method, settings, optimum), warnings
+        assessor = cls(system, stock, method, settings)
+        if method == "ekf":
+            points = data.unbounded_values(system, today.best)
+            curvature = Likelihood(system, stock).curvature(points[0])
+            assessor = replace(assessor, optimum=Optima(points, curvature[None], np.array([today.converged])))
+        return assessor._matching(fit, today) if today.converged and method != fit.method else assessor, warnings
+
+    def _matching(self, fit: Fit, today: Fit) -> Assessor:
+        """With the tilt and offsets under which `today`'s refit gives the medians of `fit`."""
+        if not self.optimum:
+            return self._offset_to(fit, central(today.managed))
+        system, (points, curvatures, _) = self.system, self.optimum
+        medians = data.unbounded_values(system, {name: np.median(fit.draws[name]) for name in system.free})
+        tilted = replace(self, tilt=curvatures[0] @ ((medians - points)[0] / Box(system).spread))
+        points = tilted.tilted(self.optimum).points
+        present = Likelihoods(system, [self.stock]).smoothed(points)[:, -1]
+        return tilted._offset_to(fit, self.quantities(points, present, self.stock.next_year))
+
+    def _offset_to(self, fit: Fit, refitted: Mapping[str, Any]) -> Assessor:
+        advised, offsets = central(fit.managed), {}
+        for name in advised.keys() & set(self.names):
+            scale = self._scale(name)
+            with np.errstate(all="ignore"):
+                gap = float(np.ravel(scale.unbounded(advised[name]) - scale.unbounded(refitted[name]))[0])
+            offsets[name] = gap if np.isfinite(gap) else 0.0
+        return replace(self, offsets=dict(sorted(offsets.items())))
+
+    @property
+    def names(self) -> list[str]:
+        """What a manager takes from a refit."""
+        future = self.system.managed
+        return list(dict.fromkeys([*future.parameters, *future.states, *REFERENCE_POINTS]))
+
+    def tilted(self, optima: Optima) -> Optima:
+        """A refit that has not converged has no curvature to trust, and is not used."""
+        if self.tilt is None:
+            return optima
+        box, points, rows = Box(self.system), optima.points.copy(), optima.converged
+        points[rows] = box.clip(points[rows] + box.spread * (np.linalg.pinv(optima.curvatures[rows]) @ self.tilt))
+        return optima._replace(points=points)
+
+    def quantities(self, points: np.ndarray, latent: np.ndarray, year: int) -> Quantities:
+        """From unbounded parameters and latent states, each along the last axis."""
+        system, shape = self.system, points.shape[:-1]
+        known = system.fixed | data.natural_values(system, points) | natural_states(system, latent)
+        values = {name: np.broadcast_to(value, shape).ravel() for name, value in known.items()}
+        values |= Equilibria(system.managed, {**values, "year": year}).reference_points()
+        return self.offset({name: values[name].reshape(shape) for name in self.names})
+
+    def offset(self, quantities: Quantities) -> Quantities:
+        moved = {}
+        for name, gap in self.offsets.items():
+            if gap:
+                scale = self._scale(name)
+                with np.errstate(all="ignore"):
+                    moved[name] = scale.natural(scale.unbounded(quantities[name]) + gap)
+        return quantities | moved
+
+    def _scale(self, name: str) -> Prior:
+        future = self.system.managed
+        return future.parameters.get(name) or Prior(0.0 if future.states.get(name) in (None, "positive") else -np.inf)
 
 
 class Reassessments:
     """The refits of some replicates, one year after another."""
 
     def __init__(self, assessor: Assessor, count: int) -> None:
-        self.assessor, future = assessor, assessor.system.managed
-        self._names = list(dict.fromkeys([*future.parameters, *future.states, *REFERENCE_POINTS]))
+        self.assessor, self._names = assessor, assessor.names
         self._optima = assessor.optimum and Optima(*(np.repeat(part, count, axis=0) for part in assessor.optimum))
 
     def __call__(self, stocks: Sequence[Stock], rng: np.random.Generator) -> Refits:
@@ -121,16 +191,17 @@ class Reassessments:
         return refits._replace(succeeded=refits.succeeded & np.isfinite(list(refits.estimates.values())).all(axis=0))
 
     def _side_by_side(self, stocks: Sequence[Stock], earlier: Optima, rng: np.random.Generator) -> Refits:
-        """The estimates are the optimum's, about which the EKF's draws are centred."""
+        """The estimates are the tilted optimum's, about which the EKF's draws are centred."""
         likelihoods, year = Likelihoods(self.assessor.system, stocks), stocks[0].next_year
         fresh_starts = likelihoods.box.starts(self.assessor.stock, _FRESH_STARTS + 1, rng)[1:]
-        optima = self._optima = likelihoods.maximise(earlier, fresh_starts)
+        self._optima = likelihoods.maximise(earlier, fresh_starts)
+        optima, quantities = self.assessor.tilted(self._optima), self.assessor.quantities
         smoothed = likelihoods.smoothed(optima.points)
 
         def draws(rows: np.ndarray) -> Quantities:
-            return self._quantities(*likelihoods.draw(optima, smoothed, rows, _DRAWS, rng), year)
+            return quantities(*likelihoods.draw(optima, smoothed, rows, _DRAWS, rng), year)
 
-        return Refits(self._quantities(optima.points, smoothed[:, -1], year), optima.converged, draws, year)
+        return Refits(quantities(optima.points, smoothed[:, -1], year), optima.converged, draws, year)
 
     def _one_by_one(self, stocks: Sequence[Stock], rng: np.random.Generator) -> Refits:
         """The estimates are the medians."""
@@ -142,7 +213,7 @@ class Reassessments:
             except (InputError, ArithmeticError, np.linalg.LinAlgError):
                 continue
             if fit.converged:
-                found[row] = fit.managed.present()
+                found[row] = assessor.offset(fit.managed.present())
                 for name in self._names:
                     estimates[name][row] = middle(found[row][name])
 
@@ -151,11 +222,3 @@ class Reassessments:
             return {name: np.array([np.resize(found[row][name], size) for row in rows]) for name in self._names}
 
         return Refits(estimates, np.isin(np.arange(len(stocks)), list(found)), draws, stocks[0].next_year)
-
-    def _quantities(self, points: np.ndarray, latent: np.ndarray, year: int) -> Quantities:
-        """From unbounded parameters and latent states, each along the last axis."""
-        system, shape = self.assessor.system, points.shape[:-1]
-        known = system.fixed | data.natural_values(system, points) | natural_states(system, latent)
-        values = {name: np.broadcast_to(value, shape).ravel() for name, value in known.items()}
-        values |= Equilibria(system.managed, {**values, "year": year}).reference_points()
-        return {name: values[name].reshape(shape) for name in self._names}

@@ -9,11 +9,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fishstate.compiler.expression import Expr
-from fishstate.core.model.system import TINY, System, Values
+from fishstate.core.model.system import System, Values
 from fishstate.core.results.fit import Fit
 from fishstate.core.results.lending import with_surveys
+from fishstate.policy.loop.departure import departed
 from fishstate.policy.loop.paths import Paths
-from fishstate.policy.loop.stock import scaled
 from fishstate.support.errors import InputError
 from fishstate.support.settings import check_number
 
@@ -38,6 +38,14 @@ class Truth:
         check_number("creep", self.creep, -0.2, 0.2, percent=True)
         check_number("unreported", self.unreported, 0, 4, percent=True)
         check_number("productivity_loss", self.productivity_loss, 0, 0.99, percent=True)
+
+    def future(self, fit: Fit) -> Fit:
+        """`fit`, with the departures that are in the stock and its surveys."""
+        if not (self.creep or self.productivity_loss):
+            return fit
+        return departed(
+            fit, creep=dict.fromkeys(fit.system.indices, self.creep), productivity_loss=self.productivity_loss
+        )
 
     def label(self, name: str) -> str:
         """`name`, followed by the departures."""
@@ -71,9 +79,7 @@ class TrueStocks:
     survey_errors: Mapping[str, np.ndarray]
     forecasts: Mapping[str, np.ndarray]
     catch_errors: np.ndarray
-    creep: float
     unreported: float
-    productivity_loss: float
 
     @classmethod
     def of(cls, truth: Truth, paths: Paths) -> TrueStocks:
@@ -87,9 +93,7 @@ class TrueStocks:
             {name: management.survey_noise * paths.survey_error(name) for name in om.surveys},
             {name: paths.forecast(name, forecast) for name, forecast in management.forecasts.items()},
             paths.lognormal("error:", management.implementation_sd, sign=-1),
-            truth.creep,
             truth.unreported,
-            truth.productivity_loss,
         )
 
     @property
@@ -115,24 +119,13 @@ class TrueStocks:
 
     def harvest(self, now: Values, sought: np.ndarray) -> Harvest:
         """One step, in which the fleet seeks this recorded catch, and the unreported catch on top of it."""
-        system, wanted = self.system, sought * (1 + self.unreported)
-        if not self.productivity_loss:
-            states, landed = system.harvest(now, wanted)
-        else:
-            # For a surplus-production model this is exactly a lower r.
-            unfished = system.biomass({**now, **system.calm_step({**now, "catch": 0.0})})
-            lost = self.productivity_loss * (unfished - system.biomass(now))
-            (available,) = system.evaluate(["available"], now)
-            catch = np.clip(wanted, 0, np.maximum(available - np.maximum(lost, 0), 0))
-            states, landed = system.harvest(now, catch)
-            left = system.biomass({**now, **system.calm_step({**now, "catch": catch})})
-            states |= scaled(system, {**now, **states}, np.maximum(1 - lost / np.maximum(left, TINY), TINY))
+        states, landed = self.system.harvest(now, sought * (1 + self.unreported))
         return Harvest(states, landed, landed / (1 + self.unreported))
 
     def survey(self, name: str, step: int, now: Values, following: Values) -> np.ndarray:
         """The log of the index."""
         mean, sd = self.system.observe(name, now, following)
-        return mean + sd * self.survey_errors[name][step] + (step + 1) * np.log1p(self.creep)
+        return mean + sd * self.survey_errors[name][step]
 
 
 def with_surveys_of(assessed: Fit, fit: Fit, names: Iterable[str]) -> tuple[Fit, list[str]]:

@@ -94,7 +94,7 @@ class Sensitivity(Result):
     def _statuses(self) -> list[dict[str, Any]]:
         rows = []
         for world, policy in zip(self.worlds, self.policies, strict=True):
-            estimates = world.fit.estimates()
+            estimates = world.fitted.estimates()
             row = {name: estimates[name]["estimate"] for name in _STATUS if name in estimates}
             rows.append(row | {"catch": policy.catch, "converged": world.fit.converged and policy.converged})
         return rows
@@ -217,7 +217,7 @@ def _as_policy(start: Policy, rule: Rule, outcome: Outcome) -> Policy:
 
 def _hosting(world: OperatingModel, policy: Policy, home: OperatingModel) -> OperatingModel:
     """The world, with the way of setting quotas of a policy that was made at `home`, and the surveys that it reads."""
-    names = ("sees", "assessment_sd", "forecasts", "max_change", "interval", "last_quota")
+    names = ("sees", "assessment_sd", "forecasts", "max_change", "interval", "last_quota", "p_star")
     brought = {name: getattr(policy.management, name) for name in names}
     lacking = home.surveys.keys() - world.surveys.keys()
     # Surveys that a world's own case chose are part of what is compared, unless the rule could read none of them.

@@ -26,8 +26,8 @@ RESILIENCE = {"very low": (0.015, 0.1), "low": (0.05, 0.5), "medium": (0.2, 0.8)
 def _eased_growth(growth: Any, B: Any, r: Any) -> Any:
     """Schaefer's own up to K. Above it the loss levels off at what natural mortality takes, which is put at FMSY.
 
-    Model error puts some draws far above K. The logistic curve would crash those, and so make the best stocks the
-    riskiest. The curvature is continuous at K, since a jump in it would put kinks in the filter's likelihood.
+    Noise and a rich start put some draws far above K. The logistic curve would crash those, and so make the best
+    stocks the riskiest. The curvature is continuous at K, since a jump would put kinks in the filter's likelihood.
     """
     most_lost = B * (1 - pt.exp(-r / 2))
     return growth / pt.sqrt(1 + (pt.minimum(growth, 0) / most_lost) ** 2)

@@ -1,13 +1,6 @@
-"""The model's own error: a production model misses a full assessment by more than its intervals allow.
+"""The priors of the model's own error: a production model misses a full assessment by more than its intervals allow.
 
-Two lognormal factors carry that miss. The data see a stock that differs from the true one:
-
-    true B/BMSY = status_error · the B/BMSY that the data show
-    true MSY    = msy_error · the MSY that the data show
-
-So in the fitted past the capacity is K · status_error, and a tonne caught removes status_error · msy_error tonnes.
-The default priors describe the stock that the data show, and follow the factors. The data then say nothing of the
-factors, which reach every result unchanged. A prior or value that the user states is about the true stock.
+`core/results/model_error.py` says what the two factors do.
 """
 
 from __future__ import annotations
@@ -23,9 +16,9 @@ _NONE = Parameter(value=1.0)
 
 
 def model_error(status: float | None = None, msy: float | None = None) -> Part:
-    """Error in B/BMSY and in MSY, for a model with a capacity K. Each is a log sd, and 0 turns it off.
+    """Error in the reported B/BMSY and MSY. Each is a log sd, and 0 turns it off.
 
-    By default they are the misses on assessed stocks, which have a small bias too.
+    That of the status is for a low stock, and fades towards 4 BMSY. By default they are the misses on assessed stocks.
     """
     learnt = LEARNT
     if status is not None:
@@ -43,19 +36,9 @@ def learnt_error(learnt: Learnt) -> Part:
         share = early_share(stock.catch)
         return LogNormal(*(a + share * (b - a) for a, b in zip(*learnt.status_error, strict=True))).interval()
 
-    factors = {
-        "status_error": Parameter(status_prior, penalised=True) if learnt.status_error[1].log_sd else _NONE,
-        "msy_error": Parameter(learnt.msy_error.interval(), penalised=True) if learnt.msy_error.log_sd else _NONE,
-    }
     return Part(
-        parameters=factors,
-        fitting={
-            "K": lambda K, status_error: K * status_error,
-            "catch_error": lambda catch_error, status_error, msy_error: catch_error * status_error * msy_error,
-        },
-        links={
-            "K": {"msy_error": 1},
-            "initial_depletion": {"status_error": 1},
-            "usual_rate": {"status_error": -1, "msy_error": -1},
-        },
+        parameters={
+            "status_error": Parameter(status_prior, penalised=True) if learnt.status_error[1].log_sd else _NONE,
+            "msy_error": Parameter(learnt.msy_error.interval(), penalised=True) if learnt.msy_error.log_sd else _NONE,
+        }
     )

@@ -45,7 +45,8 @@ class Learnt:
     process_power: float
     f_sd: LogNormal
     f_persistence: float
-    # The misses that a fit's own intervals do not explain. That in status is for an `early_share` of 0, and of 1.
+    # The misses that a fit's own intervals do not explain. That in status is in its odds against the ceiling, for
+    # an `early_share` of 0, and of 1.
     status_error: tuple[LogNormal, LogNormal] = (NO_ERROR, NO_ERROR)
     msy_error: LogNormal = NO_ERROR
 
@@ -81,6 +82,6 @@ LEARNT = Learnt(
     process_power=0.17,
     f_sd=LogNormal(0.267, 0.43),
     f_persistence=0.911,
-    status_error=(LogNormal(1.04, 0.241), LogNormal(1.04, 0.786)),
-    msy_error=LogNormal(0.905, 0.447),
+    status_error=(LogNormal(1.0, 0.347), LogNormal(1.0, 1.2)),
+    msy_error=LogNormal(1.0, 0.446),
 )

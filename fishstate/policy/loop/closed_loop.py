@@ -99,7 +99,8 @@ class ClosedLoop:
             discount=om.discounts,
             interim_catch=np.pad(np.array(management.interim, dtype=float), (0, om.steps - settled)),
             is_interim=rows < settled,
-            decides=(rows - settled) % management.interval == 0,
+            decides=(rows >= settled) & ((rows - settled) % management.interval == 0),
+            keeps_quota=(rows < settled) & (management.last_quota is not None),
             has_last_quota=(rows > 0) | (om.last_quota is not None and starts_capped(self.rule, management)),
         )
 
@@ -134,8 +135,8 @@ def _layout(om: OperatingModel, rule: Rule, manager: Manager, tail: bool, yearly
             "A rule carries over through surveys of the same name."
         )
     quantities, remembered = _inputs(om, rule, model, surveys)
-    changing = [*manager.filter.changing(model), *remembered] if surveyed else []
-    constant = [*model.parameters, *model.covariates, *model.latest, *manager.filter.constant(model)]
+    changing = [*manager.filter.changing(model), *remembered, "catch_sd"] if surveyed else []
+    constant = [*model.parameters, *model.covariates, *model.latest, *manager.filter.constant(model), "model_sd"]
     noises = [
         *(Noise("driver", name) for name in (*om.system.shocks, *om.system.covariates)),
         *(Noise("survey", name) for name in surveys),
@@ -147,7 +148,7 @@ def _layout(om: OperatingModel, rule: Rule, manager: Manager, tail: bool, yearly
         rule=rule,
         manager=replace(manager, system=model, values={}),
         forms=(rule.form, len(rule.constants), (model.built(_identity), manager.filter) if surveyed else None),
-        beliefs=tuple(dict.fromkeys([*REFERENCE_POINTS, *changing, *(constant if surveyed else ())])),
+        beliefs=tuple(dict.fromkeys([*REFERENCE_POINTS, "catch_sd", *changing, *(constant if surveyed else ())])),
         changing=tuple(changing),
         noises=tuple(noises),
         profit=om.profit,

@@ -18,6 +18,7 @@ and each parameter moves along its regression on these.
 from __future__ import annotations
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -35,6 +36,7 @@ from fishstate.policy.loop.stock import (
     Readings,
     available,
     fished_states,
+    log_catch_at_fmsy,
     normal_scores,
     scaled,
     survey_variance,
@@ -42,6 +44,7 @@ from fishstate.policy.loop.stock import (
 )
 
 _SUMMARIES = 3  # The θ of a reduced filter.
+_CATCH = "catch at FMSY"  # Its log is regressed on all of (x, θ), only to give its variance.
 
 
 class Learnt(NamedTuple):
@@ -144,20 +147,16 @@ class JointFilter:
     def constant(self, system: System) -> list[str]:
         """The further values that this filter reads."""
         slopes = [_slope(follower.name, i) for follower in self._followers(system) for i in self._regressors]
-        return [*_entries("noise", self.state_count), *slopes]
+        return [*_entries("noise", self.state_count), *slopes, *(_slope(_CATCH, i) for i in range(self.size))]
 
     def start(self, system: System, members: Values) -> dict[str, Any]:
         """P, Q and the regressions, from joint draws along the last axis of `members`."""
         coordinates = self.coordinates(system, members)
         values = _stored("covariance", covariance_of(coordinates, coordinates))
         values |= _stored("noise", self._process_noise(system, members))
-        if regressors := [coordinates[i] for i in self._regressors]:
-            followers = self._followers(system)
-            among = covariance_of(regressors, regressors).T + 1e-10 * np.eye(len(regressors))
-            between = covariance_of([f.scale.unbounded(members[f.name]) for f in followers], regressors).T
-            for follower, slopes in zip(followers, np.linalg.solve(among, between).T, strict=True):
-                values |= {_slope(follower.name, i): slope for i, slope in zip(self._regressors, slopes, strict=True)}
-        return values
+        followers = {f.name: f.scale.unbounded(members[f.name]) for f in self._followers(system)}
+        values |= _regression(followers, {i: coordinates[i] for i in self._regressors})
+        return values | _regression({_CATCH: log_catch_at_fmsy(system, members)}, dict(enumerate(coordinates)))
 
     def narrowed(self, values: Values, shift: np.ndarray) -> dict[str, Any]:
         """`values` with the outer product of `shift` taken from P."""
@@ -227,6 +226,11 @@ class JointFilter:
             slopes[self.state_count :] = [1.0 * (parameter.name == name) for parameter in self.parameters]
         else:
             slopes[self._regressors] = _objects([values[_slope(name, i)] for i in self._regressors])
+        return fn.maximum(slopes @ _matrix(values, "covariance", self.size) @ slopes, 0.0)
+
+    def catch_variance(self, values: Values) -> Any:
+        """The variance of the log of the catch at FMSY."""
+        slopes = _objects([values[_slope(_CATCH, i)] for i in range(self.size)])
         return fn.maximum(slopes @ _matrix(values, "covariance", self.size) @ slopes, 0.0)
 
     def advance(
@@ -324,6 +328,20 @@ def _survey_slopes(system: System, joint: JointFilter, name: str) -> np.ndarray:
     following = substitute([as_expr(later[state]) for state in system.states], swaps)
     point = now | {f"next:{state}": value for state, value in zip(system.states, following, strict=True)}
     return _slopes_at_zero(system.evaluate([f"mean:{name}"], point), shift + later_shift[: joint.state_count])[0]
+
+
+def _regression(responses: Mapping[str, np.ndarray], regressors: Mapping[int, np.ndarray]) -> dict[str, Any]:
+    """The slope of each response on each numbered coordinate, over the last axis."""
+    if not regressors:
+        return {}
+    columns = list(regressors.values())
+    among = covariance_of(columns, columns).T + 1e-10 * np.eye(len(columns))
+    slopes = np.linalg.solve(among, covariance_of(list(responses.values()), columns).T).T
+    return {
+        _slope(name, i): slope
+        for name, row in zip(responses, slopes, strict=True)
+        for i, slope in zip(regressors, row, strict=True)
+    }
 
 
 def _slope(name: str, coordinate: int) -> str:

@@ -13,7 +13,9 @@ The manager's estimate is their weighted mean, on the unbounded scale.
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -23,7 +25,7 @@ from fishstate.core.model.reference_points import states_at
 from fishstate.core.model.system import TINY, System, Values
 from fishstate.policy.constants import MOST_LOG_ODDS, SPLIT, WIDE_POSTERIOR
 from fishstate.policy.loop.joint_filter import JointFilter, Learnt, covariance_of
-from fishstate.policy.loop.stock import Readings
+from fishstate.policy.loop.stock import Readings, log_catch_at_fmsy
 
 _LOG_ODDS = "log odds"  # Of the second filter.
 
@@ -40,7 +42,7 @@ class LearningFilter:
         """For these draws, or None if the surveys could teach nothing about their parameters."""
         if (joint := JointFilter.of(system, draws)) is None:
             return None
-        return cls(joint, bool(joint.states and np.std(_log_catch_at_fmsy(system, draws)) > WIDE_POSTERIOR))
+        return cls(joint, bool(joint.states and np.std(log_catch_at_fmsy(system, draws)) > WIDE_POSTERIOR))
 
     def changing(self, system: System) -> list[str]:
         """The manager's values that a step changes."""
@@ -58,7 +60,7 @@ class LearningFilter:
         numbers = self.joint.start(system, members)
         if not self.paired:
             return numbers
-        along = _log_catch_at_fmsy(system, members)
+        along = log_catch_at_fmsy(system, members)
         with_catch = covariance_of(self.joint.coordinates(system, members), [along])[:, 0]
         shift = SPLIT * with_catch / np.sqrt(np.var(along, axis=-1) + TINY)
         narrowed = self.joint.narrowed({**medians, **numbers}, shift)
@@ -89,17 +91,23 @@ class LearningFilter:
         return changes | self._stored(system, pair)
 
     def log_sd(self, system: System, values: Values, name: str) -> Any:
-        """The standard deviation of the log of a reference point.
+        """The standard deviation of the log of a reference point."""
+        variance = partial(self.joint.log_variance, system, name=name)
+        return fn.sqrt(self._variance(system, values, lambda own: fn.log(own[name]), variance))
+
+    def catch_variance(self, system: System, values: Values) -> Any:
+        """The variance of the log of the catch at FMSY."""
+        return self._variance(system, values, partial(log_catch_at_fmsy, system), self.joint.catch_variance)
+
+    def _variance(self, system: System, values: Values, mean: Callable[..., Any], variance: Callable[..., Any]) -> Any:
+        """About the manager's estimate, given a filter's own `mean` and `variance`.
 
         The odds rest on approximate likelihoods, and run to extremes too soon, so here their log counts at half.
         """
         if not self.paired:
-            return fn.sqrt(self.joint.log_variance(system, values, name))
-        first, second = (
-            self.joint.log_variance(system, own, name) + fn.log(own[name] / values[name]) ** 2
-            for own in self._pair(system, values)
-        )
-        return fn.sqrt(first + fn.sigmoid(values[_LOG_ODDS] / 2) * (second - first))
+            return variance(values)
+        first, second = (variance(own) + (mean(own) - mean(values)) ** 2 for own in self._pair(system, values))
+        return first + fn.sigmoid(values[_LOG_ODDS] / 2) * (second - first)
 
     def _scales(self, system: System) -> list[Learnt]:
         estimated = {moving.name: moving for moving in self.joint.estimated(system)}
@@ -117,7 +125,3 @@ class LearningFilter:
 
 def _own(name: str, side: int) -> str:
     return f"{name} #{side}"
-
-
-def _log_catch_at_fmsy(system: System, draws: Values) -> np.ndarray:
-    return np.log(draws["fmsy"] * np.maximum(system.biomass(draws), TINY))

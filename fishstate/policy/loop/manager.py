@@ -9,8 +9,9 @@ from typing import Any
 import numpy as np
 
 from fishstate.compiler import functions as fn
-from fishstate.core.model.system import System, Values
+from fishstate.core.model.system import TINY, System, Values
 from fishstate.core.results.fit import Fit
+from fishstate.core.results.model_error import catch_error_sd
 from fishstate.policy.loop.learning import LearningFilter
 from fishstate.policy.loop.size_filter import SizeFilter
 from fishstate.policy.loop.stock import REFERENCE_POINTS, Readings, normal_scores
@@ -21,6 +22,8 @@ from fishstate.policy.rules.index import MOST_READINGS, readings
 class Manager:
     """`values` holds the estimated parameters, states and reference points, the covariates and `year`, each survey's
     last readings, and the numbers of the `filter`. Each may be an array, with a manager for each path.
+
+    `catch_sd` is the log sd of the catch at FMSY: the filter's present doubt, and the model's error, `model_sd`.
     """
 
     system: System
@@ -50,7 +53,11 @@ class Manager:
             kept = [name for name in readings(index) if name in values]
             newer = [fn.exp(reading.logged), *(values[name] for name in kept)]
             values |= {name: fn.where(reading.made, new, values[name]) for name, new in zip(kept, newer, strict=False)}
-        return replace(self, values=values | {"year": values["year"] + self.system.step_length})
+        return replace(self, values=values | {"year": values["year"] + self.system.step_length}).with_catch_sd()
+
+    def with_catch_sd(self) -> Manager:
+        variance = self.filter.catch_variance(self.system, self.values) + self.values["model_sd"] ** 2
+        return replace(self, values={**self.values, "catch_sd": fn.sqrt(variance + TINY)})
 
     def sees(self, names: Iterable[str], stock: Values | None = None) -> dict[str, Any]:
         """The named inputs of a rule, and those that any rule may need. `msy` and `fmsy` are for one step.
@@ -59,7 +66,7 @@ class Manager:
         """
         system, values = self.system, self.values
         seen = {name: values[name] * system.step_length for name in ("msy", "fmsy")}
-        seen |= {name: values[name] for name in ("bmsy", "unfished")}
+        seen |= {name: values[name] for name in ("bmsy", "unfished", "catch_sd")}
         seen["biomass"] = system.biomass(stock or values)
         seen["b_bmsy"] = seen["biomass"] / seen["bmsy"]
         wanted = [name for name in names if name not in seen]
@@ -77,8 +84,8 @@ def reading_named(system: System, name: str) -> str | None:
 
 
 def is_estimate(name: str) -> bool:
-    """Whether a rule's input is a reference point, or the status."""
-    return name in (*REFERENCE_POINTS, "b_bmsy")
+    """Whether a rule's input is a reference point, the status, or the doubt about them."""
+    return name in (*REFERENCE_POINTS, "b_bmsy", "catch_sd")
 
 
 def central(fit: Fit) -> dict[str, float]:
@@ -122,7 +129,8 @@ def manager_of(
         members |= {name: np.broadcast_to(state, shape) for name, state in first.items()}
     medians = {name: middle(column, system.states.get(name)) for name, column in members.items()} | known
     chosen = like or (LearningFilter.of(system, members | known) if learns else None) or SizeFilter()
-    return Manager(system, medians | chosen.start(system, members | known, medians) | _readings(fit, medians), chosen)
+    values = medians | chosen.start(system, members | known, medians) | _readings(fit, medians)
+    return Manager(system, values | {"model_sd": catch_error_sd(fit.draws)}, chosen).with_catch_sd()
 
 
 def _readings(fit: Fit, medians: Values) -> dict[str, Any]:

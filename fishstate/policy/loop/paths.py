@@ -154,12 +154,19 @@ def deal(om: OperatingModel, count: int, purpose: int) -> tuple[np.ndarray, np.n
     check_count("paths", count, 4)
     check_limit("paths", count)
     pool, pairs = om.pool(purpose), -(-count // 2)
-    if om.sampled:
-        pool = pool[:pairs]
+    if om.sampled and pairs < len(pool):
+        pool = _spread_over(om, pool, pairs)
     rounds = max(round(pairs / len(pool)), 1 if om.sampled else 2)
     pair = np.arange(2 * rounds * len(pool)) // 2
     chosen = pool[pair % len(pool)]
     return chosen, om.sources[chosen] if om.sampled else pair // len(pool)
+
+
+def _spread_over(om: OperatingModel, pool: np.ndarray, count: int) -> np.ndarray:
+    """So many of the draws, evenly spaced by what they could yield now and later, so that a few stand for all."""
+    now = om.fit.present().get("b_bmsy", np.ones(om.fit.size))
+    by_yield = np.argsort((om.draws["msy"] * np.sqrt(np.nan_to_num(now, nan=1.0)))[pool], kind="stable")
+    return pool[np.sort(by_yield[((np.arange(count) + 0.5) * len(pool) / count).astype(int)])]
 
 
 def chunks(om: OperatingModel, chosen: np.ndarray, purpose: int) -> Iterator[Paths]:

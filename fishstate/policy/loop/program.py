@@ -46,13 +46,14 @@ class Terms(NamedTuple):
 
 
 class Calendar(NamedTuple):
-    """What differs by step. The last three are 1 or 0."""
+    """What differs by step. The last four are 1 or 0. An interim catch `keeps_quota` if the last quota was given."""
 
     year: Any
     discount: Any
     interim_catch: Any
     is_interim: Any
     decides: Any
+    keeps_quota: Any
     has_last_quota: Any
 
 
@@ -192,7 +193,7 @@ class _Builder:
         following = {
             "states": states,
             "belief": later.values,
-            "quota": quota,
+            "quota": fn.where(self.calendar.keeps_quota, carry["quota"], quota),
             "landed": landed,
             "totals": {name: carry["totals"][name] + gain for name, gain in gains.items()},
         }
@@ -204,6 +205,7 @@ class _Builder:
         shown["b_bmsy"] = biomass / self.draw["bmsy"]
         shown["f_fmsy"] = now["catch"] / (biomass * self.draw["fmsy"] * system.step_length)
         shown |= self.noises("forecast") | {f"estimated_{name}": manager.values[name] for name in REFERENCE_POINTS}
+        shown["catch_sd"] = manager.values["catch_sd"]
         if self.layout.changing and isinstance(learning := manager.filter, LearningFilter):
             shown["estimated_msy_sd"] = learning.log_sd(manager.system, manager.values, "msy")
         return [shown[name] if name in shown else system.evaluate([name], now)[0] for name in self.layout.record]

@@ -7,6 +7,7 @@ predicts with the model's calm step and the recorded catch:
 
 R_j is a survey's variance. P (`variance`) starts as that of the present stock, on the surveys' scale. Q
 (`growth_variance`) is that of one step's growth over the draws, so it covers doubt about the parameters too.
+The doubt about the catch at FMSY is P and a part that no survey changes (`lasting_variance`).
 """
 
 from __future__ import annotations
@@ -20,7 +21,15 @@ from fishstate.compiler import functions as fn
 from fishstate.core.model.reference_points import states_at
 from fishstate.core.model.system import TINY, System, Values
 from fishstate.policy.constants import MOST_GROWTH
-from fishstate.policy.loop.stock import Readings, available, normal_scores, scaled, survey_variance, surviving
+from fishstate.policy.loop.stock import (
+    Readings,
+    available,
+    log_catch_at_fmsy,
+    normal_scores,
+    scaled,
+    survey_variance,
+    surviving,
+)
 
 
 @dataclass(frozen=True)
@@ -31,7 +40,7 @@ class SizeFilter:
 
     def constant(self, system: System) -> list[str]:
         """The further values that this filter reads."""
-        return ["growth_variance"]
+        return ["growth_variance", "lasting_variance"]
 
     def start(self, system: System, members: Values, medians: Values) -> dict[str, Any]:
         """P and Q, from joint draws along the last axis of `members`."""
@@ -40,10 +49,16 @@ class SizeFilter:
         following, _ = system.harvest({**members, **normal_scores(system.shocks, before.shape[-1])}, catch)
         growth = np.clip(system.biomass({**members, **following}) / before, 1 / MOST_GROWTH, MOST_GROWTH)
         levels = [system.observe(name, members)[0] for name in system.indices] or [np.log(before)]
+        variance = np.mean([np.var(level, axis=-1) for level in levels], axis=0)
         return {
-            "variance": np.mean([np.var(level, axis=-1) for level in levels], axis=0),
+            "variance": variance,
+            "lasting_variance": np.var(log_catch_at_fmsy(system, members), axis=-1) - variance,
             "growth_variance": np.var(np.log(growth), axis=-1) + 1e-6,
         }
+
+    def catch_variance(self, system: System, values: Values) -> Any:
+        """The variance of the log of the catch at FMSY."""
+        return fn.maximum(values["variance"] + values["lasting_variance"], 0.0)
 
     def resized(self, system: System, values: Values, biomass: Any) -> dict[str, Any]:
         """The values that change if the estimate is put at `biomass`."""

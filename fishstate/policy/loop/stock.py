@@ -9,7 +9,7 @@ import numpy as np
 
 from fishstate.compiler import functions as fn
 from fishstate.core.model.reference_points import states_at
-from fishstate.core.model.system import System, Values
+from fishstate.core.model.system import TINY, System, Values
 from fishstate.policy.constants import LEAST_SHARE
 
 REFERENCE_POINTS = ("msy", "bmsy", "fmsy", "unfished")
@@ -28,6 +28,10 @@ Readings = Mapping[str, Reading]
 def available(system: System, values: Values) -> Any:
     """The most that can be caught in a step without noise."""
     return system.evaluate(["available"], dict.fromkeys(system.shocks, 0.0) | dict(values))[0]
+
+
+def log_catch_at_fmsy(system: System, values: Values) -> Any:
+    return fn.log(values["fmsy"] * fn.maximum(system.biomass(values), TINY))
 
 
 def fished_states(system: System) -> list[str]:

@@ -6,7 +6,7 @@ from typing import Any
 from fishstate.policy.rules.base import Rule
 from fishstate.policy.rules.biomass import ConstantCatch, ConstantRate, Escapement, Grid, HockeyStick, Linear
 from fishstate.policy.rules.function import Formula
-from fishstate.policy.rules.index import IndexRate, IndexTrend
+from fishstate.policy.rules.index import IndexRate, IndexTrend, TwoOverThree
 from fishstate.policy.rules.status import FmsyRule, Precautionary
 from fishstate.support.errors import InputError
 
@@ -23,13 +23,14 @@ __all__ = [
     "Linear",
     "Precautionary",
     "Rule",
+    "TwoOverThree",
 ]
 
 # The kinds that a search can find with no rule to start from, and then all.
 SEARCHED: dict[str, type[Rule]] = {
     rule.kind: rule for rule in (Grid, ConstantCatch, ConstantRate, Escapement, HockeyStick, Linear, Precautionary)
 }
-KINDS = SEARCHED | {rule.kind: rule for rule in (FmsyRule, IndexRate, IndexTrend, Formula)}
+KINDS = SEARCHED | {rule.kind: rule for rule in (FmsyRule, IndexRate, IndexTrend, TwoOverThree, Formula)}
 
 
 def as_rule(rule: Rule | Callable[..., Any]) -> Rule:

@@ -6,12 +6,14 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any, ClassVar, Self
 
+from fishstate.compiler import functions as fn
 from fishstate.policy.rules.base import Rule, ramp
 from fishstate.support.errors import InputError
 from fishstate.support.settings import check_count
 from fishstate.support.wording import figure
 
 MOST_READINGS = 10
+_LEAST_RATIO, _MOST_RATIO = 0.8, 1.2  # ICES's "uncertainty cap".
 
 
 def readings(index: str, count: int = MOST_READINGS) -> tuple[str, ...]:
@@ -77,7 +79,7 @@ class IndexRate(Rule):
 class IndexTrend(Rule):
     """The last quota, times the mean of the `recent` readings of an `index` over that of the `earlier` ones.
 
-    The defaults give ICES's "two over three". A `multiplier` under 1 is a precautionary buffer, applied every time.
+    A `multiplier` under 1 is a precautionary buffer, applied every time.
     """
 
     index: str
@@ -111,9 +113,33 @@ class IndexTrend(Rule):
 
     def _function(self, arguments: list[Any], vector: Any, constants: Any) -> Any:
         last_quota, *values = arguments
-        return vector[0] * last_quota * _mean(values[: self.recent]) / _mean(values[self.recent :])
+        return vector[0] * last_quota * self._ratio(values)
+
+    def _ratio(self, values: list[Any]) -> Any:
+        return _mean(values[: self.recent]) / _mean(values[self.recent :])
 
     def _formula(self) -> str:
         return (
             f"{self.multiplier:g} × last quota × (mean of the last {self.recent}) / (mean of the {self.earlier} before)"
         )
+
+
+@dataclass(frozen=True, eq=False)
+class TwoOverThree(IndexTrend):
+    """ICES's "two over three" (method 3.2): an `IndexTrend` whose ratio is kept between 0.8 and 1.2.
+
+    >>> rising = dict(zip(readings("cpue"), [3, 3, 2, 2, 2]))
+    >>> float(TwoOverThree("cpue")(last_quota=100, **rising))
+    120.0
+    """
+
+    kind = "two-over-three"
+
+    def in_words(self, units: str = "") -> str:
+        return f"{super().in_words(units)} That ratio is kept between {_LEAST_RATIO} and {_MOST_RATIO}."
+
+    def _ratio(self, values: list[Any]) -> Any:
+        return fn.clip(super()._ratio(values), _LEAST_RATIO, _MOST_RATIO)
+
+    def _formula(self) -> str:
+        return f"{super()._formula()}, with the ratio kept within {_LEAST_RATIO} to {_MOST_RATIO}"

@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, ClassVar, Self
 
 from fishstate.compiler import functions as fn
 from fishstate.policy.rules.base import Rule, Seen, ramp, share
+from fishstate.support.errors import InputError
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,9 +67,20 @@ class Precautionary(FmsyRule):
     """The rule that is advised by default. It is an `FmsyRule` whose cap on change gives way to the stock's needs.
 
     The cap is lifted below the trigger. It never holds the harvest rate above FMSY, or keeps a closed fishery open.
+    If it is `buffered`, the management's buffer takes the place of `fraction` whenever it is the smaller.
     """
 
+    buffered: bool = field(default=False, kw_only=True)
     kind = "precautionary"
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.buffered, bool):
+            raise InputError(f"the rule's buffered = {self.buffered!r}: give true or false.")
+        super().__post_init__()
+
+    @property
+    def form(self) -> tuple:
+        return (*super().form, self.buffered)
 
     def capped(self, quota: Any, steadied: Any, seen: Seen, vector: Any) -> Any:
         within_fmsy = fn.minimum(steadied, seen["fmsy"] * seen["biomass"])

@@ -11,7 +11,6 @@ from fishstate.policy.quota import cap_of
 from fishstate.policy.rules import Precautionary, Rule
 from fishstate.policy.solution import Solution
 from fishstate.policy.sops.coordinates import Bounds
-from fishstate.policy.sops.settling import settled
 from fishstate.policy.sops.surface import Surface, axes_for
 from fishstate.policy.sops.tuning import Tuning
 
@@ -19,31 +18,32 @@ _LEAST_PATHS, _MOST_PATHS = 8192, 65_536
 
 
 def first_rule(om: OperatingModel) -> Rule:
-    """The rule that was given, or the usual form."""
+    """The rule that was given, or the usual form, which has a buffer."""
     if isinstance(om.management.rule, Rule):
         return om.management.rule
-    return Precautionary(capacity=2 * om.typical_catch if om.economics.capacity_cost else None)
+    return Precautionary(capacity=2 * om.typical_catch if om.economics.capacity_cost else None, buffered=True)
+
+
+def usual_paths(om: OperatingModel) -> int:
+    """A pair for each draw, within limits."""
+    return min(max(2 * om.fit.size, _LEAST_PATHS), _MOST_PATHS)
 
 
 def solve(om: OperatingModel, hold: Iterable[str], bounds: Bounds | None, paths: int | None) -> Solution:
-    """Unless the number of `paths` is given, the search takes as many as its first quota needs."""
     rule, management = first_rule(om), om.management
     axes, warnings = axes_for(om, rule, hold, bounds), []
-    first_paths = min(max(2 * om.fit.size, _LEAST_PATHS), _MOST_PATHS) if paths is None else paths
-    surface = Surface(Tuning(om, rule, first_paths), axes)
+    paths = usual_paths(om) if paths is None else paths
+    surface = Surface(Tuning(om, rule, paths), axes)
     best = surface.best_within(management.max_risk)
     if best is None and (cap := cap_of(rule, management) or 1) < 1:
-        surface = Surface(Tuning(om, replace(rule, max_change=1.0), first_paths), axes)
+        surface = Surface(Tuning(om, replace(rule, max_change=1.0), paths), axes)
         if best := surface.best_within(management.max_risk):
             warnings.append(
                 f"With max_change = {cap:g} the catch could not fall fast enough to keep the limit on risk, so the "
                 "precautionary rule has no cap on cuts, and may at most double the catch."
             )
-    if best is not None and paths is None:
-        best, doubts = settled(surface, best)
-        warnings += doubts
     if best is None:
         warnings.append(
             f"Even fishing at {LEAST_FRACTION:.0%} of FMSY breaks the limit on risk, so the fishery closes."
         )
-    return Solution(best or surface.closure, warnings=tuple(warnings), details={"paths": first_paths})
+    return Solution(best or surface.closure, warnings=tuple(warnings), details={"paths": paths})

@@ -8,14 +8,15 @@ moves smoothly with the data.
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
 from functools import cached_property, reduce
 from itertools import product
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from fishstate.policy.buffer import Buffer, is_buffered
 from fishstate.policy.constants import LEAST_FRACTION, LEAST_TRIGGER, MOST_TRIGGER, STEADY_SHARE, USUAL_MAX_CHANGE
 from fishstate.policy.loop.operating_model import LIMIT, OperatingModel
 from fishstate.policy.loop.outcome import Outcome
@@ -46,26 +47,12 @@ class Axis(NamedTuple):
         return cls(nodes, values, np.vander(values, count) @ np.linalg.inv(np.vander(nodes)))
 
 
-@dataclass(frozen=True)
-class Shift:
-    """What to add to each judged year's risk on the tuning paths: under a rule, and with no catch."""
-
-    fished: np.ndarray
-    closed: np.ndarray
-
-    def __add__(self, other: Shift) -> Shift:
-        return Shift(self.fished + other.fished, self.closed + other.closed)
-
-    def __mul__(self, factor: float) -> Shift:
-        return Shift(self.fished * factor, self.closed * factor)
-
-
 class Surface:
     """The value and the yearly risks of a precautionary rule on some tuning paths, by fraction and trigger."""
 
     def __init__(self, tuning: Tuning, axes: Sequence[Axis]) -> None:
         self.tuning, self.rule, self.om = tuning, tuning.rule, tuning.om
-        self.fractions, self.triggers = axes
+        self.fractions, self.triggers = self.axes = axes
         self.closed, judged = tuning.outcome(tuning.closed(self.rule.vector)), self.om.judged
         self.closed_value = self.closed.totals["utility"].mean()
         values, changes, risks = [], [], []
@@ -88,21 +75,16 @@ class Surface:
     def rule_at(self, fraction: float, trigger: float) -> Rule:
         return self.rule.with_vector([fraction, trigger, *self.rule.vector[2:]])
 
-    def aimed_at(self, max_risk: float, closed: np.ndarray) -> np.ndarray:
-        """By judged year: the allowed risk, less a standard error, given the risks of a `closed` fishery."""
-        allowed = allowed_by_year(closed, max_risk)
-        se = np.sqrt(max_risk * (1 - max_risk) / self._paths_worth)
-        return allowed - np.minimum(se, (allowed - closed) / 2)
+    def excess(self, max_risk: float, error: Any = 0.0) -> np.ndarray:
+        """By fraction and trigger: the most that any year's risk, plus its `error`, is above what is aimed at.
 
-    def excess(self, max_risk: float, shift: Shift | None = None) -> np.ndarray:
-        """By fraction and trigger: the most that any year's risk is above what is aimed at."""
+        The aim is the allowed risk less a standard error.
+        """
         if max_risk == 1:
             return np.full(self.values.shape, -1.0)
         closed = self.closed.risk_by_year[self.om.judged]
-        if shift is None:
-            room = self.aimed_at(max_risk, closed)
-        else:
-            room = self.aimed_at(max_risk, np.maximum(closed + shift.closed, 0)) - shift.fished
+        allowed, se = allowed_by_year(closed, max_risk), np.sqrt(max_risk * (1 - max_risk) / self._paths_worth)
+        room = allowed - np.minimum(se, (allowed - closed) / 2) - error
         return reduce(np.maximum, (risks - most for risks, most in zip(self._risks, room.tolist(), strict=True)))
 
     def best(self, values: np.ndarray, excess: np.ndarray, closed_value: float) -> Rule | None:
@@ -118,16 +100,15 @@ class Surface:
         fraction = self.fractions.values[row] if values[row, column] > closed_value else 0.0
         return self.rule_at(fraction, self.triggers.values[column])
 
-    def best_within(self, max_risk: float, shift: Shift | None = None, trigger: float | None = None) -> Rule | None:
-        excess = self.excess(max_risk, shift)
-        if trigger is not None:
-            excess = np.where(self.triggers.values == trigger, excess, np.inf)
+    def best_within(self, max_risk: float) -> Rule | None:
+        """The best safe rule. It is run, and its fraction corrected for any error of interpolation."""
+        rule = self.best(self.values, self.excess(max_risk), self.closed_value)
+        if rule is None or not rule.vector[0] or max_risk == 1:
+            return rule
+        row, column = (abs(axis.values - x).argmin() for axis, x in zip(self.axes, rule.vector, strict=False))
+        error = self.tuning.outcome(rule.vector).risk_by_year[self.om.judged] - self._risks[:, row, column]
+        excess = np.where(self.triggers.values == rule.vector[1], self.excess(max_risk, error), np.inf)
         return self.best(self.values, excess, self.closed_value)
-
-    def risks_of(self, rule: Rule) -> np.ndarray:
-        """By judged year, for a rule that `best` gave."""
-        axes = zip((self.fractions, self.triggers), rule.vector, strict=False)
-        return self._risks[:, *(abs(axis.values - value).argmin() for axis, value in axes)]
 
     @cached_property
     def closure(self) -> Rule:
@@ -142,9 +123,14 @@ def _independent_paths(outcome: Outcome) -> float:
 
 
 def axes_for(om: OperatingModel, rule: Rule, hold: Iterable[str] = (), bounds: Bounds | None = None) -> list[Axis]:
-    """Bounds replace the usual range. The trigger's leaves room above a high limit."""
+    """Bounds replace the usual range. The trigger's leaves room above a high limit.
+
+    The fraction's ends at the loosest buffer that the manager could come to, since above that it has no effect.
+    """
+    loosest = Buffer.of(om.management.p_star, om.manager.values["model_sd"]).factor if is_buffered(rule) else 1.0
+    most = math.ceil(1000 * loosest - 1e-6) / 1000
     limit = np.median(om.draws[LIMIT] / om.draws["bmsy"]) if om.management.limit_on == "biomass" else 0.0
-    ranges = {"fraction": (LEAST_FRACTION, 1.0), "trigger": (LEAST_TRIGGER, max(MOST_TRIGGER, round(2 * limit, 2)))}
+    ranges = {"fraction": (LEAST_FRACTION, most), "trigger": (LEAST_TRIGGER, max(MOST_TRIGGER, round(2 * limit, 2)))}
     for key, span in (bounds or {}).items():
         for name in set(matching(rule, key)) & set(ranges):
             ends = zip(checked_bounds(key, span), ranges[name], strict=True)

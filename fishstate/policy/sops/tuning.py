@@ -30,14 +30,9 @@ _MOST_PATH_STEPS = 30_000_000
 
 
 class Tuning:
-    """Rules of one form on tuning paths. `blocks` are those of the paths that count, which come first.
+    """Rules of one form on tuning paths. `blocks` are those of the paths that count, which come first."""
 
-    Each further `batch` has chance of its own.
-    """
-
-    def __init__(
-        self, om: OperatingModel, rule: Rule, paths: int = PATHS, manager: Manager | None = None, batch: int = 0
-    ) -> None:
+    def __init__(self, om: OperatingModel, rule: Rule, paths: int = PATHS, manager: Manager | None = None) -> None:
         # Two numbers cannot overfit the draws, and a 5% tail needs all of them.
         yearly = isinstance(rule, Precautionary)
         chosen, self.blocks = deal(om, paths, TUNING_ON_ALL if yearly else TUNING)
@@ -45,9 +40,7 @@ class Tuning:
         if count * om.steps > _MOST_PATH_STEPS:
             raise InputError(f"{paths:,} paths of {om.steps} steps are too many to tune on. Ask for fewer.")
         explorers = (EXPLORERS // 4 if om.manager.learns else EXPLORERS) if om.is_long_run else 0
-        sample = Paths(
-            om, np.concatenate([chosen, np.resize(chosen, explorers)]), (TUNING, batch) if batch else (TUNING,)
-        )
+        sample = Paths(om, np.concatenate([chosen, np.resize(chosen, explorers)]), (TUNING,))
         if explorers:
             levels = np.repeat(np.linspace(0.02, 1.1, explorers // 2), 2) * manager.values["unfished"]
             factors = np.concatenate([weights, levels / manager.biomass])

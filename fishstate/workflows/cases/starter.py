@@ -29,6 +29,7 @@ horizon = 50
 advice = "precautionary"   # Or "ices", "fmsy", "optimised", or the name of a rule of your own under [rules.NAME].
 sees = "survey"            # Or "biomass": known exactly.
 max_risk = 0.05            # The chance of a biomass under 0.3 BMSY, in the worst year; 1 lifts the limit.
+p_star = 0.45              # The chance of overfishing that the buffer allows; 0.5 is no buffer.
 # max_change = 0.2         # The largest yearly change in the quota, while the stock is above the trigger.
 """
 _PARTS = """# status_error = 1         # These two turn off the allowance for the model's own error.

@@ -28,7 +28,7 @@ def test_the_likelihood_is_the_lognormal_density_of_the_index_alone(default_fit,
 
 def test_priors_are_densities_in_natural_units_and_follow_their_links(default_fit):
     draws, priors, found = default_fit.draws, default_fit.system.free, default_fit.tree["log_prior"]
-    capacity = np.exp(priors["K"].own_centre) * draws["msy_error"] / draws["r"]
+    capacity = np.exp(priors["K"].own_centre) / draws["r"]
     np.testing.assert_allclose(found["K"], stats.lognorm.logpdf(draws["K"], priors["K"].own_spread, scale=capacity))
     rho, prior = draws["f_persistence"], priors["f_persistence"]
     logit_normal = stats.norm.logpdf(np.log(rho / (1 - rho)), prior.centre, prior.spread) - np.log(rho * (1 - rho))

@@ -6,6 +6,7 @@ import pytest
 
 import fishstate as fs
 from fishstate.decisions.advice.advice import advise
+from fishstate.decisions.advice.ices import projected_catch_sd
 from fishstate.decisions.advice.tradeoffs import frontier
 from fishstate.policy import ConstantRate, Escapement, optimise
 from tests.policy.stocks import by_hand, known, sample
@@ -34,7 +35,7 @@ def test_the_options_start_with_the_catches_that_define_them(advice, albacore_ek
     ramp = min(1, np.median(draws["b_bmsy"]) / 0.5)
     expected = {
         "fmsy": np.median(draws["fmsy"]) * biomass,
-        "ices": ramp * np.percentile(draws["fmsy"] * draws["biomass"], 35),
+        "ices": ramp * np.median(draws["fmsy"]) * biomass * np.exp(-0.38532047 * projected_catch_sd(albacore_ekf)),
         "present catch": last,
         "present rate": last * biomass / np.median(albacore_ekf.history()[..., -2]),
         "no catch": 0,

@@ -71,7 +71,7 @@ def test_a_stock_that_starts_low_is_judged_from_when_it_could_have_rebuilt():
     rebuilt = {name: risks.index[risks[name] <= 0.05][0] for name in ("precautionary", "no catch")}
     assert (advice.rebuilding.year, advice.rebuilding.closed_year) == (rebuilt["precautionary"], rebuilt["no catch"])
     assert 4 < rebuilt["no catch"] <= rebuilt["precautionary"] <= rebuilt["no catch"] + 1
-    assert 0 < advice.catch < 0.15 * 0.15 * 60 and "to rebuild" in advice.risk_sentences()[-1]
+    assert 0 < advice.catch < 0.15 * 0.15 * 60 and "to rebuild" in advice.risk_sentences()[1]
 
 
 def test_what_is_allowed_in_each_year():

@@ -14,7 +14,8 @@ def checked(fit, *failed):
 
 
 def advising(catch, **changes):
-    return SimpleNamespace(**{"catch": catch, "converged": True, "risk": 0.01, "management": fs.Management()} | changes)
+    figures = {"catch": catch, "converged": True, "risk": 0.01, "risk_se": 0.001, "outcome": None}
+    return SimpleNamespace(management=fs.Management(), **figures | changes)
 
 
 def test_it_is_sound_only_when_checked_and_nothing_is_found(albacore_ekf):
@@ -22,7 +23,7 @@ def test_it_is_sound_only_when_checked_and_nothing_is_found(albacore_ekf):
     assert judge(fit, advising(10), checked(fit)).grade == "sound"
     assert judge(fit, advising(10)).reasons == ("The fit was not checked.",)
     assert judge(fit, advising(10, converged=False), checked(fit)).grade == "caution"
-    assert judge(fit, advising(10), checked(fit), precautionary=False).grade == "caution"
+    assert judge(fit, advising(10, risk=0.2), checked(fit)).grade == "caution"
     assert judge(fit, advising(10), checked(fit, "a check of some later kind")).grade == "caution"
 
 
@@ -70,3 +71,26 @@ def test_the_models_own_error_is_no_ground_for_doubt(albacore):
     fits = [fs.fit(fs.models.default() + fs.parts.model_error(sd, sd), albacore, "ekf") for sd in (0, 0.9)]
     exact, wide = (judge(replace(fit, diagnostics={}), None, checked(fit)) for fit in fits)  # The first year aside.
     assert wide.grade == exact.grade == "sound"
+
+
+@pytest.mark.parametrize(
+    "settings", [{"advice": "optimised", "rule": "constant-rate"}, {"advice": "ices"}, {"advice": "present catch"}]
+)
+def test_a_ruinous_rule_is_unreliable_whichever_is_advised(settings):
+    case = fs.case("hake")
+    fit, record = case.fit("ekf"), case.stock.catch.max()
+    if settings["advice"] == "present catch":
+        settings = {"advice": "record", "rules": {"record": fs.rules.ConstantCatch(record)}}
+    advice = fs.advise(fit, max_change=0.02, last_quota=record, horizon=20, paths=1024, **settings)
+    doubt = advice.judgement.doubts[0]
+    assert advice.policy.worst_risk > 0.6 and (doubt.kind, doubt.grade) == ("risk", "unreliable")
+    assert judge(fit, advice.policy, checked(fit)).doubts[0] == doubt  # With no closed fishery at hand.
+    assert advice.to_dict()["doubts"][0]["kind"] == "risk"
+
+
+@pytest.mark.parametrize(("share", "grade"), [(0.01, "sound"), (0.1, "caution"), (0.4, "unreliable")])
+def test_draws_with_no_msy_are_counted(albacore_ekf, share, grade):
+    msy = albacore_ekf.draws["msy"].copy()
+    msy[..., : round(share * msy.size)] = np.nan
+    found = judge(replace(albacore_ekf, draws=albacore_ekf.draws | {"msy": msy}), None, checked(albacore_ekf))
+    assert found.grade == grade and (grade == "sound" or f"{share:.0%}" in found.reasons[0])

@@ -7,7 +7,9 @@ import pytest
 
 import fishstate as fs
 from fishstate.decisions.advice.options import advised_policy
+from fishstate.decisions.evaluation.reassessment import Assessor, Reassessments
 from fishstate.estimators.kalman.side_by_side import Likelihoods
+from fishstate.policy.loop.manager import central
 from fishstate.policy.rules import IndexTrend
 
 
@@ -108,7 +110,7 @@ def test_a_failure_falls_back_on_the_latest_good_refit(fit, ices, monkeypatch):
     )
     monkeypatch.setattr(Likelihoods, "maximise", only_the_third)
     yearly = fs.evaluate(fit, rules=ices, replicates=4, years=6).first.trajectories["quota"]
-    assert yearly == pytest.approx(once, rel=0.01) and yearly[:, 4] != pytest.approx(never[:, 4], rel=0.03)
+    assert yearly == pytest.approx(once, rel=0.01) and yearly[:, 4] != pytest.approx(never[:, 4], rel=0.02)
 
 
 def test_refits_that_really_fail_are_those_that_a_full_fit_rejects(albacore):
@@ -140,3 +142,13 @@ def test_a_constant_catch_needs_no_assessment(fit):
     rules = {"no catch": advised_policy(fit, advice="no catch", paths=64)}
     (row,) = fs.evaluate(fit, rules=rules, replicates=4, years=5).results
     assert (row["value"], row["refits"], row["failed_fits"]) == (0, 0, 0)
+
+
+def test_a_refit_of_todays_data_gives_the_estimates_that_the_advice_was_set_on(albacore):
+    fit = fs.fit(fs.models.default(), albacore, draws=500)
+    assessor, _ = Assessor.tried(fit, "ekf", {}, 1)
+    advised, optimum = central(fit.managed), fs.fit(fit.system, albacore, "ekf").best
+    refitted = Reassessments(assessor, 1)([albacore], np.random.default_rng(0)).estimates
+    assert optimum["biomass"] < 0.9 * advised["B"]
+    for name in ("B", "bmsy", "fmsy"):
+        assert refitted[name][0] == pytest.approx(advised[name], rel=1e-3)

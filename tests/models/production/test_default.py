@@ -47,12 +47,25 @@ def test_the_joint_prior_in_the_kernel_is_the_lognormal_one(albacore):
 def test_the_models_error_widens_the_answer_and_does_not_move_it(albacore):
     exact = fs.fit(fs.models.default() + fs.parts.model_error(0, 0), albacore, "ekf", draws=8000)
     wide = fs.fit(fs.models.default() + fs.parts.model_error(0.3, 0.5), albacore, "ekf", draws=8000)
-    for name, added in {"b_bmsy": 0.3, "msy": 0.5, "f_fmsy": np.hypot(0.3, 0.5), "r": 0}.items():
+    fades = 1 - exact.best["b_bmsy"] / 4  # The slope of log status by its log odds against the ceiling.
+    for name, added in {"b_bmsy": 0.3 * fades, "msy": 0.5, "f_fmsy": np.hypot(0.3 * fades, 0.5), "r": 0}.items():
         assert wide.best[name] == pytest.approx(exact.best[name], rel=0.01)
         expected = np.hypot(np.log(exact.draws[name]).std(), added)
         assert np.log(wide.draws[name]).std() == pytest.approx(expected, rel=0.05)
-        before = span(wide.system, wide.draws, wide.draws[name])
-        assert before == pytest.approx(span(exact.system, exact.draws, exact.draws[name]), rel=0.07)
+        assert span(wide.managed.draws[name]) == pytest.approx(span(exact.draws[name]), rel=0.07)
+
+
+def test_the_models_error_is_bounded_and_no_part_of_the_stock(albacore):
+    fit = fs.fit(fs.models.default() + fs.parts.model_error(2, 1), albacore, "ekf", draws=2000)
+    own = fit.managed.draws
+    assert 3 < fit.draws["b_bmsy"].max() < 4
+    assert fit.draws["msy"] == pytest.approx(own["msy"] * fit.draws["msy_error"])
+    assert own["msy"] == pytest.approx(own["r"] * own["K"] / 4, rel=1e-3)
+    assert own["b_bmsy"] == pytest.approx(2 * fit.states["B"][..., -1] / own["K"], rel=1e-3)
+    assert fit.history()[..., -1] == pytest.approx(fit.draws["b_bmsy"] * fit.draws["bmsy"])
+    exact = replace(fit, draws=own | dict.fromkeys(EXACT, np.ones_like(own["r"])))
+    with_it, without = (fs.project(one, fs.rules.FmsyRule(), paths=200, horizon=10) for one in (fit, exact))
+    assert with_it.to_dict() == pytest.approx(without.to_dict())
 
 
 def test_what_the_user_states_wins(albacore):
@@ -60,7 +73,7 @@ def test_what_the_user_states_wins(albacore):
     assert fit.draws["bmsy"] == pytest.approx(150, rel=1e-4)
     assert fit.estimates()["msy"] == pytest.approx({"estimate": 22.5, "low": 21.75, "high": 23.25}, rel=0.01)
     fit = fs.fit(fs.models.default() + fs.parts.depletion_prior(1980, 0.3, 0.33), albacore, "ekf")
-    depletion = fit.history()[..., 1980 - 1967] / fit.draws["K"]
+    depletion = fit.history()[..., 1980 - 1967] / fit.draws["unfished"]
     assert np.quantile(depletion, [0.025, 0.975]) == pytest.approx([0.3, 0.33], rel=0.06)
 
 

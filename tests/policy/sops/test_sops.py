@@ -165,7 +165,7 @@ def test_a_bad_update_or_file_is_refused(policy, tmp_path):
     for content, message in (
         (text[:-40], "damaged"),
         (text.replace('"mul"', '"exec"'), "damaged"),
-        (text.replace('"fishstate_policy": 2', '"fishstate_policy": 3'), "newer"),
+        (text.replace('"fishstate_policy": 3', '"fishstate_policy": 4'), "newer"),
     ):
         path.write_text(content)
         with pytest.raises(fs.InputError, match=message):
