@@ -13,6 +13,7 @@ import fishstate as fs
 from benchmarks.calibration import from_the_priors
 from benchmarks.stocks import history_of, made_up, options, over
 from benchmarks.stocks_at_age import TIMING, Simulated, simulated
+from fishstate.core.results.model_error import without_error
 from fishstate.decisions.advice.options import advised_policy
 
 # How many of each kind: the usual Schaefer stocks, draws from the default model's own priors, and stocks at age.
@@ -28,7 +29,8 @@ def stock_and_truth(number: int, kind: str) -> tuple[fs.Stock, Any, fs.Fit]:
         return made.stock, fs.models.default(), made.truth
     if kind == "priors":
         system, stock, truth = from_the_priors(number, "default")
-        present = {name: truth[name].item() for name in (*system.managed.free, "biomass")}
+        present = {name: value.item() for name, value in without_error(system, truth).items()}
+        present = {name: present[name] for name in (*system.managed.free, "biomass")}
         del present["initial_depletion"]  # It is past, and a far draw of it would be taken for a percentage.
         return stock, system, fs.assume(system, present, stock)
     at_age = simulated(number, walks=False)

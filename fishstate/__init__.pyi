@@ -14,6 +14,7 @@ from .decisions.ages.options import catch_options
 from .decisions.evaluation.truth import Truth
 from .decisions.information.drivers import quota_drivers
 from .decisions.information.value import value_of_information
+from .decisions.monitoring.monitor import monitor
 from .decisions.sensitivity.worlds import sensitivity
 from .diagnostics import compare, diagnose, to_arviz
 from .estimators import fit
@@ -71,6 +72,7 @@ __all__ = [
     "load",
     "load_policy",
     "models",
+    "monitor",
     "optimise",
     "parts",
     "plots",

@@ -3,6 +3,7 @@
 python -m benchmarks.real_stocks score FOLDER                   the default model as it is shipped
 python -m benchmarks.real_stocks score FOLDER --cross-validate  each species under figures learnt from others
 python -m benchmarks.real_stocks learn FOLDER                   prints the figures that are shipped
+python -m benchmarks.real_stocks rules FOLDER                   the advised rule and ICES's, on assessed production
 python -m benchmarks.real_stocks time FOLDER                    the whole `assess` command, on every tenth stock
 """
 
@@ -12,8 +13,11 @@ from pathlib import Path
 from pprint import pprint
 from typing import Any
 
-from benchmarks.real_stocks import advice, learning, scoring, timing
+import pandas as pd
+
+from benchmarks.real_stocks import advice, learning, scoring, timing, truths
 from benchmarks.real_stocks.assessed import FOLDS, Assessed, fitted
+from benchmarks.stocks import over
 from fishstate.models.production.default import default_from
 from fishstate.workflows.cases.model_files import find_model
 
@@ -28,7 +32,7 @@ def _without_error(assessed: Assessed, out: Path, **cluster: Any) -> dict[str, A
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("job", choices=("score", "learn", "time"))
+    parser.add_argument("job", choices=("score", "learn", "rules", "time"))
     parser.add_argument("folder", type=Path, help="holds assessed_inputs.csv, _answers.csv and _histories.csv")
     parser.add_argument("--cross-validate", action="store_true")
     parser.add_argument("--advice", action="store_true", help="score the advised catch too")
@@ -42,6 +46,12 @@ def main() -> None:
 
     if settings.job == "time":
         print(timing.seconds_to_assess(assessed).describe().round(1).to_string())
+        return
+    if settings.job == "rules":
+        rows = pd.DataFrame([row for found in over(truths.trial, truths.chosen(assessed), settings) for row in found])
+        settings.out.mkdir(parents=True, exist_ok=True)
+        rows.to_csv(settings.out / "rules.csv", index=False)
+        print(truths.report(rows))
         return
     if settings.job == "learn":
         records = _without_error(assessed, settings.out, **cluster)

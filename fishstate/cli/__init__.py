@@ -48,6 +48,7 @@ for _command in (
     deciding.policy,
     deciding.advise,
     deciding.voi,
+    deciding.monitor,
     comparing.scenarios,
     comparing.sensitivity,
     evaluating.evaluate,

@@ -56,7 +56,7 @@ def assess(
     if result.advice is not None and sheet.quota:
         blocks += views_by_age.catch_options(result.catch_options)
         blocks += views.long_run(result.advice)
-        for part in filter(None, (result.information, result.sensitivity)):
+        for part in filter(None, (result.information, result.monitoring, result.sensitivity)):
             blocks += [*part.sentences(), ""]
     blocks.append(f"The report is {out / 'report.html'}")
     return Answer(result.to_dict(), blocks, result.fit.converged, sheet.warnings)

@@ -124,7 +124,7 @@ def sensitivity(
         raise InputError(f"{worlds[0]} gives only one world. Name a second source to compare it with.")
     policies = []
     for name, case in cases.items():
-        # A rule with given numbers is not tuned to a world, so the precautionary rule stands in for it.
+        # A rule with given numbers is not tuned to a world, so the precautionary one sets the quota that is shown.
         rule = case.management.rule if case.management.advised == "optimised" else "precautionary"
         policies.append(optimise(fits[name], "sops", case.economics, replace(case.management, rule=rule), seed=seed))
     result = compare_worlds(fits, policies, weights=weight, seed=seed)

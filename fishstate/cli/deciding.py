@@ -1,4 +1,4 @@
-"""Commands that set a quota, or ask what it rests on: policy, advise, voi and apply."""
+"""Commands that set a quota, or ask what it rests on: policy, advise, voi, monitor and apply."""
 
 from dataclasses import replace
 from pathlib import Path
@@ -10,6 +10,7 @@ from fishstate.cli import views, views_by_age
 from fishstate.cli.command import Answer, Method, Seed, Source, Sources, assignments, option
 from fishstate.cli.managing import Advised, Interim, KobeCatch, LastQuota, MaxChange, MaxRisk, PStar, managed
 from fishstate.cli.terminal import Table, frame
+from fishstate.support.settings import check_number
 
 if TYPE_CHECKING:
     from fishstate.core.results.fit import Fit
@@ -107,16 +108,59 @@ def voi(
     from fishstate.decisions.information.value import value_of_information
 
     case = sources.case(source)
+    check_number("--survey-cv", survey_cv, 0.01, 2, percent=True)
+    settings: dict[str, Any] = {"groups": case.questions.groups, "forecast": case.questions.forecasts or True}
     fit = case.fit(method, seed)
-    settings: dict[str, Any] = {"economics": case.economics, "management": case.management}
+    settings |= {"economics": case.economics, "management": case.management}
     information = value_of_information(fit, survey_cv=survey_cv, seed=seed, **settings)
-    return _answer(information, views.decision("Value of information", information), fit)
+    return _answer(information, views.information(information), fit)
+
+
+def monitor(
+    source: Source,
+    sources: Sources,
+    cost: Annotated[
+        list[str] | None, option("The cost of one survey, or of an assessment; repeats.", metavar="SURVEY=X")
+    ] = None,
+    creep: Annotated[
+        list[str] | None, option("A yearly rise in an index's catchability, as a share; repeats.", metavar="INDEX=X")
+    ] = None,
+    method: Method = None,
+    advice: Advised = None,
+    max_risk: MaxRisk = None,
+    max_change: MaxChange = None,
+    last_quota: LastQuota = None,
+    p_star: PStar = None,
+    out: Annotated[Path | None, option("A folder for the table and the figure.")] = None,
+    seed: Seed = 1,
+) -> Answer:
+    """What each survey is worth under the advised rule, and which can be cut."""
+    from fishstate.decisions.monitoring.monitor import monitor as monitor_on
+    from fishstate.workflows.outputs import MONITORING_FILES, check_outputs, monitoring_files, write_folder
+
+    flags = {"max_risk": max_risk, "max_change": max_change, "last_quota": last_quota, "p_star": p_star}
+    case = managed(sources.case(source), advice=advice, **flags)
+    costs, creeps = (
+        {**case.questions.costs, **assignments(cost, "--cost")},
+        {**case.questions.creep, **assignments(creep, "--creep")},
+    )
+    case.checked(replace(case.questions, costs=costs, creep=creeps))
+    check_outputs([out / name for name in MONITORING_FILES] if out else [], case.inputs)
+    fit = case.fit(method, seed)
+    result = monitor_on(fit, costs=costs, creep=creeps, economics=case.economics, management=case.management, seed=seed)
+    blocks = views.monitoring(result)
+    if out:
+        write_folder(out, monitoring_files(result))
+        blocks.append(f"Wrote {', '.join(MONITORING_FILES)} in {out}")
+    return _answer(result, blocks, fit)
 
 
 def apply(
     rule: Annotated[Path, typer.Argument(metavar="POLICY.json", help="A rule saved by `policy --out` or `assess`.")],
     landed: Annotated[float, option("The catch landed in the rule's year.", metavar="CATCH")],
-    survey: Annotated[list[str] | None, option("That year's index, as cpue=31.0; repeats.", metavar="INDEX=X")] = None,
+    survey: Annotated[
+        list[str] | None, option("That year's index or covariate, as cpue=31.0; repeats.", metavar="INDEX=X")
+    ] = None,
     biomass: Annotated[float | None, option("The new biomass, for a rule that sees it.", metavar="X")] = None,
     out: Annotated[Path | None, option("Save the rule a year on.", metavar="FILE.json")] = None,
 ) -> Answer:

@@ -11,6 +11,8 @@ from fishstate.cli.terminal import Heading, Table, frame, interval
 if TYPE_CHECKING:
     from fishstate.core.results.fit import Fit
     from fishstate.decisions.advice.advice import Advice
+    from fishstate.decisions.information.value import Information
+    from fishstate.decisions.monitoring.monitor import Monitoring
     from fishstate.diagnostics import Diagnosis
     from fishstate.policy.results import Result
     from fishstate.report.sheet import Sheet
@@ -56,6 +58,22 @@ def checks(diagnosis: Diagnosis, failed_only: bool = False) -> Blocks:
 
 def decision(title: str, result: Result) -> Blocks:
     return [frame(title, result.table()), *result.sentences(), ""]
+
+
+def information(found: Information) -> Blocks:
+    rows = [
+        [question, row.value, row.se, row.percent, row.value_change, f"{100 * row.risk_change:+.2f}"]
+        for question, row in found.in_words().iterrows()
+    ]
+    columns = ["what is learnt or changed", "gain", "se", "percent", "change in value", "in risk (points)"]
+    return [Table("Value of information", columns, rows), *found.sentences(), ""]
+
+
+def monitoring(found: Monitoring) -> Blocks:
+    from fishstate.report.tables import monitoring_table
+
+    table = monitoring_table(found)
+    return [Table("Changes of monitoring, under the advised rule", table.head, table.rows), *found.sentences(), ""]
 
 
 def sheet(advice_sheet: Sheet) -> Blocks:

@@ -4,7 +4,7 @@ from fishstate.plots import ages as ages
 from fishstate.plots.chains import pairs, rank, trace
 from fishstate.plots.evaluation import sample_paths, tradeoffs
 from fishstate.plots.history import data, index_fits, process_errors, trajectories
-from fishstate.plots.management import frontier, information, losses, projections, rule
+from fishstate.plots.management import frontier, information, losses, monitoring, projections, rule
 from fishstate.plots.parameters import forest, prior_posterior, profile
 from fishstate.plots.reference import kobe, production
 from fishstate.plots.status import stock_status
@@ -26,6 +26,7 @@ __all__ = [
     "information",
     "kobe",
     "losses",
+    "monitoring",
     "pairs",
     "posterior_predictive",
     "prior_posterior",

@@ -12,6 +12,7 @@ from fishstate.core.results.fit import Fit
 from fishstate.decisions.advice.advice import Advice
 from fishstate.decisions.advice.tradeoffs import Frontier
 from fishstate.decisions.information.value import Information
+from fishstate.decisions.monitoring.monitor import Monitoring
 from fishstate.decisions.sensitivity.worlds import Sensitivity
 from fishstate.diagnostics.names import catch_units
 from fishstate.plots.base import Canvas, by_panel, noted, plot, require
@@ -116,9 +117,7 @@ def frontier(table: pd.DataFrame, canvas: Canvas) -> None:
 def information_table(information: Information) -> pd.DataFrame:
     """Its own table, with each question in words that need no context."""
     require(information, Information)
-    table = information.table()
-    questions = [f"survey {name}" if kind == "survey" else name for name, kind in table.kind.items()]
-    return table.set_axis(pd.Index(questions, name="question"))
+    return information.in_words()
 
 
 @plot(information_table, size=(4.6, 3.9), wordy=True)
@@ -142,6 +141,33 @@ def information(table: pd.DataFrame, canvas: Canvas) -> None:
         ax.text(1.02, row, text, transform=ax.get_yaxis_transform(), va="center", size=9, color=colour)
     categories(ax.yaxis, table.index, 26)
     finish(ax, "Value of information", "Gain (% of value)" if relative else "Gain in value", "")
+
+
+def monitoring_table(monitoring: Monitoring) -> pd.DataFrame:
+    """Its own table. `attrs` has the risks with no change."""
+    require(monitoring, Monitoring)
+    return noted(monitoring.table(), worst_risk=monitoring.worst_risk, stressed_risk=monitoring.stressed_risk)
+
+
+@plot(monitoring_table, size=(4.6, 3.6), wordy=True)
+def monitoring(table: pd.DataFrame, canvas: Canvas) -> None:
+    """What each change of monitoring does to the value, with two standard errors, and to the risk in the worst year."""
+    (money, risk), rows = canvas(2), np.arange(len(table))
+    money.barh(rows, table.value, 0.7, color=BLUE, xerr=2 * table.se, error_kw={"ecolor": INK})
+    money.axvline(0, color=INK, linewidth=0.8)
+    if (costed := table.saved.notna().to_numpy()).any():
+        money.plot(table.net[costed], rows[costed], "D", color=VERMILION, **key("Net of costs"))
+    worlds = {"worst_risk": ("As fitted", "o", BLUE), "stressed_risk": ("If productivity falls", "s", VERMILION)}
+    for name, (label, marker, colour) in worlds.items():
+        risk.plot(table[name], rows, marker, color=colour, clip_on=False, **key(label))
+        risk.axvline(table.attrs[name], color=colour, linewidth=0.8, linestyle="--")
+    risk.set_xlim(left=0)
+    risk.xaxis.set_major_formatter(PercentFormatter(1))
+    for ax in (money, risk):
+        ax.set_ylim(len(table) - 0.5, -0.5)
+        categories(ax.yaxis, table.index, 36)
+    finish(money, "Value of a change", "Change in present value", "", legend=costed.any())
+    finish(risk, "Risk after a change", "Worst year (dashes: no change)", "", legend=True)
 
 
 def loss_table(sensitivity: Sensitivity) -> pd.DataFrame:

@@ -2,6 +2,7 @@
 
 # The precautionary rule. Triggers are shares of BMSY; the lowest is ICES's MSY Btrigger for production models.
 LEAST_TRIGGER, MOST_TRIGGER = 0.5, 1.0
+CEILING_STATUS = 1.1  # In BMSY: about where a stock settles under the usual buffer. Above it, status is overestimated.
 LEAST_FRACTION = 0.05  # Of FMSY. A fishery that cannot bear this much is closed.
 USUAL_MAX_CHANGE = 0.2  # The middle of the 15% to 25% that management plans use.
 STEADY_SHARE = 0.95  # Of that cap: the most that the catch should change in an average year, on the tuning paths.
@@ -19,6 +20,8 @@ RISK_SLACK = 0.002  # What the economic optimum may add to the mean risk of a cl
 # The operating model.
 LEAST_SAMPLE = 200  # Fewer draws are the whole of what may be true. More are a sample, and are split in two.
 SURVEY_LAPSE = 5  # Years of silence after which a yearly survey counts as ended.
+MOST_PERSISTENCE = 0.98  # Of a covariate, from one year to the next.
+MOST_FAILED = 0.2  # The share of paths on which a healthy stock's profit may fail to be a number.
 UTILITY_SHIFT = 0.05  # As a share of a good year's profit. It keeps the utility of a closed fishery finite.
 
 # The manager.

@@ -34,11 +34,12 @@ _LONGEST_TAIL = 1000  # Years that stand for "for ever" when the future is not d
 class Economics:
     """The `[economics]` table of a case file. The rate is yearly, and the horizon is in years.
 
+    `price` may be the name of one of the model's equations or observed series, whose mean is then the price.
     `profit` replaces the built-in formula by a PyTensor function of one step's landed `catch`, the rule's
     `capacity` and any quantities of the model, such as `lambda catch, biomass: (6 - 3 / biomass) * catch`.
     """
 
-    price: float = 1.0
+    price: float | str = 1.0
     price_slope: float = 0.0
     cost: float = 0.0
     discount_rate: float = 0.05
@@ -49,8 +50,8 @@ class Economics:
     profit: Callable[..., Any] | None = None
 
     def __post_init__(self) -> None:
-        for name in PRICES:
-            check_number(name, getattr(self, name), 0)
+        for name, value in zip(PRICES, self.prices.values(), strict=True):
+            check_number(name, value, 0)
         check_number("discount_rate", self.discount_rate, 0, 0.99, percent=True)
         check_number("risk_aversion", self.risk_aversion, 0, 5)
         check_number("horizon", self.horizon, 1)
@@ -79,13 +80,19 @@ class Economics:
 
     @property
     def prices(self) -> dict[str, float]:
-        return {key: getattr(self, name) for key, name in zip(PRICE_SYMBOLS, PRICES, strict=True)}
+        numbers = {name: getattr(self, name) for name in PRICES} | ({"price": 1.0} if self._prices_by_name else {})
+        return dict(zip(PRICE_SYMBOLS, numbers.values(), strict=True))
+
+    @property
+    def _prices_by_name(self) -> bool:
+        return isinstance(self.price, str) and self.price.isidentifier()
 
     def formula(self, system: System) -> Expr:
         """One step's profit, in the model's symbols, `catch`, `capacity` and the names of `prices`."""
         catch, length = symbol("catch"), system.step_length
         if self.profit is None:
             price, slope, cost, upkeep = map(symbol, self.prices)
+            price = _quantity(system, str(self.price)) if self._prices_by_name else price
             margin = price - slope * catch / length - cost / fn.maximum(system.expression("biomass"), TINY)
             return margin * catch - upkeep * symbol("capacity") * length
         arguments = {name: _quantity(system, name) for name in argument_names(self.profit, "profit")}
@@ -102,6 +109,9 @@ class Economics:
 def _quantity(system: System, name: str) -> Any:
     if name in ("catch", "capacity", "year"):
         return symbol(name)
+    if name in system.series:
+        mean = system.expression(f"mean:{name}")
+        return fn.exp(mean) if system.series[name].log else mean
     elements = [key for key in (*system.states, *system.equations, *system.shocks) if key.startswith(f"{name}[")]
     return np.array([system.expression(key) for key in elements]) if elements else system.expression(name)
 

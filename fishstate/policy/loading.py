@@ -17,7 +17,8 @@ from fishstate.policy.economics import Economics
 from fishstate.policy.loop.joint_filter import JointFilter, Learnt
 from fishstate.policy.loop.learning import LearningFilter
 from fishstate.policy.loop.manager import Manager
-from fishstate.policy.loop.stock import REFERENCE_POINTS, Reading
+from fishstate.policy.loop.stock import REFERENCE_POINTS
+from fishstate.policy.loop.surveys import Reading, expected, usable
 from fishstate.policy.management import Forecast, Management
 from fishstate.policy.policy import Policy
 from fishstate.policy.rules import KINDS, Rule
@@ -106,7 +107,7 @@ def _try_out(policy: Policy) -> None:
     """So that a fault shows now, and not when a quota is due."""
     manager, system = policy.manager, policy.manager.system
     steps = [f"{kind}:{name}" for name in system.states for kind in ("next", "calm")]
-    surveys = [f"{kind}:{name}" for name in system.indices for kind in ("mean", "sd")]
+    surveys = [f"{kind}:{name}" for name in system.monitored for kind in ("mean", "sd")]
     needed = [*steps, *surveys, "biomass", "available", "landed"]
     require_equations(system, needed)
     check_system(replace(system, equations={name: system.equations[name] for name in needed}))
@@ -115,8 +116,8 @@ def _try_out(policy: Policy) -> None:
     require(isinstance(policy.standing, int) and policy.standing >= 0, "the quota's span is impossible")
     require(policy.last_quota is None or 0 <= policy.last_quota < math.inf, "the last quota is impossible")
     require(all(isinstance(warning, str) for warning in policy.warnings), "a warning is not text")
-    expected = {name: Reading(system.observe(name, manager.values)[0]) for name in system.indices}
-    later = manager.advance(policy.catch, expected)
+    surveys_now = {name: Reading(value) for name, value in expected(system, manager.values).items()}
+    later = manager.advance(policy.catch, usable(system, surveys_now))
     require(math.isfinite(policy.catch) and all(map(math.isfinite, later.values.values())), "it gives no quota")
     policy.to_dict()
     policy.sentences()

@@ -16,6 +16,7 @@ from fishstate.support.settings import check_count, check_number
 from fishstate.support.wording import figure
 
 USUAL_OPTIONS = ("precautionary", "optimised", "plug-in", "fmsy", "ices", "present catch", "present rate", "no catch")
+_PROCESSES = ("persistent", "trend", "independent")
 
 
 @dataclass(frozen=True)
@@ -39,6 +40,14 @@ class Forecast:
     def useless(self) -> Forecast:
         """The same forecast, made by chance alone."""
         return replace(self, skill=0.5 if self.binary else 0.0)
+
+
+class Outlook(Forecast):
+    """What the past values of a quantity already tell of it, about its mean. It needs no skill."""
+
+
+class Surprise(Forecast):
+    """A forecast of what an `Outlook` does not tell, about its mean."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -66,6 +75,7 @@ class Management:
     p_star             the chance of overfishing that the precautionary rule's buffer allows; 0.5 is no buffer
     closed_below       a quota under this share of MSY counts as a closure, and may reopen at `max_change` × MSY
     kobe_catches       the constant catches of the Kobe II matrix; by default, shares of MSY
+    covariates         by name, a covariate's future: "persistent", "trend", "independent", or its values from next year
     """
 
     rule: str | Rule = "grid"
@@ -90,6 +100,7 @@ class Management:
     p_star: float = 0.45
     closed_below: float = 0.001
     kobe_catches: Sequence[float] = ()
+    covariates: Mapping[str, str | Sequence[float]] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         if not isinstance(self.rule, Rule) and str(self.rule) not in SEARCHED:
@@ -117,6 +128,7 @@ class Management:
             raise InputError("assessment_sd stands in for simulated surveys. Give sees = 'biomass' with it.")
         if not (isinstance(self.forecasts, Mapping) and all(isinstance(f, Forecast) for f in self.forecasts.values())):
             raise InputError("give forecasts by name, such as {'next_year': Forecast('eps', horizon=0)}.")
+        object.__setattr__(self, "covariates", _checked_futures(self.covariates))
         if not isinstance(self.learns, bool):
             raise InputError(f"learns = {self.learns!r}: give true or false.")
         if self.last_quota is not None:
@@ -149,6 +161,19 @@ class Management:
         return (
             f"{self.limit:g} BMSY" if self.limit_on == "biomass" else f"{self.limit:g} times the {self.limit_on} at MSY"
         )
+
+
+def _checked_futures(futures: Any) -> dict[str, str | tuple[float, ...]]:
+    if not isinstance(futures, Mapping):
+        raise InputError("give `covariates` by name, such as {temperature = 'trend'}.")
+    checked: dict[str, str | tuple[float, ...]] = {}
+    for name, future in futures.items():
+        if isinstance(future, str) and future not in _PROCESSES:
+            raise unknown(f"future for '{name}'", future, _PROCESSES)
+        checked[name] = future if isinstance(future, str) else tuple(np.ravel(future).tolist())
+        for value in () if isinstance(future, str) else checked[name] or [None]:
+            check_number(f"the future of '{name}'", value, -np.inf)
+    return checked
 
 
 def settle(

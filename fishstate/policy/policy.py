@@ -16,7 +16,8 @@ from fishstate.policy.buffer import Buffer, is_buffered
 from fishstate.policy.economics import Economics
 from fishstate.policy.loop.manager import Manager
 from fishstate.policy.loop.outcome import Outcome
-from fishstate.policy.loop.stock import Reading, available
+from fishstate.policy.loop.stock import available
+from fishstate.policy.loop.surveys import Reading, expected, natural
 from fishstate.policy.management import Management
 from fishstate.policy.quota import Provisions, cap_of, limited_quota, wanted_quota
 from fishstate.policy.results import Result
@@ -161,8 +162,8 @@ class Policy(Result):
         biomass = np.linspace(0, float(self.manager.values["unfished"]), _CURVE_POINTS)
         manager = self.manager.at(biomass[1:])
         system, values = manager.system, dict(manager.values)
-        for name in system.indices:
-            values |= dict.fromkeys(readings(name), np.exp(system.observe(name, values)[0]))
+        for name, reading in expected(system, values).items():
+            values |= dict.fromkeys(readings(name), natural(system, name, reading))
         quota = self._limited(self._seen(replace(manager, values=values)), None)
         catch = np.minimum(quota, available(system, values))
         return {"biomass": biomass, "catch": np.append(0.0, np.broadcast_to(catch, _CURVE_POINTS - 1))}
@@ -227,30 +228,33 @@ class Policy(Result):
         return said
 
     def update(self, catch: float, surveys: Mapping[str, float] | None = None, biomass: float | None = None) -> Policy:
-        """The policy a step on, without refitting, given that step's landed `catch` and its surveys by name.
+        """The policy a step on, without refitting, given that step's landed `catch` and its surveys and covariates.
 
         A rule that sees biomass takes the new `biomass` instead. The result's `catch` is the new quota.
         """
         check_number("catch", catch, 0)
-        management, indices = self.management, self.manager.system.indices
-        for name, value in (surveys or {}).items():
-            if name not in indices:
-                raise unknown("survey", name, indices)
-            check_number(f"survey '{name}'", value, 0)
-            if value == 0:
+        management, system, given = self.management, self.manager.system, dict(surveys or {})
+        for name, value in given.items():
+            if name not in (known := [*system.monitored, *system.covariates]):
+                raise unknown("survey", name, known)
+            logged = name in system.monitored and system.observations[name].log
+            check_number(f"survey '{name}'", value, 0 if logged else -math.inf)
+            if logged and value == 0:
                 raise InputError(f"survey '{name}' = 0: an index must be above zero. Leave it out if not made.")
-        logged = {name: Reading(math.log(value)) for name, value in (surveys or {}).items()}
-        manager = self.manager.advance(catch, logged, management.survey_noise)
+        covariates = {name: given.pop(name) for name in system.covariates if name in given}
+        made = {name: Reading.of(system, name, value) for name, value in given.items()}
+        manager = self.manager.advance(catch, made, management.survey_noise, covariates)
         if biomass is not None:
             check_number("biomass", biomass, 1e-30)
             manager = manager.at(biomass)
         notes = list(self.warnings)
-        expected, system = self.manager.advance(catch, {}), manager.system
-        ratios = {"The new estimate": float(manager.biomass / expected.biomass)}
-        for name, reading in logged.items():  # The filter discounts a wild reading, so the estimate may not show it.
-            predicted = system.observe(name, self.manager.values, expected.values)[0]
-            ratios[f"Survey '{name}'"] = math.exp(reading.logged - predicted)
-        for (subject, ratio), most in zip(ratios.items(), [2, *[5] * len(logged)], strict=True):
+        unseen = self.manager.advance(catch, {}, covariates=covariates)
+        ratios = {"The new estimate": float(manager.biomass / unseen.biomass)}
+        predicted = expected(system, {**self.manager.values, **covariates, "catch": catch}, unseen.values)
+        # The filter discounts a wild reading, so the estimate may not show it.
+        for name in (name for name in made if system.observations[name].log):
+            ratios[f"Survey '{name}'"] = math.exp(made[name].value - predicted[name])
+        for (subject, ratio), most in zip(ratios.items(), [2, *[5] * len(made)], strict=False):
             if not 1 / most < ratio < most:
                 notes.append(
                     f"{subject} is {ratio:.2g} times what was expected. Check the units of the data, and fit again."

@@ -78,7 +78,7 @@ def optimise(
 def as_policy(solution: Solution, solver: str, outcome: Outcome) -> Policy:
     """A rule with its outcome, and with all that should be said about it."""
     om = outcome.om
-    warnings, limit = [*om.warnings, *solution.warnings], om.management.max_risk
+    warnings, limit = [*outcome.warnings, *solution.warnings], om.management.max_risk
     if isinstance(learning := om.manager.filter, LearningFilter) and learning.joint.is_reduced:
         warnings.append(learning.joint.reduction())
     # The precautionary rule is judged year by year, and a rule that was given makes no promise.

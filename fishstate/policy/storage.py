@@ -58,6 +58,6 @@ def _manager_record(manager: Manager) -> dict[str, Any]:
         "system": {name: getattr(system, name) for name in ("name", "states", "covariates", "step_length")},
         "shocks": system.shocks,
         "parameters": list(system.parameters),
-        "surveys": {name: asdict(seen) for name, seen in system.indices.items()},
+        "surveys": {name: asdict(seen) for name, seen in system.monitored.items()},
         "equations": equations_record(system.equations),
     }

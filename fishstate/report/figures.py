@@ -16,6 +16,7 @@ from fishstate.core.results.fit import Fit
 from fishstate.decisions.advice.advice import Advice
 from fishstate.decisions.advice.tradeoffs import Frontier
 from fishstate.decisions.information.value import Information
+from fishstate.decisions.monitoring.monitor import Monitoring
 from fishstate.decisions.sensitivity.worlds import Sensitivity
 from fishstate.policy import Policy
 from fishstate.support.errors import InputError, UnsupportedError
@@ -97,10 +98,17 @@ def decision_figures(
     information: Information | None = None,
     sensitivity: Sensitivity | None = None,
     frontier: Frontier | None = None,
+    monitoring: Monitoring | None = None,
 ) -> Figures:
     """The figures of whichever results are given."""
-    subjects = {"rule": policy, "projections": advice, "information": information, "losses": sensitivity}
-    return drawn({name: one for name, one in (subjects | {"frontier": frontier}).items() if one is not None})
+    subjects: dict[str, Any] = {
+        "rule": policy,
+        "projections": advice,
+        "information": information,
+        "losses": sensitivity,
+    }
+    subjects |= {"frontier": frontier, "monitoring": monitoring}
+    return drawn({name: one for name, one in subjects.items() if one is not None})
 
 
 def drawn(subjects: Mapping[str, Any], **options: Any) -> Figures:

@@ -12,6 +12,7 @@ from fishstate.decisions.advice.advice import Advice
 from fishstate.decisions.advice.tradeoffs import Frontier
 from fishstate.decisions.ages.options import CatchOptions
 from fishstate.decisions.information.value import Information
+from fishstate.decisions.monitoring.monitor import Monitoring
 from fishstate.decisions.sensitivity.worlds import Sensitivity
 from fishstate.diagnostics import Diagnosis
 from fishstate.policy import Policy
@@ -38,6 +39,7 @@ def render(
     figures: Figures | None = None,
     catch_options: CatchOptions | None = None,
     previous: Previous | None = None,
+    monitoring: Monitoring | None = None,
 ) -> str:
     """The report, as one HTML page. It rests on the diagnosed fit, or else on the rule's, or on Bayes's.
 
@@ -49,9 +51,9 @@ def render(
     if "data" not in figures:
         figures |= fit_figures(fits, diagnosis, fit)
     if "rule" not in figures:
-        figures |= decision_figures(policy, advice, information, sensitivity, frontier)
-    named = ("policy", "advice", "information", "sensitivity", "frontier")
-    given = zip(named, (policy, advice, information, sensitivity, frontier), strict=True)
+        figures |= decision_figures(policy, advice, information, sensitivity, frontier, monitoring)
+    named = ("policy", "advice", "information", "sensitivity", "frontier", "monitoring")
+    given = zip(named, (policy, advice, information, sensitivity, frontier, monitoring), strict=True)
     results: dict[str, Result] = {name: one for name, one in given if one is not None}
     if warnings is None:
         sources: list[Any] = [fit, *([diagnosis] if diagnosis else []), *results.values()]
@@ -59,6 +61,7 @@ def render(
     written = tables.fit_tables(fits, fit) | tables.decision_tables(advice, information, frontier)
     written |= tables.check_tables(diagnosis) if diagnosis else {}
     written |= {"settings": tables.settings_table(policy)} if policy else {}
+    written |= {"monitoring": tables.monitoring_table(monitoring)} if monitoring else {}
     if previous is not None:
         results["previous"], written["previous"] = previous, previous_table(previous)
         figures["previous"] = previous_figures(previous)

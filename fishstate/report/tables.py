@@ -14,6 +14,7 @@ from fishstate.core.results.fit import Fit
 from fishstate.decisions.advice.advice import Advice
 from fishstate.decisions.advice.tradeoffs import Frontier
 from fishstate.decisions.information.value import Information
+from fishstate.decisions.monitoring.monitor import Monitoring
 from fishstate.diagnostics import Diagnosis
 from fishstate.diagnostics.fitted import counted_priors, status
 from fishstate.diagnostics.names import axis_name, quantity, units_of
@@ -210,11 +211,24 @@ def decision_tables(
             "question": ("What is learnt or changed", str),
             "worth": ("Gain", str),
             "share": ("Percent", str),
+            "value_change": ("Change in value", number),
+            "risk_change": ("In risk (points)", lambda change: fixed(100 * change)),
         }
         tables["information"] = _picked(
             gains, columns | {"distinct": ("Clear of zero", lambda d: "yes" if d else "no")}
         )
     return tables
+
+
+def monitoring_table(monitoring: Monitoring) -> Table:
+    table = monitoring.table()
+    head = ["Change", "Catch a year", "Value", "Percent", "Net of costs", "Risk, worst year", "If productivity falls"]
+    rows = [["none", "0", "0", "0", "–", percent(monitoring.worst_risk), percent(monitoring.stressed_risk)]]
+    for option, value in zip(monitoring.options, _with_error(table.value, table.se), strict=True):
+        amounts = [number(option.catch_change, 2), value, fixed(option.percent)]
+        net = "–" if option.saved is None else number(option.net)
+        rows.append([option.label, *amounts, net, percent(option.worst_risk), percent(option.stressed_risk)])
+    return Table(head, rows)
 
 
 def _robustness(advice: Advice) -> Table:

@@ -19,6 +19,7 @@ from fishstate.decisions.advice.robustness import rival_risks
 from fishstate.decisions.advice.tradeoffs import Frontier, frontier
 from fishstate.decisions.ages.options import CatchOptions
 from fishstate.decisions.information.value import Information, value_of_information
+from fishstate.decisions.monitoring.monitor import Monitoring, monitor
 from fishstate.decisions.sensitivity.worlds import Sensitivity, sensitivity
 from fishstate.diagnostics import Diagnosis, diagnose
 from fishstate.policy import Policy
@@ -29,6 +30,10 @@ from fishstate.support.progress import announce
 from fishstate.workflows.cases import case as cases
 from fishstate.workflows.outputs import FILES, fit_record, to_csv, to_json, write_folder
 from fishstate.workflows.previous import Comparison, Earlier
+
+# The side questions get fewer paths here than from their own commands.
+_BRIEF_PATHS = 4096
+_BRIEF_VOI: dict[str, Any] = {"paths": 1024, "test_paths": _BRIEF_PATHS}
 
 
 @dataclass
@@ -47,6 +52,7 @@ class Assessment:
     figures: Figures = field(default_factory=dict, repr=False)
     catch_options: CatchOptions | None = None
     previous: Comparison | None = None
+    monitoring: Monitoring | None = None
     _encoded: Mapping[Fit, bytes] = field(default_factory=dict, repr=False)  # Fits' files that are already made.
 
     @property
@@ -57,7 +63,7 @@ class Assessment:
             w for part in (self.advice, self.policy, self.catch_options) if part is not None for w in part.warnings
         ]
         others = [f"{method}: {w}" for method, fit in self.fits.items() for w in fit.warnings if w not in own]
-        parts = (self.diagnosis, self.information, self.sensitivity, self.frontier, self.previous)
+        parts = (self.diagnosis, self.information, self.sensitivity, self.frontier, self.previous, self.monitoring)
         found = [*own, *first, *others, *(w for part in parts if part is not None for w in part.warnings)]
         # The sensitivity analysis repeats the main rule's warnings under each fit's name.
         repeats = {f"{method}: {w}" for method in self.fits for w in (*own, *first)}
@@ -74,6 +80,7 @@ class Assessment:
             "advice": self.advice,
             "voi": self.information,
             "sensitivity": self.sensitivity,
+            "monitoring": self.monitoring,
             **({"catch_options": self.catch_options} if self.catch_options else {}),
             "previous": self.previous,
         }
@@ -95,6 +102,7 @@ class Assessment:
         if (options := self.catch_options) is not None:
             tables |= {"catch_options": options.table(), "reference_points": options.reference_table()}
         parts = {"voi": self.information, "sensitivity": self.sensitivity, "frontier": self.frontier}
+        tables |= {"monitoring": self.monitoring.table()} if self.monitoring else {}
         tables |= {"previous": self.previous.table()} if self.previous else {}
         return tables | {name: part.table() for name, part in parts.items() if part is not None}
 
@@ -135,6 +143,7 @@ def assess(
 
 def assessment_of(case: cases.Fittable, method: str, seed: int, aside: Executor | None = None) -> Assessment:
     """With an executor `aside`, the fits are checked, drawn and encoded there while the rule is optimised here."""
+    _ = case.questions  # So that a mistake in them shows before any fitting.
     main = case.fit(method, seed)
     fits, refused = cases.other_fits(case, main, seed)
     made = fits | {main.method: main}
@@ -155,7 +164,8 @@ def assessment_of(case: cases.Fittable, method: str, seed: int, aside: Executor 
     else:
         refused["policy"] = f"{main.system.name} has no biomass that a catch acts on, so there is no quota to set."
     announce("Drawing the report")
-    drawn = decision_figures(result.policy, result.advice, result.information, result.sensitivity, result.frontier)
+    sides = (result.information, result.sensitivity, result.frontier, result.monitoring)
+    drawn = decision_figures(result.policy, result.advice, *sides)
     result.diagnosis, figures = reviewed()
     result.figures = figures | drawn
     result._encoded = {fits[method]: content for method, content in encoded().items()}
@@ -189,15 +199,19 @@ def _review(fits: Mapping[str, Fit], method: str, fitted: bool, seed: int) -> tu
 
 
 def _decide(result: Assessment, case: cases.Fittable, seed: int) -> None:
-    main = result.fit
+    main, questions = result.fit, case.questions
     result.catch_options = case.catch_options(seed) if isinstance(case, cases.Case) else None
     advice = advise(main, economics=case.economics, management=case.management, seed=seed)
     rivals = {method: fit for method, fit in result.fits.items() if fit is not main}
     result.advice = replace(advice, rival_risks=rival_risks(advice.policy, rivals, seed))
     result.policy, policy = advice.policy, advice.searched
     result.frontier = frontier(main, advice.policy, seed=seed)
-    result.information = value_of_information(main, policy, forecast=False, seed=seed)
+    groups, forecasts = questions.groups, questions.forecasts or False
+    result.information = value_of_information(main, policy, groups=groups, forecast=forecasts, seed=seed, **_BRIEF_VOI)
+    if advice.policy.management.sees == "survey":
+        costs, creep = questions.costs, questions.creep
+        result.monitoring = monitor(main, advice.policy, costs=costs, creep=creep, paths=_BRIEF_PATHS, seed=seed)
     if len(result.fits) > 1:
         policies = [policy if fit is main else None for fit in result.fits.values()]
         settings: dict[str, Any] = {"economics": case.economics, "management": policy.management}
-        result.sensitivity = sensitivity(result.fits, policies, seed=seed, **settings)
+        result.sensitivity = sensitivity(result.fits, policies, paths=_BRIEF_PATHS, seed=seed, **settings)

@@ -45,6 +45,7 @@ class _Job:
     estimators: Mapping[str, Mapping[str, Any]]
     economics: Any
     management: Any
+    questions: Any
     is_fitted = True
 
     def fit(self, method: str, seed: int) -> Fit:
@@ -77,7 +78,7 @@ def batch(
         raise unknown("method", method, ESTIMATORS)
     check_outputs([out / "summary.csv"], case.inputs)
     stocks, _ = case.stocks(), case.model  # A fault in the model is the whole run's, not each stock's.
-    settings = (case.file.estimators, *((case.economics, case.management) if whole else (None, None)))
+    settings = (case.file.estimators, *((case.economics, case.management, case.asked) if whole else (None,) * 3))
     packed: dict[str, bytes] = {}  # Small, while the workers need the memory.
     skipped: list[str] = []
 

@@ -12,6 +12,7 @@ import signal
 import threading
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
+from io import BytesIO
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -25,18 +26,29 @@ from fishstate.support.wording import listed
 if TYPE_CHECKING:
     import pandas as pd
 
+    from fishstate.decisions.monitoring.monitor import Monitoring
+
 _TABLES = """data estimates biomass checks rule advice projections kobe voi sensitivity frontier previous
-    catch_options reference_points"""
+    catch_options reference_points monitoring"""
 # All that an assessment may write, and so all that a later one may replace.
 FILES = (
     *("report.html", "results.json", "policy.json"),
     *(f"{method}.nc" for method in KINDS),
     *(f"{table}.csv" for table in _TABLES.split()),
 )
+MONITORING_FILES = ("monitoring.json", "monitoring.csv", "monitoring.png")
 
 
 def to_json(record: Mapping[str, Any]) -> str:
     return json.dumps(plain(record), allow_nan=False, indent=1)
+
+
+def monitoring_files(monitoring: Monitoring) -> dict[str, bytes]:
+    from fishstate import plots
+
+    plots.monitoring(monitoring).savefig(image := BytesIO(), format="png", dpi=150)
+    contents = (to_json(monitoring.to_dict()).encode(), to_csv(monitoring.table()), image.getvalue())
+    return dict(zip(MONITORING_FILES, contents, strict=True))
 
 
 def fit_record(fit: Fit) -> dict[str, Any]:

@@ -173,3 +173,11 @@ class Stock:
         indices = ", ".join(f"{name} ({len(index.value)})" for name, index in self.indices.items())
         ages = f"; ages {self.at_age.ages[0]}-{self.at_age.ages[-1]}" if self.at_age else ""
         return f"Stock({self.name}: catches {self.years[0]}-{self.years[-1]}; indices: {indices or 'none'}{ages})"
+
+
+def recorded(stock: Stock, name: str) -> tuple[np.ndarray, np.ndarray]:
+    """The years and values of an index or a covariate, without its gaps. They are empty if there is none."""
+    if name in stock.indices:
+        return stock.indices[name].years, stock.indices[name].value
+    values = stock.covariates.get(name, np.full(len(stock.state_years), np.nan))
+    return stock.state_years[~np.isnan(values)], values[~np.isnan(values)]

@@ -138,6 +138,15 @@ class System:
     def indices(self) -> dict[str, Observed]:
         return {name: seen for name, seen in self.observations.items() if seen.kind == "index"}
 
+    @property
+    def series(self) -> dict[str, Observed]:
+        return {name: seen for name, seen in self.observations.items() if seen.kind == "series"}
+
+    @property
+    def monitored(self) -> dict[str, Observed]:
+        """What can be observed in the years to come: the indices, and the series with equations of their own."""
+        return self.indices | self.series
+
     @cached_property
     def latest(self) -> dict[str, float]:
         """`time:name` and `se:name` of each index's latest point, which future surveys repeat."""

@@ -29,8 +29,8 @@ _FEWEST_DRAWS = 1000
 def ensemble(fits: Sequence[Fit] | Mapping[str, Fit], weights: Weights = None) -> Fit:
     """One fit that stands for all of `fits`, to give status, advice and a rule that allow for each.
 
-    `weights` are in order or by name, and 1 unless given. The fits may differ in priors, surveys, catches and growth,
-    but must end in the same year. The result holds the present stock, without its history.
+    `weights` are in order or by name, and 1 unless given. The fits may differ in priors, surveys, catches, growth and
+    states, but must end in the same year. The result holds the present stock, without its history.
 
     >>> import fishstate as fs
     >>> known = {"r": 0.4, "K": 1000, "process_sd": 0.1, "biomass": 400}
@@ -42,7 +42,8 @@ def ensemble(fits: Sequence[Fit] | Mapping[str, Fit], weights: Weights = None) -
     shares = {name: share for name, share in shares_of(weights, list(named)).items() if share > 0}
     members = {name: named[name].managed for name in shares}
     _check_alike(members)
-    members = _with_the_same_surveys(members)
+    unlike = _differ_in_states(members)
+    members = _with_the_same_surveys(_with_common_surveys(members) if unlike else members)
     counts = draw_counts(list(shares.values()), max(_FEWEST_DRAWS, *(fit.size for fit in members.values())))
     system = _pooled_system(list(members.values()))
     columns = _pooled_columns(list(members.values()), counts)
@@ -56,6 +57,12 @@ def ensemble(fits: Sequence[Fit] | Mapping[str, Fit], weights: Weights = None) -
         )
         columns = with_error(system, columns)
     warnings = by_member({name: fit.warnings for name, fit in members.items()})
+    if unlike:
+        warnings.append(
+            f"These models describe the stock by different states, so no one estimate serves them all. Quotas are set "
+            f"from the estimates of {list(shares)[counts.argmax()]}, the first with most weight, and from the surveys "
+            "that the models share. The rule, its buffer and its risk allow for every model."
+        )
     if unsettled := [name for name, fit in members.items() if not fit.converged]:
         warnings.append(f"The ensemble includes {listed(unsettled)}, which did not converge. Mend it, or weight it 0.")
     return Fit(
@@ -69,6 +76,15 @@ def ensemble(fits: Sequence[Fit] | Mapping[str, Fit], weights: Weights = None) -
         versions=first.versions,
         warnings=tuple(warnings),
     )
+
+
+def assessing_draws(fit: Fit) -> np.ndarray | None:
+    """If an ensemble's models describe the stock by different states, the draws of the one that a manager uses."""
+    states = {*fit.system.states}
+    if _SWITCH not in (used := fit.system.uses(["biomass"])) or len(used & states) < 2:
+        return None
+    models = fit.draws[_SWITCH].ravel().astype(int)
+    return np.flatnonzero(models == np.bincount(models).argmax())
 
 
 def shares_of(weights: Weights, names: Sequence[str]) -> dict[str, float]:
@@ -109,18 +125,32 @@ def _check_alike(members: Mapping[str, Fit]) -> None:
     for name, fit in others:
         ours, theirs = first.system, fit.system
         units = [one.stock.units if one.stock else "" for one in (first, fit)]
-        same_states = all(theirs.states.get(state, support) == support for state, support in ours.states.items())
+        mixed = [state for state, support in ours.states.items() if theirs.states.get(state, support) != support]
         if fit.next_year != first.next_year:
             reason = f"their catches end in {first.next_year - 1} and {fit.next_year - 1}"
         elif all(units) and units[0].lower() != units[1].lower():
             reason = f"their catches are in {units[0]} and {units[1]}"
         elif ours.step_length != theirs.step_length:
             reason = "their steps differ in length"
-        elif not same_states or ours.uses(["biomass"]) & {*ours.states} != theirs.uses(["biomass"]) & {*theirs.states}:
-            reason = f"{ours.name} and {theirs.name} describe the stock by different states"
+        elif mixed:
+            reason = f"their states named {mixed[0]} are of different kinds"
         else:
             continue
         raise InputError(f"{first_name} and {name} cannot be pooled: {reason}. Give one of them a weight of 0.")
+
+
+def _differ_in_states(members: Mapping[str, Fit]) -> bool:
+    return len({frozenset(fit.system.uses(["biomass"]) & {*fit.system.states}) for fit in members.values()}) > 1
+
+
+def _with_common_surveys(members: Mapping[str, Fit]) -> Mapping[str, Fit]:
+    """Without the surveys that some lack, which may be of states that they lack too; unless that leaves none."""
+    common = set.intersection(*({*fit.system.monitored} for fit in members.values()))
+    kept = {}
+    for name, fit in members.items():
+        surveys = {k: seen for k, seen in fit.system.monitored.items() if k in (common or fit.system.indices)}
+        kept[name] = replace(fit, system=replace(fit.system, observations=surveys))
+    return kept
 
 
 def _with_the_same_surveys(members: Mapping[str, Fit]) -> dict[str, Fit]:

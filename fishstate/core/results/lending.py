@@ -29,9 +29,9 @@ def present_values(fit: Fit) -> dict[str, Any]:
 
 
 def with_surveys(fit: Fit, lender: Fit, names: Iterable[str]) -> Fit:
-    """`fit`, with any of the `lender`'s surveys among `names` that it lacks."""
+    """`fit`, with any of the `lender`'s indices among `names` that it lacks."""
     for name in names:
-        if name not in fit.system.indices:
+        if name in lender.system.indices and name not in fit.system.indices:
             fit = _with_survey(fit, lender, name)
     return fit
 

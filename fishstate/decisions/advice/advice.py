@@ -100,7 +100,8 @@ class Advice(Result):
         if "precautionary" not in self.policies:
             return None
         gain = self._scored("precautionary").gain(self._scored("optimised"))
-        return replace(gain, value=-gain.value, percent=gain.percent and -gain.percent, risk_change=-gain.risk_change)
+        turned = {name: -getattr(gain, name) for name in ("value", "risk_change", "value_change")}
+        return replace(gain, percent=gain.percent and -gain.percent, **turned)
 
     def _scored(self, label: str) -> Outcome:
         outcome = self.policies[label].outcome
@@ -269,7 +270,7 @@ def advise(
         policy=policies[advised],
         options=rows,
         outcomes=recorded,
-        constant=kobe_matrix(om, policies[advised], catches),
+        constant=kobe_matrix(om, catches),
         warnings=tuple(dict.fromkeys(warnings)),
         rule=advised,
         policies=policies,

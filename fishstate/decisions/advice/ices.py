@@ -35,9 +35,10 @@ def ices_rule(om: OperatingModel) -> FmsyRule:
 
 
 def projected_catch_sd(fit: Fit) -> float:
-    """The log sd of next year's catch. It is zero for a fit with no history."""
+    """The log sd of next year's catch. For a fit with no history it is that of the catch at FMSY."""
     if fit.stock is None or len(fit.years) < 2:
-        return 0.0
+        present = fit.managed.present()
+        return float(np.nanstd(np.log(present["fmsy"] * present.get("biomass", 1.0))))
     logged = np.log(np.maximum(fitted_biomass(fit).reshape(fit.size, -1), 1e-300))
     catch = fit.stock.catch[1 - logged.shape[1] :]
     fished = catch > _SMALL_CATCH * catch.mean()

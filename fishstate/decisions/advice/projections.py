@@ -48,7 +48,7 @@ def kobe_chances(outcome: Outcome) -> dict[str, np.ndarray]:
 def first_years(om: OperatingModel, policies: Sequence[Policy], paths: int) -> list[FirstYear]:
     step = len(om.management.interim)
     horizon = max((step + 2) * om.system.step_length, 1)
-    outcomes = _under_catches(om, horizon, [policy.catch for policy in policies], policies[0], paths)
+    outcomes = _under_catches(om, horizon, [policy.catch for policy in policies], paths)
     rows = []
     for policy, outcome in zip(policies, outcomes, strict=True):
         biomass, status = outcome.trajectories["biomass"], outcome.trajectories["b_bmsy"]
@@ -67,9 +67,7 @@ def first_years(om: OperatingModel, policies: Sequence[Policy], paths: int) -> l
     return rows
 
 
-def kobe_matrix(
-    om: OperatingModel, policy: Policy, catches: Sequence[float] | None
-) -> dict[float, dict[str, np.ndarray]]:
+def kobe_matrix(om: OperatingModel, catches: Sequence[float] | None) -> dict[float, dict[str, np.ndarray]]:
     if catches is None:
         usual = {float(f"{share * om.typical_catch:.3g}") for share in _KOBE_SHARES}
         catches = om.management.kobe_catches or sorted(usual)
@@ -77,14 +75,11 @@ def kobe_matrix(
         raise InputError("`catches` is empty. Give at least one, or leave it out.")
     horizon = min(om.economics.horizon, _KOBE_YEARS + len(om.management.interim) * om.system.step_length)
     paths = min(max(round(_RECORDED_STEPS * om.system.step_length / horizon), 256), 4096)
-    outcomes = _under_catches(om, horizon, catches, policy, paths)
+    outcomes = _under_catches(om, horizon, catches, paths)
     return {float(catch): kobe_chances(outcome) for catch, outcome in zip(catches, outcomes, strict=True)}
 
 
-def _under_catches(
-    om: OperatingModel, horizon: float, catches: Sequence[float], policy: Policy, paths: int
-) -> list[Outcome]:
-    """A constant catch reads nothing, so no surveys are simulated. The `policy` lends its fleet."""
-    short = om.changed(horizon=horizon, sees="biomass", assessment_sd=0.0, max_change=None)
-    fleet = policy.rule.capacity if om.economics.profit else None
-    return score(short, [(ConstantCatch(c, capacity=fleet), om.manager) for c in catches], paths, record=RECORDED)
+def _under_catches(om: OperatingModel, horizon: float, catches: Sequence[float], paths: int) -> list[Outcome]:
+    """A constant catch reads nothing, so no surveys are simulated. Only the stock is wanted, and not the profit."""
+    short = om.changed(horizon=horizon, sees="biomass", assessment_sd=0.0, max_change=None, profit=None)
+    return score(short, [(ConstantCatch(catch), om.manager) for catch in catches], paths, record=RECORDED)

@@ -81,11 +81,15 @@ class Design:
                 f"catches end in {stock.years[-1]}."
             )
         future, added = with_surveys_of(self.om.fitted, fit, self.om.surveys)
-        management = replace(self.om.management, surveys=tuple(self.om.surveys))
+        surveys = [survey for survey in self.om.surveys if survey in future.system.monitored]
+        futures = {k: one for k, one in self.om.management.covariates.items() if k in future.system.covariates}
+        management = replace(self.om.management, surveys=surveys, covariates=futures)
         om = OperatingModel(truth.future(future), self.om.economics, management, self.om.seed)
         said = [warning for warning in om.warnings if fit is not self.om.fitted]
         if added:
             said.append(f"It was not fitted to the assessment's {listed(added)}, which is taken to follow its biomass.")
+        if lacking := [survey for survey in self.om.surveys if survey not in surveys]:
+            said.append(f"It has no equation for {listed(lacking)}, so the refits see only the past of that.")
         if fit.stock is not None and not _same_catches(fit.stock, stock):
             said.append("Its past catches differ from the assessment's. The refits see the assessment's.")
         self.warnings += [f"The truth {name}: {warning}" for warning in said]
@@ -100,10 +104,11 @@ class Design:
         om = self.om
         bare = {rule: replace(policy, outcome=None) for rule, policy in policies.items()}
         for truth, replicates in self.truths.items():
+            surveys = {name: om.surveys[name] for name in replicates.om.surveys}
             for rule, policy in bare.items():
                 for part, stocks in enumerate(replicates.parts):
                     key = (om.seed, part)
-                    trial = Trial(policy, self.assessor, stocks, om.surveys, om.management.limit_on, self.every, key)
+                    trial = Trial(policy, self.assessor, stocks, surveys, om.management.limit_on, self.every, key)
                     yield Place(truth, rule, part), trial
 
     def stated(self, policies: Mapping[str, Policy]) -> dict[str, Outcome]:
@@ -144,7 +149,7 @@ def operating_model_of(fit: Fit, rules: Rules | None, seed: int, settings: Mappi
     """The one in which the rules are set. What `settings` leave open is the first policy's, if any is given."""
     given = rules.values() if isinstance(rules, Mapping) else ()
     om = operating_model_for(fit, next((rule for rule in given if isinstance(rule, Policy)), None), seed, settings)
-    if om.management.sees != "survey" and om.system.indices:
+    if om.management.sees != "survey" and om.system.monitored:
         raise InputError("an evaluation shows the rule an assessment, never the true biomass. Set sees = 'survey'.")
     return om
 

@@ -12,6 +12,8 @@ from fishstate.decisions.evaluation.feedback import Courses
 from fishstate.policy import Outcome
 from fishstate.policy.economics import utility, utility_power
 from fishstate.policy.loop.operating_model import OperatingModel
+from fishstate.policy.loop.outcome import checked
+from fishstate.policy.loop.program import finite
 from fishstate.policy.results import Result
 from fishstate.support.files import plain
 from fishstate.support.wording import figure
@@ -26,7 +28,7 @@ _BANDED = ("b_bmsy", "f_fmsy", "catch")
 
 def outcome_of(om: OperatingModel, courses: Courses, blocks: np.ndarray) -> Outcome:
     """The same sums as the compiled closed loop keeps."""
-    catch, profit, aversion = courses["catch"], courses["profit"], om.economics.risk_aversion
+    catch, profit, aversion = finite(courses["catch"]), finite(courses["profit"]), om.economics.risk_aversion
     worth = utility(profit, utility_power(aversion), om.utility_shift) if aversion else profit
     by_step = {
         "utility": om.discounts * worth,
@@ -34,12 +36,13 @@ def outcome_of(om: OperatingModel, courses: Courses, blocks: np.ndarray) -> Outc
         "catch": catch,
         "squares": catch**2,
         "change": abs(np.diff(catch)),
-        "quota": courses["sought"],
+        "quota": finite(courses["sought"]),
         "short": catch < courses["sought"] * (1 - 1e-9),
+        "failed": ~np.isfinite(courses["profit"]),
+        "failed_healthy": ~np.isfinite(courses["profit"]) & ~courses["under"],
     }
-    return Outcome(
-        om, {name: values.sum(axis=1) for name, values in by_step.items()}, blocks, courses, courses["under"]
-    )
+    totals = {name: values.sum(axis=1) for name, values in by_step.items()}
+    return checked(Outcome(om, totals, blocks, courses, courses["under"]))
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -82,12 +85,14 @@ class Evaluation(Result):
 
     @property
     def warnings(self) -> tuple[str, ...]:  # type: ignore[override]
-        return self.notes + tuple(
+        failures = (w for *_, outcome in self._each() for w in outcome.warnings if w not in outcome.om.warnings)
+        fallbacks = (
             f"Under '{row['rule']}' on {row['truth']}, {row['failed_fits'] / row['refits']:.0%} of the refits failed, "
             "so that row tests the fallback as much as the assessment. Give the model more priors, or refit by bayes."
             for row in self.results
             if row["failed_fits"] > _MANY_FAILED * row["refits"]
         )
+        return (*self.notes, *dict.fromkeys(failures), *fallbacks)
 
     def table(self) -> pd.DataFrame:
         """`results` as a table."""

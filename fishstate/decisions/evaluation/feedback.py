@@ -27,7 +27,8 @@ from fishstate.decisions.evaluation.truth import TrueStocks
 from fishstate.policy import ConstantCatch, Policy
 from fishstate.policy.loop.manager import Manager
 from fishstate.policy.loop.operating_model import LIMIT
-from fishstate.policy.loop.stock import Reading
+from fishstate.policy.loop.program import finite
+from fishstate.policy.loop.surveys import Reading, natural
 from fishstate.policy.quota import cap_of
 
 Courses = dict[str, np.ndarray]  # By name, with shape (replicate, step).
@@ -73,7 +74,7 @@ def run(trial: Trial) -> Courses:
             "biomass": biomass,
             "b_bmsy": biomass / now["bmsy"],
             "f_fmsy": landed / (biomass * now["fmsy"]),
-            "under": measure < now[LIMIT],
+            "under": finite(measure) < now[LIMIT],
             "quota": quota,
             "sought": sought,
             "catch": reported,
@@ -84,15 +85,15 @@ def run(trial: Trial) -> Courses:
             "refitted": knowledge.refits is not None,
             "failed": knowledge.refits is not None and ~knowledge.refits.succeeded,
         }
-        readings = {
-            name: Reading(truth.survey(name, step, now, states), made[step]) for name, made in trial.surveys.items()
-        }
-        year |= {f"survey[{name}]": np.exp(logged) if made else np.nan for name, (logged, made) in readings.items()}
+        made = {name: calendar[step] for name, calendar in trial.surveys.items()}
+        readings = truth.surveys(step, now | {"catch": landed}, states, made)
+        written = {name: np.where(one.made, natural(system, name, one.value), np.nan) for name, one in readings.items()}
+        year |= {f"survey[{name}]": written[name] for name in made}
         for name, value in year.items():
             courses[name].append(np.broadcast_to(value, truth.count))
 
         if step + 1 < truth.steps:
-            knowledge.advance(step + 1, reported / catch_error, readings)
+            knowledge.advance(step + 1, reported / catch_error, readings, written)
         now |= states
     return {name: np.column_stack(columns) for name, columns in courses.items()}
 
@@ -116,15 +117,18 @@ class _Knowledge:
         self.refits: Refits | None = None
         self._records, self._reassess = _Records(trial), Reassessments(trial.assessor, count)
         # `Manager.advance` is traced once, so that it runs on arrays of replicates.
-        self._surveys = {name: Reading(symbol(f"logged {name}"), symbol(f"made {name}")) for name in trial.surveys}
+        seen = [name for name in trial.truth.survey_errors if name in first.system.monitored]
+        self._surveys = {name: Reading(symbol(f"value {name}"), symbol(f"made {name}")) for name in seen}
+        self._covariates = {k: symbol(f"seen {k}") for k in first.system.covariates if k in trial.truth.drivers}
         traced = replace(first, values={name: symbol(name) for name in first.values})
-        later = traced.advance(symbol("recorded catch"), self._surveys, trial.policy.management.survey_noise)
+        noise = trial.policy.management.survey_noise
+        later = traced.advance(symbol("recorded catch"), self._surveys, noise, self._covariates)
         self._following = {name: as_expr(value) for name, value in later.values.items()}
 
-    def advance(self, step: int, catch: np.ndarray, readings: Mapping[str, Reading]) -> None:
+    def advance(self, step: int, catch: np.ndarray, readings: Mapping[str, Reading], written: Courses) -> None:
         """On to the start of `step`, given the records of the step before."""
         trial, earlier = self._trial, self.refits
-        self._records.add(catch, readings)
+        self._records.add(catch, written)
         self.refits = None
         if step % trial.every == 0 and needs_assessment(trial.policy):
             self.refits = self._reassess(self._records.stocks(), np.random.default_rng([*trial.key, step]))
@@ -132,8 +136,9 @@ class _Knowledge:
         manager = earlier.restarted(self.manager, unassessed) if earlier else self.manager
 
         values = {**manager.values, "recorded catch": catch}
-        for name, reading in readings.items():
-            values |= {leaf.data: value for leaf, value in zip(self._surveys[name], reading, strict=True)}
+        values |= {leaf.data: trial.truth.drivers[name][step - 1] for name, leaf in self._covariates.items()}
+        for name, leaves in self._surveys.items():
+            values |= {leaves.value.data: readings[name].value, leaves.made.data: readings[name].made}
         later = (np.broadcast_to(value, len(catch)) for value in evaluate(self._following.values(), values))
         manager = replace(manager, values=dict(zip(self._following, later, strict=True)))
         self.manager = self.refits.estimated(manager) if self.refits else manager
@@ -147,17 +152,18 @@ class _Records:
         self._catches: list[np.ndarray] = []
         self._readings: dict[str, dict[int, np.ndarray]] = {name: {} for name in trial.surveys}
 
-    def add(self, catch: np.ndarray, readings: Mapping[str, Reading]) -> None:
+    def add(self, catch: np.ndarray, written: Courses) -> None:
+        """A survey that was not made is NaN."""
         year = self._trial.assessor.stock.next_year + len(self._catches)
         self._catches.append(catch)
-        for name, reading in readings.items():
-            if reading.made:
-                self._readings[name][year] = np.exp(reading.logged)
+        for name, by_year in self._readings.items():
+            if not np.isnan(written[name]).all():
+                by_year[year] = written[name]
 
     def stocks(self) -> list[Stock]:
         past, catches = self._trial.assessor.stock, np.array(self._catches).T
         years = np.arange(past.years[0], past.next_year + len(self._catches))
-        indices = {name: self._index(name) for name, made in self._readings.items() if made}
+        indices = {name: self._index(name) for name, made in self._readings.items() if made and name in past.indices}
         covariates = {name: self._covariate(name) for name in past.covariates}
         return [
             replace(
@@ -180,11 +186,14 @@ class _Records:
         return [Index(time, np.append(past.value, new), se, past.assessed) for new in np.array(list(made.values())).T]
 
     def _covariate(self, name: str) -> np.ndarray:
-        """One that drives the truth is recorded. Any other that the model reads stands at its mean."""
+        """One that drives the truth, or is observed of it, is recorded. Any other stands at its mean."""
         assessor, truth, steps = self._trial.assessor, self._trial.truth, len(self._catches)
         past = assessor.stock.covariates[name]
         values = np.tile(np.append(past, np.full(steps, np.nan)), (truth.count, 1))
         since = values[:, len(past) - 1 : -1]
         known = truth.drivers[name][:steps].T if name in truth.drivers else assessor.system.covariates.get(name, np.nan)
+        if name in self._readings:
+            years = range(assessor.stock.next_year, assessor.stock.next_year + steps)
+            known = np.column_stack([self._readings[name].get(year, np.full(truth.count, np.nan)) for year in years])
         since[:] = np.where(np.isnan(since), known, since)
         return values

@@ -73,10 +73,12 @@ class Refits(NamedTuple):
 
 
 def _with_rows(manager: Manager, rows: np.ndarray, new: Mapping[str, Any]) -> Manager:
-    values = dict(manager.values)
+    """A row keeps what it had if any of its new values is not a number, as after a fit to a stock that has gone."""
+    new = {name: np.broadcast_to(value, len(rows)) for name, value in new.items()}
+    values, sound = dict(manager.values), np.isfinite(list(new.values())).all(axis=0)
     for name, value in new.items():
         values[name] = np.array(values[name])
-        values[name][rows] = value
+        values[name][rows[sound]] = value[sound]
     return replace(manager, values=values)
 
 
@@ -100,7 +102,7 @@ class Assessor:
     def tried(cls, fit: Fit, method: str, settings: Mapping[str, Any], seed: int) -> tuple[Assessor, list[str]]:
         """The assessor of this fit's model, with warnings. It is tried on today's data, so that faults show now."""
         system, stock = fit.system, fit.stock
-        if stock is None or not system.free or not system.indices:
+        if stock is None or not system.free or not system.managed.monitored:
             raise UnsupportedError(
                 "An evaluation refits the model to catches and surveys, and here nothing was fitted to a survey. "
                 "Evaluate a case that is; this one can serve as its truth."
@@ -114,8 +116,6 @@ class Assessor:
         warnings = []
         if not today.converged:
             warnings.append(f"By {method} the fit to today's data does not converge, so many refits may fail too.")
-        if ended := [name for name, seen in system.observations.items() if seen.kind == "series"]:
-            warnings.append(f"The future of {', '.join(ended)} is not simulated: the refits see only the past.")
         assessor = cls(system, stock, method, settings)
         if method == "ekf":
             points = data.unbounded_values(system, today.best)

@@ -14,6 +14,7 @@ from fishstate.core.results.fit import Fit
 from fishstate.core.results.lending import with_surveys
 from fishstate.policy.loop.departure import departed
 from fishstate.policy.loop.paths import Paths
+from fishstate.policy.loop.surveys import Reading, observed, usable, with_regressors
 from fishstate.support.errors import InputError
 from fishstate.support.settings import check_number
 
@@ -90,7 +91,7 @@ class TrueStocks:
             om.economics.profit_expression(system),
             paths.draws,
             {name: paths.driver(name) for name in (*system.shocks, *system.covariates)},
-            {name: management.survey_noise * paths.survey_error(name) for name in om.surveys},
+            {name: management.survey_noise * paths.survey_error(name) for name in with_regressors(system, om.surveys)},
             {name: paths.forecast(name, forecast) for name, forecast in management.forecasts.items()},
             paths.lognormal("error:", management.implementation_sd, sign=-1),
             truth.unreported,
@@ -122,16 +123,15 @@ class TrueStocks:
         states, landed = self.system.harvest(now, sought * (1 + self.unreported))
         return Harvest(states, landed, landed / (1 + self.unreported))
 
-    def survey(self, name: str, step: int, now: Values, following: Values) -> np.ndarray:
-        """The log of the index."""
-        mean, sd = self.system.observe(name, now, following)
-        return mean + sd * self.survey_errors[name][step]
+    def surveys(self, step: int, now: Values, following: Values, made: Mapping[str, float]) -> dict[str, Reading]:
+        values = observed(self.system, now, following, {name: z[step] for name, z in self.survey_errors.items()})
+        return usable(self.system, {name: Reading(value, made.get(name, 0.0)) for name, value in values.items()})
 
 
 def with_surveys_of(assessed: Fit, fit: Fit, names: Iterable[str]) -> tuple[Fit, list[str]]:
     """The future of `fit`, able to make these surveys of the `assessed` fit, and the names of those it was lent."""
     future = fit.managed
-    lent = [name for name in names if not _has_survey(future, assessed, name)]
+    lent = [name for name in names if name not in assessed.system.series and not _has_survey(future, assessed, name)]
     kept = {name: seen for name, seen in future.system.observations.items() if name not in lent}
     if lent:
         future = replace(future, system=replace(future.system, observations=kept))

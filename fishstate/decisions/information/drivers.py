@@ -73,8 +73,8 @@ def quota_drivers(fit: Fit, policy: Policy | None = None, *, seed: int = DEFAULT
 
 def _rules(om: OperatingModel, policy: Policy, groups: Groups) -> Sequence[tuple[Rule, Manager]]:
     if om.management.kind == "precautionary":
-        return [(policy.rule, groups.manager.taking(group)) for group in range(len(groups))]
+        return [(policy.rule, groups.manager.taking(rows[0])) for rows in groups.members[0]]
     baseline = Baseline(om, policy, _PATHS, _PATHS)
-    experiment = Experiment(baseline, om, groups, policy.rule, afresh=not baseline.noisy)
+    experiment = Experiment(baseline, om, groups, [policy.rule], afresh=not baseline.noisy)
     experiment.tune(baseline.price)
     return experiment.rules()

@@ -1,8 +1,12 @@
-"""What a forecast of the environment is worth, net of what one without skill earns."""
+"""What a forecast of the environment is worth, net of what one without skill earns.
+
+A rule may already act on what past values of a covariate tell. So that outlook is an input with or without the
+forecast, which is credited only with the surprise.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import asdict, replace
 from typing import Any
 
@@ -10,14 +14,12 @@ import numpy as np
 
 from fishstate.decisions.information.experiments import Baseline, Experiment
 from fishstate.decisions.information.groups import undivided
-from fishstate.decisions.information.retuning import Retuning
 from fishstate.policy import ConstantCatch, Forecast, Gain, Rule
 from fishstate.policy.loop.operating_model import OperatingModel
-from fishstate.policy.loop.outcome import score
+from fishstate.policy.loop.paths import Paths, is_recorded
 from fishstate.policy.loop.stock import fished_states
-from fishstate.policy.sops.coordinates import coordinates
-from fishstate.policy.sops.solver import ROUGH
-from fishstate.policy.sops.tuning import Tuning
+from fishstate.policy.management import Outlook, Surprise
+from fishstate.policy.rules import FmsyRule
 from fishstate.support.errors import InputError
 
 
@@ -31,61 +33,37 @@ def chosen_forecasts(om: OperatingModel, forecast: Forecast | Sequence[Forecast]
     forecasts: list[Any] = [] if not forecast else list(forecast) if isinstance(forecast, list | tuple) else [forecast]
     if not all(isinstance(one, Forecast) for one in forecasts):
         raise InputError("`forecast` must be a Forecast, such as Forecast('eps', horizon=0, skill=0.7), or a list.")
+    for one in forecasts:  # So that one which cannot be made is refused before any work.
+        Paths(om, np.zeros(2, dtype=int), ()).forecast(one.of, one)
     return forecasts
 
 
-def value_of_forecasts(valuer: Baseline | Retuning, forecasts: Sequence[Forecast]) -> tuple[Gain, dict[str, Any]]:
-    """A binary forecast scales the quota. Any other is added to the biomass, if the rule looks at that."""
-    om, rule = valuer.om, valuer.rule
-    named = {f"{f.of}+{f.horizon}": f for f in forecasts}
-    scaling = [name for name, f in named.items() if f.binary or isinstance(rule, ConstantCatch)]
-    rule = replace(
-        rule,
-        shift={**rule.shift, **{name: 0.0 for name in named if name not in scaling}},
-        response={**rule.response, **dict.fromkeys(scaling, 0.0)},
-    )
+def value_of_forecasts(baseline: Baseline, forecasts: Sequence[Forecast]) -> tuple[Gain, dict[str, Any]]:
+    """A forecast scales the quota. If it is not binary, and the rule is in tonnes, it is added to the biomass."""
+    om, named = baseline.om, {f"{f.of}+{f.horizon}": f for f in forecasts}
+    outlooks = {f"outlook of {k}": Outlook(f.of, f.horizon) for k, f in named.items() if is_recorded(om.system, f.of)}
+    inputs = {name: f if f.binary else Surprise(**asdict(f)) for name, f in named.items()} | outlooks
+    scaling = [k for k, f in inputs.items() if f.binary or isinstance(baseline.policy.rule, ConstantCatch | FmsyRule)]
+
+    def responding(rule: Rule) -> Rule:
+        shift = {**rule.shift, **{name: 0.0 for name in inputs if name not in scaling}}
+        return replace(rule, shift=shift, response={**rule.response, **dict.fromkeys(scaling, 0.0)})
+
     informed, useless = (
-        om.changed(forecasts={**om.management.forecasts, **given})
-        for given in (named, {name: f.useless() for name, f in named.items()})
+        Experiment(baseline, other, undivided(other), [responding(rule) for rule in baseline.rules])
+        for given in (inputs, inputs | {name: inputs[name].useless() for name in named})
+        for other in [om.changed(forecasts={**om.management.forecasts, **given})]
     )
-    if isinstance(valuer, Retuning):
-        best, gains = _retuned(valuer, rule, informed, useless)
-    else:
-        best, gains = _experiments(valuer, rule, informed, useless)
+    # Any excuse to fish less can mend a rule that overreacts, so each search may start from the other's answer.
+    useless.starts.append(informed.tune(baseline.price))
+    idle = useless.changes()
+    informed.starts.append(useless.vectors)
+    gross = informed.changes()
+
+    best = informed.rule.with_vector(informed.vectors.mean(axis=0))
     weights = {**best.shift, **best.response}
-    response: dict[str, Any] = {part: gains[part].to_dict() for part in ("gross", "useless")}
+    response: dict[str, Any] = {"gross": informed.gain(gross).to_dict(), "useless": useless.gain(idle).to_dict()}
     response["forecasts"] = [
         asdict(f) | {"response" if name in scaling else "shift": weights[name]} for name, f in named.items()
     ]
-    return gains["net"], response
-
-
-def _experiments(
-    baseline: Baseline, rule: Rule, informed_om: OperatingModel, useless_om: OperatingModel
-) -> tuple[Rule, Mapping[str, Gain]]:
-    informed, useless = (Experiment(baseline, om, undivided(om), rule) for om in (informed_om, useless_om))
-    # Any excuse to fish less can mend a rule that overreacts, so each search may start from the other's answer.
-    informed.tune(baseline.price)
-    useless.starts.append(informed.rules()[0][0].vector)
-    idle = useless.gains()
-    informed.starts.append(useless.rules()[0][0].vector)
-    gross = informed.gains()
-    gains = {"gross": informed.gain(gross), "useless": useless.gain(idle), "net": informed.gain(gross - idle)}
-    return informed.rules()[0][0], gains
-
-
-def _retuned(
-    retuning: Retuning, rule: Rule, informed_om: OperatingModel, useless_om: OperatingModel
-) -> tuple[Rule, Mapping[str, Gain]]:
-    """The forecasts' weights are tuned for value, and the rule's two numbers then found again within the limit."""
-    rules, outcomes = [], []
-    for om in (informed_om, useless_om):
-        loop = Tuning(om, rule).loop
-        space = coordinates(loop, hold=[*rule.units, *(["capacity"] if rule.capacity else [])])
-        found = space.climb(loop, space.points(rule.vector)[np.newaxis], 10 * ROUGH, budget=40)
-        rules.append(retuning.best(om, om.manager, rule.with_vector(space.vectors(found.points)[0])))
-        outcomes += score(om, [(rules[-1], om.manager)], retuning.test_paths)
-    informed, useless = outcomes
-    net = informed.gain(useless)
-    gains = {"gross": informed.gain(retuning.baseline), "useless": useless.gain(retuning.baseline)}
-    return rules[0], gains | {"net": Gain.of(net.value, net.se, retuning.baseline.base)}
+    return informed.gain(gross - idle), response

@@ -17,6 +17,7 @@ from fishstate.policy.loop.learning import LearningFilter
 from fishstate.policy.loop.manager import Manager, manager_of
 from fishstate.policy.loop.operating_model import SCORING, TUNING, OperatingModel
 from fishstate.policy.loop.size_filter import SizeFilter
+from fishstate.policy.loop.stock import REFERENCE_POINTS
 
 _MOST_VALUES = 200
 _TRUTHS, _DONORS = 512, 32
@@ -24,18 +25,39 @@ _TRUTHS, _DONORS = 512, 32
 
 @dataclass(frozen=True)
 class Groups:
-    """`members[purpose]` lists the rows of `draws` in each group, and `manager` has values for each group.
+    """`members[purpose]` lists the rows of `draws` in each group. `manager` has values for each row, or for all.
 
-    Rows are independent between `blocks`. There are none if the rows are all that may be true.
+    Rows are independent between `blocks`. There are none if the rows are all that may be true. Groups that are
+    themselves `a_sample` are dealt out among the folds of an experiment; any others are repeated in each.
     """
 
     draws: Mapping[str, np.ndarray]
     members: Sequence[Sequence[np.ndarray]]
     manager: Manager
     blocks: np.ndarray | None
+    a_sample: bool = False
+    fold_count: int = 1
 
     def __len__(self) -> int:
         return len(self.members[TUNING])
+
+    @property
+    def folds(self) -> np.ndarray:
+        """The fold of each group."""
+        return np.arange(len(self)) % self.fold_count
+
+    def folded(self, count: int) -> Groups:
+        """Each fold scores its own part of a sample's draws, and tunes on its own part as far as they go round."""
+        if self.a_sample:
+            return replace(self, fold_count=count)
+        split, (tuning, scoring) = self.blocks is not None, self.members
+        tuning = [np.roll(rows, -split * fold * len(rows) // count) for rows in tuning for fold in range(count)]
+        scoring = [part for rows in scoring for part in _parts(rows, count, split)]
+        return replace(self, members=[tuning, scoring], fold_count=count)
+
+
+def _parts(rows: np.ndarray, count: int, split: bool) -> list[np.ndarray]:
+    return [rows[fold::count] for fold in range(count)] if split and len(rows) >= count else [rows] * count
 
 
 def varying(om: OperatingModel) -> list[str]:
@@ -52,13 +74,7 @@ def knowing(om: OperatingModel, names: Sequence[str], cuts: int) -> Groups:
     """Groups within which these quantities are the same or, after `cuts` halvings of a sample, alike."""
     labels = _labels(om, names, cuts)
     members = [[pool[labels[pool] == label] for label in range(labels.max() + 1)] for pool in _pools(om)]
-    return Groups(om.draws, members, _managers_by_label(om, labels), _own_blocks(om))
-
-
-def told_of(om: OperatingModel, names: Sequence[str], cuts: int) -> Manager:
-    """For each draw, the manager of its group in `knowing`."""
-    labels = _labels(om, names, cuts)
-    return _managers_by_label(om, labels).taking(labels)
+    return Groups(om.draws, members, _managers_by_label(om, labels).taking(labels), _own_blocks(om))
 
 
 def knowing_all(om: OperatingModel) -> Groups:
@@ -74,13 +90,14 @@ def knowing_all(om: OperatingModel) -> Groups:
     rows = np.arange(len(truths)).reshape(count, 2, _DONORS)
     known = {name: column.reshape(count, -1) for name, column in draws.items()}
     manager = manager_of(om.fit, known, om.learns, _with_nothing_to_learn(om))
-    return Groups(draws, [list(rows[:, TUNING]), list(rows[:, SCORING])], manager, om.sources[truths])
+    members, by_row = [list(rows[:, TUNING]), list(rows[:, SCORING])], np.arange(count).repeat(2 * _DONORS)
+    return Groups(draws, members, manager.taking(by_row), om.sources[truths], a_sample=True)
 
 
 def told_all(om: OperatingModel) -> Manager:
     """For each draw, a manager who knows its parameters, and of its present stock only what they imply."""
     if _exact_labels(om, varying(om)) is not None:
-        return told_of(om, varying(om), 0)
+        return knowing(om, varying(om), 0).manager
     everyone, donors = np.arange(om.fit.size), np.arange(_DONORS)
     if om.fit.states:
         # The same donors serve all, so they are spaced evenly from the smallest stock to the largest.
@@ -147,7 +164,9 @@ def _own_blocks(om: OperatingModel) -> np.ndarray | None:
 
 def _exact_labels(om: OperatingModel, names: Sequence[str]) -> np.ndarray | None:
     """A label for each distinct row, unless they are a sample of too many."""
-    labels = np.unique(_columns(om, names), axis=0, return_inverse=True)[1].ravel()
+    # Reference points are found by a search, so equal ones differ in their last digits.
+    columns = [np.log(om.draws[k]).round(4) if k in REFERENCE_POINTS else om.draws[k] for k in names]
+    labels = np.unique(np.column_stack(columns), axis=0, return_inverse=True)[1].ravel()
     few = labels.max() < min(_MOST_VALUES, len(labels) / 16)
     return labels if few or not om.sampled else None
 

@@ -62,5 +62,4 @@ def _with_survey(om: OperatingModel, cv: float, catchability: np.ndarray, made: 
     draws = {**fit.draws, f"q[{_NAME}]": catchability.reshape(fit.draws["bmsy"].shape)}
     management = replace(om.management, surveys=(*om.surveys, _NAME))
     other = OperatingModel(replace(fit, system=surveyed, draws=draws), om.economics, management, om.seed)
-    other.surveys[_NAME] = 1.0 * made
-    return other
+    return other.resurveyed(_NAME, 1.0 * made)

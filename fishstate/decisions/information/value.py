@@ -1,4 +1,4 @@
-"""The value of information: how much more the rule earns, within the same limit on risk, when more is known now.
+"""The value of information: how much better a rule can do, on one `objective`, when more is known now.
 
 The manager who is told nothing still learns from the surveys, so each figure is what knowing now adds to learning
 as one goes. It is what a rule that was really found gained on fresh paths, and is given as measured, even if negative.
@@ -14,20 +14,20 @@ import numpy as np
 
 from fishstate.core.results.contents import DEFAULT_SEED
 from fishstate.core.results.fit import Fit
-from fishstate.decisions.basis import operating_model_for, precautionary_in, tuned
+from fishstate.decisions.basis import operating_model_for, tuned
+from fishstate.decisions.information import objective
 from fishstate.decisions.information.experiments import Baseline
 from fishstate.decisions.information.forecasts import chosen_forecasts, value_of_forecasts
 from fishstate.decisions.information.groups import varying
 from fishstate.decisions.information.proposals import Proposal, with_absolute_survey, with_new_index
-from fishstate.decisions.information.retuning import Retuning
+from fishstate.decisions.information.topics import in_words, named_sets, same_as, topics
 from fishstate.policy import Forecast, Gain, Policy
 from fishstate.policy.loop.learning import LearningFilter
 from fishstate.policy.loop.operating_model import OperatingModel
-from fishstate.policy.loop.stock import REFERENCE_POINTS
 from fishstate.policy.results import Result
+from fishstate.policy.rules import FmsyRule
 from fishstate.policy.solvers import TEST_PATHS
 from fishstate.policy.sops.tuning import PATHS
-from fishstate.support.errors import InputError
 from fishstate.support.files import plain
 from fishstate.support.progress import announce
 from fishstate.support.settings import check_number
@@ -36,14 +36,14 @@ from fishstate.support.wording import figure, listed
 if TYPE_CHECKING:
     import pandas as pd
 
-Valuer = Baseline | Retuning
-_POORER_SURVEYS = ("half as often", "dropped")
+_SURVEYS_IN_WORDS = {"exact": "surveys without error", "dropped": "all surveys dropped"}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Information(Result):
-    """Gains over the `policy`, in the units of its value and as percentages of it.
+    """Gains over the `policy`, in the units of its value and as percentages of it, net of the price of any risk added.
 
+    `evppi` is by topic, by group and by parameter; `labels` has words for each of those that repeats no other.
     `survey` holds changes to what is seen of the stock, so a poorer survey has a negative gain. `forecast` is net
     of what a useless one earns; `response` has both parts, and the weight that the rule gives each forecast.
     `proposals` are surveys that could be paid for.
@@ -57,6 +57,13 @@ class Information(Result):
     response: Mapping[str, Any] = field(default_factory=dict)
     warnings: tuple[str, ...] = ()
     proposals: Mapping[str, Proposal] = field(default_factory=dict)
+    labels: Mapping[str, str] = field(default_factory=dict)
+
+    @property
+    def risk_price(self) -> float:
+        """What a mean risk of 1 counts as losing, in the units of the value."""
+        money = self.policy.outcome.money_per_utility if self.policy.outcome else 1.0
+        return money * self.policy.details["risk_price"]
 
     def gains(self) -> list[tuple[str, str, Gain]]:
         """Each question, its kind and its gain."""
@@ -71,6 +78,16 @@ class Information(Result):
         rows = [{"question": name, "kind": kind, **gain.to_dict()} for name, kind, gain in self.gains()]
         return pd.DataFrame(rows).set_index("question")
 
+    def in_words(self) -> pd.DataFrame:
+        """The table, with each question once, and in words that need no context."""
+        table = self.table()
+        table = table[(table.kind != "evppi") | table.index.isin(list(self.labels))]
+        surveys = {name: _SURVEYS_IN_WORDS.get(name, f"all surveys {name}") for name in self.survey or ()}
+        return table.rename(index=surveys | dict(self.labels))
+
+    def _shown(self) -> pd.DataFrame:
+        return self.in_words()[["value", "se", "percent", "value_change", "risk_change", "distinct"]]
+
     def to_dict(self) -> dict[str, Any]:
         return plain(
             {
@@ -79,7 +96,10 @@ class Information(Result):
                 "survey": self.survey and {name: gain.to_dict() for name, gain in self.survey.items()},
                 "proposals": {name: proposal.to_dict() for name, proposal in self.proposals.items()},
                 "forecast": self.forecast and {**self.forecast.to_dict(), **self.response},
+                "labels": self.labels,
                 "value": self.policy.value,
+                "risk": self.policy.risk,
+                "risk_price": self.risk_price,
                 "rule": self.policy.rule.kind,
                 "learns": self.policy.manager.learns,
                 "warnings": self.warnings,
@@ -91,16 +111,18 @@ class Information(Result):
         said = [f"Knowing every parameter now{learning} would {_effect(self.evpi)}."]
         if not self.evppi:
             said = ["The parameters are taken as known, so there is nothing to learn about them."]
-        elif worthwhile := [name for name, gain in self.evppi.items() if gain.distinct and gain.value > 0]:
+        elif worthwhile := [k for k in self.labels if self.evppi[k].distinct and self.evppi[k].value > 0]:
             best = max(worthwhile, key=lambda name: self.evppi[name].value)
-            said.append(f"The most useful one to know is {best}, which would {_effect(self.evppi[best])}.")
+            said.append(
+                f"The most useful thing to know is {self.labels[best]}, which would {_effect(self.evppi[best])}."
+            )
         survey = self.survey or {}
         if "exact" in survey:
             said.append(f"Seeing the stock without error would {_effect(survey['exact'])}.")
         if "dropped" in survey:
             said.append(
                 f"Surveys twice as precise would {_effect(survey['twice as precise'])}; "
-                f"dropping them would {_effect(survey['dropped'])}."
+                f"dropping them all would {_effect(survey['dropped'])}."
             )
         for proposal in self.proposals.values():
             subject = "A new yearly index" if proposal.yearly else "One absolute survey of the biomass"
@@ -113,16 +135,18 @@ class Information(Result):
                 f"{f['of']} (horizon {f['horizon']}, skill {f['skill']:g})" for f in self.response["forecasts"]
             )
             said.append(f"A forecast of {subjects} would {_effect(self.forecast)}.")
-        if any(_is_safer_but_poorer(gain) for question, _, gain in self.gains() if question not in _POORER_SURVEYS):
+            if not (self.forecast.value or self.forecast.se):
+                said[-1] += " The best rule gives it no weight: acting on it earned nothing on the tuning paths."
+        if isinstance(self.policy.rule, FmsyRule):
             said.append(
-                "Where knowing more costs value, it lowers the risk instead: the rule then overfishes less by mistake, "
-                "and its limits do not let it make up the catch."
+                "These are gains to a rule that is free to use what it learns: a hockey stick with no buffer, which "
+                "may pass FMSY. What a change of monitoring does under the advised rule is another question."
+            )
+        if self.risk_price:
+            said.append(
+                f"The limit on risk binds, so a point of mean risk counts as {figure(self.risk_price / 100, 2)}."
             )
         return said
-
-
-def _is_safer_but_poorer(gain: Gain) -> bool:
-    return gain.distinct and gain.value < 0 and gain.risk_change < 0
 
 
 def _effect(gain: Gain) -> str:
@@ -146,27 +170,42 @@ def value_of_information(
 ) -> Information:
     """What it is worth to know the parameters (EVPI), each one (EVPPI), the stock, or the coming environment.
 
-    The rule is the `policy`'s, or else the precautionary one, unless the settings name a `rule` or advise the optimum.
+    The rule is a hockey stick in multiples of FMSY and BMSY, unless the `policy` is an economic optimum, or the
+    settings name a `rule` or advise the optimum.
     `groups` names further sets of parameters or reference points, such as `{"growth": ["r", "K"]}`. By default
     the `forecast` is a perfect one of the coming step's shock. `survey_cv` is the error of the proposed surveys.
     """
     check_number("survey_cv", survey_cv, 0.01, 2, percent=True)
     om = operating_model_for(fit, policy, seed, settings)
-    if om.management.advised != "optimised" and (policy is None or policy.solver == "given"):
-        om = precautionary_in(om)
-    sets = {name: [name] for name in varying(om)} | _named_sets(om, groups or {})
-    forecasts = chosen_forecasts(om, forecast)
-    policy = tuned(om, policy, paths=paths, test_paths=test_paths)
-    kind = Retuning if om.management.kind == "precautionary" else Baseline
-    valuer: Valuer = kind(om, policy, paths or PATHS, test_paths)
+    sets, forecasts = topics(om) | named_sets(om.system, groups or {}), chosen_forecasts(om, forecast)
+    if objective.is_advice(om, policy):
+        announce("Finding the uninformed rule")
+        baseline = objective.hockey_stick(om, paths or objective.PATHS, test_paths)
+    else:
+        baseline = Baseline(om, tuned(om, policy, paths=paths, test_paths=test_paths), 2 * (paths or PATHS), test_paths)
+    policy = baseline.policy
     announce("Valuing the parameters")
-    nothing, uncertain = Gain.of(0.0, 0.0, policy.value), {name for name in om.draws if np.ptp(om.draws[name]) > 0}
-    evpi = valuer.knowing_all() if varying(om) else nothing
-    evppi = {label: valuer.knowing(names) if uncertain & set(names) else nothing for label, names in sets.items()}
+    evpi = baseline.knowing_all() if varying(om) else Gain.of(0.0, 0.0, policy.value)
+    evppi, labels = _partial(baseline, sets)
     announce("Valuing surveys and forecasts")
-    net, response = value_of_forecasts(valuer, forecasts) if forecasts else (None, {})
-    found = Information(policy, evpi, evppi, _surveys(valuer), net, response, (), _proposals(valuer, survey_cv))
+    net, response = value_of_forecasts(baseline, forecasts) if forecasts else (None, {})
+    surveys, proposals = _surveys(baseline), _proposals(baseline, survey_cv)
+    found = Information(policy, evpi, evppi, surveys, net, response, (), proposals, labels)
     return replace(found, warnings=(*policy.warnings, *_warnings(om, found)))
+
+
+def _partial(baseline: Baseline, sets: Mapping[str, Sequence[str]]) -> tuple[dict[str, Gain], dict[str, str]]:
+    """The EVPPI of each set and then of each parameter, and the words for those that repeat no other."""
+    om, nothing = baseline.om, Gain.of(0.0, 0.0, baseline.policy.value)
+    by_parameter, twins = {name: baseline.knowing([name]) for name in varying(om)}, {}
+    by_set = {}
+    for label, names in sets.items():
+        if twin := same_as(om, names):
+            twins[twin] = by_set[label] = by_parameter[twin]
+        else:
+            by_set[label] = baseline.knowing(names) if any(np.ptp(om.draws[name]) for name in names) else nothing
+    labels = {name: in_words(name) for name in by_parameter if name not in twins}
+    return by_parameter | by_set, {label: label for label in sets} | labels
 
 
 def _warnings(om: OperatingModel, found: Information) -> list[str]:
@@ -181,27 +220,21 @@ def _warnings(om: OperatingModel, found: Information) -> list[str]:
             f"In the value of information, the search for the best rule did not converge for {listed(unsettled)}. "
             "The true gain may be higher than shown, or the loss smaller."
         )
+    gains = {"all parameters": found.evpi, **{found.labels[name]: found.evppi[name] for name in found.labels}}
+    gains |= {"the forecast": found.forecast} if found.forecast else {}
+    if negative := [name for name, gain in gains.items() if gain.value < -3 * gain.se and gain.distinct]:
+        warnings.append(
+            f"Knowing {listed(negative)} is shown as a loss, which it cannot be to a manager who makes the best of it. "
+            "This kind of rule, or the simulated manager's filter, could not; take the true gain as unknown."
+        )
     return warnings
 
 
-def _named_sets(om: OperatingModel, groups: Mapping[str, Sequence[str]]) -> dict[str, list[str]]:
-    sets = {}
-    for label, keys in groups.items():
-        sets[label] = [
-            name
-            for key in ([keys] if isinstance(keys, str) else keys)
-            for name in ([key] if key in REFERENCE_POINTS else om.system.matching(key, f"group '{label}'"))
-        ]
-        if not sets[label]:
-            raise InputError(f"group '{label}' is empty. Name the parameters in it.")
-    return sets
-
-
-def _surveys(valuer: Valuer) -> dict[str, Gain] | None:
-    om, management = valuer.om, valuer.om.management
+def _surveys(baseline: Baseline) -> dict[str, Gain] | None:
+    om, management = baseline.om, baseline.om.management
 
     def change(afresh: bool = False, **settings: Any) -> Gain:
-        return valuer.gain_in(om.changed(**settings), om.manager, afresh)
+        return baseline.gain_in(om.changed(**settings), om.manager, afresh)
 
     if management.sees == "biomass":
         return {"exact": change(True, assessment_sd=0.0)} if management.assessment_sd else None
@@ -221,14 +254,14 @@ def _unsure_of_scale(om: OperatingModel) -> bool:
     return om.manager.learns or np.ptp(np.log(om.draws["bmsy"])) > 1e-3
 
 
-def _proposals(valuer: Valuer, cv: float) -> dict[str, Proposal]:
+def _proposals(baseline: Baseline, cv: float) -> dict[str, Proposal]:
     """Only a manager who learns could use these. A reduced filter has no room for a new catchability."""
-    om, proposals = valuer.om, {}
+    om, proposals = baseline.om, {}
     if not om.learns:
         return {}
     surveyed = with_absolute_survey(om, cv)
-    proposals["absolute survey"] = Proposal.of(valuer.gain_in(surveyed), om, cv, yearly=False)
+    proposals["absolute survey"] = Proposal.of(baseline.gain_in(surveyed), om, cv, yearly=False)
     indexed = with_new_index(om, cv)
     if isinstance(learning := indexed.manager.filter, LearningFilter) and not learning.joint.summarised:
-        proposals["new index"] = Proposal.of(valuer.gain_in(indexed), om, cv, yearly=True)
+        proposals["new index"] = Proposal.of(baseline.gain_in(indexed), om, cv, yearly=True)
     return proposals

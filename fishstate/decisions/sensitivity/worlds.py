@@ -1,5 +1,7 @@
 """Policy sensitivity: tune a rule in each world, and run it in every other on shared paths.
 
+Each world scores every rule on the objective that its own was tuned for: value, less its price of any risk.
+
 A rule takes its own manager along. That manager reads the other world's surveys, matched by name, with the
 catchability of its own, so rules carry over between worlds that disagree on the scale of the stock. A world that was
 fitted without one of those surveys is lent it.
@@ -10,7 +12,7 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -19,14 +21,17 @@ from fishstate.core.results.contents import DEFAULT_SEED
 from fishstate.core.results.ensemble import by_member, shares_of
 from fishstate.core.results.fit import Fit, labelled
 from fishstate.core.results.lending import with_surveys
-from fishstate.decisions.basis import operating_model_for, part_of, tuned
+from fishstate.decisions.basis import operating_model_for, part_of, precautionary_in, tuned
+from fishstate.decisions.information import objective
 from fishstate.decisions.information.drivers import Drivers, quota_drivers
+from fishstate.decisions.information.experiments import FOLDS, Baseline
 from fishstate.policy import Outcome, Policy, Rule
 from fishstate.policy.loop.operating_model import OperatingModel
 from fishstate.policy.loop.outcome import score, standard_error
 from fishstate.policy.results import Result
 from fishstate.policy.solvers import TEST_PATHS
 from fishstate.policy.sops.compromise import compromise
+from fishstate.policy.sops.tuning import PATHS
 from fishstate.support.errors import InputError, UnsupportedError, unknown
 from fishstate.support.files import plain
 from fishstate.support.progress import announce
@@ -37,15 +42,17 @@ if TYPE_CHECKING:
 
 _STATUS = ("b_bmsy", "f_fmsy", "msy", "biomass")
 _QUANTILES, _SLICE = (0.1, 0.5, 0.9), 0.2
+_FOLD_PATHS = 512
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Sensitivity(Result):
     """Matrices have a row for each world's rule, and a column for the world that it is run in.
 
-    `breaks_limit` marks a rule that is riskier in a world than that world allows. Losses are as measured, so one is
-    negative where a rule earns more than the world's own. `robust` is the best one rule for the `weights`, and
-    `robust_row` has its figures by world.
+    Losses are net of each world's `risk_prices`, and as measured. `breaks_limit` marks a rule that is riskier in a
+    world than that world allows. `robust` is the best one rule for the `weights`, and `robust_row` has its figures by
+    world. `advised` are the policies that set each world's quota, and `advised_risk` their risks in the worst year.
+    Where those are precautionary, the `policies` that are compared are hockey sticks, which can suit a world fully.
     """
 
     labels: Sequence[str]
@@ -60,6 +67,9 @@ class Sensitivity(Result):
     robust: Policy
     robust_row: Mapping[str, np.ndarray]
     worlds: Sequence[OperatingModel]
+    risk_prices: np.ndarray
+    advised: Sequence[Policy]
+    advised_risk: np.ndarray
     warnings: tuple[str, ...] = ()
 
     @property
@@ -74,34 +84,35 @@ class Sensitivity(Result):
         order = sorted(range(len(self.labels)), key=lambda i: (-self.weights[i], -self.worlds[i].fit.size))
         for i in order:
             if self.worlds[i].fit.size > 1:
-                return quota_drivers(self.worlds[i].fitted, self.policies[i], seed=self.worlds[i].seed)
+                return quota_drivers(self.worlds[i].fitted, self.advised[i], seed=self.worlds[i].seed)
         return None
 
     def table(self, what: str = "loss_percent") -> pd.DataFrame:
         import pandas as pd
 
-        if what not in _MATRICES:
-            raise unknown("matrix", what, _MATRICES)
+        if what not in (known := (*_MATRICES, "advised_risk")):
+            raise unknown("matrix", what, known)
         rules, worlds = (pd.Index(self.labels, name=name) for name in ("rule", "world"))
         return pd.DataFrame(getattr(self, what), index=rules, columns=worlds)
 
     def status(self) -> pd.DataFrame:
-        """Each world's estimates, and the first quota of its own rule."""
+        """Each world's estimates, and its advised quota."""
         import pandas as pd
 
         return pd.DataFrame(self._statuses(), pd.Index(self.labels, name="world"))
 
     def _statuses(self) -> list[dict[str, Any]]:
         rows = []
-        for world, policy in zip(self.worlds, self.policies, strict=True):
+        for world, policy in zip(self.worlds, self.advised, strict=True):
             estimates = world.fitted.estimates()
             row = {name: estimates[name]["estimate"] for name in _STATUS if name in estimates}
             rows.append(row | {"catch": policy.catch, "converged": world.fit.converged and policy.converged})
         return rows
 
     def to_dict(self) -> dict[str, Any]:
-        found = {name: getattr(self, name) for name in ("labels", *_MATRICES, "minimax", "weights")}
-        found["catch"] = [policy.catch for policy in self.policies]
+        found = {name: getattr(self, name) for name in ("labels", *_MATRICES, "minimax", "weights", "risk_prices")}
+        found["catch"] = [policy.catch for policy in self.advised]
+        found["advised_risk"] = self.advised_risk
         found["status"] = self._statuses()
         found["robust"] = {"catch": self.robust.catch, "rule": self.robust.curve(), **self.robust_row}
         found["drivers"] = self.drivers and self.drivers.parameters
@@ -116,16 +127,22 @@ class Sensitivity(Result):
             said = ["No rule loses anything in another world that can be told from zero."]
         for i in np.flatnonzero(self.breaks_limit.any(axis=1)).tolist():
             j = int(np.argmax(self.worst_risk[i] * self.breaks_limit[i]))
-            gain = f", and earns {-losses[i, j]:.1f}% more by it" if losses[i, j] < -2 * self.loss_se[i, j] else ""
             said.append(
                 f"If {labels[j]} is right, the rule for {labels[i]} has a risk of {self.risk[i, j]:.1%} "
-                f"({self.worst_risk[i, j]:.1%} in its worst year){gain}."
+                f"({self.worst_risk[i, j]:.1%} in its worst year)."
             )
         best = labels.index(self.minimax)
         said.append(
             f"The safest choice is the rule for {self.minimax}, which loses at most {losses[best].max():.1f}%. "
             f"One rule tuned for all worlds loses at most {np.nan_to_num(self.robust_row['loss_percent']).max():.1f}%."
         )
+        if any(one is not other for one, other in zip(self.advised, self.policies, strict=True)):
+            i, j = divmod(int(self.advised_risk.argmax()), len(labels))
+            said.append(
+                "These rules are hockey sticks with no buffer, each the best for its world. Of the advised rules, the "
+                f"riskiest is that for {labels[i]}: {self.advised_risk[i, j]:.1%} in its worst year if "
+                f"{labels[j]} is right."
+            )
         return said + (self.drivers.sentences() if self.drivers else [])
 
 
@@ -157,26 +174,74 @@ def sensitivity(
         operating_model_for(f, p, seed, {} if p else settings) for f, p in zip(named.values(), given, strict=True)
     ]
     announce("Finding each world's rule")
-    found = [policy or tuned(world) for world, policy in zip(worlds, given, strict=True)]
+    owns = [_own_rule(world, policy) for world, policy in zip(worlds, given, strict=True)]
+    worlds, found = [own.om for own in owns], [own.policy for own in owns]
+    prices = np.array([policy.details.get("risk_price", 0.0) for policy in found])
     hosts = [[_hosting(world, *rule) for world in worlds] for rule in zip(found, worlds, strict=True)]
-    outcomes = [_run(row, policy.rule, policy, paths) for row, policy in zip(hosts, found, strict=True)]
-    own = [row[i] for i, row in enumerate(outcomes)]
-    rows = [_compared(row, own) for row in outcomes]
+
+    def run(row: int, rule: Rule, count: int) -> list[Outcome]:
+        return [_run(host, rule, found[row], own, count) for host, own in zip(hosts[row], found, strict=True)]
+
+    outcomes = [run(i, policy.rule, paths) for i, policy in enumerate(found)]
+    best = [row[i] for i, row in enumerate(outcomes)]
+    rows = [_compared(row, best, prices) for row in outcomes]
     matrices = {name: np.array([row[name] for row in rows]) for name in _MATRICES}
+    by_fold = [[run(i, rule, _FOLD_PATHS) for rule in own.variants] for i, own in enumerate(owns)]
+    matrices["loss_se"] = np.hypot(matrices["loss_se"], _tuning_errors(by_fold, prices))
+
     start = min(range(len(rows)), key=lambda i: _regret(rows[i], shares))
-    worths = np.array([np.mean(outcome.totals["utility"] + outcome.totals["tail"]) for outcome in own])
-    rule = compromise(hosts[start], shares, worths, found[start], worlds[start])
-    shared = _run(hosts[start], rule, found[start], paths)
+    worths = np.array([_criterion(*each).mean() / each[0].money_per_utility for each in zip(best, prices, strict=True)])
+    rule = compromise(hosts[start], shares, worths, prices, found[start], worlds[start])
+    shared = run(start, rule, paths)
+    advised_risk = [
+        risks if own.advised is own.policy else [outcome.worst_risk for outcome in run(i, own.advised.rule, paths // 2)]
+        for i, (own, risks) in enumerate(zip(owns, matrices["worst_risk"], strict=True))
+    ]
     return Sensitivity(
         labels=list(named),
         policies=found,
         **matrices,
         weights=shares,
         robust=_as_policy(found[start], rule, shared[start]),
-        robust_row=_compared(shared, own),
+        robust_row=_compared(shared, best, prices),
         worlds=worlds,
+        risk_prices=prices * [outcome.money_per_utility for outcome in best],
+        advised=[own.advised for own in owns],
+        advised_risk=np.array(advised_risk),
         warnings=_warnings(list(named), worlds, found, matrices),
     )
+
+
+class _OwnRule(NamedTuple):
+    """A world's best `policy`, the `variants` of its rule that other tuning paths give, and the one that is advised."""
+
+    om: OperatingModel
+    policy: Policy
+    variants: Sequence[Rule]
+    advised: Policy
+
+
+def _own_rule(world: OperatingModel, given: Policy | None) -> _OwnRule:
+    if given and not (given.solver == "sops" and objective.is_advice(world, given)):
+        return _OwnRule(world, given, (), given)
+    if objective.is_advice(world, given):
+        baseline = objective.hockey_stick(world, objective.PATHS, _FOLD_PATHS * FOLDS)
+        advised = given or tuned(precautionary_in(world), paths=objective.PATHS, test_paths=_FOLD_PATHS)
+        return _OwnRule(baseline.om, baseline.policy, baseline.rules, advised)
+    policy = tuned(world)
+    return _OwnRule(world, policy, Baseline(world, policy, PATHS, _FOLD_PATHS).rules, policy)
+
+
+def _tuning_errors(by_fold: Sequence[Sequence[Sequence[Outcome]]], prices: np.ndarray) -> np.ndarray:
+    """The standard errors that tuning gives the losses, from each rule's outcomes by fold and world."""
+    variances = np.zeros((len(prices), len(prices)))
+    for i, folds in enumerate(by_fold):
+        for j, outcomes in enumerate(zip(*folds, strict=True) if len(folds) > 1 else ()):
+            earned = [_criterion(outcome, prices[j]).mean() for outcome in outcomes]
+            variances[i, j] = np.var(earned, ddof=1) / len(earned)
+    sizes = [abs(folds[0][j].base) if folds else 0.0 for j, folds in enumerate(by_fold)]
+    errors = np.sqrt(variances + np.diag(variances)) * (1 - np.eye(len(prices)))
+    return 100 * errors / np.where(sizes, sizes, np.inf)
 
 
 def check_comparable(systems: Mapping[str, System]) -> None:
@@ -219,42 +284,40 @@ def _hosting(world: OperatingModel, policy: Policy, home: OperatingModel) -> Ope
     """The world, with the way of setting quotas of a policy that was made at `home`, and the surveys that it reads."""
     names = ("sees", "assessment_sd", "forecasts", "max_change", "interval", "last_quota", "p_star")
     brought = {name: getattr(policy.management, name) for name in names}
-    lacking = home.surveys.keys() - world.surveys.keys()
+    carried = [name for name in home.surveys if name in home.system.indices or name in world.system.series]
+    lacking = set(carried) - world.surveys.keys()
     # Surveys that a world's own case chose are part of what is compared, unless the rule could read none of them.
-    chosen = world.management.surveys is not None and lacking != home.surveys.keys()
+    chosen = world.management.surveys is not None and lacking != set(carried)
     if lacking and not chosen and policy.management.sees == "survey" and world.system.indices:
-        management = replace(world.management, **brought, surveys=list(home.surveys))
+        management = replace(world.management, **brought, surveys=carried)
         return OperatingModel(with_surveys(world.fit, home.fit, home.surveys), world.economics, management, world.seed)
     return world if all(getattr(world.management, k) == v for k, v in brought.items()) else world.changed(**brought)
 
 
-def _run(worlds: Sequence[OperatingModel], rule: Rule, policy: Policy, paths: int) -> list[Outcome]:
-    return [score(world, [(rule, policy.manager)], paths, tail=world.has_tail)[0] for world in worlds]
+def _run(host: OperatingModel, rule: Rule, policy: Policy, own: Policy, paths: int) -> Outcome:
+    """A rule with its `policy`'s manager. If it names no fleet, it has and pays for that of the world's `own`."""
+    if rule.capacity is None and own.rule.capacity is not None:
+        rule = replace(rule, capacity=own.rule.capacity)
+    return score(host, [(rule, policy.manager)], paths, tail=host.has_tail)[0]
 
 
-def _criterion(outcome: Outcome) -> np.ndarray:
+def _criterion(outcome: Outcome, price: float) -> np.ndarray:
     """By path, what the world's own rule was tuned for."""
-    return outcome.values + outcome.money_per_utility * outcome.totals["tail"]
+    totals = outcome.totals
+    return outcome.values + outcome.money_per_utility * (totals["tail"] - price * totals["risk"] / outcome.om.steps)
 
 
-def _limited_risk(outcome: Outcome, world: OperatingModel) -> tuple[float, float]:
-    """The risk that the world's limit is on, and its standard error."""
-    if world.management.kind == "precautionary":
-        return outcome.worst_risk, outcome.worst_risk_se
-    return outcome.risk, outcome.risk_se
-
-
-def _compared(outcomes: Sequence[Outcome], own: Sequence[Outcome]) -> dict[str, np.ndarray]:
-    """One rule's row of each of the matrices."""
+def _compared(outcomes: Sequence[Outcome], own: Sequence[Outcome], prices: np.ndarray) -> dict[str, np.ndarray]:
+    """One rule's row of each of the matrices. A loss is in percent of the value of the world's own rule."""
     cells = []
-    for outcome, best in zip(outcomes, own, strict=True):
-        earned, possible = _criterion(outcome), _criterion(best)
-        (risk, risk_se), (own_risk, _) = (_limited_risk(one, best.om) for one in (outcome, best))
-        breaks = risk > max(best.om.management.max_risk, own_risk) + 2 * risk_se
+    for outcome, best, price in zip(outcomes, own, prices, strict=True):
+        earned, possible, worth = _criterion(outcome, price), _criterion(best, price), _criterion(best, 0.0)
+        breaks = outcome.risk > max(best.om.management.max_risk, best.risk) + 2 * outcome.risk_se
         loss = se = 0.0 if np.array_equal(earned, possible) else np.nan
-        if best.base and (total := possible.mean()):
-            loss = 100 * (total - earned.mean()) / abs(total)
-            se = 100 * standard_error(earned - earned.mean() / total * possible, best.blocks) / abs(total)
+        if best.base and (total := worth.mean()):
+            lost = possible - earned
+            loss = 100 * lost.mean() / abs(total)
+            se = 100 * standard_error(lost - lost.mean() / total * worth, best.blocks) / abs(total)
         cells.append((loss, se, outcome.value, outcome.risk, outcome.worst_risk, breaks))
     return {name: np.array(column) for name, column in zip(_MATRICES, zip(*cells, strict=True), strict=True)}
 
@@ -279,13 +342,8 @@ def _warnings(
         )
     if len({world.fit.next_year for world in worlds}) > 1:
         warnings.append("The worlds' data end in different years. Each rule starts from its own latest estimate.")
-    # A rule may rightly earn more by taking more risk, or by fishing above the FMSY that caps a precautionary rule.
-    # One that beats an optimum with no more risk shows that the search fell short.
-    optima = np.array([policy.management.kind != "precautionary" for policy in policies])
-    no_riskier = (matrices["risk"] <= np.diag(matrices["risk"])) & (
-        matrices["worst_risk"] <= np.diag(matrices["worst_risk"])
-    )
-    for rule, world in np.argwhere(optima & no_riskier & (matrices["loss_percent"] < -3 * matrices["loss_se"] - 0.05)):
+    tuned_there = np.array([policy.solver == "sops" for policy in policies])
+    for rule, world in np.argwhere(tuned_there & (matrices["loss_percent"] < -3 * matrices["loss_se"] - 0.05)):
         warnings.append(
             f"The rule for {labels[rule]} earns {-matrices['loss_percent'][rule, world]:.2f}% more in {labels[world]} "
             "than that world's own, so the losses in that column are too small by at least as much."

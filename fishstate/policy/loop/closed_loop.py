@@ -18,6 +18,7 @@ from fishstate.policy.loop.operating_model import OperatingModel
 from fishstate.policy.loop.paths import Paths
 from fishstate.policy.loop.program import TOTALS, Calendar, Layout, Noise, Terms, build_program, draw_names
 from fishstate.policy.loop.stock import REFERENCE_POINTS
+from fishstate.policy.loop.surveys import with_regressors
 from fishstate.policy.quota import Provisions, is_limited, starts_capped
 from fishstate.policy.rules import Rule
 from fishstate.policy.rules.index import readings
@@ -52,6 +53,8 @@ class ClosedLoop:
         noise = np.empty((len(layout.noises), om.steps, paths.count))
         for column, source in enumerate(layout.noises):
             noise[column] = self._noise(source)
+        made = [om.surveys.get(name, np.zeros(om.steps)) for name in layout.named("survey")]
+        factors = [np.full(om.steps, om.noises.get(name, 1.0)) for name in layout.named("survey")]
         self._bound = system.built(build_program, layout).bind(
             om.steps,
             paths.count,
@@ -62,7 +65,7 @@ class ClosedLoop:
             draw=_columns(system.latest | paths.draws, draw_names(system)),
             belief=_columns({**manager.system.latest, **manager.values}, layout.beliefs),
             noise=noise.T,
-            calendar=np.column_stack([*self._calendar(), *(om.surveys[name] for name in layout.named("survey"))]),
+            calendar=np.column_stack([*self._calendar(), *made, *factors]),
             weight=np.reshape(weights, (-1, 1)),
             **({"means": [*system.covariates.values(), 0.0], "end": om.years[-1] + 1} if tail else {}),
         )
@@ -128,18 +131,19 @@ def _layout(om: OperatingModel, rule: Rule, manager: Manager, tail: bool, yearly
     management, surveyed = om.management, om.management.sees == "survey"
     # A rule that is shown the true stock reads the true model, and takes only reference points from its manager.
     model = manager.system if surveyed else om.system
-    surveys = [name for name in om.surveys if surveyed and name in model.indices]
+    surveys = [name for name in om.surveys if surveyed and name in model.monitored]
     if surveyed and om.surveys and not surveys:
         raise InputError(
-            f"the rule reads the surveys {', '.join(model.indices)}, but this fit has {', '.join(om.surveys)}. "
+            f"the rule reads the surveys {', '.join(model.monitored)}, but this fit has {', '.join(om.surveys)}. "
             "A rule carries over through surveys of the same name."
         )
     quantities, remembered = _inputs(om, rule, model, surveys)
     changing = [*manager.filter.changing(model), *remembered, "catch_sd"] if surveyed else []
     constant = [*model.parameters, *model.covariates, *model.latest, *manager.filter.constant(model), "model_sd"]
+    constant += [readings(name)[0] for name in model.series]
     noises = [
         *(Noise("driver", name) for name in (*om.system.shocks, *om.system.covariates)),
-        *(Noise("survey", name) for name in surveys),
+        *(Noise("survey", name) for name in with_regressors(om.system, surveys)),
         *(Noise("forecast", name) for name in rule.inputs if name in management.forecasts),
         *(Noise("assessment", name) for name in quantities if management.assessment_sd),
         *([Noise("catch")] if management.implementation_sd else []),
@@ -178,7 +182,9 @@ def _inputs(om: OperatingModel, rule: Rule, model: System, surveys: Sequence[str
                 )
             remembered += readings(index)[: readings(index).index(reading) + 1]
         elif index != name:
-            raise InputError(f"the rule reads the index '{index}'. Choose from: {', '.join(model.indices) or 'none'}.")
+            raise InputError(
+                f"the rule reads the index '{index}'. Choose from: {', '.join(model.monitored) or 'none'}."
+            )
         elif name == "b_bmsy":
             quantities.append(name)
         elif name not in om.management.forecasts and not is_estimate(name):

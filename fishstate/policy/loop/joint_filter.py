@@ -33,7 +33,6 @@ from fishstate.core.model.system import TINY, System, Values, compute
 from fishstate.policy import constants
 from fishstate.policy.loop.stock import (
     REFERENCE_POINTS,
-    Readings,
     available,
     fished_states,
     log_catch_at_fmsy,
@@ -42,6 +41,7 @@ from fishstate.policy.loop.stock import (
     survey_variance,
     surviving,
 )
+from fishstate.policy.loop.surveys import Readings
 
 _SUMMARIES = 3  # The θ of a reduced filter.
 _CATCH = "catch at FMSY"  # Its log is regressed on all of (x, θ), only to give its variance.
@@ -89,14 +89,14 @@ class JointFilter:
     @classmethod
     def of(cls, system: System, draws: Values) -> JointFilter | None:
         """For these draws, or None if the surveys could teach nothing about their parameters."""
-        read = system.uses([*(f"calm:{k}" for k in system.states), *(f"mean:{k}" for k in system.indices)])
+        read = system.uses([*(f"calm:{k}" for k in system.states), *(f"mean:{k}" for k in system.monitored)])
         with np.errstate(all="ignore"):
             parameters = tuple(
                 Learnt.of(name, prior)
                 for name, prior in system.parameters.items()
                 if name in read and np.ptp(draws[name]) > 0 and np.isfinite(prior.unbounded(draws[name])).all()
             )
-        if not (parameters and system.indices):
+        if not (parameters and system.monitored):
             return None
         states = tuple(name for name, support in system.states.items() if support != "discrete")
         states = states if len(states) <= constants.MOST_STATES else ()
@@ -147,7 +147,8 @@ class JointFilter:
     def constant(self, system: System) -> list[str]:
         """The further values that this filter reads."""
         slopes = [_slope(follower.name, i) for follower in self._followers(system) for i in self._regressors]
-        return [*_entries("noise", self.state_count), *slopes, *(_slope(_CATCH, i) for i in range(self.size))]
+        slopes += [_slope(_CATCH, i) for i in range(self.size)]
+        return [*_entries("noise", self.state_count), *slopes, "lasting_variance"]
 
     def start(self, system: System, members: Values) -> dict[str, Any]:
         """P, Q and the regressions, from joint draws along the last axis of `members`."""
@@ -156,7 +157,9 @@ class JointFilter:
         values |= _stored("noise", self._process_noise(system, members))
         followers = {f.name: f.scale.unbounded(members[f.name]) for f in self._followers(system)}
         values |= _regression(followers, {i: coordinates[i] for i in self._regressors})
-        return values | _regression({_CATCH: log_catch_at_fmsy(system, members)}, dict(enumerate(coordinates)))
+        catch = log_catch_at_fmsy(system, members)
+        values |= _regression({_CATCH: catch}, dict(enumerate(coordinates))) | {"lasting_variance": 0.0}
+        return values | {"lasting_variance": np.var(catch, axis=-1) - self.catch_variance(values)}
 
     def narrowed(self, values: Values, shift: np.ndarray) -> dict[str, Any]:
         """`values` with the outer product of `shift` taken from P."""
@@ -177,8 +180,9 @@ class JointFilter:
         """θ."""
         if not self.summarised:
             return [parameter.scale.unbounded(members[parameter.name]) for parameter in self.parameters]
-        levels = np.mean([system.observe(name, members)[0] for name in system.indices], axis=0)
-        return [np.log(members["fmsy"]), np.log(members["bmsy"]), levels - np.log(system.biomass(members))]
+        size = np.log(system.biomass(members))
+        levels = np.mean([system.observe(name, members)[0] for name in system.indices] or [size], axis=0)
+        return [np.log(members["fmsy"]), np.log(members["bmsy"]), levels - size]
 
     def _process_noise(self, system: System, members: Values) -> np.ndarray:
         """Q, for a catch at FMSY. It includes any error in the recorded catch."""
@@ -229,9 +233,9 @@ class JointFilter:
         return fn.maximum(slopes @ _matrix(values, "covariance", self.size) @ slopes, 0.0)
 
     def catch_variance(self, values: Values) -> Any:
-        """The variance of the log of the catch at FMSY."""
+        """The variance of the log of the catch at FMSY. What (x, θ) does not explain of it is never learnt."""
         slopes = _objects([values[_slope(_CATCH, i)] for i in range(self.size)])
-        return fn.maximum(slopes @ _matrix(values, "covariance", self.size) @ slopes, 0.0)
+        return fn.maximum(slopes @ _matrix(values, "covariance", self.size) @ slopes + values["lasting_variance"], 0.0)
 
     def advance(
         self, system: System, values: Values, catch: Any, surveys: Readings, noise: Any
@@ -274,9 +278,12 @@ class JointFilter:
             mean, sd = system.observe(name, values, following)
             slopes = _objects(compute(system.built(_survey_slopes, self, name)[: len(covariance)], point))
             with_survey = covariance @ slopes
-            variance = slopes @ with_survey + (survey_variance(system, name, noise * sd) + constants.LEAST_SURVEY_SD**2)
+            least = constants.LEAST_SURVEY_SD * (1.0 if system.observations[name].log else abs(mean) + TINY)
+            variance = slopes @ with_survey + (
+                survey_variance(system, name, noise * reading.noise * sd) + least * least
+            )
             most = constants.MOST_SURPRISE * fn.sqrt(variance)
-            innovation = fn.clip(reading.logged - mean - slopes @ shift, -most, most)
+            innovation = fn.clip(reading.value - mean - slopes @ shift, -most, most)
             precision = reading.made / variance
             gain = with_survey * precision
             shift = shift + gain * innovation

@@ -25,7 +25,8 @@ from fishstate.core.model.reference_points import states_at
 from fishstate.core.model.system import TINY, System, Values
 from fishstate.policy.constants import MOST_LOG_ODDS, SPLIT, WIDE_POSTERIOR
 from fishstate.policy.loop.joint_filter import JointFilter, Learnt, covariance_of
-from fishstate.policy.loop.stock import Readings, log_catch_at_fmsy
+from fishstate.policy.loop.stock import log_catch_at_fmsy
+from fishstate.policy.loop.surveys import Readings
 
 _LOG_ODDS = "log odds"  # Of the second filter.
 

@@ -1,4 +1,4 @@
-"""The manager: one for all paths, who knows the fit's draws and then only the recorded catches and the surveys."""
+"""The manager: one for all paths, who knows the fit's draws and then only catches, surveys and covariates."""
 
 from __future__ import annotations
 
@@ -9,12 +9,14 @@ from typing import Any
 import numpy as np
 
 from fishstate.compiler import functions as fn
+from fishstate.core.data.stock import recorded
 from fishstate.core.model.system import TINY, System, Values
 from fishstate.core.results.fit import Fit
 from fishstate.core.results.model_error import catch_error_sd
 from fishstate.policy.loop.learning import LearningFilter
 from fishstate.policy.loop.size_filter import SizeFilter
-from fishstate.policy.loop.stock import REFERENCE_POINTS, Readings, normal_scores
+from fishstate.policy.loop.stock import REFERENCE_POINTS, normal_scores
+from fishstate.policy.loop.surveys import Readings, expected, natural
 from fishstate.policy.rules.index import MOST_READINGS, readings
 
 
@@ -46,14 +48,22 @@ class Manager:
         """Of several managers, those in these `rows`."""
         return replace(self, values={k: value[rows] if np.ndim(value) else value for k, value in self.values.items()})
 
-    def advance(self, catch: Any, surveys: Readings, noise: Any = 1.0) -> Manager:
-        """A step on, given the recorded `catch`. `noise` is a factor on the surveys' error."""
-        values = self.filter.advance(self.system, self.values, catch, surveys, noise)
+    def advance(self, catch: Any, surveys: Readings, noise: Any = 1.0, covariates: Values | None = None) -> Manager:
+        """A step on, given the recorded `catch`. `noise` is a factor on the surveys' error.
+
+        A covariate that is not given stands at its mean, and a series that another's equation reads at its last value.
+        """
+        system, new = self.system, {name: natural(self.system, name, one.value) for name, one in surveys.items()}
+        step = {name: self.values[last] for name in system.series if (last := readings(name)[0]) in self.values}
+        step |= {name: value for name, value in new.items() if name in system.series}
+        step |= {**(covariates or {}), **dict.fromkeys(system.shocks, 0.0), "catch": catch}
+        later = self.filter.advance(system, {**self.values, **step}, catch, surveys, noise)
+        values = {name: value if name in step else later[name] for name, value in self.values.items()}
         for index, reading in surveys.items():
             kept = [name for name in readings(index) if name in values]
-            newer = [fn.exp(reading.logged), *(values[name] for name in kept)]
-            values |= {name: fn.where(reading.made, new, values[name]) for name, new in zip(kept, newer, strict=False)}
-        return replace(self, values=values | {"year": values["year"] + self.system.step_length}).with_catch_sd()
+            newer = [new[index], *(values[name] for name in kept)]
+            values |= {name: fn.where(reading.made, one, values[name]) for name, one in zip(kept, newer, strict=False)}
+        return replace(self, values=values | {"year": values["year"] + system.step_length}).with_catch_sd()
 
     def with_catch_sd(self) -> Manager:
         variance = self.filter.catch_variance(self.system, self.values) + self.values["model_sd"] ** 2
@@ -77,10 +87,10 @@ class Manager:
 
 def reading_named(system: System, name: str) -> str | None:
     """The survey reading that a rule's input stands for, if any. An index's own name is its latest."""
-    if name in system.indices:
+    if name in system.monitored:
         return readings(name)[0]
     index = name.rpartition("[")[0]
-    return name if index in system.indices and name in readings(index) else None
+    return name if index in system.monitored and name in readings(index) else None
 
 
 def is_estimate(name: str) -> bool:
@@ -136,8 +146,8 @@ def manager_of(
 def _readings(fit: Fit, medians: Values) -> dict[str, Any]:
     """Each survey's last readings. A short series repeats its first, and one without data has what is expected now."""
     found: dict[str, Any] = {}
-    for name in fit.system.indices:
-        series = list(fit.stock.indices[name].value[::-1]) if fit.stock and name in fit.stock.indices else []
-        series = series or [np.exp(fit.system.observe(name, medians)[0])]
+    for name in fit.system.monitored:
+        series = list(recorded(fit.stock, name)[1][::-1]) if fit.stock else []
+        series = series or [natural(fit.system, name, expected(fit.system, medians)[name])]
         found |= zip(readings(name), series + [series[-1]] * MOST_READINGS, strict=False)
     return found

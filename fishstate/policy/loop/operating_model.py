@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from copy import copy
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
@@ -10,13 +11,16 @@ import numpy as np
 
 from fishstate.compiler.expression import replace as substitute
 from fishstate.compiler.expression import symbol, symbols_in
+from fishstate.core.data.stock import recorded
 from fishstate.core.model.reference_points import Equilibria
 from fishstate.core.model.system import compute
+from fishstate.core.results.ensemble import assessing_draws
 from fishstate.core.results.fit import Fit
 from fishstate.policy.constants import LEAST_SAMPLE, SURVEY_LAPSE, UTILITY_SHIFT
 from fishstate.policy.economics import Economics
+from fishstate.policy.loop.covariates import Covariates
 from fishstate.policy.loop.manager import Manager, manager_of
-from fishstate.policy.loop.stock import REFERENCE_POINTS, fished_states
+from fishstate.policy.loop.stock import REFERENCE_POINTS, fished_states, log_catch_at_fmsy
 from fishstate.policy.management import Management, settle
 from fishstate.policy.rules import ConstantCatch, Rule
 from fishstate.support.errors import InputError, UnsupportedError, unknown
@@ -29,8 +33,8 @@ LIMIT = "limit reference point"  # Among the draws, under a name that no model c
 class OperatingModel:
     """`draws` has the parameters, reference points, present states and `LIMIT` of each possible truth.
 
-    `surveys` has, for each survey that goes on, 1 in the steps when it is made. `fit` is the model of the
-    future, and `fitted` the fit as it was given, which alone has the past.
+    `surveys` has, for each survey that goes on, 1 in the steps when it is made, and `noises` a factor on its error.
+    `fit` is the model of the future, and `fitted` the fit as it was given, which alone has the past.
     """
 
     def __init__(self, fit: Fit, economics: Economics, management: Management, seed: int) -> None:
@@ -49,7 +53,8 @@ class OperatingModel:
         self.draws = self._draws()
         self.draws[LIMIT] = self._limits(management)
         self.surveys = self._surveys(management)
-        if management.sees == "survey" and not self.system.indices:
+        self.noises = dict.fromkeys(self.surveys, 1.0)
+        if management.sees == "survey" and not self.system.monitored:
             management = replace(management, sees="biomass")
             self.warnings.append(
                 "There is no survey to simulate, so the rule is shown the true biomass. Its value and risk "
@@ -58,6 +63,7 @@ class OperatingModel:
         if len(management.interim) >= self.steps:
             raise InputError("the interim catches fill the whole horizon. Give fewer, or a longer horizon.")
         self.management = management
+        self.covariates = Covariates(fit, management.covariates)
         self._check_quantities()
 
     def _draws(self) -> dict[str, np.ndarray]:
@@ -97,10 +103,11 @@ class OperatingModel:
     def _surveys(self, management: Management) -> dict[str, np.ndarray]:
         """A survey keeps its recent rhythm. One that the fit has already seen this year is not made again."""
         stock, gaps, waits = self.fit.stock, {}, {}
-        for name, seen in self.system.indices.items():
-            years = stock.indices[name].years[-6:] if stock and name in stock.indices else ()
+        for name, seen in self.system.monitored.items():
+            years = recorded(stock, name)[0][-6:] if stock else np.empty(0)
             gaps[name] = int(np.median(np.diff(years))) if len(years) > 2 else 1
-            waits[name] = 1 if seen.last_year is None else self.fit.next_year - seen.last_year
+            last = years[-1] if seen.kind == "series" and len(years) else seen.last_year
+            waits[name] = 1 if last is None else int(self.fit.next_year - last)
         chosen = management.surveys
         if chosen is None:
             chosen = [name for name in gaps if waits[name] <= max(SURVEY_LAPSE, 2 * gaps[name])]
@@ -128,16 +135,19 @@ class OperatingModel:
                 f"The closed loop cannot serve {system.name}: its future depends on the observed series "
                 f"{', '.join(observed)}. Write the step and the profit in terms of states and catch."
             )
-        if self.fit.stock and (drivers := sorted(used & set(system.covariates))):
-            self.warnings.append(
-                f"Future values of {', '.join(drivers)} are drawn from past years at random, with no trend."
-            )
+        self.warnings += self.covariates.notes(sorted(used & set(system.covariates)))
 
     def changed(self, **settings: Any) -> OperatingModel:
         """The same draws and paths, with other fields of the economics or the management."""
         other = OperatingModel(self.fitted, *settle(self.economics, self.management, settings), self.seed)
         if other.learns == self.learns:
             other.manager = self.manager
+        return other
+
+    def resurveyed(self, name: str, made: np.ndarray, noise: float = 1.0) -> OperatingModel:
+        """The same, but that one survey is `made` in other steps, or has its error multiplied by `noise`."""
+        other = copy(self)
+        other.surveys, other.noises = self.surveys | {name: made}, self.noises | {name: noise}
         return other
 
     @property
@@ -147,7 +157,14 @@ class OperatingModel:
 
     @cached_property
     def manager(self) -> Manager:
-        return manager_of(self.fit, self.draws, self.learns)
+        if (rows := assessing_draws(self.fit)) is None:
+            return manager_of(self.fit, self.draws, self.learns)
+        manager = manager_of(self.fit, {name: column[rows] for name, column in self.draws.items()}, self.learns)
+        # That another of the models may be right is an error of this one, which its surveys never remove.
+        catches = log_catch_at_fmsy(self.system, {**manager.values, **self.draws})
+        misses = np.mean((catches - catches[rows].mean()) ** 2) - catches[rows].var()
+        model_sd = np.sqrt(manager.values["model_sd"] ** 2 + max(misses, 0.0))
+        return replace(manager, values={**manager.values, "model_sd": model_sd}).with_catch_sd()
 
     @property
     def is_long_run(self) -> bool:

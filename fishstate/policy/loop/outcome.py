@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from fishstate.policy.constants import MOST_FAILED
 from fishstate.policy.economics import certainty_equivalent, utility_power
 from fishstate.policy.loop.closed_loop import ClosedLoop, Run
 from fishstate.policy.loop.manager import Manager
@@ -33,7 +34,7 @@ class Gain:
     """A difference in value, and the same as a percentage of the baseline's, with their standard errors.
 
     `converged` is false if it rests on a search that stopped before it settled. `risk_change` is the difference in
-    mean risk that comes with it.
+    mean risk that comes with it. If risk has a price, `value` is the `value_change` less the price of that.
     """
 
     value: float
@@ -42,12 +43,13 @@ class Gain:
     percent_se: float | None
     converged: bool = True
     risk_change: float = 0.0
+    value_change: float = 0.0
 
     @classmethod
     def of(cls, value: float, se: float, baseline: float) -> Gain:
         if not baseline:
-            return cls(value, se, None, None)
-        return cls(value, se, 100 * value / abs(baseline), 100 * se / abs(baseline))
+            return cls(value, se, None, None, value_change=value)
+        return cls(value, se, 100 * value / abs(baseline), 100 * se / abs(baseline), value_change=value)
 
     @property
     def distinct(self) -> bool:
@@ -75,13 +77,6 @@ class Outcome:
     def of(cls, om: OperatingModel, runs: Sequence[Run], blocks: np.ndarray) -> Outcome:
         totals, trajectories, under = zip(*runs, strict=True)
         return cls(om, _joined(totals), blocks, _joined(trajectories), np.concatenate(under))
-
-    def __post_init__(self) -> None:
-        if count := np.sum(~np.isfinite(self.totals["utility"])):
-            raise InputError(
-                f"{self.om.system.name}: profit is not a number on {count} of {len(self.blocks)} paths. Look for a "
-                "logarithm, power or division in the model or the profit that fails when the stock is gone."
-            )
 
     @property
     def world(self) -> OperatingModel:
@@ -186,7 +181,16 @@ class Outcome:
 
     @property
     def warnings(self) -> tuple[str, ...]:
-        return tuple(self.om.warnings)
+        return (*self.om.warnings, *self._failures)
+
+    @property
+    def _failures(self) -> list[str]:
+        if not (count := np.count_nonzero(self.totals["failed"])):
+            return []
+        return [
+            f"The stock or its profit is not a number in some year on {count:,} of {len(self.blocks):,} paths, as when "
+            "the last fish is taken. Such a year earns nothing, and such a stock counts as under the limit."
+        ]
 
     def _per_step(self, name: str) -> float:
         return float(self.totals[name].mean()) / self.om.steps
@@ -234,7 +238,17 @@ def score(
             loop = ClosedLoop(chunk, rule, manager.taking(chunk.chosen), tail=tail, record=record, yearly=True)
             run = loop.run(rule.vector)
             runs.append(run._replace(under=run.under > 0.5))
-    return [Outcome.of(om, runs, blocks) for runs in parts]
+    return [checked(Outcome.of(om, runs, blocks)) for runs in parts]
+
+
+def checked(outcome: Outcome) -> Outcome:
+    """A profit may fail when the stock is gone. One that often fails before then is at fault."""
+    if (count := np.count_nonzero(outcome.totals["failed_healthy"])) > MOST_FAILED * len(outcome.blocks):
+        raise InputError(
+            f"{outcome.om.system.name}: profit is not a number on {count} of {len(outcome.blocks)} paths, in years "
+            "that begin above the limit. Look for a logarithm, power or division in the model or the profit that fails."
+        )
+    return outcome
 
 
 def _joined(parts: Sequence[Mapping[str, np.ndarray]]) -> dict[str, np.ndarray]:

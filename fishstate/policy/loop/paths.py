@@ -1,8 +1,8 @@
 """The chance in a set of paths: first states, shocks, errors and forecasts.
 
 Each kind of noise has its own stream, keyed by name. Rules, and operating models, that share a name share its numbers.
-Paths come in pairs. The second mirrors the first's shocks and survey errors, and repeats its assessment
-errors and wrong forecasts, so that the pair differs in what a forecast is about and in nothing else.
+Paths come in pairs. The second mirrors the first's shocks, covariates and survey errors, and repeats its
+assessment errors and wrong forecasts, so that the pair differs in what a forecast is about and in nothing else.
 """
 
 from __future__ import annotations
@@ -15,10 +15,11 @@ from zlib import crc32
 
 import numpy as np
 
+from fishstate.core.model.system import System
 from fishstate.core.simulation.replicates import observation_errors
 from fishstate.policy.loop.operating_model import OperatingModel
 from fishstate.policy.loop.stock import fished_states
-from fishstate.policy.management import Forecast
+from fishstate.policy.management import Forecast, Outlook, Surprise
 from fishstate.support.errors import InputError
 from fishstate.support.limits import check_limit
 from fishstate.support.settings import check_count
@@ -95,22 +96,19 @@ class Paths:
         return self._known[key]
 
     def driver(self, name: str, steps: int = 0) -> np.ndarray:
-        """A shock, or a covariate. Covariates repeat a past year, the same one for all, unless already known."""
-        steps, stock = steps or self.steps, self.fit.stock
+        """A shock, or a covariate."""
+        steps = steps or self.steps
         if name in self.system.shocks:
             return self.normal(name, steps)
-        if stock is None:
-            return np.full((steps, self.count), self.system.covariates[name])
-        record = stock.covariates[name]
-        past = record[~np.isnan(record)]
-        shares = self._rng("covariates").random((steps, self.count // 2))
-        series = np.repeat(past[(shares * len(past)).astype(int)], 2, axis=1)
-        if not np.isnan(record[-1]):
-            series[0] = record[-1]
-        return series
+        return self.om.covariates.course(name, lambda other: self.normal(f"covariate:{other}", steps))
 
     def forecast(self, name: str, forecast: Forecast) -> np.ndarray:
         truth = self._unfished(forecast.of, self.steps + forecast.horizon)[forecast.horizon :]
+        if isinstance(forecast, Outlook | Surprise):
+            outlook = self._outlook(forecast)
+            if isinstance(forecast, Outlook):
+                return outlook - truth.mean()
+            truth = truth - outlook
         if forecast.binary:
             if not np.isin(truth, (0, 1)).all():
                 raise InputError(f"'{forecast.of}' is not always 0 or 1, so its forecast cannot be binary.")
@@ -121,6 +119,16 @@ class Paths:
         # As variable as the truth, so that a forecast without skill still moves the quota.
         noise = truth.std() * math.sqrt(1 - forecast.skill**2) * self.normal(f"forecast:{name}")
         return truth.mean() + forecast.skill * (truth - truth.mean()) + noise
+
+    def _outlook(self, forecast: Forecast) -> np.ndarray:
+        """A quantity's expected value, by its regression on the last value that a manager has seen, if there is one."""
+        course = self._unfished(forecast.of, self.steps + forecast.horizon)
+        truth = course[forecast.horizon :]
+        if not is_recorded(self.system, forecast.of):
+            return np.full_like(truth, truth.mean())
+        mean = truth.mean(axis=1, keepdims=True)
+        last = np.vstack([np.zeros(self.count), (course - course.mean(axis=1, keepdims=True))[: self.steps - 1]])
+        return mean + last * np.sum(last * (truth - mean)) / (np.sum(last**2) or 1.0)
 
     def _unfished(self, name: str, steps: int) -> np.ndarray:
         """The course of a quantity that fishing does not affect, and so can be simulated beforehand."""
@@ -144,6 +152,12 @@ class Paths:
             now |= zip(states, following, strict=True)
         self._known["course", name] = course
         return course
+
+
+def is_recorded(system: System, name: str) -> bool:
+    """Whether a quantity follows from the covariates alone, so that its past is known."""
+    used = system.uses([name])
+    return bool(used & {*system.covariates}) and not used & {*system.shocks, *system.states}
 
 
 def deal(om: OperatingModel, count: int, purpose: int) -> tuple[np.ndarray, np.ndarray]:

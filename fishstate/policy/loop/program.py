@@ -25,12 +25,14 @@ from fishstate.policy.economics import PRICE_SYMBOLS, utility
 from fishstate.policy.loop.learning import LearningFilter
 from fishstate.policy.loop.manager import Manager
 from fishstate.policy.loop.operating_model import LIMIT
-from fishstate.policy.loop.stock import REFERENCE_POINTS, Reading, available
+from fishstate.policy.loop.stock import REFERENCE_POINTS, available
+from fishstate.policy.loop.surveys import Reading, observed, usable
 from fishstate.policy.quota import Provisions, limited_quota, wanted_quota
 from fishstate.policy.rules import Rule
 
 LANES = 16
-TOTALS = ("utility", "risk", "catch", "squares", "change", "quota", "short")
+_LARGEST = 1e300
+TOTALS = ("utility", "risk", "catch", "squares", "change", "quota", "short", "failed", "failed_healthy")
 RECORDED = ("biomass", "catch", "quota", "estimate", "b_bmsy", "f_fmsy")
 
 
@@ -96,6 +98,11 @@ def draw_names(system: System) -> list[str]:
     return list(dict.fromkeys([*system.parameters, *system.states, *system.latest, "bmsy", "fmsy", LIMIT]))
 
 
+def finite(value: Any) -> Any:
+    """Zero in place of NaN or infinity."""
+    return fn.where(abs(value) < _LARGEST, value, 0.0)
+
+
 def _named[K](names: Iterable[K], columns: Iterable[Expr]) -> dict[K, Any]:
     return dict(zip(names, columns, strict=False))
 
@@ -127,9 +134,10 @@ class _Builder:
         self.draw = _named(draws, program.input("draw", len(draws), paths=True))
         self.belief = _named(layout.beliefs, program.input("belief", len(layout.beliefs), paths=True))
         self.noise = _named(layout.noises, program.series("noise", len(layout.noises), paths=True))
-        calendar = program.series("calendar", len(Calendar._fields) + len(surveys))
+        calendar = program.series("calendar", len(Calendar._fields) + 2 * len(surveys))
         self.calendar = Calendar(*calendar[: len(Calendar._fields)])
         self.made = _named(surveys, calendar[len(Calendar._fields) :])
+        self.error_factors = _named(surveys, calendar[len(Calendar._fields) + len(surveys) :])
 
     def noises(self, kind: str) -> dict[str, Any]:
         return {name: self.noise[Noise(kind, name)] for name in self.layout.named(kind)}
@@ -174,14 +182,19 @@ class _Builder:
         later = manager
         if layout.changing:
             recorded_catch = landed / system.evaluate(["catch_error"], now)[0]
-            surveys = {name: self.survey(name, now, states) for name in self.made}
-            later = manager.advance(recorded_catch, surveys, self.terms.survey_noise)
+            surveys = self.surveys(now | {"catch": landed}, states)
+            covariates = {name: now[name] for name in manager.system.covariates if name in system.covariates}
+            later = manager.advance(recorded_catch, surveys, self.terms.survey_noise, covariates)
 
-        depth = system.evaluate([layout.limit_on], now)[0] * (1 / self.draw[LIMIT])
+        # A stock that is not a number counts as gone, and a step whose profit is not one earns nothing.
+        depth = finite(system.evaluate([layout.limit_on], now)[0] * (1 / self.draw[LIMIT]))
+        profit = self.profit(now, landed)
+        failed = fn.where(abs(profit) < _LARGEST, 0.0, 1.0)
+        landed, sought = finite(landed), finite(sought)
         across = fn.clip((1 + RISK_WIDTH - depth) / (2 * RISK_WIDTH), 0.0, 1.0)
         under = across * across * (3 - 2 * across)
         gains = {
-            "utility": self.calendar.discount * self.worth(now, landed),
+            "utility": self.calendar.discount * self.worth(profit),
             "risk": depth < 1,
             "smooth_risk": under,
             "catch": landed,
@@ -189,6 +202,8 @@ class _Builder:
             "change": fn.where(ROW, abs(landed - carry["landed"]), 0.0),
             "quota": sought,
             "short": landed < sought * (1 - 1e-9),
+            "failed": failed,
+            "failed_healthy": fn.where(depth < 1, 0.0, failed),
         }
         following = {
             "states": states,
@@ -210,9 +225,13 @@ class _Builder:
             shown["estimated_msy_sd"] = learning.log_sd(manager.system, manager.values, "msy")
         return [shown[name] if name in shown else system.evaluate([name], now)[0] for name in self.layout.record]
 
-    def survey(self, name: str, now: Values, following: Values) -> Reading:
-        mean, sd = self.system.observe(name, now, following)
-        return Reading(mean + self.terms.survey_noise * sd * self.noise[Noise("survey", name)], self.made[name])
+    def surveys(self, now: Values, following: Values) -> dict[str, Reading]:
+        factors = self.error_factors
+        errors = {name: self.terms.survey_noise * factors[name] * z for name, z in self.noises("survey").items()}
+        values = observed(self.system, now, following, errors)
+        readings = {name: Reading(values[name], self.made[name], factors[name]) for name in errors}
+        seen = self.layout.manager.system.monitored
+        return {name: reading for name, reading in usable(self.system, readings).items() if name in seen}
 
     def decide(self, manager: Manager, now: Values, last_quota: Any) -> tuple[Any, Any]:
         """The quota, and the biomass as it was seen."""
@@ -229,9 +248,12 @@ class _Builder:
             quota = fn.where(calendar.is_interim, calendar.interim_catch, quota)
         return quota, seen["biomass"]
 
-    def worth(self, now: Values, landed: Any) -> Any:
-        (profit,) = compute([self.layout.profit], {**now, **self.prices, "catch": landed, "capacity": self.capacity})
-        return utility(profit, self.terms.utility_power, self.terms.utility_shift) if self.layout.averse else profit
+    def profit(self, now: Values, landed: Any) -> Any:
+        return compute([self.layout.profit], {**now, **self.prices, "catch": landed, "capacity": self.capacity})[0]
+
+    def worth(self, profit: Any) -> Any:
+        terms, profit = self.terms, finite(profit)
+        return utility(profit, terms.utility_power, terms.utility_shift) if self.layout.averse else profit
 
     def held(self, states: Values) -> Any:
         """The worth of one step's catch that leaves the biomass as it is, in calm conditions."""
@@ -242,7 +264,7 @@ class _Builder:
         catch: Any = 0.0
         for _ in range(2):  # Exact at once if catch is taken after growth.
             catch = catch_towards(system, now, catch, system.biomass(now), available(system, now), least_slope=0.1)
-        return self.worth(now, catch)
+        return self.worth(self.profit(now, catch))
 
 
 def build_program(system: System, layout: Layout) -> Program:

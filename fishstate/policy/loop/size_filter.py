@@ -5,13 +5,15 @@ predicts with the model's calm step and the recorded catch:
 
     P⁺ = P / (1 + P Σ 1/R_j),    fished states × exp(P⁺ Σ e_j / R_j),    P′ = P⁺ + Q
 
-R_j is a survey's variance. P (`variance`) starts as that of the present stock, on the surveys' scale. Q
+R_j is a survey's variance; a series that is no index is first divided by its slope on the log of the size.
+P (`variance`) starts as that of the present stock, on the surveys' scale. Q
 (`growth_variance`) is that of one step's growth over the draws, so it covers doubt about the parameters too.
 The doubt about the catch at FMSY is P and a part that no survey changes (`lasting_variance`).
 """
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 from typing import Any
 
@@ -22,7 +24,6 @@ from fishstate.core.model.reference_points import states_at
 from fishstate.core.model.system import TINY, System, Values
 from fishstate.policy.constants import MOST_GROWTH
 from fishstate.policy.loop.stock import (
-    Readings,
     available,
     log_catch_at_fmsy,
     normal_scores,
@@ -30,6 +31,9 @@ from fishstate.policy.loop.stock import (
     survey_variance,
     surviving,
 )
+from fishstate.policy.loop.surveys import Readings
+
+_NUDGE = 0.01
 
 
 @dataclass(frozen=True)
@@ -71,13 +75,20 @@ class SizeFilter:
             precision = weighted_residuals = 0.0
             for name, reading in surveys.items():
                 mean, sd = system.observe(name, values, expected)
-                weight = reading.made / (survey_variance(system, name, noise * sd) + 1e-12)
-                precision += weight
-                weighted_residuals += weight * (reading.logged - mean)
+                weight = reading.made / (survey_variance(system, name, noise * reading.noise * sd) + 1e-12)
+                slope = 1.0 if name in system.indices else _slope(system, name, values, mean)
+                precision += weight * slope * slope
+                weighted_residuals += weight * slope * (reading.value - mean)
             values["variance"] = values["variance"] / (1 + values["variance"] * precision)
             values |= scaled(system, values, fn.exp(values["variance"] * weighted_residuals))
         values |= _predicted(system, values, catch)
         return values | {"variance": values["variance"] + values["growth_variance"]}
+
+
+def _slope(system: System, name: str, values: Values, mean: Any) -> Any:
+    """Of a series' mean, by the log of the stock's size."""
+    larger = {**values, **scaled(system, values, math.exp(_NUDGE))}
+    return (system.observe(name, larger)[0] - mean) / _NUDGE
 
 
 def _predicted(system: System, values: Values, catch: Any) -> dict[str, Any]:

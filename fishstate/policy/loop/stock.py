@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -13,16 +12,6 @@ from fishstate.core.model.system import TINY, System, Values
 from fishstate.policy.constants import LEAST_SHARE
 
 REFERENCE_POINTS = ("msy", "bmsy", "fmsy", "unfished")
-
-
-class Reading(NamedTuple):
-    """A survey in one step: the log of its value, and 1 if it was made or else 0."""
-
-    logged: Any
-    made: Any = 1.0
-
-
-Readings = Mapping[str, Reading]
 
 
 def available(system: System, values: Values) -> Any:

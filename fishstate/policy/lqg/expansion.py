@@ -21,7 +21,9 @@ from fishstate.core.model.system import System
 from fishstate.core.results.fit import Fit
 from fishstate.policy.economics import Economics
 from fishstate.policy.loop.manager import central
+from fishstate.policy.loop.surveys import expected, natural
 from fishstate.policy.lqg.regulator import LinearQuadratic
+from fishstate.policy.management import Management
 from fishstate.policy.stationary import stationary_profit, stationary_rate
 from fishstate.support.errors import InputError, UnsupportedError
 
@@ -57,41 +59,38 @@ class Expansion:
         direction = np.array(list(larger.values())) - self.states
         return np.outer(direction, direction) / (direction @ self.gradient) ** 2
 
-    def filter_covariance(self) -> np.ndarray | None:
-        """The settled covariance of the Kalman estimate, just after a step's observations.
+    def filter_covariance(self, management: Management | None = None) -> np.ndarray | None:
+        """The settled covariance of the Kalman estimate just after a step's observations, as a mean over the steps.
 
-        None if nothing is observed, or if the observations have no value at this point.
+        `management` gives the surveys that go on, their noise and their interval. None if nothing is observed, or if
+        the observations have no value at this point.
         """
         system, states = self.system, {name: symbol(name) for name in self.system.states}
-        seen = [system.observe(name, states) for name, o in system.observations.items() if o.kind != "prior"]
+        management = management or Management()
+        names = [name for name, seen in system.observations.items() if seen.kind != "prior"]
+        seen = [system.observe(k, states) for k in names if management.surveys is None or k in management.surveys]
         if not seen:
             return None
-        values = _with_series(system, self.values)
+        means = expected(system, self.values)
+        values = {**self.values, **{name: natural(system, name, means[name]) for name in system.series}}
         slopes = _numbers(jacobian([mean for mean, _ in seen], list(states.values())), values)
-        errors = np.diag(_numbers(np.array([sd for _, sd in seen]), values) ** 2)
+        errors = np.diag((management.survey_noise * _numbers(np.array([sd for _, sd in seen]), values)) ** 2)
         if not (np.isfinite(slopes).all() and np.isfinite(errors).all()):
             return None
         A, updated = self.problem.A, np.zeros_like(self.noise)
         for _ in range(1000):
-            predicted = A @ updated @ A.T + self.noise
+            between = [updated]
+            for _ in range(management.survey_interval):
+                between.append(A @ between[-1] @ A.T + self.noise)
+            predicted = between.pop()
             spread = slopes @ predicted @ slopes.T + errors
             scale = np.sqrt(np.maximum(np.diag(spread), 1e-300))
             reach = slopes @ predicted / scale[:, None]
             before, updated = (updated, predicted - reach.T @ np.linalg.pinv(spread / np.outer(scale, scale)) @ reach)
             if np.allclose(updated, before, rtol=1e-10, atol=0):
                 break
-        return updated - np.diag(np.minimum(np.diag(updated), 0))
-
-
-def _with_series(system: System, values: Mapping[str, float]) -> dict[str, Any]:
-    """`values` with the observed series, which may depend on each other, at their joint means."""
-    series = {name: seen for name, seen in system.observations.items() if seen.kind == "series"}
-    found: dict[str, Any] = {**values, **dict.fromkeys(series, 1.0)}
-    for _ in range(50):
-        for name, seen in series.items():
-            mean, _ = system.observe(name, found)
-            found[name] = np.exp(mean) if seen.log else mean
-    return found
+        mean = np.mean([updated, *between[1:]], axis=0)
+        return mean - np.diag(np.minimum(np.diag(mean), 0))
 
 
 def _numbers(exprs: np.ndarray, values: Mapping[str, Any]) -> np.ndarray:

@@ -31,7 +31,7 @@ def solve(fit: Fit, economics: Economics, management: Management, seed: int, **o
     plain = len(states) == 1 and system.expression("biomass") is system.expression(*system.states)
     names = ["biomass"] if plain else list(system.states)
     steady = dict(zip(system.states, states + regulator.steady_state, strict=True))
-    covariance = expansion.filter_covariance()
+    covariance = expansion.filter_covariance(management)
     details: dict[str, Any] = {
         "point": {"biomass": expansion.biomass, "catch": expansion.values["catch"]},
         "steps": regulator.horizon,

@@ -9,6 +9,7 @@ from typing import Any, ClassVar, Self
 from fishstate.compiler import functions as fn
 from fishstate.policy.rules.base import Rule, Seen, ramp, share
 from fishstate.support.errors import InputError
+from fishstate.support.settings import check_number
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,19 +69,38 @@ class Precautionary(FmsyRule):
 
     The cap is lifted below the trigger. It never holds the harvest rate above FMSY, or keeps a closed fishery open.
     If it is `buffered`, the management's buffer takes the place of `fraction` whenever it is the smaller.
+    A stock above `ceiling` × BMSY counts as just that large, so an estimated surplus is not fished down.
     """
 
     buffered: bool = field(default=False, kw_only=True)
+    ceiling: float | None = field(default=None, kw_only=True)
     kind = "precautionary"
 
     def __post_init__(self) -> None:
         if not isinstance(self.buffered, bool):
             raise InputError(f"the rule's buffered = {self.buffered!r}: give true or false.")
+        if self.ceiling is not None:
+            check_number("the rule's ceiling", self.ceiling, 0.1)
         super().__post_init__()
 
     @property
     def form(self) -> tuple:
-        return (*super().form, self.buffered)
+        return (*super().form, self.buffered, self.ceiling)
+
+    def in_words(self, units: str = "") -> str:
+        if not (self.ceiling and self.fraction):
+            return super().in_words(units)
+        return f"{super().in_words(units)} Count a stock above {self._level(self.ceiling)} as no larger than that."
+
+    def _function(self, arguments: list[Any], vector: Any, constants: Any) -> Any:
+        biomass, bmsy, _ = arguments
+        quota = super()._function(arguments, vector, constants)
+        return quota / fn.maximum(biomass / (self.ceiling * bmsy), 1.0) if self.ceiling else quota
+
+    def _formula(self) -> str:
+        if not (self.ceiling and self.fraction):
+            return super()._formula()
+        return super()._formula().replace("FMSY × B", f"FMSY × min(B, {self._level(self.ceiling)})", 1)
 
     def capped(self, quota: Any, steadied: Any, seen: Seen, vector: Any) -> Any:
         within_fmsy = fn.minimum(steadied, seen["fmsy"] * seen["biomass"])

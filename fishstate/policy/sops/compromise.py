@@ -3,17 +3,17 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from fishstate.policy.loop.operating_model import OperatingModel
 from fishstate.policy.policy import Policy
-from fishstate.policy.rules import Precautionary, Rule
+from fishstate.policy.rules import FmsyRule, Rule
 from fishstate.policy.sops.coordinates import coordinates
 from fishstate.policy.sops.risk import blend, bracket_price
 from fishstate.policy.sops.solver import ROUGH
-from fishstate.policy.sops.surface import Surface, axes_for
 from fishstate.policy.sops.tuning import Tuning
 
 _PATHS = 2048
@@ -34,11 +34,17 @@ class _Mixture:
 
 
 def compromise(
-    oms: Sequence[OperatingModel], weights: np.ndarray, worths: np.ndarray, start: Policy, home: OperatingModel
+    oms: Sequence[OperatingModel],
+    weights: np.ndarray,
+    worths: np.ndarray,
+    prices: np.ndarray,
+    start: Policy,
+    home: OperatingModel,
 ) -> Rule:
     """A rule of the form of `start`, for its manager, that keeps the limit on risk in the weighted mean.
 
-    `worths` are what each operating model's own rule earns there, and `home` is the one that `start` was made for.
+    `worths` are what each operating model's own rule earns there, net of its price of risk in `prices`. `home` is the
+    one that `start` was made for.
     """
     kept = np.flatnonzero((weights > 0) & (worths != 0)).tolist()
     if not kept:
@@ -47,33 +53,17 @@ def compromise(
     weights, worths = weights[kept], abs(worths[kept])
     # An operating model with no limit on risk has no say in it.
     risk_weights = weights * [tuning.om.management.max_risk < 1 for tuning in tunings]
-    search = _on_surfaces if isinstance(start.rule, Precautionary) else _by_gradient
-    return search(tunings, weights / worths, risk_weights, start, home)
-
-
-def _on_surfaces(
-    tunings: Sequence[Tuning], factors: np.ndarray, risk_weights: np.ndarray, start: Policy, home: OperatingModel
-) -> Rule:
-    axes = axes_for(home, start.rule, start.held, start.bounds)
-    surfaces = [Surface(tuning, axes) for tuning in tunings]
-    values = np.tensordot(factors, [surface.values for surface in surfaces], 1)
-    excess = np.tensordot(risk_weights, [surface.excess(surface.om.management.max_risk) for surface in surfaces], 1)
-    closed_value = factors @ [surface.closed_value for surface in surfaces]
-    return surfaces[0].best(values, excess, closed_value) or surfaces[0].closure
-
-
-def _by_gradient(
-    tunings: Sequence[Tuning], factors: np.ndarray, risk_weights: np.ndarray, start: Policy, home: OperatingModel
-) -> Rule:
+    factors, prices = weights / worths, prices[kept]
     own = Tuning(home, start.rule, 4)
     space = coordinates(own.loop, start.held, start.bounds)
     space = space.smoothed(start.rule, start.details.get("bend_price", 0.0) / (abs(start.value) or 1.0))
+    space = replace(space, wide=isinstance(start.rule, FmsyRule) and home.sampled)
     mixture, points = _Mixture(tunings, factors), [space.points(start.rule.vector)[None]]
 
     def best_at(price: float) -> np.ndarray:
-        """The price is in multiples of an operating model's value."""
-        for tuning, factor, weight in zip(tunings, factors, risk_weights, strict=True):
-            tuning.loop.price_risk(price * weight / factor)
+        """The further price is in multiples of an operating model's value."""
+        for tuning, added in zip(tunings, prices + price * risk_weights / factors, strict=True):
+            tuning.loop.price_risk(added)
         points.append(space.climb(mixture, points[-1], ROUGH, 150).points)
         return space.vectors(points[-1])[0]
 

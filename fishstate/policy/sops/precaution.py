@@ -5,7 +5,9 @@ from __future__ import annotations
 from collections.abc import Iterable
 from dataclasses import replace
 
-from fishstate.policy.constants import LEAST_FRACTION
+import numpy as np
+
+from fishstate.policy.constants import CEILING_STATUS, LEAST_FRACTION
 from fishstate.policy.loop.operating_model import OperatingModel
 from fishstate.policy.quota import cap_of
 from fishstate.policy.rules import Precautionary, Rule
@@ -18,10 +20,12 @@ _LEAST_PATHS, _MOST_PATHS = 8192, 65_536
 
 
 def first_rule(om: OperatingModel) -> Rule:
-    """The rule that was given, or the usual form, which has a buffer."""
+    """The rule that was given, or the usual form, which has a buffer; and a ceiling, if the model errs in status."""
     if isinstance(om.management.rule, Rule):
         return om.management.rule
-    return Precautionary(capacity=2 * om.typical_catch if om.economics.capacity_cost else None, buffered=True)
+    errs = "status_error" in om.fit.draws and np.ptp(om.fit.draws["status_error"]) > 0
+    capacity = 2 * om.typical_catch if om.economics.capacity_cost else None
+    return Precautionary(capacity=capacity, buffered=True, ceiling=CEILING_STATUS if errs else None)
 
 
 def usual_paths(om: OperatingModel) -> int:

@@ -21,6 +21,7 @@ from fishstate.support.progress import announce
 from fishstate.workflows.cases import ages
 from fishstate.workflows.cases.bases import read_with_bases
 from fishstate.workflows.cases.model_files import find_model, for_unknown_catches, make_part
+from fishstate.workflows.cases.questions import Questions, forecast_of
 from fishstate.workflows.cases.schema import CaseFile
 from fishstate.workflows.cases.shaping import shaped
 
@@ -71,6 +72,9 @@ class Fittable(Protocol):
 
     @property
     def management(self) -> Management: ...
+
+    @property
+    def questions(self) -> Questions: ...
 
     def fit(self, method: str, seed: int) -> Fit: ...
 
@@ -309,6 +313,26 @@ class Case:
 
         with self._located("economics"):
             return economics_of(self.file.economics, self._demand)
+
+    @cached_property
+    def asked(self) -> Questions:
+        """The `[monitoring]` and `[information]` tables."""
+        monitoring, information = self.file.monitoring, self.file.information
+        with self._located("information"):
+            forecasts = tuple(map(forecast_of, information.forecasts))
+        return Questions(monitoring.costs, monitoring.creep, information.groups, forecasts)
+
+    @cached_property
+    def questions(self) -> Questions:
+        """What is `asked`, once it has been checked against this stock's model."""
+        return self.checked(self.asked)
+
+    def checked(self, questions: Questions) -> Questions:
+        """Values that are given cost nothing to load, and are checked when the questions are put."""
+        if questions != Questions() and self.is_fitted:
+            with self._located():
+                questions.check(self.system(self.stock).managed)
+        return questions
 
     @cached_property
     def _fit_by_age(self) -> Fit | None:

@@ -44,6 +44,16 @@ class ReadTable(_Table):
     units: str | None = None
 
 
+class MonitoringTable(_Table):
+    costs: dict[str, float] = {}
+    creep: dict[str, float] = {}
+
+
+class InformationTable(_Table):
+    groups: dict[str, str | list[str]] = {}
+    forecasts: list[dict[str, Any]] = []
+
+
 class CaseFile(_Table):
     description: str = ""
     base: str | None = None
@@ -60,6 +70,8 @@ class CaseFile(_Table):
     economics: dict[str, float | int | bool | str] = {}
     policy: dict[str, Any] = {}
     rules: dict[str, dict[str, Any]] = {}
+    monitoring: MonitoringTable = MonitoringTable()
+    information: InformationTable = InformationTable()
 
 
 def read_case_file(path: Path) -> CaseFile:
@@ -84,7 +96,8 @@ def read_case_file(path: Path) -> CaseFile:
 def _explained(path: Path, problem: Any) -> InputError:
     keys = [str(key) for key in problem["loc"][:2]]
     if problem["type"] == "extra_forbidden":
-        table = ReadTable if len(keys) > 1 else CaseFile
-        return unknown("key", keys[-1], table.model_fields, f"{path}, [read]" if len(keys) > 1 else str(path))
+        if len(keys) == 1:
+            return unknown("key", keys[0], CaseFile.model_fields, str(path))
+        return unknown("key", keys[1], type(getattr(CaseFile(), keys[0])).model_fields, f"{path}, [{keys[0]}]")
     remedy = "Write it as { low = 0.1, high = 0.5 }." if keys[0] == "priors" else "Correct it."
     return InputError(f"{path}: {'.'.join(keys)} is {problem['input']!r}. {problem['msg']}. {remedy}")

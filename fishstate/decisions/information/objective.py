@@ -1,0 +1,76 @@
+"""The one objective, and the class of rules, on which knowledge is valued and worlds are compared.
+
+The advised rule cannot use what it is told: it may not pass FMSY, and its buffer is set by doubt. So these questions
+are put to a hockey stick in multiples of the estimated FMSY and BMSY, with a free fraction and trigger and no buffer.
+The uninformed one is tuned within the limit on mean risk. That gives a price of risk, which is zero if the limit does
+not bind, and every rule is then tuned and scored on
+
+    value − price of risk × mean risk
+"""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from fishstate.decisions.information.experiments import Baseline, Experiment
+from fishstate.policy import Policy
+from fishstate.policy.loop.operating_model import OperatingModel
+from fishstate.policy.loop.outcome import score
+from fishstate.policy.rules import FmsyRule, Precautionary, Rule
+from fishstate.policy.solution import Solution
+from fishstate.policy.solvers import as_policy
+from fishstate.policy.sops.risk import allowed_by_year, bracket_price
+
+PATHS = 2048
+_STARTS = ((1.0, 1.0), (0.5, 0.8), (2.0, 1.6))  # Fractions and triggers.
+_FIRST_PATHS, _PRICE_TRIES = 256, 8
+
+
+def is_advice(om: OperatingModel, policy: Policy | None) -> bool:
+    """Whether the rule in question is the precautionary one, or has given numbers, and so needs a stand-in."""
+    if policy is None or policy.solver == "given":
+        return om.management.advised != "optimised" or om.management.kind == "precautionary"
+    return isinstance(policy.rule, Precautionary)
+
+
+def hockey_stick(om: OperatingModel, paths: int, test_paths: int) -> Baseline:
+    """The uninformed rule, with the price of risk that holds it to the limit."""
+    capacity = 2 * om.typical_catch if om.economics.capacity_cost else None
+    first, *others = (FmsyRule(*start, capacity=capacity) for start in _STARTS)
+    om = om.changed(rule=first, advice=None)
+    control = Baseline(om, _policy(om, first, _FIRST_PATHS), paths, test_paths).control
+    control.starts = [other.vector for other in others]
+    price, price_se = _price_of_risk(control)
+    rules: list[Rule] = [first.with_vector(vector) for vector in control.tune(price)]
+    policy = _policy(om, first.with_vector(control.vectors.mean(axis=0)), test_paths, price, price_se)
+    baseline = Baseline(om, replace(policy, converged=control.converged), paths, test_paths)
+    baseline.rules = rules
+    return baseline
+
+
+def _policy(om: OperatingModel, rule: Rule, paths: int, price: float = 0.0, price_se: float = 0.0) -> Policy:
+    details = {"risk_price": price, "risk_price_se": price_se, "bend_price": 0.0}
+    policy = as_policy(Solution(rule, details=details), "given", score(om, [(rule, om.manager)], paths)[0])
+    return replace(policy, solver="sops", held=("cutoff",))
+
+
+def _price_of_risk(control: Experiment) -> tuple[float, float]:
+    """The price at which the best rule has just the risk allowed, and its standard error."""
+    om = control.om
+    closed = control.tuning_risks(np.tile(control.rule.closed(np.inf).vector, (len(control.groups), 1))).mean()
+    allowed = allowed_by_year(np.array([closed]), om.management.max_risk)[0]
+    found = bracket_price(
+        lambda price: control.tuning_risks(control.tune(price)),
+        lambda risks: float(risks.mean() - allowed),
+        0.0,
+        tries=_PRICE_TRIES,
+        ratio=2,
+        first_rise=om.typical_value / 2,
+    )
+    if found.bold is None or found.safe is None:
+        return found.price, 0.0
+    slope = (found.high - found.low) / (found.bold.mean() - found.safe.mean())
+    risk_se = np.std(found.safe + found.bold) / 2 / np.sqrt(max(len(found.safe) - 1, 1))
+    return float(found.low + slope * (found.bold.mean() - allowed)), float(min(slope * risk_se, found.high))

@@ -1,0 +1,1 @@
+"""What a change of monitoring does under the advised procedure."""

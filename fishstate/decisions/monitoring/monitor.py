@@ -1,0 +1,240 @@
+"""What each survey is worth to the fishery as it is run, and which can be cut.
+
+The procedure stays the advised one, and nothing is tuned again. Its buffer follows the manager's doubt, so poorer data
+cost catch. Every change meets the same paths, so small differences can be measured. Monitoring is also there to catch
+surprises, so each change is run again in a stock whose productivity has fallen.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+from fishstate.core.results.contents import DEFAULT_SEED
+from fishstate.core.results.fit import Fit
+from fishstate.decisions.advice.options import advised_policy
+from fishstate.decisions.basis import operating_model_for
+from fishstate.decisions.monitoring.changes import DROPPED, HALVED, SHARPER, changes, check_settings
+from fishstate.policy import Outcome, Policy
+from fishstate.policy.constants import PRODUCTIVITY_LOSS
+from fishstate.policy.loop.departure import departed
+from fishstate.policy.loop.operating_model import OperatingModel
+from fishstate.policy.loop.outcome import score, standard_error
+from fishstate.policy.results import Result
+from fishstate.support.errors import InputError, UnsupportedError
+from fishstate.support.files import plain
+from fishstate.support.progress import announce
+from fishstate.support.wording import figure, listed
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+PATHS = 16_384
+_SMALL_LOSS = 1.0  # Percent. With no cost to set against it, a cut that loses less is worth a look.
+_SMALL_RISK = 0.01  # What a cut may add to a worst year's risk that is over the limit.
+
+
+class Option(NamedTuple):
+    """One change of monitoring, against going on as now. A loss is negative, and a risk is a share.
+
+    survey, change    what is changed, and how. `survey` is None for the time between assessments
+    value, se         the change in the fishery's present value, and its standard error
+    percent, yearly   the same as a percentage, and as a level amount a year
+    saved, net        the present value of the costs saved, or None if none was given; and `value` plus that
+    catch_change      in the mean yearly catch
+    risk_change       in the mean risk, with its standard error `risk_se`
+    worst_risk        the risk in the worst year, and `stressed_risk` the same if productivity falls
+    """
+
+    survey: str | None
+    change: str
+    value: float
+    se: float
+    percent: float | None
+    yearly: float
+    saved: float | None
+    net: float
+    catch_change: float
+    risk_change: float
+    risk_se: float
+    worst_risk: float
+    stressed_risk: float
+
+    @property
+    def label(self) -> str:
+        return f"{self.survey or 'assessed'} {self.change}"
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Monitoring(Result):
+    """`options` are changes to the monitoring under `policy`. `value` and the two risks are those of no change."""
+
+    policy: Policy
+    options: Sequence[Option]
+    value: float
+    worst_risk: float
+    stressed_risk: float
+    creep: Mapping[str, float]
+    warnings: tuple[str, ...] = ()
+
+    def table(self) -> pd.DataFrame:
+        import pandas as pd
+
+        labels = pd.Index([option.label for option in self.options], name="option")
+        return pd.DataFrame(self.options, labels)
+
+    def _shown(self) -> pd.DataFrame:
+        return self.table()[["catch_change", "value", "se", "percent", "net", "worst_risk", "stressed_risk"]]
+
+    def to_dict(self) -> dict[str, Any]:
+        options = [option._asdict() | {"affordable": self.is_affordable(option)} for option in self.options]
+        present = {name: getattr(self, name) for name in ("value", "worst_risk", "stressed_risk", "creep")}
+        return plain({"options": options, **present, "advice": self.sentences(), "warnings": self.warnings})
+
+    def is_safe(self, option: Option) -> bool:
+        """Whether the risk stays within the limit, or hardly rises, both as fitted and if productivity falls."""
+        pairs = ((option.worst_risk, self.worst_risk), (option.stressed_risk, self.stressed_risk))
+        return all(after <= max(self.policy.management.max_risk, before + _SMALL_RISK) for after, before in pairs)
+
+    def is_affordable(self, option: Option) -> bool:
+        """Whether it is safe, and pays for itself. A cut whose cost was not given must lose little.
+
+        One that brings a risk that was too high within the limit is worth its price.
+        """
+        if option.worst_risk <= self.policy.management.max_risk < self.worst_risk - _SMALL_RISK:
+            return self.is_safe(option)
+        if option.saved is None:
+            return self.is_safe(option) and option.change != SHARPER and (option.percent or 0) > -_SMALL_LOSS
+        return self.is_safe(option) and option.net > 2 * option.se
+
+    def sentences(self) -> list[str]:
+        surveys = dict.fromkeys(option.survey for option in self.options)
+        best = {survey: self._best_cut(survey) for survey in surveys}
+        said = [*self._on_the_limit(), *(self._on_survey(survey, cut) for survey, cut in best.items() if survey)]
+        if assessed := best.get(None):
+            said.append(f"The stock could be assessed {assessed.change}, which {self._effect(assessed)}.")
+        elif least := next((option for option in self.options if option.survey is None), None):
+            said.append(f"Keep assessing as often as now: {least.change} {self._effect(least)}.")
+        for option in self.options:
+            if option.change == SHARPER and self.is_affordable(option):
+                said.append(f"Making {option.survey} twice as precise pays: it {self._effect(option)}.")
+        if sum(cut is not None for cut in best.values()) > 1:
+            said.append("Each cut is judged with all else kept, so make one, and then ask again about the rest.")
+        if self.creep:
+            rises = listed([f"{name} by {100 * rise:g}%" for name, rise in self.creep.items()])
+            said.append(f"Catchability is taken to creep up each year, unknown to the manager: {rises}.")
+        elif sum(survey is not None for survey in surveys) > 1:
+            said.append("No index is taken to creep. If one from the fishery may, give its creep: the rest then count.")
+        return said
+
+    def _on_the_limit(self) -> list[str]:
+        """If the risk is too high as things are, the change that does most about it."""
+        safest = min(self.options, key=lambda option: option.worst_risk)
+        if self.worst_risk <= max(self.policy.management.max_risk, safest.worst_risk) + _SMALL_RISK:
+            return []
+        return [
+            f"As things are, the risk reaches {self.worst_risk:.1%} in the worst year, which is over the limit. With "
+            f"{safest.label} it would be {safest.worst_risk:.1%}."
+        ]
+
+    def _best_cut(self, survey: str | None) -> Option | None:
+        """The one that saves most, or without costs the deepest."""
+        cuts = [one for one in self.options if one.survey == survey and one.change != SHARPER]
+        if not (cuts := list(filter(self.is_affordable, cuts))):
+            return None
+        if cuts[0].saved is not None:
+            return max(cuts, key=lambda one: one.net)
+        return cuts[0] if survey else cuts[-1]
+
+    def _on_survey(self, survey: str, cut: Option | None) -> str:
+        own = {option.change: option for option in self.options if option.survey == survey}
+        if cut is None:
+            return f"Keep {survey} as it is. Making it half as often {self._effect(own[HALVED])}."
+        if cut.change == DROPPED:
+            return f"{survey} could be dropped, which {self._effect(cut)}."
+        return (
+            f"Keep {survey}, but it could be made half as often, which {self._effect(cut)}. Dropping it "
+            f"{self._effect(own[DROPPED])}."
+        )
+
+    def _effect(self, option: Option) -> str:
+        if abs(option.value) <= 2 * option.se:
+            parts = ["change the value by nothing that can be told from zero"]
+        else:
+            share = f" ({abs(option.percent):.2g}% of the value)" if option.percent else ""
+            parts = [f"{'add' if option.value > 0 else 'cost'} {figure(abs(option.yearly), 2)} a year{share}"]
+        if option.saved:
+            parts.append(
+                f"{'gain' if option.net > 0 else 'lose'} {figure(abs(option.net), 2)} in all once its cost counts"
+            )
+        if abs(option.worst_risk - self.worst_risk) > _SMALL_RISK:
+            parts.append(f"take the worst year's risk from {self.worst_risk:.1%} to {option.worst_risk:.1%}")
+        elif option.stressed_risk > self.stressed_risk + _SMALL_RISK:
+            rise = f"from {self.stressed_risk:.1%} to {option.stressed_risk:.1%}"
+            parts.append(f"raise the worst year's risk {rise} if productivity falls by {PRODUCTIVITY_LOSS:.0%}")
+        return f"would {listed(parts)}"
+
+
+def monitor(
+    fit: Fit,
+    policy: Policy | None = None,
+    *,
+    costs: Mapping[str, float] | None = None,
+    creep: Mapping[str, float] | None = None,
+    paths: int = PATHS,
+    seed: int = DEFAULT_SEED,
+    **settings: Any,
+) -> Monitoring:
+    """What dropping each survey, halving its frequency or doubling its precision does; and assessing less often.
+
+    The rule is the `policy`, or else the one that `advise` would advise under the same `settings`. `costs` has, by
+    survey, that of making it once, in the units of the price; "assessment" has that of one assessment. `creep` has, by
+    index, a yearly rise in catchability that the manager does not know of, as a share.
+
+    >>> import fishstate as fs
+    >>> known = {"r": 0.4, "K": 1000, "process_sd": 0.1, "biomass": 400, "index_sd": 0.2}
+    >>> found = fs.monitor(fs.assume(fs.models.schaefer(), known), costs={"survey": 2}, paths=1000)
+    >>> found.options[0].label, bool(found.options[0].value < 0)
+    ('survey dropped', True)
+    """
+    om, costs, creep = operating_model_for(fit, policy, seed, settings), costs or {}, creep or {}
+    check_settings(costs, creep, list(om.surveys), [name for name in om.surveys if name in om.system.indices])
+    if not om.system.monitored:
+        raise UnsupportedError(
+            f"{om.system.name} has no survey here, so there is no monitoring to value. Add an index."
+        )
+    if om.management.sees != "survey":
+        raise InputError("a rule that is shown the true biomass has no use for surveys. Set sees = 'survey'.")
+    policy = policy or advised_policy(fit, economics=om.economics, management=om.management, seed=seed)
+    announce("Trying each change of monitoring")
+    truth = OperatingModel(departed(fit, creep=creep), om.economics, om.management, seed) if creep else om
+    stressed = departed(fit, creep=creep, productivity_loss=PRODUCTIVITY_LOSS)
+    stress = OperatingModel(stressed, om.economics, om.management, seed)
+
+    def run(world: OperatingModel, count: int = paths) -> Outcome:
+        return score(world, [(policy.rule, policy.manager)], count)[0]
+
+    now, annuity, options = run(truth), om.discounts.sum() * om.system.step_length, []
+    for change, under_stress in zip(changes(truth, costs), changes(stress, costs), strict=True):
+        outcome = run(change.om)
+        gain, added = outcome.gain(now), (outcome.totals["risk"] - now.totals["risk"]) / om.steps
+        options.append(
+            Option(
+                survey=change.survey,
+                change=change.change,
+                value=gain.value,
+                se=gain.se,
+                percent=gain.percent,
+                yearly=gain.value / annuity,
+                saved=change.saved,
+                net=gain.value + (change.saved or 0.0),
+                catch_change=(outcome.mean_catch - now.mean_catch) / om.system.step_length,
+                risk_change=gain.risk_change,
+                risk_se=standard_error(added, now.blocks),
+                worst_risk=outcome.worst_risk,
+                stressed_risk=run(under_stress.om, max(paths // 2, 4)).worst_risk,
+            )
+        )
+    stressed_risk, warnings = run(stress, max(paths // 2, 4)).worst_risk, (*policy.warnings, *now.warnings)
+    return Monitoring(policy, options, now.value, now.worst_risk, stressed_risk, creep, tuple(dict.fromkeys(warnings)))
