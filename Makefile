@@ -45,3 +45,5 @@ calibrate: setup
 	$(BIN)/python -m benchmarks.calibration --stocks 90 --kinds usual depleted "creeping catchability"
 	$(BIN)/python -m benchmarks.decisions
 	$(BIN)/python -m benchmarks.evaluation shortcut
+	$(BIN)/python -m benchmarks.information seeds
+	$(BIN)/python -m benchmarks.information refits

@@ -9,7 +9,7 @@ import typer
 
 from fishstate.cli import views
 from fishstate.cli.command import Answer, Method, Seed, Sources, assignments, option
-from fishstate.cli.managing import Advised, Interim, LastQuota, MaxChange, MaxRisk, managed
+from fishstate.cli.managing import Advised, Interim, LastQuota, MaxChange, MaxRisk, PStar, managed
 from fishstate.cli.terminal import Table, frame, interval
 from fishstate.support.errors import InputError
 from fishstate.support.wording import command_line
@@ -34,6 +34,7 @@ def scenarios(
     max_change: MaxChange = None,
     interim: Interim = None,
     last_quota: LastQuota = None,
+    p_star: PStar = None,
     scheduler: Annotated[str | None, option("A Dask scheduler to use, not a local cluster.", metavar="ADDRESS")] = None,
     workers: Annotated[int | None, option("Local worker processes.", min=1, max=512, show_default="one a core")] = None,
     seed: Seed = 1,
@@ -43,6 +44,7 @@ def scenarios(
     from fishstate.workflows.scenarios import plan, result, running
 
     flags = {"max_risk": max_risk, "max_change": max_change, "interim": interim, "last_quota": last_quota}
+    flags |= {"p_star": p_star}
     names = plan.labels([Path(case) for case in cases])
     opened = {name: _opened(sources, case, flags | {"advice": advice}) for name, case in zip(names, cases, strict=True)}
     inputs = [path for case in opened.values() if not isinstance(case, InputError) for path in case.inputs]

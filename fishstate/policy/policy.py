@@ -224,7 +224,7 @@ class Policy(Result):
             span = f"{steps} years" if self.manager.system.step_length == 1 else f"{steps} steps"
             said.append(f"The quota stands for {span}: it is the catch in each, from {self.year} to {self.last_year}.")
         if cap_of(self.rule, self.management) and self._capped_from is None and self.catch:
-            said.append("The last quota (last_quota) was not given, so the cap on change starts after this one.")
+            said.append("No last quota was given, so the cap on change starts after this one.")
         return said
 
     def update(self, catch: float, surveys: Mapping[str, float] | None = None, biomass: float | None = None) -> Policy:

@@ -222,7 +222,7 @@ def decision_tables(
 
 def monitoring_table(monitoring: Monitoring) -> Table:
     table = monitoring.table()
-    head = ["Change", "Catch a year", "Value", "Percent", "Net of costs", "Risk, worst year", "If productivity falls"]
+    head = ["Change", "Catch a year", "Value", "%", "Net of costs", "Risk, worst year", "If productivity falls"]
     rows = [["none", "0", "0", "0", "–", percent(monitoring.worst_risk), percent(monitoring.stressed_risk)]]
     for option, value in zip(monitoring.options, _with_error(table.value, table.se), strict=True):
         amounts = [number(option.catch_change, 2), value, fixed(option.percent)]

@@ -69,5 +69,6 @@ def assessed():
         "advice": fs.advise(fit, policy),
         "frontier": fs.frontier(fit, policy, max_changes=[0.2]),
         "information": fs.value_of_information(fit, policy),
+        "monitoring": fs.monitor(fit, policy, costs={first: 1.0}, paths=512),
         "sensitivity": fs.sensitivity({first: fit, second: fits["ekf"]}, **short),
     }

@@ -54,6 +54,15 @@ def test_the_smaller_of_the_fraction_and_the_buffer_applies():
     assert f"{loose.buffer.factor:.3g} × FMSY" in loose.formula()
 
 
+def test_a_model_that_errs_in_status_does_not_fish_down_an_estimated_surplus():
+    fit = fs.case("hake").fit("ekf")
+    policy = advised_policy(fit, paths=64)
+    points, rate = policy.reference_points, min(policy.buffer.factor, policy.rule.fraction)
+    assert policy.estimate > 1.1 * points["bmsy"] and "min(B, 1.1 × BMSY)" in policy.formula()
+    assert policy.catch == pytest.approx(rate * points["fmsy"] * 1.1 * points["bmsy"])
+    assert advised_policy(fs.case("hake", "schaefer").fit("ekf"), paths=64).rule.ceiling is None
+
+
 def test_the_saved_rule_sets_the_quotas_of_the_closed_loop(tmp_path):
     fit = sample()
     policy_of(fit, p_star=0.25).save(tmp_path / "rule.json")

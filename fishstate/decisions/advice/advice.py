@@ -187,12 +187,13 @@ class Advice(Result):
         outcome, management = self._scored(self.rule), self.policy.management
         said = [
             f"If the model is right, the chance of being below {management.limit_in_words} under this rule is "
-            f"{outcome.worst_risk:.1%} in its worst year ({self._years[outcome.worst_step]}) and {outcome.risk:.1%} on "
-            f"average, and the catch changes by {outcome.variability:.0%} in an average year."
+            f"{_chance(outcome.worst_risk)} in its worst year ({self._years[outcome.worst_step]}) and "
+            f"{_chance(outcome.risk)} on average, and the catch changes by {outcome.variability:.0%} in an average "
+            "year."
         ]
         if self.rebuilding:
             said.append(self.rebuilding.sentence(management.max_risk, self.policy.economics.horizon))
-        if tests := [f"{test.worst_risk:.{int(test.worst_risk < 0.1)}%} if {test.world}" for test in self.robustness]:
+        if tests := [f"{_chance(test.worst_risk)} if {test.world}" for test in self.robustness]:
             said.append(f"The model may be wrong: the chance in the worst year would be {listed(tests)}.")
         return said
 
@@ -218,6 +219,10 @@ class Advice(Result):
         if self.rule == "optimised" and rows[self.rule]["variability"] > 0.3 and not policy.management.max_change:
             said.append("If steady catches matter, set max_change, price_slope or risk_aversion.")
         return said
+
+
+def _chance(risk: float) -> str:
+    return "under 0.1%" if risk < 0.0005 else f"{risk:.1%}" if risk < 0.2 else f"{risk:.0%}"
 
 
 def _compared(row: Mapping[str, Any]) -> str:

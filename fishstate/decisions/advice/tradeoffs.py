@@ -21,7 +21,7 @@ from fishstate.policy.sops.precaution import first_rule, usual_paths
 from fishstate.policy.sops.solver import ROUGH, Search
 from fishstate.policy.sops.starts import default_starts
 from fishstate.policy.sops.surface import Surface, axes_for
-from fishstate.policy.sops.tuning import PATHS, Tuning
+from fishstate.policy.sops.tuning import Tuning
 from fishstate.support.files import plain
 
 if TYPE_CHECKING:
@@ -130,7 +130,7 @@ def _precautionary(om: OperatingModel, capped: Sequence[OperatingModel], policy:
             seen.append(rule.parameters)
             yield _Point("max_risk", level, om, rule)
     for other in capped:
-        surface = Surface(Tuning(other, replace(form, max_change=None), PATHS), axes)
+        surface = Surface(Tuning(other, replace(form, max_change=None), _PATHS), axes)
         rule = surface.best_within(max_risk)
         yield _Point("max_change", other.management.max_change or 0.0, other, rule or surface.closure, bool(rule))
 

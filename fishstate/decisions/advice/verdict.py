@@ -121,6 +121,9 @@ def _of_the_fit(fit: Fit) -> Iterator[Doubt]:
         return
     if {"biomass", "fmsy", "msy"} <= fit.draws.keys():
         yield from _of_the_intervals(fit)
+    if fit.stock and (assessed := [name for name, index in fit.stock.indices.items() if index.assessed]):
+        reason = f"Another assessment's output is taken as a survey ({listed(assessed)}), so the ranges are too narrow."
+        yield Doubt(Kind.ASSUMPTION, CAUTION, reason)
     for other in fit.diagnostics.get("alternatives", ()):
         what = "how depleted the stock was when the records begin"
         what = what if other["parameter"] == "initial_depletion" else other["parameter"]

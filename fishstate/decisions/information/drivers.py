@@ -13,6 +13,7 @@ from fishstate.core.results.fit import Fit
 from fishstate.decisions.basis import next_quota, operating_model_for, tuned
 from fishstate.decisions.information.experiments import Baseline, Experiment
 from fishstate.decisions.information.groups import Groups, knowing, varying
+from fishstate.decisions.information.topics import in_words
 from fishstate.policy import Policy, Rule
 from fishstate.policy.loop.manager import Manager
 from fishstate.policy.loop.operating_model import OperatingModel
@@ -48,8 +49,9 @@ class Drivers(Result):
         if row is None or row["catch_low"] == row["catch_high"]:
             return ["No one parameter moves the next quota."]
         return [
-            f"The parameter that moves the quota most is {name}: near {figure(row['low'])} the quota would be "
-            f"{figure(row['catch_low'])}, and near {figure(row['high'])} it would be {figure(row['catch_high'])}."
+            f"The parameter that moves the quota most is {in_words(name)}: near {figure(row['low'])} the quota "
+            f"would be {figure(row['catch_low'])}, and near {figure(row['high'])} it would be "
+            f"{figure(row['catch_high'])}."
         ]
 
 

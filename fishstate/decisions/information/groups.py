@@ -91,7 +91,7 @@ def knowing_all(om: OperatingModel) -> Groups:
     known = {name: column.reshape(count, -1) for name, column in draws.items()}
     manager = manager_of(om.fit, known, om.learns, _with_nothing_to_learn(om))
     members, by_row = [list(rows[:, TUNING]), list(rows[:, SCORING])], np.arange(count).repeat(2 * _DONORS)
-    return Groups(draws, members, manager.taking(by_row), om.sources[truths], a_sample=True)
+    return Groups(draws, members, manager.taking(by_row), om.blocks[truths], a_sample=True)
 
 
 def told_all(om: OperatingModel) -> Manager:
@@ -159,7 +159,7 @@ def _borrowed(
 
 
 def _own_blocks(om: OperatingModel) -> np.ndarray | None:
-    return om.sources if om.sampled else None
+    return om.blocks if om.sampled else None
 
 
 def _exact_labels(om: OperatingModel, names: Sequence[str]) -> np.ndarray | None:

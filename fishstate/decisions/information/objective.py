@@ -2,6 +2,7 @@
 
 The advised rule cannot use what it is told: it may not pass FMSY, and its buffer is set by doubt. So these questions
 are put to a hockey stick in multiples of the estimated FMSY and BMSY, with a free fraction and trigger and no buffer.
+It also chooses how far to follow FMSY, since the best harvest rate is not in proportion to it.
 The uninformed one is tuned within the limit on mean risk. That gives a price of risk, which is zero if the limit does
 not bind, and every rule is then tuned and scored on
 
@@ -11,6 +12,7 @@ not bind, and every rule is then tuned and scored on
 from __future__ import annotations
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -18,7 +20,8 @@ from fishstate.decisions.information.experiments import Baseline, Experiment
 from fishstate.policy import Policy
 from fishstate.policy.loop.operating_model import OperatingModel
 from fishstate.policy.loop.outcome import score
-from fishstate.policy.rules import FmsyRule, Precautionary, Rule
+from fishstate.policy.rules import Precautionary, Rule
+from fishstate.policy.rules.status import FreeHockeyStick
 from fishstate.policy.solution import Solution
 from fishstate.policy.solvers import as_policy
 from fishstate.policy.sops.risk import allowed_by_year, bracket_price
@@ -38,7 +41,8 @@ def is_advice(om: OperatingModel, policy: Policy | None) -> bool:
 def hockey_stick(om: OperatingModel, paths: int, test_paths: int) -> Baseline:
     """The uninformed rule, with the price of risk that holds it to the limit."""
     capacity = 2 * om.typical_catch if om.economics.capacity_cost else None
-    first, *others = (FmsyRule(*start, capacity=capacity) for start in _STARTS)
+    form = partial(FreeHockeyStick, elasticity=0.7, for_fmsy=float(om.manager.sees([])["fmsy"]), capacity=capacity)
+    first, *others = (form(*start) for start in _STARTS)
     om = om.changed(rule=first, advice=None)
     control = Baseline(om, _policy(om, first, _FIRST_PATHS), paths, test_paths).control
     control.starts = [other.vector for other in others]

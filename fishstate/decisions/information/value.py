@@ -36,6 +36,7 @@ from fishstate.support.wording import figure, listed
 if TYPE_CHECKING:
     import pandas as pd
 
+_NOTABLE_RISK = 0.01
 _SURVEYS_IN_WORDS = {"exact": "surveys without error", "dropped": "all surveys dropped"}
 
 
@@ -146,7 +147,19 @@ class Information(Result):
             said.append(
                 f"The limit on risk binds, so a point of mean risk counts as {figure(self.risk_price / 100, 2)}."
             )
-        return said
+        return said + self._on_risk()
+
+    def _on_risk(self) -> list[str]:
+        """At a low price of risk, an informed rule may earn its gain by going over the limit."""
+        most = max(self.policy.management.max_risk, self.policy.risk) + _NOTABLE_RISK
+        table = self.in_words()
+        bold = table[(table.value > 0) & (self.policy.risk + table.risk_change > most)]
+        if bold.empty:
+            return []
+        return [
+            f"With {listed(list(bold.index))}, the best rule takes the mean risk over its limit, to as much as "
+            f"{self.policy.risk + bold.risk_change.max():.0%}. Held to the limit, it would gain less."
+        ]
 
 
 def _effect(gain: Gain) -> str:

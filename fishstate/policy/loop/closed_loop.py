@@ -15,7 +15,7 @@ from fishstate.core.model.system import System, Values
 from fishstate.policy.economics import utility_power
 from fishstate.policy.loop.manager import Manager, is_estimate, reading_named
 from fishstate.policy.loop.operating_model import OperatingModel
-from fishstate.policy.loop.paths import Paths
+from fishstate.policy.loop.paths import Paths, surprises
 from fishstate.policy.loop.program import TOTALS, Calendar, Layout, Noise, Terms, build_program, draw_names
 from fishstate.policy.loop.stock import REFERENCE_POINTS
 from fishstate.policy.loop.surveys import with_regressors
@@ -75,6 +75,8 @@ class ClosedLoop:
         match source.kind:
             case "forecast":
                 return paths.forecast(source.name, management.forecasts[source.name])
+            case "foreseen":
+                return paths.foreseen(source.name)
             case "catch":
                 return paths.lognormal("error:", management.implementation_sd, sign=-1)
             case "assessment":
@@ -141,7 +143,10 @@ def _layout(om: OperatingModel, rule: Rule, manager: Manager, tail: bool, yearly
     changing = [*manager.filter.changing(model), *remembered, "catch_sd"] if surveyed else []
     constant = [*model.parameters, *model.covariates, *model.latest, *manager.filter.constant(model), "model_sd"]
     constant += [readings(name)[0] for name in model.series]
+    # A manager who acted on a forecast, and then forgot it, would take the shock for the effect of the catch.
+    foreseen = model.shocks if surveyed and manager.learns and surprises(om) else ()
     noises = [
+        *(Noise("foreseen", name) for name in foreseen),
         *(Noise("driver", name) for name in (*om.system.shocks, *om.system.covariates)),
         *(Noise("survey", name) for name in with_regressors(om.system, surveys)),
         *(Noise("forecast", name) for name in rule.inputs if name in management.forecasts),

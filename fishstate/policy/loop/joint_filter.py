@@ -297,7 +297,7 @@ class JointFilter:
     def _predict(self, system: System, values: Values, catch: Any) -> tuple[dict[str, Any], np.ndarray]:
         """The next states, and F."""
         taken = fn.minimum(catch, constants.MOST_TAKEN * available(system, values))
-        now = {**values, **dict.fromkeys(system.shocks, 0.0), "catch": taken}
+        now = {**dict.fromkeys(system.shocks, 0.0), **values, "catch": taken}
         slopes = system.built(_step_slopes, self)
         transition = _objects(compute(slopes.flat, now)).reshape(slopes.shape)
         logged = self._logged(system)

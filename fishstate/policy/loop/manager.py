@@ -51,12 +51,13 @@ class Manager:
     def advance(self, catch: Any, surveys: Readings, noise: Any = 1.0, covariates: Values | None = None) -> Manager:
         """A step on, given the recorded `catch`. `noise` is a factor on the surveys' error.
 
-        A covariate that is not given stands at its mean, and a series that another's equation reads at its last value.
+        `covariates` may have a shock's expected value too. Any that is not given stands at its mean, and a series that
+        another's equation reads at its last value.
         """
         system, new = self.system, {name: natural(self.system, name, one.value) for name, one in surveys.items()}
         step = {name: self.values[last] for name in system.series if (last := readings(name)[0]) in self.values}
         step |= {name: value for name, value in new.items() if name in system.series}
-        step |= {**(covariates or {}), **dict.fromkeys(system.shocks, 0.0), "catch": catch}
+        step |= {**dict.fromkeys(system.shocks, 0.0), **(covariates or {}), "catch": catch}
         later = self.filter.advance(system, {**self.values, **step}, catch, surveys, noise)
         values = {name: value if name in step else later[name] for name, value in self.values.items()}
         for index, reading in surveys.items():

@@ -28,6 +28,7 @@ from fishstate.support.settings import check_count
 
 TUNING, SCORING, TUNING_ON_ALL = range(3)  # What a set of draws is for.
 LIMIT = "limit reference point"  # Among the draws, under a name that no model can have.
+_CHAIN_BLOCK, _LEAST_BLOCKS = 16, 100
 
 
 class OperatingModel:
@@ -116,7 +117,7 @@ class OperatingModel:
                 chosen = [min(ended, key=waits.__getitem__)]
                 note = f"Every survey has ended. The latest, {chosen[0]}, is assumed to start again."
             else:
-                note = f"Not simulated, having ended well before the catches do: {', '.join(ended)}."
+                note = f"Left out of the projections, having ended well before the catches do: {', '.join(ended)}."
             self.warnings += [note] if ended and management.sees == "survey" else []
         for name in chosen:
             if name not in gaps:
@@ -225,6 +226,13 @@ class OperatingModel:
         fit = self.fit
         smoothed = fit.method == "ks" and fit.settings.get("draws") == fit.size
         return np.arange(fit.size) % (max(fit.settings["refits"], 4) if smoothed else fit.size)
+
+    @cached_property
+    def blocks(self) -> np.ndarray:
+        """Labels for standard errors. They are the `sources`, but that a chain's neighbouring draws are alike too."""
+        if self.fit.method != "bayes":
+            return self.sources
+        return np.arange(self.fit.size) // int(np.clip(self.fit.size // _LEAST_BLOCKS, 1, _CHAIN_BLOCK))
 
     def pool(self, purpose: int) -> np.ndarray:
         """The draws for tuning or for scoring: each has its own half of a sample's sources, unless it takes all."""

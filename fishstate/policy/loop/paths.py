@@ -17,7 +17,7 @@ import numpy as np
 
 from fishstate.core.model.system import System
 from fishstate.core.simulation.replicates import observation_errors
-from fishstate.policy.loop.operating_model import OperatingModel
+from fishstate.policy.loop.operating_model import SCORING, OperatingModel
 from fishstate.policy.loop.stock import fished_states
 from fishstate.policy.management import Forecast, Outlook, Surprise
 from fishstate.support.errors import InputError
@@ -120,6 +120,16 @@ class Paths:
         noise = truth.std() * math.sqrt(1 - forecast.skill**2) * self.normal(f"forecast:{name}")
         return truth.mean() + forecast.skill * (truth - truth.mean()) + noise
 
+    def foreseen(self, shock: str) -> np.ndarray:
+        """A shock's expected value in each step, by its regression on the surprises that had been forecast by then."""
+        columns = []
+        for name, forecast in surprises(self.om).items():
+            series = self.forecast(name, forecast)
+            columns += [np.pad(series, ((lag, 0), (0, 0)))[: self.steps].ravel() for lag in range(forecast.horizon + 1)]
+        known, shocks = np.array(columns), self.normal(shock)
+        slopes = np.linalg.lstsq(known @ known.T, known @ shocks.ravel())[0]
+        return (slopes @ known).reshape(shocks.shape)
+
     def _outlook(self, forecast: Forecast) -> np.ndarray:
         """A quantity's expected value, by its regression on the last value that a manager has seen, if there is one."""
         course = self._unfished(forecast.of, self.steps + forecast.horizon)
@@ -154,6 +164,12 @@ class Paths:
         return course
 
 
+def surprises(om: OperatingModel) -> dict[str, Forecast]:
+    """The forecasts that tell of the shocks."""
+    forecasts = om.management.forecasts.items()
+    return {name: f for name, f in forecasts if isinstance(f, Surprise) and not is_recorded(om.system, f.of)}
+
+
 def is_recorded(system: System, name: str) -> bool:
     """Whether a quantity follows from the covariates alone, so that its past is known."""
     used = system.uses([name])
@@ -173,7 +189,7 @@ def deal(om: OperatingModel, count: int, purpose: int) -> tuple[np.ndarray, np.n
     rounds = max(round(pairs / len(pool)), 1 if om.sampled else 2)
     pair = np.arange(2 * rounds * len(pool)) // 2
     chosen = pool[pair % len(pool)]
-    return chosen, om.sources[chosen] if om.sampled else pair // len(pool)
+    return chosen, (om.blocks if purpose == SCORING else om.sources)[chosen] if om.sampled else pair // len(pool)
 
 
 def _spread_over(om: OperatingModel, pool: np.ndarray, count: int) -> np.ndarray:

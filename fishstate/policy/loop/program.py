@@ -60,7 +60,10 @@ class Calendar(NamedTuple):
 
 
 class Noise(NamedTuple):
-    """One series of chance: of a `driver` (a shock or covariate), `survey`, `forecast`, `assessment` or `catch`."""
+    """One series of chance: of a `driver` (a shock or covariate), `survey`, `forecast`, `assessment` or `catch`.
+
+    What is `foreseen` is the part of a shock that the forecasts tell.
+    """
 
     kind: str
     name: str = ""
@@ -184,7 +187,9 @@ class _Builder:
             recorded_catch = landed / system.evaluate(["catch_error"], now)[0]
             surveys = self.surveys(now | {"catch": landed}, states)
             covariates = {name: now[name] for name in manager.system.covariates if name in system.covariates}
-            later = manager.advance(recorded_catch, surveys, self.terms.survey_noise, covariates)
+            later = manager.advance(
+                recorded_catch, surveys, self.terms.survey_noise, covariates | self.noises("foreseen")
+            )
 
         # A stock that is not a number counts as gone, and a step whose profit is not one earns nothing.
         depth = finite(system.evaluate([layout.limit_on], now)[0] * (1 / self.draw[LIMIT]))

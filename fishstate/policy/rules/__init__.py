@@ -7,7 +7,7 @@ from fishstate.policy.rules.base import Rule
 from fishstate.policy.rules.biomass import ConstantCatch, ConstantRate, Escapement, Grid, HockeyStick, Linear
 from fishstate.policy.rules.function import Formula
 from fishstate.policy.rules.index import IndexRate, IndexTrend, TwoOverThree
-from fishstate.policy.rules.status import FmsyRule, Precautionary
+from fishstate.policy.rules.status import FmsyRule, FreeHockeyStick, Precautionary
 from fishstate.support.errors import InputError
 
 __all__ = [
@@ -30,7 +30,9 @@ __all__ = [
 SEARCHED: dict[str, type[Rule]] = {
     rule.kind: rule for rule in (Grid, ConstantCatch, ConstantRate, Escapement, HockeyStick, Linear, Precautionary)
 }
-KINDS = SEARCHED | {rule.kind: rule for rule in (FmsyRule, IndexRate, IndexTrend, TwoOverThree, Formula)}
+KINDS = SEARCHED | {
+    rule.kind: rule for rule in (FmsyRule, FreeHockeyStick, IndexRate, IndexTrend, TwoOverThree, Formula)
+}
 
 
 def as_rule(rule: Rule | Callable[..., Any]) -> Rule:

@@ -6,6 +6,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any, ClassVar, Self
 
+import numpy as np
+
 from fishstate.compiler import functions as fn
 from fishstate.policy.rules.base import Rule, Seen, ramp, share
 from fishstate.support.errors import InputError
@@ -61,6 +63,39 @@ class FmsyRule(Rule):
         if self.trigger:
             formula += " × min(1, B / BMSY)" if self.trigger == 1 else f" × min(1, B / ({self._level(self.trigger)}))"
         return formula + (f", or 0 if B < {self._level(self.cutoff)}" if self.cutoff else "")
+
+
+@dataclass(frozen=True, eq=False)
+class FreeHockeyStick(FmsyRule):
+    """An `FmsyRule` that chooses how far to follow the estimate of FMSY, as it moves from `for_fmsy`.
+
+    The harvest rate goes as that estimate to the power of `elasticity`. At 0 it ignores what is learnt of FMSY.
+    """
+
+    elasticity: float = 1.0
+    for_fmsy: float = 1.0
+    kind = "free-hockey-stick"
+    units: ClassVar = FmsyRule.units | {"elasticity": (0, 0)}
+
+    def __post_init__(self) -> None:
+        check_number("the rule's for_fmsy", self.for_fmsy, 1e-30)
+        super().__post_init__()
+
+    @property
+    def constants(self) -> np.ndarray:
+        return np.array([self.for_fmsy])
+
+    def in_words(self, units: str = "") -> str:
+        follows = f" As the estimate of FMSY moves, the rate follows it to the power of {self.elasticity:.2g}."
+        return super().in_words(units) + follows * bool(self.fraction)
+
+    def _function(self, arguments: list[Any], vector: Any, constants: Any) -> Any:
+        change = fn.log(arguments[2] / constants[0])
+        return super()._function(arguments, vector, constants) * fn.exp((vector[3] - 1) * change)
+
+    def _formula(self) -> str:
+        follows = f" × (FMSY / {self.for_fmsy:.3g})^{self.elasticity - 1:.2g}"
+        return super()._formula().replace("FMSY × B", f"FMSY{follows} × B", 1)
 
 
 @dataclass(frozen=True, eq=False)

@@ -74,6 +74,27 @@ def test_a_rule_saved_by_an_earlier_release_gives_the_quotas_that_it_gave(versio
     assert (policy.catch, policy.update(landed, {"cpue": survey}).catch) == pytest.approx(quotas)
 
 
+@pytest.mark.parametrize(
+    ("name", "quotas"), [("interim", (3.28293061, 4.64945874, 2.77425)), ("small-quota", (3.68098505, 4.41718206, 3.6))]
+)
+def test_a_rule_of_format_2_keeps_the_cap_that_it_had(name, quotas, tmp_path):
+    """Its interim catch overrode its last quota, and any small quota could reopen at a share of MSY."""
+    fs.load_policy(Path(__file__).parent / "saved" / f"format-2-{name}-policy.json").save(tmp_path / "again.json")
+    policy = fs.load_policy(tmp_path / "again.json")
+    later = policy.update(20, {"cpue": 24})
+    last = later.update(1, {"cpue": 60}).update(15).update(15, {"cpue": 70})
+    assert (policy.catch, later.catch, last.quota(90, 120, 0.15, last_quota=0.5)) == pytest.approx(quotas)
+
+
+def test_a_fit_of_format_2_gives_rules_the_stock_without_the_models_error():
+    fit = fs.load(Path(__file__).parent / "saved" / "format-2-bayes.nc")
+    own, both = fit.managed.draws, fit.draws["status_error"] * fit.draws["msy_error"]
+    assert own["msy"] == pytest.approx(own["r"] * own["K"] / 4, rel=1e-3)
+    assert own["msy"] * fit.draws["msy_error"] == pytest.approx(fit.draws["msy"])
+    assert fit.managed.states["B"][..., -1] * both == pytest.approx(fit.draws["biomass"])
+    assert own["q[cpue]"] * own["biomass"] == pytest.approx(fit.draws["q[cpue]"] * fit.draws["biomass"])
+
+
 def test_damage_is_never_read_as_numbers(albacore, tmp_path):
     fit, path = fs.fit(fs.models.schaefer(), albacore, "ekf", draws=200), tmp_path / "fit.nc"
     fit.save(path)

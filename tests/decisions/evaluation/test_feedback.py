@@ -110,7 +110,8 @@ def test_a_failure_falls_back_on_the_latest_good_refit(fit, ices, monkeypatch):
     )
     monkeypatch.setattr(Likelihoods, "maximise", only_the_third)
     yearly = fs.evaluate(fit, rules=ices, replicates=4, years=6).first.trajectories["quota"]
-    assert yearly == pytest.approx(once, rel=0.01) and yearly[:, 4] != pytest.approx(never[:, 4], rel=0.02)
+    assert yearly == pytest.approx(once, rel=0.01)
+    assert abs(yearly - once).max() < 0.2 * abs(yearly - never).max()
 
 
 def test_refits_that_really_fail_are_those_that_a_full_fit_rejects(albacore):

@@ -59,7 +59,9 @@ def test_a_parameter_that_matters_to_nothing_earns_no_credit_for_the_present_sto
 
 def test_each_parameter_is_worth_between_nothing_and_all_of_them(information):
     assert information.evpi.distinct and information.evppi["K"].distinct
-    assert set(information.evppi) == {"r", "K", "q[survey]", "both", "yield"}
+    assert set(information.evppi) == {"r", "K", "q[survey]", *information.labels}
+    assert list(information.labels) == ["productivity", "stock size", "catchability of survey", "both", "yield"]
+    assert information.evppi["productivity"] == information.evppi["r"]
     for gain in information.evppi.values():
         assert 0 <= gain.value <= information.evpi.value + 2 * np.hypot(gain.se, information.evpi.se)
 
@@ -82,11 +84,10 @@ def test_a_more_skilful_forecast_is_worth_more_and_a_useless_one_nothing():
     assert found[2].forecast.value == pytest.approx(direct.value, abs=3 * np.hypot(direct.se, found[2].forecast.se))
 
 
-def test_information_is_valued_at_the_same_risk():
-    # Told that the stock is slow, a manager would mine it, unless the limit on risk forbids that.
-    fit, settings = known(r=[0.04, 0.5], process_sd=0.05), {"rule": "escapement", "forecast": False, **QUICK}
-    free, limited = (value_of_information(fit, max_risk=risk, **settings) for risk in (1, 0.05))
-    assert 0 < limited.evpi.value < 0.8 * free.evpi.value
+def test_a_gain_that_comes_of_more_risk_says_so():
+    # Told that the stock is slow, a manager mines it. The uninformed rule is safe, so risk has no price.
+    found = value_of_information(known(r=[0.04, 0.5], process_sd=0.05), rule="escapement", forecast=False, **QUICK)
+    assert found.risk_price == 0 and found.evpi.risk_change > 0.4 and "over its limit" in found.sentences()[-1]
 
 
 def test_the_result_is_strict_json_and_reads_as_text(information):

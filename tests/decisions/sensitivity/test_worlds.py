@@ -57,10 +57,27 @@ def test_a_rule_that_gains_by_breaking_the_limit_is_marked_and_not_chosen():
     found = sensitivity(fits, policies, paths=2000)
     assert found.breaks_limit.tolist() == [[False, False], [True, False]]
     assert found.minimax == "slow"
-    # As measured, whatever its sign.
-    assert found.loss_percent[1, 0] == pytest.approx(100 * (1 - found.value[1, 0] / found.value[0, 0]))
-    assert found.loss_percent[1, 0] != 0 < found.loss_se[1, 0]
+    # It earns more there, but not once its risk is paid for.
+    lost = found.value[0, 0] - found.value[1, 0] + found.risk_prices[0] * (found.risk[1, 0] - found.risk[0, 0])
+    assert found.value[1, 0] > found.value[0, 0] and lost > 0
+    assert found.loss_percent[1, 0] == pytest.approx(100 * lost / found.value[0, 0])
     assert found.robust_row["risk"].mean() < 0.055
+
+
+@pytest.mark.parametrize("history", ["one-way", "rebuilt"])
+def test_no_rule_beats_a_worlds_own(history):
+    stock = fs.simulate(fs.models.schaefer(), {"r": 0.3, "K": 1000}, 35, history, seed=3).stock
+    priors = {"r": (0.1, 0.6), "K": (500, 3000)}
+    fits = [fs.fit(model(), stock, "ekf", priors=priors, draws=1000) for model in (fs.models.schaefer, fs.models.fox)]
+    found = sensitivity(fits, paths=4096, discount_rate=0.1)
+    assert (found.loss_percent >= -3 * found.loss_se).all() and found.advised[0].rule.kind == "precautionary"
+    assert found.status().catch.tolist() == [policy.catch for policy in found.advised]
+
+
+def test_a_rule_with_no_fleet_pays_for_the_fleet_of_the_world_that_it_is_run_in():
+    policies = [optimise(known(), rule="constant-rate", capacity_cost=cost, paths=256) for cost in (0, 0.4)]
+    found = sensitivity([known(), known()], policies, paths=512)
+    assert found.loss_percent[0, 1] > -2 * found.loss_se[0, 1]
 
 
 def test_a_world_is_lent_the_survey_that_a_rule_reads():
