@@ -2,7 +2,7 @@
 
 # The precautionary rule. Triggers are shares of BMSY; the lowest is ICES's MSY Btrigger for production models.
 LEAST_TRIGGER, MOST_TRIGGER = 0.5, 1.0
-CEILING_STATUS = 1.1  # In BMSY: about where a stock settles under the usual buffer. Above it, status is overestimated.
+CEILING_STATUS = 1.1  # In BMSY, for the first quota: about where a stock settles under the usual buffer.
 LEAST_FRACTION = 0.05  # Of FMSY. A fishery that cannot bear this much is closed.
 USUAL_MAX_CHANGE = 0.2  # The middle of the 15% to 25% that management plans use.
 STEADY_SHARE = 0.95  # Of that cap: the most that the catch should change in an average year, on the tuning paths.

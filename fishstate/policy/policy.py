@@ -21,7 +21,7 @@ from fishstate.policy.loop.surveys import Reading, expected, natural
 from fishstate.policy.management import Management
 from fishstate.policy.quota import Provisions, cap_of, limited_quota, wanted_quota
 from fishstate.policy.results import Result
-from fishstate.policy.rules import ConstantCatch, Rule
+from fishstate.policy.rules import ConstantCatch, Precautionary, Rule
 from fishstate.policy.rules.base import amount, share
 from fishstate.policy.rules.index import readings
 from fishstate.support.errors import InputError, unknown
@@ -164,7 +164,9 @@ class Policy(Result):
         system, values = manager.system, dict(manager.values)
         for name, reading in expected(system, values).items():
             values |= dict.fromkeys(readings(name), natural(system, name, reading))
-        quota = self._limited(self._seen(replace(manager, values=values)), None)
+        provisions = Provisions.of(self.rule, self.management)
+        wanted = self._wanted(self._seen(replace(manager, values=values)))
+        quota = np.clip(wanted, provisions.min_catch, provisions.max_catch)
         catch = np.minimum(quota, available(system, values))
         return {"biomass": biomass, "catch": np.append(0.0, np.broadcast_to(catch, _CURVE_POINTS - 1))}
 
@@ -225,7 +227,20 @@ class Policy(Result):
             said.append(f"The quota stands for {span}: it is the catch in each, from {self.year} to {self.last_year}.")
         if cap_of(self.rule, self.management) and self._capped_from is None and self.catch:
             said.append("No last quota was given, so the cap on change starts after this one.")
+            if self.catch < min(
+                wanted := float(self._wanted(self._seen(self._ahead))), self.rule.max_catch or math.inf
+            ):
+                said += self._on_the_ceiling(wanted)
         return said
+
+    def _on_the_ceiling(self, wanted: float) -> list[str]:
+        if not (isinstance(self.rule, Precautionary) and self.rule.ceiling):
+            return []
+        return [
+            f"The rule alone would give {amount(wanted, self.units, 2)}. A stock's surplus over BMSY is often "
+            "overestimated, so the first quota is held to about MSY, or to one step up from the last catch if that is "
+            "more. Later quotas can rise from there."
+        ]
 
     def update(self, catch: float, surveys: Mapping[str, float] | None = None, biomass: float | None = None) -> Policy:
         """The policy a step on, without refitting, given that step's landed `catch` and its surveys and covariates.

@@ -76,4 +76,6 @@ def limited_quota(rule: Rule, wanted: Any, seen: Seen, vector: Any, provisions: 
     reopening = fn.where(last <= provisions.closed_below * seen["msy"], change * seen["msy"], 0.0)
     steadied = fn.clip(wanted, (1 - change) * last, fn.maximum((1 + change) * last, reopening))
     capped = fn.where(seen["biomass"] < provisions.lifted_below, wanted, rule.capped(wanted, steadied, seen, vector))
-    return fn.clip(fn.where(has_last, capped, wanted), provisions.min_catch, provisions.max_catch)
+    return fn.clip(
+        fn.where(has_last, capped, rule.opening(wanted, seen, change)), provisions.min_catch, provisions.max_catch
+    )

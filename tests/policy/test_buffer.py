@@ -54,13 +54,22 @@ def test_the_smaller_of_the_fraction_and_the_buffer_applies():
     assert f"{loose.buffer.factor:.3g} × FMSY" in loose.formula()
 
 
-def test_a_model_that_errs_in_status_does_not_fish_down_an_estimated_surplus():
-    fit = fs.case("hake").fit("ekf")
-    policy = advised_policy(fit, paths=64)
-    points, rate = policy.reference_points, min(policy.buffer.factor, policy.rule.fraction)
-    assert policy.estimate > 1.1 * points["bmsy"] and "min(B, 1.1 × BMSY)" in policy.formula()
-    assert policy.catch == pytest.approx(rate * points["fmsy"] * 1.1 * points["bmsy"])
-    assert advised_policy(fs.case("hake", "schaefer").fit("ekf"), paths=64).rule.ceiling is None
+@pytest.mark.parametrize(("last_catch", "quota"), [(10, 110), (120, 144), (500, 160)])
+def test_a_first_quota_steps_up_to_an_estimated_surplus(last_catch, quota):
+    """The catch at FMSY is 160, and 110 at the ceiling. In the second year the cap or the rule holds."""
+    stock = fs.Stock([2000], [last_catch], {"survey": fs.Index([2000], [800.0])})
+    values = {"r": 0.4, "K": 1000, "process_sd": 0, "biomass": 800, "index_sd": 0.1, "q": 1}
+    fit = fs.assume(fs.models.schaefer(), values, stock)
+    policy = policy_of(fit, replace(BUFFERED, ceiling=1.1), p_star=0.5)
+    second = min(1.2 * quota, 0.2 * (864 - quota))
+    simulated = fs.project(fit, policy, paths=4, record=True).trajectories["quota"][0, :2]
+    assert [policy.catch, *simulated] == pytest.approx([quota, quota, second], rel=1e-4)
+    assert ("The rule alone would give 160" in policy.assumptions()[-1]) == (last_catch < 500)
+
+
+def test_only_a_model_that_errs_in_status_has_a_ceiling():
+    rules = [advised_policy(fs.case("hake", model).fit("ekf"), paths=64).rule for model in ("default", "schaefer")]
+    assert [rule.ceiling for rule in rules] == [1.1, None]
 
 
 def test_the_saved_rule_sets_the_quotas_of_the_closed_loop(tmp_path):

@@ -129,6 +129,10 @@ class Rule:
         """The quota under a cap on change, given what the cap alone would make of it."""
         return steadied
 
+    def opening(self, quota: Any, seen: Seen, max_change: Any) -> Any:
+        """The quota when there is none before it. `last_quota` is then the last catch."""
+        return quota
+
     def in_words(self, units: str = "") -> str:
         """What the rule takes, as a sentence for a manager."""
         return f"The catch follows the formula {self.formula()}."

@@ -104,7 +104,8 @@ class Precautionary(FmsyRule):
 
     The cap is lifted below the trigger. It never holds the harvest rate above FMSY, or keeps a closed fishery open.
     If it is `buffered`, the management's buffer takes the place of `fraction` whenever it is the smaller.
-    A stock above `ceiling` × BMSY counts as just that large, so an estimated surplus is not fished down.
+    With no last quota for the cap to count from, a stock above `ceiling` × BMSY counts as just that large, unless the
+    cap would allow more from the last catch. So an estimated surplus is approached in steps.
     """
 
     buffered: bool = field(default=False, kw_only=True)
@@ -122,20 +123,11 @@ class Precautionary(FmsyRule):
     def form(self) -> tuple:
         return (*super().form, self.buffered, self.ceiling)
 
-    def in_words(self, units: str = "") -> str:
-        if not (self.ceiling and self.fraction):
-            return super().in_words(units)
-        return f"{super().in_words(units)} Count a stock above {self._level(self.ceiling)} as no larger than that."
-
-    def _function(self, arguments: list[Any], vector: Any, constants: Any) -> Any:
-        biomass, bmsy, _ = arguments
-        quota = super()._function(arguments, vector, constants)
-        return quota / fn.maximum(biomass / (self.ceiling * bmsy), 1.0) if self.ceiling else quota
-
-    def _formula(self) -> str:
-        if not (self.ceiling and self.fraction):
-            return super()._formula()
-        return super()._formula().replace("FMSY × B", f"FMSY × min(B, {self._level(self.ceiling)})", 1)
+    def opening(self, quota: Any, seen: Seen, max_change: Any) -> Any:
+        if self.ceiling is None:
+            return quota
+        counted = quota / fn.maximum(seen["biomass"] / (self.ceiling * seen["bmsy"]), 1.0)
+        return fn.clip((1 + max_change) * seen["last_quota"], counted, quota)
 
     def capped(self, quota: Any, steadied: Any, seen: Seen, vector: Any) -> Any:
         within_fmsy = fn.minimum(steadied, seen["fmsy"] * seen["biomass"])
