@@ -34,7 +34,7 @@ def _fishing(system: System, truth: dict[str, Any], rng: np.random.Generator) ->
     def catch(row: int, now: Mapping[str, Any]) -> Any:
         caught = _LIKE.catch[0]
         if row:
-            mean, sd = system.observe("next_catch", last, now)
+            mean, sd, _ = system.observe("next_catch", last, now)
             caught = np.exp(mean + sd * rng.standard_normal())
         last.update({**truth, "B": now["B"], "catch": caught})
         return caught

@@ -11,6 +11,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 import pandas as pd
 
+from fishstate.core.model.columns import data_columns
 from fishstate.core.results.contents import DEFAULT_SEED
 from fishstate.core.results.fit import Fit, labelled
 from fishstate.diagnostics.check import NotApplicableError
@@ -18,7 +19,6 @@ from fishstate.diagnostics.fitted import central, data_of
 from fishstate.diagnostics.influence import prior_scores
 from fishstate.diagnostics.one_step import one_step
 from fishstate.diagnostics.peels import peel_off
-from fishstate.estimators.data import data_columns
 from fishstate.support.errors import InputError
 from fishstate.support.settings import check_count
 

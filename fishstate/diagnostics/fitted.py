@@ -8,16 +8,16 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.special import ndtr, ndtri, stdtr
 
 from fishstate.core.data.stock import Stock
+from fishstate.core.model.columns import data_columns
+from fishstate.core.model.distributions import Normal
 from fishstate.core.model.history import by_year, catches
+from fishstate.core.model.observation import Prediction, normal_score
 from fishstate.core.model.system import System
-from fishstate.core.results.densities import error_density
 from fishstate.core.results.fit import Fit
 from fishstate.core.results.model_error import reported_biomass
 from fishstate.diagnostics.check import NotApplicableError
-from fishstate.estimators.data import data_columns
 
 Arrays = dict[str, np.ndarray]
 
@@ -96,37 +96,19 @@ def status(fit: Fit) -> pd.DataFrame:
 
 @dataclass(frozen=True)
 class Expected:
-    """A series' values in `years`, on its own scale, with their `mean` and `sd` in each draw, (draw, year)."""
+    """A series' values in `years`, on its own scale, with their `prediction` in each draw, (draw, year)."""
 
     years: np.ndarray
     value: np.ndarray
-    mean: np.ndarray
-    sd: np.ndarray
-    degrees: float | None
-
-    @property
-    def errors(self) -> np.ndarray:
-        return (self.value - self.mean) / self.sd
-
-    def below(self) -> np.ndarray:
-        """The chance of a lower value than was seen."""
-        return ndtr(self.errors) if self.degrees is None else stdtr(self.degrees, self.errors)
+    prediction: Prediction
 
     def scores(self) -> np.ndarray:
         """The errors, as standard normals."""
-        return self.errors if self.degrees is None else normal_score(self.below())
-
-    def log_density(self) -> np.ndarray:
-        return error_density(self.errors, self.sd, self.degrees)
+        mean, sd, error = self.prediction
+        return (self.value - mean) / sd if error == Normal() else normal_score(self.prediction.below(self.value))
 
     def replicates(self, rng: np.random.Generator) -> np.ndarray:
-        shape = self.mean.shape
-        noise = rng.standard_normal(shape) if self.degrees is None else rng.standard_t(self.degrees, shape)
-        return self.mean + self.sd * noise
-
-
-def normal_score(share: Any) -> Any:
-    return ndtri(np.clip(share, 1e-15, 1 - 1e-15))
+        return self.prediction.draw(rng, self.prediction.mean.shape)
 
 
 def expected(system: System, columns: Arrays, values: Arrays, following: Arrays) -> dict[str, Expected]:
@@ -135,14 +117,10 @@ def expected(system: System, columns: Arrays, values: Arrays, following: Arrays)
     shape = np.shape(next(iter(following.values())))
     for name in data_series(system):
         if (seen := columns[f"seen:{name}"] > 0).any():
-            mean, sd = system.observe(name, {**system.fixed, **columns, **values}, following)
-            found[name] = Expected(
-                columns["year"][seen].astype(int),
-                columns[f"value:{name}"][seen],
-                np.broadcast_to(mean, shape)[:, seen],
-                np.broadcast_to(sd, shape)[:, seen],
-                system.observations[name].degrees,
-            )
+            *moments, error = system.observe(name, {**system.fixed, **columns, **values}, following)
+            mean, sd = (np.broadcast_to(moment, shape)[:, seen] for moment in moments)
+            years = columns["year"][seen].astype(int)
+            found[name] = Expected(years, columns[f"value:{name}"][seen], Prediction(mean, sd, error))
     return found
 
 
@@ -165,17 +143,11 @@ def fitted_series(fit: Fit, rng: np.random.Generator, most: int = 1000) -> dict[
     return expected(system, columns, values, following)
 
 
-def natural(system: System, name: str, values: np.ndarray) -> np.ndarray:
-    """A series in the units of the data."""
-    with np.errstate(over="ignore"):
-        return np.exp(values) if system.observations[name].log else values
-
-
 def observations(fit: Fit) -> pd.DataFrame:
     """The `series`, `year` and `observed` value of each point that was fitted."""
     columns, parts = data_columns(fit.system, data_of(fit)), []
     for name in data_series(fit.system):
-        values = natural(fit.system, name, columns[f"value:{name}"])
+        values = fit.system.observations[name].natural(columns[f"value:{name}"])
         part = pd.DataFrame({"series": name, "year": columns["year"].astype(int), "observed": values})
         parts.append(part[columns[f"seen:{name}"] > 0])
     return pd.concat(parts, ignore_index=True)
@@ -184,4 +156,4 @@ def observations(fit: Fit) -> pd.DataFrame:
 def replicates(fit: Fit, rng: np.random.Generator, most: int = 1000) -> Arrays:
     """Each series drawn again from the fit, (draw, observed year), in the units of the data."""
     series = fitted_series(fit, rng, most)
-    return {name: natural(fit.system, name, one.replicates(rng)) for name, one in series.items()}
+    return {name: fit.system.observations[name].natural(one.replicates(rng)) for name, one in series.items()}

@@ -10,11 +10,12 @@ import numpy as np
 import pandas as pd
 from scipy.special import chdtrc
 
+from fishstate.core.model.columns import data_columns
+from fishstate.core.model.observation import normal_score
 from fishstate.core.results.fit import Fit
 from fishstate.diagnostics import fitted
 from fishstate.diagnostics.check import Check, NotApplicableError, p_text, share_of
 from fishstate.diagnostics.peels import Peel
-from fishstate.estimators.data import data_columns
 from fishstate.support.wording import listed
 
 _DRAWS = 2000
@@ -38,9 +39,9 @@ def hindcast_table(fit: Fit, peels: list[Peel], rng: np.random.Generator) -> pd.
         for name, series in fitted.expected(peel.system, now, values, following).items():
             value, naive = (series.value[0], columns[f"value:{name}"][:row][columns[f"seen:{name}"][:row] > 0][-1])
             low, high = fitted.quantiles(series.replicates(rng)[:, 0], [0.025, 0.975])
-            forecast = np.nanmedian(series.mean)
-            shown = fitted.natural(peel.system, name, np.array([value, naive, low, forecast, high]))
-            score = fitted.normal_score(np.nanmean(series.below()))
+            forecast = np.nanmedian(series.prediction.mean)
+            shown = peel.system.observations[name].natural(np.array([value, naive, low, forecast, high]))
+            score = normal_score(np.nanmean(series.prediction.below(series.value)))
             rows.append((name, peel.next_year, *shown, value - forecast, value - naive, score))
     if not rows:
         raise NotApplicableError("No peel that converged has an observation in its first withheld year.")

@@ -6,12 +6,12 @@ import numpy as np
 import pandas as pd
 from scipy.special import chdtr, ndtr
 
+from fishstate.core.model.columns import data_columns
 from fishstate.core.results.fit import Fit
 from fishstate.core.simulation.replicates import simulate_like
 from fishstate.diagnostics.check import Check, NotApplicableError, by_p_values, two_sided
 from fishstate.diagnostics.fitted import Arrays, Expected, data_of, data_series
 from fishstate.diagnostics.significance import FEWEST
-from fishstate.estimators.data import data_columns
 
 _PRIOR_DRAWS, _MOST_CELLS = 4000, 20_000_000
 _FEWEST_SURVIVORS = 0.01

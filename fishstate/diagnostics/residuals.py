@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
 from itertools import combinations
 
 import numpy as np
@@ -79,14 +78,14 @@ def conflict_table(fit: Fit, series: dict[str, Expected]) -> pd.DataFrame:
     The difference of two residuals is free of the stock itself, so under the model it is independent noise.
     """
     rows = []
-    # The stock cancels from each draw, so a few of them serve.
-    few = {name: replace(one, mean=one.mean[::10], sd=one.sd[::10]) for name, one in series.items()}
     for first, second in combinations([name for name in fit.system.indices if name in series], 2):
-        a, b = few[first], few[second]
+        a, b = series[first], series[second]
         years, in_a, in_b = np.intersect1d(a.years, b.years, return_indices=True)
         if len(years) >= _FEWEST_SHARED:
-            gap = np.median((a.value - a.mean)[:, in_a] - (b.value - b.mean)[:, in_b], axis=0)
-            sd = np.median(np.hypot(a.sd[:, in_a], b.sd[:, in_b]), axis=0)
+            # The stock cancels from each draw, so a few of them serve.
+            errors_a, errors_b = a.value - a.prediction.mean[::10], b.value - b.prediction.mean[::10]
+            gap = np.median(errors_a[:, in_a] - errors_b[:, in_b], axis=0)
+            sd = np.median(np.hypot(a.prediction.sd[::10, in_a], b.prediction.sd[::10, in_b]), axis=0)
             rows.append((first, second, len(years), *significance.trend(years, gap, sd)))
     if not rows:
         raise NotApplicableError(f"It needs two indices that share {_FEWEST_SHARED} years.")

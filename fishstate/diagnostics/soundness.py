@@ -13,8 +13,8 @@ from fishstate.diagnostics.check import Check, NotApplicableError
 from fishstate.diagnostics.fitted import central, data_of, headline_quantities
 from fishstate.diagnostics.names import LABELS, quantity
 from fishstate.diagnostics.one_step import is_gaussian
-from fishstate.estimators import data
 from fishstate.estimators.kalman.ekf import Likelihood
+from fishstate.filters import data
 from fishstate.support.wording import figure, listed
 
 _STARTS = 8

@@ -7,10 +7,10 @@ from dataclasses import replace
 import numpy as np
 
 from fishstate.core.data.stock import Stock
+from fishstate.core.model.columns import data_columns
 from fishstate.core.model.prior_units import check_not_vast
 from fishstate.core.model.surveys import index_design
 from fishstate.core.model.system import System
-from fishstate.estimators.data import data_columns
 from fishstate.support.errors import InputError, UnsupportedError
 from fishstate.support.wording import spans
 

@@ -64,7 +64,7 @@ class Box:
         values |= {**system.fixed, **system.covariates, "year": stock.years[0]}
         values |= system.calm_initial(values)
         for name in (name for name in system.indices if f"q[{name}]" in system.free):
-            gap = np.log(stock.indices[name].value).mean() - system.observe(name, values)[0]
+            gap = np.log(stock.indices[name].value).mean() - system.observe(name, values).mean
             with np.errstate(all="ignore"):
                 matched = system.free[f"q[{name}]"].unbounded(values[f"q[{name}]"] * np.exp(gap))
             if abs(gap) > _FAR_OFF and np.isfinite(matched):

@@ -26,6 +26,7 @@ __all__ = [
     "estimated_shape",
     "fishing_process",
     "heavy_tails",
+    "index_errors",
     "model_error",
     "productivity",
     "uncertain_catch",
@@ -45,6 +46,11 @@ def catchability_break(index: str, years: int | list[int]) -> Part:
 def heavy_tails(index: str = "*", degrees: float = 4.0) -> Part:
     """Student's t errors for the index (by default, each), so that an outlier pulls less."""
     return Part(surveys={index: Survey(degrees=degrees)})
+
+
+def index_errors(distribution: str, index: str = "*") -> Part:
+    """Errors of this `distribution`, such as "gamma", for the index (by default, each)."""
+    return Part(surveys={index: Survey(distribution=distribution)})
 
 
 def uncertain_catch(cv: float = 0.1) -> Part:

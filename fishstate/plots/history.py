@@ -70,10 +70,10 @@ def fits_table(fit: Fit, seed: int = DEFAULT_SEED) -> pd.DataFrame:
     require(fit, Fit)
     rng, parts = np.random.default_rng(seed), []
     for name, one in fitted.fitted_series(fit, rng).items():
-        rows = [one.value, *fitted.quantiles(one.mean, [0.5, 0.025, 0.975])]
+        rows = [one.value, *fitted.quantiles(one.prediction.mean, [0.5, 0.025, 0.975])]
         rows += list(fitted.quantiles(one.replicates(rng), [0.025, 0.975]))
         columns = ["observed", "fitted", "low", "high", "new_low", "new_high"]
-        part = pd.DataFrame(fitted.natural(fit.system, name, np.array(rows)).T, columns=columns)
+        part = pd.DataFrame(fit.system.observations[name].natural(np.array(rows)).T, columns=columns)
         parts.append(part.assign(series=name, year=one.years)[["series", "year", *columns]])
     return joined(parts)
 

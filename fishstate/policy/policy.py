@@ -17,7 +17,7 @@ from fishstate.policy.economics import Economics
 from fishstate.policy.loop.manager import Manager
 from fishstate.policy.loop.outcome import Outcome
 from fishstate.policy.loop.stock import available
-from fishstate.policy.loop.surveys import Reading, expected, natural
+from fishstate.policy.loop.surveys import Reading, expected
 from fishstate.policy.management import Management
 from fishstate.policy.quota import Provisions, cap_of, limited_quota, wanted_quota
 from fishstate.policy.results import Result
@@ -163,7 +163,7 @@ class Policy(Result):
         manager = self.manager.at(biomass[1:])
         system, values = manager.system, dict(manager.values)
         for name, reading in expected(system, values).items():
-            values |= dict.fromkeys(readings(name), natural(system, name, reading))
+            values |= dict.fromkeys(readings(name), system.observations[name].natural(reading))
         provisions = Provisions.of(self.rule, self.management)
         wanted = self._wanted(self._seen(replace(manager, values=values)))
         quota = np.clip(wanted, provisions.min_catch, provisions.max_catch)

@@ -94,7 +94,7 @@ def _histories(years: int, count: int, rng: np.random.Generator) -> Simulation:
         # Under fixed removals the stock would be unstable, so the quota follows last year's catch rate.
         index = values["initial_stock"]
         if last:
-            expected, _ = system.observe("landings", {**values, **last, "relative_stock": 1.0})
+            expected = system.observe("landings", {**values, **last, "relative_stock": 1.0}).mean
             index = index * (last["landings"] / expected) ** (1 / values["c2"])
         quota = np.maximum(3_000, 0.45 * index - caution[row]) * np.exp(0.05 * rng.standard_normal(count))
         return {"quota": quota} | {name: series[row] for name, series in given.items()}

@@ -84,7 +84,7 @@ def test_an_autumn_survey_is_compared_with_the_autumn_stock():
     fit = fs.fit(SCHAEFER, timed(sound(), 0.75), "ekf")
     biomass, expected = fit.history()[0], fitted.fitted_series(fit, np.random.default_rng(1), fit.size)["a"]
     autumn = 0.25 * biomass[:, :-1] + 0.75 * biomass[:, 1:]
-    np.testing.assert_allclose(np.exp(expected.mean), fit.draws["q[a]"].T * autumn)
+    np.testing.assert_allclose(np.exp(expected.prediction.mean), fit.draws["q[a]"].T * autumn)
 
 
 def test_power_scaling_predicts_a_refit_with_a_firmer_prior():

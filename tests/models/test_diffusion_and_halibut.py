@@ -43,7 +43,7 @@ def test_the_five_equations_are_the_published_ones(fishery):
     x, C, E, p, q, other, income, held = 31_000, 9_000, 2_000, 350, 11_000, 15_000, 900, 500
     seen = {"landings": C, "effort": E, "price": p, "quota": q, "other_landings": other}
     values = truth(system) | seen | {"income": income, "holdings": held, "relative_stock": x / 45_000}
-    means = [system.observe(name, values)[0] for name in ("landings", "effort", "season", "price")]
+    means = [system.observe(name, values).mean for name in ("landings", "effort", "season", "price")]
     expected = [
         0.0120 * x**0.810 * E**0.663,
         0.017 * x**0.111 * p**0.378 * q**0.879,

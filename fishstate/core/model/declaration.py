@@ -96,9 +96,9 @@ class Survey:
     """How an index is observed: as q × `of` at its time of year, with error on the log scale.
 
     `absolute` holds q at 1. In each year of `breaks` q changes by an estimated factor. `degrees` of freedom
-    make the error Student's t. Unset fields keep what an earlier part set. With a `size` or `labels` it stands for
-    the indices `name_label`, each of its own element of a vector `of`. A `planned` survey has no data: it is absolute,
-    and is made every year from now on with this sd.
+    make the error Student's t, or `distribution` names another, such as "gamma". Unset fields keep what an earlier
+    part set. With a `size` or `labels` it stands for the indices `name_label`, each of its own element of a vector
+    `of`. A `planned` survey has no data: it is absolute, and is made every year from now on with this sd.
     """
 
     of: str | None = None
@@ -108,6 +108,7 @@ class Survey:
     size: int | None = None
     labels: Sequence[Any] | None = None
     planned: float | None = None
+    distribution: str | None = None
 
     def __add__(self, later: Survey) -> Survey:
         return replace(self, **{key: value for key, value in vars(later).items() if value is not None})

@@ -15,7 +15,8 @@ from fishstate.compiler.expression import Expr, ordered, symbol, symbols_in
 from fishstate.compiler.expression import replace as substitute
 from fishstate.core.model.declaration import Equation, Observation, Part
 from fishstate.core.model.namespace import Namespace, argument_names, symbols
-from fishstate.core.model.system import CATCH_SERIES, Observed, System
+from fishstate.core.model.observation import Observed
+from fishstate.core.model.system import CATCH_SERIES, System
 
 _CATCH = symbol("catch")
 

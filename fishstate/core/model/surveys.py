@@ -13,9 +13,10 @@ from fishstate.compiler.expression import Expr, symbol
 from fishstate.compiler.expression import replace as substitute
 from fishstate.core.data.stock import Index, Stock
 from fishstate.core.model.declaration import Survey
+from fishstate.core.model.distributions import DISTRIBUTIONS
+from fishstate.core.model.observation import Observed
 from fishstate.core.model.priors import Prior, fixed, resolve
-from fishstate.core.model.system import Observed
-from fishstate.support.errors import InputError
+from fishstate.support.errors import InputError, unknown
 
 INDEX_SD = (0.04, 0.7)
 _BREAK_FACTOR = (0.1, 10.0)
@@ -59,7 +60,11 @@ def planned_priors(name: str, sd: float) -> dict[str, Prior]:
 def describe_index(survey: Survey, index: Index) -> Observed:
     if survey.degrees is not None and not survey.degrees > 2:
         raise InputError(f"heavy tails need more than 2 degrees of freedom, not {survey.degrees}. Try 4.")
-    observed = Observed("index", degrees=survey.degrees)
+    if (distribution := survey.distribution or "normal") not in DISTRIBUTIONS:
+        raise unknown("distribution", distribution, DISTRIBUTIONS)
+    if survey.degrees is not None and distribution != "normal":
+        raise InputError(f"an index cannot have both heavy tails and {distribution} errors. Leave one out.")
+    observed = Observed("index", degrees=survey.degrees, distribution=distribution)
     if not len(index.value):
         return observed
     within = _time_of_year(index)

@@ -21,6 +21,7 @@ from fishstate.compiler.expression import Expr, evaluate, symbol, symbols_in, to
 from fishstate.compiler.expression import replace as substitute
 from fishstate.core.model import priors as prior_tools
 from fishstate.core.model.links import with_marginals
+from fishstate.core.model.observation import Observed, Prediction
 from fishstate.core.model.priors import Prior
 from fishstate.core.model.recruitment import CURVE_PARAMETERS
 from fishstate.support.errors import UnsupportedError, unknown
@@ -31,32 +32,6 @@ CATCH_SERIES = ("catch", "next_catch")  # Observations of the stock's own catch.
 MODEL_ERRORS = ("status_error", "msy_error")  # Parameters that widen what is reported. No equation reads them.
 _BY_AGE = ("ssb", "fbar", "recruits", "parents", "curve_recruits", "ssb_per_recruit", "yield_per_recruit")
 _BUILT: dict[tuple, Any] = {}
-
-
-@dataclass(frozen=True)
-class Observed:
-    """How one series is observed.
-
-    `kind` is "index", "series" (a covariate with its own equation), "element" (of a vector of series) or "prior"
-    (knowledge, given in `values`). An element's error has `correlation:name` with that of the one it `follows`.
-    A `timed` index has points within the year. `time` (of year) and `se` are those of its latest point, and
-    `last_year` is that point's year.
-    """
-
-    kind: str
-    log: bool = True
-    degrees: float | None = None
-    timed: bool = False
-    time: float = 0.0
-    se: float = 0.0
-    last_year: int | None = None
-    values: tuple[tuple[int, float], ...] = ()
-    follows: str | None = None
-
-    @property
-    def is_data(self) -> bool:
-        """False of prior knowledge, and of next year's catch, which only says how the harvest rate moves."""
-        return self.kind not in ("prior", "next_catch")
 
 
 def compute(exprs: Iterable[Expr], values: Values) -> list[Any]:
@@ -240,14 +215,14 @@ class System:
         *following, landed = self.evaluate([*(f"next:{s}" for s in self.states), "landed"], {**values, "catch": catch})
         return dict(zip(self.states, following, strict=True)), landed
 
-    def observe(self, name: str, values: Values, following: Values | None = None) -> tuple[Any, Any]:
-        """The mean and sd of a series, on its own scale. A timed index also needs the `following` states.
+    def observe(self, name: str, values: Values, following: Values | None = None) -> Prediction:
+        """The distribution of a series, on its own scale. A timed index also needs the `following` states.
 
         `time:name` and `se:name` are those of the latest point, unless `values` has them.
         """
         later = {f"next:{s}": (following or values)[s] for s in self.states}
         mean, sd = self.evaluate([f"mean:{name}", f"sd:{name}"], {**self.latest, **later, **values})
-        return mean, sd
+        return Prediction(mean, sd, self.observations[name].error)
 
     def matching(self, key: str, place: str = "") -> list[str]:
         """The parameters that a user's key means: `r`, `q[cpue]` (or `q_cpue`), or `q` for every index.
@@ -298,7 +273,7 @@ class System:
         densities = {name: prior.density for name, prior in self.free.items() if prior.density is not None}
         outline = (
             [(name, p.lower, p.upper, p.value is None, dict(p.links)) for name, p in self.parameters.items()],
-            [(name, o.kind, o.log, o.degrees, o.timed, o.follows) for name, o in self.observations.items()],
+            [(name, o.kind, o.log, o.error, o.timed, o.follows) for name, o in self.observations.items()],
             (self.states, self.shocks, self.initial_shocks, list(self.covariates), self.step_length),
             (self.simultaneous, list(self.equations), list(densities), self.flat),
             to_table([*self.equations.values(), *densities.values()]),

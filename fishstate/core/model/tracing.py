@@ -18,8 +18,9 @@ from fishstate.core.model.declaration import Declaration, Equation, Observation,
 from fishstate.core.model.diffusion import milstein
 from fishstate.core.model.links import linked
 from fishstate.core.model.namespace import Namespace, argument_names, elements, equation_of, symbols
+from fishstate.core.model.observation import Observed
 from fishstate.core.model.priors import Prior, fixed, resolve
-from fishstate.core.model.system import MODEL_ERRORS, TINY, Observed, System
+from fishstate.core.model.system import MODEL_ERRORS, TINY, System
 from fishstate.support.errors import InputError, unknown
 
 _SUPPORTS = ("positive", "real", "discrete")

@@ -14,8 +14,10 @@ import numpy as np
 from pydantic import ConfigDict, TypeAdapter, ValidationError
 
 from fishstate.compiler.expression import ordered, symbols_in
+from fishstate.core.model.distributions import DISTRIBUTIONS
+from fishstate.core.model.observation import Observed
 from fishstate.core.model.priors import Prior
-from fishstate.core.model.system import Observed, System
+from fishstate.core.model.system import System
 from fishstate.core.results.contents import KINDS, Contents
 from fishstate.support.files import DamagedError
 
@@ -94,7 +96,7 @@ def _check_prior(name: str, prior: Prior) -> None:
 
 def _check_observed(name: str, seen: Observed) -> None:
     sound = 0 <= seen.time <= 1 and 0 <= seen.se < math.inf and (seen.degrees is None or seen.degrees > 0)
-    require(sound, f"the timing or error of {name[:80]} is impossible")
+    require(sound and seen.distribution in DISTRIBUTIONS, f"the timing or error of {name[:80]} is impossible")
 
 
 def check_fit(fit: Contents) -> None:

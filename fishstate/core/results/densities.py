@@ -32,17 +32,9 @@ def _log_slope(prior: Prior, x: np.ndarray) -> Any:
     return sum(gaps) - (math.log(prior.upper - prior.lower) if len(gaps) == 2 else 0)
 
 
-def error_density(errors: np.ndarray, sd: np.ndarray, degrees: float | None) -> np.ndarray:
-    """The log density of a value that is `errors` sds from its mean: normal, or Student's t."""
-    if degrees is None:
-        return -0.5 * errors**2 - np.log(sd * np.sqrt(2 * np.pi))
-    height = math.lgamma((degrees + 1) / 2) - math.lgamma(degrees / 2) - np.log(sd * np.sqrt(np.pi * degrees))
-    return height - (degrees + 1) / 2 * np.log1p(errors**2 / degrees)
-
-
 def has_pointwise_likelihood(system: System) -> bool:
     """Not if errors are correlated or equations simultaneous, for then no point has a density of its own."""
-    series = {name for name, seen in system.observations.items() if seen.kind == "series"}
+    series = set(system.series)
     coupled = system.simultaneous and series & system.uses(f"mean:{name}" for name in series)
     return not (system.correlated or coupled) and any(seen.is_data for seen in system.observations.values())
 
@@ -68,9 +60,8 @@ def log_likelihood(fit: Contents) -> tuple[list[str], np.ndarray, np.ndarray]:
 
 def _density(system: System, name: str, values: Values, following: Values) -> np.ndarray:
     seen, value = system.observations[name], values[f"value:{name}"]
-    mean, sd = system.observe(name, values, following)
     with np.errstate(all="ignore"):
-        density = error_density((value - mean) / sd, sd, seen.degrees) - (value if seen.log else 0)
+        density = system.observe(name, values, following).log_density(value) - (value if seen.log else 0)
     return np.broadcast_to(density, next(iter(following.values())).shape).copy()
 
 

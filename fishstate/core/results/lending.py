@@ -39,7 +39,7 @@ def with_surveys(fit: Fit, lender: Fit, names: Iterable[str]) -> Fit:
 def _with_survey(fit: Fit, lender: Fit, name: str) -> Fit:
     system, seen = fit.system, lender.system.indices[name]
     rows = np.resize(np.random.default_rng(0).permutation(lender.size), fit.size)
-    logged, sd = lender.system.observe(name, present_values(lender) | {f"se:{name}": 0.0})
+    logged, sd, _ = lender.system.observe(name, present_values(lender) | {f"se:{name}": 0.0})
     logged, sd = (np.broadcast_to(value, lender.size)[rows] for value in (logged, sd))
     shape = next(iter(fit.draws.values())).shape
     draws = {f"q[{name}]": np.exp(logged) / system.biomass(present_values(fit)), f"index_sd[{name}]": sd}

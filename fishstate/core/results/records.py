@@ -12,7 +12,8 @@ from typing import Any, get_args, get_origin, get_type_hints
 
 from fishstate.compiler.expression import Expr, from_table, to_table
 from fishstate.core.data.stock import Stock
-from fishstate.core.model.system import Observed, System
+from fishstate.core.model.observation import Observed
+from fishstate.core.model.system import System
 from fishstate.support.errors import InputError
 from fishstate.support.files import DamagedError
 

@@ -81,17 +81,10 @@ def simulate_like(
         now |= _elements(system, now | {"catch": recorded}, rng, count)
         for name, design in designs.items():
             timing = {f"{key}:{name}": design[key][row] for key in ("time", "se")}
-            mean, sd = system.observe(name, now | timing, following)
-            now[f"index:{name}"] = np.exp(mean + sd * observation_errors(system, name, rng, count))
+            now[f"index:{name}"] = np.exp(system.observe(name, now | timing, following).draw(rng, count))
         rows.append({k: v for k, v in now.items() if k not in constants} | {"catch": recorded})
     series = {name: np.stack([np.broadcast_to(r[name], count) for r in rows], axis=1) for name in rows[0]}
     return Simulation(system, like, series)
-
-
-def observation_errors(system: System, name: str, rng: np.random.Generator, size: Any) -> np.ndarray:
-    """Errors of a series, to be multiplied by its sd (the scale, for Student's t)."""
-    degrees = system.observations[name].degrees
-    return rng.standard_normal(size) if degrees is None else rng.standard_t(degrees, size)
 
 
 def _normals(names: tuple[str, ...], rng: np.random.Generator, count: int) -> dict[str, np.ndarray]:
@@ -103,10 +96,9 @@ def _recorded(system: System, now: Mapping[str, Any], catch: Any, rng: np.random
     if "catch" not in system.observations:
         return catch
     values = {**now, "catch": catch}
-    mean, sd = system.observe("catch", values)
-    drawn = mean + sd * rng.standard_normal(count)
+    drawn = system.observe("catch", values).draw(rng, count)
     counts = system.evaluate(["when:catch"], values)[0] if "when:catch" in system.equations else True
-    return np.where(counts, np.exp(drawn) if system.observations["catch"].log else drawn, catch)
+    return np.where(counts, system.observations["catch"].natural(drawn), catch)
 
 
 def _elements(system: System, now: Mapping[str, Any], rng: np.random.Generator, count: int) -> dict[str, Any]:
@@ -118,23 +110,21 @@ def _elements(system: System, now: Mapping[str, Any], rng: np.random.Generator, 
             if seen.follows:
                 (rho,) = system.evaluate([f"correlation:{name}"], now)
                 errors[name] = rho * errors[seen.follows] + np.sqrt(1 - rho**2) * errors[name]
-            mean, sd = system.observe(name, now)
-            found[name] = np.exp(mean + sd * errors[name]) if seen.log else mean + sd * errors[name]
+            found[name] = seen.natural(system.observe(name, now).value_at(errors[name]))
     return found
 
 
 def _series(system: System, now: Mapping[str, Any], rng: np.random.Generator, count: int) -> dict[str, Any]:
     """The series with their own equations, which may depend on each other; NaN where they have no solution."""
-    names = [name for name, seen in system.observations.items() if seen.kind == "series"]
+    names = list(system.series)
     errors = _normals(tuple(names), rng, count)
     found = {name: np.ones(count) for name in names}
     for sweep in range(200):
         before = dict(found)
         for name in names:
-            mean, sd = system.observe(name, {**now, **found})
             # Errors join after a few sweeps, once the means are of the right size.
-            value = mean + sd * errors[name] * (sweep > 4)
-            found[name] = np.exp(value) if system.observations[name].log else value
+            value = system.observe(name, {**now, **found}).value_at(errors[name], noise=sweep > 4)
+            found[name] = system.series[name].natural(value)
         moving = np.any([abs(found[k] - before[k]) > 1e-11 * abs(found[k]) for k in names], axis=0)
         if sweep > 5 and not np.any(moving):
             break

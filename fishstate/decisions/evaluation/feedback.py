@@ -28,7 +28,7 @@ from fishstate.policy import ConstantCatch, Policy
 from fishstate.policy.loop.manager import Manager
 from fishstate.policy.loop.operating_model import LIMIT
 from fishstate.policy.loop.program import finite
-from fishstate.policy.loop.surveys import Reading, natural
+from fishstate.policy.loop.surveys import Reading
 from fishstate.policy.quota import cap_of
 
 Courses = dict[str, np.ndarray]  # By name, with shape (replicate, step).
@@ -87,7 +87,10 @@ def run(trial: Trial) -> Courses:
         }
         made = {name: calendar[step] for name, calendar in trial.surveys.items()}
         readings = truth.surveys(step, now | {"catch": landed}, states, made)
-        written = {name: np.where(one.made, natural(system, name, one.value), np.nan) for name, one in readings.items()}
+        written = {
+            name: np.where(one.made, system.observations[name].natural(one.value), np.nan)
+            for name, one in readings.items()
+        }
         year |= {f"survey[{name}]": written[name] for name in made}
         for name, value in year.items():
             courses[name].append(np.broadcast_to(value, truth.count))

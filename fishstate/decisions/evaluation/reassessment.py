@@ -23,11 +23,12 @@ from fishstate.core.model.priors import Prior
 from fishstate.core.model.reference_points import Equilibria
 from fishstate.core.model.system import TINY, System
 from fishstate.core.results.fit import Fit
-from fishstate.estimators import data, refit
+from fishstate.estimators import refit
 from fishstate.estimators.kalman.ekf import Likelihood
 from fishstate.estimators.kalman.side_by_side import Likelihoods, Optima
-from fishstate.estimators.kalman.smoother import natural_states
 from fishstate.estimators.search import Box
+from fishstate.filters import data
+from fishstate.filters.smoother import natural_states
 from fishstate.policy.loop.manager import Manager, central, manager_of, middle
 from fishstate.policy.loop.stock import REFERENCE_POINTS
 from fishstate.support.errors import InputError, UnsupportedError

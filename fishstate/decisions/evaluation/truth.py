@@ -14,7 +14,7 @@ from fishstate.core.results.fit import Fit
 from fishstate.core.results.lending import with_surveys
 from fishstate.policy.loop.departure import departed
 from fishstate.policy.loop.paths import Paths
-from fishstate.policy.loop.surveys import Reading, observed, usable, with_regressors
+from fishstate.policy.loop.surveys import Reading, SurveyError, observed, usable, with_regressors
 from fishstate.support.errors import InputError
 from fishstate.support.settings import check_number
 
@@ -81,6 +81,7 @@ class TrueStocks:
     forecasts: Mapping[str, np.ndarray]
     catch_errors: np.ndarray
     unreported: float
+    survey_noise: float
 
     @classmethod
     def of(cls, truth: Truth, paths: Paths) -> TrueStocks:
@@ -91,10 +92,11 @@ class TrueStocks:
             om.economics.profit_expression(system),
             paths.draws,
             {name: paths.driver(name) for name in (*system.shocks, *system.covariates)},
-            {name: management.survey_noise * paths.survey_error(name) for name in with_regressors(system, om.surveys)},
+            {name: paths.survey_error(name) for name in with_regressors(system, om.surveys)},
             {name: paths.forecast(name, forecast) for name, forecast in management.forecasts.items()},
             paths.lognormal("error:", management.implementation_sd, sign=-1),
             truth.unreported,
+            management.survey_noise,
         )
 
     @property
@@ -124,7 +126,8 @@ class TrueStocks:
         return Harvest(states, landed, landed / (1 + self.unreported))
 
     def surveys(self, step: int, now: Values, following: Values, made: Mapping[str, float]) -> dict[str, Reading]:
-        values = observed(self.system, now, following, {name: z[step] for name, z in self.survey_errors.items()})
+        errors = {name: SurveyError(chance[step], self.survey_noise) for name, chance in self.survey_errors.items()}
+        values = observed(self.system, now, following, errors)
         return usable(self.system, {name: Reading(value, made.get(name, 0.0)) for name, value in values.items()})
 
 

@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 
 from fishstate.core.model.declaration import Survey
+from fishstate.core.model.observation import Observed
 from fishstate.core.model.priors import Prior
 from fishstate.core.model.surveys import index_equations
-from fishstate.core.model.system import Observed
 from fishstate.policy import Gain
 from fishstate.policy.loop.operating_model import OperatingModel
 

@@ -16,13 +16,13 @@ import pandas as pd
 from fishstate import estimators
 from fishstate.core.data.ages import CATCH, Fleet
 from fishstate.core.data.stock import Stock
+from fishstate.core.model.columns import data_columns
 from fishstate.core.results.courses import HEADLINES, course, log_errors, observed_years
 from fishstate.core.results.fit import Fit
 from fishstate.diagnostics.check import Check, NotApplicableError
 from fishstate.diagnostics.fitted import data_of
 from fishstate.diagnostics.names import quantity
 from fishstate.diagnostics.peels import chance_revision, rho_verdict
-from fishstate.estimators.data import data_columns
 from fishstate.support.errors import InputError
 from fishstate.support.wording import figure, listed
 

@@ -17,13 +17,13 @@ from scipy.special import ndtr
 from fishstate.compiler.derivatives import jacobian
 from fishstate.compiler.expression import ZERO, evaluate
 from fishstate.core.data.ages import CATCH, fleet_and_label
+from fishstate.core.model.columns import data_columns
+from fishstate.core.model.latent import Latent
 from fishstate.core.results.fit import Fit
 from fishstate.diagnostics import significance
 from fishstate.diagnostics.check import Check, NotApplicableError, by_p_values
 from fishstate.diagnostics.fitted import data_of
-from fishstate.estimators.data import data_columns
 from fishstate.estimators.laplace.densities import informed_states
-from fishstate.estimators.latent import Latent
 
 _FIRST_SD = 100.0  # Of the first states: as good as flat.
 _UNINFORMED = 0.1  # A forecast with this share of that sd says nothing, and gives no residual.

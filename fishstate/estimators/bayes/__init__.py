@@ -16,12 +16,12 @@ from fishstate.core.data.stock import Stock
 from fishstate.core.model.system import System
 from fishstate.core.results.derived import assemble
 from fishstate.core.results.fit import Fit
-from fishstate.estimators import data
 from fishstate.estimators.bayes import nuts
 from fishstate.estimators.bayes.convergence import DIVERGENT, ESS, RHAT, judged
 from fishstate.estimators.bayes.density import Density
-from fishstate.estimators.kalman.smoother import natural_states
 from fishstate.estimators.requirements import require_continuous_states
+from fishstate.filters import data
+from fishstate.filters.smoother import natural_states
 from fishstate.support.errors import InputError, unknown
 from fishstate.support.limits import check_limit
 from fishstate.support.progress import announce

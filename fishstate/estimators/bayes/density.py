@@ -20,11 +20,11 @@ from fishstate.compiler import functions as fn
 from fishstate.compiler.binding import Bound
 from fishstate.compiler.program import Program
 from fishstate.core.data.stock import Stock
+from fishstate.core.model.latent import Latent
 from fishstate.core.model.system import System
-from fishstate.estimators.data import Inputs, input_arrays
 from fishstate.estimators.kalman.ekf import Likelihood
-from fishstate.estimators.kalman.smoother import Smoother, add_history
-from fishstate.estimators.latent import Latent
+from fishstate.filters.data import Inputs, input_arrays
+from fishstate.filters.smoother import Smoother, add_history
 
 # Past this many parameters, a dense rotation costs more than it saves.
 _ROTATED = 40

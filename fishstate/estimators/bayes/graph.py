@@ -16,18 +16,20 @@ import pymc as pm
 import pytensor
 import pytensor.tensor as pt
 
-from fishstate.compiler.expression import evaluate, symbol
+from fishstate.compiler.expression import evaluate, replace, symbol
 from fishstate.compiler.tensors import to_tensors
 from fishstate.core.data.stock import Stock
+from fishstate.core.model.distributions import Distribution
+from fishstate.core.model.latent import Latent
 from fishstate.core.model.model import Model
+from fishstate.core.model.observation import Prediction
 from fishstate.core.model.priors import Prior
 from fishstate.core.model.system import System
+from fishstate.core.model.transition import NoDensityError, Transition
 from fishstate.core.model.vectors import data_for
-from fishstate.estimators import data
 from fishstate.estimators.bayes.density import Density
-from fishstate.estimators.bayes.transitions import Transitions, transitions
-from fishstate.estimators.latent import Latent
 from fishstate.estimators.requirements import prepared, require_continuous_states
+from fishstate.filters import data
 from fishstate.support.errors import UnsupportedError
 
 
@@ -65,7 +67,7 @@ def to_pymc(model: Model | System, stock: Stock, priors: Any = None, parameters:
         for name, prior in sorted(system.free.items(), key=lambda item: bool(item[1].links)):
             shift = sum(power * pt.log(values[parent]) for parent, power in prior.links.items())
             values[name] = _variable(name, prior.own, shift, float(start[name]))
-        densities = transitions(system)
+        densities = _transitions(latent)
         if densities is None:
             z, shocks = _from_shocks(latent, values, columns)
         else:
@@ -80,10 +82,37 @@ def to_pymc(model: Model | System, stock: Stock, priors: Any = None, parameters:
             rows = np.flatnonzero(columns[f"seen:{name}"])
             moments = to_tensors([latent.means[name], latent.sds[name]], values)
             mean, sd = (pt.broadcast_to(moment, columns["year"].shape)[rows] for moment in moments)
-            family, tails = (pm.Normal, {}) if seen.degrees is None else (pm.StudentT, {"nu": seen.degrees})
-            family(f"observed_{number}", mu=mean, sigma=sd, observed=columns[f"value:{name}"][rows], **tails)
+            _observed(f"observed_{number}", seen.error, mean, sd, columns[f"value:{name}"][rows])
     graph.fishstate = Origin(system, stock, warnings, frozenset(graph.named_vars))
     return graph
+
+
+def _transitions(latent: Latent) -> tuple[Transition, Transition] | None:
+    """To the first state and to each next, both as `z_next`. None unless every state has a shock of its own."""
+    fixed = {symbol(name): value for name, value in latent.system.fixed.items()}
+    try:
+        first, step = (
+            Transition(dict(zip(latent.system.states, replace(steps, fixed), strict=True)), shocks, latent.z_next)
+            for steps, shocks in ((latent.first, latent.first_shocks), (latent.following, latent.shocks))
+        )
+    except NoDensityError:
+        return None
+    return None if first.tied or first.spare or step.tied else (first, step)
+
+
+def _observed(label: str, error: Distribution, mean: Any, sd: Any, values: np.ndarray) -> None:
+    if family := error.in_pymc:
+        getattr(pm, family[0])(label, mu=mean, sigma=sd, observed=values, **family[1])
+        return
+    density = Prediction(symbol("mean"), symbol("sd"), error).log_density(symbol("value"))
+    pm.CustomDist(
+        label,
+        mean,
+        sd,
+        logp=lambda value, mean, sd: to_tensors([density], {"value": value, "mean": mean, "sd": sd})[0],
+        random=lambda mean, sd, rng, size: Prediction(mean, sd, error).draw(rng, size or np.shape(mean)),
+        observed=values,
+    )
 
 
 def label_of(name: str) -> str:
@@ -115,13 +144,14 @@ def _named(symbols: Any, matrix: Any) -> dict[str, Any]:
 
 
 def _from_states(
-    latent: Latent, densities: Transitions, values: dict, columns: dict, reference: np.ndarray, start: dict
+    latent: Latent, densities: Sequence[Transition], values: dict, columns: dict, reference: np.ndarray, start: dict
 ) -> tuple[Any, dict[str, Any]]:
     """The latent states, with one more row than there are years, and the shocks."""
     system, reference = latent.system, np.vstack([reference, reference[-1:]])
     q = next((f"q[{name}]" for name in system.indices if f"q[{name}]" in system.free), None)
     surveyed = np.array([q is not None and kind == "positive" for kind in system.states.values()], dtype=float)
-    spare = {shock.data: pm.Normal(shock.data, dims="year") for shock in densities.spare}
+    opening, step = densities
+    spare = {shock.data: pm.Normal(shock.data, dims="year") for shock in step.spare}
     given = {name: values[name] for name in system.free} | spare
     first_row = {name: column[0] for name, column in columns.items()}
 
@@ -137,8 +167,8 @@ def _from_states(
     def log_density(shifted: Any, _: Any, *arguments: Any) -> Any:
         known = named(arguments)
         z = shifted - offset(pt.log, known)
-        (first,) = to_tensors([densities.first], known | first_row | _named(latent.z_next, z[0]))
-        return first + to_tensors([densities.step], by_year(known, z))[0].sum()
+        (first,) = to_tensors([-opening.loss], known | first_row | _named(latent.z_next, z[0]))
+        return first + to_tensors([-step.loss], by_year(known, z))[0].sum()
 
     def simulate(_: Any, *arguments: Any, rng: np.random.Generator, size: Any) -> np.ndarray:
         known = named(arguments)
@@ -151,8 +181,8 @@ def _from_states(
         "latent", reference, *given.values(), logp=log_density, random=simulate, signature=signature, initval=first
     )
     z = shifted - offset(pt.log, values)
-    solved = to_tensors(list(densities.shocks.values()), by_year(values | spare, z))
-    return z, spare | {shock.data: value for shock, value in zip(densities.shocks, solved, strict=True)}
+    solved = {shock.data: step.known[shock] for shock in step.shocks if shock in step.known}
+    return z, spare | dict(zip(solved, to_tensors(list(solved.values()), by_year(values | spare, z)), strict=True))
 
 
 def _simulated(latent: Latent, parameters: dict, by_year: dict, rng: np.random.Generator) -> np.ndarray:

@@ -26,12 +26,13 @@ from fishstate.core.data.stock import Stock
 from fishstate.core.model.system import System
 from fishstate.core.results.derived import assemble
 from fishstate.core.results.fit import Fit
-from fishstate.estimators import data, laplace
+from fishstate.estimators import laplace
 from fishstate.estimators.bayes import nuts
 from fishstate.estimators.bayes.convergence import DIVERGENT, judged
 from fishstate.estimators.laplace.marginal import Marginal
 from fishstate.estimators.laplace.search import Estimate, Objective, estimate
 from fishstate.estimators.laplace.states import ROUGH, conditional_draws, natural_states
+from fishstate.filters import data
 from fishstate.support.errors import InputError, UnsupportedError
 from fishstate.support.limits import check_limit
 from fishstate.support.progress import announce

@@ -7,21 +7,18 @@ at each draw. Only penalised and stated priors count, and the result lists them.
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from dataclasses import dataclass
-from typing import Any
-
 import numpy as np
 
 from fishstate.core.data.stock import Stock
+from fishstate.core.model.distributions import Normal
 from fishstate.core.model.system import System
 from fishstate.core.results.derived import assemble
 from fishstate.core.results.fit import Fit
-from fishstate.estimators import data
-from fishstate.estimators.kalman.filter import likelihood_program
-from fishstate.estimators.kalman.smoother import histories
 from fishstate.estimators.requirements import require_continuous_states, require_filterable
 from fishstate.estimators.search import LONE_OPTIMUM, SAME_OPTIMUM, Box, Optimum
+from fishstate.filters import data
+from fishstate.filters.extended import Filtered, likelihood_program, run_filter
+from fishstate.filters.smoother import histories
 from fishstate.support.errors import InputError, UnsupportedError
 from fishstate.support.limits import check_limit
 
@@ -32,11 +29,12 @@ _WIDEST = 2.0  # Of the draws in any direction, in prior sds.
 def check(system: System) -> None:
     require_continuous_states(system, "The EKF", "a Gaussian filter cannot hold it")
     require_filterable(system, "The EKF")
-    if heavy := [name for name, seen in system.observations.items() if seen.degrees is not None]:
-        raise UnsupportedError(
-            f"The EKF cannot serve {system.name}: '{heavy[0]}' has Student's t errors, and the filter's likelihood "
-            "is Gaussian. Use Bayes or KS."
-        )
+    for name, seen in system.observations.items():
+        if seen.error != Normal():
+            raise UnsupportedError(
+                f"The EKF cannot serve {system.name}: '{name}' has {seen.error.name} errors, and the filter's "
+                "likelihood is Gaussian. Use Bayes or KS."
+            )
 
 
 class Likelihood:
@@ -127,36 +125,3 @@ def _rough_linearisation(system: System, stock: Stock, filtered: Filtered) -> li
         f"{np.exp(widest.max()):.1f} (one sd), too loosely for its linearisation. Its intervals may be much too "
         "narrow; prefer Bayes."
     ]
-
-
-@dataclass(frozen=True)
-class Filtered:
-    """The filter's course, each array with shape (draw, year) over `Stock.state_years`.
-
-    `predicted` and `updated` give each state's (mean, sd) on the latent scale: its log, if it is positive.
-    `innovations` give each series' (one-step error, sd) on its own scale, with NaN in the gaps. Within a year,
-    a series is predicted from those listed before it too.
-    """
-
-    predicted: dict[str, tuple[np.ndarray, np.ndarray]]
-    updated: dict[str, tuple[np.ndarray, np.ndarray]]
-    innovations: dict[str, tuple[np.ndarray, np.ndarray]]
-    log_likelihood: np.ndarray
-
-
-def run_filter(system: System, stock: Stock, values: Mapping[str, Any]) -> Filtered:
-    """Run the filter at the free parameters in `values`: numbers, or arrays of draws."""
-    points, columns = data.unbounded_values(system, values), data.data_columns(system, stock)
-    out = (
-        system.built(likelihood_program).bind(paths=len(points), **data.input_arrays(system, stock, False)).run(points)
-    )
-    n = len(system.states)
-    predicted, updated = (
-        {name: (out[key][..., i], np.sqrt(np.maximum(out[key][..., n + i], 0))) for i, name in enumerate(system.states)}
-        for key in ("predicted", "updated")
-    )
-    innovations = {}
-    for j, name in enumerate(system.observations):
-        gap = np.where(columns[f"seen:{name}"], 0, np.nan)
-        innovations[name] = out["innovation"][..., j] + gap, np.sqrt(out["variance"][..., j]) + gap
-    return Filtered(predicted, updated, innovations, out["log_likelihood"][..., 0])

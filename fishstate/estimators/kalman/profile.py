@@ -8,9 +8,9 @@ import numpy as np
 
 from fishstate.core.results.derived import derive
 from fishstate.core.results.fit import Fit
-from fishstate.estimators import data
 from fishstate.estimators.kalman.ekf import Likelihood
-from fishstate.estimators.kalman.smoother import Smoother, natural_states
+from fishstate.filters import data
+from fishstate.filters.smoother import Smoother, natural_states
 from fishstate.support.errors import InputError
 
 if TYPE_CHECKING:

@@ -14,11 +14,11 @@ import numpy as np
 
 from fishstate.core.data.stock import Stock
 from fishstate.core.model.system import System
-from fishstate.estimators import data
 from fishstate.estimators.ascent import Ascent
-from fishstate.estimators.kalman.filter import likelihood_program
-from fishstate.estimators.kalman.smoother import Smoother
 from fishstate.estimators.search import SAME_OPTIMUM, Box
+from fishstate.filters import data
+from fishstate.filters.extended import likelihood_program
+from fishstate.filters.smoother import Smoother
 
 # What a search may still expect to gain. A gain of g leaves the point √(2g) standard errors from the peak.
 _ROUGH, _FINE = 1e-3, 1e-8

@@ -14,7 +14,7 @@ from scipy import special
 from fishstate.compiler.program import Program
 from fishstate.core.data.stock import Stock
 from fishstate.core.model.system import System
-from fishstate.estimators import data
+from fishstate.filters import data
 
 CRITERIA = ("misfit", "p-values")
 _EXTINCT = 1e-6  # Below this share of the first biomass, all values are tied at zero.

@@ -1,8 +1,6 @@
 """The rank of each observation among one-step simulations from an ensemble filter, and the yearly product.
 
-Each member takes the model's own step with its own fixed shocks. An observation's rank U is the mean, over
-the members, of the chance that a member's simulated observation falls below it. The members then move
-towards the observation by regression (a square-root update, which needs no more random numbers).
+An observation's rank U is the mean, over the members, of the chance that their simulated one falls below it.
 
 The Kolmogorov-Smirnov p-value of one observation against its simulations is p = 1 − |2U − 1|. Any parameter
 that blurs the simulations raises every p, so each is charged for their spread S. The criterion is
@@ -15,28 +13,28 @@ where c is what blurring gains on average when the model is true. The charge can
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
 from functools import cache
 from typing import Any
 
 import numpy as np
-from scipy import special
 
 from fishstate.compiler import functions as fn
 from fishstate.compiler.binding import Bound
 from fishstate.compiler.expression import Expr, replace, symbols_in
 from fishstate.compiler.program import Program
 from fishstate.core.data.stock import Stock
-from fishstate.core.model.system import TINY, System, Values
-from fishstate.estimators import data
-from fishstate.estimators.latent import Latent
+from fishstate.core.model.distributions import Distribution
+from fishstate.core.model.latent import Latent
+from fishstate.core.model.system import System
+from fishstate.filters import data
+from fishstate.filters.ensemble import EnsembleForecast, balanced_normals, catch_share
 
 # Members are drawn in to this share of their distance from the mean, and blurred to the same variance, so
 # that ranks stay smooth when a survey is more precise than the gaps between members.
 _SHRINK = 0.8
 _CORNER = 0.3  # The corner of |2U − 1| is rounded over this width, to give the search a slope.
 _FAR = 8.0  # Sds past which a normal tail is continued, not computed.
-_RELATIVE_RATE = (1.2, 1.6)  # Of the ensemble's harvest rate: where a member's starts to level off, and ends.
+_SMALL_SD = 1e-3
 _SERIES = (0.319381530, -0.356563782, 1.781477937, -1.821255978, 1.330274429)
 _TAIL = [c / (2 * sum(_SERIES)) for c in _SERIES]  # Scaled so that the two halves meet exactly.
 _BATCH = 64
@@ -50,82 +48,40 @@ def _log_p(tail: Any) -> Any:
 
 
 @cache
-def _blur_gain(degrees: float | None) -> float:
-    """c: the mean slope of log p by log S."""
-    shares = (np.arange(2000) + 0.5) / 4000
-    errors = special.ndtri(shares) if degrees is None else special.stdtrit(degrees, shares)
-    blurred = errors * math.exp(-1e-5)
-    tails = special.ndtr(blurred) if degrees is None else special.stdtr(degrees, blurred)
-    return float(np.mean(_log_p(tails) - _log_p(shares)) / 1e-5)
+def _blur_gain(distribution: Distribution) -> float:
+    """c: the mean slope of log p by log S. A skewed error is taken at a small sd, where it is nearly normal."""
+    shares, low, high = (np.arange(2000) + 0.5) / 4000, np.full(2000, -1e4), np.zeros(2000)
+    for _ in range(60):
+        middle = (low + high) / 2
+        low, high = np.where(distribution.below(middle, _SMALL_SD) < shares, (middle, high), (low, middle))
+    tails, blurred = (distribution.below(errors, _SMALL_SD) for errors in (low, low * math.exp(-1e-5)))
+    return float(np.mean(_log_p(blurred) - _log_p(tails)) / 1e-5)
 
 
-def _cdf(x: Expr, degrees: float | None) -> Expr:
-    if degrees is not None:  # Wallace's (1959) normal score of Student's t.
-        ratio = x * x / degrees + 1e-6
-        x = x * fn.sqrt(fn.log(1 + ratio) / ratio) * ((8 * degrees + 1) / (8 * degrees + 3))
+def _cdf(x: Expr) -> Expr:
     # Abramowitz and Stegun 26.2.17, good to 1e-7. This is the hot spot, and `erfc` costs twice as much.
     t = 1 / (1 + 0.2316419 * abs(x))
     tail = t * fn.polynomial(t, _TAIL) * fn.exp(-0.5 * x * x)
     return fn.where(x < 0, tail, 1 - tail)
 
 
-@dataclass(frozen=True)
-class _Forecast:
-    """One observation against the members. `error` is from their mean, and `anomaly` is each member's own."""
-
-    error: Expr
-    anomaly: Expr
-    variance: Expr
-    sd: Expr
-    degrees: float | None
-
-    @property
-    def spread(self) -> Expr:
-        return fn.sqrt(self.variance + fn.lane_mean(self.sd**2))
-
-    def rank(self) -> tuple[Expr, Expr]:
-        """2U − 1, and the signed root of −2 log p / c, which is close to a standard normal."""
-        side, gain = fn.where(self.error < 0, -1, 1), _blur_gain(self.degrees)
-        distance = side * self.error
-        near = distance if self.degrees else fn.minimum(distance, _FAR * self.spread)
-        sharpness = 1 / fn.sqrt(self.sd**2 + (1 - _SHRINK**2) * self.variance)
-        tail = fn.lane_mean(_cdf((side * _SHRINK * self.anomaly - near) * sharpness, self.degrees)) + 1e-200
-        rank = side * (1 - 2 * tail)
-        score = rank * fn.sqrt((1e-9 - 2 / gain * _log_p(tail)) / (1e-9 + rank**2))
-        return rank, score + side * (distance - near) / self.spread
-
-    def update(self, members: np.ndarray, seen: Expr) -> np.ndarray:
-        noise = fn.lane_mean(self.sd**2)
-        if self.degrees is not None:  # An outlier moves the members as a noisier observation would.
-            share = noise / (noise + self.variance)
-            expected = (share * self.error) ** 2 + share * self.variance
-            noise = (self.degrees * noise + expected) / (self.degrees + 1)
-        total = self.variance + noise
-        move = seen / total * (self.error - self.anomaly * (1 / (1 + fn.sqrt(noise / total))))
-        return np.array([z + fn.lane_mean(z * self.anomaly) * move for z in members])
+def _rank(forecast: EnsembleForecast) -> tuple[Expr, Expr]:
+    """2U − 1, and the signed root of −2 log p / c, which is close to a standard normal."""
+    distribution, side = forecast.distribution, fn.where(forecast.error < 0, -1, 1)
+    distance = side * forecast.error
+    near = distance if distribution.heavy_tailed else fn.minimum(distance, _FAR * forecast.spread)
+    sharpness = 1 / fn.sqrt(forecast.sd**2 + (1 - _SHRINK**2) * forecast.variance)
+    beyond, turn = (side * _SHRINK * forecast.anomaly - near) * sharpness, 1 if distribution.symmetric else -side
+    tail = fn.lane_mean(_cdf(turn * distribution.normal_score(turn * beyond, forecast.sd))) + 1e-200
+    rank = side * (1 - 2 * tail)
+    score = rank * fn.sqrt((1e-9 - 2 / _blur_gain(distribution) * _log_p(tail)) / (1e-9 + rank**2))
+    return rank, score + side * (distance - near) / forecast.spread
 
 
-def _forecast(latent: Latent, name: str, row: Values, members: np.ndarray) -> _Forecast:
-    n = len(latent.z)
-    means, sd = latent.at([latent.means[name], latent.sds[name]], row, z=members[:n], z_next=members[-n:])
-    mean = fn.lane_mean(means)
-    error = fn.where(row[f"seen:{name}"], row[f"value:{name}"] - mean, 0)
-    variance = fn.lane_mean((means - mean) ** 2)
-    return _Forecast(error, means - mean, variance, sd, latent.system.observations[name].degrees)
-
-
-def _catch_share(latent: Latent, row: Values, members: np.ndarray, centre: np.ndarray) -> Any:
-    """The share of the catch that each member gives: all, unless it is much smaller than the rest.
-
-    Through years without surveys the smallest members would be fished to extinction and drag the others after
-    them. The stock is known to have lasted, so their harvest rates level off instead.
-    """
-    if not latent.system.has_biomass:
-        return 1
-    own, usual = (latent.system.biomass({**row, **latent.natural(z)}) for z in (members, centre))
-    rate, (low, high) = fn.maximum(usual, TINY) / fn.maximum(own, TINY), _RELATIVE_RATE
-    excess = fn.maximum(rate - low, 0)
-    return fn.where(excess, (low + excess / (1 + excess / (high - low))) / rate, 1)
+def _skew_charge(forecast: EnsembleForecast) -> Any:
+    """The p-values alone would centre a skewed error near its mode. This cancels their pull (Cornish and Fisher)."""
+    skewness = forecast.distribution.skewness(forecast.sd) * (forecast.sd / forecast.spread) ** 3
+    return skewness / 3 * forecast.error / forecast.spread
 
 
 def _used_shocks(system: System) -> list[str]:
@@ -143,17 +99,17 @@ def _program(system: System, size: int) -> Program:
     first_shocks = list(program.input("first_shocks", len(system.initial_shocks), paths=True))
     drawn = dict(zip(used, program.series("shocks", len(used), paths=True), strict=True))
     loop = program.loop({"z": latent.at(latent.first, inputs.first, first_shocks=first_shocks), "total": 0.0})
-    forecasts: dict[str, _Forecast] = {}
+    forecasts: dict[str, EnsembleForecast] = {}
 
     def observe(members: np.ndarray, timed: bool) -> np.ndarray:
         for name in (name for name, seen in system.observations.items() if seen.timed == timed):
-            forecasts[name] = _forecast(latent, name, row, members)
+            forecasts[name] = EnsembleForecast.of(latent, name, row, members)
             members = forecasts[name].update(members, row[f"seen:{name}"])
         return members
 
     z = observe(loop.carry["z"], timed=False)
     centre = np.array([fn.lane_mean(x) for x in z])
-    share = _catch_share(latent, row, z, centre)
+    share = catch_share(latent, row, z, centre)
     loop.record("given", [share])
     fished = row | {"catch": row["catch"] * share}
     stepped = latent.at(latent.following, fished, z=z, shocks=[drawn.get(name, 0) for name in system.shocks])
@@ -161,29 +117,14 @@ def _program(system: System, size: int) -> Program:
 
     year = latent.at(latent.log_jacobian + latent.shortfall, row, z=centre, shocks=0)
     for name in system.observations:
-        (rank, score), log_spread = forecasts[name].rank(), fn.log(forecasts[name].spread)
+        (rank, score), log_spread = _rank(forecasts[name]), fn.log(forecasts[name].spread)
         year += row[f"seen:{name}"] * (score * (next(nudges) - score / 2) - (1 + next(nudges)) * log_spread)
+        year -= _skew_charge(forecasts[name])
         loop.record(f"series:{name}", [rank, log_spread])
     end = loop.close({"z": following, "total": loop.carry["total"] + year})
     moved = {u: u - shift for u, shift in zip(unknowns[:count], unknowns[count:], strict=True)}
     program.objective = end["total"] + replace([inputs.log_prior], moved)[0]
     return program
-
-
-def balanced_normals(count: int, size: int, rng: np.random.Generator) -> np.ndarray:
-    """`count` shocks for `size` members, with which a small ensemble has the moments of a very large one.
-
-    Each is near the normal quantiles, with mean 0 and variance 1, and orthogonal to the ¾ `size` before it.
-    """
-    quantiles, window = special.ndtri((np.arange(size) + 0.5) / size), 3 * size // 4
-    shocks = rng.standard_normal((count, size))
-    for i, shock in enumerate(shocks):
-        earlier = shocks[max(0, i - window) : i]
-        for _ in range(4):
-            shock[np.argsort(shock)] = quantiles
-            shock -= (earlier @ shock) @ earlier / size
-        shock /= math.sqrt(shock @ shock / size)
-    return shocks
 
 
 class Ranks:

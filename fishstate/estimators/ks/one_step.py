@@ -21,12 +21,12 @@ from fishstate.core.data.stock import Stock
 from fishstate.core.model.system import System
 from fishstate.core.results.derived import assemble
 from fishstate.core.results.fit import Fit
-from fishstate.estimators import data
 from fishstate.estimators.ascent import Ascent
-from fishstate.estimators.kalman.smoother import histories
 from fishstate.estimators.ks import bootstrap, noise
 from fishstate.estimators.ks.ensemble import Ranks
 from fishstate.estimators.search import LONE_OPTIMUM, SAME_OPTIMUM, Box
+from fishstate.filters import data
+from fishstate.filters.smoother import histories
 from fishstate.support.errors import InputError
 
 _MOST_FAILED = 0.1

@@ -19,9 +19,9 @@ from fishstate.core.model.surveys import index_design
 from fishstate.core.model.system import System
 from fishstate.core.results.derived import assemble
 from fishstate.core.results.fit import Fit
-from fishstate.estimators import data
 from fishstate.estimators.ks import bootstrap
 from fishstate.estimators.ks.distance import Comparison, Paths
+from fishstate.filters import data
 from fishstate.support.errors import InputError, UnsupportedError
 
 _START = "initial_biomass"

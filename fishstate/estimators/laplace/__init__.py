@@ -13,12 +13,12 @@ from fishstate.core.data.stock import Stock
 from fishstate.core.model.system import System
 from fishstate.core.results.derived import assemble
 from fishstate.core.results.fit import Fit
-from fishstate.estimators import data
 from fishstate.estimators.laplace import states
 from fishstate.estimators.laplace.densities import densities
 from fishstate.estimators.laplace.marginal import Marginal, zeros_of
 from fishstate.estimators.laplace.search import Estimate, estimate
 from fishstate.estimators.requirements import require_continuous_states
+from fishstate.filters import data
 from fishstate.support.limits import check_limit
 from fishstate.support.settings import check_count
 

@@ -1,29 +1,24 @@
 """The joint density of states and data, as one term for the first year and one for each year's step.
 
-A model says how shocks move its states. Here that is turned round: each state is solved for a shock of its own,
-whose standard normal density, with the slope, is the density of the state. Shocks left over, such as errors in the
-catch, stay as unknowns beside the states. A state that only copies another has no shock, and is tied to it by a
-very small error instead. States that have no noise and on which no data bear, such as lags kept for the future,
-are left out and worked out afterwards.
+States that have no noise and on which no data bear, such as lags kept for the future, are left out and worked out
+afterwards.
 """
 
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 
 import numpy as np
 
 from fishstate.compiler import functions as fn
-from fishstate.compiler.derivatives import jacobian
 from fishstate.compiler.expression import NUMPY, ONE, ZERO, Expr, apply, as_expr, ordered, replace, symbol, symbols_in
+from fishstate.core.model.distributions import LOG_ROOT_2PI
+from fishstate.core.model.latent import Latent
 from fishstate.core.model.system import TINY, System
-from fishstate.estimators.latent import LOG_ROOT_2PI, Latent
+from fishstate.core.model.transition import NoDensityError, Transition
 from fishstate.support.errors import UnsupportedError
-
-# The sd of a tie. It changes the likelihood by about its square, and rounding by 1e-16 over its square.
-_TIE_SD = 1e-4
 
 
 @dataclass(frozen=True)
@@ -59,10 +54,15 @@ def densities(system: System, zeros: tuple[str, ...], reach: int = 1) -> Densiti
         return plain_logs(replace(exprs, {symbol(name): 0 for name in zeros}), positive)
 
     z, z_next = latent.z[rows], latent.z_next[rows]
-    start = _Inversion(system, latent.first_shocks)
-    start.solve(states, tidied(latent.first[rows]), z, system.flat)
-    step = _Inversion(system, latent.shocks)
-    step.solve(states, tidied(latent.following[rows]), z_next, ())
+    first_steps, steps = (dict(zip(states, tidied(x[rows]), strict=True)) for x in (latent.first, latent.following))
+    try:
+        start = Transition(first_steps, latent.first_shocks, z, system.flat)
+        step = Transition(steps, latent.shocks, z_next)
+    except NoDensityError as reason:
+        raise UnsupportedError(
+            f"Laplace's approximation cannot serve {system.name}: {reason}, so the states have no density. "
+            "Use another method, or give each state a shock."
+        ) from None
     gaps = sum((symbol(f"gap:{name}") * fn.log(latent.sds[name]) for name in varying_errors(system)), ZERO)
     data, gaps, *scores = replace(tidied([_log_likelihood(latent, reach), gaps, *_data_scores(latent)]), step.known)
     first_loss, first_spare = start.closed(ZERO)
@@ -92,85 +92,10 @@ def informed_states(system: System) -> tuple[str, ...]:
     return tuple(name for name in names if name in found)
 
 
-class _Inversion:
-    """Solves states for shocks. `known` gives each solved shock, and each step on the way to it, from the states."""
-
-    def __init__(self, system: System, shocks: Iterable[Expr]) -> None:
-        self.system, self.shocks = system, list(shocks)
-        self.known: dict[Expr, Expr] = {}
-        self.loss = ZERO
-        self.scores: list[Expr] = []
-
-    def solve(self, names: Sequence[str], steps: list[Expr], reached: np.ndarray, flat: Sequence[str]) -> None:
-        uses = [[shock for shock in self.shocks if shock.data in read] for read in (symbols_in([s]) for s in steps)]
-        taken: set[Expr] = set()
-        for i in sorted(range(len(steps)), key=lambda i: len(uses[i])):
-            if own := [shock for shock in uses[i] if shock not in taken]:
-                score, slope = self._own_shock(names[i], steps[i], reached[i], own)
-                if names[i] not in flat:
-                    self._add(score, slope)
-            else:
-                self._tie(names[i], steps[i], reached[i])
-            taken |= set(uses[i])
-
-    def closed(self, loss: Expr) -> tuple[Expr, list[Expr]]:
-        """The whole loss, with the prior of the shocks that it still reads; and those shocks."""
-        loss = self.loss + loss
-        used = symbols_in([loss])
-        spare = [shock for shock in self.shocks if shock.data in used]
-        return sum((_normal_loss(shock, ONE) for shock in spare), loss), spare
-
-    def _own_shock(self, name: str, step: Expr, reached: Expr, candidates: list[Expr]) -> tuple[Expr, Expr]:
-        for shock in candidates:
-            if found := self._undone(step, reached, shock):
-                known, slope = found
-                self.known |= known
-                return known[shock], slope
-        raise self._refusal(f"'{name}' is not linear in any shock of its own, as with a diffusion")
-
-    def _undone(self, expr: Expr, target: Expr, shock: Expr) -> tuple[dict[Expr, Expr], Expr] | None:
-        """Undo the sums and products around `shock` one by one, which keeps chained errors local."""
-        known, slope = {}, ONE
-        while expr is not shock:
-            known[expr] = target
-            holds = [shock.data in symbols_in([arg]) for arg in expr.args]
-            if expr.op not in ("add", "mul") or all(holds):
-                gradient = jacobian([expr], [shock])[0, 0]
-                if gradient is ZERO or shock.data in symbols_in([gradient]):
-                    return None
-                rest, gradient = replace([expr, gradient], self.known | {shock: ZERO})
-                return known | {shock: (target - rest) / gradient}, slope * gradient
-            (other,) = replace([expr.args[holds.index(False)]], self.known)
-            target, slope = (target - other, slope) if expr.op == "add" else (target * (1 / other), slope * other)
-            expr = expr.args[holds.index(True)]
-        return known | {shock: target}, slope
-
-    def _tie(self, name: str, step: Expr, reached: Expr) -> None:
-        (mean,) = replace([step], self.known)
-        unknown = [n for n in ordered([mean]) if n in self.shocks or (n.op == "symbol" and ":" in n.data)]
-        if symbols_in(jacobian([mean], unknown)[0]) & {n.data for n in unknown}:
-            raise self._refusal(f"'{name}' has no noise of its own, and is not simply a copy of another state")
-        self._add((reached - mean) / _TIE_SD, as_expr(_TIE_SD))
-
-    def _add(self, score: Expr, sd: Expr) -> None:
-        self.loss += _normal_loss(score, sd)
-        self.scores.append(score)
-
-    def _refusal(self, reason: str) -> UnsupportedError:
-        return UnsupportedError(
-            f"Laplace's approximation cannot serve {self.system.name}: {reason}, so the states have no density. "
-            "Use another method, or give each state a shock."
-        )
-
-
-def _normal_loss(score: Expr, sd: Expr) -> Expr:
-    return 0.5 * (score * score) + fn.log(abs(sd)) + LOG_ROOT_2PI
-
-
 def _data_scores(latent: Latent) -> Iterator[Expr]:
-    """Taken as independent. Student's t holds less information than a normal error of the same scale."""
+    """Taken as independent."""
     for name, seen in latent.system.observations.items():
-        weight = math.sqrt((seen.degrees + 1) / (seen.degrees + 3)) if seen.degrees else 1.0
+        weight = math.sqrt(seen.error.information)
         score = weight * (symbol(f"value:{name}") - latent.means[name]) / latent.sds[name]
         yield fn.where(symbol(f"seen:{name}"), score, 0.0)
 

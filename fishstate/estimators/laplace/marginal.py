@@ -27,11 +27,12 @@ import numpy as np
 from fishstate.compiler.expression import ZERO
 from fishstate.core.data.ages import fleet_and_label
 from fishstate.core.data.stock import Stock
+from fishstate.core.model.distributions import LOG_ROOT_2PI
+from fishstate.core.model.latent import Latent
 from fishstate.core.model.system import System
-from fishstate.estimators import data
 from fishstate.estimators.laplace.densities import Densities, densities, longest_reach, varying_errors
 from fishstate.estimators.laplace.terms import Kernels, Laid, compiled
-from fishstate.estimators.latent import LOG_ROOT_2PI, Latent
+from fishstate.filters import data
 from fishstate.numerics.banded import Banded
 
 # Newton's method stops when the squared length of its step, in sds of the states, is under this.

@@ -13,9 +13,9 @@ import numpy as np
 
 from fishstate.compiler.program import Program
 from fishstate.core.model.system import System
-from fishstate.estimators import data
 from fishstate.estimators.laplace.marginal import TIGHT, Marginal, Mode
 from fishstate.estimators.search import LONE_OPTIMUM, SAME_OPTIMUM, Box
+from fishstate.filters import data
 from fishstate.numerics import quasi_newton
 from fishstate.support.errors import InputError
 

@@ -18,9 +18,9 @@ from fishstate.compiler import functions as fn
 from fishstate.compiler.derivatives import jacobian
 from fishstate.compiler.expression import ZERO, Expr, evaluate, replace, symbol
 from fishstate.core.model.system import System
-from fishstate.estimators import data
 from fishstate.estimators.laplace.densities import plain_logs
 from fishstate.estimators.laplace.marginal import Marginal, Mode
+from fishstate.filters import data
 
 # Quantities that get a standard error in each year, if a model has them.
 REPORTED = ("biomass", "ssb", "fbar", "recruits", "total_biomass")

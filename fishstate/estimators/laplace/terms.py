@@ -19,8 +19,8 @@ from fishstate.compiler.expression import ZERO, replace, symbol
 from fishstate.compiler.processor import host
 from fishstate.compiler.program import Program
 from fishstate.compiler.resident import Resident
+from fishstate.core.model.columns import column_names
 from fishstate.core.model.system import System
-from fishstate.estimators.data import column_names
 from fishstate.estimators.laplace.densities import Term, plain_logs, varying_errors
 from fishstate.numerics.banded import Banded
 

@@ -100,8 +100,8 @@ def _scales(optimum: Optimum, centre: dict[str, float], om: OperatingModel) -> n
     if management.sees == "biomass" or not names:
         return np.ones_like(optimum.level)
     values[problem.state] = problem.states(system.biomass(centre) + 0 * optimum.level)
-    gaps = [system.observe(name, centre)[0] - system.observe(name, values)[0] for name in names]
-    weights = [(system.observe(name, centre)[1] + 1e-6) ** -2 for name in names]
+    gaps = [system.observe(name, centre).mean - system.observe(name, values).mean for name in names]
+    weights = [(system.observe(name, centre).sd + 1e-6) ** -2 for name in names]
     return np.exp(np.average(np.broadcast_arrays(*gaps, optimum.level)[:-1], axis=0, weights=weights))
 
 

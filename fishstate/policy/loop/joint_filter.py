@@ -1,12 +1,9 @@
 """An extended Kalman filter on the states x and the uncertain parameters θ together.
 
 Positive states are logged, and parameters are on their unbounded scale. The estimate starts at the draws' medians,
-and its covariance P at theirs. With F = ∂x′/∂(x, θ), and H = ∂(log index)/∂(x, θ) for a survey of variance R:
+and its covariance P at theirs. It has the steps of `filters/kalman.py`, with F = ∂x′/∂(x, θ) at the recorded catch.
 
-    update    S = H P Hᵀ + R,    K = P Hᵀ / S,    (x, θ) += K · innovation,    P −= K S Kᵀ
-    predict   x′ = step(x, θ, recorded catch),    Cov(x′) = F P Fᵀ + Q,    Cov(x′, (x, θ)) = F P
-
-Surveys enter one at a time. One within the year sees both ends of the step, so it updates (x, θ, x′) together. Q is
+A survey within the year sees both ends of the step, so it updates (x, θ, x′) together. Q is
 the covariance that the shocks give a step, averaged over the draws; variances are not learnt. The log reference points
 move along their regression on θ over the draws, which is exact for Schaefer's and Fox's models.
 
@@ -30,6 +27,7 @@ from fishstate.compiler.expression import ZERO, Expr, as_expr, symbol
 from fishstate.compiler.expression import replace as substitute
 from fishstate.core.model.priors import Prior
 from fishstate.core.model.system import TINY, System, Values, compute
+from fishstate.filters.kalman import Gaussian, predict, symmetric, update
 from fishstate.policy import constants
 from fishstate.policy.loop.stock import (
     REFERENCE_POINTS,
@@ -38,7 +36,6 @@ from fishstate.policy.loop.stock import (
     log_catch_at_fmsy,
     normal_scores,
     scaled,
-    survey_variance,
     surviving,
 )
 from fishstate.policy.loop.surveys import Readings
@@ -181,7 +178,7 @@ class JointFilter:
         if not self.summarised:
             return [parameter.scale.unbounded(members[parameter.name]) for parameter in self.parameters]
         size = np.log(system.biomass(members))
-        levels = np.mean([system.observe(name, members)[0] for name in system.indices] or [size], axis=0)
+        levels = np.mean([system.observe(name, members).mean for name in system.indices] or [size], axis=0)
         return [np.log(members["fmsy"]), np.log(members["bmsy"]), levels - size]
 
     def _process_noise(self, system: System, members: Values) -> np.ndarray:
@@ -250,9 +247,7 @@ class JointFilter:
             values = self.moved(system, values, shift)
 
         following, transition = self._predict(system, values, catch)
-        cross = transition @ covariance
-        predicted = cross @ transition.T + _matrix(values, "noise", count)
-        joint = _symmetric(np.block([[covariance, cross.T], [cross, predicted]]))
+        joint = predict(covariance, transition, _matrix(values, "noise", count))
 
         kept = [*range(size, size + count), *range(count, size)]  # x′ and θ.
         estimate = {**values, **following}
@@ -272,27 +267,21 @@ class JointFilter:
         misfit: Misfit,
     ) -> tuple[np.ndarray, np.ndarray, Misfit]:
         """The shift of the estimate, its covariance and the step's misfit, after these surveys."""
-        shift = np.zeros(len(covariance), dtype=object)
+        shift = Gaussian.unshifted(covariance)
         point = {**system.latest, **values, **{f"next:{name}": following[name] for name in system.states}}
         for name, reading in surveys.items():
-            mean, sd = system.observe(name, values, following)
+            expected = system.observe(name, values, following)
             slopes = _objects(compute(system.built(_survey_slopes, self, name)[: len(covariance)], point))
-            with_survey = covariance @ slopes
-            least = constants.LEAST_SURVEY_SD * (1.0 if system.observations[name].log else abs(mean) + TINY)
-            variance = slopes @ with_survey + (
-                survey_variance(system, name, noise * reading.noise * sd) + least * least
+            least = constants.LEAST_SURVEY_SD * (1.0 if system.observations[name].log else abs(expected.mean) + TINY)
+            residual, error = reading.value - expected.mean, expected.variance(noise * reading.noise) + least * least
+            shift, (innovation, variance) = update(
+                shift, slopes, residual, error, reading.made, constants.MOST_SURPRISE
             )
-            most = constants.MOST_SURPRISE * fn.sqrt(variance)
-            innovation = fn.clip(reading.value - mean - slopes @ shift, -most, most)
-            precision = reading.made / variance
-            gain = with_survey * precision
-            shift = shift + gain * innovation
-            covariance = _symmetric(covariance - np.outer(gain, with_survey))
             misfit = Misfit(
-                misfit.squares + innovation * innovation * precision,
+                misfit.squares + innovation * innovation * (reading.made / variance),
                 misfit.variances * fn.where(reading.made, variance, 1.0),
             )
-        return shift, covariance, misfit
+        return shift.mean, shift.cov, misfit
 
     def _predict(self, system: System, values: Values, catch: Any) -> tuple[dict[str, Any], np.ndarray]:
         """The next states, and F."""
@@ -367,12 +356,7 @@ def _stored(name: str, matrix: np.ndarray) -> dict[str, Any]:
 def _matrix(values: Values, name: str, size: int) -> np.ndarray:
     matrix = np.zeros((size, size), dtype=object)
     matrix[np.triu_indices(size)] = _objects([values[entry] for entry in _entries(name, size)])
-    return _symmetric(matrix)
-
-
-def _symmetric(matrix: np.ndarray) -> np.ndarray:
-    """The upper triangle mirrored, so that each entry is computed once."""
-    return np.where(np.tri(len(matrix), dtype=bool), matrix.T, matrix)
+    return symmetric(matrix)
 
 
 def _objects(items: list[Any]) -> np.ndarray:

@@ -16,7 +16,7 @@ from fishstate.core.results.model_error import catch_error_sd
 from fishstate.policy.loop.learning import LearningFilter
 from fishstate.policy.loop.size_filter import SizeFilter
 from fishstate.policy.loop.stock import REFERENCE_POINTS, normal_scores
-from fishstate.policy.loop.surveys import Readings, expected, natural
+from fishstate.policy.loop.surveys import Readings, expected
 from fishstate.policy.rules.index import MOST_READINGS, readings
 
 
@@ -54,7 +54,10 @@ class Manager:
         `covariates` may have a shock's expected value too. Any that is not given stands at its mean, and a series that
         another's equation reads at its last value.
         """
-        system, new = self.system, {name: natural(self.system, name, one.value) for name, one in surveys.items()}
+        system, new = (
+            self.system,
+            {name: self.system.observations[name].natural(one.value) for name, one in surveys.items()},
+        )
         step = {name: self.values[last] for name in system.series if (last := readings(name)[0]) in self.values}
         step |= {name: value for name, value in new.items() if name in system.series}
         step |= {**dict.fromkeys(system.shocks, 0.0), **(covariates or {}), "catch": catch}
@@ -149,6 +152,6 @@ def _readings(fit: Fit, medians: Values) -> dict[str, Any]:
     found: dict[str, Any] = {}
     for name in fit.system.monitored:
         series = list(recorded(fit.stock, name)[1][::-1]) if fit.stock else []
-        series = series or [natural(fit.system, name, expected(fit.system, medians)[name])]
+        series = series or [fit.system.observations[name].natural(expected(fit.system, medians)[name])]
         found |= zip(readings(name), series + [series[-1]] * MOST_READINGS, strict=False)
     return found

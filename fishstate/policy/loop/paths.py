@@ -15,8 +15,8 @@ from zlib import crc32
 
 import numpy as np
 
+from fishstate.core.model.distributions import Normal
 from fishstate.core.model.system import System
-from fishstate.core.simulation.replicates import observation_errors
 from fishstate.policy.loop.operating_model import SCORING, OperatingModel
 from fishstate.policy.loop.stock import fished_states
 from fishstate.policy.management import Forecast, Outlook, Surprise
@@ -88,11 +88,10 @@ class Paths:
     def survey_error(self, name: str) -> np.ndarray:
         # By position, so that a column's heading does not change the quota.
         key = f"survey:{list(self.system.observations).index(name)}"
-        if self.system.observations[name].degrees is None:
+        if (error := self.system.observations[name].error) == Normal():
             return self.normal(key)
         if key not in self._known:
-            errors = observation_errors(self.system, name, self._rng(key), (self.steps, self.count // 2))
-            self._known[key] = _paired(errors, -1)
+            self._known[key] = _paired(error.draw(self._rng(key), (self.steps, self.count // 2)), -1)
         return self._known[key]
 
     def driver(self, name: str, steps: int = 0) -> np.ndarray:

@@ -26,7 +26,7 @@ from fishstate.policy.loop.learning import LearningFilter
 from fishstate.policy.loop.manager import Manager
 from fishstate.policy.loop.operating_model import LIMIT
 from fishstate.policy.loop.stock import REFERENCE_POINTS, available
-from fishstate.policy.loop.surveys import Reading, observed, usable
+from fishstate.policy.loop.surveys import Reading, SurveyError, observed, usable
 from fishstate.policy.quota import Provisions, limited_quota, wanted_quota
 from fishstate.policy.rules import Rule
 
@@ -232,7 +232,9 @@ class _Builder:
 
     def surveys(self, now: Values, following: Values) -> dict[str, Reading]:
         factors = self.error_factors
-        errors = {name: self.terms.survey_noise * factors[name] * z for name, z in self.noises("survey").items()}
+        errors = {
+            name: SurveyError(z, self.terms.survey_noise * factors[name]) for name, z in self.noises("survey").items()
+        }
         values = observed(self.system, now, following, errors)
         readings = {name: Reading(values[name], self.made[name], factors[name]) for name in errors}
         seen = self.layout.manager.system.monitored

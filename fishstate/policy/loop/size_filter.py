@@ -1,11 +1,8 @@
 """The filter of a manager who does not learn: it follows the stock's size, and keeps today's parameters for ever.
 
-Each step corrects the estimate by the log residuals e_j of the surveys, with a scalar Kalman gain, and then
-predicts with the model's calm step and the recorded catch:
+Each step corrects the log of the size by the surveys, with a Kalman filter on that one number, and then predicts with
+the model's calm step and the recorded catch. A log index has a slope of 1 on it.
 
-    P⁺ = P / (1 + P Σ 1/R_j),    fished states × exp(P⁺ Σ e_j / R_j),    P′ = P⁺ + Q
-
-R_j is a survey's variance; a series that is no index is first divided by its slope on the log of the size.
 P (`variance`) starts as that of the present stock, on the surveys' scale. Q
 (`growth_variance`) is that of one step's growth over the draws, so it covers doubt about the parameters too.
 The doubt about the catch at FMSY is P and a part that no survey changes (`lasting_variance`).
@@ -22,13 +19,13 @@ import numpy as np
 from fishstate.compiler import functions as fn
 from fishstate.core.model.reference_points import states_at
 from fishstate.core.model.system import TINY, System, Values
+from fishstate.filters.kalman import Gaussian, update
 from fishstate.policy.constants import MOST_GROWTH
 from fishstate.policy.loop.stock import (
     available,
     log_catch_at_fmsy,
     normal_scores,
     scaled,
-    survey_variance,
     surviving,
 )
 from fishstate.policy.loop.surveys import Readings
@@ -52,7 +49,7 @@ class SizeFilter:
         catch = np.expand_dims(medians["fmsy"] * system.biomass(medians) * system.step_length, -1)
         following, _ = system.harvest({**members, **normal_scores(system.shocks, before.shape[-1])}, catch)
         growth = np.clip(system.biomass({**members, **following}) / before, 1 / MOST_GROWTH, MOST_GROWTH)
-        levels = [system.observe(name, members)[0] for name in system.indices] or [np.log(before)]
+        levels = [system.observe(name, members).mean for name in system.indices] or [np.log(before)]
         variance = np.mean([np.var(level, axis=-1) for level in levels], axis=0)
         return {
             "variance": variance,
@@ -72,23 +69,25 @@ class SizeFilter:
         values = dict(values)
         if surveys:
             expected = _predicted(system, values, catch)
-            precision = weighted_residuals = 0.0
+            shift = Gaussian.unshifted(_alone(values["variance"])[None])
             for name, reading in surveys.items():
-                mean, sd = system.observe(name, values, expected)
-                weight = reading.made / (survey_variance(system, name, noise * reading.noise * sd) + 1e-12)
-                slope = 1.0 if name in system.indices else _slope(system, name, values, mean)
-                precision += weight * slope * slope
-                weighted_residuals += weight * slope * (reading.value - mean)
-            values["variance"] = values["variance"] / (1 + values["variance"] * precision)
-            values |= scaled(system, values, fn.exp(values["variance"] * weighted_residuals))
+                seen = system.observe(name, values, expected)
+                slope = 1.0 if name in system.indices else _slope(system, name, values, seen.mean)
+                error = seen.variance(noise * reading.noise) + 1e-12
+                shift, _ = update(shift, _alone(slope), reading.value - seen.mean, error, reading.made)
+            values |= scaled(system, values, fn.exp(shift.mean[0])) | {"variance": shift.cov[0, 0]}
         values |= _predicted(system, values, catch)
         return values | {"variance": values["variance"] + values["growth_variance"]}
+
+
+def _alone(value: Any) -> np.ndarray:
+    return np.fromiter([value], dtype=object)
 
 
 def _slope(system: System, name: str, values: Values, mean: Any) -> Any:
     """Of a series' mean, by the log of the stock's size."""
     larger = {**values, **scaled(system, values, math.exp(_NUDGE))}
-    return (system.observe(name, larger)[0] - mean) / _NUDGE
+    return (system.observe(name, larger).mean - mean) / _NUDGE
 
 
 def _predicted(system: System, values: Values, catch: Any) -> dict[str, Any]:

@@ -53,12 +53,6 @@ def surviving(system: System, values: Values, following: Values) -> dict[str, An
     return {**following, **floored}
 
 
-def survey_variance(system: System, name: str, sd: Any) -> Any:
-    """Of a survey's log error, which is more than sd² if it has heavy tails."""
-    degrees = system.observations[name].degrees
-    return sd * sd * (degrees / (degrees - 2) if degrees else 1)
-
-
 def normal_scores(names: tuple[str, ...], count: int) -> dict[str, np.ndarray]:
     """Shocks with mean 0 and variance 1 exactly. They are the same in every run, as a manager's beliefs should be."""
     scores, rng = np.random.default_rng(0).standard_normal(count), np.random.default_rng(0)

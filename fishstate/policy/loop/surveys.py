@@ -28,9 +28,11 @@ class Reading(NamedTuple):
 Readings = Mapping[str, Reading]
 
 
-def natural(system: System, name: str, value: Any) -> Any:
-    """A reading's value as it is written down."""
-    return fn.exp(value) if system.observations[name].log else value
+class SurveyError(NamedTuple):
+    """A draw of the `chance` in a survey, and a factor on its error."""
+
+    chance: Any
+    noise: Any
 
 
 def with_regressors(system: System, names: Iterable[str]) -> list[str]:
@@ -42,14 +44,14 @@ def with_regressors(system: System, names: Iterable[str]) -> list[str]:
     return found
 
 
-def observed(system: System, now: Values, following: Values, errors: Mapping[str, Any]) -> dict[str, Any]:
-    """The value of each survey in `errors`, on its own scale, given its error in sds. `now` has the catch."""
+def observed(system: System, now: Values, following: Values, errors: Mapping[str, SurveyError]) -> dict[str, Any]:
+    """The value of each survey in `errors`, on its own scale. `now` has the catch."""
 
     def sweep(names: Iterable[str], noisy: bool) -> None:
         for name in names:
-            mean, sd = system.observe(name, known, following)
-            found[name] = mean + sd * errors[name] if noisy else mean
-            known.update({name: natural(system, name, found[name])} if name in series else {})
+            prediction = system.observe(name, known, following)
+            found[name] = prediction.value_at(*errors[name]) if noisy else prediction.mean
+            known.update({name: system.series[name].natural(found[name])} if name in series else {})
 
     series = [name for name in system.series if name in errors]
     known, found = {**now, **dict.fromkeys(series, 1.0)}, dict[str, Any]()
@@ -63,7 +65,7 @@ def observed(system: System, now: Values, following: Values, errors: Mapping[str
 def expected(system: System, now: Values, following: Values | None = None) -> dict[str, Any]:
     """What every survey would read without any error, on its own scale."""
     calm = {**dict.fromkeys(system.shocks, 0.0), "catch": 0.0, **now}
-    return observed(system, calm, following or now, dict.fromkeys(system.monitored, 0.0))
+    return observed(system, calm, following or now, dict.fromkeys(system.monitored, SurveyError(0.0, 0.0)))
 
 
 def usable(system: System, readings: Readings) -> dict[str, Reading]:

@@ -19,9 +19,10 @@ from fishstate.compiler.expression import Expr, evaluate, replace, symbol
 from fishstate.core.model.reference_points import Equilibria, states_at
 from fishstate.core.model.system import System
 from fishstate.core.results.fit import Fit
+from fishstate.filters.kalman import Gaussian, update
 from fishstate.policy.economics import Economics
 from fishstate.policy.loop.manager import central
-from fishstate.policy.loop.surveys import expected, natural
+from fishstate.policy.loop.surveys import expected
 from fishstate.policy.lqg.regulator import LinearQuadratic
 from fishstate.policy.management import Management
 from fishstate.policy.stationary import stationary_profit, stationary_rate
@@ -72,9 +73,9 @@ class Expansion:
         if not seen:
             return None
         means = expected(system, self.values)
-        values = {**self.values, **{name: natural(system, name, means[name]) for name in system.series}}
-        slopes = _numbers(jacobian([mean for mean, _ in seen], list(states.values())), values)
-        errors = np.diag((management.survey_noise * _numbers(np.array([sd for _, sd in seen]), values)) ** 2)
+        values = {**self.values, **{name: system.observations[name].natural(means[name]) for name in system.series}}
+        slopes = _numbers(jacobian([one.mean for one in seen], list(states.values())), values)
+        errors = _numbers(np.array([one.variance(management.survey_noise) for one in seen]), values)
         if not (np.isfinite(slopes).all() and np.isfinite(errors).all()):
             return None
         A, updated = self.problem.A, np.zeros_like(self.noise)
@@ -82,11 +83,11 @@ class Expansion:
             between = [updated]
             for _ in range(management.survey_interval):
                 between.append(A @ between[-1] @ A.T + self.noise)
-            predicted = between.pop()
-            spread = slopes @ predicted @ slopes.T + errors
-            scale = np.sqrt(np.maximum(np.diag(spread), 1e-300))
-            reach = slopes @ predicted / scale[:, None]
-            before, updated = (updated, predicted - reach.T @ np.linalg.pinv(spread / np.outer(scale, scale)) @ reach)
+            estimate = Gaussian.unshifted(between.pop())
+            for row, error in zip(slopes, errors, strict=True):
+                # An exact observation of what is known exactly tells nothing.
+                estimate, _ = update(estimate, row, 0.0, error + 1e-300)
+            before, updated = updated, estimate.cov
             if np.allclose(updated, before, rtol=1e-10, atol=0):
                 break
         mean = np.mean([updated, *between[1:]], axis=0)

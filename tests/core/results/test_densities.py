@@ -41,7 +41,7 @@ def test_a_survey_after_the_last_catch_averages_over_the_next_state(albacore):
     fit = fs.fit(fs.models.schaefer(), replace(albacore, indices={"cpue": late}), draws=20, attempts=1)
     values = {name: draws[0] for name, draws in fit.present().items()} | {"catch": albacore.catch[-1], "year": 1990}
     following = fit.system.step(values | {"eps": np.random.default_rng(1).standard_normal(200_000)})
-    mean, sd = fit.system.observe("cpue", values, following)
+    mean, sd, _ = fit.system.observe("cpue", values, following)
     expected = np.log(stats.lognorm.pdf(22.0, sd, scale=np.exp(mean)).mean())
     assert fit.tree["log_likelihood"]["observed"][0, 0, -1].item() == pytest.approx(expected, abs=0.01)
 

@@ -19,7 +19,7 @@ def given(model=fs.models.schaefer, indices=("trawl",), level=1.0, **values):
 
 
 def reading(fit, name):
-    return np.exp(fit.system.observe(name, present_values(fit))[0])
+    return np.exp(fit.system.observe(name, present_values(fit)).mean)
 
 
 def test_draws_stay_joint_and_come_in_proportion_to_the_weights():

@@ -33,7 +33,7 @@ def test_a_real_error_is_another_stock_that_the_survey_cannot_yet_tell_apart():
 def test_creep_raises_only_the_survey_named():
     fit = known(index_sd=0.1)
     system, values = (creeping := departed(fit, creep={"survey": 0.02})).system, creeping.present()
-    means = [system.observe("survey", values | {"year": fit.next_year + wait})[0] for wait in (0, 9)]
+    means = [system.observe("survey", values | {"year": fit.next_year + wait}).mean for wait in (0, 9)]
     assert np.exp(np.ravel(means)) == pytest.approx([500 * 1.02, 500 * 1.02**10])
     assert course(departed(fit, creep={})) == pytest.approx(course(fit))
 

@@ -7,10 +7,10 @@ from scipy import stats
 
 import fishstate as fs
 from fishstate.compiler.expression import evaluate
-from fishstate.estimators import data
+from fishstate.core.model.latent import Latent
 from fishstate.estimators.bayes.convergence import rhat_and_ess
 from fishstate.estimators.bayes.density import Density
-from fishstate.estimators.latent import Latent
+from fishstate.filters import data
 from tests.estimators.linear import exact, linear_model, linear_stock
 
 PYTHON = pytensor.Mode(linker="py", optimizer=None)

@@ -6,9 +6,9 @@ from scipy.optimize import minimize
 from statsmodels.tools.numdiff import approx_hess
 
 import fishstate as fs
-from fishstate.estimators import data
 from fishstate.estimators.kalman.ekf import Likelihood, run_filter
-from fishstate.estimators.kalman.smoother import Smoother
+from fishstate.filters import data
+from fishstate.filters.smoother import Smoother
 from tests.estimators.linear import TRUTH, exact, linear_model, linear_stock
 
 

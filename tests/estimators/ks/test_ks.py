@@ -8,12 +8,13 @@ import pytest
 from scipy import special, stats
 
 import fishstate as fs
-from fishstate.estimators import data
+from fishstate.core.model.distributions import StudentT
 from fishstate.estimators.ascent import Ascent
 from fishstate.estimators.kalman.ekf import run_filter
 from fishstate.estimators.ks import noise
 from fishstate.estimators.ks.ensemble import Ranks, _cdf, balanced_normals
 from fishstate.estimators.search import Box
+from fishstate.filters import data
 from fishstate.models import parts, shocks
 from fishstate.models.diffusion import diffusion
 from tests.estimators.linear import TRUTH, linear_model, linear_stock
@@ -36,7 +37,8 @@ def test_shocks_have_exact_moments():
 def test_error_distributions_match_scipys(degrees, tolerance):
     x = np.linspace(-6, 6, 49)
     exact = special.ndtr(x) if degrees is None else special.stdtr(degrees, x)
-    assert _cdf(x, degrees) == pytest.approx(exact, abs=tolerance)
+    scores = x if degrees is None else StudentT(degrees).normal_score(x, 1.0)
+    assert _cdf(scores) == pytest.approx(exact, abs=tolerance)
 
 
 def assert_ranks_are_the_kalman_filters(system, stock, values):

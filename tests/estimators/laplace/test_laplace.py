@@ -6,9 +6,9 @@ import pytest
 from scipy.stats import multivariate_normal, norm
 
 import fishstate as fs
-from fishstate.estimators import data
 from fishstate.estimators.kalman.ekf import run_filter
 from fishstate.estimators.laplace.marginal import Marginal
+from fishstate.filters import data
 from tests.estimators.linear import TRUTH, YEARS, exact, linear_model, linear_stock
 
 

@@ -8,8 +8,8 @@ from scipy import stats
 
 import fishstate as fs
 from fishstate.core.results.information import span
-from fishstate.estimators.data import unbounded_values
 from fishstate.estimators.kalman.ekf import Likelihood
+from fishstate.filters.data import unbounded_values
 from fishstate.models.production.learnt import LEARNT, NO_ERROR, usual_catch
 
 HERE = Path(__file__).parent

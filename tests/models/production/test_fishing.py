@@ -9,9 +9,9 @@ from scipy import stats
 import fishstate as fs
 from benchmarks.stocks import DEPLETED, made_up
 from fishstate.compiler.expression import evaluate
-from fishstate.estimators.data import data_columns
+from fishstate.core.model.columns import data_columns
+from fishstate.core.model.latent import Latent
 from fishstate.estimators.kalman.ekf import run_filter
-from fishstate.estimators.latent import Latent
 
 DATA = Path(__file__).with_name("hidden_f.csv")  # Simulated with r = 0.4 and K = 1000.
 PROCESS = {"usual_rate": 0.1, "f_sd": 0.25, "f_persistence": 0.8}

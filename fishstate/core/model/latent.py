@@ -17,11 +17,11 @@ from fishstate.compiler import functions as fn
 from fishstate.compiler.derivatives import jacobian
 from fishstate.compiler.expression import ZERO, Expr, as_expr, evaluate, replace, symbol, symbols_in
 from fishstate.core.model.diffusion import soft_floor
+from fishstate.core.model.observation import Prediction
 from fishstate.core.model.system import TINY, System, Values
 
 _SHORTFALL_SD, _SHORTFALL_BEND = 0.05, 5.0
 _LEAST_AVAILABLE = 0.1  # As a share of the biomass.
-LOG_ROOT_2PI = 0.5 * math.log(2 * math.pi)
 
 
 def _symbols(names: Any) -> np.ndarray:
@@ -139,16 +139,19 @@ class Latent:
         shifts = {leaf.data: value for leaf, value in zip(moved, shift, strict=True)}
         return self.at(_log_jacobian(self.system, means), {**values, **shifts}, z=z)
 
+    def prediction(self, name: str) -> Prediction:
+        return Prediction(self.means[name], self.sds[name], self.system.observations[name].error)
+
     def log_density(self, name: str) -> Expr:
         """Of one series in one year, on its own scale; zero where it was not seen."""
-        sd, degrees = self.sds[name], self.system.observations[name].degrees
-        square = ((symbol(f"value:{name}") - self.means[name]) / sd) ** 2
-        if degrees is None:
-            density = -0.5 * square - LOG_ROOT_2PI
-        else:
-            constant = math.lgamma((degrees + 1) / 2) - math.lgamma(degrees / 2) - 0.5 * math.log(math.pi * degrees)
-            density = constant - (degrees + 1) / 2 * fn.log(1 + square / degrees)
-        return fn.where(symbol(f"seen:{name}"), density - fn.log(sd), 0)
+        return fn.where(symbol(f"seen:{name}"), self.prediction(name).log_density(symbol(f"value:{name}")), 0)
+
+    def linear_observation(self, name: str, values: Values, z: np.ndarray) -> tuple[Expr, Expr, np.ndarray]:
+        """A series' mean and sd at `z`, and the mean's derivatives by z. `z` may be of both ends of the year."""
+        n, mean = len(self.z), self.means[name]
+        slopes = jacobian([mean], np.concatenate([self.z, self.z_next])[: len(z)])[0]
+        linear = self.at([mean, self.sds[name], *slopes], values, z=z[:n], z_next=z[-n:])
+        return linear[0], linear[1], linear[2:]
 
     def log_likelihood(self) -> Expr:
         """Of all of one year's data, given the states and shocks."""
@@ -156,7 +159,7 @@ class Latent:
 
 
 def _log_jacobian(system: System, means: Values) -> Expr:
-    names = [name for name, seen in system.observations.items() if seen.kind == "series"]
+    names = list(system.series)
     if not (system.simultaneous and names):
         return ZERO
     slopes = jacobian([means[name] for name in names], _symbols(names))

@@ -1,7 +1,7 @@
 """Whole histories of the states given all the data, from the model linearised about a reference history z̄.
 
 With w the departure of (z, z′) from the reference, the linear step is z′ = f(z̄, 0) + F·(z − z̄) + L·ε, as in
-`filter.py`. The backward pass is an information filter. It keeps what this year's and later data say as
+`extended.py`. The backward pass is an information filter. It keeps what this year's and later data say as
 exp(ηᵀw − ½ wᵀΛw), with precision Λ and information vector η. Each year:
 
     add each series          Λ += Hᵀ·H / σ²,   η += Hᵀ·(y − h(z̄, z̄′)) / σ²
@@ -29,14 +29,15 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fishstate.compiler import functions as fn
-from fishstate.compiler.derivatives import jacobian
 from fishstate.compiler.expression import ZERO, Expr
 from fishstate.compiler.program import Loop, Program
 from fishstate.core.data.stock import Stock
+from fishstate.core.model.distributions import LOG_ROOT_2PI
+from fishstate.core.model.latent import Latent
 from fishstate.core.model.system import System, Values
-from fishstate.estimators.data import Inputs, input_arrays
-from fishstate.estimators.kalman.filter import likelihood_program, symmetric
-from fishstate.estimators.latent import LOG_ROOT_2PI, Latent
+from fishstate.filters.data import Inputs, input_arrays
+from fishstate.filters.extended import likelihood_program
+from fishstate.filters.kalman import symmetric
 
 
 @dataclass(frozen=True)
@@ -121,14 +122,12 @@ def _steering(latent: Latent, loading: np.ndarray) -> np.ndarray:
 
 def _evidence(latent: Latent, row: Values, reference: np.ndarray, next_reference: np.ndarray) -> Information:
     """This year's data as a form in (z − z̄, z′ − z̄′)."""
-    both = np.concatenate([latent.z, latent.z_next])
+    both = np.concatenate([reference, next_reference])
     precision, vector = np.full((len(both), len(both)), ZERO), np.full(len(both), ZERO)
-    for name, mean in latent.means.items():
-        wanted = [mean, latent.sds[name], *jacobian([mean], both)[0]]
-        linear = latent.at(wanted, row, z=reference, z_next=next_reference)
-        residual, variance, H = row[f"value:{name}"] - linear[0], linear[1] ** 2, linear[2:]
-        if degrees := latent.system.observations[name].degrees:  # Reweighted, so that an outlier pulls less.
-            variance = (degrees * variance + residual**2) / (degrees + 1)
+    for name, seen in latent.system.observations.items():
+        mean, sd, H = latent.linear_observation(name, row, both)
+        residual = row[f"value:{name}"] - mean
+        variance = seen.error.working_variance(sd**2, residual**2)
         weighted = H * (row[f"seen:{name}"] / variance)
         precision = precision + np.outer(weighted, H)
         vector = vector + weighted * residual

@@ -1,0 +1,101 @@
+"""The extended Kalman filter, as a loop of a program.
+
+The latent state z has mean m and covariance P. The model gives its step z′ = f(z, ε), with ε ~ N(0, I), and each
+series y ~ N(h(z, z′), σ²). Each year has the steps of `kalman.py`, with m′ = f(m, 0) and Q = L·Lᵀ, and
+
+    log likelihood += −½ (v² / S + log 2πS)
+
+H is the Jacobian of h at the prediction. F (`transition`) and L (`loading`) are those of f in z and ε, at the updated
+mean. A survey within the year sees both ends of the step, so it comes after the prediction and updates the joint
+distribution of (z, z′). For a diffusion, linearising the substeps in turn integrates the moment equations dm = f dt,
+dP = (2f′P + σ²) dt.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from fishstate.compiler import functions as fn
+from fishstate.compiler.expression import ZERO
+from fishstate.compiler.program import Program
+from fishstate.core.data.stock import Stock
+from fishstate.core.model.columns import data_columns
+from fishstate.core.model.distributions import LOG_ROOT_2PI
+from fishstate.core.model.latent import Latent
+from fishstate.core.model.system import System, Values
+from fishstate.filters.data import Inputs, input_arrays, unbounded_values
+from fishstate.filters.kalman import Gaussian, Innovation, predict, symmetric, update
+
+
+def _update(latent: Latent, row: Values, prior: Gaussian, *, timed: bool) -> tuple[Gaussian, dict[str, Innovation]]:
+    """After the start-of-year series, where `prior` is of z, or after the `timed` ones, where it is of (z, z′)."""
+    shift, innovations = Gaussian.unshifted(prior.cov), {}
+    for name in (name for name, seen in latent.system.observations.items() if seen.timed == timed):
+        expected, sd, slopes = latent.linear_observation(name, row, prior.mean)
+        shift, innovations[name] = update(shift, slopes, row[f"value:{name}"] - expected, sd * sd, row[f"seen:{name}"])
+    return Gaussian(prior.mean + shift.mean, shift.cov), innovations
+
+
+def _predict(latent: Latent, row: Values, updated: Gaussian) -> Gaussian:
+    """The joint distribution of (z, z′)."""
+    stepped, transition, loading = latent.linear_step(row, updated.mean)
+    return Gaussian(np.concatenate([updated.mean, stepped]), predict(updated.cov, transition, loading @ loading.T))
+
+
+def likelihood_program(system: System, own_data: bool = False) -> Program:
+    """The log likelihood plus the priors that are switched on, as a function of the unbounded parameters."""
+    program, latent, n = Program(), system.built(Latent), len(system.states)
+    inputs = Inputs(program, system, list(program.unknowns(len(system.free))), own_data)
+    row, (first, first_loading) = inputs.row, latent.linear_start(inputs.first)
+    loop = program.loop({"mean": first, "cov": first_loading @ first_loading.T + ZERO, "total": 0.0})
+
+    predicted = Gaussian(loop.carry["mean"], symmetric(loop.carry["cov"]))
+    loop.record("predicted", [*predicted.mean, *predicted.cov.diagonal()])
+    updated, at_start = _update(latent, row, predicted, timed=False)
+    loop.record("updated", [*updated.mean, *updated.cov.diagonal()])
+    joint, within = _update(latent, row, _predict(latent, row, updated), timed=True)
+
+    innovations = {name: (at_start | within)[name] for name in system.observations}
+    year = latent.linear_log_jacobian(row, predicted.mean, updated.mean - predicted.mean)
+    year += latent.at(latent.shortfall, row, z=updated.mean, shocks=0)
+    for name, (value, variance) in innovations.items():
+        year -= row[f"seen:{name}"] * (0.5 * (value**2 / variance + fn.log(variance)) + LOG_ROOT_2PI)
+    loop.record("innovation", [innovation.value for innovation in innovations.values()])
+    loop.record("variance", [innovation.variance for innovation in innovations.values()])
+    loop.record("log_likelihood", [year])
+    end = loop.close({"mean": joint.mean[n:], "cov": joint.cov[n:, n:], "total": loop.carry["total"] + year})
+    program.objective = end["total"] + inputs.log_prior
+    return program
+
+
+@dataclass(frozen=True)
+class Filtered:
+    """The filter's course, each array with shape (draw, year) over `Stock.state_years`.
+
+    `predicted` and `updated` give each state's (mean, sd) on the latent scale: its log, if it is positive.
+    `innovations` give each series' (one-step error, sd) on its own scale, with NaN in the gaps. Within a year,
+    a series is predicted from those listed before it too.
+    """
+
+    predicted: dict[str, tuple[np.ndarray, np.ndarray]]
+    updated: dict[str, tuple[np.ndarray, np.ndarray]]
+    innovations: dict[str, tuple[np.ndarray, np.ndarray]]
+    log_likelihood: np.ndarray
+
+
+def run_filter(system: System, stock: Stock, values: Values) -> Filtered:
+    """Run the filter at the free parameters in `values`: numbers, or arrays of draws."""
+    points, columns = unbounded_values(system, values), data_columns(system, stock)
+    out = system.built(likelihood_program).bind(paths=len(points), **input_arrays(system, stock, False)).run(points)
+    n = len(system.states)
+    predicted, updated = (
+        {name: (out[key][..., i], np.sqrt(np.maximum(out[key][..., n + i], 0))) for i, name in enumerate(system.states)}
+        for key in ("predicted", "updated")
+    )
+    innovations = {}
+    for j, name in enumerate(system.observations):
+        gap = np.where(columns[f"seen:{name}"], 0, np.nan)
+        innovations[name] = out["innovation"][..., j] + gap, np.sqrt(out["variance"][..., j]) + gap
+    return Filtered(predicted, updated, innovations, out["log_likelihood"][..., 0])
