@@ -27,7 +27,7 @@ def _case(name: str) -> dict[str, Any]:
     case, found, fits = fs.case(name), {}, []
     for method in ESTIMATORS if case.is_fitted else [None]:
         try:
-            fits.append(case.fit(method, **({} if case.by_age else _SHORT.get(method, {}))))
+            fits.append(case.fit(method, **({} if case.ages.method else _SHORT.get(method, {}))))
             found[str(method)] = fit_record(fits[-1])
         except fs.UnsupportedError as error:
             found[str(method)] = str(error)

@@ -1,4 +1,6 @@
 from . import models, plots
+from .ages.advice.forecast import forecast
+from .ages.advice.options import catch_options
 from .core.data.stock import Index, Stock
 from .core.model.declaration import Observation, Parameter, Part, State, Survey
 from .core.model.model import Model
@@ -9,8 +11,6 @@ from .core.results.loading import load
 from .core.simulation.synthetic import simulate
 from .decisions.advice.advice import advise
 from .decisions.advice.tradeoffs import frontier
-from .decisions.ages.forecast import forecast
-from .decisions.ages.options import catch_options
 from .decisions.evaluation.truth import Truth
 from .decisions.information.drivers import quota_drivers
 from .decisions.information.value import value_of_information

@@ -45,7 +45,7 @@ def attempts():
                 f"`{name}`",
                 case.system(case.stock) if case.is_fitted else case.model,
                 case.stock,
-                case.fit("laplace" if case.by_age else "ekf", draws=40),
+                case.fit(case.ages.method or "ekf", draws=40),
             )
         else:
             yield f"`{name}`", make(), albacore, fs.assume(make()) if name == "anchoveta" else None

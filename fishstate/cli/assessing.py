@@ -7,11 +7,11 @@ from typing import Annotated
 
 import typer
 
-from fishstate.cli import views, views_by_age
+from fishstate.cli import views
 from fishstate.cli.command import Answer, Method, Seed, Source, Sources, option
 from fishstate.cli.managing import Advised, Interim, KobeCatch, LastQuota, MaxChange, MaxRisk, PStar, managed
 from fishstate.cli.second_process import second_process
-from fishstate.cli.terminal import Heading, Table, frame
+from fishstate.support.display import Heading, Table, frame
 from fishstate.support.errors import InputError
 from fishstate.support.progress import announce
 from fishstate.support.wording import command_line
@@ -54,7 +54,7 @@ def assess(
     if result.diagnosis is not None:
         blocks += views.checks(result.diagnosis, failed_only=True)
     if result.advice is not None and sheet.quota:
-        blocks += views_by_age.catch_options(result.catch_options)
+        blocks += result.catch_options.blocks() if result.catch_options else []
         blocks += views.long_run(result.advice)
         for part in filter(None, (result.information, result.monitoring, result.sensitivity)):
             blocks += [*part.sentences(), ""]
@@ -79,7 +79,7 @@ def fit(
         raise InputError(f"--sampler is for bayes, and has no use with --method {method}. Leave one out.")
     case = sources.case(source)
     check_outputs([out] if out else [], case.inputs)
-    result = case.fit(method or ("laplace" if case.by_age else None), seed)
+    result = case.fit(method or case.ages.method, seed)
     record, blocks = fit_record(result), views.fits({result.method: result}, result)
     if profile:
         from fishstate.estimators.kalman.profile import profile as profile_of

@@ -10,7 +10,7 @@ import typer
 from fishstate.cli import views
 from fishstate.cli.command import Answer, Method, Seed, Sources, assignments, option
 from fishstate.cli.managing import Advised, Interim, LastQuota, MaxChange, MaxRisk, PStar, managed
-from fishstate.cli.terminal import Table, frame, interval
+from fishstate.support.display import Table, frame, interval
 from fishstate.support.errors import InputError
 from fishstate.support.wording import command_line
 

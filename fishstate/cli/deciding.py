@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from fishstate.cli import views, views_by_age
+from fishstate.cli import views
 from fishstate.cli.command import Answer, Method, Seed, Source, Sources, assignments, option
 from fishstate.cli.managing import Advised, Interim, KobeCatch, LastQuota, MaxChange, MaxRisk, PStar, managed
-from fishstate.cli.terminal import Table, frame
+from fishstate.support.display import Table, frame
 from fishstate.support.settings import check_number
 
 if TYPE_CHECKING:
@@ -87,10 +87,10 @@ def advise(
         kobe = result.kobe().iloc[:, :10].map("{:.0%}".format)
         blocks += [*views.long_run(result), frame("Chance of B ≥ BMSY and F ≤ FMSY under constant catches", kobe)]
     answer = _answer(result, blocks, fit)
-    if by_age := case.catch_options(seed):
-        blocks += views_by_age.catch_options(by_age)
-        answer.record["catch_options"] = by_age.to_dict()
-        answer.record["warnings"] += by_age.warnings
+    if options := fit.family.catch_options(fit, case.management, seed):
+        blocks += options.blocks()
+        answer.record["catch_options"] = options.to_dict()
+        answer.record["warnings"] += options.warnings
     if out:
         result.policy.save(out)
         blocks.append(f"Saved {out}")

@@ -3,7 +3,7 @@
 from dataclasses import asdict
 
 from fishstate.cli.command import Answer
-from fishstate.cli.terminal import Table
+from fishstate.support.display import Table
 
 
 def doctor() -> Answer:

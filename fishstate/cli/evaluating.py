@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 from fishstate.cli import views
 from fishstate.cli.command import Answer, Method, Seed, Source, Sources, option
 from fishstate.cli.managing import Advised, Interim, LastQuota, MaxChange, MaxRisk, PStar, managed
-from fishstate.cli.terminal import Table
+from fishstate.support.display import Table
 
 if TYPE_CHECKING:
     from fishstate.decisions.evaluation.evaluation import Evaluation

@@ -1,15 +1,17 @@
 """Commands for getting ready: check, init, simulate and list."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from fishstate.cli import views_by_age
 from fishstate.cli.command import Answer, Seed, Source, Sources, assignments, option
-from fishstate.cli.terminal import Table
+from fishstate.support.display import Table
 from fishstate.support.errors import InputError
 from fishstate.support.wording import argument
+
+if TYPE_CHECKING:
+    from fishstate.core.data.stock import Stock
 
 
 def check(source: Source, sources: Sources) -> Answer:
@@ -49,10 +51,23 @@ def check(source: Source, sources: Sources) -> Answer:
     rows = [[str(year), *(_exactly(values.get(year)) for values in series.values())] for year in stock.state_years]
     title = f"{stock.name}: catches {stock.years[0]}-{stock.years[-1]}, in all {stock.catch.sum():,.10g} {stock.units}"
     tables: list[str | Table] = [Table(title, ["year", *series], [row for row in rows if any(row[1:])])]
-    tables += views_by_age.data(stock)
+    tables += _fleets(stock)
     if columns:
         tables.append(Table(f"Columns (format: {record['format']})", ["column", "use", "file"], columns))
     return Answer(record, tables)
+
+
+def _fleets(stock: "Stock") -> list[Table]:
+    """What each fleet of the data at age covers."""
+    if stock.at_age is None:
+        return []
+    rows = []
+    for name, fleet in stock.at_age.fleets.items():
+        years = stock.state_years[fleet.seen.any(axis=1)]
+        ages = f"{fleet.ages[0]}-{fleet.ages[-1]}" if fleet.ages else "biomass"
+        time = f"{fleet.time:.2f}" if name in stock.at_age.surveys else ""
+        rows.append([name, f"{years[0]}-{years[-1]}" if len(years) else "", ages, time, int(fleet.seen.sum())])
+    return [Table("Data at age", ["fleet", "years", "ages", "time of year", "values"], rows)]
 
 
 def _exactly(value: float | None) -> str:

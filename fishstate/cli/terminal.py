@@ -3,53 +3,20 @@
 from __future__ import annotations
 
 import logging
-import math
 import re
 import sys
 import textwrap
 import time
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
 from typing import Any
 
+from fishstate.support.display import Heading, Table, number
 from fishstate.support.progress import LOGGER
 
 _CONTROL = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
 _NUMERIC = re.compile(r"[-+−–<>]?[\d.,e+-]*%?")
 _PROSE, _GAP = 48, 3  # The length past which a cell is a sentence, and the room between columns.
-
-
-class Heading(str):
-    """A line in bold."""
-
-
-@dataclass(frozen=True)
-class Table:
-    title: str
-    columns: Sequence[str]
-    rows: Sequence[Sequence[Any]]
-
-
-def frame(title: str, table: Any) -> Table:
-    """A pandas table, with its index as the first column."""
-    return Table(title, [table.index.name or "", *map(str, table.columns)], list(table.itertuples()))
-
-
-def number(value: Any) -> str:
-    """Three significant figures or more, without an exponent at the sizes that fisheries have."""
-    if value is None or (isinstance(value, float) and not math.isfinite(value)):
-        return "-"
-    if isinstance(value, bool) or type(value).__name__ == "bool":
-        return "yes" if value else "no"
-    if not isinstance(value, float):
-        return str(value)
-    return f"{value:,.0f}" if 999.5 <= abs(value) < 1e15 else f"{value:#.3g}".rstrip(".") if value else "0"
-
-
-def interval(estimate: dict[str, float]) -> str:
-    low, middle, high = (number(estimate[key]) for key in ("low", "estimate", "high"))
-    return middle if low == high else f"{middle} ({low} to {high})"
 
 
 def _inert(text: str) -> str:

@@ -5,8 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
-from fishstate.cli import views_by_age
-from fishstate.cli.terminal import Heading, Table, frame, interval
+from fishstate.support.display import Blocks, Heading, Table, frame, interval
 
 if TYPE_CHECKING:
     from fishstate.core.results.fit import Fit
@@ -17,12 +16,10 @@ if TYPE_CHECKING:
     from fishstate.policy.results import Result
     from fishstate.report.sheet import Sheet
 
-Blocks = list[str | Table]
-
 
 def fits(by_method: Mapping[str, Fit], main: Fit) -> Blocks:
-    if main.system.by_age and len(main.years) > 1:
-        return views_by_age.fits(by_method, main)
+    if own := main.family.blocks(by_method, main):
+        return own
     estimates = [fit.estimates() for fit in by_method.values()]
     rows: list[list[Any]] = [
         [name, *(interval(e[name]) if name in e else "" for e in estimates)] for name in main.draws

@@ -15,7 +15,6 @@ from fishstate.core.results.contents import DEFAULT_SEED
 from fishstate.core.results.fit import Fit
 from fishstate.diagnostics import hindcast, influence, predictive, residuals, significance, soundness
 from fishstate.diagnostics import peels as retro
-from fishstate.diagnostics.ages.review import review
 from fishstate.diagnostics.check import Check, NotApplicableError
 from fishstate.diagnostics.fitted import fitted_series
 from fishstate.support.errors import InputError
@@ -78,7 +77,7 @@ class Diagnosis:
         return f"<p><b>{escape(self._headline())}</b></p><table>{rows}</table><ul>{notes}</ul>"
 
     @contextmanager
-    def _trying(self, *names: str) -> Iterator[None]:
+    def trying(self, *names: str) -> Iterator[None]:
         """Record the named checks as skipped, if the block finds that they do not apply."""
         try:
             yield
@@ -109,10 +108,10 @@ def diagnose(
     check_count("peels", peels, 0)
     check_count("seed", seed, 0)
     result = Diagnosis(fit, level, warnings=list(fit.warnings))
-    if fit.system.is_large:
-        review(result, [one for one in members if one is not fit], peels, result._trying)
-        return result
-    _check_estimation(result, [one for one in members if one is not fit], np.random.default_rng([seed, 0]))
+    rivals = [one for one in members if one is not fit]
+    if own := fit.family.diagnose(result, rivals, peels):
+        return own
+    _check_estimation(result, rivals, np.random.default_rng([seed, 0]))
     _check_residuals(result, np.random.default_rng([seed, 1]))
     _check_peels(result, peels, seed, thorough)
     _check_priors(result, np.random.default_rng([seed, 2]))
@@ -121,23 +120,23 @@ def diagnose(
 
 def _check_estimation(result: Diagnosis, others: list[Fit], rng: np.random.Generator) -> None:
     fit, tables, add = result.fit, result.tables, result.checks.append
-    with result._trying("convergence"):
+    with result.trying("convergence"):
         add(soundness.convergence_check(fit))
-    with result._trying("agreement of starts"):
+    with result.trying("agreement of starts"):
         tables["starts"] = soundness.starts_table(fit, rng)
         add(soundness.starts_check(tables["starts"]))
-    with result._trying("agreement of estimators"):
+    with result.trying("agreement of estimators"):
         tables["estimators"] = soundness.estimator_table([fit, *others])
         add(soundness.estimator_check(fit, others))
-    with result._trying("precision of status"):
+    with result.trying("precision of status"):
         add(soundness.precision_check(fit))
-    with result._trying("production curve"):
+    with result.trying("production curve"):
         add(soundness.production_check(fit))
 
 
 def _check_residuals(result: Diagnosis, rng: np.random.Generator) -> None:
     fit, level, tables, add = result.fit, result.level, result.tables, result.checks.append
-    with result._trying(*(f"residual {test}" for test in residuals.TESTS)):
+    with result.trying(*(f"residual {test}" for test in residuals.TESTS)):
         tables["residuals"] = residuals.residual_table(fit, rng)
         tests = tables["residual_tests"] = residuals.p_value_table(tables["residuals"])
         for test in residuals.TESTS:
@@ -146,19 +145,19 @@ def _check_residuals(result: Diagnosis, rng: np.random.Generator) -> None:
             f"The residuals of '{name}' are not tested: that needs {significance.FEWEST} points."
             for name in tests.series[tests.bias.isna()]
         ]
-    with result._trying("posterior predictive", "index conflict"):
+    with result.trying("posterior predictive", "index conflict"):
         series = fitted_series(fit, rng)
-        with result._trying("posterior predictive"):
+        with result.trying("posterior predictive"):
             tables["posterior_predictive"] = predictive.posterior_table(series)
             add(predictive.posterior_check(tables["posterior_predictive"], level))
-        with result._trying("index conflict"):
+        with result.trying("index conflict"):
             tables["index_conflict"] = residuals.conflict_table(fit, series)
             add(residuals.conflict_check(tables["index_conflict"], level))
 
 
 def _check_peels(result: Diagnosis, count: int, seed: int, thorough: bool) -> None:
     fit, level, tables, add = result.fit, result.level, result.tables, result.checks.append
-    with result._trying("retrospective", "hindcast"):
+    with result.trying("retrospective", "hindcast"):
         peels = retro.peel_off(fit, count, seed, thorough)
         result.warnings += [
             f"The peel to {peel.last_year}{'' if peel.fit else " is left out of Mohn's rho"}: {peel.note}"
@@ -176,13 +175,13 @@ def _check_peels(result: Diagnosis, count: int, seed: int, thorough: bool) -> No
 
 def _check_priors(result: Diagnosis, rng: np.random.Generator) -> None:
     fit, level, tables, add = result.fit, result.level, result.tables, result.checks.append
-    with result._trying("information in the data", "prior conflict"):
+    with result.trying("information in the data", "prior conflict"):
         tables["prior_update"] = influence.update_table(fit)
         add(influence.information_check(fit))
         add(influence.conflict_check(tables["prior_update"], level))
-    with result._trying("prior sensitivity"):
+    with result.trying("prior sensitivity"):
         tables["prior_sensitivity"] = influence.power_table(fit)
         add(influence.power_check(tables["prior_sensitivity"]))
-    with result._trying("prior predictive"):
+    with result.trying("prior predictive"):
         tables["prior_predictive"] = predictive.prior_table(fit, rng)
         add(predictive.prior_check(tables["prior_predictive"], level))

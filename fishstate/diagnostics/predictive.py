@@ -44,6 +44,8 @@ def prior_table(fit: Fit, rng: np.random.Generator) -> pd.DataFrame:
     system, stock = fit.system, data_of(fit)
     if fit.method != "bayes" and not any(prior.stated for prior in system.free.values()):
         raise NotApplicableError("This estimator does not use the default priors, and none was stated.")
+    if system.flat:
+        raise NotApplicableError("A flat start has no prior to simulate from.")
     (replicates, surviving), columns = prior_replicates(fit, rng), data_columns(system, stock)
     rows = []
     for name, values in replicates.items():

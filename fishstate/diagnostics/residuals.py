@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from fishstate.core.results.fit import Fit
-from fishstate.diagnostics import significance
+from fishstate.diagnostics import linearised, significance
 from fishstate.diagnostics.check import Check, NotApplicableError, by_p_values
 from fishstate.diagnostics.fitted import Expected, central, data_of, data_series
 from fishstate.diagnostics.one_step import one_step
@@ -45,7 +45,10 @@ _FEWEST_SHARED = 5
 def residual_table(fit: Fit, rng: np.random.Generator) -> pd.DataFrame:
     """A row for each observation: `series`, `year` and its one-step `residual`, in sds."""
     stock = data_of(fit)
-    residuals = one_step(fit.system, stock, central(fit), rng).residuals
+    if fit.system.filterable:
+        residuals = one_step(fit.system, stock, central(fit), rng).residuals
+    else:
+        residuals = linearised.residuals(fit)
     parts = [
         pd.DataFrame({"series": name, "year": stock.state_years, "residual": residuals[name]})
         for name in data_series(fit.system)

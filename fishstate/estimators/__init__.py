@@ -49,7 +49,7 @@ def refit(system: System, stock: Stock, method: str, seed: int, **settings: Any)
     """The fit alone, without trying other assumptions afterwards."""
     if method not in ESTIMATORS:
         raise unknown("method", method, ESTIMATORS)
-    module = "bayes.marginal" if method == "bayes" and system.is_large else _MODULES.get(method, method)
+    module = "bayes.marginal" if method == "bayes" and not system.filterable else _MODULES.get(method, method)
     estimator = import_module(f"fishstate.estimators.{module}")
     _check_settings(method, estimator.fit, {"seed": seed, **settings})
     estimator.check(system)

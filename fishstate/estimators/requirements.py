@@ -27,8 +27,7 @@ def require_filterable(system: System, estimator: str) -> None:
     if system.flat:
         raise UnsupportedError(
             f"{estimator} cannot serve {system.name}: '{system.flat[0]}' has a flat start, and one pass through the "
-            "years never recovers from a poor first guess (for Northeast Arctic haddock, an EKF's last spawning "
-            "biomass was a third too low). Use laplace or bayes."
+            "years never recovers from a poor first guess. Use laplace or bayes."
         )
     if system.correlated:
         raise UnsupportedError(

@@ -67,6 +67,6 @@ def unbounded_values(system: System, values: Any) -> np.ndarray:
 def penalties(system: System) -> dict[str, str]:
     """What an optimising estimator adds to its criterion."""
     listed = {name: str(p) for name, p in system.free.items() if p.penalised or p.stated}
-    if system.has_biomass and not system.by_age:
+    if system.has_biomass and system.uses(["available"]):
         listed["catch"] = "a catch above 95% of what is available is penalised"
     return listed

@@ -3,9 +3,9 @@
 from collections.abc import Callable
 from dataclasses import replace
 
+from fishstate.ages.model.structured import age_structured
 from fishstate.core.model.model import Model
 from fishstate.models import parts as parts
-from fishstate.models.age.structured import age_structured
 from fishstate.models.aggregate import aggregate
 from fishstate.models.anchoveta import anchoveta
 from fishstate.models.cohort import cohort, recruitment

@@ -5,6 +5,7 @@ import math
 import numpy as np
 import pytensor.tensor as pt
 
+from fishstate.ages.model.structured import stock_at_age
 from fishstate.core.model.declaration import Observation, Parameter, Part, State, Survey
 from fishstate.core.model.namespace import equation_of
 from fishstate.core.model.priors import Z95
@@ -29,6 +30,7 @@ __all__ = [
     "index_errors",
     "model_error",
     "productivity",
+    "stock_at_age",
     "uncertain_catch",
 ]
 

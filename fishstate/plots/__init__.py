@@ -1,6 +1,7 @@
 """Figures. Each plot takes a result and perhaps Matplotlib axes, and returns the figure; `.table` gives its numbers."""
 
-from fishstate.plots import ages as ages
+import lazy_loader
+
 from fishstate.plots.chains import pairs, rank, trace
 from fishstate.plots.evaluation import sample_paths, tradeoffs
 from fishstate.plots.history import data, index_fits, process_errors, trajectories
@@ -17,6 +18,7 @@ from fishstate.plots.validation import (
     retrospective,
 )
 
+__getattr__, _, _ = lazy_loader.attach(__name__, ["ages"])
 __all__ = [
     "data",
     "forest",

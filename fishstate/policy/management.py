@@ -76,6 +76,7 @@ class Management:
     closed_below       a quota under this share of MSY counts as a closure, and may reopen at `max_change` × MSY
     kobe_catches       the constant catches of the Kobe II matrix; by default, shares of MSY
     covariates         by name, a covariate's future: "persistent", "trend", "independent", or its values from next year
+    agreed             for a stock at age, its `[ages.advice]`. The limit and interim catch then come from the fit
     """
 
     rule: str | Rule = "grid"
@@ -101,6 +102,7 @@ class Management:
     closed_below: float = 0.001
     kobe_catches: Sequence[float] = ()
     covariates: Mapping[str, str | Sequence[float]] = field(default_factory=dict)
+    agreed: Mapping[str, Any] | None = None
 
     def __post_init__(self) -> None:
         if not isinstance(self.rule, Rule) and str(self.rule) not in SEARCHED:
@@ -152,6 +154,10 @@ class Management:
     def advised(self) -> str:
         """The option to advise. Naming a `rule` other than the default asks for the best rule of that kind."""
         return self.advice or ("precautionary" if self.rule == "grid" or self.kind == "precautionary" else "optimised")
+
+    @property
+    def has_usual_limit(self) -> bool:
+        return (self.limit, self.limit_level, self.limit_on) == (Management.limit, None, "biomass")
 
     @property
     def limit_in_words(self) -> str:

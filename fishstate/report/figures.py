@@ -10,6 +10,8 @@ import io
 import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
+from importlib import import_module
+from types import ModuleType
 from typing import TYPE_CHECKING, Any
 
 from fishstate.core.results.fit import Fit
@@ -59,9 +61,8 @@ def main_fit(fits: Mapping[str, Fit], diagnosis: Diagnosis | None, policy: Polic
 def fit_figures(fits: Mapping[str, Fit], diagnosis: Diagnosis | None = None, fit: Fit | None = None) -> Figures:
     """The figures of the data, the fits and the checks. `fit` is the main one, if there is no diagnosis to say."""
     fit = fit or main_fit(fits, diagnosis)
-    if fit.system.is_large:
-        checks = dict.fromkeys(("residual_bubbles", "peels_by_age", "leave_one_out") if diagnosis else (), diagnosis)
-        return drawn({"data": fit, "selectivity": fit, **checks}) | _chain_figures(fits)
+    if (own := fit.family.check_figures(fit, diagnosis)) is not None:
+        return drawn({"data": fit}) | own | _chain_figures(fits)
     subjects: dict[str, Any] = dict.fromkeys(("kobe", "production", "data", "prior_posterior"), fit)
     if len(fit.years) > 1:
         subjects |= dict.fromkeys(("stock_status", "trajectories", "index_fits", "process_errors"), fit)
@@ -76,11 +77,6 @@ def fit_figures(fits: Mapping[str, Fit], diagnosis: Diagnosis | None = None, fit
         if "prior predictive" in failed:
             subjects["prior_predictive"] = fit
     return drawn(subjects) | _chain_figures(fits)
-
-
-def age_figures(subject: Any) -> Figures:
-    """Those of a fit by age, or of its catch options, which add the reference points."""
-    return drawn(dict.fromkeys(("stock_summary", "stock_recruitment"), subject))
 
 
 def _chain_figures(fits: Mapping[str, Fit]) -> Figures:
@@ -111,12 +107,11 @@ def decision_figures(
     return drawn({name: one for name, one in subjects.items() if one is not None})
 
 
-def drawn(subjects: Mapping[str, Any], **options: Any) -> Figures:
+def drawn(subjects: Mapping[str, Any], plots: ModuleType | None = None, **options: Any) -> Figures:
+    """Each subject, by the plot of its name among `plots`, which are by default the shared ones."""
     figures: Figures = {}
     for name, subject in subjects.items():
-        from fishstate import plots
-
-        plot = getattr(plots if name in plots.__all__ else plots.ages, name)
+        plot = getattr(plots or import_module("fishstate.plots"), name)
         try:
             figures[name] = [_picture(figure) for figure in plot.separate(subject, **options)]
         except UnsupportedError:  # The plot has no meaning for this model, as a Kobe plot without a biomass.

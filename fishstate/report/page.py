@@ -5,12 +5,12 @@ from __future__ import annotations
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-from jinja2 import Environment, PackageLoader, StrictUndefined, Template
+from jinja2 import ChoiceLoader, Environment, PackageLoader, StrictUndefined, Template
 
+from fishstate.core.results.family import ShortForecast
 from fishstate.core.results.fit import Fit
 from fishstate.decisions.advice.advice import Advice
 from fishstate.decisions.advice.tradeoffs import Frontier
-from fishstate.decisions.ages.options import CatchOptions
 from fishstate.decisions.information.value import Information
 from fishstate.decisions.monitoring.monitor import Monitoring
 from fishstate.decisions.sensitivity.worlds import Sensitivity
@@ -18,8 +18,7 @@ from fishstate.diagnostics import Diagnosis
 from fishstate.policy import Policy
 from fishstate.policy.results import Result
 from fishstate.report import tables
-from fishstate.report.ages import age_tables
-from fishstate.report.figures import Figures, age_figures, decision_figures, fit_figures, main_fit
+from fishstate.report.figures import Figures, decision_figures, fit_figures, main_fit
 from fishstate.report.previous import Previous, previous_figures, previous_table
 from fishstate.report.sheet import TERMS, data_notes, sheet_of
 
@@ -37,7 +36,7 @@ def render(
     command: str = "",
     warnings: Iterable[str] | None = None,
     figures: Figures | None = None,
-    catch_options: CatchOptions | None = None,
+    catch_options: ShortForecast | None = None,
     previous: Previous | None = None,
     monitoring: Monitoring | None = None,
 ) -> str:
@@ -67,8 +66,8 @@ def render(
         figures["previous"] = previous_figures(previous)
     sheet = sheet_of(fit, diagnosis, policy, advice, refused.get("policy", ""))
     written["sheet"] = sheet.options
-    written |= age_tables(fits, fit, diagnosis, catch_options)
-    figures |= age_figures(catch_options or fit) if fit.system.by_age else {}
+    written |= fit.family.tables(fits, fit, diagnosis, catch_options)
+    figures |= fit.family.status_figures(fit, catch_options)
     # A warning about a side question belongs beside that question, not beside the quota.
     general = {warning for source in (fit, policy, advice) if source is not None for warning in source.warnings}
     asides = {name: [w for w in one.warnings if w not in general] for name, one in results.items()}
@@ -92,7 +91,7 @@ def render(
 
 def template(name: str) -> Template:
     environment = Environment(
-        loader=PackageLoader("fishstate.report", "."),
+        loader=ChoiceLoader([PackageLoader("fishstate.report", "."), PackageLoader("fishstate", ".")]),
         autoescape=True,
         undefined=StrictUndefined,
         trim_blocks=True,

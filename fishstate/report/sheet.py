@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from fishstate.core.results.family import family_of
 from fishstate.core.results.fit import Fit
 from fishstate.core.results.information import DATA_ARE_WEAK, SIZE_IS_LOOSE
 from fishstate.decisions.advice.advice import OF_THE_OPTIMUM, Advice
@@ -141,7 +142,7 @@ def _status(fit: Fit) -> list[str]:
         draws = fit.draws[name][np.isfinite(fit.draws[name])]
         return f" The chance {event} is {percent(float(np.mean(sign * draws > sign)))}." if np.ptp(draws) else ""
 
-    said = ["The stock is measured by its spawning biomass."] if fit.system.by_age else []
+    said = [measure] if (measure := family_of(fit.system).measure) else []
     if "b_bmsy" in estimates:
         now = f"At the start of {fit.next_year} the" if fit.stock else "The present"
         size = _amount(fit, estimates["biomass"]["estimate"])

@@ -13,11 +13,11 @@ from typing import Any
 import pandas as pd
 
 from fishstate.core.results.contents import DEFAULT_SEED, METHODS
+from fishstate.core.results.family import ShortForecast
 from fishstate.core.results.fit import Fit
 from fishstate.decisions.advice.advice import Advice, advise
 from fishstate.decisions.advice.robustness import rival_risks
 from fishstate.decisions.advice.tradeoffs import Frontier, frontier
-from fishstate.decisions.ages.options import CatchOptions
 from fishstate.decisions.information.value import Information, value_of_information
 from fishstate.decisions.monitoring.monitor import Monitoring, monitor
 from fishstate.decisions.sensitivity.worlds import Sensitivity, sensitivity
@@ -50,7 +50,7 @@ class Assessment:
     sensitivity: Sensitivity | None = None
     frontier: Frontier | None = None
     figures: Figures = field(default_factory=dict, repr=False)
-    catch_options: CatchOptions | None = None
+    catch_options: ShortForecast | None = None
     previous: Comparison | None = None
     monitoring: Monitoring | None = None
     _encoded: Mapping[Fit, bytes] = field(default_factory=dict, repr=False)  # Fits' files that are already made.
@@ -99,8 +99,7 @@ class Assessment:
         if self.advice is not None:
             tables |= {"rule": self.advice.policy.table(), "advice": self.advice.table()}
             tables |= {"projections": self.advice.by_year(), "kobe": self.advice.kobe()}
-        if (options := self.catch_options) is not None:
-            tables |= {"catch_options": options.table(), "reference_points": options.reference_table()}
+        tables |= self.catch_options.tables() if self.catch_options else {}
         parts = {"voi": self.information, "sensitivity": self.sensitivity, "frontier": self.frontier}
         tables |= {"monitoring": self.monitoring.table()} if self.monitoring else {}
         tables |= {"previous": self.previous.table()} if self.previous else {}
@@ -200,7 +199,7 @@ def _review(fits: Mapping[str, Fit], method: str, fitted: bool, seed: int) -> tu
 
 def _decide(result: Assessment, case: cases.Fittable, seed: int) -> None:
     main, questions = result.fit, case.questions
-    result.catch_options = case.catch_options(seed) if isinstance(case, cases.Case) else None
+    result.catch_options = main.family.catch_options(main, case.management, seed)
     advice = advise(main, economics=case.economics, management=case.management, seed=seed)
     rivals = {method: fit for method, fit in result.fits.items() if fit is not main}
     result.advice = replace(advice, rival_risks=rival_risks(advice.policy, rivals, seed))

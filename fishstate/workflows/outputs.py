@@ -17,7 +17,6 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from fishstate.core.results.contents import KINDS
-from fishstate.core.results.courses import headline_record
 from fishstate.core.results.fit import Fit
 from fishstate.support.errors import InputError
 from fishstate.support.files import flush, locked, plain, put_in_place, remedy_for
@@ -58,7 +57,7 @@ def fit_record(fit: Fit) -> dict[str, Any]:
         "kind": fit.kind,
         "converged": fit.converged,
         "estimates": fit.estimates(),
-        **({"by_year": headline_record(fit)} if fit.system.by_age and len(fit.years) > 1 else {}),
+        **fit.family.record(fit),
         "diagnostics": dict(fit.diagnostics),
         "priors": {name: str(prior) for name, prior in fit.system.parameters.items()},
         "seed": fit.seed,

@@ -32,7 +32,7 @@ def test_a_case_manages_by_blim_after_an_interim_year(table):
     assert managed.management.limit_level == options.points["blim"].value == 50_000
     assert options.year == 2012 and options.interim.fbar[2011] == pytest.approx(0.2, rel=1e-4)
     case.write_text(head + '[ages.advice]\ninterim_f = "none"\n')
-    assert fs.case(case).management.interim == ()
+    assert fs.case(case).catch_options().year == 2011
     case.write_text(head + "[ages.advice]\nb_lim = 1\n")
     with pytest.raises(fs.InputError, match=r"\[ages.advice\]: unknown reference point 'b_lim'"):
         fs.case(case)
@@ -41,3 +41,14 @@ def test_a_case_manages_by_blim_after_an_interim_year(table):
 def test_the_ages_of_the_mean_f_are_for_a_model_by_age():
     with pytest.raises(fs.InputError, match="--model age-structured"):
         fs.case("albacore", fbar="2-4")
+
+
+def test_a_case_only_describes_and_its_limit_and_interim_year_come_with_the_fit(table, monkeypatch):
+    case = fs.case(table, "age-structured", fbar="3-4")
+    with monkeypatch.context() as patch:
+        patch.delattr("fishstate.estimators.refit")
+        described = case.management
+    options = case.catch_options()
+    used = fs.project(options.fit, fs.rules.ConstantRate(0.1), management=described, paths=16).om.management
+    assert used.limit_level == options.points["blim"].value
+    assert used.interim == pytest.approx([options.interim.catch[2011]], rel=1e-4)

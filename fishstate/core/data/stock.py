@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from fishstate.core.data.ages import AgeData, frozen
+from fishstate.core.data.ages import AgeData, fleet_and_label, frozen
 from fishstate.support.errors import InputError
 from fishstate.support.limits import check_limit
 from fishstate.support.wording import spans
@@ -137,6 +137,11 @@ class Stock:
         if found is not None:
             return found
         return self.covariates.get(name, self.covariates.get(name.removesuffix("]").replace("[", "_", 1)))
+
+    def made(self, name: str) -> np.ndarray:
+        """1 in the years when a series' fleet runs, so that a value which it lacks is a gap in a sample."""
+        fleet = self.at_age and self.at_age.fleets.get(fleet_and_label(name)[0])
+        return fleet.made if fleet else np.zeros(len(self.state_years))
 
     def between(self, first: int | None = None, last: int | None = None) -> Stock:
         """The data of the years `first` to `last`, cut by year. An index may be left empty."""

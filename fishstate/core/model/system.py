@@ -23,14 +23,12 @@ from fishstate.core.model import priors as prior_tools
 from fishstate.core.model.links import with_marginals
 from fishstate.core.model.observation import Observed, Prediction
 from fishstate.core.model.priors import Prior
-from fishstate.core.model.recruitment import CURVE_PARAMETERS
 from fishstate.support.errors import UnsupportedError, unknown
 
 Values = Mapping[str, Any]
 TINY = 1e-30  # The floor of a positive state: extinct, but with a logarithm.
 CATCH_SERIES = ("catch", "next_catch")  # Observations of the stock's own catch. Each name is its own kind.
 MODEL_ERRORS = ("status_error", "msy_error")  # Parameters that widen what is reported. No equation reads them.
-_BY_AGE = ("ssb", "fbar", "recruits", "parents", "curve_recruits", "ssb_per_recruit", "yield_per_recruit")
 _BUILT: dict[tuple, Any] = {}
 
 
@@ -82,9 +80,6 @@ class System:
         observations = {name: seen for name, seen in kept(self.observations).items() if name not in CATCH_SERIES}
         planned = [key.removeprefix("mean:") for key in equations if key.startswith("mean:") and key not in own]
         parameters = {name: replace(prior, links={}) for name, prior in kept(self.parameters).items()}
-        # The curve of recruits is held while fitting, and has draws afterwards.
-        drawn = [name for name in CURVE_PARAMETERS if self.by_age and not parameters[name].stated]
-        parameters |= {name: replace(parameters[name], value=None) for name in drawn}
         first = symbols_in(expr for key, expr in equations.items() if key.startswith("initial:"))
         later = symbols_in(expr for key, expr in equations.items() if not key.startswith("initial:"))
         return replace(
@@ -132,14 +127,9 @@ class System:
         return "biomass" in self.equations
 
     @property
-    def is_large(self) -> bool:
-        """Whether the model is of the kind that is fitted to data at age, where a filter will not do."""
-        return bool(self.flat) or self.correlated
-
-    @property
-    def by_age(self) -> bool:
-        """Whether the model has the quantities from which advice by age is made."""
-        return all(name in self.equations for name in _BY_AGE) and set(CURVE_PARAMETERS) <= set(self.parameters)
+    def filterable(self) -> bool:
+        """Whether one pass through the years can serve it: its first states have a prior, and its errors are apart."""
+        return not (self.flat or self.correlated)
 
     @property
     def correlated(self) -> bool:

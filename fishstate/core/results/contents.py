@@ -13,6 +13,7 @@ from fishstate.core.data.stock import Stock
 from fishstate.core.model.history import by_year
 from fishstate.core.model.system import MODEL_ERRORS, System
 from fishstate.core.model.vectors import with_future_tables
+from fishstate.core.results.family import Family, family_of
 from fishstate.core.results.model_error import as_fitted, reported_biomass
 
 DEFAULT_SEED = 1
@@ -66,10 +67,15 @@ class Contents:
         count = next((values.shape[-1] for values in self.states.values()), 0)
         return np.arange(self.next_year - count + 1, self.next_year + 1)
 
+    @property
+    def family(self) -> Family:
+        """What a family adds rests on the fitted past, so a fit without one has the usual family."""
+        return family_of(self.system) if self.stock and len(self.years) > 1 else Family()
+
     @cached_property
     def managed(self) -> Self:
         """The fitted model under a quota, without its own error. Everything about the future starts here."""
-        future = with_future_tables(self.system.managed, self.stock)
+        future = with_future_tables(family_of(self.system).future(self.system), self.stock)
         if future is self.system:
             return self
 

@@ -12,13 +12,11 @@ import numpy as np
 
 from fishstate import __version__
 from fishstate.core.data.stock import Stock
-from fishstate.core.model.history import Arrays, by_year, catches
-from fishstate.core.model.per_recruit import PerRecruit
-from fishstate.core.model.reference_points import Equilibria
+from fishstate.core.model.history import Arrays, by_year
 from fishstate.core.model.system import TINY, System
 from fishstate.core.results import information
 from fishstate.core.results.contents import KINDS
-from fishstate.core.results.curves import curve_draws, extrapolation_warnings
+from fishstate.core.results.family import Past, family_of
 from fishstate.core.results.fit import Fit
 from fishstate.core.results.model_error import with_error
 
@@ -35,24 +33,18 @@ def derive(system: System, stock: Stock | None, draws: Arrays, states: Arrays) -
     else:
         present = system.calm_initial(values)
     values = {name: np.broadcast_to(value, shape) for name, value in (values | present).items()}
-    found = curve_draws(system, stock, draws, states) if system.by_age and stock and _is_history(states) else {}
-    steady = PerRecruit(system, values | found) if system.by_age else Equilibria(system.managed, values)
-    found |= {name: points.reshape(shape) for name, points in steady.reference_points().items()}
+    family, past = family_of(system), _past(system, stock, draws, states)
+    found = {name: points.reshape(shape) for name, points in family.reference_points(system, values, past).items()}
     if states:
-        biomass = by_year(system, stock, "biomass", draws, states)
-        now = biomass[..., -1]
+        now = by_year(system, stock, "biomass", draws, states)[..., -1]
         found |= {"biomass": now, "b_bmsy": now / found["bmsy"], "depletion": now / found["unfished"]}
-        if system.by_age and _is_history(states):
-            found["fbar"] = by_year(system, stock, "fbar", draws, {k: x[..., -2:] for k, x in states.items()})[..., 0]
-            found["f_fmsy"] = found["fbar"] / found["fbar_msy"]
-        elif stock is not None and _is_history(states):
-            found["f_fmsy"] = catches(system, stock, draws, states)[..., -2] / biomass[..., -2] / found["fmsy"]
+    found |= family.fishing(past, found) if past else {}
     reported = with_error(system, {**draws, **found})
     return {name: reported[name] for name in found}
 
 
-def _is_history(states: Arrays) -> bool:
-    return any(history.shape[-1] > 1 for history in states.values())
+def _past(system: System, stock: Stock | None, draws: Arrays, states: Arrays) -> Past | None:
+    return Past(system, stock, draws, states) if stock and any(x.shape[-1] > 1 for x in states.values()) else None
 
 
 def assemble(
@@ -92,16 +84,17 @@ def assemble(
         sds |= {name: max(sd, sds[name]) for name, sd in (least_sds or {}).items() if not system.free[name].links}
         notes += information.weak_data_warnings(system, method, sds)
         notes += information.loose_size_warnings(system, {**draws, **derived})
-    if system.by_age and stock and _is_history(states):
-        notes += extrapolation_warnings(system, stock, draws, states, derived["bmsy"])
+    family = family_of(system)
+    if past := _past(system, stock, draws, states):
+        notes += family.warnings(past, derived)
+    declared = family.future(system).fixed | system.free
     if "msy" in derived and (share := np.isnan(derived["msy"]).mean()):
         notes.append(f"{share:.1%} of the draws have no maximum sustainable yield, and are left out of its estimates.")
     return Fit(
         system,
         stock,
         method,
-        draws=dict(draws)
-        | {name: values for name, values in derived.items() if name not in system.managed.fixed | system.free},
+        draws=dict(draws) | {name: values for name, values in derived.items() if name not in declared},
         states=dict(states),
         best=optimum,
         best_states=dict(best_states or {}),

@@ -11,7 +11,6 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from fishstate.core.results.contents import Contents
-from fishstate.core.results.courses import course
 from fishstate.support.errors import InputError
 
 if TYPE_CHECKING:
@@ -39,7 +38,8 @@ class Fit(Contents):
         if elements := self.system.elements(name):
             tables = {label: self.by_year(element) for label, element in elements.items()}
             return pd.concat(tables, names=["label"]).swaplevel().sort_index(level="year", sort_remaining=False)
-        return pd.DataFrame(course(self, name).T, pd.Index(self.years, name="year"), ["median", "low", "high"])
+        rows = self.family.time_series(self, name)
+        return pd.DataFrame(rows.T, pd.Index(self.years, name="year"), ["median", "low", "high"])
 
     def estimates(self) -> dict[str, dict[str, float]]:
         """By name: the `estimate` (the optimum, or else the median) and a 95% interval, `low` to `high`."""

@@ -14,6 +14,7 @@ from fishstate.core.model.priors import check_range
 from fishstate.core.model.reference_points import states_at
 from fishstate.core.model.system import System
 from fishstate.core.results.derived import assemble
+from fishstate.core.results.family import family_of
 from fishstate.core.results.fit import Fit
 from fishstate.support.errors import InputError
 from fishstate.support.limits import check_limit
@@ -42,7 +43,7 @@ def assume(model: Model | System, values: Mapping[str, Any] | None = None, stock
         system = model.bind(stock, values={"index_sd": given["index_sd"][0]})
     # Nothing is fitted, so what serves only a fit needs no value, and any that is given has no effect.
     given = {name: column for name, column in given.items() if name not in system.fit_only}
-    system = system.managed
+    system = family_of(system).future(system)
     present = {name: given.pop(name) for name in (*system.states, "biomass") if name in given}
     ordered = sorted(given, key=lambda key: -len(system.matching(key)))
     draws = {name: given[key] for key in ordered for name in system.matching(key)}

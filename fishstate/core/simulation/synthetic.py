@@ -13,6 +13,7 @@ from fishstate.core.model.model import Model
 from fishstate.core.model.system import System
 from fishstate.core.results.contents import DEFAULT_SEED
 from fishstate.core.results.derived import assemble
+from fishstate.core.results.family import family_of
 from fishstate.core.results.fit import Fit
 from fishstate.core.results.given import assume
 from fishstate.core.simulation.replicates import simulate_like
@@ -65,7 +66,7 @@ def simulate(
         span = np.arange(_FIRST_YEAR, _FIRST_YEAR + years)
         like = Stock(span, np.full(years, _TYPICAL_CATCH), {"index": Index(span, np.ones(years))})
     system = model if isinstance(model, System) else model.bind(like)
-    if system.by_age:
+    if family_of(system).learnt:  # Only a fit can give such a model its future.
         raise UnsupportedError(
             f"{system.name} cannot make synthetic data. For a first try, use the case simulated-ages."
         )

@@ -54,7 +54,7 @@ def to_pymc(model: Model | System, stock: Stock, priors: Any = None, parameters:
     stock = data_for(system, stock)
     system, warnings = prepared(system, stock)
     require_continuous_states(system, "PyMC", "the sampler needs a gradient, which a jump does not have")
-    if system.is_large:
+    if not system.filterable:
         raise UnsupportedError(
             f"PyMC cannot serve {system.name}: it is not built for flat starts or correlated errors. "
             "Use laplace, or bayes with the built-in sampler."

@@ -1,4 +1,4 @@
-"""Bayes for a large model: NUTS on the parameters alone, with the states integrated out by Laplace's approximation.
+"""Bayes where no filter serves: NUTS on the parameters, with the states integrated out by Laplace's approximation.
 
 Each draw's states then come from the normal about their mode, x = x*(θ) + U⁻¹z with H = UᵀU and z standard normal.
 Sampling parameters and states together would be exact, but some twenty times slower.

@@ -35,15 +35,15 @@ def check(system: System) -> None:
 
 
 def fit(system: System, stock: Stock, seed: int, starts: int | None = None, draws: int | None = None) -> Fit:
-    """By default a model of a few states gets 4 `starts` and 2,000 `draws`, and a large one 1 and 1,000."""
-    starts = (1 if system.is_large else 4) if starts is None else starts
-    draws = (1000 if system.is_large else 2000) if draws is None else draws
+    """By default 4 `starts` and 2,000 `draws`; or 1 and 1,000 where no filter serves, as such models are costly."""
+    starts = (4 if system.filterable else 1) if starts is None else starts
+    draws = (2000 if system.filterable else 1000) if draws is None else draws
     for name, count in (("starts", starts), ("draws", draws)):
         check_count(name, count, 1)
         check_limit("draws", count)
     rng, marginal = np.random.default_rng(seed), Marginal(system, stock)
     found = estimate(marginal, starts, rng)
-    if not (found.settled or system.is_large):
+    if system.filterable and not found.settled:
         marginal = Marginal(system, stock, expected=True)
         found = estimate(marginal, starts, rng)
     mode = found.mode

@@ -25,7 +25,6 @@ from functools import reduce
 import numpy as np
 
 from fishstate.compiler.expression import ZERO
-from fishstate.core.data.ages import fleet_and_label
 from fishstate.core.data.stock import Stock
 from fishstate.core.model.distributions import LOG_ROOT_2PI
 from fishstate.core.model.latent import Latent
@@ -93,8 +92,7 @@ class Marginal:
             self._terms.append(Laid(first, np.arange(before + n)[None], table[:1], self.hessian, shared))
 
     def _gaps(self, name: str) -> np.ndarray:
-        fleet = self.stock.at_age and self.stock.at_age.fleets.get(fleet_and_label(name)[0])
-        return (1 - self.columns[f"seen:{name}"]) * (fleet.made if fleet else 0)
+        return (1 - self.columns[f"seen:{name}"]) * self.stock.made(name)
 
     def guess(self, point: np.ndarray) -> np.ndarray:
         """A start for Newton's method: the first state without noise, in every year."""

@@ -151,7 +151,7 @@ def best_optimum(objective: Objective, starts: int, rng: np.random.Generator) ->
     points = objective.box.starts(stock, starts + _SPARE_STARTS, rng)
     x = None
     # The priors smooth the surface, so their mode is a start that seldom falls in a poor basin.
-    if not system.is_large and (smoothed := Objective(marginal, every_prior=True).minimise(points[0])):
+    if system.filterable and (smoothed := Objective(marginal, every_prior=True).minimise(points[0])):
         points[0], x = smoothed.mode.point, smoothed.mode.x
     for number, point in enumerate(points):
         if number >= starts and any(optimum.settled for optimum in optima):

@@ -6,19 +6,21 @@ import os
 import re
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from copy import copy
 from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Protocol
 
 from fishstate import readers
+from fishstate.ages.case import AgeTable
 from fishstate.core.data.stock import Stock
 from fishstate.core.results.contents import DEFAULT_SEED, ESTIMATORS, METHODS
+from fishstate.core.results.family import ShortForecast, family_of
 from fishstate.core.results.fit import Fit
 from fishstate.support.errors import InputError, UnsupportedError, unknown
 from fishstate.support.files import bundled
 from fishstate.support.progress import announce
-from fishstate.workflows.cases import ages
 from fishstate.workflows.cases.bases import read_with_bases
 from fishstate.workflows.cases.model_files import find_model, for_unknown_catches, make_part
 from fishstate.workflows.cases.questions import Questions, forecast_of
@@ -28,7 +30,6 @@ from fishstate.workflows.cases.shaping import shaped
 if TYPE_CHECKING:
     from fishstate.core.model.model import Model
     from fishstate.core.model.system import System
-    from fishstate.decisions.ages.options import CatchOptions
     from fishstate.policy import Economics, Management
     from fishstate.workflows.cases.regressions import Demand
 
@@ -82,7 +83,7 @@ class Fittable(Protocol):
 def other_fits(source: Fittable, main: Fit, seed: int) -> tuple[dict[str, Fit], dict[str, str]]:
     """A case's fits by the estimators other than `main`'s, and the reasons of those that refuse its model."""
     fits, refused = {}, {}
-    methods = ESTIMATORS if main.system.is_large else METHODS
+    methods = METHODS if main.system.filterable else ESTIMATORS
     for method in (m for m in methods if m != main.method and source.is_fitted):
         try:
             fits[method] = source.fit(method, seed)
@@ -118,10 +119,8 @@ class Case:
                 "bayes": self.file.estimators.get("bayes", {}) | {"sampler": sampler}
             }
         self._folder = path.parent
-        self.by_age = ages.is_age_structured(model or self.file.model)
-        self.ages: dict[str, Any] = self.file.ages | ({"fbar": fbar} if fbar else {})
-        if not self.by_age and (fbar or (self.ages.keys() - {"advice"} and not model)):
-            raise InputError(f"{path}: --fbar and [ages] are for --model {ages.NAME}. Name it, or leave them out.")
+        with self._located():
+            self.ages = AgeTable.of(self.file.ages, self.file.model, model, fbar)
         if self._kind == ".nc" and read:
             raise InputError(f"{path}: a saved fit carries its data, so --{next(iter(read))} has no use. Leave it out.")
         if self._kind == ".toml":
@@ -143,7 +142,7 @@ class Case:
                 economics_of(self.file.economics)
             _ = self._policy
         with self._located("ages.advice"):
-            ages.agreed_advice(self.ages)
+            self.ages.agreed()
 
     @contextmanager
     def _located(self, table: str = "") -> Iterator[None]:
@@ -159,7 +158,7 @@ class Case:
     @property
     def read_options(self) -> dict[str, Any]:
         options = {key: value for key, value in self.file.read.model_dump().items() if value is not None}
-        options |= {"format": "at-age"} if self.by_age else {}
+        options |= self.ages.read_options
         if join := options.get("join"):
             options["join"] = [self._folder / name for name in ([join] if isinstance(join, str) else join)]
         return {k: v for k, v in options.items() if k in ("by", *readers.Keywords.__annotations__)} | dict(self._read)
@@ -224,8 +223,7 @@ class Case:
             return self.saved.system
         model = find_model(self._model, Path()) if self._model else None
         with self._located():
-            model = ages.age_model(self.ages, self._folder) if self.by_age else model
-            model = model or find_model(self.file.model or "default", self._folder)
+            model = self.ages.model(self._folder) or model or find_model(self.file.model or "default", self._folder)
             tables = list(self.file.parts)
             for key, prior in self.file.priors.items():
                 if match := _DEPLETION.fullmatch(key):
@@ -335,24 +333,29 @@ class Case:
         return questions
 
     @cached_property
-    def _fit_by_age(self) -> Fit | None:
-        """The fit from which a stock at age gets its reference points."""
-        if not (self.stock and self.stock.at_age and self.is_fitted and self.system(self.stock).by_age):
-            return None
-        return self.fit(None if self.saved and self._model is None else "laplace")
-
-    @cached_property
     def management(self) -> Management:
-        """The `[policy]` table; for a stock at age, with Blim as its limit and any interim year's catch."""
-        fit = self._fit_by_age
-        with self._located():
-            return ages.management_by_age(fit, self._policy, ages.agreed_advice(self.ages)) if fit else self._policy
+        """The `[policy]` table; for a stock at age, with what `[ages.advice]` says is agreed."""
+        if not (self.stock and self.stock.at_age and self.is_fitted):
+            return self._policy
+        return self.ages.management(self._policy)
 
-    def catch_options(self, seed: int = DEFAULT_SEED) -> CatchOptions | None:
-        """The reference points and catch options, if the stock is assessed by age."""
-        fit = self._fit_by_age
-        with self._located():
-            return ages.options_by_age(fit, self.management, ages.agreed_advice(self.ages), seed) if fit else None
+    def catch_options(self, seed: int = DEFAULT_SEED) -> ShortForecast | None:
+        """Fit the case, and give its reference points and catch options if the stock is assessed by age."""
+        if not (self.is_fitted and family_of(self.system(self.stock)).learnt):
+            return None
+        fit = self.fit("laplace")
+        return fit.family.catch_options(fit, self.management, seed)
+
+    def without(self, survey: str) -> Case:
+        """The case with one of its surveys at age left out. Its model is built again, for those that remain."""
+        if self.saved is not None:
+            raise InputError(f"{self.path}: a survey cannot be dropped from a saved fit by age. Give its case file.")
+        assert self.stock is not None and self.stock.at_age is not None
+        other, fleets = copy(self), {name: fleet for name, fleet in self.stock.at_age.fleets.items() if name != survey}
+        other.stock = replace(self.stock, at_age=replace(self.stock.at_age, fleets=fleets))
+        other.ages = self.ages.without(survey)
+        vars(other).pop("model", None)
+        return other
 
     @cached_property
     def _policy(self) -> Management:

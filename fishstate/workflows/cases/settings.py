@@ -13,7 +13,7 @@ from fishstate.support.settings import check_number
 from fishstate.support.wording import listed
 from fishstate.workflows.cases.regressions import Demand, fit_demand
 
-_PYTHON_ONLY = ("profit", "forecasts", "rules", "shift", "response")
+_PYTHON_ONLY = ("profit", "forecasts", "rules", "shift", "response", "agreed")
 
 
 def economics_of(table: Mapping[str, Any], demand: Demand | None = None) -> Economics:

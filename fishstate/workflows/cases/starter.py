@@ -8,7 +8,6 @@ from pathlib import Path
 from typing import Any
 
 from fishstate.support.errors import InputError
-from fishstate.workflows.cases.ages import commented_options
 from fishstate.workflows.cases.case import Case
 
 _SETTINGS = """
@@ -63,10 +62,8 @@ def starter(case: Case, model: str | None, target: Path) -> str:
     read = (read if reading.format == "wide" else {}) | case.read_options
     read |= {"join": [relative(path) for path in read["join"]]} if "join" in read else {}
     model = relative(model) if model and model.lower().endswith(".py") else model or "default"
-    priors, options = [], ""
-    if case.by_age and case.stock and case.stock.at_age:
-        options = commented_options(case.stock.at_age, case.ages.get("fbar"), _toml)
-        priors.append("# recruit_sd = { low = 0.052, high = 2.6 }")
+    options = case.ages.commented(case.stock, _toml)
+    priors = ["# recruit_sd = { low = 0.052, high = 2.6 }"] if options else []
     for name, prior in () if options else case.system(case.stock).free.items():
         low, high = prior.quantile([0.025, 0.975]) if prior.family else (0, 1)
         priors.append(f"# {name if name.isidentifier() else _toml(name)} = {{ low = {low:.3g}, high = {high:.3g} }}")

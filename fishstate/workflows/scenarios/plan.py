@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from copy import copy
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
@@ -12,6 +11,7 @@ import numpy as np
 
 from fishstate.core.data.stock import Stock
 from fishstate.core.model.system import System
+from fishstate.core.model.vectors import data_for
 from fishstate.core.results.fit import Fit
 from fishstate.estimators import fit
 from fishstate.policy import Economics, Management
@@ -91,10 +91,11 @@ def plan(
         return jobs, []
     if isinstance(base, InputError) or base.stock is None or base.method == "given":
         return jobs, [f"No index is dropped, since {base_name} is not fitted to data."]
-    if base.system.by_age and base.stock.at_age:
-        dropped: Mapping[str, Job | InputError] = {
-            name: _without_survey(opened[base_name], base, name) for name in base.stock.at_age.surveys
-        }
+    if at_age := data_for(base.system, base.stock).at_age:
+        fitted = opened[base_name].fit("laplace")
+        # The base's limit on the stock is kept, so that the risks can be compared.
+        kept = replace(base, management=fitted.family.completed(fitted, base.management))
+        dropped = {name: _without_survey(opened[base_name], kept, name) for name in at_age.surveys}
     else:
         dropped = {name: base.without(name) for name, index in base.stock.indices.items() if len(index.value)}
     if len(dropped) < 2:
@@ -106,16 +107,9 @@ def plan(
 
 
 def _without_survey(case: cases.Case, base: Job, name: str) -> Job | InputError:
-    """A model by age is built for its surveys, so it is built again. The base's limit on the stock is kept."""
-    assert base.stock is not None and base.stock.at_age is not None
-    if case.saved is not None:
-        return InputError(f"{case.path}: a survey cannot be dropped from a saved fit by age. Give its case file.")
-    fleets = {other: fleet for other, fleet in base.stock.at_age.fleets.items() if other != name}
-    stock, variant = replace(base.stock, at_age=replace(base.stock.at_age, fleets=fleets)), copy(case)
-    variant.ages = case.ages | {"surveys": {k: v for k, v in case.ages.get("surveys", {}).items() if k != name}}
-    del variant.model
     try:
-        return replace(base, system=variant.system(stock), stock=stock, description="")
+        other = case.without(name)
+        return replace(base, system=other.system(other.stock), stock=other.stock, description="")
     except InputError as error:
         return error
 

@@ -87,5 +87,5 @@ def test_the_closed_loop_draws_gamma_errors_and_a_saved_fit_keeps_them(skewed, t
 
 
 def test_an_unknown_distribution_is_refused_by_name(albacore):
-    with pytest.raises(fs.InputError, match="gama.*gamma"):
+    with pytest.raises(fs.InputError, match=r"gama.*gamma"):
         model("gama").bind(albacore)

@@ -1,0 +1,134 @@
+"""A forecast of a few years, as SAM makes it.
+
+Each draw goes on by the fitted model, with its noise in survival and in F. Recruits are resampled from the last ten
+estimates, and biology that is not yet known is the mean of the last five years. Each year has one target, and one
+factor scales F in all draws until their median meets it.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from copy import copy
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from fishstate.ages.per_recruit import HIGHEST_F
+from fishstate.ages.time_series import estimated
+from fishstate.core.model.vectors import RECENT_YEARS
+from fishstate.core.results.contents import DEFAULT_SEED
+from fishstate.core.results.fit import Fit
+from fishstate.support.errors import InputError, UnsupportedError, unknown
+from fishstate.support.limits import check_limit
+from fishstate.support.settings import check_count, check_number
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+TARGETS = ("f_multiplier", "fbar", "catch", "landings", "next_ssb")
+SHOWN = {"ssb": "ssb", "fbar": "fbar", "recruits": "recruits", "catch": "catch_mass"} | {
+    name: name for name in ("landings", "discards")
+}
+_RECRUIT_YEARS = 10
+
+
+def require_ages(fit: Fit, job: str) -> None:
+    if not isinstance(fit, Fit):
+        raise InputError(f"{job} needs a Fit, not {type(fit).__name__}. Make one with fs.fit.")
+    if not fit.family.learnt:
+        raise UnsupportedError(f"{job} cannot serve {fit.system.name}: it needs a fit of a model by age.")
+
+
+class Projection:
+    """Paths of the stock at the start of `year`. Every copy meets the same noise, so options compare fairly."""
+
+    def __init__(self, fit: Fit, paths: int, seed: int) -> None:
+        self.system, self.year, self._seed, self._paths = fit.system, fit.next_year, seed, paths
+        self._present_year, self._recruits = fit.next_year, estimated(fit, "recruits")[-_RECRUIT_YEARS:]
+        rows = np.resize(np.random.default_rng(seed).permutation(fit.size), paths)
+        self.values: dict[str, Any] = {name: draws[rows] for name, draws in fit.present().items()} | self._known()
+
+    def _known(self) -> dict[str, Any]:
+        known: dict[str, Any] = {**self.system.covariates, "year": self.year, "catch": 0.0}
+        for name, column in self.system.tables.items():
+            recent = [value for year, value in column if 0 <= self._present_year - year < RECENT_YEARS]
+            known[name] = dict(column).get(self.year, np.mean(recent) if recent else known[name])
+        return known
+
+    def __getitem__(self, name: str) -> np.ndarray:
+        return np.broadcast_to(self.system.evaluate([SHOWN[name]], self.values)[0], self._paths)
+
+    def median(self, name: str) -> float:
+        return float(np.median(self.next()["ssb"] if name == "next_ssb" else self[name]))
+
+    def scaled(self, factor: float) -> Projection:
+        other = copy(self)
+        # Some fishing is always left, so that a later year can scale it up again.
+        other.values = self.values | {
+            k: self.values[k] * max(factor, 1e-12) for k in self.system.elements("F").values()
+        }
+        return other
+
+    def meeting(self, target: str, value: float) -> Projection | None:
+        """The same year with its F scaled to meet a target, or None if no F can."""
+        from scipy.optimize import brentq
+
+        if target in ("f_multiplier", "fbar"):
+            return self.scaled(value if target == "f_multiplier" else value / self.median("fbar"))
+
+        def excess(factor: float) -> float:
+            return self.scaled(factor).median(target) - value
+
+        most = HIGHEST_F / self.median("fbar")
+        if value == 0 and target != "next_ssb":
+            return self.scaled(0.0)
+        return None if excess(0.0) * excess(most) > 0 else self.scaled(brentq(excess, 0.0, most, rtol=1e-6))
+
+    def next(self) -> Projection:
+        system, other, rng = self.system, copy(self), np.random.default_rng([self._seed, self.year])
+        states = system.step(self.values | {name: rng.standard_normal(self._paths) for name in system.shocks})
+        states[system.expression("recruits").data] = rng.choice(self._recruits, self._paths)
+        other.year += 1
+        other.values = self.values | states | other._known()
+        return other
+
+    def summary(self) -> dict[str, float]:
+        row: dict[str, float] = {}
+        for name in SHOWN:
+            low, median, high = np.quantile(self[name], [0.025, 0.5, 0.975]).round(9).tolist()
+            row |= {name: median, f"{name}_low": low, f"{name}_high": high}
+        return row
+
+
+def through(start: Projection, targets: Sequence[Mapping[str, float]]) -> list[Projection]:
+    """A year for each target, fished so as to meet it."""
+    years: list[Projection] = []
+    for target in targets:
+        now = years[-1].next() if years else start
+        if not (isinstance(target, Mapping) and len(target) == 1):
+            raise InputError(f"the target for {now.year} is {target!r}. Give just one, as in {{'fbar': 0.3}}.")
+        ((kind, value),) = target.items()
+        if kind not in TARGETS:
+            raise unknown("target", kind, TARGETS)
+        check_number(kind, value, 0)
+        if (met := now.meeting(kind, value)) is None:
+            raise InputError(f"no mean F up to {HIGHEST_F:g} gives {kind} = {value:g} in {now.year}. Ask for another.")
+        years.append(met)
+    return years
+
+
+def forecast(
+    fit: Fit, targets: Sequence[Mapping[str, float]], paths: int = 4000, seed: int = DEFAULT_SEED
+) -> pd.DataFrame:
+    """Medians and 95% intervals of SSB, mean F, recruits and catch, from the year after the last catch.
+
+    Each year has a target: one of `f_multiplier` (on the year before), `fbar`, `catch`, `landings` and `next_ssb`.
+    For example, `[{"f_multiplier": 1}, {"fbar": 0.3}]` keeps F for an interim year and then sets it.
+    """
+    import pandas as pd
+
+    require_ages(fit, "A forecast")
+    check_count("paths", paths, 1)
+    check_limit("paths", paths)
+    years = through(Projection(fit, paths, seed), [targets] if isinstance(targets, Mapping) else targets)
+    return pd.DataFrame([one.summary() for one in years], pd.Index([one.year for one in years], name="year"))

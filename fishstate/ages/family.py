@@ -1,0 +1,104 @@
+"""The two families at age. The slow modules are imported when they are asked for, since every fit comes here."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from fishstate.ages import time_series, views
+from fishstate.ages.curves import curve_draws, extrapolation_warnings
+from fishstate.ages.per_recruit import PerRecruit
+from fishstate.ages.recruitment import CURVE_PARAMETERS
+from fishstate.core.model.history import Arrays
+from fishstate.core.model.system import System, Values
+from fishstate.core.results.family import Family, Past
+from fishstate.core.results.fit import Fit
+from fishstate.support.display import Blocks
+
+if TYPE_CHECKING:
+    from fishstate.ages.advice.options import CatchOptions
+    from fishstate.diagnostics import Diagnosis
+    from fishstate.policy import Management
+
+_QUANTITIES = {"ssb", "fbar", "recruits", "parents", "curve_recruits", "ssb_per_recruit", "yield_per_recruit"}
+
+
+def family_of(system: System) -> Family | None:
+    if system.equations.keys() >= _QUANTITIES and system.parameters.keys() >= set(CURVE_PARAMETERS):
+        return StockAtAge()
+    in_vectors = any(seen.kind == "element" for seen in system.observations.values())
+    return ObservedAtAge() if in_vectors and not system.filterable else None
+
+
+class ObservedAtAge(Family):
+    """A model of many series a year, which no filter can serve. Its checks rest on Laplace's approximation."""
+
+    template = "ages/page.html"
+
+    def time_series(self, fit: Fit, name: str) -> np.ndarray:
+        return time_series.time_series(fit, name)
+
+    def diagnose(self, diagnosis: Diagnosis, others: list[Fit], peels: int) -> Diagnosis:
+        from fishstate.ages.checks.review import review
+
+        return review(diagnosis, others, peels)
+
+    def check_figures(self, fit: Fit, diagnosis: Diagnosis | None) -> dict[str, Any]:
+        checks = dict.fromkeys(("residual_bubbles", "peels_by_age", "leave_one_out") if diagnosis else (), diagnosis)
+        return _drawn({"selectivity": fit, **checks})
+
+    def tables(self, fits: Mapping[str, Fit], fit: Fit, diagnosis: Any, options: Any) -> dict[str, Any]:
+        from fishstate.ages.tables import check_tables
+
+        return check_tables(diagnosis)
+
+
+class StockAtAge(ObservedAtAge):
+    """One that also has spawners, a mean F and a curve of recruits, as `parts.stock_at_age` gives it."""
+
+    learnt = CURVE_PARAMETERS
+    measure = "The stock is measured by its spawning biomass."
+
+    def reference_points(self, system: System, present: Values, past: Past | None) -> dict[str, np.ndarray]:
+        curves = curve_draws(*past) if past else {}
+        return curves | PerRecruit(system, {**present, **curves}).reference_points()
+
+    def fishing(self, past: Past, points: Arrays) -> dict[str, np.ndarray]:
+        fbar = past._replace(states={name: x[..., -2:] for name, x in past.states.items()}).by_year("fbar")[..., 0]
+        return {"fbar": fbar, "f_fmsy": fbar / points["fbar_msy"]}
+
+    def warnings(self, past: Past, points: Arrays) -> list[str]:
+        return extrapolation_warnings(*past, points["bmsy"])
+
+    def record(self, fit: Fit) -> dict[str, Any]:
+        return {"by_year": time_series.headline_record(fit)}
+
+    def completed(self, fit: Fit, management: Management) -> Management:
+        from fishstate.ages.advice.management import completed
+
+        return completed(fit, management)
+
+    def catch_options(self, fit: Fit, management: Management, seed: int) -> CatchOptions | None:
+        from fishstate.ages.advice.management import options_under
+
+        return options_under(fit, management, seed)
+
+    def blocks(self, fits: Mapping[str, Fit], main: Fit) -> Blocks:
+        return views.fits(fits, main)
+
+    def status_figures(self, fit: Fit, options: CatchOptions | None) -> dict[str, Any]:
+        return _drawn(dict.fromkeys(("stock_summary", "stock_recruitment"), options or fit))
+
+    def tables(self, fits: Mapping[str, Fit], fit: Fit, diagnosis: Any, options: Any) -> dict[str, Any]:
+        from fishstate.ages.tables import option_tables, status_tables
+
+        return super().tables(fits, fit, diagnosis, options) | status_tables(fits, fit) | option_tables(options)
+
+
+def _drawn(subjects: Mapping[str, Any]) -> dict[str, Any]:
+    from fishstate.ages import plots
+    from fishstate.report.figures import drawn
+
+    return drawn(subjects, plots)

@@ -1,0 +1,53 @@
+"""The report's tables for a fit by age."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+
+from fishstate.ages.advice.options import CatchOptions
+from fishstate.ages.time_series import HEADLINES, estimates_by_age, headline_record, status_names
+from fishstate.core.results.fit import Fit
+from fishstate.diagnostics import Diagnosis
+from fishstate.diagnostics.names import quantity
+from fishstate.report.tables import METHOD_NAMES, Table, fixed, interval, number, p_value, percent
+
+_TESTS = {"bias": "Bias", "across_ages": "Between ages", "across_years": "Between years", "normality": "Normality"}
+
+
+def check_tables(diagnosis: Diagnosis | None) -> dict[str, Table]:
+    if diagnosis is None or "age_residual_tests" not in diagnosis.tables:
+        return {}
+    rows = [
+        [row["series"], str(row["points"]), *(p_value(row[test]) for test in _TESTS)]
+        for row in diagnosis.tables["age_residual_tests"].to_dict("records")
+    ]
+    return {"age_residual_tests": Table(["Fleet", "Points", *_TESTS.values()], rows)}
+
+
+def status_tables(fits: Mapping[str, Fit], fit: Fit) -> dict[str, Table]:
+    methods = sorted(fits, key=lambda method: method != fit.method)
+    estimates, names = [estimates_by_age(fits[method]) for method in methods], status_names(fit)
+    names |= {name: name for name in fit.system.free}
+    rows = [[label, *(interval(**e[name]) for e in estimates)] for name, label in names.items()]
+    latest = Table(["Quantity", *(METHOD_NAMES.get(method, method) for method in methods)], rows)
+    record = headline_record(fit)
+    rows = [
+        [str(year), *(interval(*(x[i] for x in record[name].values())) for name in HEADLINES)]
+        for i, year in enumerate(record["year"])
+    ]
+    return {"estimates": latest, "status": Table(["Year", *map(quantity, HEADLINES)], rows)}
+
+
+def option_tables(options: CatchOptions | None) -> dict[str, Table]:
+    if options is None:
+        return {}
+    points = [[name, number(row.value), row.basis] for name, row in options.reference_table().iterrows()]
+    rows = [
+        [basis, *map(number, amounts), *(f"{fixed(100 * x, 0)}%" for x in (ssb_change, catch_change)), percent(risk)]
+        for basis, *amounts, ssb_change, catch_change, risk in options.options.dropna(subset="catch").itertuples()
+    ]
+    head = ["Basis", "Catch", "Landings", "Discards", "Mean F", f"SSB {options.year + 1}"]
+    return {
+        "reference_points": Table(["Point", "Value", "Basis"], points),
+        "catch_options": Table([*head, "SSB change", "Catch change", "Under Blim"], rows),
+    }

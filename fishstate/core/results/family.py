@@ -1,0 +1,117 @@
+"""What differs between families of models. Shared code asks a fit's family, and never what the model is.
+
+A family lives in a package of its own, above the shared layers, and is found by its name in `FAMILIES`. It is chosen
+from the equations alone, so a saved fit and a user's own model find theirs too.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import replace
+from pkgutil import resolve_name
+from typing import Any, NamedTuple, Protocol
+
+import numpy as np
+
+from fishstate.core.data.stock import Stock
+from fishstate.core.model.history import Arrays, by_year, catches
+from fishstate.core.model.reference_points import Equilibria
+from fishstate.core.model.system import System, Values
+from fishstate.support.display import Blocks
+
+# Each takes a system, and returns its family or None.
+FAMILIES = ("fishstate.ages.family:family_of",)
+
+
+class Past(NamedTuple):
+    """Draws of the parameters, (chain, draw), and of the states in every year of a stock, (chain, draw, year)."""
+
+    system: System
+    stock: Stock
+    draws: Arrays
+    states: Arrays
+
+    def by_year(self, name: str) -> np.ndarray:
+        return by_year(self.system, self.stock, name, self.draws, self.states)
+
+
+class ShortForecast(Protocol):
+    """A family's own catch options, which are shown beside those of the closed loop."""
+
+    @property
+    def warnings(self) -> tuple[str, ...]: ...
+
+    def sentences(self) -> list[str]: ...
+
+    def to_dict(self) -> dict[str, Any]: ...
+
+    def tables(self) -> dict[str, Any]:
+        """By the name of its CSV file."""
+
+    def blocks(self) -> Blocks:
+        """For the terminal."""
+
+
+class Family:
+    """That of any model which no other claims. Where a method gives None, the shared code does what is usual."""
+
+    learnt: tuple[str, ...] = ()  # Parameters that are held while fitting, and then estimated from the fitted past.
+    measure = ""  # A sentence on what the biomass is, if that needs saying.
+    template = ""  # Its own parts of the report.
+
+    def future(self, system: System) -> System:
+        """The system under a quota, in which what is `learnt` is no longer held."""
+        future = system.managed
+        freed = {
+            name: replace(prior, value=None) for name in self.learnt if not (prior := future.parameters[name]).stated
+        }
+        return replace(future, parameters={**future.parameters, **freed}) if freed else future
+
+    def reference_points(self, system: System, present: Values, past: Past | None) -> dict[str, np.ndarray]:
+        """For each draw: `msy`, `bmsy`, `fmsy`, `unfished`, and what is `learnt`."""
+        return Equilibria(system.managed, present).reference_points()
+
+    def fishing(self, past: Past, points: Arrays) -> dict[str, np.ndarray]:
+        """`f_fmsy` in the last year with a catch."""
+        return {"f_fmsy": catches(*past)[..., -2] / past.by_year("biomass")[..., -2] / points["fmsy"]}
+
+    def warnings(self, past: Past, points: Arrays) -> list[str]:
+        return []
+
+    def time_series(self, fit: Any, name: str) -> np.ndarray:
+        """Rows of a quantity's estimate and the ends of its 95% interval, by year."""
+        return np.quantile(fit.history(name), [0.5, 0.025, 0.975], axis=(0, 1))
+
+    def record(self, fit: Any) -> dict[str, Any]:
+        """What it adds to a fit's JSON."""
+        return {}
+
+    def diagnose(self, diagnosis: Any, others: list[Any], peels: int) -> Any | None:
+        """The empty `diagnosis`, filled with checks of its own."""
+        return None
+
+    def completed(self, fit: Any, management: Any) -> Any:
+        """The management, with whatever it leaves to be worked out from the fit."""
+        return management
+
+    def catch_options(self, fit: Any, management: Any, seed: int) -> ShortForecast | None:
+        return None
+
+    def blocks(self, fits: Mapping[str, Any], main: Any) -> Blocks | None:
+        """The fits, for the terminal."""
+        return None
+
+    def check_figures(self, fit: Any, diagnosis: Any) -> dict[str, Any] | None:
+        """The report's figures of the data and the checks, by name."""
+        return None
+
+    def status_figures(self, fit: Any, options: Any) -> dict[str, Any]:
+        return {}
+
+    def tables(self, fits: Mapping[str, Any], fit: Any, diagnosis: Any, options: Any) -> dict[str, Any]:
+        """For the report. They replace the usual tables of the same names."""
+        return {}
+
+
+def family_of(system: System) -> Family:
+    return next(filter(None, (resolve_name(name)(system) for name in FAMILIES)), Family())

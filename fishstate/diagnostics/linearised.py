@@ -1,0 +1,76 @@
+"""One-step residuals where a filter cannot find its own way: with a flat start, or correlated errors.
+
+Each observation is set against its forecast from all that come before it, by year and then by series. One pass of a
+Kalman filter gives them, with the model linearised about the fitted states.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from scipy.linalg import solve_triangular
+
+from fishstate.compiler.derivatives import jacobian
+from fishstate.compiler.expression import ZERO, evaluate
+from fishstate.core.model.columns import data_columns
+from fishstate.core.model.latent import Latent
+from fishstate.core.results.fit import Fit
+from fishstate.diagnostics.fitted import central, data_of, data_series
+from fishstate.estimators.laplace.densities import informed_states
+from fishstate.filters import kalman
+
+_FIRST_SD = 100.0  # Of the first states: as good as flat.
+_UNINFORMED = 0.1  # A forecast with this share of that sd says nothing, and gives no residual.
+
+
+def residuals(fit: Fit) -> dict[str, np.ndarray]:
+    """For each series, by year; NaN where there is none."""
+    system, stock = fit.system, data_of(fit)
+    latent, columns = system.built(Latent), data_columns(system, stock)
+    names, count = data_series(system), len(fit.years)
+    rows = [i for i, name in enumerate(system.states) if name in system.built(informed_states)]
+    states = fit.best_states or {name: np.median(x, axis=(0, 1)) for name, x in fit.states.items()}
+    path = np.array([np.log(x) if system.states[k] == "positive" else x for k, x in states.items()]).T
+    values = {**system.fixed, **central(fit), **columns, **dict.fromkeys(system.shocks, 0.0)}
+    values |= {f"z:{name}": z for name, z in zip(system.states, path.T, strict=True)}
+    values |= {f"z_next:{name}": np.append(z[1:], z[-1]) for name, z in zip(system.states, path.T, strict=True)}
+
+    def by_year(exprs: Any) -> np.ndarray:
+        exprs = np.array(exprs, dtype=object)
+        found, used = np.zeros((count, exprs.size)), [i for i, expr in enumerate(exprs.flat) if expr is not ZERO]
+        for i, column in zip(used, evaluate(exprs.ravel()[used], values), strict=True):
+            found[:, i] = column
+        return found.reshape(count, *exprs.shape)
+
+    means, steps = [latent.means[name] for name in names], latent.following[rows]
+    errors = np.column_stack([columns[f"value:{name}"] for name in names]) - by_year(means)
+    design, sds = by_year(jacobian(means, latent.z[rows])), by_year([latent.sds[name] for name in names])
+    transition, loading = (by_year(jacobian(steps, by)) for by in (latent.z[rows], latent.shocks))
+    drift = by_year(steps) - np.roll(path[:, rows], -1, axis=0)
+    correlation = _correlation(fit, names, values)
+    seen = np.column_stack([columns[f"seen:{name}"] for name in names]) > 0
+
+    # The filter follows the states' distance from the fitted path.
+    state, found = kalman.Gaussian.unshifted(_FIRST_SD**2 * np.eye(len(rows))), np.full(seen.shape, np.nan)
+    for t, kept in enumerate(map(np.flatnonzero, seen)):
+        # Divided by the root of their covariance, the errors are independent, and can enter one at a time.
+        root = np.linalg.cholesky((correlation * np.outer(sds[t], sds[t]))[np.ix_(kept, kept)])
+        slopes, whitened = (solve_triangular(root, x[t, kept], lower=True) for x in (design, errors))
+        for i, series in enumerate(kept):
+            state, innovation = kalman.update(state, slopes[i], whitened[i], 1.0)
+            if root[i, i] * np.sqrt(innovation.variance) < _UNINFORMED * _FIRST_SD:
+                found[t, series] = innovation.value / np.sqrt(innovation.variance)
+        cov = kalman.predict(state.cov, transition[t], loading[t] @ loading[t].T)[len(rows) :, len(rows) :]
+        state = kalman.Gaussian(drift[t] + transition[t] @ state.mean, cov)
+    return dict(zip(names, found.T, strict=True))
+
+
+def _correlation(fit: Fit, names: list[str], values: Mapping[str, Any]) -> np.ndarray:
+    matrix = np.eye(len(names))
+    for i, name in enumerate(names):
+        if fit.system.observations[name].follows:
+            link = np.mean(fit.system.evaluate([f"correlation:{name}"], values)[0])
+            matrix[i, :i] = matrix[:i, i] = link * matrix[i - 1, :i]
+    return matrix
