@@ -64,7 +64,7 @@ def tmb_inputs(system: System, stock: fs.Stock) -> dict[str, Any]:
             seen = np.flatnonzero(fleet.seen[:, column])
             q = 0 if name == CATCH or not len(seen) else qs.index(*system.uses([f"mean:{name}[{age}]"]) & set(qs))
             rows += [(np.log(fleet.values[year, column]), year, ages.index(age), number, q) for year in seen]
-    first, in_fbar = system.calm_initial(system.covariates | system.fixed), system.uses(["fbar"])
+    first, in_fbar = system.deterministic_initial(system.covariates | system.fixed), system.uses(["fbar"])
     states = [system.expression(f"usual_F[{age}]").data for age in ages]
     return dict(zip(("observed", "year", "age", "fleet", "which_q"), np.array(rows).T, strict=True)) | {
         "timing": [fleet.time for fleet in stock.at_age.fleets.values()],

@@ -30,7 +30,7 @@ def stock_and_truth(number: int, kind: str) -> tuple[fs.Stock, Any, fs.Fit]:
     if kind == "priors":
         system, stock, truth = from_the_priors(number, "default")
         present = {name: value.item() for name, value in without_error(system, truth).items()}
-        present = {name: present[name] for name in (*system.managed.free, "biomass")}
+        present = {name: present[name] for name in (*system.operating.free, "biomass")}
         del present["initial_depletion"]  # It is past, and a far draw of it would be taken for a percentage.
         return stock, system, fs.assume(system, present, stock)
     at_age = simulated(number, walks=False)

@@ -47,17 +47,16 @@ def speed(folder: Path) -> None:
 
 
 def shortcut(stocks: list[str], model: str, method: str, replicates: int) -> Iterator[dict[str, Any]]:
-    """The advised rule as the sheet states it, and as `evaluate` finds it. `paired` is on the same paths."""
+    """The advised rule as the sheet states it, and as `evaluate` finds it."""
     for name in stocks:
         fit = fs.case(name, model).fit(method)
         policy = advised_policy(fit)
-        full = fs.evaluate(fit, rules={"advised": policy}, replicates=replicates).first
-        paired = full.gain(fs.project(fit, policy, paths=replicates))
+        evaluation = fs.evaluate(fit, rules={"advised": policy}, replicates=replicates)
+        full, (row,) = evaluation.first, evaluation.results
         yield {
             "stock": name,
-            "value over the stated, %": 100 * (full.value / policy.value - 1),
-            "paired": paired.percent,
-            "se": paired.percent_se,
+            "value over the stated, %": 100 * (row["value"] / policy.value - 1),
+            "se": 100 * row["value_se"] / policy.value,
             "risk, %": 100 * full.risk,
             "stated risk": 100 * policy.risk,
             "worst year, %": 100 * full.worst_risk,

@@ -11,6 +11,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 import pandas as pd
 
+from fishstate.core.model import keys
 from fishstate.core.model.columns import data_columns
 from fishstate.core.results.contents import DEFAULT_SEED
 from fishstate.core.results.fit import Fit, labelled
@@ -18,7 +19,7 @@ from fishstate.diagnostics.check import NotApplicableError
 from fishstate.diagnostics.fitted import central, data_of
 from fishstate.diagnostics.influence import prior_scores
 from fishstate.diagnostics.one_step import one_step
-from fishstate.diagnostics.peels import peel_off
+from fishstate.diagnostics.peels import peels_of
 from fishstate.support.errors import InputError
 from fishstate.support.settings import check_count
 
@@ -56,8 +57,8 @@ def _require_same_data(fits: dict[str, Fit]) -> None:
     def observed(fit: Fit) -> dict[str, list]:
         columns = data_columns(fit.system, data_of(fit))
         names = [name for name, seen in fit.system.observations.items() if seen.kind != "next_catch"]
-        keys = [f"{kind}:{name}" for name in names for kind in ("value", "seen")]
-        return {key: columns[key].tolist() for key in ("year", *keys)}
+        wanted = [key for series in map(keys.series, names) for key in (series.value, series.seen)]
+        return {key: columns[key].tolist() for key in ("year", *wanted)}
 
     (first, reference), *rest = ((label, observed(fit)) for label, fit in fits.items())
     for label, values in rest:
@@ -72,20 +73,22 @@ def _log_density(fit: Fit, estimate: Fit, seed: int) -> pd.Series:
     """Of each year's observations in `fit`, at the parameters of `estimate`."""
     stock, columns = data_of(fit), data_columns(fit.system, data_of(fit))
     density = one_step(fit.system, stock, central(estimate), np.random.default_rng(seed)).log_density
-    observed = np.any([columns[f"seen:{name}"] for name in fit.system.observations if name != "next_catch"], axis=0)
+    observed = np.any(
+        [columns[keys.series(name).seen] for name in fit.system.observations if name != "next_catch"], axis=0
+    )
     return pd.Series(density, stock.state_years)[observed]
 
 
 def _future(fit: Fit, count: int, seed: int) -> pd.Series:
     # A peel that lacks an index has no catchability to predict it with.
-    usable = [p.fit for p in peel_off(fit, count, seed) if p.fit and set(p.fit.system.free) == set(fit.system.free)]
+    usable = [p.fit for p in peels_of(fit, count, seed) if p.fit and set(p.fit.system.free) == set(fit.system.free)]
     scores = {peel.next_year: _log_density(fit, peel, seed).get(peel.next_year) for peel in usable}
     return pd.Series(scores, dtype=float)
 
 
 def _effective_parameters(fit: Fit) -> float:
     """Each direction counts by the share of its prior variance that the data removed; in full if it had no prior."""
-    free = fit.system.managed.free  # The rest describe the catches, which are not scored.
+    free = fit.system.operating.free  # The rest describe the catches, which are not scored.
     if fit.method != "bayes":
         return float(len(free))
     covariance = np.atleast_2d(np.cov([prior_scores(fit, name) for name in free]))

@@ -158,7 +158,7 @@ def _check_residuals(result: Diagnosis, rng: np.random.Generator) -> None:
 def _check_peels(result: Diagnosis, count: int, seed: int, thorough: bool) -> None:
     fit, level, tables, add = result.fit, result.level, result.tables, result.checks.append
     with result.trying("retrospective", "hindcast"):
-        peels = retro.peel_off(fit, count, seed, thorough)
+        peels = retro.peels_of(fit, count, seed, thorough)
         result.warnings += [
             f"The peel to {peel.last_year}{'' if peel.fit else " is left out of Mohn's rho"}: {peel.note}"
             for peel in peels

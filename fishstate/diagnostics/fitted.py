@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from fishstate.core.data.stock import Stock
+from fishstate.core.model import keys
 from fishstate.core.model.columns import data_columns
 from fishstate.core.model.distributions import Normal
 from fishstate.core.model.history import by_year, catches
@@ -62,7 +63,7 @@ def thinned(fit: Fit, most: int) -> tuple[Arrays, Arrays]:
     )
 
 
-def courses(fit: Fit, draws: Mapping[str, Any], states: Arrays) -> Arrays:
+def trajectories(fit: Fit, draws: Mapping[str, Any], states: Arrays) -> Arrays:
     """Biomass, B/BMSY and F/FMSY, or else each state, with years last. F is NaN in the year after the catches."""
     if not (states and fit.system.has_biomass):
         return states
@@ -84,10 +85,10 @@ def quantiles(values: np.ndarray, shares: Any) -> np.ndarray:
 
 def status(fit: Fit) -> pd.DataFrame:
     """A row for each quantity and year: the `estimate`, a 95% interval (`low`, `high`) and the quartiles."""
-    best = courses(fit, fit.best, dict(fit.best_states))
+    best = trajectories(fit, fit.best, dict(fit.best_states))
     columns = ["low", "lower_quartile", "estimate", "upper_quartile", "high"]
     parts = []
-    for name, values in courses(fit, *thinned(fit, fit.size)).items():
+    for name, values in trajectories(fit, *thinned(fit, fit.size)).items():
         part = pd.DataFrame(quantiles(values, [0.025, 0.25, 0.5, 0.75, 0.975]).T, columns=columns)
         parts.append(part.assign(quantity=name, year=fit.years, estimate=best.get(name, part.estimate)))
     table = pd.concat(parts, ignore_index=True) if parts else pd.DataFrame()
@@ -116,11 +117,11 @@ def expected(system: System, columns: Arrays, values: Arrays, following: Arrays)
     found = {}
     shape = np.shape(next(iter(following.values())))
     for name in data_series(system):
-        if (seen := columns[f"seen:{name}"] > 0).any():
+        if (seen := columns[keys.series(name).seen] > 0).any():
             *moments, error = system.observe(name, {**system.fixed, **columns, **values}, following)
             mean, sd = (np.broadcast_to(moment, shape)[:, seen] for moment in moments)
             years = columns["year"][seen].astype(int)
-            found[name] = Expected(years, columns[f"value:{name}"][seen], Prediction(mean, sd, error))
+            found[name] = Expected(years, columns[keys.series(name).value][seen], Prediction(mean, sd, error))
     return found
 
 
@@ -147,9 +148,9 @@ def observations(fit: Fit) -> pd.DataFrame:
     """The `series`, `year` and `observed` value of each point that was fitted."""
     columns, parts = data_columns(fit.system, data_of(fit)), []
     for name in data_series(fit.system):
-        values = fit.system.observations[name].natural(columns[f"value:{name}"])
+        values = fit.system.observations[name].natural(columns[keys.series(name).value])
         part = pd.DataFrame({"series": name, "year": columns["year"].astype(int), "observed": values})
-        parts.append(part[columns[f"seen:{name}"] > 0])
+        parts.append(part[columns[keys.series(name).seen] > 0])
     return pd.concat(parts, ignore_index=True)
 
 

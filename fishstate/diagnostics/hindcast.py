@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import chdtrc
 
+from fishstate.core.model import keys
 from fishstate.core.model.columns import data_columns
 from fishstate.core.model.observation import normal_score
 from fishstate.core.results.fit import Fit
@@ -37,7 +38,10 @@ def hindcast_table(fit: Fit, peels: list[Peel], rng: np.random.Generator) -> pd.
         values |= {name: history[:, -1:] for name, history in states.items()}
         following = fitted.random_step(peel.system, now | values, (min(_DRAWS, peel.size), 1), rng)
         for name, series in fitted.expected(peel.system, now, values, following).items():
-            value, naive = (series.value[0], columns[f"value:{name}"][:row][columns[f"seen:{name}"][:row] > 0][-1])
+            value, naive = (
+                series.value[0],
+                columns[keys.series(name).value][:row][columns[keys.series(name).seen][:row] > 0][-1],
+            )
             low, high = fitted.quantiles(series.replicates(rng)[:, 0], [0.025, 0.975])
             forecast = np.nanmedian(series.prediction.mean)
             shown = peel.system.observations[name].natural(np.array([value, naive, low, forecast, high]))

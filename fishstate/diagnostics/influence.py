@@ -85,7 +85,7 @@ def power_table(fit: Fit) -> pd.DataFrame:
     for parameter in counted_priors(fit):
         log_prior = fit.system.free[parameter].own.log_density(own[parameter].ravel())
         for name in headline_quantities(fit):
-            x = fit.managed.draws.get(name, fit.draws[name]).ravel()  # Before the model's error.
+            x = fit.operating.draws.get(name, fit.draws[name]).ravel()  # Before the model's error.
             usable = np.isfinite(x + log_prior)
             positive = bool(np.all(x[usable] > 0))
             x = np.log(x[usable]) if positive else x[usable]

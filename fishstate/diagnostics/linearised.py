@@ -14,6 +14,7 @@ from scipy.linalg import solve_triangular
 
 from fishstate.compiler.derivatives import jacobian
 from fishstate.compiler.expression import ZERO, evaluate
+from fishstate.core.model import keys
 from fishstate.core.model.columns import data_columns
 from fishstate.core.model.latent import Latent
 from fishstate.core.results.fit import Fit
@@ -34,8 +35,10 @@ def residuals(fit: Fit) -> dict[str, np.ndarray]:
     states = fit.best_states or {name: np.median(x, axis=(0, 1)) for name, x in fit.states.items()}
     path = np.array([np.log(x) if system.states[k] == "positive" else x for k, x in states.items()]).T
     values = {**system.fixed, **central(fit), **columns, **dict.fromkeys(system.shocks, 0.0)}
-    values |= {f"z:{name}": z for name, z in zip(system.states, path.T, strict=True)}
-    values |= {f"z_next:{name}": np.append(z[1:], z[-1]) for name, z in zip(system.states, path.T, strict=True)}
+    values |= {keys.state(name).latent: z for name, z in zip(system.states, path.T, strict=True)}
+    values |= {
+        keys.state(name).next_latent: np.append(z[1:], z[-1]) for name, z in zip(system.states, path.T, strict=True)
+    }
 
     def by_year(exprs: Any) -> np.ndarray:
         exprs = np.array(exprs, dtype=object)
@@ -45,12 +48,12 @@ def residuals(fit: Fit) -> dict[str, np.ndarray]:
         return found.reshape(count, *exprs.shape)
 
     means, steps = [latent.means[name] for name in names], latent.following[rows]
-    errors = np.column_stack([columns[f"value:{name}"] for name in names]) - by_year(means)
+    errors = np.column_stack([columns[keys.series(name).value] for name in names]) - by_year(means)
     design, sds = by_year(jacobian(means, latent.z[rows])), by_year([latent.sds[name] for name in names])
     transition, loading = (by_year(jacobian(steps, by)) for by in (latent.z[rows], latent.shocks))
     drift = by_year(steps) - np.roll(path[:, rows], -1, axis=0)
     correlation = _correlation(fit, names, values)
-    seen = np.column_stack([columns[f"seen:{name}"] for name in names]) > 0
+    seen = np.column_stack([columns[keys.series(name).seen] for name in names]) > 0
 
     # The filter follows the states' distance from the fitted path.
     state, found = kalman.Gaussian.unshifted(_FIRST_SD**2 * np.eye(len(rows))), np.full(seen.shape, np.nan)
@@ -71,6 +74,6 @@ def _correlation(fit: Fit, names: list[str], values: Mapping[str, Any]) -> np.nd
     matrix = np.eye(len(names))
     for i, name in enumerate(names):
         if fit.system.observations[name].follows:
-            link = np.mean(fit.system.evaluate([f"correlation:{name}"], values)[0])
+            link = np.mean(fit.system.evaluate([keys.series(name).correlation], values)[0])
             matrix[i, :i] = matrix[:i, i] = link * matrix[i - 1, :i]
     return matrix

@@ -44,7 +44,7 @@ class Peel:
     note: str = ""
 
 
-def peel_off(fit: Fit, count: int, seed: int, thorough: bool = False) -> list[Peel]:
+def peels_of(fit: Fit, count: int, seed: int, thorough: bool = False) -> list[Peel]:
     stock = data_of(fit)
     if not count:
         raise NotApplicableError("No peels were asked for.")

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import chdtr, ndtr
 
+from fishstate.core.model import keys
 from fishstate.core.model.columns import data_columns
 from fishstate.core.results.fit import Fit
 from fishstate.core.simulation.replicates import simulate_like
@@ -32,8 +33,10 @@ def prior_replicates(fit: Fit, rng: np.random.Generator, most: int = _PRIOR_DRAW
     kept = np.all(series["catch"][:, :-1] >= 0.95 * stock.catch, axis=1)
     kept |= not system.has_biomass or "catch" in system.observations  # Such a model makes its own catches.
     columns = data_columns(system, stock)
-    keys = {name: f"index:{name}" if name in system.indices else name for name in data_series(system)}
-    return {name: series[key][kept][:, columns[f"seen:{name}"] > 0] for name, key in keys.items()}, float(kept.mean())
+    rows = {name: f"index:{name}" if name in system.indices else name for name in data_series(system)}
+    return {name: series[key][kept][:, columns[keys.series(name).seen] > 0] for name, key in rows.items()}, float(
+        kept.mean()
+    )
 
 
 def prior_table(fit: Fit, rng: np.random.Generator) -> pd.DataFrame:
@@ -49,12 +52,12 @@ def prior_table(fit: Fit, rng: np.random.Generator) -> pd.DataFrame:
     (replicates, surviving), columns = prior_replicates(fit, rng), data_columns(system, stock)
     rows = []
     for name, values in replicates.items():
-        seen = columns[f"seen:{name}"] > 0
+        seen = columns[keys.series(name).seen] > 0
         with np.errstate(all="ignore"):
             values = np.log(values) if system.observations[name].log else values
         values = values[np.isfinite(values).all(axis=1)]
         if seen.sum() >= FEWEST and len(values):
-            both, third = np.vstack([columns[f"value:{name}"][seen], values]), seen.sum() // 3
+            both, third = np.vstack([columns[keys.series(name).value][seen], values]), seen.sum() // 3
             statistics = {
                 "overall change": both[:, -third:].mean(axis=1) - both[:, :third].mean(axis=1),
                 "year-to-year variation": np.diff(both).std(axis=1),

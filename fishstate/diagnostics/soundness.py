@@ -134,7 +134,7 @@ def _excludes(interval: dict[str, float], value: float) -> bool:
 
 
 def precision_check(fit: Fit) -> Check:
-    found = {LABELS[name]: span(fit.managed.draws[name]) for name in _STATUS if name in fit.draws}
+    found = {LABELS[name]: span(fit.operating.draws[name]) for name in _STATUS if name in fit.draws}
     spans = {name: factor for name, factor in found.items() if np.isfinite(factor)}
     if not spans or fit.size == 1:
         raise NotApplicableError("The fit has no interval for the stock's status.")

@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from fishstate.core.data.stock import Stock
+from fishstate.core.model import keys
 from fishstate.core.model.columns import data_columns
 from fishstate.core.model.prior_units import check_not_vast
 from fishstate.core.model.surveys import index_design
@@ -55,9 +56,9 @@ def prepared(system: System, stock: Stock) -> tuple[System, list[str]]:
             "given. Add the part fishing_process with unknown_catch, or give those catches."
         )
     columns = data_columns(system, stock)
-    count = sum(columns[f"seen:{name}"].sum() for name, seen in system.observations.items() if seen.is_data)
+    count = sum(columns[keys.series(name).seen].sum() for name, seen in system.observations.items() if seen.is_data)
     # What serves only the fit is known mainly by its prior or from the catches, so needs no data of its own.
-    if count < (needed := len(system.managed.free) + 2):
+    if count < (needed := len(system.operating.free) + 2):
         raise InputError(
             f"{stock.name}: {count:.0f} observations are too few; fitting {needed - 2} parameters needs at "
             f"least {needed}. Add years or an index of abundance, or hold some parameters fixed."
@@ -70,8 +71,8 @@ def prepared(system: System, stock: Stock) -> tuple[System, list[str]]:
 def _assumptions(system: System, stock: Stock, columns: dict[str, np.ndarray]) -> list[str]:
     warnings = []
     for name, seen in system.observations.items():
-        if seen.kind == "series" and f"when:{name}" not in system.equations:
-            lost = stock.state_years[~np.isnan(stock.covariates[name]) & (columns[f"seen:{name}"] == 0)]
+        if seen.kind == "series" and keys.series(name).when not in system.equations:
+            lost = stock.state_years[~np.isnan(stock.covariates[name]) & (columns[keys.series(name).seen] == 0)]
             if lost.size:
                 years = ", ".join(map(str, lost))
                 warnings.append(f"'{name}' is left out in {years}, where its equation lacks a value.")
@@ -88,7 +89,7 @@ def _assumptions(system: System, stock: Stock, columns: dict[str, np.ndarray]) -
 
 def _without(system: System, indices: list[str]) -> System:
     observations = {name: seen for name, seen in system.observations.items() if name not in indices}
-    gone = [f"{kind}:{name}" for name in indices for kind in ("mean", "sd")]
+    gone = keys.moments(indices)
     equations = {key: expr for key, expr in system.equations.items() if key.removeprefix("managed:") not in gone}
     unused = system.uses(gone) - system.uses(equations) if gone else set()
     parameters = {name: prior for name, prior in system.parameters.items() if name not in unused}
@@ -101,7 +102,7 @@ def _check_series(system: System, stock: Stock) -> None:
             f"{system.name} steps by {system.step_length:g} years, but a stock's data are yearly. "
             "Write the model for whole years to fit it."
         )
-    dynamic = system.uses(f"{kind}:{name}" for name in system.states for kind in ("initial", "next"))
+    dynamic = system.uses(keys.starts(system.states) + keys.steps(system.states))
     observed = [name for name, seen in system.observations.items() if seen.kind in ("series", "element")]
     for name in [*(name for name in system.covariates if name not in system.tables), *observed]:
         values = stock.series(name)
@@ -120,8 +121,8 @@ def _check_series(system: System, stock: Stock) -> None:
 
 def _check_parameters(system: System) -> None:
     allowed = {"catch", "next_catch", "year", *system.fixed, *system.covariates}
-    for name in (name for name in system.observations if f"when:{name}" in system.equations):
-        if others := system.uses([f"when:{name}"]) - allowed:
+    for name in (name for name in system.observations if keys.series(name).when in system.equations):
+        if others := system.uses([keys.series(name).when]) - allowed:
             raise InputError(f"{system.name}: which years of '{name}' count depends on {min(others)}. Give it a value.")
     if not system.free:
         raise InputError(f"{system.name}: every parameter is fixed, so there is nothing to fit. Free at least one.")
@@ -143,8 +144,8 @@ def check_scale(system: System, stock: Stock) -> None:
     absolute = [stock.indices[name].value for name in system.indices if f"q[{name}]" not in system.free]
     if not any(values.max(initial=0) > 1000 * stock.catch.max() for values in absolute):
         check_not_vast(system.parameters, stock.catch.max())
-    system = system.managed
-    dynamic = system.uses(["biomass", *(f"{kind}:{name}" for name in system.states for kind in ("initial", "next"))])
+    system = system.operating
+    dynamic = system.uses(["biomass", *keys.starts(system.states), *keys.steps(system.states)])
     stated = [name for name, prior in system.parameters.items() if prior.stated and name in dynamic]
     if not stated:
         return
@@ -153,10 +154,10 @@ def check_scale(system: System, stock: Stock) -> None:
     values |= {
         name: np.nanmean(stock.covariates[name]) for name, seen in system.observations.items() if seen.kind == "series"
     }
-    values |= system.calm_initial(values)
+    values |= system.deterministic_initial(values)
     largest = system.biomass(values)
     for _ in range(15):
-        values |= system.calm_step(values)
+        values |= system.deterministic_step(values)
         largest = np.fmax(largest, system.biomass(values))
     if (top := float(np.nanquantile(largest, 0.99))) < stock.catch.max() / 2:
         sized = [name for name in stated if system.parameters[name].units == "biomass"] or stated

@@ -62,7 +62,7 @@ class Box:
         system, point = self.system, self.centre.copy()
         values = {name: prior.natural(prior.centre) for name, prior in system.free.items()}
         values |= {**system.fixed, **system.covariates, "year": stock.years[0]}
-        values |= system.calm_initial(values)
+        values |= system.deterministic_initial(values)
         for name in (name for name in system.indices if f"q[{name}]" in system.free):
             gap = np.log(stock.indices[name].value).mean() - system.observe(name, values).mean
             with np.errstate(all="ignore"):

@@ -15,6 +15,7 @@ from scipy import special
 
 from fishstate.compiler import functions as fn
 from fishstate.compiler.expression import Expr
+from fishstate.core.model import keys
 from fishstate.core.model.distributions import Distribution
 from fishstate.core.model.latent import Latent
 from fishstate.core.model.system import TINY, Values
@@ -37,7 +38,7 @@ class EnsembleForecast:
         n = len(latent.z)
         means, sd = latent.at([latent.means[name], latent.sds[name]], row, z=members[:n], z_next=members[-n:])
         mean = fn.lane_mean(means)
-        error = fn.where(row[f"seen:{name}"], row[f"value:{name}"] - mean, 0)
+        error = fn.where(row[keys.series(name).seen], row[keys.series(name).value] - mean, 0)
         return cls(error, means - mean, fn.lane_mean((means - mean) ** 2), sd, latent.system.observations[name].error)
 
     @property

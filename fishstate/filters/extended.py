@@ -21,6 +21,7 @@ from fishstate.compiler import functions as fn
 from fishstate.compiler.expression import ZERO
 from fishstate.compiler.program import Program
 from fishstate.core.data.stock import Stock
+from fishstate.core.model import keys
 from fishstate.core.model.columns import data_columns
 from fishstate.core.model.distributions import LOG_ROOT_2PI
 from fishstate.core.model.latent import Latent
@@ -34,7 +35,9 @@ def _update(latent: Latent, row: Values, prior: Gaussian, *, timed: bool) -> tup
     shift, innovations = Gaussian.unshifted(prior.cov), {}
     for name in (name for name, seen in latent.system.observations.items() if seen.timed == timed):
         expected, sd, slopes = latent.linear_observation(name, row, prior.mean)
-        shift, innovations[name] = update(shift, slopes, row[f"value:{name}"] - expected, sd * sd, row[f"seen:{name}"])
+        shift, innovations[name] = update(
+            shift, slopes, row[keys.series(name).value] - expected, sd * sd, row[keys.series(name).seen]
+        )
     return Gaussian(prior.mean + shift.mean, shift.cov), innovations
 
 
@@ -61,7 +64,7 @@ def likelihood_program(system: System, own_data: bool = False) -> Program:
     year = latent.linear_log_jacobian(row, predicted.mean, updated.mean - predicted.mean)
     year += latent.at(latent.shortfall, row, z=updated.mean, shocks=0)
     for name, (value, variance) in innovations.items():
-        year -= row[f"seen:{name}"] * (0.5 * (value**2 / variance + fn.log(variance)) + LOG_ROOT_2PI)
+        year -= row[keys.series(name).seen] * (0.5 * (value**2 / variance + fn.log(variance)) + LOG_ROOT_2PI)
     loop.record("innovation", [innovation.value for innovation in innovations.values()])
     loop.record("variance", [innovation.variance for innovation in innovations.values()])
     loop.record("log_likelihood", [year])
@@ -72,7 +75,7 @@ def likelihood_program(system: System, own_data: bool = False) -> Program:
 
 @dataclass(frozen=True)
 class Filtered:
-    """The filter's course, each array with shape (draw, year) over `Stock.state_years`.
+    """The filter's trajectory, each array with shape (draw, year) over `Stock.state_years`.
 
     `predicted` and `updated` give each state's (mean, sd) on the latent scale: its log, if it is positive.
     `innovations` give each series' (one-step error, sd) on its own scale, with NaN in the gaps. Within a year,
@@ -96,6 +99,6 @@ def run_filter(system: System, stock: Stock, values: Values) -> Filtered:
     )
     innovations = {}
     for j, name in enumerate(system.observations):
-        gap = np.where(columns[f"seen:{name}"], 0, np.nan)
+        gap = np.where(columns[keys.series(name).seen], 0, np.nan)
         innovations[name] = out["innovation"][..., j] + gap, np.sqrt(out["variance"][..., j]) + gap
     return Filtered(predicted, updated, innovations, out["log_likelihood"][..., 0])

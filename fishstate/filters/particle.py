@@ -10,6 +10,7 @@ import numpy as np
 
 from fishstate.compiler.expression import evaluate
 from fishstate.core.data.stock import Stock
+from fishstate.core.model import keys
 from fishstate.core.model.columns import data_columns
 from fishstate.core.model.history import Arrays
 from fishstate.core.model.latent import Latent
@@ -43,9 +44,9 @@ def particle_filter(system: System, stock: Stock, values: Mapping[str, float], r
         now |= {symbol.data: x for symbol, x in zip(latent.z_next, z, strict=True)}
         log_weights = carried + _particles(evaluate([latent.log_jacobian + latent.shortfall], now))[0]
         for name, seen in sorted(system.observations.items(), key=lambda item: item[1].timed):
-            if now[f"seen:{name}"]:
+            if now[keys.series(name).seen]:
                 mean, sd = evaluate([latent.means[name], latent.sds[name]], now)
-                series, value = Prediction(mean, sd, seen.error), now[f"value:{name}"]
+                series, value = Prediction(mean, sd, seen.error), now[keys.series(name).value]
                 residuals[name][row] = normal_score(np.nansum(_weights(log_weights)[0] * series.below(value)))
                 before, log_weights = log_weights, log_weights + series.log_density(value)
                 if name == "next_catch":

@@ -32,6 +32,7 @@ from fishstate.compiler import functions as fn
 from fishstate.compiler.expression import ZERO, Expr
 from fishstate.compiler.program import Loop, Program
 from fishstate.core.data.stock import Stock
+from fishstate.core.model import keys
 from fishstate.core.model.distributions import LOG_ROOT_2PI
 from fishstate.core.model.latent import Latent
 from fishstate.core.model.system import System, Values
@@ -126,9 +127,9 @@ def _evidence(latent: Latent, row: Values, reference: np.ndarray, next_reference
     precision, vector = np.full((len(both), len(both)), ZERO), np.full(len(both), ZERO)
     for name, seen in latent.system.observations.items():
         mean, sd, H = latent.linear_observation(name, row, both)
-        residual = row[f"value:{name}"] - mean
+        residual = row[keys.series(name).value] - mean
         variance = seen.error.working_variance(sd**2, residual**2)
-        weighted = H * (row[f"seen:{name}"] / variance)
+        weighted = H * (row[keys.series(name).seen] / variance)
         precision = precision + np.outer(weighted, H)
         vector = vector + weighted * residual
     return Information(symmetric(precision), vector)

@@ -123,7 +123,7 @@ def trajectories(table: pd.DataFrame, canvas: Canvas) -> None:
     """
     for ax, name, part in by_panel(table, "quantity", canvas):
         if "fit" in part:
-            overlays.draw_courses(ax, part, table.attrs["labels"])
+            overlays.draw_trajectories(ax, part, table.attrs["labels"])
             part = part.assign(high=part.high.where(part.fit == part.fit.iloc[0], part.estimate))
         else:
             ax.plot(part.year, part.estimate, color=BLUE, marker="o" if len(part) == 1 else "", **key("Estimate"))
@@ -143,10 +143,10 @@ def process_table(fit: Fit) -> pd.DataFrame:
     known = known_by_year(system, stock) | states
     now, later = ({name: values[..., years] for name, values in known.items()} for years in (slice(-1), slice(1, None)))
     still = parameters | now | dict.fromkeys(system.shocks, 0.0) | {"catch": stock.catch}
-    calm = system.calm_step(still | {"catch": stock.catch * system.evaluate(["catch_error"], still)[0]})
+    noiseless = system.deterministic_step(still | {"catch": stock.catch * system.evaluate(["catch_error"], still)[0]})
     # Where the catch took all there was, the step without noise says nothing.
     with np.errstate(all="ignore"):
-        errors = np.log(system.biomass(parameters | later) / system.biomass(parameters | later | calm))
+        errors = np.log(system.biomass(parameters | later) / system.biomass(parameters | later | noiseless))
     low, median, high = fitted.quantiles(np.where(abs(errors) < 10, errors, np.nan), [0.025, 0.5, 0.975])
     return pd.DataFrame({"year": stock.years, "median": median, "low": low, "high": high})
 

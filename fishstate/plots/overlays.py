@@ -39,7 +39,7 @@ def by_fit(table: pd.DataFrame, labels: Sequence[str]) -> list[tuple[int, str, p
     return [(labels.index(str(label)), str(label), part) for label, part in table.groupby("fit", sort=False)]
 
 
-def draw_courses(ax: Axes, table: pd.DataFrame, labels: Sequence[str]) -> None:
+def draw_trajectories(ax: Axes, table: pd.DataFrame, labels: Sequence[str]) -> None:
     """A line for each fit, over the first one's 95% band."""
     for number, label, part in by_fit(table, labels):
         ax.plot(part.year, part.estimate, marker="o" if len(part) == 1 else "", **line_look(number), **key(label))
@@ -47,12 +47,12 @@ def draw_courses(ax: Axes, table: pd.DataFrame, labels: Sequence[str]) -> None:
             ax.fill_between(part.year, part.low, part.high, color=look(0)["color"], alpha=0.12, linewidth=0)
 
 
-def draw_ends(ax: Axes, course: pd.DataFrame, cloud: pd.DataFrame, labels: Sequence[str]) -> None:
-    """On Kobe axes: each fit's course, and its last point with the central 80% of its draws."""
-    for number, _, part in by_fit(course, labels):
+def draw_ends(ax: Axes, trajectory: pd.DataFrame, cloud: pd.DataFrame, labels: Sequence[str]) -> None:
+    """On Kobe axes: each fit's trajectory, and its last point with the central 80% of its draws."""
+    for number, _, part in by_fit(trajectory, labels):
         ax.plot(part.b_bmsy, part.f_fmsy, color=look(number)["color"], linewidth=0.7, alpha=0.45)
     for number, label, draws in by_fit(cloud, labels):
-        own = course[course.fit == label]
+        own = trajectory[trajectory.fit == label]
         x, y = (own.iloc[-1] if len(own) else draws[["b_bmsy", "f_fmsy"]].median())[["b_bmsy", "f_fmsy"]]
         style = look(number)
         ax.plot(np.quantile(draws.b_bmsy, [0.1, 0.9]), [y, y], color=style["color"], linewidth=1.2)

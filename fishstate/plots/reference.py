@@ -54,16 +54,16 @@ def production_table(fit: Fit) -> pd.DataFrame:
     draws, states = fitted.thinned(fit, _CURVES)
     system, count = fit.system, min(_CURVES, fit.size)
     known: dict[str, Any] = {**system.fixed, **system.covariates, **draws, "year": fit.next_year}
-    known |= {name: history[:, -1] for name, history in states.items()} or system.calm_initial(known)
+    known |= {name: history[:, -1] for name, history in states.items()} or system.deterministic_initial(known)
     values = {name: np.broadcast_to(value, count) for name, value in known.items()}
-    equilibria, unfished = Equilibria(system.managed, values), values["unfished"]
+    equilibria, unfished = Equilibria(system.operating, values), values["unfished"]
     shares = np.linspace(0, 1, _LEVELS + 1)
     yields = [0 * unfished, *(equilibria.sustainable_yield(share * unfished).clip(min=0) for share in shares[1:])]
     curves = np.where(np.isnan(unfished), np.nan, yields).T  # A draw with no reference points has no curve.
     low, median, high = fitted.quantiles(curves, [0.025, 0.5, 0.975])
     parts = [pd.DataFrame({"kind": "curve", "depletion": shares, "yield": median, "low": low, "high": high})]
     if fit.stock is not None and len(fit.years) > 1:
-        depletion = fitted.quantiles(fitted.courses(fit, draws, states)["biomass"] / unfished[:, None], 0.5)
+        depletion = fitted.quantiles(fitted.trajectories(fit, draws, states)["biomass"] / unfished[:, None], 0.5)
         path = {"kind": "catch", "depletion": depletion[:-1], "yield": fit.stock.catch, "year": fit.stock.years}
         parts.append(pd.DataFrame(path))
     return noted(joined(parts).dropna(subset=["depletion", "yield"]), units=catch_units(fit))
@@ -111,23 +111,23 @@ def kobe_table(fit: Fits) -> pd.DataFrame:
         raise NotApplicableError("A Kobe plot needs reference points and a history of biomass and catches.")
     by_year = fitted.status(fit).pivot(index="year", columns="quantity", values="estimate")
     by_year = by_year.reindex(columns=["b_bmsy", "f_fmsy"])
-    course = pd.DataFrame({"kind": "course", "b_bmsy": by_year.b_bmsy.shift(-1), "f_fmsy": by_year.f_fmsy})
+    trajectory = pd.DataFrame({"kind": "course", "b_bmsy": by_year.b_bmsy.shift(-1), "f_fmsy": by_year.f_fmsy})
     draws = fitted.thinned(fit, _CLOUD)[0]
     cloud = {"year": fit.next_year - 1, "kind": "draw", "b_bmsy": draws["b_bmsy"], "f_fmsy": draws["f_fmsy"]}
-    return noted(joined([course.reset_index(), pd.DataFrame(cloud)]).dropna(), shares=quadrant_shares(fit))
+    return noted(joined([trajectory.reset_index(), pd.DataFrame(cloud)]).dropna(), shares=quadrant_shares(fit))
 
 
 @plot(kobe_table, size=(4.6, 3.9))
 def kobe(table: pd.DataFrame, canvas: Canvas) -> None:
     """Status against fishing pressure through the years, with draws of the present and each quadrant's chance.
 
-    Of several fits it shows each one's course, and its present with the central 80% of its draws.
+    Of several fits it shows each one's trajectory, and its present with the central 80% of its draws.
     """
-    (ax,), course, cloud = canvas(1), table[table.kind == "course"], table[table.kind == "draw"]
+    (ax,), trajectory, cloud = canvas(1), table[table.kind == "course"], table[table.kind == "draw"]
     several = "fit" in table
     ends = cloud.groupby("fit") if several else cloud
     right, top = (
-        1.12 * np.nanmax([1.8, course[name].max(), np.max(ends[name].quantile(0.9 if several else 0.975))])
+        1.12 * np.nanmax([1.8, trajectory[name].max(), np.max(ends[name].quantile(0.9 if several else 0.975))])
         for name in ("b_bmsy", "f_fmsy")
     )
     for (under, over), (name, colour) in QUADRANTS.items():
@@ -137,18 +137,25 @@ def kobe(table: pd.DataFrame, canvas: Canvas) -> None:
     ax.axhline(1, color="white")
     ax.axvline(1, color="white")
     if several:
-        overlays.draw_ends(ax, course, cloud, table.attrs["labels"])
+        overlays.draw_ends(ax, trajectory, cloud, table.attrs["labels"])
     else:
-        _draw_one(ax, course, cloud)
+        _draw_one(ax, trajectory, cloud)
     ax.set(xlim=(0, right), ylim=(0, top))
     ax.grid(False)
     finish(ax, "Kobe plot", "B/BMSY at the end of the year", "F/FMSY", True, 8 if several else 2, overlays.MOST_NAMED)
 
 
-def _draw_one(ax: Axes, course: pd.DataFrame, cloud: pd.DataFrame) -> None:
+def _draw_one(ax: Axes, trajectory: pd.DataFrame, cloud: pd.DataFrame) -> None:
     ax.plot(cloud.b_bmsy, cloud.f_fmsy, ".", color=BLUE, alpha=0.55, markersize=4.5, markeredgewidth=0)
-    if len(course):  # An ensemble has only its present.
-        ax.plot(course.b_bmsy, course.f_fmsy, "o-", zorder=1.9, **_path_look(course))
-        ax.plot(course.b_bmsy.iloc[-1], course.f_fmsy.iloc[-1], "o", color="white", markeredgecolor=INK, markersize=8)
-        ax.plot(course.b_bmsy.iloc[0], course.f_fmsy.iloc[0], "s", color=INK, markersize=5)
-        _name_ends(ax, course.b_bmsy, course.f_fmsy, course.year)
+    if len(trajectory):  # An ensemble has only its present.
+        ax.plot(trajectory.b_bmsy, trajectory.f_fmsy, "o-", zorder=1.9, **_path_look(trajectory))
+        ax.plot(
+            trajectory.b_bmsy.iloc[-1],
+            trajectory.f_fmsy.iloc[-1],
+            "o",
+            color="white",
+            markeredgecolor=INK,
+            markersize=8,
+        )
+        ax.plot(trajectory.b_bmsy.iloc[0], trajectory.f_fmsy.iloc[0], "s", color=INK, markersize=5)
+        _name_ends(ax, trajectory.b_bmsy, trajectory.f_fmsy, trajectory.year)

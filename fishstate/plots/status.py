@@ -17,11 +17,11 @@ _PANELS = {"b_bmsy": ("Stock size", "BMSY"), "f_fmsy": ("Fishing pressure", "FMS
 
 def status_table(fit: Fit) -> pd.DataFrame:
     require(fit, Fit)
-    course = fitted.status(fit)
-    if fit.stock is None or (course.quantity == "b_bmsy").sum() < 2:
+    trajectory = fitted.status(fit)
+    if fit.stock is None or (trajectory.quantity == "b_bmsy").sum() < 2:
         raise NotApplicableError("The fit has no history of catches and biomass.")
     catches = pd.DataFrame({"quantity": "catch", "year": fit.stock.years, "estimate": fit.stock.catch})
-    table = pd.concat([catches, course[course.quantity.isin(_PANELS)]], ignore_index=True)
+    table = pd.concat([catches, trajectory[trajectory.quantity.isin(_PANELS)]], ignore_index=True)
     return noted(table, units=catch_units(fit), msy=fit.estimates()["msy"]["estimate"])
 
 

@@ -19,6 +19,7 @@ import numpy as np
 from fishstate.compiler import functions as fn
 from fishstate.compiler.expression import Expr, as_expr, symbol
 from fishstate.compiler.expression import replace as substitute
+from fishstate.core.model import keys
 from fishstate.core.model.namespace import argument_names, trace
 from fishstate.core.model.system import TINY, System
 from fishstate.support.errors import InputError
@@ -110,7 +111,7 @@ def _quantity(system: System, name: str) -> Any:
     if name in ("catch", "capacity", "year"):
         return symbol(name)
     if name in system.series:
-        mean = system.expression(f"mean:{name}")
+        mean = system.expression(keys.series(name).mean)
         return fn.exp(mean) if system.series[name].log else mean
     elements = [key for key in (*system.states, *system.equations, *system.shocks) if key.startswith(f"{name}[")]
     return np.array([system.expression(key) for key in elements]) if elements else system.expression(name)

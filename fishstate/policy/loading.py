@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from fishstate.compiler.expression import from_table
+from fishstate.core.model import keys
 from fishstate.core.model.priors import Prior
 from fishstate.core.model.system import System
 from fishstate.core.results.checks import check_system, require, require_equations
@@ -106,8 +107,8 @@ def _manager(record: dict[str, Any]) -> Manager:
 def _try_out(policy: Policy) -> None:
     """So that a fault shows now, and not when a quota is due."""
     manager, system = policy.manager, policy.manager.system
-    steps = [f"{kind}:{name}" for name in system.states for kind in ("next", "calm")]
-    surveys = [f"{kind}:{name}" for name in system.monitored for kind in ("mean", "sd")]
+    steps = keys.steps(system.states) + keys.deterministic_steps(system.states)
+    surveys = keys.moments(system.monitored)
     needed = [*steps, *surveys, "biomass", "available", "landed"]
     require_equations(system, needed)
     check_system(replace(system, equations={name: system.equations[name] for name in needed}))

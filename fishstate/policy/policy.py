@@ -1,4 +1,4 @@
-"""A policy: a rule, the manager who feeds it, and how it did on fresh paths."""
+"""A policy: a management procedure, the settings that it was made for, and how it did on fresh paths."""
 
 from __future__ import annotations
 
@@ -14,7 +14,7 @@ import numpy as np
 from fishstate.policy import storage
 from fishstate.policy.buffer import Buffer, is_buffered
 from fishstate.policy.economics import Economics
-from fishstate.policy.loop.manager import Manager
+from fishstate.policy.loop.manager import Manager, Procedure
 from fishstate.policy.loop.outcome import Outcome
 from fishstate.policy.loop.stock import available
 from fishstate.policy.loop.surveys import Reading, expected
@@ -64,6 +64,10 @@ class Policy(Result):
     worst_risk: float | None = None
     has_quota: bool = True
     units: str = ""
+
+    @property
+    def procedure(self) -> Procedure:
+        return Procedure(self.rule, self.manager)
 
     @property
     def year(self) -> float:

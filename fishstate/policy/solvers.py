@@ -11,6 +11,7 @@ from fishstate.core.results.contents import DEFAULT_SEED
 from fishstate.core.results.fit import Fit
 from fishstate.policy.economics import Economics
 from fishstate.policy.loop.learning import LearningFilter
+from fishstate.policy.loop.manager import Procedure
 from fishstate.policy.loop.operating_model import OperatingModel
 from fishstate.policy.loop.outcome import Outcome, score
 from fishstate.policy.loop.program import RECORDED
@@ -71,7 +72,7 @@ def optimise(
         solution = restrain(
             om, solve(om.fit, om.economics, om.management, seed, **options), PATHS if paths is None else paths
         )
-    (outcome,) = score(om, [(solution.rule, om.manager)], test_paths)
+    outcome = score(om, Procedure(solution.rule, om.manager), test_paths)
     return replace(as_policy(solution, solver, outcome), held=held, bounds=dict(bounds or {}))
 
 
@@ -137,6 +138,6 @@ def project(
     if isinstance(rule, Policy):
         economics, management = economics or rule.economics, management or rule.management
     om = OperatingModel(fit, *settle(economics, management, settings), seed)
-    entry = (rule.rule, rule.manager) if isinstance(rule, Policy) else (as_rule(rule), om.manager)
+    procedure = rule.procedure if isinstance(rule, Policy) else Procedure(as_rule(rule), om.manager)
     named = () if isinstance(record, bool) else [record] if isinstance(record, str) else record
-    return score(om, [entry], paths, record=tuple(dict.fromkeys([*RECORDED, *named])) if record else ())[0]
+    return score(om, procedure, paths, record=tuple(dict.fromkeys([*RECORDED, *named])) if record else ())

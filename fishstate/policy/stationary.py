@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from fishstate.compiler.expression import Expr, symbols_in
+from fishstate.core.model import keys
 from fishstate.core.model.system import System
 from fishstate.core.results.fit import Fit
 from fishstate.policy.economics import Economics
@@ -26,7 +27,7 @@ def stationary_profit(system: System, economics: Economics, solver: str) -> Expr
 
 
 def _changing(system: System) -> list[str]:
-    return sorted(system.uses(f"next:{name}" for name in system.states) & {*system.covariates, "year"})
+    return sorted(system.uses(keys.steps(system.states)) & {*system.covariates, "year"})
 
 
 def stationary_rate(system: System, economics: Economics, solver: str) -> tuple[float, tuple[str, ...]]:
@@ -44,7 +45,7 @@ def present_values(fit: Fit) -> dict[str, np.ndarray]:
     system = fit.system
     values = {**system.covariates, "year": fit.next_year, **fit.present()}
     if not fit.states:
-        values |= system.calm_initial(values)
+        values |= system.deterministic_initial(values)
     return {name: np.broadcast_to(np.asarray(value, dtype=float), fit.size) for name, value in values.items()}
 
 

@@ -103,9 +103,11 @@ def fit_tables(fits: Mapping[str, Fit], fit: Fit) -> dict[str, Table | None]:
         cells = [[str(year), *("" if pd.isna(x) else f"{x:,.10g}" for x in row)] for year, *row in data.itertuples()]
         tables["data"] = Table(["Year", *map(str, data.columns)], cells)
     if len(fit.years) > 1:
-        course = status(fit)
-        course["text"] = [interval(row.estimate, row.low, row.high) for row in course.itertuples()]
-        wide = course.pivot(index="year", columns="quantity", values="text")[course.quantity.unique()].fillna("")
+        trajectory = status(fit)
+        trajectory["text"] = [interval(row.estimate, row.low, row.high) for row in trajectory.itertuples()]
+        wide = trajectory.pivot(index="year", columns="quantity", values="text")[trajectory.quantity.unique()].fillna(
+            ""
+        )
         tables["status"] = Table(
             ["Year", *map(quantity, wide.columns)], [[str(y), *row] for y, *row in wide.itertuples()]
         )

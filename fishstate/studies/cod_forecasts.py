@@ -173,14 +173,14 @@ def _forecast_figure(nine: Policy) -> Figure:
     from fishstate.plots.style import panels
 
     figure, (left, right) = panels(2)
-    biomass, calm = np.linspace(0.5, 5, 181), dict.fromkeys(nine.rule.shift, 0.0)
+    biomass, noiseless = np.linspace(0.5, 5, 181), dict.fromkeys(nine.rule.shift, 0.0)
     for coming in (-0.15, 0.0, 0.15):
-        left.plot(biomass, nine.rule(biomass=biomass, **calm | {"w1": coming}), label=f"{coming:.0%}")
+        left.plot(biomass, nine.rule(biomass=biomass, **noiseless | {"w1": coming}), label=f"{coming:.0%}")
     left.set(xlabel="Biomass (million t)", ylabel="Catch (million t)", title="Fish less before a good year")
     left.legend(title="Next year's shock", frameon=False)
-    right.bar(range(1, len(calm) + 1), [-kappa for kappa in nine.rule.shift.values()])
+    right.bar(range(1, len(noiseless) + 1), [-kappa for kappa in nine.rule.shift.values()])
     right.set(xlabel="Years ahead", ylabel="Weight of the forecast, −κ", title="The first year matters most")
-    right.set_xticks(range(1, len(calm) + 1))
+    right.set_xticks(range(1, len(noiseless) + 1))
     return figure
 
 

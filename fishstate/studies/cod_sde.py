@@ -97,11 +97,11 @@ def _as_published(fit: Fit) -> dict[str, float]:
 
 
 def _rule_rows(optima: Mapping[str, Optimum]) -> Iterator[Row]:
-    calm = optima["deterministic_5"]
+    noiseless = optima["deterministic_5"]
     biomass = np.linspace(900, 1000, 3)
     # Bliss is linear in 1/B, so its line meets zero at the moratorium.
-    yield Row("bliss.moratorium", None, 1 / np.polyfit(calm.bliss(biomass)[0], 1 / biomass, 1)[1])
-    yield Row("bliss.harvest_at_2000", None, calm.bliss(2000).item())
+    yield Row("bliss.moratorium", None, 1 / np.polyfit(noiseless.bliss(biomass)[0], 1 / biomass, 1)[1])
+    yield Row("bliss.harvest_at_2000", None, noiseless.bliss(2000).item())
     for name, found in optima.items():
         yield Row(f"{name}.moratorium", None, found.moratorium.item())
         yield Row(f"{name}.harvest_at_2000", None, found.catch(2000).item())
@@ -175,11 +175,11 @@ def run(seed: int = DEFAULT_SEED) -> Reproduction:
 def _draw_rules(ax: Any, optima: Mapping[str, Optimum], labels: Mapping[str, str]) -> None:
     from fishstate.plots.style import GREY, INK
 
-    biomass, calm = np.linspace(0, 3000, 601), optima["deterministic_5"]
+    biomass, noiseless = np.linspace(0, 3000, 601), optima["deterministic_5"]
     for (name, label), width in zip(labels.items(), (3.0, 1.6, 1.2), strict=True):
         ax.plot(biomass, optima[name].catch(biomass)[0], linewidth=width, label=label)
-    ax.plot(biomass, calm.bliss(biomass)[0], "--", color=INK, linewidth=1, label="bliss")
-    growth = calm.problem.drift(biomass[None], np.zeros(1))[0]
+    ax.plot(biomass, noiseless.bliss(biomass)[0], "--", color=INK, linewidth=1, label="bliss")
+    growth = noiseless.problem.drift(biomass[None], np.zeros(1))[0]
     ax.plot(biomass, growth, ":", color=GREY, label="growth")
     ax.set(xlabel="Biomass (1000 t)", ylabel="Catch (1000 t a year)", xlim=(0, 3000), ylim=(0, 800))
 

@@ -1,6 +1,6 @@
 """Berck and Johns (1985): a Kalman filter for Pacific halibut, a quota rule and the value of information.
 
-The paper prints its coefficients and its filter's course but none of its inputs, so its fit cannot be
+The paper prints its coefficients and its filter's trajectory but none of its inputs, so its fit cannot be
 repeated. The rule and the printed tables are recomputed, and the estimator is tried on synthetic data.
 """
 
@@ -53,7 +53,7 @@ _FILTERED_SETS, _FITTED_SETS, _LONG_SETS, _LONG_YEARS = 200, 30, 6, 376
 
 
 def printed_tables() -> dict[str, np.ndarray]:
-    """The filter's printed course, with the `removals` and the `process_sd` that it implies for each step."""
+    """The filter's printed trajectory, with the `removals` and the `process_sd` that it implies for each step."""
     from scipy.optimize import newton
 
     rows = np.genfromtxt(bundled("data") / "halibut_area2_berck_johns.csv", delimiter=",", names=True)
@@ -72,7 +72,7 @@ def _stock_equation() -> System:
 
 def renewed(stock: Any, removals: Any) -> Any:
     """Next year's stock by the published equation."""
-    return _stock_equation().calm_step({**_STOCK_EQUATION, "B": stock, "catch": removals})["B"]
+    return _stock_equation().deterministic_step({**_STOCK_EQUATION, "B": stock, "catch": removals})["B"]
 
 
 def _rule_rows(tables: Mapping[str, np.ndarray]) -> Iterator[Row]:
@@ -114,24 +114,24 @@ def _anchored() -> System:
 def filtered(stock: Stock) -> dict[str, np.ndarray]:
     """The filter at the true parameters: the `predicted` and `updated` stock by year, and their sds."""
     system = _anchored()
-    course, found = run_filter(system, stock, truth(system)), dict[str, np.ndarray]()
+    trajectory, found = run_filter(system, stock, truth(system)), dict[str, np.ndarray]()
     for kind in ("predicted", "updated"):
-        mean, sd = ANCHOR["initial_stock"] * np.array(getattr(course, kind)["relative_stock"])[:, 0, :-1]
+        mean, sd = ANCHOR["initial_stock"] * np.array(getattr(trajectory, kind)["relative_stock"])[:, 0, :-1]
         found |= {kind: mean, f"{kind}_sd": sd}
     return found
 
 
 def _filter_rows(seed: int) -> Iterator[Row]:
     sets = synthetic_stocks(_FILTERED_SETS, seed)
-    courses = [filtered(stock) for stock, _ in sets]
-    course = {name: np.array([one[name] for one in courses]) for name in courses[0]}
-    errors = course["updated"] - [actual for _, actual in sets]
-    covered = 100 * (abs(errors) < 1.96 * course["updated_sd"]).mean(axis=1)
-    yield Row("synthetic.predicted_sd", 4800, np.median(course["predicted_sd"]))
+    trajectories = [filtered(stock) for stock, _ in sets]
+    trajectory = {name: np.array([one[name] for one in trajectories]) for name in trajectories[0]}
+    errors = trajectory["updated"] - [actual for _, actual in sets]
+    covered = 100 * (abs(errors) < 1.96 * trajectory["updated_sd"]).mean(axis=1)
+    yield Row("synthetic.predicted_sd", 4800, np.median(trajectory["predicted_sd"]))
     yield Row(
         "synthetic.updated_sd",
         2630,
-        np.median(course["updated_sd"]),
+        np.median(trajectory["updated_sd"]),
         note="No check: the errors were sized to give it.",
     )
     yield Row("synthetic.rmse", None, np.sqrt(np.mean(errors**2)))
@@ -174,8 +174,8 @@ def _stock_figure(tables: Mapping[str, np.ndarray], seed: int) -> Figure:
     ((stock, actual),) = synthetic_stocks(1, seed)
     cases = (("As printed", tables, tables["removals"]), ("Synthetic data", filtered(stock), stock.catch))
     axes[1].plot(stock.years, actual / 1000, ".", color=INK, label="true stock", zorder=3)
-    for ax, (title, course, removals) in zip(axes, cases, strict=True):
-        mean, reach = course["updated"] / 1000, 1.96 * course["updated_sd"] / 1000
+    for ax, (title, trajectory, removals) in zip(axes, cases, strict=True):
+        mean, reach = trajectory["updated"] / 1000, 1.96 * trajectory["updated_sd"] / 1000
         ax.fill_between(stock.years, mean - reach, mean + reach, color=BLUE, alpha=0.2, linewidth=0)
         ax.plot(stock.years, mean, color=BLUE, label="updated, with 95% band")
         ax.plot(stock.years[: len(removals)], removals / 1000, color=VERMILION, label="removals")

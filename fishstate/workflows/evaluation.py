@@ -32,7 +32,7 @@ from fishstate.decisions.evaluation.design import (
     policies_for,
 )
 from fishstate.decisions.evaluation.evaluation import Evaluation
-from fishstate.decisions.evaluation.feedback import Courses, Trial, run
+from fishstate.decisions.evaluation.feedback import Trajectories, Trial, run
 from fishstate.decisions.evaluation.reassessment import Assessor
 from fishstate.policy import Policy
 from fishstate.support.errors import InputError
@@ -84,10 +84,12 @@ def evaluate(
     policies = policies_for(om, rules)
 
     folder = None if out is None else Path(out)
-    courses, reused = _run_all(dict(design.trials(policies)), folder, scheduler, workers)
-    outcomes = {truth: {rule: design.outcome(truth, rule, courses) for rule in policies} for truth in design.truths}
+    trajectories, reused = _run_all(dict(design.trials(policies)), folder, scheduler, workers)
+    outcomes = {
+        truth: {rule: design.outcome(truth, rule, trajectories) for rule in policies} for truth in design.truths
+    }
     notes = tuple(dict.fromkeys([*design.warnings, *warnings]))
-    evaluation = Evaluation(outcomes, every, refit, notes, reused, design.stated(policies))
+    evaluation = Evaluation(outcomes, every, refit, notes, reused, design.stated(policies), design.controls(policies))
     if folder:
         write_folder(folder, _files(evaluation), marker=FILES[0])
     return evaluation
@@ -95,17 +97,17 @@ def evaluate(
 
 def _run_all(
     trials: Mapping[Place, Trial], folder: Path | None, scheduler: str | None, workers: int | None
-) -> tuple[dict[Place, Courses], int]:
-    """The courses of every trial, and how many of them an earlier run had left."""
+) -> tuple[dict[Place, Trajectories], int]:
+    """The trajectories of every trial, and how many of them an earlier run had left."""
     kept = {place: folder / "trials" / f"{_digest(trial)}.npz" for place, trial in trials.items()} if folder else {}
     done = {place: found for place, path in kept.items() if (found := _read(path))}
     reused, waiting = len(done), [(place, trial) for place, trial in trials.items() if place not in done]
     announce(f"Running {len(waiting)} trials" + (f"; {reused} were already done" if reused else ""))
-    for place, courses in _results(waiting, scheduler, workers):
-        done[place] = courses
+    for place, trajectories in _results(waiting, scheduler, workers):
+        done[place] = trajectories
         if folder:
             with written_whole(kept[place]) as scratch:
-                np.savez_compressed(scratch, allow_pickle=False, **courses)
+                np.savez_compressed(scratch, allow_pickle=False, **trajectories)
         if len(done) * _REPORTS // len(trials) > (len(done) - 1) * _REPORTS // len(trials):
             announce(f"{len(done)} of {len(trials)} trials done")
     return done, reused
@@ -113,7 +115,7 @@ def _run_all(
 
 def _results(
     trials: Iterable[tuple[Place, Trial]], scheduler: str | None, workers: int | None
-) -> Iterator[tuple[Place, Courses]]:
+) -> Iterator[tuple[Place, Trajectories]]:
     if scheduler is None and workers == 1:
         yield from ((place, run(trial)) for place, trial in trials)
         return
@@ -126,7 +128,7 @@ def _results(
         yield place, result
 
 
-def _read(path: Path) -> Courses | None:
+def _read(path: Path) -> Trajectories | None:
     """None if the file is missing or damaged: its trial is then run again."""
     try:
         with np.load(BytesIO(path.read_bytes()), allow_pickle=False) as stored:

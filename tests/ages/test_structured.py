@@ -102,7 +102,7 @@ def test_a_collapsed_variance_is_warned_of(fit, made):
 
 
 def test_a_quota_is_met_by_baranovs_equation_and_never_exceeds_what_is_there(fit):
-    system, future = fit.system, fit.managed.system
+    system, future = fit.system, fit.operating.system
     values = fit.present() | dict(system.covariates) | {"year": fit.next_year + 1}
     for fbar in (0.05, 0.5, 2.0):
         (catch,) = system.evaluate(["catch_mass"], values | fished_at(system, values, fbar))
@@ -112,9 +112,9 @@ def test_a_quota_is_met_by_baranovs_equation_and_never_exceeds_what_is_there(fit
 
 
 def test_fishing_at_the_f_of_msy_settles_at_msy(fit):
-    future, values = fit.managed.system, fit.present() | {"year": fit.next_year + 1}
+    future, values = fit.operating.system, fit.present() | {"year": fit.next_year + 1}
     for _ in range(400):
-        values |= future.calm_step(values | {"catch": values["fmsy"] * future.biomass(values)})
+        values |= future.deterministic_step(values | {"catch": values["fmsy"] * future.biomass(values)})
     settled = abs(future.biomass(values) / values["bmsy"] - 1) < 0.01
     assert settled.mean() > 0.9
     (fbar,) = future.evaluate(["fbar"], values | {"catch": values["msy"]})

@@ -32,7 +32,7 @@ def test_it_counts_the_models_error_which_is_never_learnt_away(albacore):
     fit = fs.fit(fs.models.default(), albacore, "ekf", draws=4000)
     policy, reported = policy_of(fit), np.log(fit.draws["fmsy"] * fit.draws["biomass"])
     assert policy.buffer.sd == pytest.approx(reported.std(), rel=0.05)
-    error = np.std(reported - np.log(fit.managed.draws["fmsy"] * fit.managed.draws["biomass"]))
+    error = np.std(reported - np.log(fit.operating.draws["fmsy"] * fit.operating.draws["biomass"]))
     sds = fs.project(fit, policy, paths=200, record=["catch_sd"]).trajectories["catch_sd"]
     assert sds.min() > error and sds[:, -1].mean() < sds[:, 0].mean()
 

@@ -19,6 +19,7 @@ import numpy as np
 from fishstate.ages.per_recruit import fished_at
 from fishstate.compiler import functions as fn
 from fishstate.compiler.program import Program
+from fishstate.core.model import keys
 from fishstate.core.model.history import known_by_year
 from fishstate.core.model.system import System
 from fishstate.core.model.vectors import RECENT_YEARS
@@ -39,7 +40,7 @@ class LongRun:
 
 
 def _moving(system: System) -> list[str]:
-    return [name for name in system.managed.states if name not in system.elements("F").values()]
+    return [name for name in system.operating.states if name not in system.elements("F").values()]
 
 
 def _program(system: System) -> Program:
@@ -58,9 +59,9 @@ def _program(system: System) -> Program:
     now |= fished_at(system, now, target) | {"curve_eps": recruit_noise}
     error = _ERROR_CORRELATION * loop.carry["error"] + error_sd * f_noise
     now |= fished_at(system, now, target * fn.minimum(system.biomass(now) / trigger, 1.0) * fn.exp(error) + 1e-12)
-    following = dict(zip(moving, system.evaluate((f"calm:{name}" for name in moving), now), strict=True))
+    following = dict(zip(moving, system.evaluate(keys.deterministic_steps(moving), now), strict=True))
     (following[system.expression("recruits").data],) = system.evaluate(["curve_recruits"], now)
-    loop.record("course", system.evaluate(["ssb", "landings"], now))
+    loop.record("trajectory", system.evaluate(["ssb", "landings"], now))
     loop.close({"states": following, "error": error})
     return program
 
@@ -89,6 +90,6 @@ class Simulator:
         rows = []
         for target in targets:
             self._bound.update(settings=[max(target, 1e-12), max(trigger, 1e-30), _ERROR_SD * error, self._year])
-            ssb, landings = np.moveaxis(self._bound.run()["course"][:, -_KEPT:], -1, 0)
+            ssb, landings = np.moveaxis(self._bound.run()["trajectory"][:, -_KEPT:], -1, 0)
             rows.append((np.median(landings), np.median(ssb), np.mean(~(ssb >= limit))))
         return LongRun(targets, *np.array(rows).T)

@@ -17,6 +17,7 @@ from fishstate import estimators
 from fishstate.ages.time_series import HEADLINES, log_errors, observed_years, time_series
 from fishstate.core.data.ages import CATCH, Fleet
 from fishstate.core.data.stock import Stock
+from fishstate.core.model import keys
 from fishstate.core.model.columns import data_columns
 from fishstate.core.results.fit import Fit
 from fishstate.diagnostics.check import Check, NotApplicableError
@@ -30,9 +31,9 @@ from fishstate.support.wording import figure, listed
 def refit(fit: Fit, stock: Stock) -> Fit | None:
     """The same model by Laplace's approximation, or None if it cannot be fitted or does not converge."""
     system, columns = fit.system, data_columns(fit.system, stock)
-    made = [name for name in system.observations if columns[f"seen:{name}"].any()]
-    keys = [f"{kind}:{name}" for name in made for kind in ("mean", "sd", "correlation")]
-    informed = system.uses([*filter(system.equations.__contains__, keys), *(f"next:{name}" for name in system.states)])
+    made = [name for name in system.observations if columns[keys.series(name).seen].any()]
+    read = keys.moments(made) + [keys.series(name).correlation for name in made]
+    informed = system.uses([*filter(system.equations.__contains__, read), *keys.steps(system.states)])
     # A parameter that is left without data keeps its prior, which holds it in place and touches nothing else.
     idle = {name for name in system.free if name not in informed or _of_later_year(name, stock.years[-1])}
     priors = {name: replace(p, penalised=p.penalised or name in idle) for name, p in system.parameters.items()}

@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from fishstate.core.data.stock import Stock
+from fishstate.core.model import keys
 from fishstate.core.model.history import known_by_year
 from fishstate.core.model.surveys import index_design
 from fishstate.core.model.system import CATCH_SERIES, System
@@ -14,8 +15,8 @@ def column_names(system: System) -> list[str]:
     """`fished` is 0 in the last row. `value:name` is on the series' own scale, and `seen:name` is 0 or 1."""
     names = ["year", *system.covariates, "catch", "fished"]
     for name, seen in system.observations.items():
-        names += [f"value:{name}", f"seen:{name}"]
-        names += {"index": [f"time:{name}", f"se:{name}"], "series": [name]}.get(seen.kind, [])
+        names += [keys.series(name).value, keys.series(name).seen]
+        names += {"index": [keys.series(name).time, keys.series(name).se], "series": [name]}.get(seen.kind, [])
     return names
 
 
@@ -27,7 +28,7 @@ def data_columns(system: System, stock: Stock) -> dict[str, np.ndarray]:
     for name, seen in system.observations.items():
         if seen.kind == "index":
             design = index_design(stock, name)
-            columns |= {f"{key}:{name}": design[key] for key in ("time", "se")}
+            columns |= {keys.series(name).time: design["time"], keys.series(name).se: design["se"]}
             values = np.where(design["seen"], design["value"], np.nan)
         elif seen.kind in CATCH_SERIES:
             values = catches[name]
@@ -39,20 +40,23 @@ def data_columns(system: System, stock: Stock) -> dict[str, np.ndarray]:
             values = stock.covariates[name]
             columns[name] = np.nan_to_num(values, nan=np.nanmean(values))
         usable = values > 0 if seen.kind in CATCH_SERIES else ~np.isnan(values)
-        if f"when:{name}" in system.equations:
+        if keys.series(name).when in system.equations:
             known = {"catch": np.append(stock.catch, 0), "next_catch": catches["next_catch"]}
-            usable &= system.evaluate([f"when:{name}"], {**system.fixed, **columns, **known})[0] != 0
+            usable &= system.evaluate([keys.series(name).when], {**system.fixed, **columns, **known})[0] != 0
         for other in _series_in(system, stock, name) if stock.covariates else ():
             usable &= ~np.isnan(stock.covariates[other])
         filled = np.where(usable, values, 1.0)
-        columns |= {f"value:{name}": np.log(filled) if seen.log else filled, f"seen:{name}": usable * 1.0}
+        columns |= {
+            keys.series(name).value: np.log(filled) if seen.log else filled,
+            keys.series(name).seen: usable * 1.0,
+        }
     # Only a survey within the year after the last catch needs a catch for that year.
-    late = any(columns[f"time:{name}"][-1] > 0 for name in system.indices)
+    late = any(columns[keys.series(name).time][-1] > 0 for name in system.indices)
     columns["catch"] = np.append(stock.catch, stock.catch[-1] * late)
     columns["fished"] = np.append(np.ones(len(stock.years)), 0)
     return {name: columns[name] for name in column_names(system)}
 
 
 def _series_in(system: System, stock: Stock, name: str) -> list[str]:
-    used = system.uses([f"mean:{name}", f"sd:{name}"]) - set(system.parameters) - set(system.states)
+    used = system.uses(keys.moments([name])) - set(system.parameters) - set(system.states)
     return [other for other in stock.covariates if other in used]

@@ -16,6 +16,7 @@ import numpy as np
 from fishstate.compiler import functions as fn
 from fishstate.compiler.derivatives import jacobian
 from fishstate.compiler.expression import ZERO, Expr, as_expr, evaluate, replace, symbol, symbols_in
+from fishstate.core.model import keys
 from fishstate.core.model.diffusion import soft_floor
 from fishstate.core.model.observation import Prediction
 from fishstate.core.model.system import TINY, System, Values
@@ -65,11 +66,11 @@ class Latent:
 
     def __init__(self, system: System) -> None:
         self.system = system
-        self.z = _symbols(f"z:{name}" for name in system.states)
-        self.z_next = _symbols(f"z_next:{name}" for name in system.states)
+        self.z = _symbols(keys.state(name).latent for name in system.states)
+        self.z_next = _symbols(keys.state(name).next_latent for name in system.states)
         self.shocks, self.first_shocks = _symbols(system.shocks), _symbols(system.initial_shocks)
         states = {symbol(name): x for name, x in self.natural(self.z).items()}
-        states |= {symbol(f"next:{name}"): x for name, x in self.natural(self.z_next).items()}
+        states |= {symbol(keys.state(name).next): x for name, x in self.natural(self.z_next).items()}
 
         self.first = self.unbounded(system.initial({"catch": ZERO}))
         error, (available, eased) = system.expression("catch_error"), _eased_available(system)
@@ -84,7 +85,9 @@ class Latent:
         # Normal for a small shortfall, and linear far out, so that a chain can rebound from it.
         penalty = _SHORTFALL_BEND**2 * (fn.sqrt(1 + (missed / (_SHORTFALL_SD * _SHORTFALL_BEND)) ** 2) - 1)
         (self.shortfall,) = replace([-symbol("fished") * penalty], states)
-        steps = replace((system.expression(f"next:{name}") for name in system.states), eased | {symbol("catch"): taken})
+        steps = replace(
+            (system.expression(keys.state(name).next) for name in system.states), eased | {symbol("catch"): taken}
+        )
         self.following = np.array(replace(self.unbounded(dict(zip(system.states, steps, strict=True))), states))
         self.means, self.sds = (
             dict(
@@ -144,7 +147,9 @@ class Latent:
 
     def log_density(self, name: str) -> Expr:
         """Of one series in one year, on its own scale; zero where it was not seen."""
-        return fn.where(symbol(f"seen:{name}"), self.prediction(name).log_density(symbol(f"value:{name}")), 0)
+        return fn.where(
+            symbol(keys.series(name).seen), self.prediction(name).log_density(symbol(keys.series(name).value)), 0
+        )
 
     def linear_observation(self, name: str, values: Values, z: np.ndarray) -> tuple[Expr, Expr, np.ndarray]:
         """A series' mean and sd at `z`, and the mean's derivatives by z. `z` may be of both ends of the year."""
@@ -164,7 +169,7 @@ def _log_jacobian(system: System, means: Values) -> Expr:
         return ZERO
     slopes = jacobian([means[name] for name in names], _symbols(names))
     slopes = slopes * np.array([symbol(name) if system.observations[name].log else 1 for name in names], object)
-    matrix = np.eye(len(names)) - _symbols(f"seen:{name}" for name in names)[:, None] * slopes
+    matrix = np.eye(len(names)) - _symbols(keys.series(name).seen for name in names)[:, None] * slopes
     for i in range(len(names)):
         matrix[i + 1 :] -= np.outer(matrix[i + 1 :, i] / matrix[i, i], matrix[i])
     return fn.log(abs(math.prod(matrix.diagonal())))

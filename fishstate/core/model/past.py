@@ -13,6 +13,7 @@ from dataclasses import replace
 from fishstate.compiler import functions as fn
 from fishstate.compiler.expression import Expr, ordered, symbol, symbols_in
 from fishstate.compiler.expression import replace as substitute
+from fishstate.core.model import keys
 from fishstate.core.model.declaration import Equation, Observation, Part
 from fishstate.core.model.namespace import Namespace, argument_names, symbols
 from fishstate.core.model.observation import Observed
@@ -55,20 +56,20 @@ def with_catch(
     equations, observed = dict(system.equations), dict(system.observations)
     later = {"next_catch": symbols("next_catch"), "next_biomass": symbols("next_biomass")}
     ahead = Namespace(names.model, {**names.given, **later}, names.defined)
-    (next_biomass,) = substitute([equations["biomass"]], {symbol(s): symbol(f"next:{s}") for s in system.states})
+    (next_biomass,) = substitute([equations["biomass"]], {symbol(s): symbol(keys.state(s).next) for s in system.states})
     for name, seen in observations.items():
         for kind in ("mean", "sd"):
             traced = ahead.call(getattr(seen, kind), f"the {kind} of '{name}'").item()
             traced = fn.log(traced) if seen.log and kind == "mean" else traced
             (equations[f"{kind}:{name}"],) = substitute([traced], {symbol("next_biomass"): next_biomass})
         if seen.when:
-            equations[f"when:{name}"] = ahead.call(seen.when, f"the `when` of '{name}'").item()
-        timed = any(key.startswith("next:") for key in symbols_in([equations[f"mean:{name}"]]))
+            equations[keys.series(name).when] = ahead.call(seen.when, f"the `when` of '{name}'").item()
+        timed = any(key.startswith("next:") for key in symbols_in([equations[keys.series(name).mean]]))
         observed[name] = Observed(name, log=seen.log, timed=timed)
     if hidden:
         caught = fn.where(_CATCH, names.call(hidden, "the catch when fitting").item(), 0.0)
-        keys = [f"{kind}:{name}" for name in observed for kind in ("mean", "sd")]
-        equations |= zip(keys, substitute([equations[key] for key in keys], {_CATCH: caught}), strict=True)
+        wanted = keys.moments(observed)
+        equations |= zip(wanted, substitute([equations[key] for key in wanted], {_CATCH: caught}), strict=True)
         equations["fitting:catch"] = caught
         # As a factor on the recorded catch, it reaches every step through the one guard against overfishing.
         equations["catch_error"] *= caught / fn.where(_CATCH, _CATCH, 1.0)
@@ -81,21 +82,17 @@ def joined(past: System, future: System) -> System:
     equations = {k: e for k, e in past.equations.items() if k in future.equations or k not in past.parameters}
     # First states and prior knowledge are statements about the stock itself, not about how a fit reads it.
     beliefs = [name for name, seen in past.observations.items() if seen.kind == "prior"]
-    shared = [*(f"initial:{name}" for name in past.states), *(f"mean:{name}" for name in beliefs)]
+    shared = [*keys.starts(past.states), *keys.means(beliefs)]
     equations |= {key: future.equations[key] for key in shared}
 
-    needed = _states_behind(future, ["biomass", "available", "landed", *(f"mean:{name}" for name in future.indices)])
-    fitted = [*(f"next:{name}" for name in needed), "catch_error", *(f"mean:{name}" for name in past.observations)]
+    needed = _states_behind(future, ["biomass", "available", "landed", *keys.means(future.indices)])
+    fitted = [*keys.steps(needed), "catch_error", *keys.means(past.observations)]
     states = _states_behind(past, fitted) - needed
     series = {
         name
         for name, seen in past.observations.items()
         if seen.kind not in ("index", "prior")
-        and (
-            name in CATCH_SERIES
-            or seen.kind == "element"
-            or future.uses([f"mean:{name}", f"sd:{name}"]) & {*states, "catch"}
-        )
+        and (name in CATCH_SERIES or seen.kind == "element" or future.uses(keys.moments([name])) & {*states, "catch"})
     }
     kept = {key: expr for key, expr in future.equations.items() if key.partition(":")[2] not in states | series}
     # What only the likelihood needs goes too, with every equation that reads it.
@@ -123,10 +120,10 @@ def _symbols(exprs: Iterable[Expr]) -> set[str]:
     return {name.removeprefix("next:") for name in symbols_in(exprs)}
 
 
-def _states_behind(system: System, keys: Iterable[str]) -> set[str]:
+def _states_behind(system: System, wanted: Iterable[str]) -> set[str]:
     """The states that these equations read, now or through other states."""
     found: set[str] = set()
-    while fresh := (_symbols(map(system.expression, keys)) & set(system.states)) - found:
+    while fresh := (_symbols(map(system.expression, wanted)) & set(system.states)) - found:
         found |= fresh
-        keys = [f"next:{name}" for name in fresh]
+        wanted = keys.steps(fresh)
     return found

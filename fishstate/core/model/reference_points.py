@@ -19,6 +19,7 @@ from fishstate.compiler import functions as fn
 from fishstate.compiler.derivatives import jacobian
 from fishstate.compiler.expression import symbol
 from fishstate.compiler.program import Program
+from fishstate.core.model import keys
 from fishstate.core.model.system import TINY, System, Values, compute
 from fishstate.numerics.one_dimension import boundary, maximise
 
@@ -29,7 +30,7 @@ _ALIVE = 1e6 * TINY
 def states_at(system: System, values: Values, biomass: Any) -> dict[str, Any]:
     """The states in `values`, with the fished ones scaled alike so as to have this `biomass`."""
     # A vector goes as a whole, since the ages that escape the catch count in the biomass too.
-    caught = {name.partition("[")[0] for name in system.states if "catch" in system.uses([f"next:{name}"])}
+    caught = {name.partition("[")[0] for name in system.states if "catch" in system.uses([keys.state(name).next])}
     fished = [name for name in system.states if name.partition("[")[0] in caught]
     fished = [name for name in fished if name in system.uses(["biomass"])] or fished
     positive = [name for name in fished if system.states[name] == "positive"] or fished
@@ -46,8 +47,8 @@ def states_at(system: System, values: Values, biomass: Any) -> dict[str, Any]:
 
 
 def catch_towards(system: System, now: Values, catch: Any, target: Any, most: Any, least_slope: float) -> Any:
-    """One Newton step from `catch`, towards the one after which a calm step leaves the biomass at `target`."""
-    after = system.biomass(system.calm_step({"catch": symbol("catch")}))
+    """One Newton step from `catch`, towards the one after which a deterministic step leaves the biomass at `target`."""
+    after = system.biomass(system.deterministic_step({"catch": symbol("catch")}))
     reached, change = compute([after, jacobian([after], [symbol("catch")])[0, 0]], {**now, "catch": catch})
     return fn.clip(catch + (reached - target) / fn.maximum(-change, least_slope), 0.0, most)
 
@@ -68,7 +69,7 @@ def _program(system: System) -> Program:
     # Short of all that is there, where the floor would hide the slope.
     most = 0.999999 * system.evaluate(["available"], now)[0]
     catch = catch_towards(system, now, fn.minimum(loop.carry["catch"], most), target, most, least_slope=0.01)
-    following = system.calm_step(now | {"catch": catch})
+    following = system.deterministic_step(now | {"catch": catch})
     gap = abs(system.biomass(now | following) - target)
     (landed,) = system.evaluate(["landed"], now | {"catch": catch})
     changes = (abs(following[name] / now[name] - 1) for name, kind in system.states.items() if kind == "positive")

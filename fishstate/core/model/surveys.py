@@ -12,6 +12,7 @@ from fishstate.compiler import functions as fn
 from fishstate.compiler.expression import Expr, symbol
 from fishstate.compiler.expression import replace as substitute
 from fishstate.core.data.stock import Index, Stock
+from fishstate.core.model import keys
 from fishstate.core.model.declaration import Survey
 from fishstate.core.model.distributions import DISTRIBUTIONS
 from fishstate.core.model.observation import Observed
@@ -26,12 +27,15 @@ _Q_SPREAD = 3.0  # On the log scale: a factor of 350 either way, so that the pri
 def index_equations(name: str, survey: Survey, of: Expr, states: Iterable[str], timed: bool) -> dict[str, Expr]:
     """log index = log q + log `of`, taken linearly between this year's start and the next."""
     if timed:
-        (later,) = substitute([of], {symbol(s): symbol(f"next:{s}") for s in states})
-        of = of + symbol(f"time:{name}") * (later - of)
+        (later,) = substitute([of], {symbol(s): symbol(keys.state(s).next) for s in states})
+        of = of + symbol(keys.series(name).time) * (later - of)
     mean = fn.log(symbol(f"q[{name}]")) + fn.log(of)
     for year in survey.breaks or ():
         mean += fn.where(symbol("year") < year, 0, fn.log(symbol(f"q_change[{name}, {year}]")))
-    return {f"mean:{name}": mean, f"sd:{name}": fn.sqrt(symbol(f"index_sd[{name}]") ** 2 + symbol(f"se:{name}") ** 2)}
+    return {
+        keys.series(name).mean: mean,
+        keys.series(name).sd: fn.sqrt(symbol(f"index_sd[{name}]") ** 2 + symbol(keys.series(name).se) ** 2),
+    }
 
 
 def index_priors(name: str, survey: Survey, index: Index, level: float) -> dict[str, Prior]:
@@ -50,7 +54,10 @@ def index_priors(name: str, survey: Survey, index: Index, level: float) -> dict[
 
 
 def planned_equations(name: str, of: Expr) -> dict[str, Expr]:
-    return {f"mean:{name}": fn.log(symbol(f"q[{name}]")) + fn.log(of), f"sd:{name}": symbol(f"index_sd[{name}]")}
+    return {
+        keys.series(name).mean: fn.log(symbol(f"q[{name}]")) + fn.log(of),
+        keys.series(name).sd: symbol(f"index_sd[{name}]"),
+    }
 
 
 def planned_priors(name: str, sd: float) -> dict[str, Prior]:

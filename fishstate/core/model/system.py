@@ -19,6 +19,7 @@ import numpy as np
 from fishstate.compiler import functions as fn
 from fishstate.compiler.expression import Expr, evaluate, symbol, symbols_in, to_table
 from fishstate.compiler.expression import replace as substitute
+from fishstate.core.model import keys
 from fishstate.core.model import priors as prior_tools
 from fishstate.core.model.links import with_marginals
 from fishstate.core.model.observation import Observed, Prediction
@@ -43,13 +44,11 @@ def compute(exprs: Iterable[Expr], values: Values) -> list[Any]:
 class System:
     """`states` maps each name to its support, and `covariates` each name to its mean in the data.
 
-    `equations` has the model's named quantities, and for each state `initial:B`, `next:B`, `calm:B` (next,
-    without noise) and perhaps `drift:B` and `diffusion:B`. For each observed series it has `mean:name` and
-    `sd:name`, on the log scale if that is the series' own; these may use `next:B`, `time:name` and `se:name`.
+    `equations` has the model's named quantities, and those of each state and series under the names in `keys`.
 
     `flat` names the states whose first value has no prior. `tables` gives the years and values of those covariates
     that the model itself holds; their means are those of the last years.
-    `fit_only` names all that `managed` leaves out.
+    `fit_only` names all that `operating` leaves out.
     """
 
     name: str
@@ -67,8 +66,8 @@ class System:
     fit_only: tuple[str, ...] = ()
 
     @cached_property
-    def managed(self) -> System:
-        """The system of the future, in which a quota sets the catch. It differs only if the model has `fitting`."""
+    def operating(self) -> System:
+        """That of the operating model, in which a quota sets the catch. It differs only if the model has `fitting`."""
         if not (self.fit_only or any(key.startswith("managed:") for key in self.equations)):
             return self
 
@@ -120,7 +119,8 @@ class System:
     @cached_property
     def latest(self) -> dict[str, float]:
         """`time:name` and `se:name` of each index's latest point, which future surveys repeat."""
-        return {f"{key}:{name}": getattr(seen, key) for name, seen in self.indices.items() for key in ("time", "se")}
+        times = {keys.series(name).time: seen.time for name, seen in self.indices.items()}
+        return times | {keys.series(name).se: seen.se for name, seen in self.indices.items()}
 
     @property
     def has_biomass(self) -> bool:
@@ -143,7 +143,7 @@ class System:
 
     @property
     def continuous(self) -> bool:
-        return any(f"drift:{name}" in self.equations for name in self.states)
+        return any(keys.state(name).drift in self.equations for name in self.states)
 
     def require_biomass(self, job: str) -> None:
         if not self.has_biomass:
@@ -177,24 +177,24 @@ class System:
         arrays = {name: np.array(column).T for name, column in self.tables.items()}
         return {name: (years.astype(int), values) for name, (years, values) in arrays.items()}
 
-    def _by_state(self, kind: str, values: Values) -> dict[str, Any]:
-        return dict(zip(self.states, self.evaluate((f"{kind}:{s}" for s in self.states), values), strict=True))
+    def _by_state(self, named: Callable[[Iterable[str]], list[str]], values: Values) -> dict[str, Any]:
+        return dict(zip(self.states, self.evaluate(named(self.states), values), strict=True))
 
     def initial(self, values: Values) -> dict[str, Any]:
         """The first states, from the parameters and `initial_shocks`."""
-        return self._by_state("initial", values)
+        return self._by_state(keys.starts, values)
 
-    def calm_initial(self, values: Values) -> dict[str, Any]:
+    def deterministic_initial(self, values: Values) -> dict[str, Any]:
         """The first states without any noise."""
         return self.initial({**values, **dict.fromkeys(self.initial_shocks, 0.0)})
 
     def step(self, values: Values) -> dict[str, Any]:
         """The next states. `catch` must not exceed `available`."""
-        return self._by_state("next", values)
+        return self._by_state(keys.steps, values)
 
-    def calm_step(self, values: Values) -> dict[str, Any]:
+    def deterministic_step(self, values: Values) -> dict[str, Any]:
         """The next states without any noise."""
-        return self._by_state("calm", values)
+        return self._by_state(keys.deterministic_steps, values)
 
     def biomass(self, values: Values) -> Any:
         return self.evaluate(["biomass"], values)[0]
@@ -202,7 +202,7 @@ class System:
     def harvest(self, values: Values, quota: Any) -> tuple[dict[str, Any], Any]:
         """The next states and what was landed under `quota`, which is never more than was there."""
         catch = fn.clip(quota, 0.0, self.evaluate(["available"], values)[0])
-        *following, landed = self.evaluate([*(f"next:{s}" for s in self.states), "landed"], {**values, "catch": catch})
+        *following, landed = self.evaluate([*keys.steps(self.states), "landed"], {**values, "catch": catch})
         return dict(zip(self.states, following, strict=True)), landed
 
     def observe(self, name: str, values: Values, following: Values | None = None) -> Prediction:
@@ -210,8 +210,8 @@ class System:
 
         `time:name` and `se:name` are those of the latest point, unless `values` has them.
         """
-        later = {f"next:{s}": (following or values)[s] for s in self.states}
-        mean, sd = self.evaluate([f"mean:{name}", f"sd:{name}"], {**self.latest, **later, **values})
+        later = {keys.state(s).next: (following or values)[s] for s in self.states}
+        mean, sd = self.evaluate(keys.moments([name]), {**self.latest, **later, **values})
         return Prediction(mean, sd, self.observations[name].error)
 
     def matching(self, key: str, place: str = "") -> list[str]:

@@ -13,7 +13,7 @@ from fishstate.compiler.derivatives import jacobian
 from fishstate.compiler.expression import ONE, ZERO, Expr, as_expr, symbol, symbols_in
 from fishstate.compiler.expression import replace as substitute
 from fishstate.core.data.stock import Index, Stock
-from fishstate.core.model import past, surveys, vectors
+from fishstate.core.model import keys, past, surveys, vectors
 from fishstate.core.model.declaration import Declaration, Equation, Observation, Parameter, Part, State, Survey
 from fishstate.core.model.diffusion import milstein
 from fishstate.core.model.links import linked
@@ -188,21 +188,21 @@ class _Tracer:
         self.store("next", stepped | diffused)
         shocks = [e for name, size in self.shocks.items() for e in elements(name, size)]
         shocks += [e for name in terms for e in elements(f"dW_{name}", model.substeps)]
-        calm = {symbol(shock): 0 for shock in shocks}
+        noiseless = {symbol(shock): 0 for shock in shocks}
         self.store(
             "calm",
-            dict(zip([*stepped, *drifted], substitute([*stepped.values(), *drifted.values()], calm), strict=True)),
+            dict(zip([*stepped, *drifted], substitute([*stepped.values(), *drifted.values()], noiseless), strict=True)),
         )
         equations.setdefault("landed", landed)
         equations.setdefault("catch_error", ONE)
-        self.fishery(calm, bool(terms))
+        self.fishery(noiseless, bool(terms))
         observations = self.series()
 
-        first = symbols_in(equations[f"initial:{name}"] for name in self.supports)
+        first = symbols_in(equations[keys.state(name).initial] for name in self.supports)
         later = symbols_in(expr for key, expr in equations.items() if not key.startswith("initial:"))
         if "catch" in first:
             raise self.refuse("an initial state uses `catch`. Write it in terms of parameters and shocks.")
-        for key in ("biomass", *(f"{kind}:{name}" for name in observations for kind in ("mean", "sd"))):
+        for key in ("biomass", *keys.moments(observations)):
             unknowns = {*shocks, "catch"} if key == "biomass" else set(shocks)
             if key in equations and (used := symbols_in([equations[key]]) & unknowns):
                 raise self.refuse(f"'{key}' uses {min(used)}, unknown at the start of a step. Carry it in a state.")
@@ -227,10 +227,10 @@ class _Tracer:
             tables=tables,
         )
 
-    def fishery(self, calm: Mapping[Expr, int], continuous: bool) -> None:
+    def fishery(self, noiseless: Mapping[Expr, int], continuous: bool) -> None:
         """Settle `biomass` and `available`."""
         equations = self.equations
-        fished = "catch" in symbols_in(equations[f"next:{name}"] for name in self.supports)
+        fished = "catch" in symbols_in(equations[keys.state(name).next] for name in self.supports)
         if "biomass" in self.names:
             equations["biomass"] = self.scalar(self.names["biomass"], "'biomass'")
         if "biomass" in equations and not (fished or self.fitting):
@@ -247,12 +247,14 @@ class _Tracer:
         else:
             # The catch that would leave nothing, were the step linear in catch.
             biomass = equations["biomass"]
-            (after,) = substitute([biomass], {symbol(name): equations[f"calm:{name}"] for name in self.supports})
+            (after,) = substitute(
+                [biomass], {symbol(name): equations[keys.state(name).deterministic] for name in self.supports}
+            )
             # Unless the model says what is landed, no catch may empty any part of the biomass, such as one area.
             parts = [name for name in symbols_in([biomass]) if self.supports.get(name) == "positive"]
             parts = parts if len(parts) > 1 and "landed" not in self.defined else []
             most = fn.maximum(biomass, 0.0)
-            for end in (*(equations[f"calm:{name}"] for name in sorted(parts)), after):
+            for end in (*(equations[keys.state(name).deterministic] for name in sorted(parts)), after):
                 left, slope = substitute([end, jacobian([end], [_CATCH])[0, 0]], {_CATCH: 0})
                 if end is after or slope is not ZERO:
                     most = fn.clip(left / fn.maximum(-slope, 1e-9), 0.0, most)
@@ -271,7 +273,7 @@ class _Tracer:
                 expr = self.scalar(self.names.call(getattr(seen, kind), what), what)
                 self.equations[f"{kind}:{name}"] = fn.log(expr) if seen.log and kind == "mean" else expr
             if seen.when:
-                self.equations[f"when:{name}"] = self.names.call(seen.when, f"the `when` of '{name}'").item()
+                self.equations[keys.series(name).when] = self.names.call(seen.when, f"the `when` of '{name}'").item()
             values = tuple((int(year), float(value)) for year, value in (seen.values or {}).items())
             found[name] = Observed("prior" if values else "series", log=seen.log, values=values)
         return found
@@ -289,7 +291,7 @@ class _Tracer:
                 raise self.refuse(f"the correlation of '{name}' must be one constant, or one for each of its gaps.")
             earlier = dict(zip(names[1:], names, strict=False))
             links = zip(earlier, np.broadcast_to(array, len(earlier)), strict=True)
-            self.equations |= {f"correlation:{element}": expr for element, expr in links}
+            self.equations |= {keys.series(element).correlation: expr for element, expr in links}
         return {element: Observed("element", log=seen.log, follows=earlier.get(element)) for element in names}
 
     def prior(self, name: str, parameter: Parameter, stock: Stock | None) -> Prior:
@@ -360,5 +362,5 @@ def _typical(system: System, quantity: str, stock: Stock | None) -> float:
         return 1.0
     values = {name: prior.natural(prior.centre) for name, prior in system.free.items()} | system.fixed
     values |= dict(system.covariates) | {"year": stock.years[0]}
-    level = float(system.evaluate([quantity], values | system.calm_initial(values))[0])
+    level = float(system.evaluate([quantity], values | system.deterministic_initial(values))[0])
     return level if 0 < level < np.inf else 1.0

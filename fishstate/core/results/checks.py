@@ -14,6 +14,7 @@ import numpy as np
 from pydantic import ConfigDict, TypeAdapter, ValidationError
 
 from fishstate.compiler.expression import ordered, symbols_in
+from fishstate.core.model import keys
 from fishstate.core.model.distributions import DISTRIBUTIONS
 from fishstate.core.model.observation import Observed
 from fishstate.core.model.priors import Prior
@@ -56,8 +57,8 @@ def check_system(system: System) -> None:
         _check_prior(name, prior)
     for name, seen in system.observations.items():
         _check_observed(name, seen)
-    needed = [f"next:{name}" for name in system.states]
-    needed += [f"{moment}:{name}" for name in system.observations for moment in ("mean", "sd")]
+    needed = keys.steps(system.states)
+    needed += keys.moments(system.observations)
     require_equations(system, needed + ["available", "landed"] * system.has_biomass)
     _check_symbols(system)
     # A model may use NaN on purpose, but only as one branch of a choice.
@@ -77,7 +78,7 @@ def _check_symbols(system: System) -> None:
             known.update(listed)
     for name in symbols_in(system.equations.values()) - known:
         require(name.partition(":")[2] in known, f"an equation uses {name[:80]!r}, which the model does not have")
-    in_steps = system.uses(f"next:{name}" for name in system.states)
+    in_steps = system.uses(keys.steps(system.states))
     require(in_steps.intersection(system.initial_shocks) <= set(system.shocks), "a step's shock is not listed")
 
 
@@ -103,7 +104,7 @@ def check_fit(fit: Contents) -> None:
     check_types(fit)
     check_system(fit.system)
     system, stock = fit.system, fit.stock
-    require_equations(system, [f"{kind}:{name}" for name in system.states for kind in ("initial", "calm")])
+    require_equations(system, keys.starts(system.states) + keys.deterministic_steps(system.states))
     require(fit.method in KINDS, f"its method, {fit.method[:80]!r}, is unknown")
     require(fit.draws and fit.size, "it has no draws")
     for name in system.free.keys() - fit.draws.keys():

@@ -73,8 +73,8 @@ class Contents:
         return family_of(self.system) if self.stock and len(self.years) > 1 else Family()
 
     @cached_property
-    def managed(self) -> Self:
-        """The fitted model under a quota, without its own error. Everything about the future starts here."""
+    def operating(self) -> Self:
+        """The operating model: the same draws under a quota, without the model's own error. The future starts here."""
         future = with_future_tables(family_of(self.system).future(self.system), self.stock)
         if future is self.system:
             return self
@@ -88,6 +88,11 @@ class Contents:
         return replace(
             self, system=system, draws=draws, states=states, best=best, best_states=best_states, sample_stats={}
         )
+
+    @property
+    def managed(self) -> Self:
+        """The second release's name for `operating`."""
+        return self.operating
 
     def present(self) -> dict[str, np.ndarray]:
         """A flat array of joint draws for each parameter (fixed ones too), derived quantity and present state."""

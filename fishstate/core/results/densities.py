@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from fishstate.core.model import keys
 from fishstate.core.model.columns import data_columns
 from fishstate.core.model.priors import Prior
 from fishstate.core.model.system import System, Values
@@ -35,7 +36,7 @@ def _log_slope(prior: Prior, x: np.ndarray) -> Any:
 def has_pointwise_likelihood(system: System) -> bool:
     """Not if errors are correlated or equations simultaneous, for then no point has a density of its own."""
     series = set(system.series)
-    coupled = system.simultaneous and series & system.uses(f"mean:{name}" for name in series)
+    coupled = system.simultaneous and series & system.uses(keys.means(series))
     return not (system.correlated or coupled) and any(seen.is_data for seen in system.observations.values())
 
 
@@ -49,9 +50,9 @@ def log_likelihood(fit: Contents) -> tuple[list[str], np.ndarray, np.ndarray]:
     series, years, parts = [], [], []
     for name in (name for name, seen in system.observations.items() if seen.is_data):
         density = _density(system, name, values, following)
-        if name in system.indices and columns[f"time:{name}"][-1] > 0:
+        if name in system.indices and columns[keys.series(name).time][-1] > 0:
             density[..., -1:] = _beyond_the_states(system, name, values)
-        seen = columns[f"seen:{name}"] > 0
+        seen = columns[keys.series(name).seen] > 0
         series += [name] * seen.sum()
         years.append(columns["year"][seen].astype(int))
         parts.append(density[..., seen])
@@ -59,7 +60,7 @@ def log_likelihood(fit: Contents) -> tuple[list[str], np.ndarray, np.ndarray]:
 
 
 def _density(system: System, name: str, values: Values, following: Values) -> np.ndarray:
-    seen, value = system.observations[name], values[f"value:{name}"]
+    seen, value = system.observations[name], values[keys.series(name).value]
     with np.errstate(all="ignore"):
         density = system.observe(name, values, following).log_density(value) - (value if seen.log else 0)
     return np.broadcast_to(density, next(iter(following.values())).shape).copy()

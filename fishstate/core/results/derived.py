@@ -31,7 +31,7 @@ def derive(system: System, stock: Stock | None, draws: Arrays, states: Arrays) -
         present = {name: history[..., -1] for name, history in states.items()}
         shape = next(iter(present.values())).shape
     else:
-        present = system.calm_initial(values)
+        present = system.deterministic_initial(values)
     values = {name: np.broadcast_to(value, shape) for name, value in (values | present).items()}
     family, past = family_of(system), _past(system, stock, draws, states)
     found = {name: points.reshape(shape) for name, points in family.reference_points(system, values, past).items()}

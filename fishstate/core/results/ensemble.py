@@ -15,8 +15,8 @@ from fishstate.compiler import functions as fn
 from fishstate.compiler.expression import Expr, symbol
 from fishstate.core.model.priors import Prior
 from fishstate.core.model.system import MODEL_ERRORS, System
+from fishstate.core.results.added_surveys import present_values, with_surveys
 from fishstate.core.results.fit import Fit, labelled
-from fishstate.core.results.lending import present_values, with_surveys
 from fishstate.core.results.model_error import with_error
 from fishstate.support.errors import InputError, unknown
 from fishstate.support.wording import listed
@@ -40,7 +40,7 @@ def ensemble(fits: Sequence[Fit] | Mapping[str, Fit], weights: Weights = None) -
     """
     named = labelled(fits, lambda fit: fit.stock.name if fit.stock else fit.system.name)
     shares = {name: share for name, share in shares_of(weights, list(named)).items() if share > 0}
-    members = {name: named[name].managed for name in shares}
+    members = {name: named[name].operating for name in shares}
     _check_alike(members)
     unlike = _differ_in_states(members)
     members = _with_the_same_surveys(_with_common_surveys(members) if unlike else members)

@@ -61,7 +61,7 @@ class Family:
 
     def future(self, system: System) -> System:
         """The system under a quota, in which what is `learnt` is no longer held."""
-        future = system.managed
+        future = system.operating
         freed = {
             name: replace(prior, value=None) for name in self.learnt if not (prior := future.parameters[name]).stated
         }
@@ -69,7 +69,7 @@ class Family:
 
     def reference_points(self, system: System, present: Values, past: Past | None) -> dict[str, np.ndarray]:
         """For each draw: `msy`, `bmsy`, `fmsy`, `unfished`, and what is `learnt`."""
-        return Equilibria(system.managed, present).reference_points()
+        return Equilibria(system.operating, present).reference_points()
 
     def fishing(self, past: Past, points: Arrays) -> dict[str, np.ndarray]:
         """`f_fmsy` in the last year with a catch."""

@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Fit(Contents):
-    """A model with joint draws of its parameters and states.
+    """A model with joint draws of its parameters and states. `system` is the estimation model.
 
     `draws` has shape (chain, draw) for each estimated parameter and derived quantity. `states` has shape
     (chain, draw, year) for each state, at the start of each of `years`; the last is the present. It is empty

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from fishstate.core.data.stock import Stock
+from fishstate.core.model import keys
 from fishstate.core.model.model import Model
 from fishstate.core.model.priors import check_range
 from fishstate.core.model.reference_points import states_at
@@ -83,10 +84,10 @@ def _completed(system: System, draws: Mapping[str, Any], starts_afresh: bool) ->
         if f"index_sd[{name}]" in missing:
             del observations[name]
             warnings.append(f"index_sd is not given for '{name}', so that survey cannot be simulated.")
-    keys = [f"next:{name}" for name in system.states] + [f"sd:{name}" for name in observations]
-    keys += [f"mean:{name}" for name, seen in observations.items() if seen.kind == "series"]
-    keys += [f"initial:{name}" for name in system.states if starts_afresh]
-    if needed := [name for name in missing if name in system.uses(keys)]:
+    read = keys.steps(system.states) + keys.sds(observations)
+    read += [keys.series(name).mean for name, seen in observations.items() if seen.kind == "series"]
+    read += [keys.state(name).initial for name in system.states if starts_afresh]
+    if needed := [name for name in missing if name in system.uses(read)]:
         hint = "" if not starts_afresh else " (the present `biomass` can stand in for those of the first state)"
         raise InputError(f"{system.name}: no value for {', '.join(needed)}. Give each one{hint}, or data to fit.")
     # Any value serves for these; a q that is not given is taken as known.
@@ -106,6 +107,6 @@ def _present_states(
         if system.states.get(name, "positive") == "positive" and column.min() <= 0:
             raise InputError(f"the present {name} must be above zero in every draw.")
     values = {**system.fixed, **system.covariates, **draws, "year": stock.next_year if stock else 1}
-    states = system.calm_initial(values)
+    states = system.deterministic_initial(values)
     states |= {name: column for name, column in present.items() if name in system.states}
     return states_at(system, values | states, present["biomass"]) if "biomass" in present else states

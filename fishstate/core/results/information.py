@@ -6,6 +6,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from fishstate.core.model import keys
 from fishstate.core.model.history import Arrays
 from fishstate.core.model.system import System
 from fishstate.core.results.model_error import without_error
@@ -42,8 +43,8 @@ def weakly_known(system: System, sds: Mapping[str, float]) -> list[str]:
 
     A penalised parameter is not expected to be determined, unless it is part of a joint prior on growth.
     """
-    future = system.managed
-    dynamic, growth = (future.uses(f"{kind}:{name}" for name in future.states) for kind in ("next", "calm"))
+    future = system.operating
+    dynamic, growth = future.uses(keys.steps(future.states)), future.uses(keys.deterministic_steps(future.states))
     joint = {member for name, prior in system.free.items() if prior.links for member in (name, *prior.links)}
     return [
         name

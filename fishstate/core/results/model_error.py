@@ -18,6 +18,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from fishstate.core.model import keys
 from fishstate.core.model.priors import Prior
 from fishstate.core.model.system import MODEL_ERRORS, System
 
@@ -103,14 +104,18 @@ def _is_measured(system: System) -> bool:
 
 def _stated_sds(system: System, units: str) -> list[float]:
     """The log sds of what the user has stated of the stock's parameters in these units."""
-    stated = (p for p in system.managed.parameters.values() if p.stated and p.units == units)
+    stated = (p for p in system.operating.parameters.values() if p.stated and p.units == units)
     return [prior.spread if prior.value is None else 0.0 for prior in stated]
 
 
 def _depletion_sds(system: System) -> list[float]:
     """The log sds of what the user has stated of the depletion in some year."""
     names = [k for k, seen in system.observations.items() if seen.kind == "prior" and k.startswith("depletion_")]
-    return [float(system.evaluate([f"sd:{name}"], {})[0]) for name in names if not system.uses([f"sd:{name}"])]
+    return [
+        float(system.evaluate([keys.series(name).sd], {})[0])
+        for name in names
+        if not system.uses([keys.series(name).sd])
+    ]
 
 
 def _room(error: Prior, stated_sd: float) -> float:
@@ -147,7 +152,7 @@ def as_fitted(
 
 
 def fitted_errors(draws: Draws) -> Errors | None:
-    """The factors on B/BMSY and on MSY, from the draws of a `managed` fit. None if it has no such error."""
+    """The factors on B/BMSY and on MSY, from the draws of a `operating` fit. None if it has no such error."""
     if not {*MODEL_ERRORS, "b_bmsy"} <= draws.keys():
         return None
     return Errors(status_factor(draws["b_bmsy"], draws["status_error"]), draws["msy_error"])

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from fishstate.core.data.stock import Index, Stock
+from fishstate.core.model import keys
 from fishstate.core.model.history import known_by_year
 from fishstate.core.model.surveys import index_design
 from fishstate.core.model.system import System
@@ -73,14 +74,14 @@ def simulate_like(
         now |= {"biomass": system.biomass(now)} if system.has_biomass else {}
         shocks = _normals(system.shocks, rng, count)
         quota = catch(row, now) if catch else catches[row]
-        if catch and "catch" in system.uses(f"mean:{name}" for name in system.observations if name in now):
+        if catch and "catch" in system.uses(keys.series(name).mean for name in system.observations if name in now):
             now |= _series(system, now | {"catch": quota}, rng, count)
         (error,) = system.evaluate(["catch_error"], now | shocks | {"catch": quota})
         following, landed = system.harvest(now | shocks, quota * error)
         recorded = _recorded(system, now, np.where(quota > 0, landed / np.where(quota > 0, error, 1), 0), rng, count)
         now |= _elements(system, now | {"catch": recorded}, rng, count)
         for name, design in designs.items():
-            timing = {f"{key}:{name}": design[key][row] for key in ("time", "se")}
+            timing = {keys.series(name).time: design["time"][row], keys.series(name).se: design["se"][row]}
             now[f"index:{name}"] = np.exp(system.observe(name, now | timing, following).draw(rng, count))
         rows.append({k: v for k, v in now.items() if k not in constants} | {"catch": recorded})
     series = {name: np.stack([np.broadcast_to(r[name], count) for r in rows], axis=1) for name in rows[0]}
@@ -108,7 +109,7 @@ def _elements(system: System, now: Mapping[str, Any], rng: np.random.Generator, 
         if seen.kind == "element":
             errors[name] = rng.standard_normal(count)
             if seen.follows:
-                (rho,) = system.evaluate([f"correlation:{name}"], now)
+                (rho,) = system.evaluate([keys.series(name).correlation], now)
                 errors[name] = rho * errors[seen.follows] + np.sqrt(1 - rho**2) * errors[name]
             found[name] = seen.natural(system.observe(name, now).value_at(errors[name]))
     return found

@@ -72,7 +72,7 @@ def simulate(
         )
     stated = {name: value for name, value in (parameters or {}).items() if name not in system.fit_only}
     unit_q = {name: 1.0 for name in system.free if name.startswith("q[")}
-    system = system.assuming(values=unit_q).assuming(values=stated).managed
+    system = system.assuming(values=unit_q).assuming(values=stated).operating
     system = system.assuming(values={name: float(prior.quantile(0.5)) for name, prior in system.free.items()})
     return simulate_known(system, replace(like, name="synthetic"), history, np.random.default_rng(seed))
 

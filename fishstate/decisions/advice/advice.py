@@ -317,4 +317,4 @@ def _with_fleet(option: Option, capacity: float | None) -> Option:
 
 
 def _run(options: Mapping[str, Option], paths: int, record: tuple[str, ...] = ()) -> dict[str, Outcome]:
-    return {k: score(o.om, [(o.rule, o.manager)], paths, record=record)[0] for k, o in options.items()}
+    return {k: score(o.om, o.procedure, paths, record=record) for k, o in options.items()}

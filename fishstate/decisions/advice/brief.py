@@ -44,7 +44,7 @@ def brief_advice(fit: Fit, economics: Economics, management: Management, seed: i
     rules = {label: rule for label, rule in usual_rules(om).items() if label in _USUAL} | own_rules(om, {})
     for label in (label for label in rules if label != name):
         option = Option.of(rules[label], om)
-        policies[label] = option.policy(label, score(option.om, [(option.rule, option.manager)], TEST_PATHS)[0])
+        policies[label] = option.policy(label, score(option.om, option.procedure, TEST_PATHS))
     advised, closed = policies[name].outcome, policies["no catch"].outcome
     warnings = [*om.warnings, *policies[name].warnings]
     if advised and closed:

@@ -37,7 +37,7 @@ def ices_rule(om: OperatingModel) -> FmsyRule:
 def projected_catch_sd(fit: Fit) -> float:
     """The log sd of next year's catch. For a fit with no history it is that of the catch at FMSY."""
     if fit.stock is None or len(fit.years) < 2:
-        present = fit.managed.present()
+        present = fit.operating.present()
         return float(np.nanstd(np.log(present["fmsy"] * present.get("biomass", 1.0))))
     logged = np.log(np.maximum(fitted_biomass(fit).reshape(fit.size, -1), 1e-300))
     catch = fit.stock.catch[1 - logged.shape[1] :]
@@ -49,4 +49,4 @@ def projected_catch_sd(fit: Fit) -> float:
 
 def fitted_biomass(fit: Fit) -> np.ndarray:
     """By chain, draw and year, without the model's own error."""
-    return fit.managed.history() if "status_error" in fit.managed.draws else fit.history()
+    return fit.operating.history() if "status_error" in fit.operating.draws else fit.history()

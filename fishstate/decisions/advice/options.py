@@ -14,7 +14,7 @@ from fishstate.core.results.fit import Fit
 from fishstate.decisions.advice.ices import fitted_biomass, ices_rule
 from fishstate.decisions.basis import operating_model_for, precautionary_in, tuned
 from fishstate.policy import ConstantCatch, ConstantRate, Policy, Rule
-from fishstate.policy.loop.manager import Manager, central
+from fishstate.policy.loop.manager import Manager, Procedure, central
 from fishstate.policy.loop.operating_model import OperatingModel
 from fishstate.policy.loop.outcome import Outcome, score
 from fishstate.policy.management import USUAL_OPTIONS
@@ -48,6 +48,10 @@ class Option:
         if om.management.max_change and (compared or isinstance(rule, ConstantCatch)):
             om = om.changed(max_change=None)
         return cls(rule, om.manager, om)
+
+    @property
+    def procedure(self) -> Procedure:
+        return Procedure(self.rule, self.manager)
 
     def policy(self, name: str, outcome: Outcome) -> Policy:
         """The policy of the option of this `name`, with the value and risk of `outcome`."""
@@ -105,4 +109,4 @@ def advised_policy(fit: Fit, *, paths: int = TEST_PATHS, seed: int = DEFAULT_SEE
     if name not in rules:
         raise unknown("option to advise", name, ["precautionary", "optimised", *rules])
     option = Option.of(rules[name], om)
-    return option.policy(name, score(option.om, [(option.rule, option.manager)], paths)[0])
+    return option.policy(name, score(option.om, option.procedure, paths))

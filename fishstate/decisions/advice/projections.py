@@ -8,8 +8,9 @@ from typing import NamedTuple
 import numpy as np
 
 from fishstate.policy import ConstantCatch, Outcome, Policy
+from fishstate.policy.loop.manager import Procedure
 from fishstate.policy.loop.operating_model import OperatingModel
-from fishstate.policy.loop.outcome import score
+from fishstate.policy.loop.outcome import score_each
 from fishstate.support.errors import InputError
 
 RECORDED = ("biomass", "catch", "b_bmsy", "f_fmsy")
@@ -82,4 +83,4 @@ def kobe_matrix(om: OperatingModel, catches: Sequence[float] | None) -> dict[flo
 def _under_catches(om: OperatingModel, horizon: float, catches: Sequence[float], paths: int) -> list[Outcome]:
     """A constant catch reads nothing, so no surveys are simulated. Only the stock is wanted, and not the profit."""
     short = om.changed(horizon=horizon, sees="biomass", assessment_sd=0.0, max_change=None, profit=None)
-    return score(short, [(ConstantCatch(catch), om.manager) for catch in catches], paths, record=RECORDED)
+    return score_each(short, [Procedure(ConstantCatch(catch), om.manager) for catch in catches], paths, RECORDED)

@@ -48,4 +48,4 @@ def rival_risks(policy: Policy, rivals: Mapping[str, Fit], seed: int) -> dict[st
 
 def _run(policy: Policy, fit: Fit, seed: int, paths: int) -> Outcome:
     om = OperatingModel(fit, policy.economics, policy.management, seed)
-    return score(om, [(policy.rule, policy.manager)], paths)[0]
+    return score(om, policy.procedure, paths)

@@ -13,6 +13,7 @@ from fishstate.core.results.fit import Fit
 from fishstate.decisions.advice.options import advised_policy
 from fishstate.decisions.basis import next_quota, operating_model_for, precautionary_in, tuned
 from fishstate.policy import Policy, Rule
+from fishstate.policy.loop.manager import Procedure
 from fishstate.policy.loop.operating_model import OperatingModel
 from fishstate.policy.loop.outcome import score
 from fishstate.policy.results import Result
@@ -106,7 +107,7 @@ def frontier(
         for other in capped:
             found.append(_steadier(other, searched, rule))
             rule = found[-1].rule
-    outcomes = [score(point.om, [(point.rule, om.manager)], _TEST_PATHS)[0] for point in found]
+    outcomes = [score(point.om, Procedure(point.rule, om.manager), _TEST_PATHS) for point in found]
     rows = [
         {
             "varied": point.varied,

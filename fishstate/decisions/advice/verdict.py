@@ -19,6 +19,7 @@ from fishstate.core.results.information import LOOSE_SIZE, span
 from fishstate.decisions.advice.rebuilding import breach
 from fishstate.diagnostics import Diagnosis
 from fishstate.policy import ConstantCatch, Outcome, Policy
+from fishstate.policy.loop.manager import Procedure
 from fishstate.policy.loop.outcome import score
 from fishstate.support.wording import figure, listed
 
@@ -131,7 +132,7 @@ def _of_the_fit(fit: Fit) -> Iterator[Doubt]:
 
 
 def _of_the_intervals(fit: Fit) -> Iterator[Doubt]:
-    draws = fit.managed.draws
+    draws = fit.operating.draws
     size, catch = span(draws["biomass"]), span(draws["biomass"] * draws["fmsy"])
     if grade := _grade(catch, _CATCH_SPAN) or (CAUTION if size > LOOSE_SIZE else None):
         reason = f"The data fix the catch that the stock can bear only to a factor of {figure(catch, 2)}."
@@ -209,7 +210,7 @@ def _of_the_risk(policy: Policy, closed: Outcome | None) -> Iterator[Doubt]:
 
 def _closed(policy: Policy, outcome: Outcome) -> Outcome:
     nothing = ConstantCatch(0.0, capacity=policy.rule.capacity)
-    return score(outcome.om.changed(max_change=None), [(nothing, policy.manager)], len(outcome.blocks))[0]
+    return score(outcome.om.changed(max_change=None), Procedure(nothing, policy.manager), len(outcome.blocks))
 
 
 def _of_the_rule(policy: Policy, rival_risks: Mapping[str, float]) -> Iterator[Doubt]:

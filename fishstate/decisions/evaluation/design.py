@@ -18,7 +18,7 @@ from fishstate.decisions.advice.advice import advise
 from fishstate.decisions.advice.options import Option
 from fishstate.decisions.basis import operating_model_for
 from fishstate.decisions.evaluation.evaluation import outcome_of
-from fishstate.decisions.evaluation.feedback import Courses, Trial
+from fishstate.decisions.evaluation.feedback import Trajectories, Trial
 from fishstate.decisions.evaluation.reassessment import Assessor
 from fishstate.decisions.evaluation.truth import TrueStocks, Truth, with_surveys_of
 from fishstate.policy import Outcome, Policy, Rule
@@ -61,7 +61,7 @@ class Design:
     def __init__(
         self, om: OperatingModel, assessor: Assessor, truths: Mapping[str, Truth], replicates: int, every: int
     ) -> None:
-        self.om, self.assessor, self.every = om, assessor, every
+        self.om, self.assessor, self.every, self._count = om, assessor, every, replicates
         self.warnings = list(om.warnings)
         self.truths = {}
         for name, truth in truths.items():
@@ -111,17 +111,22 @@ class Design:
                     trial = Trial(policy, self.assessor, stocks, surveys, om.management.limit_on, self.every, key)
                     yield Place(truth, rule, part), trial
 
-    def stated(self, policies: Mapping[str, Policy]) -> dict[str, Outcome]:
+    def stated(self, policies: Mapping[str, Policy], paths: int = TEST_PATHS) -> dict[str, Outcome]:
         """What `advise` says of each rule over these years: with the fitted model as the truth, and no refits."""
         outcomes = {}
         for rule, policy in policies.items():
             om = OperatingModel(self.om.fitted, self.om.economics, policy.management, self.om.seed)
-            outcomes[rule] = score(om, [(policy.rule, policy.manager)], TEST_PATHS)[0]
+            outcomes[rule] = score(om, policy.procedure, paths)
         return outcomes
 
-    def outcome(self, truth: str, rule: str, courses: Mapping[Place, Courses]) -> Outcome:
+    def controls(self, policies: Mapping[str, Policy]) -> dict[str, dict[str, Outcome]]:
+        """The same on the replicates' own paths, for each truth whose stock is the fitted one."""
+        own = [name for name, replicates in self.truths.items() if replicates.om.fit is self.om.fit]
+        return {name: self.stated(policies, self._count) for name in own}
+
+    def outcome(self, truth: str, rule: str, trajectories: Mapping[Place, Trajectories]) -> Outcome:
         replicates = self.truths[truth]
-        parts = [courses[Place(truth, rule, part)] for part in range(len(replicates.parts))]
+        parts = [trajectories[Place(truth, rule, part)] for part in range(len(replicates.parts))]
         joined = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
         return outcome_of(replicates.om, joined, replicates.blocks)
 
@@ -171,7 +176,7 @@ def policies_for(om: OperatingModel, rules: Rules | None) -> dict[str, Policy]:
 def _policy(om: OperatingModel, name: str, rule: Policy | Rule | Callable[..., Any]) -> Policy:
     if not isinstance(rule, Policy):
         option = Option.of(as_rule(rule), om)
-        return option.policy(name, score(option.om, [(option.rule, option.manager)], _CHECKING_PATHS)[0])
+        return option.policy(name, score(option.om, option.procedure, _CHECKING_PATHS))
     manager = rule.manager
     if manager.values["year"] != om.fit.next_year or {*manager.system.parameters} != {*om.system.parameters}:
         raise InputError(f"the rule '{name}' was set for another year or model. Take it from this fit's advice.")

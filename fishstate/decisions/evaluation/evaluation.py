@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from fishstate.decisions.evaluation.feedback import Courses
+from fishstate.decisions.evaluation.feedback import Trajectories
 from fishstate.policy import Outcome
 from fishstate.policy.economics import utility, utility_power
 from fishstate.policy.loop.operating_model import OperatingModel
@@ -26,31 +26,31 @@ _MANY_FAILED = 0.1
 _BANDED = ("b_bmsy", "f_fmsy", "catch")
 
 
-def outcome_of(om: OperatingModel, courses: Courses, blocks: np.ndarray) -> Outcome:
+def outcome_of(om: OperatingModel, trajectories: Trajectories, blocks: np.ndarray) -> Outcome:
     """The same sums as the compiled closed loop keeps."""
-    catch, profit, aversion = finite(courses["catch"]), finite(courses["profit"]), om.economics.risk_aversion
+    catch, profit, aversion = finite(trajectories["catch"]), finite(trajectories["profit"]), om.economics.risk_aversion
     worth = utility(profit, utility_power(aversion), om.utility_shift) if aversion else profit
     by_step = {
         "utility": om.discounts * worth,
-        "risk": courses["under"],
+        "risk": trajectories["under"],
         "catch": catch,
         "squares": catch**2,
         "change": abs(np.diff(catch)),
-        "quota": finite(courses["sought"]),
-        "short": catch < courses["sought"] * (1 - 1e-9),
-        "failed": ~np.isfinite(courses["profit"]),
-        "failed_healthy": ~np.isfinite(courses["profit"]) & ~courses["under"],
+        "quota": finite(trajectories["sought"]),
+        "short": catch < trajectories["sought"] * (1 - 1e-9),
+        "failed": ~np.isfinite(trajectories["profit"]),
+        "failed_healthy": ~np.isfinite(trajectories["profit"]) & ~trajectories["under"],
     }
     totals = {name: values.sum(axis=1) for name, values in by_step.items()}
-    return checked(Outcome(om, totals, blocks, courses, courses["under"]))
+    return checked(Outcome(om, totals, blocks, trajectories, trajectories["under"]))
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Evaluation(Result):
-    """`outcomes[truth][rule]` has each replicate's course in its `trajectories`. The first rule is the advised one.
+    """`outcomes[truth][rule]` has each replicate's trajectory in its `trajectories`. The first rule is the advised one.
 
     The estimator `refit` was run once in `every` years. `reused` of the trials came from an earlier run. `stated` has
-    what `advise` says of each rule over the same years.
+    what `advise` says of each rule over the same years, and `controls` the same on the replicates' own paths.
     """
 
     outcomes: Mapping[str, Mapping[str, Outcome]]
@@ -59,6 +59,15 @@ class Evaluation(Result):
     notes: tuple[str, ...] = ()
     reused: int = 0
     stated: Mapping[str, Outcome] = field(default_factory=dict)
+    controls: Mapping[str, Mapping[str, Outcome]] = field(default_factory=dict)
+
+    def _net_of_luck(self, truth: str, rule: str) -> Outcome:
+        """Each replicate's value, less what its path earns above the mean without refits: a control variate."""
+        outcome = self.outcomes[truth][rule]
+        if truth not in self.controls:
+            return outcome
+        luck = self.controls[truth][rule].totals["utility"] - self.stated[rule].totals["utility"].mean()
+        return replace(outcome, totals={**outcome.totals, "utility": outcome.totals["utility"] - luck})
 
     def _each(self) -> Iterator[tuple[str, str, Outcome]]:
         return ((truth, rule, outcome) for truth, rules in self.outcomes.items() for rule, outcome in rules.items())
@@ -72,13 +81,14 @@ class Evaluation(Result):
     def results(self) -> list[dict[str, Any]]:
         """A row for each truth and rule. `gain` is over the first rule, on the same replicates."""
         rows = []
-        for truth, rule, outcome in self._each():
-            courses, gain = outcome.trajectories, outcome.gain(next(iter(self.outcomes[truth].values())))
-            green = (courses["b_bmsy"] >= 1) & (courses["f_fmsy"] <= 1)
+        for truth, rule, _ in self._each():
+            outcome, first = (self._net_of_luck(truth, one) for one in (rule, next(iter(self.outcomes[truth]))))
+            trajectories, gain = outcome.trajectories, outcome.gain(first)
+            green = (trajectories["b_bmsy"] >= 1) & (trajectories["f_fmsy"] <= 1)
             rows.append(
                 {"truth": truth, "rule": rule, **outcome.to_dict(), "gain": gain.value, "gain_se": gain.se}
-                | {"green": float(green.mean()), "final_b_bmsy": float(np.median(courses["b_bmsy"][:, -1]))}
-                | {"refits": int(courses["refitted"].sum()), "failed_fits": int(courses["failed"].sum())}
+                | {"green": float(green.mean()), "final_b_bmsy": float(np.median(trajectories["b_bmsy"][:, -1]))}
+                | {"refits": int(trajectories["refitted"].sum()), "failed_fits": int(trajectories["failed"].sum())}
                 | {f"stated_{name}": getattr(self.stated.get(rule), name, None) for name in ("value", "risk")}
             )
         return rows
@@ -126,7 +136,9 @@ class Evaluation(Result):
             for replicate in range(len(outcome.blocks))[: 2 * count : 2]:
                 columns = {"truth": truth, "rule": rule, "replicate": replicate + 1, "year": outcome.years.astype(int)}
                 tables.append(
-                    pd.DataFrame(columns | {name: course[replicate] for name, course in outcome.trajectories.items()})
+                    pd.DataFrame(
+                        columns | {name: trajectory[replicate] for name, trajectory in outcome.trajectories.items()}
+                    )
                 )
         return pd.concat(tables, ignore_index=True)
 
@@ -148,8 +160,9 @@ class Evaluation(Result):
         if refits:
             said.append(f"{failed:,} of {refits:,} refits failed. {FALLBACK}" if failed else "No refit failed.")
         for truth, rules in self.outcomes.items():
-            (rule, outcome), closed = next(iter(rules.items())), rules.get("no catch")
-            beside = f" ({closed.worst_risk:.1%} with no catch)" if closed and closed is not outcome else ""
+            rule, closed = next(iter(rules)), rules.get("no catch")
+            outcome = self._net_of_luck(truth, rule)
+            beside = f" ({closed.worst_risk:.1%} with no catch)" if closed and rule != "no catch" else ""
             said.append(
                 f"On {truth}, '{rule}' is worth {figure(outcome.value)} (standard error "
                 f"{figure(outcome.value_se, 2)}). The chance of being below {outcome.om.management.limit_in_words} is "

@@ -31,7 +31,7 @@ from fishstate.policy.loop.program import finite
 from fishstate.policy.loop.surveys import Reading
 from fishstate.policy.quota import cap_of
 
-Courses = dict[str, np.ndarray]  # By name, with shape (replicate, step).
+Trajectories = dict[str, np.ndarray]  # By name, with shape (replicate, step).
 
 
 @dataclass(frozen=True)
@@ -52,10 +52,10 @@ def needs_assessment(policy: Policy) -> bool:
     return not isinstance(policy.rule, ConstantCatch) or bool(cap_of(policy.rule, policy.management))
 
 
-def run(trial: Trial) -> Courses:
-    """The course of each replicate. `catch` is what the quota accounts for, and `f_fmsy` counts all that is caught."""
+def run(trial: Trial) -> Trajectories:
+    """By replicate. `catch` is what the quota accounts for, and `f_fmsy` counts all that is caught."""
     policy, truth, system = trial.policy, trial.truth, trial.truth.system
-    knowledge, courses = _Knowledge(trial), defaultdict(list)
+    knowledge, trajectories = _Knowledge(trial), defaultdict(list)
     now: dict[str, Any] = dict(truth.draws)
     last_quota: Any = policy.last_quota if policy.has_quota else None
     for step in range(truth.steps):
@@ -93,12 +93,12 @@ def run(trial: Trial) -> Courses:
         }
         year |= {f"survey[{name}]": written[name] for name in made}
         for name, value in year.items():
-            courses[name].append(np.broadcast_to(value, truth.count))
+            trajectories[name].append(np.broadcast_to(value, truth.count))
 
         if step + 1 < truth.steps:
             knowledge.advance(step + 1, reported / catch_error, readings, written)
         now |= states
-    return {name: np.column_stack(columns) for name, columns in courses.items()}
+    return {name: np.column_stack(columns) for name, columns in trajectories.items()}
 
 
 def _quota(policy: Policy, manager: Manager, forecasts: Mapping[str, np.ndarray], step: int, last_quota: Any) -> Any:
@@ -128,7 +128,7 @@ class _Knowledge:
         later = traced.advance(symbol("recorded catch"), self._surveys, noise, self._covariates)
         self._following = {name: as_expr(value) for name, value in later.values.items()}
 
-    def advance(self, step: int, catch: np.ndarray, readings: Mapping[str, Reading], written: Courses) -> None:
+    def advance(self, step: int, catch: np.ndarray, readings: Mapping[str, Reading], written: Trajectories) -> None:
         """On to the start of `step`, given the records of the step before."""
         trial, earlier = self._trial, self.refits
         self._records.add(catch, written)
@@ -155,7 +155,7 @@ class _Records:
         self._catches: list[np.ndarray] = []
         self._readings: dict[str, dict[int, np.ndarray]] = {name: {} for name in trial.surveys}
 
-    def add(self, catch: np.ndarray, written: Courses) -> None:
+    def add(self, catch: np.ndarray, written: Trajectories) -> None:
         """A survey that was not made is NaN."""
         year = self._trial.assessor.stock.next_year + len(self._catches)
         self._catches.append(catch)

@@ -103,7 +103,7 @@ class Assessor:
     def tried(cls, fit: Fit, method: str, settings: Mapping[str, Any], seed: int) -> tuple[Assessor, list[str]]:
         """The assessor of this fit's model, with warnings. It is tried on today's data, so that faults show now."""
         system, stock = fit.system, fit.stock
-        if stock is None or not system.free or not system.managed.monitored:
+        if stock is None or not system.free or not system.operating.monitored:
             raise UnsupportedError(
                 "An evaluation refits the model to catches and surveys, and here nothing was fitted to a survey. "
                 "Evaluate a case that is; this one can serve as its truth."
@@ -127,7 +127,7 @@ class Assessor:
     def _matching(self, fit: Fit, today: Fit) -> Assessor:
         """With the tilt and offsets under which `today`'s refit gives the medians of `fit`."""
         if not self.optimum:
-            return self._offset_to(fit, central(today.managed))
+            return self._offset_to(fit, central(today.operating))
         system, (points, curvatures, _) = self.system, self.optimum
         medians = data.unbounded_values(system, {name: np.median(fit.draws[name]) for name in system.free})
         tilted = replace(self, tilt=curvatures[0] @ ((medians - points)[0] / Box(system).spread))
@@ -136,7 +136,7 @@ class Assessor:
         return tilted._offset_to(fit, self.quantities(points, present, self.stock.next_year))
 
     def _offset_to(self, fit: Fit, refitted: Mapping[str, Any]) -> Assessor:
-        advised, offsets = central(fit.managed), {}
+        advised, offsets = central(fit.operating), {}
         for name in advised.keys() & set(self.names):
             scale = self._scale(name)
             with np.errstate(all="ignore"):
@@ -147,7 +147,7 @@ class Assessor:
     @property
     def names(self) -> list[str]:
         """What a manager takes from a refit."""
-        future = self.system.managed
+        future = self.system.operating
         return list(dict.fromkeys([*future.parameters, *future.states, *REFERENCE_POINTS]))
 
     def tilted(self, optima: Optima) -> Optima:
@@ -163,7 +163,7 @@ class Assessor:
         system, shape = self.system, points.shape[:-1]
         known = system.fixed | data.natural_values(system, points) | natural_states(system, latent)
         values = {name: np.broadcast_to(value, shape).ravel() for name, value in known.items()}
-        values |= Equilibria(system.managed, {**values, "year": year}).reference_points()
+        values |= Equilibria(system.operating, {**values, "year": year}).reference_points()
         return self.offset({name: values[name].reshape(shape) for name in self.names})
 
     def offset(self, quantities: Quantities) -> Quantities:
@@ -176,7 +176,7 @@ class Assessor:
         return quantities | moved
 
     def _scale(self, name: str) -> Prior:
-        future = self.system.managed
+        future = self.system.operating
         return future.parameters.get(name) or Prior(0.0 if future.states.get(name) in (None, "positive") else -np.inf)
 
 
@@ -214,7 +214,7 @@ class Reassessments:
             except (InputError, ArithmeticError, np.linalg.LinAlgError):
                 continue
             if fit.converged:
-                found[row] = assessor.offset(fit.managed.present())
+                found[row] = assessor.offset(fit.operating.present())
                 for name in self._names:
                     estimates[name][row] = middle(found[row][name])
 

@@ -10,8 +10,8 @@ import numpy as np
 
 from fishstate.compiler.expression import Expr
 from fishstate.core.model.system import System, Values
+from fishstate.core.results.added_surveys import with_surveys
 from fishstate.core.results.fit import Fit
-from fishstate.core.results.lending import with_surveys
 from fishstate.policy.loop.departure import departed
 from fishstate.policy.loop.paths import Paths
 from fishstate.policy.loop.surveys import Reading, SurveyError, observed, usable, with_regressors
@@ -132,13 +132,13 @@ class TrueStocks:
 
 
 def with_surveys_of(assessed: Fit, fit: Fit, names: Iterable[str]) -> tuple[Fit, list[str]]:
-    """The future of `fit`, able to make these surveys of the `assessed` fit, and the names of those it was lent."""
-    future = fit.managed
-    lent = [name for name in names if name not in assessed.system.series and not _has_survey(future, assessed, name)]
-    kept = {name: seen for name, seen in future.system.observations.items() if name not in lent}
-    if lent:
+    """The future of `fit`, able to make these surveys of the `assessed` fit, and the names of those that were added."""
+    future = fit.operating
+    added = [name for name in names if name not in assessed.system.series and not _has_survey(future, assessed, name)]
+    kept = {name: seen for name, seen in future.system.observations.items() if name not in added}
+    if added:
         future = replace(future, system=replace(future.system, observations=kept))
-    return with_surveys(future, assessed.managed, lent), lent
+    return with_surveys(future, assessed.operating, added), added
 
 
 def _has_survey(fit: Fit, assessed: Fit, name: str) -> bool:

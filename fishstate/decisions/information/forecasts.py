@@ -12,6 +12,7 @@ from typing import Any
 
 import numpy as np
 
+from fishstate.core.model import keys
 from fishstate.decisions.information.experiments import Baseline, Experiment
 from fishstate.decisions.information.groups import undivided
 from fishstate.policy import ConstantCatch, Forecast, Gain, Rule
@@ -27,7 +28,7 @@ def chosen_forecasts(om: OperatingModel, forecast: Forecast | Sequence[Forecast]
     """True stands for a perfect forecast of the coming shock, if the stock has just one."""
     if forecast is True:
         system = om.system
-        used = system.uses(f"next:{name}" for name in fished_states(system))
+        used = system.uses(keys.steps(fished_states(system)))
         shocks = [name for name in system.shocks if name in used]
         return [Forecast(shocks[0], horizon=0)] if len(shocks) == 1 else []
     forecasts: list[Any] = [] if not forecast else list(forecast) if isinstance(forecast, list | tuple) else [forecast]

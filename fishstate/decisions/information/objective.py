@@ -18,6 +18,7 @@ import numpy as np
 
 from fishstate.decisions.information.experiments import Baseline, Experiment
 from fishstate.policy import Policy
+from fishstate.policy.loop.manager import Procedure
 from fishstate.policy.loop.operating_model import OperatingModel
 from fishstate.policy.loop.outcome import score
 from fishstate.policy.rules import Precautionary, Rule
@@ -56,7 +57,7 @@ def hockey_stick(om: OperatingModel, paths: int, test_paths: int) -> Baseline:
 
 def _policy(om: OperatingModel, rule: Rule, paths: int, price: float = 0.0, price_se: float = 0.0) -> Policy:
     details = {"risk_price": price, "risk_price_se": price_se, "bend_price": 0.0}
-    policy = as_policy(Solution(rule, details=details), "given", score(om, [(rule, om.manager)], paths)[0])
+    policy = as_policy(Solution(rule, details=details), "given", score(om, Procedure(rule, om.manager), paths))
     return replace(policy, solver="sops", held=("cutoff",))
 
 
@@ -73,8 +74,8 @@ def _price_of_risk(control: Experiment) -> tuple[float, float]:
         ratio=2,
         first_rise=om.typical_value / 2,
     )
-    if found.bold is None or found.safe is None:
+    if found.infeasible is None or found.feasible is None:
         return found.price, 0.0
-    slope = (found.high - found.low) / (found.bold.mean() - found.safe.mean())
-    risk_se = np.std(found.safe + found.bold) / 2 / np.sqrt(max(len(found.safe) - 1, 1))
-    return float(found.low + slope * (found.bold.mean() - allowed)), float(min(slope * risk_se, found.high))
+    slope = (found.high - found.low) / (found.infeasible.mean() - found.feasible.mean())
+    risk_se = np.std(found.feasible + found.infeasible) / 2 / np.sqrt(max(len(found.feasible) - 1, 1))
+    return float(found.low + slope * (found.infeasible.mean() - allowed)), float(min(slope * risk_se, found.high))

@@ -213,7 +213,7 @@ def monitor(
     stress = OperatingModel(stressed, om.economics, om.management, seed)
 
     def run(world: OperatingModel, count: int = paths) -> Outcome:
-        return score(world, [(policy.rule, policy.manager)], count)[0]
+        return score(world, policy.procedure, count)
 
     now, annuity, options = run(truth), om.discounts.sum() * om.system.step_length, []
     for change, under_stress in zip(changes(truth, costs), changes(stress, costs), strict=True):

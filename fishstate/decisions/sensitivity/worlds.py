@@ -17,15 +17,16 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from fishstate.core.model.system import System
+from fishstate.core.results.added_surveys import with_surveys
 from fishstate.core.results.contents import DEFAULT_SEED
 from fishstate.core.results.ensemble import by_member, shares_of
 from fishstate.core.results.fit import Fit, labelled
-from fishstate.core.results.lending import with_surveys
 from fishstate.decisions.basis import operating_model_for, part_of, precautionary_in, tuned
 from fishstate.decisions.information import objective
 from fishstate.decisions.information.drivers import Drivers, quota_drivers
 from fishstate.decisions.information.experiments import FOLDS, Baseline
 from fishstate.policy import Outcome, Policy, Rule
+from fishstate.policy.loop.manager import Procedure
 from fishstate.policy.loop.operating_model import OperatingModel
 from fishstate.policy.loop.outcome import score, standard_error
 from fishstate.policy.results import Result
@@ -298,7 +299,7 @@ def _run(host: OperatingModel, rule: Rule, policy: Policy, own: Policy, paths: i
     """A rule with its `policy`'s manager. If it names no fleet, it has and pays for that of the world's `own`."""
     if rule.capacity is None and own.rule.capacity is not None:
         rule = replace(rule, capacity=own.rule.capacity)
-    return score(host, [(rule, policy.manager)], paths, tail=host.has_tail)[0]
+    return score(host, Procedure(rule, policy.manager), paths, tail=host.has_tail)
 
 
 def _criterion(outcome: Outcome, price: float) -> np.ndarray:

@@ -19,6 +19,7 @@ import pytensor.tensor as pt
 from fishstate.compiler.expression import evaluate, replace, symbol
 from fishstate.compiler.tensors import to_tensors
 from fishstate.core.data.stock import Stock
+from fishstate.core.model import keys
 from fishstate.core.model.distributions import Distribution
 from fishstate.core.model.latent import Latent
 from fishstate.core.model.model import Model
@@ -79,10 +80,10 @@ def to_pymc(model: Model | System, stock: Stock, priors: Any = None, parameters:
         (terms,) = to_tensors([latent.shortfall + latent.log_jacobian], values)
         pm.Potential("shortfall_and_simultaneity", terms.sum())
         for number, (name, seen) in enumerate(system.observations.items()):
-            rows = np.flatnonzero(columns[f"seen:{name}"])
+            rows = np.flatnonzero(columns[keys.series(name).seen])
             moments = to_tensors([latent.means[name], latent.sds[name]], values)
             mean, sd = (pt.broadcast_to(moment, columns["year"].shape)[rows] for moment in moments)
-            _observed(f"observed_{number}", seen.error, mean, sd, columns[f"value:{name}"][rows])
+            _observed(f"observed_{number}", seen.error, mean, sd, columns[keys.series(name).value][rows])
     graph.fishstate = Origin(system, stock, warnings, frozenset(graph.named_vars))
     return graph
 

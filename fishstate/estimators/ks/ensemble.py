@@ -23,6 +23,7 @@ from fishstate.compiler.binding import Bound
 from fishstate.compiler.expression import Expr, replace, symbols_in
 from fishstate.compiler.program import Program
 from fishstate.core.data.stock import Stock
+from fishstate.core.model import keys
 from fishstate.core.model.distributions import Distribution
 from fishstate.core.model.latent import Latent
 from fishstate.core.model.system import System
@@ -104,7 +105,7 @@ def _program(system: System, size: int) -> Program:
     def observe(members: np.ndarray, timed: bool) -> np.ndarray:
         for name in (name for name, seen in system.observations.items() if seen.timed == timed):
             forecasts[name] = EnsembleForecast.of(latent, name, row, members)
-            members = forecasts[name].update(members, row[f"seen:{name}"])
+            members = forecasts[name].update(members, row[keys.series(name).seen])
         return members
 
     z = observe(loop.carry["z"], timed=False)
@@ -118,7 +119,7 @@ def _program(system: System, size: int) -> Program:
     year = latent.at(latent.log_jacobian + latent.shortfall, row, z=centre, shocks=0)
     for name in system.observations:
         (rank, score), log_spread = _rank(forecasts[name]), fn.log(forecasts[name].spread)
-        year += row[f"seen:{name}"] * (score * (next(nudges) - score / 2) - (1 + next(nudges)) * log_spread)
+        year += row[keys.series(name).seen] * (score * (next(nudges) - score / 2) - (1 + next(nudges)) * log_spread)
         year -= _skew_charge(forecasts[name])
         loop.record(f"series:{name}", [rank, log_spread])
     end = loop.close({"z": following, "total": loop.carry["total"] + year})
@@ -136,7 +137,7 @@ class Ranks:
     def __init__(self, system: System, stock: Stock, size: int, seed: int, every_prior: bool = False) -> None:
         self.system, self._size, self._program = system, size, system.built(_program, size)
         columns = data.data_columns(system, stock)
-        self.seen = np.column_stack([columns[f"seen:{name}"] for name in system.observations]) > 0
+        self.seen = np.column_stack([columns[keys.series(name).seen] for name in system.observations]) > 0
         rows, first, width = len(self.seen), len(system.initial_shocks), len(_used_shocks(system))
         shocks = balanced_normals(first + rows * width, size, np.random.default_rng([seed, 1])).T
         self._inputs = data.input_arrays(system, stock, every_prior)

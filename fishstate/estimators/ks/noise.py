@@ -11,6 +11,7 @@ import numpy as np
 from scipy import special
 
 from fishstate.compiler.expression import ZERO, symbol, symbols_in
+from fishstate.core.model import keys
 from fishstate.core.model.system import System
 from fishstate.estimators.ks.ensemble import Ranks
 from fishstate.estimators.search import Box
@@ -21,10 +22,12 @@ _WIDEST = 1.0  # The most that one round changes the log of a spread.
 
 def noise_parameters(system: System) -> np.ndarray:
     """Which free parameters would have no effect if every shock and error were zero."""
-    calm = [*(f"calm:{name}" for name in system.states), *(f"mean:{name}" for name in system.observations)]
-    first = system.calm_initial({"catch": ZERO})
-    (calm_error,) = system.evaluate(["catch_error"], dict.fromkeys(system.shocks, ZERO) | {"catch": symbol("catch")})
-    dynamic = system.uses(calm) | symbols_in([*first.values(), calm_error])
+    noiseless = [*keys.deterministic_steps(system.states), *keys.means(system.observations)]
+    first = system.deterministic_initial({"catch": ZERO})
+    (noiseless_error,) = system.evaluate(
+        ["catch_error"], dict.fromkeys(system.shocks, ZERO) | {"catch": symbol("catch")}
+    )
+    dynamic = system.uses(noiseless) | symbols_in([*first.values(), noiseless_error])
     return np.array([name not in dynamic for name in system.free])
 
 

@@ -13,6 +13,7 @@ import numpy as np
 
 from fishstate.compiler.expression import symbol
 from fishstate.core.data.stock import Stock
+from fishstate.core.model import keys
 from fishstate.core.model.history import known_by_year
 from fishstate.core.model.priors import Prior
 from fishstate.core.model.surveys import index_design
@@ -124,7 +125,7 @@ def _check(system: System) -> None:
         reason = "its paths start from the observed biomass, which must therefore be the model's only state"
     elif others := [name for name in system.observations if name not in system.indices]:
         reason = f"it compares distributions of biomass alone, and has no place for '{others[0]}'"
-    elif not system.uses(f"next:{name}" for name in system.states) & set(system.shocks):
+    elif not system.uses(keys.steps(system.states)) & set(system.shocks):
         reason = "without process noise its paths have no distribution"
     else:
         return
@@ -137,8 +138,8 @@ def _series(system: System, stock: Stock) -> np.ndarray:
         raise InputError(f'{stock.name}: the replicate form needs at least two series of biomass. Use form="one-step".')
     rows, fixed, (state,) = [], system.fixed, system.states
     for name in system.indices:
-        allowed = {f"q[{name}]", state, f"next:{state}", f"time:{name}"}
-        if f"q[{name}]" not in fixed or system.uses([f"mean:{name}"]) - allowed:
+        allowed = {f"q[{name}]", state, keys.state(state).next, keys.series(name).time}
+        if f"q[{name}]" not in fixed or system.uses([keys.series(name).mean]) - allowed:
             raise InputError(
                 f"{stock.name}: the replicate form needs '{name}' to be the biomass itself, in the units "
                 'of the catch. Rescale it, and hold q with parameters={"q": 1} or Survey(absolute=True).'
@@ -157,9 +158,9 @@ def _series(system: System, stock: Stock) -> np.ndarray:
 def _dynamics(system: System, start: float) -> System:
     """The model without its surveys, from a known first biomass. Its size does not grow with the series."""
     (state,) = system.states
-    kept = {key: e for key, e in system.equations.items() if not key.startswith(("mean:", "sd:"))}
-    bare = replace(system, observations={}, equations=kept | {f"initial:{state}": symbol(_START)})
-    moving, used = bare.uses([f"next:{state}", "available", "catch_error"]), bare.uses(bare.equations)
+    kept = {key: e for key, e in system.equations.items() if key not in keys.moments(system.observations)}
+    bare = replace(system, observations={}, equations=kept | {keys.state(state).initial: symbol(_START)})
+    moving, used = bare.uses([keys.state(state).next, "available", "catch_error"]), bare.uses(bare.equations)
     parameters = {
         # A parameter that the paths do not feel cannot be estimated.
         name: p if name in moving or p.value is not None else replace(p, value=float(p.natural(p.centre)))

@@ -14,6 +14,7 @@ import numpy as np
 
 from fishstate.compiler import functions as fn
 from fishstate.compiler.expression import NUMPY, ONE, ZERO, Expr, apply, as_expr, ordered, replace, symbol, symbols_in
+from fishstate.core.model import keys
 from fishstate.core.model.distributions import LOG_ROOT_2PI
 from fishstate.core.model.latent import Latent
 from fishstate.core.model.system import TINY, System
@@ -63,7 +64,7 @@ def densities(system: System, zeros: tuple[str, ...], reach: int = 1) -> Densiti
             f"Laplace's approximation cannot serve {system.name}: {reason}, so the states have no density. "
             "Use another method, or give each state a shock."
         ) from None
-    gaps = sum((symbol(f"gap:{name}") * fn.log(latent.sds[name]) for name in varying_errors(system)), ZERO)
+    gaps = sum((symbol(keys.series(name).gap) * fn.log(latent.sds[name]) for name in varying_errors(system)), ZERO)
     data, gaps, *scores = replace(tidied([_log_likelihood(latent, reach), gaps, *_data_scores(latent)]), step.known)
     first_loss, first_spare = start.closed(ZERO)
     loss, spare = step.closed(gaps - data)
@@ -78,7 +79,7 @@ def varying_errors(system: System) -> list[str]:
     dropping it, except for these: the height of its density, 1/sd, then draws the states' mode a little.
     """
     elements = [name for name, seen in system.observations.items() if seen.kind == "element"]
-    return [name for name in elements if system.uses([f"sd:{name}"]) & system.states.keys()]
+    return [name for name in elements if system.uses([keys.series(name).sd]) & system.states.keys()]
 
 
 def informed_states(system: System) -> tuple[str, ...]:
@@ -86,8 +87,12 @@ def informed_states(system: System) -> tuple[str, ...]:
     latent, names = system.built(Latent), list(system.states)
     reads = {name: symbols_in([step]) for name, step in zip(names, latent.following, strict=True)}
     needed = symbols_in([latent.log_likelihood()])
-    found = {name for name in names if reads[name] & set(system.shocks) or {f"z:{name}", f"z_next:{name}"} & needed}
-    while more := {name for name in names if any(f"z:{name}" in reads[other] for other in found)} - found:
+    found = {
+        name
+        for name in names
+        if reads[name] & set(system.shocks) or {keys.state(name).latent, keys.state(name).next_latent} & needed
+    }
+    while more := {name for name in names if any(keys.state(name).latent in reads[other] for other in found)} - found:
         found |= more
     return tuple(name for name in names if name in found)
 
@@ -96,14 +101,16 @@ def _data_scores(latent: Latent) -> Iterator[Expr]:
     """Taken as independent."""
     for name, seen in latent.system.observations.items():
         weight = math.sqrt(seen.error.information)
-        score = weight * (symbol(f"value:{name}") - latent.means[name]) / latent.sds[name]
-        yield fn.where(symbol(f"seen:{name}"), score, 0.0)
+        score = weight * (symbol(keys.series(name).value) - latent.means[name]) / latent.sds[name]
+        yield fn.where(symbol(keys.series(name).seen), score, 0.0)
 
 
 def _log_likelihood(latent: Latent, reach: int) -> Expr:
     """Of one year's data. A correlated error is conditioned on the last one before it that was seen."""
     system, observations = latent.system, latent.system.observations
-    scores = {name: (symbol(f"value:{name}") - latent.means[name]) * (1 / latent.sds[name]) for name in observations}
+    scores = {
+        name: (symbol(keys.series(name).value) - latent.means[name]) * (1 / latent.sds[name]) for name in observations
+    }
     total = latent.log_jacobian + latent.shortfall
     for name, seen in observations.items():
         if seen.follows is None:
@@ -113,12 +120,12 @@ def _log_likelihood(latent: Latent, reach: int) -> Expr:
         for _ in range(reach):
             if (earlier := observations[link].follows) is None:
                 break
-            carried *= system.expression(f"correlation:{link}")
-            weight = carried * symbol(f"seen:{earlier}")
+            carried *= system.expression(keys.series(link).correlation)
+            weight = carried * symbol(keys.series(earlier).seen)
             expected, left = expected + weight * scores[earlier], left - weight * weight
             carried, link = carried - weight, earlier
         loss = 0.5 * (1 / left) * (scores[name] - expected) ** 2 + 0.5 * fn.log(left) + fn.log(latent.sds[name])
-        total -= symbol(f"seen:{name}") * (loss + LOG_ROOT_2PI)
+        total -= symbol(keys.series(name).seen) * (loss + LOG_ROOT_2PI)
     return total
 
 
@@ -127,7 +134,7 @@ def longest_reach(system: System, columns: Mapping[str, np.ndarray]) -> int:
     longest = 1
     since: dict[str, np.ndarray] = {}
     for name, observed in system.observations.items():
-        seen = columns[f"seen:{name}"] > 0
+        seen = columns[keys.series(name).seen] > 0
         back = since[observed.follows] + 1 if observed.follows else np.full(len(seen), -math.inf)
         longest, since[name] = max(longest, back[seen].max(initial=1)), np.where(seen, 0, back)
     return int(longest)

@@ -26,6 +26,7 @@ import numpy as np
 
 from fishstate.compiler.expression import ZERO
 from fishstate.core.data.stock import Stock
+from fishstate.core.model import keys
 from fishstate.core.model.distributions import LOG_ROOT_2PI
 from fishstate.core.model.latent import Latent
 from fishstate.core.model.system import System
@@ -92,13 +93,13 @@ class Marginal:
             self._terms.append(Laid(first, np.arange(before + n)[None], table[:1], self.hessian, shared))
 
     def _gaps(self, name: str) -> np.ndarray:
-        return (1 - self.columns[f"seen:{name}"]) * self.stock.made(name)
+        return (1 - self.columns[keys.series(name).seen]) * self.stock.made(name)
 
     def guess(self, point: np.ndarray) -> np.ndarray:
         """A start for Newton's method: the first state without noise, in every year."""
         latent, x = self.system.built(Latent), np.zeros(self.hessian.size)
         values = self.system.fixed | data.natural_values(self.system, point)
-        first = self.system.calm_initial(values | {name: column[0] for name, column in self.columns.items()})
+        first = self.system.deterministic_initial(values | {name: column[0] for name, column in self.columns.items()})
         z = [np.log(first[k]) if latent.system.states[k] == "positive" else first[k] for k in self.states]
         x[self.places], x[self._beyond] = z, z
         return x

@@ -12,6 +12,7 @@ from itertools import compress
 import numpy as np
 
 from fishstate.compiler.program import Program
+from fishstate.core.model import keys
 from fishstate.core.model.system import System
 from fishstate.estimators.laplace.marginal import TIGHT, Marginal, Mode
 from fishstate.estimators.search import LONE_OPTIMUM, SAME_OPTIMUM, Box
@@ -206,9 +207,13 @@ def estimate(marginal: Marginal, starts: int, rng: np.random.Generator, every_pr
 
 def _noise_parameters(system: System) -> tuple[set[str], set[str]]:
     """The parameters that act on noise alone: those that set its size, and those that set its correlation."""
-    means = system.uses([*(f"calm:{s}" for s in system.states), *(f"mean:{name}" for name in system.observations)])
-    noises = system.uses([*(f"next:{s}" for s in system.states), *(f"sd:{name}" for name in system.observations)])
+    means = system.uses([*keys.deterministic_steps(system.states), *keys.means(system.observations)])
+    noises = system.uses([*keys.steps(system.states), *keys.sds(system.observations)])
     own = {name: prior for name, prior in system.free.items() if name in noises - means}
     sds = {name for name, prior in own.items() if prior.lower == 0 and prior.upper == np.inf}
-    between = system.uses(key for key in system.equations if key.startswith("correlation:")) - means - noises
+    between = (
+        system.uses(keys.series(k).correlation for k, seen in system.observations.items() if seen.follows)
+        - means
+        - noises
+    )
     return sds, between | {name for name, prior in own.items() if prior.lower < 0 and prior.upper == 1}

@@ -17,6 +17,7 @@ import numpy as np
 from fishstate.compiler import functions as fn
 from fishstate.compiler.derivatives import jacobian
 from fishstate.compiler.expression import ZERO, Expr, evaluate, replace, symbol
+from fishstate.core.model import keys
 from fishstate.core.model.system import System
 from fishstate.estimators.laplace.densities import plain_logs
 from fishstate.estimators.laplace.marginal import Marginal, Mode
@@ -48,18 +49,20 @@ def _passive_states(marginal: Marginal, parameters: dict, states: Mapping[str, n
         {name: np.asarray(value)[..., None] for name, value in parameters.items()} | marginal.columns | dict(states)
     )
     # A first value that is written in terms of other states takes their fitted values.
-    guesses = {name: system.expression(f"initial:{name}") for name in system.flat}
+    guesses = {name: system.expression(keys.state(name).initial) for name in system.flat}
     fitted = {x.args[-1] if x.op == "where" else x: symbol(name) for name, x in guesses.items()}  # Less any floor.
-    calm = {symbol(shock): ZERO for shock in system.initial_shocks}
-    starts = replace((system.expression(f"initial:{name}") for name in names), calm | fitted)
+    noiseless = {symbol(shock): ZERO for shock in system.initial_shocks}
+    starts = replace((system.expression(keys.state(name).initial) for name in names), noiseless | fitted)
     first = evaluate(starts, {name: np.asarray(value)[..., :1] for name, value in values.items()})
     found = {name: np.broadcast_to(value, shape).copy() for name, value in zip(names, first, strict=True)}
     unsettled = names
     for _ in range(shape[-1]):
-        steps = system.evaluate((f"calm:{name}" for name in unsettled), values | found)
+        steps = system.evaluate(keys.deterministic_steps(unsettled), values | found)
         for name, step in zip(unsettled, steps, strict=True):
             found[name] = np.concatenate([found[name][..., :1], np.broadcast_to(step, shape)[..., :-1]], axis=-1)
-        if not (unsettled := [name for name in unsettled if system.uses([f"calm:{name}"]) & set(unsettled)]):
+        if not (
+            unsettled := [name for name in unsettled if system.uses([keys.state(name).deterministic]) & set(unsettled)]
+        ):
             break
     return found
 
@@ -85,7 +88,7 @@ def conditional_draws(marginal: Marginal, mode: Mode, response: np.ndarray, poin
 
 def _slopes(system: System, states: tuple[str, ...]) -> dict[str, np.ndarray]:
     """For each reported quantity: the derivatives of its log by the latent states, then the unbounded parameters."""
-    z, u = ([symbol(f"{kind}:{name}") for name in names] for kind, names in (("z", states), ("u", system.free)))
+    z, u = [symbol(keys.state(name).latent) for name in states], [symbol(f"u:{name}") for name in system.free]
     swaps = {symbol(k): fn.exp(x) if system.states[k] == "positive" else x for k, x in zip(states, z, strict=True)}
     swaps |= {symbol(name): prior.natural(x) for (name, prior), x in zip(system.free.items(), u, strict=True)}
     known = {*states, *system.parameters, *system.covariates, "year"}
@@ -106,7 +109,7 @@ def standard_errors(marginal: Marginal, mode: Mode, response: np.ndarray, root: 
     found = dict(zip(marginal.states, np.sqrt(variances.T), strict=True))
     values = system.fixed | marginal.columns
     values |= {f"u:{name}": u for name, u in zip(system.free, mode.point, strict=True)}
-    values |= {f"z:{name}": z for name, z in zip(marginal.states, mode.x[places].T, strict=True)}
+    values |= {keys.state(name).latent: z for name, z in zip(marginal.states, mode.x[places].T, strict=True)}
     for name, exprs in system.built(_slopes, marginal.states).items():
         slopes = np.zeros((len(places), len(exprs)))
         used = [i for i, expr in enumerate(exprs) if expr is not ZERO]

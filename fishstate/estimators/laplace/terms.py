@@ -19,6 +19,7 @@ from fishstate.compiler.expression import ZERO, replace, symbol
 from fishstate.compiler.processor import host
 from fishstate.compiler.program import Program
 from fishstate.compiler.resident import Resident
+from fishstate.core.model import keys
 from fishstate.core.model.columns import column_names
 from fishstate.core.model.system import System
 from fishstate.estimators.laplace.densities import Term, plain_logs, varying_errors
@@ -42,7 +43,7 @@ class Kernels:
 def compiled(system: System, term: Term, expected: bool) -> Kernels:
     """With `expected`, the expansion has the expected curvature too, and the other kernels have it in place of H."""
     programs = [Program(max(host().register_lanes, 2)) for _ in range(3)]
-    names = [*column_names(system), *(f"gap:{name}" for name in varying_errors(system))]
+    names = [*column_names(system), *(keys.series(name).gap for name in varying_errors(system))]
     count = len(term.unknowns)
     # The programs declare the same inputs in the same order, so one set of expressions serves all three.
     for program in programs:

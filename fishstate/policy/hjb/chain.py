@@ -21,6 +21,7 @@ from fishstate.compiler.derivatives import jacobian
 from fishstate.compiler.expression import ZERO, Expr, replace, symbol
 from fishstate.compiler.plan import ROW
 from fishstate.compiler.program import Program
+from fishstate.core.model import keys
 from fishstate.core.model.system import System, compute
 from fishstate.policy.hjb.problem import CATCH, FASTEST, Problem, quadrature
 
@@ -43,10 +44,10 @@ def _holding(drift: Expr, most: Expr) -> Expr:
 def coefficients(system: System) -> tuple[Any, ...]:
     """The biomass's yearly drift and variance, the catch rate that holds it still, and the largest rate."""
     (name,), biomass, length = system.states, system.expression("biomass"), system.step_length
-    calm = {symbol(shock): 0.0 for shock in system.shocks}
-    most = fn.minimum(replace([system.expression("available")], calm)[0] / length, FASTEST * biomass)
+    noiseless = {symbol(shock): 0.0 for shock in system.shocks}
+    most = fn.minimum(replace([system.expression("available")], noiseless)[0] / length, FASTEST * biomass)
     if system.continuous:
-        f, sigma = replace([system.expression(f"{kind}:{name}") for kind in ("drift", "diffusion")], calm)
+        f, sigma = replace(map(system.expression, (keys.state(name).drift, keys.state(name).diffusion)), noiseless)
         slope = _slope(biomass, symbol(name))
         drift = slope * f + 0.5 * _slope(slope, symbol(name)) * sigma**2  # Itô's lemma
         return drift, (slope * sigma) ** 2, _holding(drift, most), most
@@ -84,8 +85,8 @@ def _improved(
 ) -> list[Expr]:
     """The best catch, given value's slopes `above` and `below`, with its profit and the chain's rates."""
     drift, variance, held, most = coefficients(system)
-    calm, length = {symbol(shock): 0.0 for shock in system.shocks}, system.step_length
-    profit = replace([profit], calm | {CATCH: CATCH * length})[0] / length
+    noiseless, length = {symbol(shock): 0.0 for shock in system.shocks}, system.step_length
+    profit = replace([profit], noiseless | {CATCH: CATCH * length})[0] / length
     rest = profit + 0.5 * variance * (above - below) / h
     rising, falling = rest + drift * above, rest + drift * below
     upwind = fn.where(drift > 0, rising, falling)

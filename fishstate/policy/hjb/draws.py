@@ -47,7 +47,7 @@ def solve_draws(
     >>> solve_draws(known, Economics(discount_rate=0.08)).steady_state.round()
     array([400.])
     """
-    fit = fit.managed
+    fit = fit.operating
     system, economics = fit.system, economics or Economics()
     require_one_state(system)
     _check_options(scheme, draws, points, top)

@@ -75,7 +75,7 @@ def _first_top(problem: Problem, level: np.ndarray) -> np.ndarray:
 def solve_by(
     scheme: Scheme, problem: Problem, level: np.ndarray, points: int, top: float | None
 ) -> tuple[Iterate, Iterate]:
-    """The solutions on the last grid but one and the last. `level` is the most that a stock holds in calm."""
+    """The solutions on the last grid but one and the last. `level` is the most that a stock holds without noise."""
     ladder = [points]
     while len(ladder) < 2 or ladder[-1] > 128:
         ladder.append(max(32, ladder[-1] // (16 * scheme.refinement) * 16))

@@ -84,7 +84,7 @@ class Optimum:
 
     @cached_property
     def steady_state(self) -> np.ndarray:
-        """Where the rule holds the stock in calm (the largest, if several); 0 if it fishes it out."""
+        """Where the rule holds the stock without noise (the largest, if several); 0 if it fishes it out."""
         grid, change = self.fine.grid, self._change
         growing = change > 1e-9 * self.fine.top
         growing[:, 0] = False
@@ -122,7 +122,7 @@ class Optimum:
 
     @cached_property
     def pulses(self) -> np.ndarray:
-        """Whether, even in calm, the rule fishes the stock down and lets it rebuild, over and over."""
+        """Whether, even without noise, the rule fishes the stock down and lets it rebuild, over and over."""
         if self.method != "exact":
             return np.zeros(len(self.draws), bool)
         biomass = np.hstack([self.level, self.steady_state[:, None] * [0.5, 1.02]])

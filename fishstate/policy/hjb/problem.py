@@ -79,7 +79,7 @@ class Problem:
     def after(self, states: np.ndarray, catch: Any, shocks: Mapping[str, float] | None = None) -> np.ndarray:
         """The biomass a step later; without `shocks`, with no noise at all."""
         now = {**self.values, **(shocks or self.no_shocks), self.state: states, "catch": catch}
-        step = self.system.step if shocks else self.system.calm_step
+        step = self.system.step if shocks else self.system.deterministic_step
         return self.system.biomass(now | step(now))
 
     def _of_biomass(self, term: str, states: np.ndarray, rate: Any) -> np.ndarray:
@@ -95,8 +95,8 @@ class Problem:
         """About the sd of the biomass after a step without fishing, or after a year in continuous time."""
         if self.system.continuous:
             return abs(self._of_biomass("diffusion", states, 0.0))
-        calm, cases = self.after(states, 0.0), quadrature(self.system.shocks, 3)
-        return np.sqrt(sum(w * (self.after(states, 0.0, shocks) - calm) ** 2 for w, shocks in cases))
+        noiseless, cases = self.after(states, 0.0), quadrature(self.system.shocks, 3)
+        return np.sqrt(sum(w * (self.after(states, 0.0, shocks) - noiseless) ** 2 for w, shocks in cases))
 
     @property
     def no_shocks(self) -> dict[str, float]:

@@ -49,7 +49,7 @@ class Process(NamedTuple):
     def innovations(self) -> np.ndarray:
         return self.scores[1:] - self.persistence * self.scores[:-1]
 
-    def course(self, innovations: np.ndarray, step_length: float) -> np.ndarray:
+    def trajectory(self, innovations: np.ndarray, step_length: float) -> np.ndarray:
         """By step and path, from standard normal `innovations` of that shape."""
         last = np.flatnonzero(~np.isnan(self.scores))[-1]
         kept = np.sign(self.persistence) * abs(self.persistence) ** step_length
@@ -97,7 +97,7 @@ class Covariates:
         root = axes * np.sqrt(np.maximum(sizes, 0)) @ axes.T
         return root / np.linalg.norm(root, axis=1, keepdims=True)
 
-    def course(self, name: str, normals: Callable[[str], np.ndarray]) -> np.ndarray:
+    def trajectory(self, name: str, normals: Callable[[str], np.ndarray]) -> np.ndarray:
         """By step and path. `normals` gives a named stream of standard normals with that shape."""
         own = normals(name)
         if name not in self._processes:
@@ -106,10 +106,10 @@ class Covariates:
             return given.take(years, mode="clip")[:, None] + 0 * own
         weights = self._mixing[list(self._processes).index(name)]
         innovations = np.tensordot(weights, [normals(other) for other in self._processes], 1)
-        course = self._processes[name].course(innovations, self.system.step_length)
+        trajectory = self._processes[name].trajectory(innovations, self.system.step_length)
         if self.stock and not np.isnan(coming := self.stock.covariates[name][-1]):
-            course[0] = coming
-        return course
+            trajectory[0] = coming
+        return trajectory
 
     def notes(self, names: Sequence[str]) -> list[str]:
         """What is assumed of these covariates."""

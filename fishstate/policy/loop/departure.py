@@ -14,10 +14,11 @@ import numpy as np
 
 from fishstate.compiler import functions as fn
 from fishstate.compiler.expression import Expr, as_expr, symbol
+from fishstate.core.model import keys
 from fishstate.core.model.priors import Prior
 from fishstate.core.model.system import TINY, System, compute
+from fishstate.core.results.added_surveys import present_values
 from fishstate.core.results.fit import Fit
-from fishstate.core.results.lending import present_values
 from fishstate.core.results.model_error import Errors
 from fishstate.policy.loop.stock import scaled
 
@@ -36,7 +37,7 @@ def departed(
     errors              by draw, the factors by which the true B/BMSY and MSY exceed the fitted ones. The surveys
                         still read today what the fit expects
     """
-    fit = fit.managed
+    fit = fit.operating
     system, shape, kept = fit.system, fit.draws["bmsy"].shape, 1 - productivity_loss
     sizes = {_SIZE: errors.msy, _STATUS: errors.status, _LOSS: productivity_loss, _START: fit.next_year}
     sizes |= {_creep(name): np.log1p((creep or {}).get(name, 0.0)) for name in system.indices}
@@ -64,26 +65,29 @@ def _equations(system: System) -> dict[str, Expr]:
     now = own | scaled(system, own, 1 / size) | {"catch": own["catch"] / size}
     available, landed = system.evaluate(["available", "landed"], now)
 
-    def calm_biomass(catch: Any) -> Any:
-        return system.biomass(now | system.calm_step(now | {"catch": catch}))
+    def noiseless_biomass(catch: Any) -> Any:
+        return system.biomass(now | system.deterministic_step(now | {"catch": catch}))
 
-    lost = symbol(_LOSS) * (calm_biomass(0.0) - system.biomass(now))
-    left = fn.maximum(1 - lost / fn.maximum(calm_biomass(now["catch"]), TINY), TINY)
+    lost = symbol(_LOSS) * (noiseless_biomass(0.0) - system.biomass(now))
+    left = fn.maximum(1 - lost / fn.maximum(noiseless_biomass(now["catch"]), TINY), TINY)
     equations = {"available": size * fn.maximum(available - fn.maximum(lost, 0.0), 0.0), "landed": size * landed}
-    for kind, following in (("next", system.step(now)), ("calm", system.calm_step(now))):
+    for named, following in (
+        (keys.steps, system.step(now)),
+        (keys.deterministic_steps, system.deterministic_step(now)),
+    ):
         following |= scaled(system, now | following, size * left)
-        equations |= {f"{kind}:{name}": state for name, state in following.items()}
+        equations |= zip(named(following), following.values(), strict=True)
     return {name: as_expr(equation) for name, equation in (equations | _surveys(system)).items()}
 
 
 def _surveys(system: System) -> dict[str, Any]:
     own, shrink = _symbols(system), 1 / (symbol(_SIZE) * symbol(_STATUS))
-    later = own | {name: symbol(f"next:{name}") for name in system.states}
-    seen = own | scaled(system, own, shrink) | {f"next:{k}": x for k, x in scaled(system, later, shrink).items()}
+    later = own | {name: symbol(keys.state(name).next) for name in system.states}
+    seen = own | scaled(system, own, shrink) | {keys.state(k).next: x for k, x in scaled(system, later, shrink).items()}
     years = own["year"] - symbol(_START) + system.step_length
     means = {}
     for name in system.observations:
-        if (key := f"mean:{name}") in system.equations:
+        if (key := keys.series(name).mean) in system.equations:
             (mean,) = compute([system.equations[key]], seen)
             means[key] = mean + years * symbol(_creep(name)) if name in system.indices else mean
     return means

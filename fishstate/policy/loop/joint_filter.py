@@ -25,6 +25,7 @@ from fishstate.compiler import functions as fn
 from fishstate.compiler.derivatives import jacobian
 from fishstate.compiler.expression import ZERO, Expr, as_expr, symbol
 from fishstate.compiler.expression import replace as substitute
+from fishstate.core.model import keys
 from fishstate.core.model.priors import Prior
 from fishstate.core.model.system import TINY, System, Values, compute
 from fishstate.filters.kalman import Gaussian, predict, symmetric, update
@@ -86,7 +87,7 @@ class JointFilter:
     @classmethod
     def of(cls, system: System, draws: Values) -> JointFilter | None:
         """For these draws, or None if the surveys could teach nothing about their parameters."""
-        read = system.uses([*(f"calm:{k}" for k in system.states), *(f"mean:{k}" for k in system.monitored)])
+        read = system.uses([*keys.deterministic_steps(system.states), *keys.means(system.monitored)])
         with np.errstate(all="ignore"):
             parameters = tuple(
                 Learnt.of(name, prior)
@@ -97,7 +98,7 @@ class JointFilter:
             return None
         states = tuple(name for name, support in system.states.items() if support != "discrete")
         states = states if len(states) <= constants.MOST_STATES else ()
-        following = system.calm_step({**draws, "catch": 0.0})
+        following = system.deterministic_step({**draws, "catch": 0.0})
         lasting = [k for k in states if k not in fished_states(system) and np.allclose(following[k], draws[k], atol=0)]
         return cls(states, parameters, len(parameters) > constants.MOST_PARAMETERS, tuple(lasting))
 
@@ -185,9 +186,9 @@ class JointFilter:
         """Q, for a catch at FMSY. It includes any error in the recorded catch."""
         catch = members["fmsy"] * system.biomass(members) * system.step_length
         shocked = {**members, **normal_scores(system.shocks, catch.shape[-1])}
-        calm = {**members, **dict.fromkeys(system.shocks, 0.0)}
+        noiseless = {**members, **dict.fromkeys(system.shocks, 0.0)}
         ends = []
-        for now in (shocked, calm):
+        for now in (shocked, noiseless):
             following, _ = system.harvest(now, catch * system.evaluate(["catch_error"], now)[0])
             ends.append(self._latent(system, {**members, **following}))
         most = math.log(constants.MOST_GROWTH)
@@ -268,7 +269,7 @@ class JointFilter:
     ) -> tuple[np.ndarray, np.ndarray, Misfit]:
         """The shift of the estimate, its covariance and the step's misfit, after these surveys."""
         shift = Gaussian.unshifted(covariance)
-        point = {**system.latest, **values, **{f"next:{name}": following[name] for name in system.states}}
+        point = {**system.latest, **values, **{keys.state(name).next: following[name] for name in system.states}}
         for name, reading in surveys.items():
             expected = system.observe(name, values, following)
             slopes = _objects(compute(system.built(_survey_slopes, self, name)[: len(covariance)], point))
@@ -319,11 +320,13 @@ def _survey_slopes(system: System, joint: JointFilter, name: str) -> np.ndarray:
     """H by (x, θ, x′), in the model's symbols and those of the next states."""
     shift, now = _shifted(system, joint, "shift")
     later_shift, later = _shifted(system, joint, "later shift")
-    swaps = {symbol(state): symbol(f"next:{state}") for state in system.states}
+    swaps = {symbol(state): symbol(keys.state(state).next) for state in system.states}
     swaps |= dict.fromkeys(later_shift[joint.state_count :], ZERO)
     following = substitute([as_expr(later[state]) for state in system.states], swaps)
-    point = now | {f"next:{state}": value for state, value in zip(system.states, following, strict=True)}
-    return _slopes_at_zero(system.evaluate([f"mean:{name}"], point), shift + later_shift[: joint.state_count])[0]
+    point = now | {keys.state(state).next: value for state, value in zip(system.states, following, strict=True)}
+    return _slopes_at_zero(system.evaluate([keys.series(name).mean], point), shift + later_shift[: joint.state_count])[
+        0
+    ]
 
 
 def _regression(responses: Mapping[str, np.ndarray], regressors: Mapping[int, np.ndarray]) -> dict[str, Any]:

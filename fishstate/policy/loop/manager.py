@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -17,6 +17,7 @@ from fishstate.policy.loop.learning import LearningFilter
 from fishstate.policy.loop.size_filter import SizeFilter
 from fishstate.policy.loop.stock import REFERENCE_POINTS, normal_scores
 from fishstate.policy.loop.surveys import Readings, expected
+from fishstate.policy.rules import Rule
 from fishstate.policy.rules.index import MOST_READINGS, readings
 
 
@@ -108,7 +109,7 @@ def central(fit: Fit) -> dict[str, float]:
     values = {name: float(middle(draws, system.states.get(name))) for name, draws in fit.present().items()}
     values |= {**system.covariates, "year": float(fit.next_year)}
     if not fit.states:
-        first = system.calm_initial(values)
+        first = system.deterministic_initial(values)
         values |= {name: float(state) for name, state in first.items()}
     return values
 
@@ -155,3 +156,10 @@ def _readings(fit: Fit, medians: Values) -> dict[str, Any]:
         series = series or [fit.system.observations[name].natural(expected(fit.system, medians)[name])]
         found |= zip(readings(name), series + [series[-1]] * MOST_READINGS, strict=False)
     return found
+
+
+class Procedure(NamedTuple):
+    """A management procedure: how the surveys become estimates, and the rule that turns those into a quota."""
+
+    rule: Rule
+    manager: Manager

@@ -12,6 +12,7 @@ import numpy as np
 from fishstate.compiler.expression import replace as substitute
 from fishstate.compiler.expression import symbol, symbols_in
 from fishstate.core.data.stock import recorded
+from fishstate.core.model import keys
 from fishstate.core.model.reference_points import Equilibria
 from fishstate.core.model.system import compute
 from fishstate.core.results.ensemble import assessing_draws
@@ -42,7 +43,7 @@ class OperatingModel:
         if not isinstance(fit, Fit):
             raise InputError(f"a rule needs a Fit, not {type(fit).__name__}. Make one with fit or assume.")
         management = replace(fit.family.completed(fit, management), agreed=None)
-        self.fitted, fit = fit, fit.managed
+        self.fitted, fit = fit, fit.operating
         fit.system.require_biomass("The closed loop")
         check_count("seed", seed, 0)
         self.fit, self.system, self.economics, self.seed = fit, fit.system, economics, seed
@@ -98,7 +99,7 @@ class OperatingModel:
         if quantity == "biomass":
             return management.limit * self.draws["bmsy"]
         values = {**system.covariates, "year": self.fit.next_year, **self.draws}
-        values |= {} if self.fit.states else system.calm_initial(values)
+        values |= {} if self.fit.states else system.deterministic_initial(values)
         at_msy = Equilibria(system, values).states(self.draws["bmsy"])
         return management.limit * system.evaluate([quantity], values | at_msy)[0]
 
@@ -128,7 +129,7 @@ class OperatingModel:
 
     def _check_quantities(self) -> None:
         system = self.system
-        names = [*(f"next:{name}" for name in system.states), "available", "landed", "biomass"]
+        names = [*keys.steps(system.states), "available", "landed", "biomass"]
         # A model may stop reading a covariate once its record ends.
         later = {symbol(name): value for name, value in {**system.fixed, "year": self.years[-1]}.items()}
         used = symbols_in(substitute([*map(system.expression, names), self.profit], later))

@@ -12,10 +12,9 @@ import numpy as np
 from fishstate.policy.constants import MOST_FAILED
 from fishstate.policy.economics import certainty_equivalent, utility_power
 from fishstate.policy.loop.closed_loop import ClosedLoop, Run
-from fishstate.policy.loop.manager import Manager
+from fishstate.policy.loop.manager import Procedure
 from fishstate.policy.loop.operating_model import SCORING, OperatingModel
 from fishstate.policy.loop.paths import chunks, deal
-from fishstate.policy.rules import Rule
 from fishstate.support.errors import InputError
 
 _MOST_RECORDED = 100_000_000
@@ -218,23 +217,21 @@ class Outcome:
 
 
 def score(
-    om: OperatingModel,
-    entries: Sequence[tuple[Rule, Manager]],
-    paths: int,
-    *,
-    record: tuple[str, ...] = (),
-    tail: bool = False,
-) -> list[Outcome]:
-    """Each rule, with its manager, on the same paths and draws, none of which a search has seen.
+    om: OperatingModel, procedure: Procedure, paths: int, *, record: tuple[str, ...] = (), tail: bool = False
+) -> Outcome:
+    """On paths and draws that no search has seen."""
+    return score_each(om, [procedure], paths, record, tail)[0]
 
-    A manager who is told something about the truth has values for each draw.
-    """
+
+def score_each(
+    om: OperatingModel, procedures: Sequence[Procedure], paths: int, record: tuple[str, ...], tail: bool = False
+) -> list[Outcome]:
     chosen, blocks = deal(om, paths, SCORING)
-    if len(chosen) * om.steps * len(record) * len(entries) > _MOST_RECORDED:
+    if len(chosen) * om.steps * len(record) * len(procedures) > _MOST_RECORDED:
         raise InputError(f"{len(chosen):,} paths of {om.steps} steps are too many to record. Ask for fewer.")
-    parts: list[list[Run]] = [[] for _ in entries]
+    parts: list[list[Run]] = [[] for _ in procedures]
     for chunk in chunks(om, chosen, SCORING):
-        for runs, (rule, manager) in zip(parts, entries, strict=True):
+        for runs, (rule, manager) in zip(parts, procedures, strict=True):
             loop = ClosedLoop(chunk, rule, manager.taking(chunk.chosen), tail=tail, record=record, yearly=True)
             run = loop.run(rule.vector)
             runs.append(run._replace(under=run.under > 0.5))

@@ -15,6 +15,7 @@ from zlib import crc32
 
 import numpy as np
 
+from fishstate.core.model import keys
 from fishstate.core.model.distributions import Normal
 from fishstate.core.model.system import System
 from fishstate.policy.loop.operating_model import SCORING, OperatingModel
@@ -99,7 +100,7 @@ class Paths:
         steps = steps or self.steps
         if name in self.system.shocks:
             return self.normal(name, steps)
-        return self.om.covariates.course(name, lambda other: self.normal(f"covariate:{other}", steps))
+        return self.om.covariates.trajectory(name, lambda other: self.normal(f"covariate:{other}", steps))
 
     def forecast(self, name: str, forecast: Forecast) -> np.ndarray:
         truth = self._unfished(forecast.of, self.steps + forecast.horizon)[forecast.horizon :]
@@ -131,18 +132,20 @@ class Paths:
 
     def _outlook(self, forecast: Forecast) -> np.ndarray:
         """A quantity's expected value, by its regression on the last value that a manager has seen, if there is one."""
-        course = self._unfished(forecast.of, self.steps + forecast.horizon)
-        truth = course[forecast.horizon :]
+        trajectory = self._unfished(forecast.of, self.steps + forecast.horizon)
+        truth = trajectory[forecast.horizon :]
         if not is_recorded(self.system, forecast.of):
             return np.full_like(truth, truth.mean())
         mean = truth.mean(axis=1, keepdims=True)
-        last = np.vstack([np.zeros(self.count), (course - course.mean(axis=1, keepdims=True))[: self.steps - 1]])
+        last = np.vstack(
+            [np.zeros(self.count), (trajectory - trajectory.mean(axis=1, keepdims=True))[: self.steps - 1]]
+        )
         return mean + last * np.sum(last * (truth - mean)) / (np.sum(last**2) or 1.0)
 
     def _unfished(self, name: str, steps: int) -> np.ndarray:
-        """The course of a quantity that fishing does not affect, and so can be simulated beforehand."""
-        if len(self._known.get(("course", name), ())) >= steps:
-            return self._known["course", name][:steps]
+        """The trajectory of a quantity that fishing does not affect, and so can be simulated beforehand."""
+        if len(self._known.get(("trajectory", name), ())) >= steps:
+            return self._known["trajectory", name][:steps]
         system, fished = self.system, fished_states(self.system)
         if system.uses([name]) & {"catch", *fished, *system.observations}:
             raise InputError(
@@ -150,17 +153,17 @@ class Paths:
                 f"such as {system.shocks[0] if system.shocks else 'one that you add'}, or what it drives."
             )
         states = [state for state in system.states if state not in fished]
-        wanted = [name, *(f"next:{state}" for state in states)]
+        wanted = [name, *keys.steps(states)]
         drivers = {k: self.driver(k, steps) for k in system.uses(wanted) & {*system.shocks, *system.covariates}}
         now: dict[str, Any] = dict(self.draws)
-        course = np.empty((steps, self.count))
+        trajectory = np.empty((steps, self.count))
         for row in range(steps):
             now |= {key: series[row] for key, series in drivers.items()}
             now["year"] = self.fit.next_year + row * system.step_length
-            course[row], *following = system.evaluate(wanted, now)
+            trajectory[row], *following = system.evaluate(wanted, now)
             now |= zip(states, following, strict=True)
-        self._known["course", name] = course
-        return course
+        self._known["trajectory", name] = trajectory
+        return trajectory
 
 
 def surprises(om: OperatingModel) -> dict[str, Forecast]:

@@ -263,7 +263,7 @@ class _Builder:
         return utility(profit, terms.utility_power, terms.utility_shift) if self.layout.averse else profit
 
     def held(self, states: Values) -> Any:
-        """The worth of one step's catch that leaves the biomass as it is, in calm conditions."""
+        """The worth of one step's catch that leaves the biomass as it is, without noise."""
         system = self.system
         means = _named(system.covariates, self.program.input("means", len(system.covariates) + 1))
         (year,) = self.program.input("end", 1)

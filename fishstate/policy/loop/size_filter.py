@@ -1,7 +1,7 @@
 """The filter of a manager who does not learn: it follows the stock's size, and keeps today's parameters for ever.
 
 Each step corrects the log of the size by the surveys, with a Kalman filter on that one number, and then predicts with
-the model's calm step and the recorded catch. A log index has a slope of 1 on it.
+the model's deterministic step and the recorded catch. A log index has a slope of 1 on it.
 
 P (`variance`) starts as that of the present stock, on the surveys' scale. Q
 (`growth_variance`) is that of one step's growth over the draws, so it covers doubt about the parameters too.
@@ -91,5 +91,5 @@ def _slope(system: System, name: str, values: Values, mean: Any) -> Any:
 
 
 def _predicted(system: System, values: Values, catch: Any) -> dict[str, Any]:
-    following = system.calm_step({**values, "catch": fn.minimum(catch, available(system, values))})
+    following = system.deterministic_step({**values, "catch": fn.minimum(catch, available(system, values))})
     return surviving(system, values, following)

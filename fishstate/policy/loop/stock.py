@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from fishstate.compiler import functions as fn
+from fishstate.core.model import keys
 from fishstate.core.model.reference_points import states_at
 from fishstate.core.model.system import TINY, System, Values
 from fishstate.policy.constants import LEAST_SHARE
@@ -29,7 +30,7 @@ def fished_states(system: System) -> list[str]:
 
 
 def _fished_states(system: System) -> tuple[str, ...]:
-    reads = {name: system.uses([f"next:{name}"]) for name in system.states}
+    reads = {name: system.uses([keys.state(name).next]) for name in system.states}
     reached = {"catch"}
     while more := {name for name, used in reads.items() if used & reached} - reached:
         reached |= more

@@ -7,10 +7,11 @@ from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
 from fishstate.compiler import functions as fn
+from fishstate.core.model import keys
 from fishstate.core.model.system import System, Values
 
 # Simultaneous equations are solved by substitution. Errors join once the means are of the right size.
-_CALM_SWEEPS, _SWEEPS = 5, 8
+_NOISELESS_SWEEPS, _SWEEPS = 5, 8
 
 
 class Reading(NamedTuple):
@@ -39,7 +40,7 @@ def with_regressors(system: System, names: Iterable[str]) -> list[str]:
     """These surveys, and then any series that their equations read."""
     found = list(names)
     for name in found:
-        read = system.uses([f"mean:{name}", f"sd:{name}"])
+        read = system.uses(keys.moments([name]))
         found += [other for other in system.series if other in read and other not in found]
     return found
 
@@ -55,17 +56,17 @@ def observed(system: System, now: Values, following: Values, errors: Mapping[str
 
     series = [name for name in system.series if name in errors]
     known, found = {**now, **dict.fromkeys(series, 1.0)}, dict[str, Any]()
-    if any(system.uses([f"mean:{name}", f"sd:{name}"]) & {*series[i:]} for i, name in enumerate(series)):
-        for number in range(_CALM_SWEEPS + _SWEEPS):
-            sweep(series, noisy=number >= _CALM_SWEEPS)
+    if any(system.uses(keys.moments([name])) & {*series[i:]} for i, name in enumerate(series)):
+        for number in range(_NOISELESS_SWEEPS + _SWEEPS):
+            sweep(series, noisy=number >= _NOISELESS_SWEEPS)
     sweep([*series, *(name for name in errors if name not in series)], noisy=True)
     return found
 
 
 def expected(system: System, now: Values, following: Values | None = None) -> dict[str, Any]:
     """What every survey would read without any error, on its own scale."""
-    calm = {**dict.fromkeys(system.shocks, 0.0), "catch": 0.0, **now}
-    return observed(system, calm, following or now, dict.fromkeys(system.monitored, SurveyError(0.0, 0.0)))
+    noiseless = {**dict.fromkeys(system.shocks, 0.0), "catch": 0.0, **now}
+    return observed(system, noiseless, following or now, dict.fromkeys(system.monitored, SurveyError(0.0, 0.0)))
 
 
 def usable(system: System, readings: Readings) -> dict[str, Reading]:

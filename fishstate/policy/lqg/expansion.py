@@ -1,6 +1,6 @@
 """A fitted model and its economics as a linear-quadratic problem about one point.
 
-The calm step F is expanded to first order, and Π + λ·F to second, where λ is the shadow price of the next
+The deterministic step F is expanded to first order, and Π + λ·F to second, where λ is the shadow price of the next
 states. Without the second term, a profit linear in catch would show no reason to prefer any stock. About the
 golden-rule stock, the resulting rule is the tangent of the true optimal rule without noise.
 """
@@ -16,6 +16,7 @@ import numpy as np
 
 from fishstate.compiler.derivatives import jacobian
 from fishstate.compiler.expression import Expr, evaluate, replace, symbol
+from fishstate.core.model import keys
 from fishstate.core.model.reference_points import Equilibria, states_at
 from fishstate.core.model.system import System
 from fishstate.core.results.fit import Fit
@@ -99,14 +100,14 @@ def _numbers(exprs: np.ndarray, values: Mapping[str, Any]) -> np.ndarray:
 
 
 class _Derivatives:
-    """Those of profit, biomass and the calm step, by the states and then the catch."""
+    """Those of profit, biomass and the deterministic step, by the states and then the catch."""
 
     def __init__(self, system: System, profit: Expr, discount: float) -> None:
         self.by = [symbol(name) for name in (*system.states, "catch")]
-        self.discount, calm = discount, {symbol(shock): 0.0 for shock in system.shocks}
-        self.step = np.array([system.expression(f"calm:{name}") for name in system.states])
-        landed = replace([system.expression("landed")], calm)[0]
-        (self.profit,) = replace([profit], calm | {symbol("catch"): landed})
+        self.discount, noiseless = discount, {symbol(shock): 0.0 for shock in system.shocks}
+        self.step = np.array([system.expression(keys.state(name).deterministic) for name in system.states])
+        landed = replace([system.expression("landed")], noiseless)[0]
+        (self.profit,) = replace([profit], noiseless | {symbol("catch"): landed})
         self.first = jacobian([self.profit, system.expression("biomass"), *self.step], self.by)
 
     def shadow_prices(self, first: np.ndarray) -> np.ndarray:
@@ -131,7 +132,7 @@ def linearise(fit: Fit, economics: Economics | None = None, at: float | str | No
     `at` may instead be a biomass, to be held steady by its surplus, or "present": the present states with the
     last catch.
     """
-    fit = fit.managed
+    fit = fit.operating
     system, economics = fit.system, economics or Economics()
     system.require_biomass("LQG")
     if discrete := [name for name, support in system.states.items() if support == "discrete"]:
@@ -157,7 +158,7 @@ def linearise(fit: Fit, economics: Economics | None = None, at: float | str | No
         discount=discount,
         name=system.name,
     )
-    following = [system.expression(f"next:{name}") for name in system.states]
+    following = [system.expression(keys.state(name).next) for name in system.states]
     loadings = _numbers(jacobian(following, list(map(symbol, system.shocks))), values)
     return Expansion(system, values, problem, first[1, :-1], loadings @ loadings.T, warnings)
 

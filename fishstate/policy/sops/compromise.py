@@ -70,7 +70,7 @@ def compromise(
     def excess(vector: np.ndarray) -> Any:
         return risk_weights @ [tuning.excess(vector) for tuning in tunings]
 
-    safe, bold, *_ = bracket_price(best_at, excess, 0.0, tries=6, first_rise=0.5)
-    if bold is None:
+    feasible, infeasible, *_ = bracket_price(best_at, excess, 0.0, tries=6, first_rise=0.5)
+    if infeasible is None:
         return start.rule.with_vector(space.vectors(points[-1])[0])
-    return start.rule.with_vector(blend(own.closed(bold) if safe is None else safe, bold, excess))
+    return start.rule.with_vector(blend(own.closed(infeasible) if feasible is None else feasible, infeasible, excess))

@@ -51,16 +51,16 @@ def first_within(risks: np.ndarray, max_risk: float) -> int | None:
 class Bracket[T](NamedTuple):
     """What was found at the lowest price of risk that kept the limit, and at the highest that did not."""
 
-    safe: T | None
-    bold: T | None
+    feasible: T | None
+    infeasible: T | None
     low: float
     high: float
 
     @property
     def price(self) -> float:
-        if self.bold is None:
+        if self.infeasible is None:
             return self.high
-        return self.low if self.safe is None else float(np.sqrt(self.low * self.high)) or self.high
+        return self.low if self.feasible is None else float(np.sqrt(self.low * self.high)) or self.high
 
 
 def bracket_price[T](
@@ -84,13 +84,13 @@ def bracket_price[T](
         if will_do and will_do(found, price):
             return Bracket(found, None, price, price)
         if excess(found) <= 0:
-            bracket = bracket._replace(safe=found, high=price)
+            bracket = bracket._replace(feasible=found, high=price)
         else:
-            bracket = bracket._replace(bold=found, low=price)
-        bracketed = bracket.safe is not None and bracket.bold is not None
+            bracket = bracket._replace(infeasible=found, low=price)
+        bracketed = bracket.feasible is not None and bracket.infeasible is not None
         if bracket.high == 0 or (bracketed and (ratio is None or bracket.high <= ratio * bracket.low)):
             break
-        if bracket.safe is None:
+        if bracket.feasible is None:
             price = 3 * bracket.low or first_rise
         elif bracket.low:
             price = float(np.sqrt(bracket.low * bracket.high))
@@ -99,9 +99,9 @@ def bracket_price[T](
     return bracket
 
 
-def blend(safe: np.ndarray, bold: np.ndarray, excess: Callable[[np.ndarray], float]) -> np.ndarray:
-    """The vector nearest to `bold`, on the line from `safe`, that has no `excess` of risk."""
+def blend(feasible: np.ndarray, infeasible: np.ndarray, excess: Callable[[np.ndarray], float]) -> np.ndarray:
+    """The vector nearest to `infeasible`, on the line from `feasible`, that has no `excess` of risk."""
     for _ in range(12):
-        middle = (safe + bold) / 2
-        safe, bold = (middle, bold) if excess(middle) <= 0 else (safe, middle)
-    return safe
+        middle = (feasible + infeasible) / 2
+        feasible, infeasible = (middle, infeasible) if excess(middle) <= 0 else (feasible, middle)
+    return feasible

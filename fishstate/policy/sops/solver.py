@@ -15,6 +15,7 @@ from dataclasses import replace
 import numpy as np
 
 from fishstate.policy.constants import BEND_PRICE, CLIMBING_PATHS
+from fishstate.policy.loop.manager import Procedure
 from fishstate.policy.loop.operating_model import OperatingModel
 from fishstate.policy.loop.outcome import score
 from fishstate.policy.rules import Rule
@@ -104,7 +105,7 @@ class Search:
     def vector(self, found: Maxima) -> np.ndarray:
         return self.space.vectors(found.points)[0]
 
-    def within_limit(self, bold: np.ndarray, tries: int = 5) -> tuple[np.ndarray, float]:
+    def within_limit(self, infeasible: np.ndarray, tries: int = 5) -> tuple[np.ndarray, float]:
         """The best vector that keeps the limit, given the best that need not; and the price of risk there."""
         tuning, space = self.tuning, self.space
 
@@ -117,14 +118,14 @@ class Search:
             found.append(self.vector(self.best(start, ROUGH)))
             return found[-1]
 
-        scaled_down = restrained(bold)
-        found = [scaled_down, bold]
+        scaled_down = restrained(infeasible)
+        found = [scaled_down, infeasible]
         # The mean price of the risk given up so far is about half that of the last of it.
-        price = 2 * abs(self.earned(bold) - self.earned(scaled_down)) / tuning.excess(bold)
+        price = 2 * abs(self.earned(infeasible) - self.earned(scaled_down)) / tuning.excess(infeasible)
         bracket = bracket_price(best_at, tuning.excess, price, tries=tries, ratio=2)
-        safe = scaled_down if bracket.safe is None else bracket.safe
-        bold = bold if bracket.bold is None else bracket.bold
-        candidates = [scaled_down, safe, restrained(bold), blend(safe, bold, tuning.excess)]
+        feasible = scaled_down if bracket.feasible is None else bracket.feasible
+        infeasible = infeasible if bracket.infeasible is None else bracket.infeasible
+        candidates = [scaled_down, feasible, restrained(infeasible), blend(feasible, infeasible, tuning.excess)]
         return max(candidates, key=self.earned), bracket.price
 
     def earned(self, vector: np.ndarray) -> float:
@@ -178,11 +179,11 @@ def _without_noise(om: OperatingModel, rules: Sequence[Rule], hold: Iterable[str
         search = Search(Tuning(om, rules[0], 4), rules, hold, bounds)
         found = search.best(search.starts[:tries], FINE)
         rules = [rules[0].with_vector(search.vector(found)), *rules]
-        course = score(om, [(rules[0], om.manager)], 4, record=("biomass", *states))[0].trajectories
-        before, settled = settled, course["biomass"][0, -1]
+        trajectory = score(om, Procedure(rules[0], om.manager), 4, record=("biomass", *states)).trajectories
+        before, settled = settled, trajectory["biomass"][0, -1]
         if abs(settled - before) < 1e-3 * settled or settled < 1e-3 * om.manager.values["unfished"]:
             break
-        fit = replace(om.fit, states={name: course[name][None, :1, -1:] for name in states})
+        fit = replace(om.fit, states={name: trajectory[name][None, :1, -1:] for name in states})
         om = OperatingModel(fit, om.economics, om.management, om.seed)
     return found
 

@@ -26,7 +26,7 @@ def given_fit(
     """`fixed` values with those `draws` that the model has a use for."""
     system = model if isinstance(model, System) else model.bind(stock)
     if isinstance(draws, Fit):
-        draws = draws.managed
+        draws = draws.operating
         columns = {name: draws.draws[name].ravel() for name in draws.system.free if name in system.parameters}
         if "biomass" in draws.draws and "biomass" not in fixed and system.has_biomass:
             columns["biomass"] = draws.draws["biomass"].ravel()

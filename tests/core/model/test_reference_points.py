@@ -39,14 +39,14 @@ def test_closed_forms(model, more, msy, bmsy):
     "name", ["albacore", "halibut", "cod-aggregate-ar2", "hake-two-stage", "cod-diffusion", "cod-cohort"]
 )
 def test_fishing_at_fmsy_settles_at_bmsy_and_yields_msy(name):
-    fit = fs.case(name).fit("ekf", draws=8).managed
+    fit = fs.case(name).fit("ekf", draws=8).operating
     system, values = fit.system, fit.present()
     values |= dict(system.covariates) | dict.fromkeys(system.shocks, 0.0) | {"year": fit.next_year}
     values |= system.initial(values | dict.fromkeys(system.initial_shocks, 0.0)) if system.continuous else {}
     # With depensation a constant rate has a second, unstable equilibrium, so start above it.
     values |= {"B": values["K"]} if system.continuous else {}
     for _ in range(600):
-        values |= system.calm_step(values | {"catch": values["fmsy"] * system.biomass(values)})
+        values |= system.deterministic_step(values | {"catch": values["fmsy"] * system.biomass(values)})
     np.testing.assert_allclose(system.biomass(values), values["bmsy"], rtol=2e-3)
     np.testing.assert_allclose(values["fmsy"] * system.biomass(values), values["msy"], rtol=2e-3)
 

@@ -88,10 +88,10 @@ def test_filters_refuse_a_flat_start(made, method):
 
 
 def test_under_a_quota_a_table_stands_at_its_recent_mean(made):
-    future = made.truth.managed.system
+    future = made.truth.operating.system
     values = future.fixed | dict.fromkeys(future.states, 300.0) | {"year": 2030, "catch": 100.0}
     recent = np.mean([SHARES[year] for year in YEARS[-5:]], axis=0)
-    left = np.array(list(future.calm_step(values).values()))
+    left = np.array(list(future.deterministic_step(values).values()))
     np.testing.assert_allclose(left, 300 * np.exp(0.4 * (1 - 300 / np.array([600, 300, 300]))) - 100 * recent)
 
 

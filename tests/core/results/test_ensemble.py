@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 import fishstate as fs
+from fishstate.core.results.added_surveys import present_values, with_surveys
 from fishstate.core.results.ensemble import draw_counts
-from fishstate.core.results.lending import present_values, with_surveys
 
 YEARS = np.arange(2000, 2010)
 
@@ -40,7 +40,7 @@ def test_each_draw_keeps_its_own_model_even_when_saved(tmp_path):
     fits = [given(model, process_sd=0) for model in (fs.models.schaefer, fs.models.fox)]
     fs.ensemble(fits, [1, 3]).save(tmp_path / "pool.nc")
     pooled = fs.load(tmp_path / "pool.nc")
-    following = pooled.system.calm_step(present_values(pooled) | {"catch": 50.0})["B"]
+    following = pooled.system.deterministic_step(present_values(pooled) | {"catch": 50.0})["B"]
     schaefer, fox = 350 + 0.4 * 400 * 0.6, 350 + 0.4 * 400 * np.log(2.5)
     assert (np.isclose(following, schaefer).mean(), np.isclose(following, fox).mean()) == (0.25, 0.75)
     values = [fs.project(fit, fs.rules.ConstantRate(0.15), sees="biomass", paths=2000).value for fit in (*fits, pooled)]

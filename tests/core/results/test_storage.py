@@ -88,10 +88,10 @@ def test_a_rule_of_format_2_keeps_the_cap_that_it_had(name, quotas, tmp_path):
 
 def test_a_fit_of_format_2_gives_rules_the_stock_without_the_models_error():
     fit = fs.load(Path(__file__).parent / "saved" / "format-2-bayes.nc")
-    own, both = fit.managed.draws, fit.draws["status_error"] * fit.draws["msy_error"]
+    own, both = fit.operating.draws, fit.draws["status_error"] * fit.draws["msy_error"]
     assert own["msy"] == pytest.approx(own["r"] * own["K"] / 4, rel=1e-3)
     assert own["msy"] * fit.draws["msy_error"] == pytest.approx(fit.draws["msy"])
-    assert fit.managed.states["B"][..., -1] * both == pytest.approx(fit.draws["biomass"])
+    assert fit.operating.states["B"][..., -1] * both == pytest.approx(fit.draws["biomass"])
     assert own["q[cpue]"] * own["biomass"] == pytest.approx(fit.draws["q[cpue]"] * fit.draws["biomass"])
 
 

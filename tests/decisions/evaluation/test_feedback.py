@@ -148,8 +148,15 @@ def test_a_constant_catch_needs_no_assessment(fit):
 def test_a_refit_of_todays_data_gives_the_estimates_that_the_advice_was_set_on(albacore):
     fit = fs.fit(fs.models.default(), albacore, draws=500)
     assessor, _ = Assessor.tried(fit, "ekf", {}, 1)
-    advised, optimum = central(fit.managed), fs.fit(fit.system, albacore, "ekf").best
+    advised, optimum = central(fit.operating), fs.fit(fit.system, albacore, "ekf").best
     refitted = Reassessments(assessor, 1)([albacore], np.random.default_rng(0)).estimates
     assert optimum["biomass"] < 0.9 * advised["B"]
     for name in ("B", "bmsy", "fmsy"):
         assert refitted[name][0] == pytest.approx(advised[name], rel=1e-3)
+
+
+def test_the_luck_of_few_replicates_is_taken_out_of_the_value(fit, ices):
+    found = fs.evaluate(fit, rules=ices, replicates=8, years=10, every=100)
+    (row,) = found.results
+    assert row["value"] == pytest.approx(row["stated_value"], rel=1e-4)
+    assert found.first.value != pytest.approx(row["stated_value"], rel=1e-3)

@@ -104,7 +104,7 @@ def test_draws_from_one_bootstrap_refit_count_as_one(albacore):
 @pytest.mark.parametrize("model", ["schaefer", None])
 def test_evpi_matches_a_nested_simulation_under_the_default_settings(model):
     """For each truth, a fit of its own with those parameters known, and the rule that is best over all of them."""
-    fit = fs.case("albacore", model).fit("bayes").managed
+    fit = fs.case("albacore", model).fit("bayes").operating
     found, draws = fs.value_of_information(fit, forecast=False), fit.present()
     names, rng = list(fit.system.free), np.random.default_rng(0)
     features = np.column_stack([np.ones(fit.size), *(np.log(draws[name]) for name in names)])

@@ -52,12 +52,12 @@ def test_the_models_error_widens_the_answer_and_does_not_move_it(albacore):
         assert wide.best[name] == pytest.approx(exact.best[name], rel=0.01)
         expected = np.hypot(np.log(exact.draws[name]).std(), added)
         assert np.log(wide.draws[name]).std() == pytest.approx(expected, rel=0.05)
-        assert span(wide.managed.draws[name]) == pytest.approx(span(exact.draws[name]), rel=0.07)
+        assert span(wide.operating.draws[name]) == pytest.approx(span(exact.draws[name]), rel=0.07)
 
 
 def test_the_models_error_is_bounded_and_no_part_of_the_stock(albacore):
     fit = fs.fit(fs.models.default() + fs.parts.model_error(2, 1), albacore, "ekf", draws=2000)
-    own = fit.managed.draws
+    own = fit.operating.draws
     assert 3 < fit.draws["b_bmsy"].max() < 4
     assert fit.draws["msy"] == pytest.approx(own["msy"] * fit.draws["msy_error"])
     assert own["msy"] == pytest.approx(own["r"] * own["K"] / 4, rel=1e-3)
@@ -78,7 +78,7 @@ def test_what_the_user_states_wins(albacore):
 
 
 def test_under_a_quota_it_is_schaefers_model(albacore):
-    managed, classic = fs.models.default().bind(albacore).managed, fs.models.schaefer().bind(albacore)
+    managed, classic = fs.models.default().bind(albacore).operating, fs.models.schaefer().bind(albacore)
     now = {"B": np.array([50.0, 700, 1000]), "r": 0.5, "K": 1000, "process_sd": 0.1, "eps": 1.0}
     assert managed.harvest(now, 30.0)[0]["B"] == pytest.approx(classic.harvest(now, 30.0)[0]["B"], rel=1e-12)
     # Far above K, where the classic curve leaves nothing, the stock falls at a natural mortality of r/2.
@@ -110,14 +110,14 @@ def test_a_saved_fit_keeps_its_past_and_its_future(albacore, tmp_path):
     fit = fs.fit(fs.models.default(), albacore, "ekf", draws=100)
     fit.save(tmp_path / "fit.nc")
     opened = fs.load(tmp_path / "fit.nc")
-    assert dict(opened.managed.system.equations) == dict(fit.managed.system.equations)
+    assert dict(opened.operating.system.equations) == dict(fit.operating.system.equations)
     assert fs.fit(opened.system, albacore, "ekf", draws=100).best == fit.best
 
 
 @pytest.mark.parametrize("solver", ["sops", "hjb", "lqg"])
 def test_every_solver_sees_only_the_managed_stock(albacore, solver):
     fit = fs.fit(fs.models.default(), albacore, "ekf", draws=256)
-    ours, managed = (fs.optimise(one, solver, horizon=10, paths=256, test_paths=256) for one in (fit, fit.managed))
+    ours, managed = (fs.optimise(one, solver, horizon=10, paths=256, test_paths=256) for one in (fit, fit.operating))
     assert (ours.catch, ours.value) == pytest.approx((managed.catch, managed.value))
 
 

@@ -56,7 +56,7 @@ def test_effort_and_an_error_in_the_catch_are_estimated():
     clean, noisy = (fs.fit(model, one, "ekf") for one in (stock, replace(stock, catch=stock.catch * noise)))
     assert noisy.estimates()["msy"]["low"] < 100 * 1.1 and noisy.estimates()["msy"]["high"] > 100
     assert np.sqrt(noisy.best["catch_sd"] ** 2 - clean.best["catch_sd"] ** 2) == pytest.approx(0.2, abs=0.07)
-    assert list(noisy.managed.system.states) == ["B"]
+    assert list(noisy.operating.system.states) == ["B"]
 
 
 def test_an_unknown_catch_is_estimated_and_its_placeholder_is_not_data(albacore):
@@ -102,7 +102,7 @@ def test_a_users_model_can_hide_fishing_and_then_take_a_quota():
     for name, truth in {"r": 0.4, "K": 1000}.items():
         assert fit.estimates()[name]["low"] < truth < fit.estimates()[name]["high"]
     assert fs.diagnose(fit, peels=1).tables["residuals"].series.unique().tolist() == ["survey", "catch"]
-    future = fit.managed.system
+    future = fit.operating.system
     assert list(future.states) == ["B"] and "F_sd" not in future.parameters
     now = {"B": 500.0, "r": 0.4, "K": 1000, "process_sd": 0.1, "eps": 0.0}
     assert future.harvest(now, 80.0)[0]["B"] == pytest.approx(500 * np.exp(0.2) - 80)

@@ -152,7 +152,7 @@ def reassessed(fit, paths, rule, years=50):
 @pytest.mark.parametrize("model", [None, "schaefer"])
 @pytest.mark.parametrize("name", ["albacore", "hake", "lobster"])
 def test_the_learning_manager_does_as_well_as_yearly_reassessment(name, model):
-    fit, rule = fs.case(name, model).fit("bayes").managed, FmsyRule(1, 0.5)
+    fit, rule = fs.case(name, model).fit("bayes").operating, FmsyRule(1, 0.5)
     outcome = project(fit, rule, paths=1200, record=["estimated_msy", "estimated_msy_sd"])
     value, under = reassessed(fit, next(chunks(outcome.om, deal(outcome.om, 1200, SCORING)[0], SCORING)), rule)
     error = np.log(outcome.trajectories["estimated_msy"] / truth_of(outcome, "msy"))

@@ -3,7 +3,7 @@
 The survey becomes an index of the fit's biomass, with the error that it has in a fit that did use it. Its
 catchability is set, draw by draw, so that it reads today what it reads in that fit:
 
-    q = expected index now in a draw of the lender / biomass now in a draw of the borrower
+    q = expected index now in a draw of the source / biomass now in a draw of this fit
 
 So leaving a survey out changes what is believed of the stock, but not what the survey will go on to report.
 """
@@ -16,6 +16,7 @@ from typing import Any
 
 import numpy as np
 
+from fishstate.core.model import keys
 from fishstate.core.model.declaration import Survey
 from fishstate.core.model.priors import Prior
 from fishstate.core.model.surveys import index_equations
@@ -25,22 +26,22 @@ from fishstate.core.results.fit import Fit
 def present_values(fit: Fit) -> dict[str, Any]:
     """All that the equations read now, by draw. A fit without a present stock starts as its model does."""
     values = {**fit.system.covariates, "year": fit.next_year, **fit.present()}
-    return values if fit.states else values | fit.system.calm_initial(values)
+    return values if fit.states else values | fit.system.deterministic_initial(values)
 
 
-def with_surveys(fit: Fit, lender: Fit, names: Iterable[str]) -> Fit:
-    """`fit`, with any of the `lender`'s indices among `names` that it lacks."""
+def with_surveys(fit: Fit, source: Fit, names: Iterable[str]) -> Fit:
+    """`fit`, with any of the `source`'s indices among `names` that it lacks."""
     for name in names:
-        if name in lender.system.indices and name not in fit.system.indices:
-            fit = _with_survey(fit, lender, name)
+        if name in source.system.indices and name not in fit.system.indices:
+            fit = _with_survey(fit, source, name)
     return fit
 
 
-def _with_survey(fit: Fit, lender: Fit, name: str) -> Fit:
-    system, seen = fit.system, lender.system.indices[name]
-    rows = np.resize(np.random.default_rng(0).permutation(lender.size), fit.size)
-    logged, sd, _ = lender.system.observe(name, present_values(lender) | {f"se:{name}": 0.0})
-    logged, sd = (np.broadcast_to(value, lender.size)[rows] for value in (logged, sd))
+def _with_survey(fit: Fit, source: Fit, name: str) -> Fit:
+    system, seen = fit.system, source.system.indices[name]
+    rows = np.resize(np.random.default_rng(0).permutation(source.size), fit.size)
+    logged, sd, _ = source.system.observe(name, present_values(source) | {keys.series(name).se: 0.0})
+    logged, sd = (np.broadcast_to(value, source.size)[rows] for value in (logged, sd))
     shape = next(iter(fit.draws.values())).shape
     draws = {f"q[{name}]": np.exp(logged) / system.biomass(present_values(fit)), f"index_sd[{name}]": sd}
     system = replace(
@@ -53,8 +54,8 @@ def _with_survey(fit: Fit, lender: Fit, name: str) -> Fit:
         observations={**system.observations, name: seen},
     )
     stock = fit.stock
-    if stock and lender.stock and name in lender.stock.indices:
-        index = lender.stock.indices[name]
+    if stock and source.stock and name in source.stock.indices:
+        index = source.stock.indices[name]
         stock = replace(stock, indices={**stock.indices, name: index.where(np.isin(index.years, stock.state_years))})
     return replace(
         fit, system=system, stock=stock, draws={**fit.draws, **{k: v.reshape(shape) for k, v in draws.items()}}
