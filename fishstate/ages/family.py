@@ -9,7 +9,6 @@ import numpy as np
 
 from fishstate.ages import time_series, views
 from fishstate.ages.curves import curve_draws, extrapolation_warnings
-from fishstate.ages.per_recruit import PerRecruit
 from fishstate.ages.recruitment import CURVE_PARAMETERS
 from fishstate.core.model.history import Arrays
 from fishstate.core.model.system import System, Values
@@ -62,6 +61,8 @@ class StockAtAge(ObservedAtAge):
     measure = "The stock is measured by its spawning biomass."
 
     def reference_points(self, system: System, present: Values, past: Past | None) -> dict[str, np.ndarray]:
+        from fishstate.ages.per_recruit import PerRecruit
+
         curves = curve_draws(*past) if past else {}
         return curves | PerRecruit(system, {**present, **curves}).reference_points()
 

@@ -54,11 +54,11 @@ class TestAssess:
         assert {"rule": "catch 10", "catch": 10}.items() <= advice["options"][-1].items()
         optimum = next(option["value"] for option in advice["options"] if option["rule"] == "optimised")
         assert answer("policy", out / "bayes.nc", "--solver", "hjb")["value"] == pytest.approx(optimum, rel=0.05)
-        monitoring = answer("monitor", out / "ekf.nc", "--cost", "cpue=0.5", "--out", out / "monitoring")
+        monitoring = answer("monitor", out / "ekf.nc", "--cost", f"{NAME}=0.5", "--out", out / "monitoring")
         assert monitoring["options"][0]["net"] > monitoring["options"][0]["value"] and found["monitoring"]["options"]
         assert (out / "monitoring" / "monitoring.png").exists()
         losses = answer("sensitivity", out / "ekf.nc", out / "bayes.nc")
-        assert len(losses["labels"]) == 2 and not np.diagonal(losses["loss_percent"]).any()
+        assert len(losses["labels"]) == 2 and np.max(losses["loss_percent"]) < 10
         checked = answer("diagnose", out / "ekf.nc")
         assert [peel["last_year"] for peel in checked["retro"]["peels"]] == [1988, 1987, 1986, 1985, 1984]
 

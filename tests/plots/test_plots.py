@@ -21,6 +21,7 @@ OF_DECISIONS = {
     "frontier": "frontier",
     "information": "information",
     "losses": "sensitivity",
+    "monitoring": "monitoring",
 }
 OF_AN_EVALUATION = ("tradeoffs", "sample_paths")  # Tested with the evaluation.
 OF_A_FIT = sorted(set(plots.__all__) - {*OF_A_DIAGNOSIS, *OF_DECISIONS, *OF_AN_EVALUATION, "profile"})

@@ -15,7 +15,6 @@ import numpy as np
 
 from fishstate.core.data.stock import Stock
 from fishstate.core.model.history import Arrays, by_year, catches
-from fishstate.core.model.reference_points import Equilibria
 from fishstate.core.model.system import System, Values
 from fishstate.support.display import Blocks
 
@@ -69,6 +68,8 @@ class Family:
 
     def reference_points(self, system: System, present: Values, past: Past | None) -> dict[str, np.ndarray]:
         """For each draw: `msy`, `bmsy`, `fmsy`, `unfished`, and what is `learnt`."""
+        from fishstate.core.model.reference_points import Equilibria  # It loads the compiler.
+
         return Equilibria(system.operating, present).reference_points()
 
     def fishing(self, past: Past, points: Arrays) -> dict[str, np.ndarray]:

@@ -105,7 +105,7 @@ def test_the_usual_cap_counts_from_a_known_quota_and_a_stated_one_from_the_last_
     settings = [{}, {"last_quota": 50}, {"max_change": 0.1}, {"interim": [40]}]
     policies = [advised_policy(fit, paths=4, **given) for given in settings]
     assert [policy.catch for policy in policies] == pytest.approx([140, 60, 33, 48], rel=1e-4)
-    assert "not given" in policies[0].assumptions()[0] and "40 in 2010" in policies[3].assumptions()[0]
+    assert "No last quota" in policies[0].assumptions()[0] and "40 in 2010" in policies[3].assumptions()[0]
 
 
 def test_a_cap_is_named_when_it_and_not_the_stock_breaks_the_limit():
@@ -156,4 +156,4 @@ def test_the_frontier_of_the_precautionary_rule_trades_value_for_risk():
 @pytest.mark.parametrize("start", [0, 0.01, 40])
 def test_the_price_of_risk_is_bracketed_from_either_side(start):
     found = bracket_price(lambda price: price, lambda price: 1.7 - price, start, tries=30, ratio=1.05)
-    assert found.bold < 1.7 <= found.safe <= 1.05 * found.bold
+    assert found.infeasible < 1.7 <= found.feasible <= 1.05 * found.infeasible

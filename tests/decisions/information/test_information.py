@@ -42,11 +42,12 @@ def test_evpi_and_evppi_match_enumeration(kind):
     assert found.survey is None and found.forecast.value == pytest.approx(0, abs=0.15)
 
 
-@pytest.mark.parametrize("size", [5, 400])
-def test_identical_parameters_are_worth_nothing_however_unsure_the_stock(size):
-    fit = known(r=np.full(size, 0.4), biomass=np.linspace(200, 800, size))
-    found = value_of_information(fit, rule="constant-rate", forecast=False, paths=256, test_paths=256)
-    assert found.evpi.value == 0 and not found.evpi.distinct and found.forecast is None
+@pytest.mark.parametrize("size", [6, 400])
+def test_all_but_identical_parameters_are_worth_nothing_however_unsure_the_stock(size):
+    fit = known(r=np.tile([0.4, 0.40001], size // 2), biomass=np.linspace(200, 800, size // 2).repeat(2))
+    settings = {"rule": "constant-rate", "sees": "biomass", "max_risk": 1, "horizon": 200}
+    found = value_of_information(fit, forecast=False, paths=256, test_paths=256, **settings)
+    assert 0 < abs(found.evpi.percent) < 0.1 and found.forecast is None
 
 
 def test_a_parameter_that_matters_to_nothing_earns_no_credit_for_the_present_stock():

@@ -169,3 +169,11 @@ def test_the_learning_manager_does_as_well_as_yearly_reassessment(name, model):
     )
     assert outcome.value == pytest.approx(value.mean(), rel=0.03)
     assert (outcome.risk, outcome.worst_risk) == pytest.approx((under.mean(), under.mean(axis=0)[1:].max()), abs=0.02)
+
+
+def test_a_pair_of_filters_states_a_doubt_that_covers_the_truth(albacore_bayes):
+    outcome = project(albacore_bayes, FmsyRule(1, 0.5), paths=2000, record=["estimated_msy", "estimated_msy_sd"])
+    assert outcome.om.manager.filter.paired
+    error = np.log(outcome.trajectories["estimated_msy"] / truth_of(outcome, "msy"))
+    covered = abs(error) < 1.96 * outcome.trajectories["estimated_msy_sd"]
+    assert covered[:, [0, 10, 49]].mean(axis=0) == pytest.approx(0.94, abs=0.04)

@@ -86,8 +86,19 @@ def test_the_filter_settles_at_the_riccati_variance():
     error = (0.2 * expansion.biomass) ** 2
     predicted = solve_discrete_are(expansion.problem.A, [[1.0]], [[(0.1 * expansion.biomass) ** 2]], [[error]])
     np.testing.assert_allclose(expansion.filter_covariance(), 1 / (1 / predicted + 1 / error), rtol=1e-6)
-    found = json.loads(json.dumps(optimise(fit, "lqg", SMOOTH, test_paths=256).to_dict(), allow_nan=False))
-    assert found["estimation_cost"] == pytest.approx(found["estimation_variance"] * found["cost_per_unit_variance"])
+
+
+def test_the_cost_of_estimation_is_what_the_closed_loop_loses_by_it():
+    economics = replace(SMOOTH, horizon=200)
+    steady = optimise(fs.assume(fs.models.schaefer(), KNOWN), "lqg", economics, test_paths=4).details["steady_state"]
+    fit = fs.assume(fs.models.schaefer(), KNOWN | {"biomass": steady, "process_sd": 0.02, "index_sd": 0.05})
+    policy = optimise(fit, "lqg", economics, test_paths=4096)
+    lost = project(fit, policy.rule, economics, sees="biomass", paths=4096).gain(policy.outcome).value
+    found = json.loads(json.dumps(policy.to_dict(), allow_nan=False))
+    # The loop sets each quota a step after the survey, when the estimate's variance has grown by this factor.
+    slope = linearise(fit, economics).problem.A.item()
+    later = slope**2 + (0.02 * steady) ** 2 / found["estimation_variance"]
+    assert found["estimation_cost"] * later == pytest.approx(lost, rel=0.15)
 
 
 def test_with_several_states_it_earns_nearly_what_a_search_does():
