@@ -231,20 +231,15 @@ class Policy(Result):
             said.append(f"The quota stands for {span}: it is the catch in each, from {self.year} to {self.last_year}.")
         if cap_of(self.rule, self.management) and self._capped_from is None and self.catch:
             said.append("No last quota was given, so the cap on change starts after this one.")
-            if self.catch < min(
-                wanted := float(self._wanted(self._seen(self._ahead))), self.rule.max_catch or math.inf
-            ):
-                said += self._on_the_ceiling(wanted)
+            wanted = float(self._wanted(self._seen(self._ahead)))
+            has_ceiling = isinstance(self.rule, Precautionary) and self.rule.ceiling
+            if has_ceiling and self.catch < min(wanted, self.rule.max_catch or math.inf):
+                said.append(
+                    f"The rule alone would give {amount(wanted, self.units, 2)}. A stock's surplus over BMSY is often "
+                    "overestimated, so the first quota is held to about MSY, or to one step up from the last catch if "
+                    "that is more. Later quotas can rise from there."
+                )
         return said
-
-    def _on_the_ceiling(self, wanted: float) -> list[str]:
-        if not (isinstance(self.rule, Precautionary) and self.rule.ceiling):
-            return []
-        return [
-            f"The rule alone would give {amount(wanted, self.units, 2)}. A stock's surplus over BMSY is often "
-            "overestimated, so the first quota is held to about MSY, or to one step up from the last catch if that is "
-            "more. Later quotas can rise from there."
-        ]
 
     def update(self, catch: float, surveys: Mapping[str, float] | None = None, biomass: float | None = None) -> Policy:
         """The policy a step on, without refitting, given that step's landed `catch` and its surveys and covariates.
@@ -261,7 +256,7 @@ class Policy(Result):
             if logged and value == 0:
                 raise InputError(f"survey '{name}' = 0: an index must be above zero. Leave it out if not made.")
         covariates = {name: given.pop(name) for name in system.covariates if name in given}
-        made = {name: Reading.of(system, name, value) for name, value in given.items()}
+        made = {name: Reading(math.log(x) if system.observations[name].log else x) for name, x in given.items()}
         manager = self.manager.advance(catch, made, management.survey_noise, covariates)
         if biomass is not None:
             check_number("biomass", biomass, 1e-30)

@@ -7,6 +7,7 @@ import numpy as np
 from fishstate.compiler.expression import Expr, symbols_in
 from fishstate.core.model import keys
 from fishstate.core.model.system import System
+from fishstate.core.results.added_surveys import present_values
 from fishstate.core.results.fit import Fit
 from fishstate.policy.economics import Economics
 from fishstate.policy.management import Management
@@ -40,12 +41,9 @@ def stationary_rate(system: System, economics: Economics, solver: str) -> tuple[
     return max(economics.discount_rate, LEAST_RATE), tuple(notes)
 
 
-def present_values(fit: Fit) -> dict[str, np.ndarray]:
+def present_draws(fit: Fit) -> dict[str, np.ndarray]:
     """Draws of all that a step reads, but for shocks and catch. States not given are the model's first."""
-    system = fit.system
-    values = {**system.covariates, "year": fit.next_year, **fit.present()}
-    if not fit.states:
-        values |= system.deterministic_initial(values)
+    values = present_values(fit)
     return {name: np.broadcast_to(np.asarray(value, dtype=float), fit.size) for name, value in values.items()}
 
 

@@ -16,7 +16,7 @@ from fishstate.policy.hjb.exact import LANES, Exact
 from fishstate.policy.hjb.iteration import Scheme, solve_by
 from fishstate.policy.hjb.optimum import DESCRIPTIONS, Optimum
 from fishstate.policy.hjb.problem import Problem, require_one_state
-from fishstate.policy.stationary import present_values, stationary_profit, stationary_rate
+from fishstate.policy.stationary import present_draws, stationary_profit, stationary_rate
 from fishstate.support.errors import InputError, UnsupportedError, unknown
 from fishstate.support.limits import check_limit
 from fishstate.support.progress import announce
@@ -59,7 +59,7 @@ def solve_draws(
     profit, terms = _with_terms(stationary_profit(system, economics, "HJB"))
     rate, notes = stationary_rate(system, economics, "HJB")
     chosen = np.unique(np.linspace(0, fit.size - 1, min(draws, fit.size)).round().astype(int))
-    values = {name: column[chosen, None] for name, column in present_values(fit).items()}
+    values = {name: column[chosen, None] for name, column in present_draws(fit).items()}
     level = np.fmax(values.get("unfished", np.nan), system.biomass(values))
     names = [*system.parameters, *system.covariates, "year"]
     columns = {name: values[name] for name in names} | {k: np.full(level.shape, v) for k, v in terms.items()}

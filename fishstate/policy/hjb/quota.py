@@ -18,7 +18,7 @@ from fishstate.policy.management import Management
 from fishstate.policy.rules import Grid
 from fishstate.policy.solution import Solution
 from fishstate.policy.solvers import project
-from fishstate.policy.stationary import present_values, unplanned
+from fishstate.policy.stationary import present_draws, unplanned
 from fishstate.support.errors import UnsupportedError, unknown
 
 _OPTIONS = ("scheme", "draws", "points", "top")
@@ -82,7 +82,7 @@ def _pooled(om: OperatingModel, optimum: Optimum, centre: dict[str, float]) -> G
     """From the draws that the rule will not be scored on, if any of those were solved."""
     tuning = optimum.solved & np.isin(optimum.draws, om.pool(TUNING))
     optimum = optimum.some(_spaced(tuning if tuning.any() else optimum.solved, _POOLED_DRAWS))
-    present = om.fit.system.biomass(present_values(om.fit))[optimum.draws, None]
+    present = om.fit.system.biomass(present_draws(om.fit))[optimum.draws, None]
     estimates, quota = pooled_rule(optimum, _scales(optimum, centre, om), present)
     return Grid({"biomass": estimates}, quota)
 

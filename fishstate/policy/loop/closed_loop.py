@@ -13,7 +13,7 @@ import numpy as np
 
 from fishstate.core.model.system import System, Values
 from fishstate.policy.economics import utility_power
-from fishstate.policy.loop.manager import Manager, is_estimate, reading_named
+from fishstate.policy.loop.manager import Manager, reading_named
 from fishstate.policy.loop.operating_model import OperatingModel
 from fishstate.policy.loop.paths import Paths, surprises
 from fishstate.policy.loop.program import TOTALS, Calendar, Layout, Noise, Terms, build_program, draw_names
@@ -192,7 +192,7 @@ def _inputs(om: OperatingModel, rule: Rule, model: System, surveys: Sequence[str
             )
         elif name == "b_bmsy":
             quantities.append(name)
-        elif name not in om.management.forecasts and not is_estimate(name):
+        elif name not in (*om.management.forecasts, *REFERENCE_POINTS, "catch_sd"):
             if model.uses([name]) & {*model.shocks, *model.observations, "catch"}:
                 raise InputError(f"'{name}' is not known when the quota is set. Give the rule a Forecast of it.")
             quantities.append(name)

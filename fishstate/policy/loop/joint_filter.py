@@ -227,12 +227,12 @@ class JointFilter:
         if name in system.parameters and not self.summarised:
             slopes[self.state_count :] = [1.0 * (parameter.name == name) for parameter in self.parameters]
         else:
-            slopes[self._regressors] = _objects([values[_slope(name, i)] for i in self._regressors])
+            slopes[self._regressors] = np.fromiter([values[_slope(name, i)] for i in self._regressors], object)
         return fn.maximum(slopes @ _matrix(values, "covariance", self.size) @ slopes, 0.0)
 
     def catch_variance(self, values: Values) -> Any:
         """The variance of the log of the catch at FMSY. What (x, θ) does not explain of it is never learnt."""
-        slopes = _objects([values[_slope(_CATCH, i)] for i in range(self.size)])
+        slopes = np.fromiter([values[_slope(_CATCH, i)] for i in range(self.size)], object)
         return fn.maximum(slopes @ _matrix(values, "covariance", self.size) @ slopes + values["lasting_variance"], 0.0)
 
     def advance(
@@ -272,7 +272,7 @@ class JointFilter:
         point = {**system.latest, **values, **{keys.state(name).next: following[name] for name in system.states}}
         for name, reading in surveys.items():
             expected = system.observe(name, values, following)
-            slopes = _objects(compute(system.built(_survey_slopes, self, name)[: len(covariance)], point))
+            slopes = np.fromiter(compute(system.built(_survey_slopes, self, name)[: len(covariance)], point), object)
             least = constants.LEAST_SURVEY_SD * (1.0 if system.observations[name].log else abs(expected.mean) + TINY)
             residual, error = reading.value - expected.mean, expected.variance(noise * reading.noise) + least * least
             shift, (innovation, variance) = update(
@@ -289,7 +289,7 @@ class JointFilter:
         taken = fn.minimum(catch, constants.MOST_TAKEN * available(system, values))
         now = {**dict.fromkeys(system.shocks, 0.0), **values, "catch": taken}
         slopes = system.built(_step_slopes, self)
-        transition = _objects(compute(slopes.flat, now)).reshape(slopes.shape)
+        transition = np.fromiter(compute(slopes.flat, now), object).reshape(slopes.shape)
         logged = self._logged(system)
         for row, column in np.ndindex(transition.shape):
             if logged[row] and logged[column]:
@@ -306,7 +306,7 @@ def _shifted(system: System, joint: JointFilter, label: str) -> tuple[list[Expr]
 
 def _slopes_at_zero(outputs: list[Any], shift: list[Expr]) -> np.ndarray:
     slopes = jacobian(outputs, shift)
-    return _objects(substitute(slopes.flat, dict.fromkeys(shift, ZERO))).reshape(slopes.shape)
+    return np.fromiter(substitute(slopes.flat, dict.fromkeys(shift, ZERO)), object).reshape(slopes.shape)
 
 
 def _step_slopes(system: System, joint: JointFilter) -> np.ndarray:
@@ -324,9 +324,8 @@ def _survey_slopes(system: System, joint: JointFilter, name: str) -> np.ndarray:
     swaps |= dict.fromkeys(later_shift[joint.state_count :], ZERO)
     following = substitute([as_expr(later[state]) for state in system.states], swaps)
     point = now | {keys.state(state).next: value for state, value in zip(system.states, following, strict=True)}
-    return _slopes_at_zero(system.evaluate([keys.series(name).mean], point), shift + later_shift[: joint.state_count])[
-        0
-    ]
+    mean = system.evaluate([keys.series(name).mean], point)
+    return _slopes_at_zero(mean, shift + later_shift[: joint.state_count])[0]
 
 
 def _regression(responses: Mapping[str, np.ndarray], regressors: Mapping[int, np.ndarray]) -> dict[str, Any]:
@@ -358,12 +357,8 @@ def _stored(name: str, matrix: np.ndarray) -> dict[str, Any]:
 
 def _matrix(values: Values, name: str, size: int) -> np.ndarray:
     matrix = np.zeros((size, size), dtype=object)
-    matrix[np.triu_indices(size)] = _objects([values[entry] for entry in _entries(name, size)])
+    matrix[np.triu_indices(size)] = np.fromiter([values[entry] for entry in _entries(name, size)], object)
     return symmetric(matrix)
-
-
-def _objects(items: list[Any]) -> np.ndarray:
-    return np.fromiter(items, dtype=object, count=len(items))
 
 
 def covariance_of(rows: list[np.ndarray], columns: list[np.ndarray]) -> np.ndarray:

@@ -55,10 +55,8 @@ class Manager:
         `covariates` may have a shock's expected value too. Any that is not given stands at its mean, and a series that
         another's equation reads at its last value.
         """
-        system, new = (
-            self.system,
-            {name: self.system.observations[name].natural(one.value) for name, one in surveys.items()},
-        )
+        system = self.system
+        new = {name: system.observations[name].natural(one.value) for name, one in surveys.items()}
         step = {name: self.values[last] for name in system.series if (last := readings(name)[0]) in self.values}
         step |= {name: value for name, value in new.items() if name in system.series}
         step |= {**dict.fromkeys(system.shocks, 0.0), **(covariates or {}), "catch": catch}
@@ -96,11 +94,6 @@ def reading_named(system: System, name: str) -> str | None:
         return readings(name)[0]
     index = name.rpartition("[")[0]
     return name if index in system.monitored and name in readings(index) else None
-
-
-def is_estimate(name: str) -> bool:
-    """Whether a rule's input is a reference point, the status, or the doubt about them."""
-    return name in (*REFERENCE_POINTS, "b_bmsy", "catch_sd")
 
 
 def central(fit: Fit) -> dict[str, float]:

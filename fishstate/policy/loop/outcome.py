@@ -75,7 +75,7 @@ class Outcome:
     @classmethod
     def of(cls, om: OperatingModel, runs: Sequence[Run], blocks: np.ndarray) -> Outcome:
         totals, trajectories, under = zip(*runs, strict=True)
-        return cls(om, _joined(totals), blocks, _joined(trajectories), np.concatenate(under))
+        return cls(om, joined(totals), blocks, joined(trajectories), np.concatenate(under))
 
     @property
     def world(self) -> OperatingModel:
@@ -180,16 +180,13 @@ class Outcome:
 
     @property
     def warnings(self) -> tuple[str, ...]:
-        return (*self.om.warnings, *self._failures)
-
-    @property
-    def _failures(self) -> list[str]:
         if not (count := np.count_nonzero(self.totals["failed"])):
-            return []
-        return [
+            return tuple(self.om.warnings)
+        return (
+            *self.om.warnings,
             f"The stock or its profit is not a number in some year on {count:,} of {len(self.blocks):,} paths, as when "
-            "the last fish is taken. Such a year earns nothing, and such a stock counts as under the limit."
-        ]
+            "the last fish is taken. Such a year earns nothing, and such a stock counts as under the limit.",
+        )
 
     def _per_step(self, name: str) -> float:
         return float(self.totals[name].mean()) / self.om.steps
@@ -248,5 +245,5 @@ def checked(outcome: Outcome) -> Outcome:
     return outcome
 
 
-def _joined(parts: Sequence[Mapping[str, np.ndarray]]) -> dict[str, np.ndarray]:
+def joined(parts: Sequence[Mapping[str, np.ndarray]]) -> dict[str, np.ndarray]:
     return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}

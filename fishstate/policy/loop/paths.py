@@ -71,9 +71,6 @@ class Paths:
             values |= {name: self.normal(f"first:{name}", 1)[0] for name in self.system.initial_shocks}
             self.draws |= {k: np.broadcast_to(v, self.count) for k, v in self.system.initial(values).items()}
 
-    def _rng(self, name: str) -> np.random.Generator:
-        return _stream(name, self.key)
-
     def normal(self, name: str, steps: int = 0, sign: int = -1) -> np.ndarray:
         steps = steps or self.steps
         if len(self._known.get(name, ())) < steps:
@@ -92,7 +89,7 @@ class Paths:
         if (error := self.system.observations[name].error) == Normal():
             return self.normal(key)
         if key not in self._known:
-            self._known[key] = _paired(error.draw(self._rng(key), (self.steps, self.count // 2)), -1)
+            self._known[key] = _paired(error.draw(_stream(key, self.key), (self.steps, self.count // 2)), -1)
         return self._known[key]
 
     def driver(self, name: str, steps: int = 0) -> np.ndarray:
@@ -112,7 +109,7 @@ class Paths:
         if forecast.binary:
             if not np.isin(truth, (0, 1)).all():
                 raise InputError(f"'{forecast.of}' is not always 0 or 1, so its forecast cannot be binary.")
-            chance = self._rng(f"forecast:{name}").random((self.steps, self.count // 2))
+            chance = _stream(f"forecast:{name}", self.key).random((self.steps, self.count // 2))
             return np.where(_paired(chance, 1) < forecast.skill, truth, 1 - truth)
         if forecast.skill == 1:
             return truth

@@ -69,19 +69,15 @@ class SizeFilter:
         values = dict(values)
         if surveys:
             expected = _predicted(system, values, catch)
-            shift = Gaussian.unshifted(_alone(values["variance"])[None])
+            shift = Gaussian.unshifted(np.fromiter([values["variance"]], object)[None])
             for name, reading in surveys.items():
                 seen = system.observe(name, values, expected)
                 slope = 1.0 if name in system.indices else _slope(system, name, values, seen.mean)
                 error = seen.variance(noise * reading.noise) + 1e-12
-                shift, _ = update(shift, _alone(slope), reading.value - seen.mean, error, reading.made)
+                shift, _ = update(shift, np.fromiter([slope], object), reading.value - seen.mean, error, reading.made)
             values |= scaled(system, values, fn.exp(shift.mean[0])) | {"variance": shift.cov[0, 0]}
         values |= _predicted(system, values, catch)
         return values | {"variance": values["variance"] + values["growth_variance"]}
-
-
-def _alone(value: Any) -> np.ndarray:
-    return np.fromiter([value], dtype=object)
 
 
 def _slope(system: System, name: str, values: Values, mean: Any) -> Any:

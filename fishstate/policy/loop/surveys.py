@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
@@ -20,10 +19,6 @@ class Reading(NamedTuple):
     value: Any
     made: Any = 1.0
     noise: Any = 1.0
-
-    @classmethod
-    def of(cls, system: System, name: str, value: float) -> Reading:
-        return cls(math.log(value) if system.observations[name].log else value)
 
 
 Readings = Mapping[str, Reading]

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any, ClassVar, Self
 
@@ -47,9 +46,6 @@ class FmsyRule(Rule):
 
     def _level(self, level: float) -> str:
         return "BMSY" if level == 1 else f"{level:.3g} × BMSY"
-
-    def _scales(self, catch: float, sizes: Mapping[str, float]) -> list[float]:
-        return [1.0] * len(self.units)
 
     def _function(self, arguments: list[Any], vector: Any, constants: Any) -> Any:
         biomass, bmsy, fmsy = arguments

@@ -71,18 +71,14 @@ def bracket_price[T](
     tries: int,
     ratio: float | None = None,
     first_rise: float = 1.0,
-    will_do: Callable[[T, float], bool] | None = None,
 ) -> Bracket[T]:
     """Raise or lower the `price` of risk until the best rules at two prices lie either side of the limit.
 
-    It goes on until those prices are within `ratio`, if that is given, and stops early at a rule that `will_do` at its
-    price. From a price of zero it rises to `first_rise`.
+    It goes on until those prices are within `ratio`, if that is given. From a price of zero it rises to `first_rise`.
     """
     bracket: Bracket[T] = Bracket(None, None, 0.0, np.inf)
     for _ in range(tries):
         found = best_at(price)
-        if will_do and will_do(found, price):
-            return Bracket(found, None, price, price)
         if excess(found) <= 0:
             bracket = bracket._replace(feasible=found, high=price)
         else:

@@ -87,7 +87,7 @@ class Surface:
         room = allowed - np.minimum(se, (allowed - closed) / 2) - error
         return reduce(np.maximum, (risks - most for risks, most in zip(self._risks, room.tolist(), strict=True)))
 
-    def best(self, values: np.ndarray, excess: np.ndarray, closed_value: float) -> Rule | None:
+    def best(self, excess: np.ndarray) -> Rule | None:
         """The safe rule with most value, which may be a closure; None if only a closure is safe.
 
         The cap on change can be lifted, so rules whose catches still keep to it on average are preferred.
@@ -96,19 +96,20 @@ class Surface:
             return None
         cap = max(cap_of(self.rule, self.om.management) or 0, USUAL_MAX_CHANGE)
         steady = safe & (self._changes <= STEADY_SHARE * cap)
-        row, column = np.unravel_index(np.where(steady if steady.any() else safe, values, -np.inf).argmax(), safe.shape)
-        fraction = self.fractions.values[row] if values[row, column] > closed_value else 0.0
+        values = np.where(steady if steady.any() else safe, self.values, -np.inf)
+        row, column = np.unravel_index(values.argmax(), safe.shape)
+        fraction = self.fractions.values[row] if self.values[row, column] > self.closed_value else 0.0
         return self.rule_at(fraction, self.triggers.values[column])
 
     def best_within(self, max_risk: float) -> Rule | None:
         """The best safe rule. It is run, and its fraction corrected for any error of interpolation."""
-        rule = self.best(self.values, self.excess(max_risk), self.closed_value)
+        rule = self.best(self.excess(max_risk))
         if rule is None or not rule.vector[0] or max_risk == 1:
             return rule
         row, column = (abs(axis.values - x).argmin() for axis, x in zip(self.axes, rule.vector, strict=False))
         error = self.tuning.outcome(rule.vector).risk_by_year[self.om.judged] - self._risks[:, row, column]
         excess = np.where(self.triggers.values == rule.vector[1], self.excess(max_risk, error), np.inf)
-        return self.best(self.values, excess, self.closed_value)
+        return self.best(excess)
 
     @cached_property
     def closure(self) -> Rule:

@@ -57,7 +57,8 @@ class Tuning:
         return Outcome(self.om, totals, self.blocks, {}, run.under[:count])
 
     def closed(self, vector: np.ndarray) -> np.ndarray:
-        return closed_vector(self.om, self.rule, vector)
+        """The numbers of a like rule that takes nothing from any stock that the model could have."""
+        return self.rule.with_vector(vector).closed(8 * float(self.om.manager.values["unfished"])).vector
 
     @cached_property
     def floor(self) -> float:
@@ -88,12 +89,7 @@ class Tuning:
         ]
 
 
-def closed_vector(om: OperatingModel, rule: Rule, vector: np.ndarray) -> np.ndarray:
-    """The numbers of a like rule that takes nothing from any stock that the model could have."""
-    return rule.with_vector(vector).closed(8 * float(om.manager.values["unfished"])).vector
-
-
-def restrain(om: OperatingModel, solution: Solution, paths: int = PATHS) -> Solution:
+def restrain(om: OperatingModel, solution: Solution, paths: int) -> Solution:
     """Another solver's rule, scaled down if that is needed to keep the limit on risk."""
     rule = om.anchored(solution.rule)
     if om.management.max_risk == 1:
