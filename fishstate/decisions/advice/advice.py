@@ -21,7 +21,6 @@ from fishstate.diagnostics import Diagnosis, diagnose
 from fishstate.policy import Gain, Outcome, Policy
 from fishstate.policy.buffer import Buffer
 from fishstate.policy.loop.operating_model import OperatingModel
-from fishstate.policy.loop.outcome import score
 from fishstate.policy.policy import drawdown
 from fishstate.policy.results import Result
 from fishstate.policy.solvers import TEST_PATHS
@@ -257,8 +256,8 @@ def advise(
         )
     advised, options = _options(om, policy, rules or {})
     announce("Comparing the options")
-    scored = _run(options, paths)
-    recorded = _run(options, min(paths, recorded_paths(om)), RECORDED)
+    scored = {label: option.run(paths) for label, option in options.items()}
+    recorded = {label: option.run(min(paths, recorded_paths(om)), RECORDED) for label, option in options.items()}
     policies = {label: option.policy(label, scored[label]) for label, option in options.items()}
     rows = []
     for label, first_year in zip(options, first_years(om, list(policies.values()), paths), strict=True):
@@ -314,7 +313,3 @@ def _with_fleet(option: Option, capacity: float | None) -> Option:
     if option.rule.capacity is None and capacity is not None:
         return replace(option, rule=replace(option.rule, capacity=capacity))
     return option
-
-
-def _run(options: Mapping[str, Option], paths: int, record: tuple[str, ...] = ()) -> dict[str, Outcome]:
-    return {k: score(o.om, o.procedure, paths, record=record) for k, o in options.items()}

@@ -6,13 +6,12 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 from fishstate.core.results.fit import Fit
-from fishstate.decisions.advice.options import Option, advised_policy, own_rules, usual_rules
+from fishstate.decisions.advice.options import advised_policy, given_policy, own_rules, usual_rules
 from fishstate.decisions.advice.rebuilding import risk_warnings
 from fishstate.decisions.advice.verdict import Verdict, judge
 from fishstate.decisions.basis import operating_model_for
 from fishstate.diagnostics import diagnose
 from fishstate.policy import Economics, Management, Policy
-from fishstate.policy.loop.outcome import score
 from fishstate.policy.solvers import TEST_PATHS
 
 _USUAL = ("fmsy", "ices", "present catch", "no catch")
@@ -42,9 +41,7 @@ def brief_advice(fit: Fit, economics: Economics, management: Management, seed: i
     name = om.management.advised
     policies = {name: advised_policy(fit, economics=economics, management=management, seed=seed)}
     rules = {label: rule for label, rule in usual_rules(om).items() if label in _USUAL} | own_rules(om, {})
-    for label in (label for label in rules if label != name):
-        option = Option.of(rules[label], om)
-        policies[label] = option.policy(label, score(option.om, option.procedure, TEST_PATHS))
+    policies |= {label: given_policy(om, label, rule, TEST_PATHS) for label, rule in rules.items() if label != name}
     advised, closed = policies[name].outcome, policies["no catch"].outcome
     warnings = [*om.warnings, *policies[name].warnings]
     if advised and closed:

@@ -49,9 +49,8 @@ class Option:
             om = om.changed(max_change=None)
         return cls(rule, om.manager, om)
 
-    @property
-    def procedure(self) -> Procedure:
-        return Procedure(self.rule, self.manager)
+    def run(self, paths: int, record: tuple[str, ...] = ()) -> Outcome:
+        return score(self.om, Procedure(self.rule, self.manager), paths, record=record)
 
     def policy(self, name: str, outcome: Outcome) -> Policy:
         """The policy of the option of this `name`, with the value and risk of `outcome`."""
@@ -94,9 +93,15 @@ def plug_in(om: OperatingModel, optimum: Policy) -> Option:
         {name: np.full((1, 1), values[name]) for name in fit.system.free},
         {name: np.full((1, 1, 1), values[name]) for name in fit.states},
     )
-    management = optimum.management if optimum.solver == "sops" else replace(optimum.management, rule="grid")
-    believed = OperatingModel(certain, om.economics, replace(om.management, rule=management.rule), om.seed)
+    form = optimum.management.rule if optimum.solver == "sops" else "grid"
+    believed = OperatingModel(certain, om.economics, replace(om.management, rule=form), om.seed)
     return Option(sops.solve(believed, (), optimum.held, optimum.bounds, _PLUG_IN_PATHS).rule, believed.manager, om)
+
+
+def given_policy(om: OperatingModel, name: str, rule: Rule | Policy, paths: int) -> Policy:
+    """That of an option that needs no search, scored on `paths`."""
+    option = Option.of(rule, om)
+    return option.policy(name, option.run(paths))
 
 
 def advised_policy(fit: Fit, *, paths: int = TEST_PATHS, seed: int = DEFAULT_SEED, **settings: Any) -> Policy:
@@ -108,5 +113,4 @@ def advised_policy(fit: Fit, *, paths: int = TEST_PATHS, seed: int = DEFAULT_SEE
     rules = usual_rules(om) | own_rules(om, {})
     if name not in rules:
         raise unknown("option to advise", name, ["precautionary", "optimised", *rules])
-    option = Option.of(rules[name], om)
-    return option.policy(name, score(option.om, option.procedure, paths))
+    return given_policy(om, name, rules[name], paths)

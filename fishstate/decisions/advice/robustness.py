@@ -7,11 +7,10 @@ from typing import NamedTuple
 
 from fishstate.core.results.fit import Fit
 from fishstate.core.results.model_error import fitted_errors
-from fishstate.policy import Outcome, Policy
+from fishstate.policy import Policy, project
 from fishstate.policy.constants import CREEP, PRODUCTIVITY_LOSS
 from fishstate.policy.loop.departure import departed
 from fishstate.policy.loop.operating_model import OperatingModel
-from fishstate.policy.loop.outcome import score
 
 _PATHS = 4096
 
@@ -36,16 +35,12 @@ def worlds_of(om: OperatingModel) -> dict[str, Fit]:
     return worlds
 
 
-def robustness(om: OperatingModel, policy: Policy, paths: int = _PATHS) -> list[RobustnessTest]:
-    outcomes = {world: _run(policy, fit, om.seed, min(paths, _PATHS)) for world, fit in worlds_of(om).items()}
+def robustness(om: OperatingModel, policy: Policy, paths: int) -> list[RobustnessTest]:
+    paths = min(paths, _PATHS)
+    outcomes = {world: project(fit, policy, paths=paths, seed=om.seed) for world, fit in worlds_of(om).items()}
     return [RobustnessTest(world, one.value, one.risk, one.worst_risk) for world, one in outcomes.items()]
 
 
 def rival_risks(policy: Policy, rivals: Mapping[str, Fit], seed: int) -> dict[str, float]:
     """The policy's mean risk if each of these other fits of its model is right, but for any that did not converge."""
-    return {name: _run(policy, fit, seed, _PATHS).risk for name, fit in rivals.items() if fit.converged}
-
-
-def _run(policy: Policy, fit: Fit, seed: int, paths: int) -> Outcome:
-    om = OperatingModel(fit, policy.economics, policy.management, seed)
-    return score(om, policy.procedure, paths)
+    return {name: project(fit, policy, paths=_PATHS, seed=seed).risk for name, fit in rivals.items() if fit.converged}

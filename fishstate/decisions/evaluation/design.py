@@ -15,15 +15,15 @@ import numpy as np
 from fishstate.core.data.stock import Stock
 from fishstate.core.results.fit import Fit
 from fishstate.decisions.advice.advice import advise
-from fishstate.decisions.advice.options import Option
+from fishstate.decisions.advice.options import given_policy
 from fishstate.decisions.basis import operating_model_for
 from fishstate.decisions.evaluation.evaluation import outcome_of
 from fishstate.decisions.evaluation.feedback import Trajectories, Trial
 from fishstate.decisions.evaluation.reassessment import Assessor
 from fishstate.decisions.evaluation.truth import TrueStocks, Truth, with_surveys_of
-from fishstate.policy import Outcome, Policy, Rule
+from fishstate.policy import Outcome, Policy, Rule, project
 from fishstate.policy.loop.operating_model import SCORING, OperatingModel
-from fishstate.policy.loop.outcome import score
+from fishstate.policy.loop.outcome import joined
 from fishstate.policy.loop.paths import chunks, deal
 from fishstate.policy.rules import as_rule
 from fishstate.policy.solvers import TEST_PATHS
@@ -113,11 +113,10 @@ class Design:
 
     def stated(self, policies: Mapping[str, Policy], paths: int = TEST_PATHS) -> dict[str, Outcome]:
         """What `advise` says of each rule over these years: with the fitted model as the truth, and no refits."""
-        outcomes = {}
-        for rule, policy in policies.items():
-            om = OperatingModel(self.om.fitted, self.om.economics, policy.management, self.om.seed)
-            outcomes[rule] = score(om, policy.procedure, paths)
-        return outcomes
+        om = self.om
+        return {
+            rule: project(om.fitted, one, om.economics, paths=paths, seed=om.seed) for rule, one in policies.items()
+        }
 
     def controls(self, policies: Mapping[str, Policy]) -> dict[str, dict[str, Outcome]]:
         """The same on the replicates' own paths, for each truth whose stock is the fitted one."""
@@ -127,8 +126,7 @@ class Design:
     def outcome(self, truth: str, rule: str, trajectories: Mapping[Place, Trajectories]) -> Outcome:
         replicates = self.truths[truth]
         parts = [trajectories[Place(truth, rule, part)] for part in range(len(replicates.parts))]
-        joined = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
-        return outcome_of(replicates.om, joined, replicates.blocks)
+        return outcome_of(replicates.om, joined(parts), replicates.blocks)
 
 
 def _same_catches(one: Stock, other: Stock) -> bool:
@@ -175,8 +173,7 @@ def policies_for(om: OperatingModel, rules: Rules | None) -> dict[str, Policy]:
 
 def _policy(om: OperatingModel, name: str, rule: Policy | Rule | Callable[..., Any]) -> Policy:
     if not isinstance(rule, Policy):
-        option = Option.of(as_rule(rule), om)
-        return option.policy(name, score(option.om, option.procedure, _CHECKING_PATHS))
+        return given_policy(om, name, as_rule(rule), _CHECKING_PATHS)
     manager = rule.manager
     if manager.values["year"] != om.fit.next_year or {*manager.system.parameters} != {*om.system.parameters}:
         raise InputError(f"the rule '{name}' was set for another year or model. Take it from this fit's advice.")

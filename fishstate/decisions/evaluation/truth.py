@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -56,14 +56,6 @@ class Truth:
             f"productivity down {100 * self.productivity_loss:.3g}%": self.productivity_loss,
         }
         return ", ".join([name, *(words for words, size in departures.items() if size)])
-
-
-class Harvest(NamedTuple):
-    """The next states, what was `landed` in all, and the part of that which the quota accounts for."""
-
-    states: dict[str, Any]
-    landed: np.ndarray
-    reported: np.ndarray
 
 
 @dataclass(frozen=True)
@@ -120,10 +112,13 @@ class TrueStocks:
             catch_errors=self.catch_errors[:, replicates].copy(),
         )
 
-    def harvest(self, now: Values, sought: np.ndarray) -> Harvest:
-        """One step, in which the fleet seeks this recorded catch, and the unreported catch on top of it."""
+    def harvest(self, now: Values, sought: np.ndarray) -> tuple[dict[str, Any], np.ndarray, np.ndarray]:
+        """One step, in which the fleet seeks this recorded catch, and the unreported catch on top of it.
+
+        It gives the next states, what was landed in all, and the part of that which the quota accounts for.
+        """
         states, landed = self.system.harvest(now, sought * (1 + self.unreported))
-        return Harvest(states, landed, landed / (1 + self.unreported))
+        return states, landed, landed / (1 + self.unreported)
 
     def surveys(self, step: int, now: Values, following: Values, made: Mapping[str, float]) -> dict[str, Reading]:
         errors = {name: SurveyError(chance[step], self.survey_noise) for name, chance in self.survey_errors.items()}

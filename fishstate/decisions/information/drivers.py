@@ -6,8 +6,6 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
-
 from fishstate.core.results.contents import DEFAULT_SEED
 from fishstate.core.results.fit import Fit
 from fishstate.decisions.basis import next_quota, operating_model_for, tuned
@@ -69,7 +67,7 @@ def quota_drivers(fit: Fit, policy: Policy | None = None, *, seed: int = DEFAULT
         ends = {"low": ranked[0], "high": ranked[-1]}
         rows[name] = {end: float(manager.values[name]) for end, (_, manager) in ends.items()}
         rows[name] |= {f"catch_{end}": next_quota(policy, om, *entry) for end, entry in ends.items()}
-    swings = {name: np.abs(row["catch_high"] - row["catch_low"]) for name, row in rows.items()}
+    swings = {name: abs(row["catch_high"] - row["catch_low"]) for name, row in rows.items()}
     return Drivers(policy.catch, {name: rows[name] for name in sorted(rows, key=lambda k: -swings[k])}, policy.warnings)
 
 

@@ -66,7 +66,7 @@ def varying(om: OperatingModel) -> list[str]:
 
 
 def undivided(om: OperatingModel, manager: Manager | None = None) -> Groups:
-    members = [[om.pool(purpose)] for purpose in (TUNING, SCORING)]
+    members = [[pool] for pool in _pools(om)]
     return Groups(om.draws, members, manager or om.manager, _own_blocks(om))
 
 

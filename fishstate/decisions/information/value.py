@@ -254,17 +254,14 @@ def _surveys(baseline: Baseline) -> dict[str, Gain] | None:
     if not om.surveys:
         return None
     # With known parameters, the stock can simply be shown. Otherwise its tonnes alone would not tell its status.
-    exact = change(survey_noise=0.0) if _unsure_of_scale(om) else change(True, sees="biomass")
+    unsure_of_scale = om.manager.learns or np.ptp(np.log(om.draws["bmsy"])) > 1e-3
+    exact = change(survey_noise=0.0) if unsure_of_scale else change(True, sees="biomass")
     return {
         "exact": exact,
         "twice as precise": change(survey_noise=management.survey_noise / 2),
         "half as often": change(survey_interval=2 * management.survey_interval),
         "dropped": change(True, surveys=()),
     }
-
-
-def _unsure_of_scale(om: OperatingModel) -> bool:
-    return om.manager.learns or np.ptp(np.log(om.draws["bmsy"])) > 1e-3
 
 
 def _proposals(baseline: Baseline, cv: float) -> dict[str, Proposal]:
