@@ -85,8 +85,7 @@ class Experiment:
     @cached_property
     def refitted(self) -> Policy:
         announce(f"{self.case}: the rule on biomass alone")
-        # Where the second node closes the fishery, nothing holds the first.
-        return self.best(BASELINE, bounds={"values[0]": (-3, None)})
+        return self.shifted(())
 
     @cached_property
     def three_inputs(self) -> Policy:
@@ -96,6 +95,7 @@ class Experiment:
 
     def shifted(self, names: Any, **settings: Any) -> Policy:
         start = replace(BASELINE, shift=dict.fromkeys(names, 0.0))
+        # Where the second node closes the fishery, nothing holds the first.
         return self.best(start, bounds={"values[0]": (-3, None)}, **settings)
 
     def forecast(self, years: int) -> Policy:
