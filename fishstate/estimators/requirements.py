@@ -47,7 +47,7 @@ def prepared(system: System, stock: Stock) -> tuple[System, list[str]]:
             )
     empty = [name for name in system.indices if not index_design(stock, name)["seen"].any()]
     warnings = [f"Index '{name}' has no values in these years, and is left out." for name in empty]
-    system = _without(system, empty)
+    system = _without(system, empty) if empty else system
     _check_series(system, stock)
     _check_parameters(system)
     if stock.unknown_years and "fitting:catch" not in system.equations:
@@ -91,9 +91,9 @@ def _without(system: System, indices: list[str]) -> System:
     observations = {name: seen for name, seen in system.observations.items() if name not in indices}
     gone = keys.moments(indices)
     equations = {key: expr for key, expr in system.equations.items() if key.removeprefix("managed:") not in gone}
-    unused = system.uses(gone) - system.uses(equations) if gone else set()
+    unused = system.uses(gone) - system.uses(equations)
     parameters = {name: prior for name, prior in system.parameters.items() if name not in unused}
-    return replace(system, observations=observations, equations=equations, parameters=parameters) if gone else system
+    return replace(system, observations=observations, equations=equations, parameters=parameters)
 
 
 def _check_series(system: System, stock: Stock) -> None:

@@ -15,10 +15,12 @@ from threadpoolctl import ThreadpoolController
 
 from fishstate.core.data.stock import Stock
 from fishstate.core.model.system import System
+from fishstate.support.errors import InputError
 
 _REACH, _PENALISED_REACH = 4.0, 6.0  # A penalty holds its parameter in, unless the data insist.
 SAME_OPTIMUM = 0.01  # Of the criterion.
 LONE_OPTIMUM = "No second start reached this optimum, so a better one may exist."
+NOT_REACHED = "The likelihood's maximum was not reached: its slope is not zero there. Try more starts, or Bayes."
 _FLAT = 5.0  # A direction wider than this many prior sds is flat for every purpose.
 _FAR_OFF = 2.0  # On the log scale.
 _STEPS, _PROBE = 5.0, 1e-5
@@ -29,6 +31,13 @@ Criterion = Callable[[np.ndarray], tuple[float, np.ndarray]]
 def _blas() -> ThreadpoolController:
     # Waking BLAS threads for L-BFGS-B's tiny matrices costs a hundred times their arithmetic on a busy machine.
     return ThreadpoolController()
+
+
+def no_likelihood(system: System, stock: Stock) -> InputError:
+    return InputError(
+        f"{stock.name}: {system.name} gives no finite likelihood near the centre of its priors. "
+        "Check that its equations stay defined there (no log or root of a negative number)."
+    )
 
 
 @dataclass(frozen=True)
@@ -48,6 +57,7 @@ class Box:
         self.centre = np.array([prior.centre for prior in system.free.values()])
         self.spread = np.array([prior.spread for prior in system.free.values()])
         self.reach = np.array([_PENALISED_REACH if prior.penalised else _REACH for prior in system.free.values()])
+        self.lower, self.upper = self.centre - self.reach * self.spread, self.centre + self.reach * self.spread
 
     def starts(self, stock: Stock, count: int, rng: np.random.Generator) -> np.ndarray:
         """The centre, then points scattered about it."""
@@ -72,7 +82,7 @@ class Box:
         return self.clip(point)
 
     def clip(self, points: np.ndarray) -> np.ndarray:
-        return np.clip(points, self.centre - self.reach * self.spread, self.centre + self.reach * self.spread)
+        return np.clip(points, self.lower, self.upper)
 
     def bound_warnings(self, point: np.ndarray) -> list[str]:
         """A sentence for each parameter that `point` has on an edge of the box."""

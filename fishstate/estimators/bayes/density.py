@@ -29,12 +29,11 @@ from fishstate.filters.smoother import Smoother, add_history
 # Past this many parameters, a dense rotation costs more than it saves.
 _ROTATED = 40
 _STEP = 2.0**-10
-_LANES = 8
 
 
-def _program(system: System, rounded: bool, lanes: int) -> Program:
-    program, count, n = Program(lanes), len(system.free), len(system.states)
-    point = program.unknowns(count + len(system.initial_shocks), paths=lanes > 1)
+def _program(system: System, rounded: bool) -> Program:
+    program, count, n = Program(), len(system.free), len(system.states)
+    point = program.unknowns(count + len(system.initial_shocks))
     x, centre = np.array(point[:count]), np.array(list(program.input("centre", count)))
     root = np.array(list(program.input("root", count * count))).reshape(count, count)
     unbounded = centre + (root @ x if count <= _ROTATED else root.diagonal() * x)
@@ -74,13 +73,6 @@ class Density:
         above, below = np.split(Smoother(system, stock, centre + np.vstack([root.T, -root.T]) / 2, middle).smoothed, 2)
         return cls(system, stock, centre, root, np.stack([middle[0], *np.nan_to_num(above - below)], axis=-1))
 
-    @classmethod
-    def from_draws(cls, system: System, stock: Stock, unbounded: np.ndarray, z: np.ndarray) -> Density:
-        """Coordinates from draws alone, as `expand` gives them."""
-        count = len(system.free)
-        blank = cls(system, stock, np.zeros(count), np.zeros((count, count)), np.zeros((*z.shape[-2:], count + 1)))
-        return blank.relearnt(unbounded, z)
-
     def relearnt(self, unbounded: np.ndarray, z: np.ndarray) -> Density:
         """Coordinates from draws, as `expand` gives them: better wherever the filter's approximation is poor."""
         sample = unbounded.reshape(-1, len(self.centre))
@@ -93,17 +85,14 @@ class Density:
         slopes = np.vstack([mean, np.linalg.solve(x @ x.T + np.eye(len(x)), x @ (z - mean))])
         return replace(self, centre=centre, root=root, tangent=slopes.T.reshape(self.tangent.shape))
 
-    def for_sampling(self, chains: int = 1) -> Bound:
-        """The rounded density, less its value at the centre, which depends on the units.
-
-        Several `chains` run side by side in the processor's vector registers, each at a point of its own.
-        """
+    def for_sampling(self) -> Bound:
+        """The rounded density, less its value at the centre, which depends on the units."""
         exact = self.bound()
         level = exact.run(np.zeros(exact.size))["log_density"][0]
-        return self.bound(chains, True, np.nan_to_num(level, posinf=0, neginf=0), _LANES if chains > 1 else 1)
+        return self.bound(rounded=True, level=np.nan_to_num(level, posinf=0, neginf=0))
 
-    def bound(self, paths: int = 1, rounded: bool = False, level: Any = 0.0, lanes: int = 1) -> Bound:
-        return self.system.built(_program, rounded, lanes).bind(
+    def bound(self, paths: int = 1, rounded: bool = False, level: Any = 0.0) -> Bound:
+        return self.system.built(_program, rounded).bind(
             level=level,
             paths=paths,
             centre=self.centre,

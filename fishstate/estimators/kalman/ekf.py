@@ -15,11 +15,11 @@ from fishstate.core.model.system import System
 from fishstate.core.results.derived import assemble
 from fishstate.core.results.fit import Fit
 from fishstate.estimators.requirements import require_continuous_states, require_filterable
-from fishstate.estimators.search import LONE_OPTIMUM, SAME_OPTIMUM, Box, Optimum
+from fishstate.estimators.search import LONE_OPTIMUM, NOT_REACHED, SAME_OPTIMUM, Box, Optimum, no_likelihood
 from fishstate.filters import data
 from fishstate.filters.extended import Filtered, likelihood_program, run_filter
 from fishstate.filters.smoother import histories
-from fishstate.support.errors import InputError, UnsupportedError
+from fishstate.support.errors import UnsupportedError
 from fishstate.support.limits import check_limit
 
 _LINEAR_SD = 0.8  # On the log scale.
@@ -50,10 +50,7 @@ class Likelihood:
         """The optimum from each start, best first."""
         found = sorted((self.box.maximise(self.criterion, start) for start in starts), key=lambda o: -o.value)
         if found[0].value <= -1e12:
-            raise InputError(
-                f"{self.stock.name}: {self.system.name} gives no finite likelihood near the centre of its priors. "
-                "Check that its equations stay defined there (no log or root of a negative number)."
-            )
+            raise no_likelihood(self.system, self.stock)
         return found
 
     def at(self, points: np.ndarray) -> np.ndarray:
@@ -80,9 +77,7 @@ def fit(system: System, stock: Stock, seed: int, starts: int = 8, draws: int = 2
 
     problems = box.bound_warnings(best.point) or box.flat_warnings(curvature)
     if not best.settled:
-        problems.append(
-            "The likelihood's maximum was not reached: its slope is not zero there. Try more starts, or Bayes."
-        )
+        problems.append(NOT_REACHED)
     notes = [LONE_OPTIMUM] if len(agreeing) < min(2, starts) else []
     notes += [] if problems else box.narrowed_warnings(curvature, _WIDEST)
     scores = rng.standard_normal((-(-draws // 2), len(best.point))) @ box.root(curvature, _WIDEST).T

@@ -27,6 +27,7 @@ from fishstate.core.model import keys
 from fishstate.core.model.distributions import Distribution
 from fishstate.core.model.latent import Latent
 from fishstate.core.model.system import System
+from fishstate.estimators.search import Box
 from fishstate.filters import data
 from fishstate.filters.ensemble import EnsembleForecast, balanced_normals, catch_share
 
@@ -136,7 +137,7 @@ class Ranks:
 
     def __init__(self, system: System, stock: Stock, size: int, seed: int, every_prior: bool = False) -> None:
         self.system, self._size, self._program = system, size, system.built(_program, size)
-        columns = data.data_columns(system, stock)
+        self.box, columns = Box(system), data.data_columns(system, stock)
         self.seen = np.column_stack([columns[keys.series(name).seen] for name in system.observations]) > 0
         rows, first, width = len(self.seen), len(system.initial_shocks), len(_used_shocks(system))
         shocks = balanced_normals(first + rows * width, size, np.random.default_rng([seed, 1])).T
@@ -147,7 +148,7 @@ class Ranks:
     def disturbances(self, count: int, rng: np.random.Generator) -> np.ndarray:
         """A row for each bootstrap refit: a shift of each penalty, then two normal multipliers for each
         observation. They give the criterion's slope the variance that it has over repeated data."""
-        spreads = [prior.spread for prior in self.system.free.values()]
+        spreads = self.box.spread
         half = rng.standard_normal((-(-count // 2), len(spreads) + 2 * self.seen.size))
         half[:, : len(spreads)] *= spreads
         # The charges keep their sum, since the level of noise is resampled through the ranks.
@@ -176,6 +177,9 @@ class Ranks:
         """The value and gradient at each row of unbounded parameters."""
         found = [bound.value_and_gradient(batch) for bound, batch in self._batches(points, disturbances)]
         return np.concatenate([v for v, _ in found]), np.vstack([g[:, : points.shape[1]] for _, g in found])
+
+    def curvature(self, point: np.ndarray) -> np.ndarray:
+        return self.box.curvature(self.criterion(self.box.probes(point))[1])
 
     def at(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """2U − 1 and log S, each of shape (point, year, series)."""

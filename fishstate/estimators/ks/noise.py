@@ -14,7 +14,6 @@ from fishstate.compiler.expression import ZERO, symbol, symbols_in
 from fishstate.core.model import keys
 from fishstate.core.model.system import System
 from fishstate.estimators.ks.ensemble import Ranks
-from fishstate.estimators.search import Box
 
 _PROBE = 1e-4
 _WIDEST = 1.0  # The most that one round changes the log of a spread.
@@ -67,7 +66,7 @@ def _spread_slopes(ranks: Ranks, points: np.ndarray) -> np.ndarray:
     """Of each series' mean log spread, by (point, series, noise parameter), in prior sds."""
     series = list(_data_series(ranks).values())
     seen = ranks.seen[:, series]
-    probes = np.diag(Box(ranks.system).spread * _PROBE)[noise_parameters(ranks.system)]
+    probes = np.diag(ranks.box.spread * _PROBE)[noise_parameters(ranks.system)]
     level, *moved = ((ranks.at(points + probe)[1][..., series] * seen).sum(axis=1) for probe in (0, *probes))
     slopes = (np.stack(moved, axis=2) - level[..., None]) / (_PROBE * seen.sum(axis=0)[:, None])
     return np.nan_to_num(slopes, posinf=0, neginf=0)
@@ -82,7 +81,7 @@ class Calibration:
     """
 
     def __init__(self, ranks: Ranks, point: np.ndarray, curvature: np.ndarray) -> None:
-        self._ranks, self._box, self._noise = ranks, Box(ranks.system), noise_parameters(ranks.system)
+        self._ranks, self._box, self._noise = ranks, ranks.box, noise_parameters(ranks.system)
         self._series = list(_data_series(ranks).values())
         self._counts = ranks.seen.sum(axis=0)[self._series]
         (slopes,) = _spread_slopes(ranks, point[None])

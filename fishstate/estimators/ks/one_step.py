@@ -72,7 +72,7 @@ def fit(system: System, stock: Stock, seed: int, members: int, starts: int, refi
     distances = noise.distances(ranks, best)
     sample = box.clip(bootstrap.smoothed(found, box.root(alternation.curvature, 1.0), draws, rng)[0])
     best_states, states = histories(system, stock, best, sample, rng)
-    least_sds = np.linalg.norm(box.root(_curvature(guided, points[0]), 1.0), axis=1)
+    least_sds = np.linalg.norm(box.root(guided.curvature(points[0]), 1.0), axis=1)
     return assemble(
         system,
         stock,
@@ -100,21 +100,16 @@ def fit(system: System, stock: Stock, seed: int, members: int, starts: int, refi
 
 def _explore(ranks: Ranks, starts: np.ndarray) -> Ascent:
     count = starts.shape[1]
-    ascent = Ascent(Box(ranks.system), lambda points, _: ranks.criterion(points), starts, 30 * np.eye(count))
+    ascent = Ascent(ranks.box, lambda points, _: ranks.criterion(points), starts, 30 * np.eye(count))
     ascent.climb(np.zeros(count, bool), _ESTIMATE.tolerance)
     return ascent
-
-
-def _curvature(ranks: Ranks, point: np.ndarray) -> np.ndarray:
-    box = Box(ranks.system)
-    return box.curvature(ranks.criterion(box.probes(point))[1])
 
 
 class _Alternation:
     """The three steps, from near the product's maximum at `start`, for the data and for their bootstrap."""
 
     def __init__(self, ranks: Ranks, start: np.ndarray) -> None:
-        self._ranks, self._start, self.curvature = ranks, start, _curvature(ranks, start)
+        self._ranks, self._start, self.curvature = ranks, start, ranks.curvature(start)
         self._noise = noise.noise_parameters(ranks.system)
         self._calibration = noise.Calibration(ranks, start, self.curvature) if self._noise.any() else None
 
@@ -129,7 +124,7 @@ class _Alternation:
 
     def _run(self, disturbances: np.ndarray, weights: np.ndarray, effort: _Effort) -> tuple[np.ndarray, np.ndarray]:
         ascent = Ascent(
-            Box(self._ranks.system),
+            self._ranks.box,
             lambda points, which: self._ranks.criterion(points, disturbances[which]),
             np.tile(self._start, (len(weights), 1)),
             self.curvature,

@@ -45,7 +45,7 @@ class Densities:
     yearly: Term
 
 
-def densities(system: System, zeros: tuple[str, ...], reach: int = 1) -> Densities:
+def densities(system: System, zeros: tuple[str, ...], reach: int) -> Densities:
     """`zeros` are the parameters held at 0. A correlated error is at most `reach` places from the last one seen."""
     latent, states = system.built(Latent), informed_states(system)
     rows = [i for i, name in enumerate(system.states) if name in states]

@@ -28,7 +28,6 @@ from fishstate.compiler.expression import ZERO
 from fishstate.core.data.stock import Stock
 from fishstate.core.model import keys
 from fishstate.core.model.distributions import LOG_ROOT_2PI
-from fishstate.core.model.latent import Latent
 from fishstate.core.model.system import System
 from fishstate.estimators.laplace.densities import Densities, densities, longest_reach, varying_errors
 from fishstate.estimators.laplace.terms import Kernels, Laid, compiled
@@ -78,7 +77,7 @@ class Marginal:
         self.system, self.stock, self.expected = system, stock, expected
         self.columns = data.data_columns(system, stock)
         found, first, yearly = system.built(_kernels, zeros_of(system), longest_reach(system, self.columns), expected)
-        gaps = [self._gaps(name) for name in system.built(varying_errors)]
+        gaps = [(1 - self.columns[keys.series(name).seen]) * stock.made(name) for name in system.built(varying_errors)]
         table = np.column_stack([*self.columns.values(), *gaps])
         self.states, n = found.states, len(found.states)
         before, span = len(found.first.unknowns) - n, len(found.yearly.unknowns)
@@ -92,15 +91,12 @@ class Marginal:
         if first:
             self._terms.append(Laid(first, np.arange(before + n)[None], table[:1], self.hessian, shared))
 
-    def _gaps(self, name: str) -> np.ndarray:
-        return (1 - self.columns[keys.series(name).seen]) * self.stock.made(name)
-
     def guess(self, point: np.ndarray) -> np.ndarray:
         """A start for Newton's method: the first state without noise, in every year."""
-        latent, x = self.system.built(Latent), np.zeros(self.hessian.size)
+        x = np.zeros(self.hessian.size)
         values = self.system.fixed | data.natural_values(self.system, point)
         first = self.system.deterministic_initial(values | {name: column[0] for name, column in self.columns.items()})
-        z = [np.log(first[k]) if latent.system.states[k] == "positive" else first[k] for k in self.states]
+        z = [np.log(first[k]) if self.system.states[k] == "positive" else first[k] for k in self.states]
         x[self.places], x[self._beyond] = z, z
         return x
 

@@ -15,10 +15,9 @@ from fishstate.compiler.program import Program
 from fishstate.core.model import keys
 from fishstate.core.model.system import System
 from fishstate.estimators.laplace.marginal import TIGHT, Marginal, Mode
-from fishstate.estimators.search import LONE_OPTIMUM, SAME_OPTIMUM, Box
+from fishstate.estimators.search import LONE_OPTIMUM, NOT_REACHED, SAME_OPTIMUM, Box, no_likelihood
 from fishstate.filters import data
 from fishstate.numerics import quasi_newton
-from fishstate.support.errors import InputError
 
 _LONGEST_STEP = 1.0  # On the unbounded scale, or in prior sds where those are wider.
 _MOST_STEPS, _MOST_HALVINGS = 400, 12
@@ -44,21 +43,12 @@ class Optimum:
     settled: bool
 
 
-@dataclass(frozen=True)
-class Expansion:
-    """About an optimum: the Hessian of the nll in θ, and `response`, the derivatives of x* by θ (parameter, x)."""
-
-    curvature: np.ndarray
-    response: np.ndarray
-
-
 class Objective:
     """The nll less the log of the penalised and stated priors, or of `every_prior`."""
 
     def __init__(self, marginal: Marginal, every_prior: bool = False) -> None:
         system = marginal.system
         self.marginal, self.box = marginal, Box(system)
-        self.lower, self.upper = (self.box.centre + side * self.box.reach * self.box.spread for side in (-1, 1))
         self._log_prior = None
         if every_prior or any(prior.penalised or prior.stated for prior in system.free.values()):
             inputs = data.input_arrays(system, marginal.stock, every_prior)
@@ -83,7 +73,7 @@ class Objective:
         longest = _LONGEST_STEP * np.maximum(self.box.spread / 3, 1)
         for _ in range(_MOST_STEPS):
             rows = (mode.point[None], -mode.gradient[None], curvature[None])
-            (step,) = quasi_newton.newton_steps(*rows, self.lower, self.upper)
+            (step,) = quasi_newton.newton_steps(*rows, self.box.lower, self.box.upper)
             if (distance := -mode.gradient @ step) < _SETTLED:
                 break
             shortened = max(1.0, (abs(step) / longest).max())
@@ -100,7 +90,7 @@ class Objective:
 
     def _along(self, mode: Mode, step: np.ndarray, tolerance: float) -> Mode | None:
         for _ in range(_MOST_HALVINGS):
-            point = np.clip(mode.point + step, self.lower, self.upper)
+            point = self.box.clip(mode.point + step)
             tried = self.at(point, mode.x, tolerance)
             if tried is not None and tried.nll < mode.nll + 1e-4 * mode.gradient @ (point - mode.point):
                 return tried
@@ -112,8 +102,11 @@ class Objective:
         sizes, directions = np.linalg.eigh(np.nan_to_num(self.marginal.complete_curvature(mode)) * spreads)
         return (directions * np.clip(abs(sizes), 1, 1e6)) @ directions.T / spreads
 
-    def expansion(self, optimum: Optimum) -> Expansion:
-        """By differences of the exact gradient. Leaves the marginal's `hessian` at the optimum."""
+    def expansion(self, optimum: Optimum) -> tuple[np.ndarray, np.ndarray]:
+        """The Hessian of the nll in θ, and the response: the derivatives of x* by θ (parameter, x).
+
+        Both are by differences of the exact gradient. Leaves the marginal's `hessian` at the optimum.
+        """
         mode = optimum.mode
         steps = _PROBE * np.minimum(optimum.curvature.diagonal() ** -0.5, self.box.spread)
         # Each probe takes one Newton step, from the same x, so that its small errors cancel with the centre's.
@@ -121,7 +114,7 @@ class Objective:
         probes = [self.at(mode.point + step, centre.x) or centre for step in np.diag(steps)]
         self.marginal.mode(mode.point, centre.x)
         matrix = np.array([probe.gradient - centre.gradient for probe in probes]) / steps[:, None]
-        return Expansion((matrix + matrix.T) / 2, np.array([probe.x - centre.x for probe in probes]) / steps[:, None])
+        return (matrix + matrix.T) / 2, np.array([probe.x - centre.x for probe in probes]) / steps[:, None]
 
 
 @dataclass(frozen=True)
@@ -159,10 +152,7 @@ def best_optimum(objective: Objective, starts: int, rng: np.random.Generator) ->
             break
         optima += filter(None, [objective.minimise(point, x)])
     if not optima:
-        raise InputError(
-            f"{stock.name}: {system.name} gives no finite likelihood near the centre of its priors. "
-            "Check that its equations stay defined there (no log or root of a negative number)."
-        )
+        raise no_likelihood(system, stock)
     # A search that did not settle may be falling into a false well, however low it has got.
     best = min(optima, key=lambda optimum: (not optimum.settled, optimum.mode.nll))
     return best, sum(abs(optimum.mode.nll - best.mode.nll) < SAME_OPTIMUM for optimum in optima)
@@ -172,11 +162,11 @@ def estimate(marginal: Marginal, starts: int, rng: np.random.Generator, every_pr
     """The optimum with its covariance. Leaves the marginal's `hessian` there."""
     objective, system = Objective(marginal, every_prior), marginal.system
     box, (optimum, agreeing) = objective.box, best_optimum(objective, starts, rng)
-    mode, expansion = optimum.mode, objective.expansion(optimum)
-    curvature = expansion.curvature * np.outer(box.spread, box.spread)
+    mode, (hessian, response) = optimum.mode, objective.expansion(optimum)
+    curvature = hessian * np.outer(box.spread, box.spread)
     # Noise that has gone to a limit, such as an sd of 0, leaves a sound and simpler model. It is then held there.
     errors = box.spread / np.sqrt(np.maximum(curvature.diagonal(), 1e-12))
-    bounded = (mode.point <= objective.lower + 1e-6) | (mode.point >= objective.upper - 1e-6)
+    bounded = (mode.point <= box.lower + 1e-6) | (mode.point >= box.upper - 1e-6)
     is_sd, is_correlation = ([name in kind for name in system.free] for kind in system.built(_noise_parameters))
     collapsed = is_sd & (mode.point < box.centre) & (bounded | (errors > _COLLAPSED))
     held = collapsed | is_correlation & (bounded | (errors > _WIDEST * box.spread))
@@ -184,9 +174,7 @@ def estimate(marginal: Marginal, starts: int, rng: np.random.Generator, every_pr
     curvature[held, held] = 1
     problems = box.bound_warnings(np.where(held, box.centre, mode.point)) or box.flat_warnings(curvature)
     if not optimum.settled:
-        problems.append(
-            "The likelihood's maximum was not reached: its slope is not zero there. Try more starts, or Bayes."
-        )
+        problems.append(NOT_REACHED)
     notes = [LONE_OPTIMUM] if agreeing < min(2, starts) else []
     values = data.natural_values(system, mode.point)
     notes += [
@@ -202,7 +190,7 @@ def estimate(marginal: Marginal, starts: int, rng: np.random.Generator, every_pr
     ]
     root, nll = box.root(curvature, _WIDEST) * ~held[:, None], mode.nll + objective.log_prior(mode.point)
     gone = list(compress(system.free, collapsed))
-    return Estimate(mode, float(nll), root, expansion.response, box, agreeing, problems, notes, gone, optimum.settled)
+    return Estimate(mode, float(nll), root, response, box, agreeing, problems, notes, gone, optimum.settled)
 
 
 def _noise_parameters(system: System) -> tuple[set[str], set[str]]:
