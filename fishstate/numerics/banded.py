@@ -16,7 +16,7 @@ from functools import cache
 import numpy as np
 from llvmlite import ir
 
-from fishstate.compiler.instructions import ADDRESS, INT32, INTEGER, REAL
+from fishstate.compiler.instructions import ADDRESS, INT32, INTEGER, REAL, Instructions
 from fishstate.compiler.kernel import Kernel, from_assembly
 
 _CHUNK = 8
@@ -96,6 +96,7 @@ class _Writer:
         function = ir.Function(self.module, ir.FunctionType(INTEGER, [INTEGER, *[ADDRESS] * 4]), "run")
         function.attributes.add("nounwind")
         self.b = ir.IRBuilder(function.append_basic_block())
+        self.emit = Instructions(self.b, _CHUNK, inline=False)
         self.size, self.columns, self.vector, self.inverse, _ = function.args
         self.width, self.stride = width, _stride(width)
 
@@ -123,22 +124,15 @@ class _Writer:
     def store(self, value: ir.Value, base: ir.Value, offset: int) -> None:
         self.b.store(value, self.b.bitcast(self.b.gep(base, [INTEGER(offset)]), value.type.as_pointer()), align=8)
 
-    def spread(self, value: ir.Value) -> ir.Value:
-        single = self.b.insert_element(_VECTOR(ir.Undefined), value, INT32(0))
-        return self.b.shuffle_vector(single, single, ir.VectorType(INT32, _CHUNK)(None))
-
     def minus(self, total: ir.Value, a: ir.Value, b: ir.Value) -> ir.Value:
         return self.b.fsub(total, self.b.fmul(a, b, flags=_FUSED), flags=_FUSED)
 
     def minus_dot(self, total: ir.Value, column: ir.Value, chunks: list[ir.Value]) -> ir.Value:
         """`total` less the product of a column of L, below its diagonal, with a vector."""
-        b, sums, count = self.b, _VECTOR(None), _CHUNK
+        sums = _VECTOR(None)
         for at, chunk in reversed(list(zip(_chunks(self.width), chunks, strict=True))):
             sums = self.minus(sums, self.load(column, 1 + at, _VECTOR), chunk)
-        while count := count // 2:
-            halves = (ir.VectorType(INT32, count)(list(range(at, at + count))) for at in (0, count))
-            sums = b.fadd(*(b.shuffle_vector(sums, sums, half) for half in halves))
-        return b.fadd(total, b.extract_element(sums, INT32(0)))
+        return self.b.fadd(total, self.emit.total(sums))
 
 
 def _factor(w: _Writer) -> None:
@@ -148,13 +142,13 @@ def _factor(w: _Writer) -> None:
         sums = {at: w.load(column, at, _VECTOR) for at in _chunks(w.width + 1)}
         for k in range(w.width, 0, -1):
             earlier = -k * w.stride
-            weight = w.spread(b.fmul(w.load(column, earlier), w.load(column, earlier + k)))
+            weight = w.emit.widen(b.fmul(w.load(column, earlier), w.load(column, earlier + k)))
             for at in _chunks(w.width + 1 - k):
                 sums[at] = w.minus(sums[at], weight, w.load(column, earlier + k + at, _VECTOR))
         pivot = b.extract_element(sums[0], INT32(0))
         with b.if_then(b.fcmp_unordered("<=", pivot, REAL(0)), likely=False):
             b.ret(INTEGER(1))
-        scale = w.spread(b.fdiv(REAL(1), pivot))
+        scale = w.emit.widen(b.fdiv(REAL(1), pivot))
         for at, chunk in sums.items():
             scaled = b.fmul(chunk, scale)
             w.store(scaled if at else b.insert_element(scaled, pivot, INT32(0)), column, at)
@@ -163,7 +157,7 @@ def _factor(w: _Writer) -> None:
 def _forward(w: _Writer) -> None:
     with w.each_column() as j:
         column, x = w.row(w.columns, j, w.stride), w.row(w.vector, j, 1)
-        known = w.spread(w.load(x, 0))
+        known = w.emit.widen(w.load(x, 0))
         for at in _chunks(w.width):
             w.store(w.minus(w.load(x, 1 + at, _VECTOR), known, w.load(column, 1 + at, _VECTOR)), x, 1 + at)
 
@@ -182,7 +176,7 @@ def _invert(w: _Writer) -> None:
         column, row = w.row(w.columns, j, w.stride), w.row(w.inverse, j, stride)
         sums = dict.fromkeys(_chunks(w.width), _VECTOR(None))
         for k in range(w.width, 0, -1):
-            weight = w.spread(w.load(column, k))
+            weight = w.emit.widen(w.load(column, k))
             for at in sums:
                 sums[at] = w.minus(sums[at], weight, w.load(row, k * stride + w.width + 1 - k + at, _VECTOR))
         w.store(w.minus_dot(b.fdiv(REAL(1), w.load(column, 0)), column, list(sums.values())), row, w.width)
