@@ -46,10 +46,8 @@ def data_columns(system: System, stock: Stock) -> dict[str, np.ndarray]:
         for other in _series_in(system, stock, name) if stock.covariates else ():
             usable &= ~np.isnan(stock.covariates[other])
         filled = np.where(usable, values, 1.0)
-        columns |= {
-            keys.series(name).value: np.log(filled) if seen.log else filled,
-            keys.series(name).seen: usable * 1.0,
-        }
+        columns[keys.series(name).value] = np.log(filled) if seen.log else filled
+        columns[keys.series(name).seen] = usable * 1.0
     # Only a survey within the year after the last catch needs a catch for that year.
     late = any(columns[keys.series(name).time][-1] > 0 for name in system.indices)
     columns["catch"] = np.append(stock.catch, stock.catch[-1] * late)

@@ -85,20 +85,11 @@ class Latent:
         # Normal for a small shortfall, and linear far out, so that a chain can rebound from it.
         penalty = _SHORTFALL_BEND**2 * (fn.sqrt(1 + (missed / (_SHORTFALL_SD * _SHORTFALL_BEND)) ** 2) - 1)
         (self.shortfall,) = replace([-symbol("fished") * penalty], states)
-        steps = replace(
-            (system.expression(keys.state(name).next) for name in system.states), eased | {symbol("catch"): taken}
-        )
+        steps = replace(map(system.expression, keys.steps(system.states)), eased | {symbol("catch"): taken})
         self.following = np.array(replace(self.unbounded(dict(zip(system.states, steps, strict=True))), states))
-        self.means, self.sds = (
-            dict(
-                zip(
-                    system.observations,
-                    replace((system.expression(f"{kind}:{name}") for name in system.observations), states),
-                    strict=True,
-                )
-            )
-            for kind in ("mean", "sd")
-        )
+        names = system.observations
+        self.means = dict(zip(names, replace(map(system.expression, keys.means(names)), states), strict=True))
+        self.sds = dict(zip(names, replace(map(system.expression, keys.sds(names)), states), strict=True))
         self.log_jacobian = _log_jacobian(system, self.means)
 
     def natural(self, z: Any) -> dict[str, Any]:
@@ -142,14 +133,10 @@ class Latent:
         shifts = {leaf.data: value for leaf, value in zip(moved, shift, strict=True)}
         return self.at(_log_jacobian(self.system, means), {**values, **shifts}, z=z)
 
-    def prediction(self, name: str) -> Prediction:
-        return Prediction(self.means[name], self.sds[name], self.system.observations[name].error)
-
     def log_density(self, name: str) -> Expr:
         """Of one series in one year, on its own scale; zero where it was not seen."""
-        return fn.where(
-            symbol(keys.series(name).seen), self.prediction(name).log_density(symbol(keys.series(name).value)), 0
-        )
+        prediction = Prediction(self.means[name], self.sds[name], self.system.observations[name].error)
+        return fn.where(symbol(keys.series(name).seen), prediction.log_density(symbol(keys.series(name).value)), 0)
 
     def linear_observation(self, name: str, values: Values, z: np.ndarray) -> tuple[Expr, Expr, np.ndarray]:
         """A series' mean and sd at `z`, and the mean's derivatives by z. `z` may be of both ends of the year."""

@@ -58,13 +58,13 @@ def with_catch(
     ahead = Namespace(names.model, {**names.given, **later}, names.defined)
     (next_biomass,) = substitute([equations["biomass"]], {symbol(s): symbol(keys.state(s).next) for s in system.states})
     for name, seen in observations.items():
-        for kind in ("mean", "sd"):
+        for kind, key in zip(("mean", "sd"), keys.moments([name]), strict=True):
             traced = ahead.call(getattr(seen, kind), f"the {kind} of '{name}'").item()
             traced = fn.log(traced) if seen.log and kind == "mean" else traced
-            (equations[f"{kind}:{name}"],) = substitute([traced], {symbol("next_biomass"): next_biomass})
+            (equations[key],) = substitute([traced], {symbol("next_biomass"): next_biomass})
         if seen.when:
             equations[keys.series(name).when] = ahead.call(seen.when, f"the `when` of '{name}'").item()
-        timed = any(key.startswith("next:") for key in symbols_in([equations[keys.series(name).mean]]))
+        timed = not symbols_in([equations[keys.series(name).mean]]).isdisjoint(keys.steps(system.states))
         observed[name] = Observed(name, log=seen.log, timed=timed)
     if hidden:
         caught = fn.where(_CATCH, names.call(hidden, "the catch when fitting").item(), 0.0)

@@ -28,6 +28,7 @@ from fishstate.support.errors import UnsupportedError, unknown
 
 Values = Mapping[str, Any]
 TINY = 1e-30  # The floor of a positive state: extinct, but with a logarithm.
+SUPPORTS = ("positive", "real", "discrete")
 CATCH_SERIES = ("catch", "next_catch")  # Observations of the stock's own catch. Each name is its own kind.
 MODEL_ERRORS = ("status_error", "msy_error")  # Parameters that widen what is reported. No equation reads them.
 _BUILT: dict[tuple, Any] = {}
@@ -79,8 +80,9 @@ class System:
         observations = {name: seen for name, seen in kept(self.observations).items() if name not in CATCH_SERIES}
         planned = [key.removeprefix("mean:") for key in equations if key.startswith("mean:") and key not in own]
         parameters = {name: replace(prior, links={}) for name, prior in kept(self.parameters).items()}
-        first = symbols_in(expr for key, expr in equations.items() if key.startswith("initial:"))
-        later = symbols_in(expr for key, expr in equations.items() if not key.startswith("initial:"))
+        starts = set(keys.starts(self.states))
+        first = symbols_in(expr for key, expr in equations.items() if key in starts)
+        later = symbols_in(expr for key, expr in equations.items() if key not in starts)
         return replace(
             self,
             parameters=parameters,

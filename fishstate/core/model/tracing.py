@@ -20,10 +20,9 @@ from fishstate.core.model.links import linked
 from fishstate.core.model.namespace import Namespace, argument_names, elements, equation_of, symbols
 from fishstate.core.model.observation import Observed
 from fishstate.core.model.priors import Prior, fixed, resolve
-from fishstate.core.model.system import MODEL_ERRORS, TINY, System
+from fishstate.core.model.system import MODEL_ERRORS, SUPPORTS, TINY, System
 from fishstate.support.errors import InputError, unknown
 
-_SUPPORTS = ("positive", "real", "discrete")
 _CATCH = symbol("catch")
 
 
@@ -131,8 +130,8 @@ class _Tracer:
                 if not isinstance(value, kind):
                     raise self.refuse(f"'{name}' is {value!r}. Declare it as a {kind.__name__}(...).")
         for name, state in self.states.items():
-            if state.support not in _SUPPORTS:
-                raise unknown("support", state.support, _SUPPORTS, f"{self.model.name}, state '{name}'")
+            if state.support not in SUPPORTS:
+                raise unknown("support", state.support, SUPPORTS, f"{self.model.name}, state '{name}'")
             if (state.step is None) == (state.drift is None) or (state.step and state.diffusion):
                 raise self.refuse(f"state '{name}' needs either a step, or a drift and a diffusion.")
 
@@ -157,17 +156,17 @@ class _Tracer:
         return array.item()
 
     def store(self, kind: str, states: Mapping[str, Expr]) -> None:
+        """`kind` is a field of `keys.StateKeys`."""
         for name, expr in states.items():
-            floored = kind in ("initial", "next", "calm") and self.supports[name] == "positive"
-            self.equations[f"{kind}:{name}"] = fn.maximum(expr, TINY) if floored else expr
+            floored = kind in ("initial", "next", "deterministic") and self.supports[name] == "positive"
+            self.equations[getattr(keys.state(name), kind)] = fn.maximum(expr, TINY) if floored else expr
 
     def dynamics(self, stock: Stock | None) -> System:
         model, equations = self.model, self.equations
         for name in self.defined:
             array = self.names[name]
-            equations |= zip(
-                elements(name, self.labels_for(array.size if array.ndim else None)), array.flat, strict=True
-            )
+            labels = self.labels_for(array.size if array.ndim else None)
+            equations |= zip(elements(name, labels), array.flat, strict=True)
         stepped: dict[str, Expr] = {}
         terms: dict[str, tuple[Expr, Expr]] = {}
         for name, state in self.states.items():
@@ -189,17 +188,16 @@ class _Tracer:
         shocks = [e for name, size in self.shocks.items() for e in elements(name, size)]
         shocks += [e for name in terms for e in elements(f"dW_{name}", model.substeps)]
         noiseless = {symbol(shock): 0 for shock in shocks}
-        self.store(
-            "calm",
-            dict(zip([*stepped, *drifted], substitute([*stepped.values(), *drifted.values()], noiseless), strict=True)),
-        )
+        moved = stepped | drifted
+        self.store("deterministic", dict(zip(moved, substitute(moved.values(), noiseless), strict=True)))
         equations.setdefault("landed", landed)
         equations.setdefault("catch_error", ONE)
         self.fishery(noiseless, bool(terms))
         observations = self.series()
 
-        first = symbols_in(equations[keys.state(name).initial] for name in self.supports)
-        later = symbols_in(expr for key, expr in equations.items() if not key.startswith("initial:"))
+        starts = set(keys.starts(self.supports))
+        first = symbols_in(equations[key] for key in starts)
+        later = symbols_in(expr for key, expr in equations.items() if key not in starts)
         if "catch" in first:
             raise self.refuse("an initial state uses `catch`. Write it in terms of parameters and shocks.")
         for key in ("biomass", *keys.moments(observations)):
@@ -247,14 +245,13 @@ class _Tracer:
         else:
             # The catch that would leave nothing, were the step linear in catch.
             biomass = equations["biomass"]
-            (after,) = substitute(
-                [biomass], {symbol(name): equations[keys.state(name).deterministic] for name in self.supports}
-            )
+            following = {name: equations[keys.state(name).deterministic] for name in self.supports}
+            (after,) = substitute([biomass], {symbol(name): expr for name, expr in following.items()})
             # Unless the model says what is landed, no catch may empty any part of the biomass, such as one area.
             parts = [name for name in symbols_in([biomass]) if self.supports.get(name) == "positive"]
             parts = parts if len(parts) > 1 and "landed" not in self.defined else []
             most = fn.maximum(biomass, 0.0)
-            for end in (*(equations[keys.state(name).deterministic] for name in sorted(parts)), after):
+            for end in (*(following[name] for name in sorted(parts)), after):
                 left, slope = substitute([end, jacobian([end], [_CATCH])[0, 0]], {_CATCH: 0})
                 if end is after or slope is not ZERO:
                     most = fn.clip(left / fn.maximum(-slope, 1e-9), 0.0, most)
@@ -268,10 +265,10 @@ class _Tracer:
                 continue
             if seen.correlation:
                 raise self.refuse(f"'{name}' is one series, so has no correlation. Give it a size, or leave that out.")
-            for kind in ("mean", "sd"):
+            for kind, key in zip(("mean", "sd"), keys.moments([name]), strict=True):
                 what = f"the {kind} of '{name}'"
                 expr = self.scalar(self.names.call(getattr(seen, kind), what), what)
-                self.equations[f"{kind}:{name}"] = fn.log(expr) if seen.log and kind == "mean" else expr
+                self.equations[key] = fn.log(expr) if seen.log and kind == "mean" else expr
             if seen.when:
                 self.equations[keys.series(name).when] = self.names.call(seen.when, f"the `when` of '{name}'").item()
             values = tuple((int(year), float(value)) for year, value in (seen.values or {}).items())
@@ -283,7 +280,8 @@ class _Tracer:
         for kind in ("mean", "sd"):
             array = self.names.call(getattr(seen, kind), f"the {kind} of '{name}'")
             for element, expr in self.by_element(name, array, kind).items():
-                self.equations[f"{kind}:{element}"] = fn.log(expr) if seen.log and kind == "mean" else expr
+                key = getattr(keys.series(element), kind)
+                self.equations[key] = fn.log(expr) if seen.log and kind == "mean" else expr
         earlier: dict[str, str] = {}
         if seen.correlation:
             array = self.names.call(seen.correlation, f"the correlation of '{name}'")

@@ -18,11 +18,10 @@ from fishstate.core.model import keys
 from fishstate.core.model.distributions import DISTRIBUTIONS
 from fishstate.core.model.observation import Observed
 from fishstate.core.model.priors import Prior
-from fishstate.core.model.system import System
+from fishstate.core.model.system import SUPPORTS, System
 from fishstate.core.results.contents import KINDS, Contents
 from fishstate.support.files import DamagedError
 
-_SUPPORTS = ("positive", "real", "discrete")
 # Fields that are kept as a user gave them, such as units=None or log=1, and that work all the same.
 _LOOSE = ("name", "units", "seed", "log", "penalised", "simultaneous", "assessed")
 _STRICT = ConfigDict(strict=True, arbitrary_types_allowed=True, revalidate_instances="always")
@@ -51,14 +50,13 @@ def check_types(instance: Any) -> None:
 def check_system(system: System) -> None:
     """The numbers are possible, and the equations are there and use only names that the model has."""
     require(0 < system.step_length < math.inf, f"the length of a step is {system.step_length}")
-    require(system.states and set(system.states.values()) <= set(_SUPPORTS), "a state is of no known kind")
+    require(system.states and set(system.states.values()) <= set(SUPPORTS), "a state is of no known kind")
     require(all(map(math.isfinite, system.covariates.values())), "a covariate's mean is not a number")
     for name, prior in system.parameters.items():
         _check_prior(name, prior)
     for name, seen in system.observations.items():
         _check_observed(name, seen)
-    needed = keys.steps(system.states)
-    needed += keys.moments(system.observations)
+    needed = keys.steps(system.states) + keys.moments(system.observations)
     require_equations(system, needed + ["available", "landed"] * system.has_biomass)
     _check_symbols(system)
     # A model may use NaN on purpose, but only as one branch of a choice.
@@ -72,9 +70,7 @@ def _check_symbols(system: System) -> None:
     known = {"catch", "year"}
     for field in fields(System):
         listed = getattr(system, field.name)
-        if isinstance(listed, System):
-            check_system(listed)
-        elif isinstance(listed, dict | tuple) and listed is not system.equations:
+        if isinstance(listed, dict | tuple) and listed is not system.equations:
             known.update(listed)
     for name in symbols_in(system.equations.values()) - known:
         require(name.partition(":")[2] in known, f"an equation uses {name[:80]!r}, which the model does not have")

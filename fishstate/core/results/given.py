@@ -52,11 +52,8 @@ def assume(model: Model | System, values: Mapping[str, Any] | None = None, stock
         for end in (column.min(), column.max()):
             check_range(name, end, system.parameters[name])
         system.assuming(values={name: np.median(column)})  # Wrong units show in the middle, and not in a far draw.
-    system, warnings = _completed(
-        system,
-        draws,
-        starts_afresh=not set(system.states) <= set(present) and not (len(system.states) == 1 and present),
-    )
+    starts_afresh = not set(system.states) <= set(present) and not (len(system.states) == 1 and present)
+    system, warnings = _completed(system, draws, starts_afresh)
     constant = {name: column[0] for name, column in draws.items() if len(column) == 1}
     parameters = {name: replace(p, value=None) if name in draws else p for name, p in system.parameters.items()}
     system = replace(system, parameters=parameters).assuming(values=constant)

@@ -7,10 +7,11 @@ from pathlib import Path
 
 import numpy as np
 
+from fishstate.core.data.stock import Stock
 from fishstate.core.results import netcdf
 from fishstate.core.results.checks import check_fit, require
 from fishstate.core.results.fit import Fit
-from fishstate.core.results.records import NewerFormatError, opening, stock_from, system_from
+from fishstate.core.results.records import NewerFormatError, opening, rebuilt, system_from
 from fishstate.core.results.storage import FORMAT_VERSION, RECORDED, digest, digest_of_draws, split_label
 from fishstate.support.errors import InputError
 
@@ -38,7 +39,7 @@ def from_stored(stored: netcdf.Stored) -> Fit:
     stats = {name: values for name, values in stored.arrays.items() if name.startswith("sample_stats/")}
     fit = Fit(
         system=system_from(record["system"]),
-        stock=record["stock"] and stock_from(record["stock"]),
+        stock=record["stock"] and rebuilt(Stock, record["stock"]),
         draws={name: _element(stored, name) for name in record["draws"]},
         states={name: _element(stored, name, "_by_year") for name in record["states"]},
         best_states={name: np.array(values) for name, values in record["best_states"].items()},

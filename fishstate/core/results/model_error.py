@@ -111,11 +111,7 @@ def _stated_sds(system: System, units: str) -> list[float]:
 def _depletion_sds(system: System) -> list[float]:
     """The log sds of what the user has stated of the depletion in some year."""
     names = [k for k, seen in system.observations.items() if seen.kind == "prior" and k.startswith("depletion_")]
-    return [
-        float(system.evaluate([keys.series(name).sd], {})[0])
-        for name in names
-        if not system.uses([keys.series(name).sd])
-    ]
+    return [float(system.evaluate([sd], {})[0]) for sd in keys.sds(names) if not system.uses([sd])]
 
 
 def _room(error: Prior, stated_sd: float) -> float:

@@ -84,10 +84,6 @@ def system_from(record: dict[str, Any]) -> System:
     return rebuilt(System, record | {"equations": equations_from(record["equations"]), "parameters": priors})
 
 
-def stock_from(record: dict[str, Any]) -> Stock:
-    return rebuilt(Stock, record)
-
-
 def rebuilt(kind: Any, value: Any) -> Any:
     """A value from JSON, with the dataclasses and tuples that the annotation `kind` asks for."""
     origin, parts = get_origin(kind), get_args(kind)

@@ -98,7 +98,8 @@ def _recorded(system: System, now: Mapping[str, Any], catch: Any, rng: np.random
         return catch
     values = {**now, "catch": catch}
     drawn = system.observe("catch", values).draw(rng, count)
-    counts = system.evaluate(["when:catch"], values)[0] if "when:catch" in system.equations else True
+    when = keys.series("catch").when
+    counts = system.evaluate([when], values)[0] if when in system.equations else True
     return np.where(counts, system.observations["catch"].natural(drawn), catch)
 
 
