@@ -152,7 +152,7 @@ def _catch(free: list[Series], sheet: Sheet) -> list[Series]:
         return candidates
     # A plain 'catch' or 'total catch' outranks both landings and the catches of single fleets.
     best = [series for series in candidates if series.role is Role.CATCH] or candidates
-    whole = [s for s in best if len(set(headings.words(s.name)) - _plain_words(s)) == 0]
+    whole = [s for s in best if set(headings.words(s.name)) <= _plain_words(s)]
     totals = [series for series in whole if headings.TOTAL & set(headings.words(series.name))]
     if len(totals or whole) == 1:
         return totals or whole

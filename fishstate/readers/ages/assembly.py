@@ -85,23 +85,13 @@ def age_data(pieces: Pieces, catch_years: np.ndarray, options: Options) -> AgeDa
     aligned = {name: table.on(years, ages) for name, table in tables.items()}
     caught_then = AtAge(years, range(fleets[CATCH].ages[0], fleets[CATCH].ages[-1] + 1), fleets[CATCH].values)
     for name in _STAND_INS:
-        _fill_zero_weights(aligned[name], caught_then.on(years, ages) > 0, years, ages, f"{place}: the {name}", notes)
+        if (filled := vpa_files.fill_zero_weights(aligned[name], caught_then.on(years, ages) > 0)).any():
+            notes.append(
+                f"{place}: the {name} is 0, though fish were caught, at ages "
+                f"{spans(np.array(ages)[filled.any(axis=0)])} in {spans(np.array(years)[filled.any(axis=1)])}. "
+                "That age's weight in the nearest years is used."
+            )
     return AgeData(tuple(ages), fleets, aligned, tuple(dict.fromkeys(notes)))
-
-
-def _fill_zero_weights(
-    weights: np.ndarray, present: np.ndarray, years: range, ages: range, place: str, notes: list[str]
-) -> None:
-    """Fish weigh something, so where some were caught a weight of 0 stands for a missing one."""
-    blank = (weights == 0) & present & (weights > 0).any(axis=0)
-    for age in np.flatnonzero(blank.any(axis=0)):
-        known = np.flatnonzero(weights[:, age] > 0)
-        weights[blank[:, age], age] = np.interp(np.flatnonzero(blank[:, age]), known, weights[known, age])
-    if blank.any():
-        notes.append(
-            f"{place} is 0, though fish were caught, at ages {spans(np.array(ages)[blank.any(axis=0)])} in "
-            f"{spans(np.array(years)[blank.any(axis=1)])}. That age's weight in the nearest years is used."
-        )
 
 
 def _fleet(

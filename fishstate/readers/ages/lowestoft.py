@@ -8,7 +8,7 @@ from typing import Any
 
 from fishstate.readers.ages.assembly import Pieces
 from fishstate.readers.formats.freeform import Line
-from fishstate.readers.formats.lowestoft import QUANTITY_HEADER, TUNING_HEADER, lowestoft_files
+from fishstate.readers.formats.lowestoft import affixes_of, content_code, is_tuning, lowestoft_files
 from fishstate.readers.formats.vpa_files import BY_AGE, FULL, read_fleets, read_quantity
 from fishstate.readers.options import Options
 from fishstate.readers.tables.text import folder_files
@@ -56,9 +56,7 @@ def lowestoft_pieces(source: Any, options: Options) -> Pieces | None:
 def _paths(files: dict[Path, list[Line]], given: Path) -> dict[str, Path]:
     """The file of each kind. Names come before content codes, which SAM ignores and its users leave wrong."""
     stems = {path: path.stem.lower() for path in files}
-    # SAM's short names may carry the stock's, as in hake_cn.dat; a pair of cn and cw shows how.
-    splits = {(stem[: m.start()], stem[m.end() :]) for stem in stems.values() for m in re.finditer("cn", stem)}
-    affixes = [(a, b) for a, b in sorted(splits) if f"{a}cw{b}" in stems.values()] or [("", "")]
+    affixes = affixes_of(stems.values()) or [("", "")]
     own = [(a, b) for a, b in affixes if any(stems.get(given) == a + short + b for short, _, _ in _FILES.values())]
     affixes = own or ([("", "")] if ("", "") in affixes else affixes)
     named = {
@@ -69,21 +67,12 @@ def _paths(files: dict[Path, list[Line]], given: Path) -> dict[str, Path]:
     unnamed = {path: lines for path, lines in files.items() if not any(path in paths for paths in named.values())}
     found = {}
     for kind, (_, _, codes) in _FILES.items():
-        choices = [named[kind], *([p for p, lines in unnamed.items() if _code(lines) == code] for code in codes)]
+        choices = [named[kind], *([p for p, lines in unnamed.items() if content_code(lines) == code] for code in codes)]
         if kind == "surveys":
-            choices.append([p for p, lines in unnamed.items() if TUNING_HEADER.fullmatch(_shape(lines, 1, 3, 4, 5))])
+            choices.append([p for p, lines in unnamed.items() if is_tuning(lines)])
         paths = [given] if any(given in paths for paths in choices) else next(filter(None, choices), [])
         if len(paths) > 1:
             raise InputError(f"{given}: {quoted(p.name for p in paths)} could each be the {kind}. Keep one there.")
         if paths:
             found[kind] = paths[0]
     return found
-
-
-def _shape(lines: list[Line], *rows: int) -> str:
-    return "/".join(" ".join(lines[row].fields[: lines[row].width]) for row in rows if row < len(lines))
-
-
-def _code(lines: list[Line]) -> int | None:
-    header = QUANTITY_HEADER.fullmatch(_shape(lines, 1, 2, 3, 4))
-    return int(header[1]) if header else None

@@ -1,13 +1,22 @@
 """A Lowestoft VPA folder: catch from numbers and weights at age, survey biomass from tuning fleets."""
 
 import re
+from collections.abc import Collection
 from difflib import SequenceMatcher
 from pathlib import Path
 
 import numpy as np
 
 from fishstate.readers.formats.freeform import Line, read_lines
-from fishstate.readers.formats.vpa_files import BY_AGE, FULL, AtAge, Fleet, read_fleets, read_quantity
+from fishstate.readers.formats.vpa_files import (
+    BY_AGE,
+    FULL,
+    AtAge,
+    Fleet,
+    fill_zero_weights,
+    read_fleets,
+    read_quantity,
+)
 from fishstate.readers.options import Options
 from fishstate.readers.tables.headings import Role
 from fishstate.readers.tables.series import Series, Sheet
@@ -35,7 +44,7 @@ SUM_OF_PRODUCTS_TOLERANCE = 0.05
 
 def is_lowestoft(lines: list[Line]) -> bool:
     """Whether the lines start like a quantity file, a tuning file or a stock's index file."""
-    return _content_code(lines) is not None or _is_tuning(lines) or _is_index(lines)
+    return content_code(lines) is not None or is_tuning(lines) or _is_index(lines)
 
 
 def lowestoft_files(paths: list[Path], encoding: str | None) -> dict[Path, list[Line]]:
@@ -44,7 +53,7 @@ def lowestoft_files(paths: list[Path], encoding: str | None) -> dict[Path, list[
     for path in paths:
         named = _kind(path.stem) is not None and path.suffix.lower() in (".dat", ".txt", "")
         try:
-            lines = read_lines(path, encoding, [], titled=True) if named or _is_small(path) else []
+            lines = read_lines(path, encoding, [], titled=True) if named or path.stat().st_size < LARGEST_FILE else []
         except InputError:
             if named:
                 raise
@@ -59,14 +68,14 @@ def read_lowestoft(path: Path, options: Options) -> Sheet:
     files = lowestoft_files(folder_files(folder), options.encoding)
     if path in files and _is_index(files[path]):
         listed = {line.text.replace("\\", "/").rpartition("/")[2].lower() for line in files[path][2:]}
-        files = {p: lines for p, lines in files.items() if p.name.lower() in listed or _is_tuning(lines)}
+        files = {p: lines for p, lines in files.items() if p.name.lower() in listed or is_tuning(lines)}
     notes: list[str] = []
     kinds = _kinds(list(files), path)
     files = {p: lines for p, lines in files.items() if p in kinds}
     paths = {kind: _choose(kind, files, kinds, path, notes) for kind in (*CODES, "tuning fleets")}
     tables = {kind: read_quantity(files[p], str(p), notes) for kind in CODES if (p := paths[kind])}
     found = _catches(tables, paths, folder)
-    codes = {_content_code(lines) for lines in files.values()}
+    codes = {content_code(lines) for lines in files.values()}
     if codes & DISCARD_CODES and not codes & {24, 25}:
         notes.append(f"{folder}: the discard files are not added. Give total catch files to include them.")
     if tuning := paths["tuning fleets"]:
@@ -81,22 +90,20 @@ def read_lowestoft(path: Path, options: Options) -> Sheet:
     return Sheet(folder.resolve().name, str(path), "lowestoft", found, notes)
 
 
-def _is_small(path: Path) -> bool:
-    return path.stat().st_size < LARGEST_FILE
-
-
 def _kind(stem: str) -> str | None:
     return next((kind for kind, name in NAMES.items() if re.fullmatch(name, stem.lower())), None)
 
 
-def _kinds(paths: list[Path], given: Path) -> dict[Path, str | None]:
-    """What each file's name says that it holds. Files of another stock than the `given` one are left out.
+def affixes_of(stems: Collection[str]) -> list[tuple[str, str]]:
+    """SAM's short names often carry the stock's, as in hake_cn.dat or cn2020.dat; a pair of cn and cw shows how."""
+    splits = {(stem[: m.start()], stem[m.end() :]) for stem in stems for m in re.finditer("cn", stem)}
+    return sorted((before, after) for before, after in splits if f"{before}cw{after}" in stems)
 
-    SAM's short names often carry the stock's, as in hake_cn.dat or cn2020.dat; a pair of cn and cw shows how.
-    """
+
+def _kinds(paths: list[Path], given: Path) -> dict[Path, str | None]:
+    """What each file's name says that it holds. Files of another stock than the `given` one are left out."""
     stems = {path: path.stem.lower() for path in paths}
-    splits = [(stem[: m.start()], stem[m.end() :]) for stem in stems.values() for m in re.finditer("cn", stem)]
-    affixes = sorted({(a, b) for a, b in splits if f"{a}cw{b}" in stems.values()}, key=lambda ab: -len("".join(ab)))
+    affixes = sorted(affixes_of(stems.values()), key=lambda ab: -len("".join(ab)))
     owners, short = {}, dict(stems)
     for path, stem in stems.items():
         for before, after in affixes:
@@ -113,12 +120,12 @@ def _kinds(paths: list[Path], given: Path) -> dict[Path, str | None]:
     return kinds
 
 
-def _content_code(lines: list[Line]) -> int | None:
+def content_code(lines: list[Line]) -> int | None:
     header = QUANTITY_HEADER.fullmatch(_shape(lines[1:5]))
     return int(header[1]) if header else None
 
 
-def _is_tuning(lines: list[Line]) -> bool:
+def is_tuning(lines: list[Line]) -> bool:
     return bool(TUNING_HEADER.fullmatch(_shape(lines[1:2] + lines[3:6])))
 
 
@@ -135,12 +142,12 @@ def _choose(
 ) -> Path | None:
     unnamed = {path: lines for path, lines in files.items() if kinds[path] is None}
     if kind == "total catch":  # A table by age, such as the landed fraction, is no total whatever its code.
-        unnamed = {path: lines for path, lines in unnamed.items() if _content_code(lines) and not _is_by_age(lines)}
+        unnamed = {path: lines for path, lines in unnamed.items() if content_code(lines) and not _is_by_age(lines)}
     choices = [[path for path in files if kinds[path] == kind]]
     if kind in CODES:
-        choices += [[p for p, lines in unnamed.items() if _content_code(lines) == c] for c in CODES[kind]]
+        choices += [[p for p, lines in unnamed.items() if content_code(lines) == c] for c in CODES[kind]]
     else:
-        choices[0] += [path for path, lines in unnamed.items() if _is_tuning(lines)]
+        choices[0] += [path for path, lines in unnamed.items() if is_tuning(lines)]
     if any(given in paths for paths in choices):
         return given
     paths = next(filter(None, choices), [])
@@ -196,21 +203,16 @@ def _catches(tables: dict[str, AtAge], paths: dict[str, Path | None], folder: Pa
 
 
 def _weights_for(numbers: AtAge, weights: AtAge, place: str) -> tuple[np.ndarray, list[str]]:
-    """The weights that go with these numbers. Fish weigh something, so a weight of 0 stands for a missing one."""
-    values = weights.on(numbers.years, numbers.ages)
-    blank = (values == 0) & (numbers.values > 0)
+    """The weights that go with these numbers, and notes on any that are 0."""
+    values, present = weights.on(numbers.years, numbers.ages), numbers.values > 0
     years, ages = np.array(numbers.years), np.array(numbers.ages)
-    weighed = (values > 0).any(axis=0)
-    for age in np.flatnonzero(blank.any(axis=0) & weighed):
-        known = values[:, age] > 0
-        values[blank[:, age], age] = np.interp(years[blank[:, age]], years[known], values[known, age])
     notes = []
-    if (filled := blank & weighed).any():
+    if (filled := fill_zero_weights(values, present)).any():
         notes.append(
             f"{place}: the weight is 0, though there are fish, at ages {spans(ages[filled.any(axis=0)])} in "
             f"{spans(years[filled.any(axis=1)])}. That age's weight in the nearest years is used."
         )
-    if len(weightless := ages[blank.any(axis=0) & ~weighed]):
+    if len(weightless := ages[((values == 0) & present).any(axis=0)]):
         notes.append(f"{place}: the weight is always 0 at ages {spans(weightless)}, so those fish count for nothing.")
     return values, notes
 

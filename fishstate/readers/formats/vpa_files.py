@@ -40,6 +40,18 @@ class Fleet:
     rates: AtAge
 
 
+def fill_zero_weights(weights: np.ndarray, present: np.ndarray) -> np.ndarray:
+    """Fish weigh something, so where some are `present` a weight of 0 stands for a missing one.
+
+    Those are interpolated over the years, in place. Returns where that was done.
+    """
+    blank = (weights == 0) & present & (weights > 0).any(axis=0)
+    for age in np.flatnonzero(blank.any(axis=0)):
+        known = np.flatnonzero(weights[:, age] > 0)
+        weights[blank[:, age], age] = np.interp(np.flatnonzero(blank[:, age]), known, weights[known, age])
+    return blank
+
+
 def read_quantity(lines: list[Line], place: str, notes: list[str]) -> AtAge:
     if len(lines) < 6:
         raise InputError(f"{place}: too short for a Lowestoft file. Give five header lines, then the data.")

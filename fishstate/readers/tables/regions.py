@@ -100,7 +100,7 @@ def find_regions(grid: Grid) -> list[Region]:
 
 def has_numbers_outside(grid: Grid, region: Region) -> bool:
     return any(
-        is_number(cell) and not region.holds(row, column)
+        is_number(cell)
         for row, cells in grid.rows
         for column, cell in enumerate(cells)
         if cell != "" and not region.holds(row, column)
