@@ -93,9 +93,10 @@ class StockAtAge(ObservedAtAge):
         return _drawn(dict.fromkeys(("stock_summary", "stock_recruitment"), options or fit))
 
     def tables(self, fits: Mapping[str, Fit], fit: Fit, diagnosis: Any, options: Any) -> dict[str, Any]:
-        from fishstate.ages.tables import option_tables, status_tables
+        from fishstate.ages.tables import status_tables
 
-        return super().tables(fits, fit, diagnosis, options) | status_tables(fits, fit) | option_tables(options)
+        tables = super().tables(fits, fit, diagnosis, options) | status_tables(fits, fit)
+        return tables | (options.written() if options else {})
 
 
 def _drawn(subjects: Mapping[str, Any]) -> dict[str, Any]:

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from functools import partial
+
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
@@ -123,11 +125,7 @@ def _checked_table(name: str, diagnosis: Diagnosis) -> pd.DataFrame:
     return noted(diagnosis.tables.get(name, pd.DataFrame()), units=catch_units(diagnosis.fit))
 
 
-def bubble_table(diagnosis: Diagnosis) -> pd.DataFrame:
-    return _checked_table("age_residuals", diagnosis)
-
-
-@plot(bubble_table)
+@plot(partial(_checked_table, "age_residuals"))
 def residual_bubbles(table: pd.DataFrame, canvas: Canvas) -> None:
     """One-step residuals by year and age, for each fleet. A bubble's area is the size of its residual."""
     for ax, name, part in by_panel(table, "series", canvas):
@@ -157,21 +155,13 @@ def _refits(table: pd.DataFrame, canvas: Canvas, column: str, years: int) -> Non
         _finish_series(ax, name, table.attrs["units"])
 
 
-def peel_table(diagnosis: Diagnosis) -> pd.DataFrame:
-    return _checked_table("age_peels", diagnosis)
-
-
-@plot(peel_table, columns=3)
+@plot(partial(_checked_table, "age_peels"), columns=3)
 def peels_by_age(table: pd.DataFrame, canvas: Canvas) -> None:
     """The last years of SSB, mean F and recruits, refitted to the catches up to each earlier year."""
     _refits(table, canvas, "last_year", years=20)
 
 
-def left_out_table(diagnosis: Diagnosis) -> pd.DataFrame:
-    return _checked_table("left_out", diagnosis)
-
-
-@plot(left_out_table, columns=3)
+@plot(partial(_checked_table, "left_out"), columns=3)
 def leave_one_out(table: pd.DataFrame, canvas: Canvas) -> None:
     """SSB, mean F and recruits, refitted without each survey."""
     _refits(table, canvas, "without", years=30)

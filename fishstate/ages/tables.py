@@ -4,12 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 
-from fishstate.ages.advice.options import CatchOptions
 from fishstate.ages.time_series import HEADLINES, estimates_by_age, headline_record, status_names
 from fishstate.core.results.fit import Fit
 from fishstate.diagnostics import Diagnosis
 from fishstate.diagnostics.names import quantity
-from fishstate.report.tables import METHOD_NAMES, Table, fixed, interval, number, p_value, percent
+from fishstate.report.tables import METHOD_NAMES, interval, p_value
+from fishstate.support.display import Table
 
 _TESTS = {"bias": "Bias", "across_ages": "Between ages", "across_years": "Between years", "normality": "Normality"}
 
@@ -36,18 +36,3 @@ def status_tables(fits: Mapping[str, Fit], fit: Fit) -> dict[str, Table]:
         for i, year in enumerate(record["year"])
     ]
     return {"estimates": latest, "status": Table(["Year", *map(quantity, HEADLINES)], rows)}
-
-
-def option_tables(options: CatchOptions | None) -> dict[str, Table]:
-    if options is None:
-        return {}
-    points = [[name, number(row.value), row.basis] for name, row in options.reference_table().iterrows()]
-    rows = [
-        [basis, *map(number, amounts), *(f"{fixed(100 * x, 0)}%" for x in (ssb_change, catch_change)), percent(risk)]
-        for basis, *amounts, ssb_change, catch_change, risk in options.options.dropna(subset="catch").itertuples()
-    ]
-    head = ["Basis", "Catch", "Landings", "Discards", "Mean F", f"SSB {options.year + 1}"]
-    return {
-        "reference_points": Table(["Point", "Value", "Basis"], points),
-        "catch_options": Table([*head, "SSB change", "Catch change", "Under Blim"], rows),
-    }

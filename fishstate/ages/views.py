@@ -27,11 +27,11 @@ def fits(by_method: Mapping[str, Fit], main: Fit) -> Blocks:
         for i, year in enumerate(record["year"])
     ]
     status = [*rows(status_names(main)), ["converged", *("yes" if f.converged else "NO" for f in by_method.values())]]
-    blocks: Blocks = [Table("Stated priors and values", ["parameter", ""], stated)] if stated else []
+    blocks: Blocks = [Table(["parameter", ""], stated, "Stated priors and values")] if stated else []
     blocks += [
-        Table("Parameters (95% intervals)", ["", *by_method], rows({name: name for name in main.system.free})),
-        Table(f"The last years, by {main.method}{units}", ["year", "SSB", "mean F", "recruits"], years[-_YEARS_SHOWN:]),
-        Table(f"{main.system.name} for {main.stock.name} (95% intervals{units})", ["", *by_method], status),
+        Table(["", *by_method], rows({name: name for name in main.system.free}), "Parameters (95% intervals)"),
+        Table(["year", "SSB", "mean F", "recruits"], years[-_YEARS_SHOWN:], f"The last years, by {main.method}{units}"),
+        Table(["", *by_method], status, f"{main.system.name} for {main.stock.name} (95% intervals{units})"),
         curve_shares(main),
     ]
     for fit in by_method.values():

@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from fishstate.cli import views
-from fishstate.cli.command import Answer, Method, Seed, Source, Sources, option
+from fishstate.cli.command import Answer, Method, Scheduler, Seed, Source, Sources, Workers, option
 from fishstate.cli.managing import Advised, Interim, KobeCatch, LastQuota, MaxChange, MaxRisk, PStar, managed
 from fishstate.cli.second_process import second_process
 from fishstate.support.display import Heading, Table, frame
@@ -125,8 +125,8 @@ def batch(
     out: Annotated[Path, option("The folder for the results. A rerun resumes there.")] = Path("results/batch"),
     method: Method = None,
     whole: Annotated[bool, option("Run the whole assessment, not just a fit.", "--assess")] = False,
-    scheduler: Annotated[str | None, option("A Dask scheduler to use, not a local cluster.", metavar="ADDRESS")] = None,
-    workers: Annotated[int | None, option("Local worker processes.", min=1, max=512, show_default="one a core")] = None,
+    scheduler: Scheduler = None,
+    workers: Workers = None,
     seed: Seed = 1,
 ) -> Answer:
     """Fit or assess each stock of a table, in parallel."""
@@ -148,12 +148,10 @@ def reproduce(
     seed: Seed = 1,
 ) -> Answer:
     """Compute a published study afresh."""
-    from io import BytesIO
-
     import pandas as pd
 
     from fishstate import studies
-    from fishstate.workflows.outputs import check_outputs, to_csv, write_folder
+    from fishstate.workflows.outputs import check_outputs, to_csv, to_png, write_folder
 
     check_outputs([out / f"{study}.csv"] if out else [], [])
     result = studies.reproduce(study, seed)
@@ -162,13 +160,12 @@ def reproduce(
         [r.key, *("" if x is None else f"{x:.6g}" for x in (r.published, r.computed)), r.se, r.note]
         for r in result.rows
     ]
-    blocks: views.Blocks = [Table(result.source, ["", "published", "computed", "se", "note"], figures), *result.notes]
+    blocks: views.Blocks = [Table(["", "published", "computed", "se", "note"], figures, result.source), *result.notes]
     if out:
         files = {f"{study}.csv": to_csv(pd.DataFrame(rows))}
         for name, draw in result.figures.items():
             announce(f"Drawing {name}")
-            draw().savefig(image := BytesIO(), format="png", dpi=150)
-            files[f"{study}-{name}.png"] = image.getvalue()
+            files[f"{study}-{name}.png"] = to_png(draw())
         write_folder(out, files)
         blocks.append(f"Wrote {', '.join(files)} in {out}")
     return Answer({"study": study, "rows": rows, "notes": result.notes, "warnings": result.warnings}, blocks)

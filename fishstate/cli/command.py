@@ -29,6 +29,8 @@ Method = Annotated[
     str | None, option("The estimator: ekf, ks, laplace or bayes.", metavar="NAME", show_default="bayes")
 ]
 Seed = Annotated[int, option("Seed of all random numbers.", min=0, metavar="N")]
+Scheduler = Annotated[str | None, option("A Dask scheduler to use, not a local cluster.", metavar="ADDRESS")]
+Workers = Annotated[int | None, option("Local worker processes.", min=1, max=512, show_default="one a core")]
 _JSON = Annotated[bool, option("Print one JSON object instead of tables.", "--json")]
 
 

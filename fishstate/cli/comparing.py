@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from fishstate.cli import views
-from fishstate.cli.command import Answer, Method, Seed, Sources, assignments, option
+from fishstate.cli.command import Answer, Method, Scheduler, Seed, Sources, Workers, assignments, option
 from fishstate.cli.managing import Advised, Interim, LastQuota, MaxChange, MaxRisk, PStar, managed
 from fishstate.support.display import Table, frame, interval
 from fishstate.support.errors import InputError
@@ -35,8 +35,8 @@ def scenarios(
     interim: Interim = None,
     last_quota: LastQuota = None,
     p_star: PStar = None,
-    scheduler: Annotated[str | None, option("A Dask scheduler to use, not a local cluster.", metavar="ADDRESS")] = None,
-    workers: Annotated[int | None, option("Local worker processes.", min=1, max=512, show_default="one a core")] = None,
+    scheduler: Scheduler = None,
+    workers: Workers = None,
     seed: Seed = 1,
 ) -> Answer:
     """Fit and advise on several cases in parallel, with one table and one report."""
@@ -89,7 +89,7 @@ def _table(found: "Scenarios") -> Table:
         rows.append([name, *cells, scenario.standing, *([row.get("weight", "")] if found.ensemble else [])])
     columns = ["scenario", "B/BMSY", "F/FMSY", "MSY", "BMSY", "FMSY", "catch", "verdict"]
     return Table(
-        "Status, reference points and advised catch", [*columns, *(["weight"] if found.ensemble else [])], rows
+        [*columns, *(["weight"] if found.ensemble else [])], rows, "Status, reference points and advised catch"
     )
 
 

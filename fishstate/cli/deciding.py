@@ -175,5 +175,5 @@ def apply(
     record = {"year": later.year, "catch": later.catch, "estimate": later.estimate, "warnings": later.warnings}
     points = later.reference_points
     row = [later.estimate, points["bmsy"], points["fmsy"], later.catch]
-    table = Table(f"Advice for {later.year}", ["estimated biomass", "BMSY", "FMSY", "quota"], [row])
+    table = Table(["estimated biomass", "BMSY", "FMSY", "quota"], [row], f"Advice for {later.year}")
     return Answer(record | {"reference_points": points}, [table, later.in_words(), *later.assumptions()])

@@ -16,7 +16,7 @@ def doctor() -> Answer:
         *(f"{name}: {fact}" for name, fact in health.machine.items()),
         "libraries: " + ", ".join(f"{name} {version}" for name, version in health.libraries.items()),
         "",
-        Table("Against answers known without the compiler", ["check", "result", "detail"], checks),
+        Table(["check", "result", "detail"], checks, "Against answers known without the compiler"),
     ]
     closing = ["All checks passed."] if health.passed else []
     return Answer(asdict(health) | {"passed": health.passed}, [*blocks, *closing], health.passed)

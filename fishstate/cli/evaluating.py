@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 from fishstate.cli import views
-from fishstate.cli.command import Answer, Method, Seed, Source, Sources, option
+from fishstate.cli.command import Answer, Method, Scheduler, Seed, Source, Sources, Workers, option
 from fishstate.cli.managing import Advised, Interim, LastQuota, MaxChange, MaxRisk, PStar, managed
 from fishstate.support.display import Table
 
@@ -50,8 +50,8 @@ def evaluate(
         Path | None,
         option("The folder for the results. A rerun resumes there.", show_default="results/NAME-evaluation"),
     ] = None,
-    scheduler: Annotated[str | None, option("A Dask scheduler to use, not a local cluster.", metavar="ADDRESS")] = None,
-    workers: Annotated[int | None, option("Local worker processes.", min=1, max=512, show_default="one a core")] = None,
+    scheduler: Scheduler = None,
+    workers: Workers = None,
     seed: Seed = 1,
 ) -> Answer:
     """Test the rules on simulated stocks, refitting the model as the years pass."""
@@ -101,4 +101,4 @@ def _tables(result: "Evaluation") -> views.Blocks:
         shares = [f"{row[name]:.1%}" for name in ("risk", "worst_risk", "variability")]
         amounts = [row[name] for name in ("value", "value_se", "mean_catch")]
         rows[row["truth"]].append([row["rule"], *amounts, *shares, row["final_b_bmsy"], row["failed_fits"]])
-    return [Table(f"Truth: {truth}", _COLUMNS, own) for truth, own in rows.items()]
+    return [Table(_COLUMNS, own, f"Truth: {truth}") for truth, own in rows.items()]

@@ -50,10 +50,10 @@ def check(source: Source, sources: Sources) -> Answer:
     series |= {name: dict(zip(stock.state_years, values, strict=True)) for name, values in stock.covariates.items()}
     rows = [[str(year), *(_exactly(values.get(year)) for values in series.values())] for year in stock.state_years]
     title = f"{stock.name}: catches {stock.years[0]}-{stock.years[-1]}, in all {stock.catch.sum():,.10g} {stock.units}"
-    tables: list[str | Table] = [Table(title, ["year", *series], [row for row in rows if any(row[1:])])]
+    tables: list[str | Table] = [Table(["year", *series], [row for row in rows if any(row[1:])], title)]
     tables += _fleets(stock)
     if columns:
-        tables.append(Table(f"Columns (format: {record['format']})", ["column", "use", "file"], columns))
+        tables.append(Table(["column", "use", "file"], columns, f"Columns (format: {record['format']})"))
     return Answer(record, tables)
 
 
@@ -67,7 +67,7 @@ def _fleets(stock: "Stock") -> list[Table]:
         ages = f"{fleet.ages[0]}-{fleet.ages[-1]}" if fleet.ages else "biomass"
         time = f"{fleet.time:.2f}" if name in stock.at_age.surveys else ""
         rows.append([name, f"{years[0]}-{years[-1]}" if len(years) else "", ages, time, int(fleet.seen.sum())])
-    return [Table("Data at age", ["fleet", "years", "ages", "time of year", "values"], rows)]
+    return [Table(["fleet", "years", "ages", "time of year", "values"], rows, "Data at age")]
 
 
 def _exactly(value: float | None) -> str:
@@ -134,7 +134,7 @@ def simulate(
     warnings = (
         [f"The file does not hold the time of year of {', '.join(timed)}. Give it with --timing."] if timed else []
     )
-    table = Table(f"Wrote {out}: synthetic data from {model.name}", ["quantity", "truth"], list(truth.items()))
+    table = Table(["quantity", "truth"], list(truth.items()), f"Wrote {out}: synthetic data from {model.name}")
     return Answer({"file": str(out), "truth": truth, "warnings": warnings}, [table])
 
 
@@ -151,4 +151,4 @@ def list_() -> Answer:
         "studies": STUDIES,
     }
     uses = {"models": "Models, for --model", "cases": "Cases, for SOURCE", "studies": "Studies, for reproduce"}
-    return Answer(found, [Table(uses[kind], ["name", ""], list(names.items())) for kind, names in found.items()])
+    return Answer(found, [Table(["name", ""], list(names.items()), uses[kind]) for kind, names in found.items()])

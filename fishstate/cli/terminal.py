@@ -63,7 +63,7 @@ def _fitted(block: Table, width: int) -> Iterator[Any]:
     from rich.text import Text
 
     cells = [[_inert(number(cell)) for cell in row] for row in block.rows]
-    headings = [_inert(heading) for heading in block.columns]
+    headings = [_inert(heading) for heading in block.head]
     widest = [max((cell_len(row[i]) for row in cells), default=0) for i in range(len(headings))]
     prose = [i > 0 and size > _PROSE for i, size in enumerate(widest)]
     least = []

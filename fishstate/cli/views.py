@@ -31,8 +31,8 @@ def fits(by_method: Mapping[str, Fit], main: Fit) -> Blocks:
         [name, str(prior), "all" if prior.stated or prior.penalised or prior.value is not None else "bayes"]
         for name, prior in main.system.parameters.items()
     ]
-    blocks: Blocks = [] if main.method == "given" else [Table("Priors", ["parameter", "prior", "used by"], priors)]
-    blocks.append(Table(f"{main.system.name}{subject} (95% intervals{units})", ["", *by_method], rows))
+    blocks: Blocks = [] if main.method == "given" else [Table(["parameter", "prior", "used by"], priors, "Priors")]
+    blocks.append(Table(["", *by_method], rows, f"{main.system.name}{subject} (95% intervals{units})"))
     if (bayes := by_method.get("bayes")) is not None:
         found = bayes.diagnostics
         blocks.append(
@@ -43,14 +43,10 @@ def fits(by_method: Mapping[str, Fit], main: Fit) -> Blocks:
 
 
 def checks(diagnosis: Diagnosis, failed_only: bool = False) -> Blocks:
-    found = diagnosis.to_dict()["checks"]
-    rows = [
-        [c["name"], "passed" if c["passed"] else "FAILED", c["detail"]]
-        for c in found
-        if not (failed_only and c["passed"])
-    ]
-    title = f"{sum(bool(check['passed']) for check in found)} of {len(found)} checks passed"
-    return [Table(title, ["check", "result", "detail"], rows) if rows else f"{title}.\n"]
+    shown = diagnosis.failed if failed_only else diagnosis.checks
+    rows = [[check.name, "passed" if check.passed else "FAILED", check.detail] for check in shown]
+    title = f"{sum(check.passed for check in diagnosis.checks)} of {len(diagnosis.checks)} checks passed"
+    return [Table(["check", "result", "detail"], rows, title) if rows else f"{title}.\n"]
 
 
 def decision(title: str, result: Result) -> Blocks:
@@ -63,14 +59,13 @@ def information(found: Information) -> Blocks:
         for question, row in found.in_words().iterrows()
     ]
     columns = ["what is learnt or changed", "gain", "se", "percent", "change in value", "in risk (points)"]
-    return [Table("Value of information", columns, rows), *found.sentences(), ""]
+    return [Table(columns, rows, "Value of information"), *found.sentences(), ""]
 
 
 def monitoring(found: Monitoring) -> Blocks:
     from fishstate.report.tables import monitoring_table
 
-    table = monitoring_table(found)
-    return [Table("Changes of monitoring, under the advised rule", table.head, table.rows), *found.sentences(), ""]
+    return [monitoring_table(found), *found.sentences(), ""]
 
 
 def sheet(advice_sheet: Sheet) -> Blocks:
@@ -88,8 +83,8 @@ def sheet(advice_sheet: Sheet) -> Blocks:
         blocks += [Heading("The stock"), *advice_sheet.status, ""]
     if advice_sheet.assumptions:
         blocks += [Heading("Catch options"), " ".join(advice_sheet.assumptions)]
-    if options := advice_sheet.options:
-        blocks += [Table("", options.head, options.rows), advice_sheet.options_note, ""]
+    if advice_sheet.options:
+        blocks += [advice_sheet.options, advice_sheet.options_note, ""]
     return blocks + [f"Warning: {warning}" for warning in advice_sheet.warnings] + [""] * bool(advice_sheet.warnings)
 
 
@@ -100,4 +95,4 @@ def long_run(advice: Advice) -> Blocks:
         for rule, row in advice.table().iterrows()
     ]
     columns = ["rule", "catch", "value", "se", "mean risk", "worst risk", "yearly change", "not caught"]
-    return [Table(f"The options over {advice.policy.economics.horizon:g} years", columns, rows)]
+    return [Table(columns, rows, f"The options over {advice.policy.economics.horizon:g} years")]

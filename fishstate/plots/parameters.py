@@ -26,7 +26,6 @@ _NO_PRIOR = Prior(lower=-np.inf)
 
 def chosen(fit: Fit, names: str | Iterable[str] | None, default: Iterable[str]) -> list[str]:
     """The estimated quantities that `names` mean; `q` stands for that of every index."""
-    require(fit, Fit)
     found = []
     for name in default if names is None else [names] if isinstance(names, str) else names:
         if not (matches := [known for known in fit.draws if name in (known, known.partition("[")[0])]):

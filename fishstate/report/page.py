@@ -18,8 +18,8 @@ from fishstate.diagnostics import Diagnosis
 from fishstate.policy import Policy
 from fishstate.policy.results import Result
 from fishstate.report import tables
-from fishstate.report.figures import Figures, decision_figures, fit_figures, main_fit
-from fishstate.report.previous import Previous, previous_figures, previous_table
+from fishstate.report.figures import Figures, decision_figures, drawn, fit_figures, main_fit
+from fishstate.report.previous import Previous, previous_table
 from fishstate.report.sheet import TERMS, data_notes, sheet_of
 
 
@@ -63,7 +63,7 @@ def render(
     written |= {"monitoring": tables.monitoring_table(monitoring)} if monitoring else {}
     if previous is not None:
         results["previous"], written["previous"] = previous, previous_table(previous)
-        figures["previous"] = previous_figures(previous)
+        figures["previous"] = drawn({"trajectories": previous.fits})["trajectories"]
     sheet = sheet_of(fit, diagnosis, policy, advice, refused.get("policy", ""))
     written["sheet"] = sheet.options
     written |= fit.family.tables(fits, fit, diagnosis, catch_options)

@@ -8,8 +8,8 @@ import pandas as pd
 
 from fishstate.core.results.fit import Fit
 from fishstate.policy.results import Result
-from fishstate.report.figures import Picture, drawn
-from fishstate.report.tables import Table, number
+from fishstate.report.tables import number
+from fishstate.support.display import Table
 
 _HEADINGS = {"catch": "Advised catch", "change": "Change", "b_bmsy": "B/BMSY", "f_fmsy": "F/FMSY", "msy": "MSY"}
 _HEADINGS |= {"bmsy": "BMSY", "fmsy": "FMSY", "biomass": "Biomass"}
@@ -32,7 +32,3 @@ def previous_table(previous: Previous) -> Table:
         for step, row in table.iterrows()
     ]
     return Table(["Step", "Year", *(headings[column] for column in columns)], rows)
-
-
-def previous_figures(previous: Previous) -> list[Picture]:
-    return drawn({"trajectories": previous.fits})["trajectories"]

@@ -12,7 +12,8 @@ from fishstate.core.results.fit import Fit
 from fishstate.diagnostics.names import quantity
 from fishstate.report.figures import drawn
 from fishstate.report.page import template
-from fishstate.report.tables import Table, number, percent
+from fishstate.report.tables import number, percent
+from fishstate.support.display import Table
 
 
 def render_scenarios(

@@ -18,7 +18,8 @@ from fishstate.diagnostics import Diagnosis
 from fishstate.estimators.alternatives import RESTS_ON_ASSUMPTION
 from fishstate.policy import Policy
 from fishstate.policy.policy import drawdown
-from fishstate.report.tables import Table, fixed, percent
+from fishstate.report.tables import fixed, percent
+from fishstate.support.display import Table
 from fishstate.support.wording import figure
 
 # A quota is seldom known to better than a tenth, so more digits would claim too much.

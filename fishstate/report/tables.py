@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, fields
+from dataclasses import fields
 from numbers import Integral, Real
 from typing import Any
 
@@ -19,6 +19,7 @@ from fishstate.diagnostics import Diagnosis
 from fishstate.diagnostics.fitted import counted_priors, status
 from fishstate.diagnostics.names import axis_name, quantity, units_of
 from fishstate.policy import Policy
+from fishstate.support.display import Table
 from fishstate.support.wording import figure
 
 METHOD_NAMES = {"ekf": "EKF", "ks": "KS", "bayes": "Bayes", "laplace": "Laplace", "given": "Given"}
@@ -27,14 +28,6 @@ _MOST_YEARS = 8  # Columns of the Kobe matrix.
 
 
 Columns = dict[str, tuple[str, Any]]
-
-
-@dataclass(frozen=True)
-class Table:
-    """The first cell of each row names it."""
-
-    head: list[str]
-    rows: list[list[str]]
 
 
 def number(value: Any, digits: int = 3) -> str:
@@ -230,7 +223,7 @@ def monitoring_table(monitoring: Monitoring) -> Table:
         amounts = [number(option.catch_change, 2), value, fixed(option.percent)]
         net = "–" if option.saved is None else number(option.net)
         rows.append([option.label, *amounts, net, percent(option.worst_risk), percent(option.stressed_risk)])
-    return Table(head, rows)
+    return Table(head, rows, "Changes of monitoring, under the advised rule")
 
 
 def _robustness(advice: Advice) -> Table:

@@ -1,4 +1,4 @@
-"""Headings, tables and numbers for a terminal, as plain data."""
+"""Headings, tables and numbers for a terminal or a page, as plain data."""
 
 from __future__ import annotations
 
@@ -14,9 +14,11 @@ class Heading(str):
 
 @dataclass(frozen=True)
 class Table:
-    title: str
-    columns: Sequence[str]
+    """The first cell of each row names it. The `title` is for a terminal, as a page has its own captions."""
+
+    head: Sequence[str]
     rows: Sequence[Sequence[Any]]
+    title: str = ""
 
 
 Blocks = list[str | Table]
@@ -24,7 +26,7 @@ Blocks = list[str | Table]
 
 def frame(title: str, table: Any) -> Table:
     """A pandas table, with its index as the first column."""
-    return Table(title, [table.index.name or "", *map(str, table.columns)], list(table.itertuples()))
+    return Table([table.index.name or "", *map(str, table.columns)], list(table.itertuples()), title)
 
 
 def number(value: Any) -> str:

@@ -100,9 +100,8 @@ class Assessment:
             tables |= {"rule": self.advice.policy.table(), "advice": self.advice.table()}
             tables |= {"projections": self.advice.by_year(), "kobe": self.advice.kobe()}
         tables |= self.catch_options.tables() if self.catch_options else {}
-        parts = {"voi": self.information, "sensitivity": self.sensitivity, "frontier": self.frontier}
-        tables |= {"monitoring": self.monitoring.table()} if self.monitoring else {}
-        tables |= {"previous": self.previous.table()} if self.previous else {}
+        parts: dict[str, Any] = {"monitoring": self.monitoring, "previous": self.previous, "voi": self.information}
+        parts |= {"sensitivity": self.sensitivity, "frontier": self.frontier}
         return tables | {name: part.table() for name, part in parts.items() if part is not None}
 
     def files(self, command: str = "") -> dict[str, bytes]:

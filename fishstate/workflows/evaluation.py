@@ -41,7 +41,7 @@ from fishstate.support.limits import check_limit
 from fishstate.support.progress import announce
 from fishstate.support.settings import check_count
 from fishstate.workflows.cluster import SOURCE, run_each
-from fishstate.workflows.outputs import to_csv, to_json, write_folder
+from fishstate.workflows.outputs import to_csv, to_json, to_png, write_folder
 
 FILES = ("evaluation.json", "performance.csv", "by_year.csv", "paths.csv", "tradeoffs.png", "paths.png")
 _REPORTS = 20  # Of progress, at most.
@@ -160,7 +160,5 @@ def _files(evaluation: Evaluation) -> dict[str, bytes]:
 
     contents = [to_json(evaluation.to_dict()).encode()]
     contents += map(to_csv, (evaluation.table(), evaluation.by_year(), evaluation.paths()))
-    for plot in (plots.tradeoffs, plots.sample_paths):
-        plot(evaluation).savefig(image := BytesIO(), format="png", dpi=150)
-        contents.append(image.getvalue())
+    contents += [to_png(plot(evaluation)) for plot in (plots.tradeoffs, plots.sample_paths)]
     return dict(zip(FILES, contents, strict=True))

@@ -24,6 +24,7 @@ from fishstate.support.wording import listed
 
 if TYPE_CHECKING:
     import pandas as pd
+    from matplotlib.figure import Figure
 
     from fishstate.decisions.monitoring.monitor import Monitoring
 
@@ -42,11 +43,16 @@ def to_json(record: Mapping[str, Any]) -> str:
     return json.dumps(plain(record), allow_nan=False, indent=1)
 
 
+def to_png(figure: Figure) -> bytes:
+    figure.savefig(image := BytesIO(), format="png", dpi=150)
+    return image.getvalue()
+
+
 def monitoring_files(monitoring: Monitoring) -> dict[str, bytes]:
     from fishstate import plots
 
-    plots.monitoring(monitoring).savefig(image := BytesIO(), format="png", dpi=150)
-    contents = (to_json(monitoring.to_dict()).encode(), to_csv(monitoring.table()), image.getvalue())
+    image = to_png(plots.monitoring(monitoring))
+    contents = (to_json(monitoring.to_dict()).encode(), to_csv(monitoring.table()), image)
     return dict(zip(MONITORING_FILES, contents, strict=True))
 
 

@@ -79,16 +79,24 @@ class CatchOptions:
     def tables(self) -> dict[str, pd.DataFrame]:
         return {"catch_options": self.table(), "reference_points": self.reference_table()}
 
-    def blocks(self) -> Blocks:
-        points = [[name, row.value, row.basis] for name, row in self.reference_table().iterrows()]
+    def written(self) -> dict[str, Table]:
+        """The tables of the page and of the terminal."""
+        from fishstate.report.tables import fixed, number, percent
+
+        points = [[name, number(row.value), row.basis] for name, row in self.reference_table().iterrows()]
         rows = [
-            [basis, *amounts, f"{ssb_change:+.0%}", f"{catch_change:+.0%}", f"{risk:.1%}"]
-            for basis, *amounts, ssb_change, catch_change, risk in self.options.dropna(subset="catch").itertuples()
+            [basis, *map(number, amounts), *(f"{fixed(100 * x, 0)}%" for x in (of_ssb, of_catch)), percent(risk)]
+            for basis, *amounts, of_ssb, of_catch, risk in self.options.dropna(subset="catch").itertuples()
         ]
-        columns = ["basis", "catch", "landings", "discards", "mean F", f"SSB {self.year + 1}"]
-        columns += ["SSB change", "catch change", "under Blim"]
-        tables = [Table("Reference points", ["", "value", "basis"], points)]
-        return [*tables, Table(f"Catch options for {self.year}", columns, rows), *self.sentences(), ""]
+        head = ["Basis", "Catch", "Landings", "Discards", "Mean F", f"SSB {self.year + 1}"]
+        head += ["SSB change", "Catch change", "Under Blim"]
+        return {
+            "reference_points": Table(["Point", "Value", "Basis"], points, "Reference points"),
+            "catch_options": Table(head, rows, f"Catch options for {self.year}"),
+        }
+
+    def blocks(self) -> Blocks:
+        return [*self.written().values(), *self.sentences(), ""]
 
     def to_dict(self) -> dict[str, Any]:
         record = {
@@ -105,10 +113,10 @@ class CatchOptions:
         return "\n".join([*tables, *self.sentences(), *(f"Warning: {warning}" for warning in self.warnings)])
 
 
-def interim_catch(fit: Fit, fbar: float | None = None, seed: int = DEFAULT_SEED) -> float:
-    """The median catch in the year after the last one, at a mean F which is by default that of the last."""
+def interim_catch(fit: Fit, fbar: float | None) -> float:
+    """The median catch in the year after the last one, at a mean F or, given None, at that of the last."""
     chosen = estimated(fit, "fbar")[-2] if fbar is None else fbar
-    return through(Projection(fit, PATHS, seed), [{"fbar": chosen}])[0].median("catch")
+    return through(Projection(fit, PATHS, DEFAULT_SEED), [{"fbar": chosen}])[0].median("catch")
 
 
 def catch_options(

@@ -115,9 +115,7 @@ class Case:
             else CaseFile(data=None if self._kind == ".nc" else path.name)
         )
         if sampler:
-            self.file.estimators = self.file.estimators | {
-                "bayes": self.file.estimators.get("bayes", {}) | {"sampler": sampler}
-            }
+            self.file.estimators.setdefault("bayes", {})["sampler"] = sampler
         self._folder = path.parent
         with self._located():
             self.ages = AgeTable.of(self.file.ages, self.file.model, model, fbar)

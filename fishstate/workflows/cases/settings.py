@@ -23,8 +23,8 @@ def economics_of(table: Mapping[str, Any], demand: Demand | None = None) -> Econ
     return Economics(**_known(Economics, table, "demand") | prices)
 
 
-def management_of(table: Mapping[str, Any], rules: Mapping[str, Rule] | None = None) -> Management:
-    return checked_advice(Management(**_known(Management, table), rules=rules or {}))
+def management_of(table: Mapping[str, Any], rules: Mapping[str, Rule]) -> Management:
+    return checked_advice(Management(**_known(Management, table), rules=rules))
 
 
 def checked_advice(management: Management) -> Management:

@@ -36,9 +36,9 @@ class Job:
     dropped: str | None = None
 
     def fit(self, seed: int) -> Fit:
-        if self.ready is not None or self.stock is None:
-            assert self.ready is not None
+        if self.ready is not None:
             return self.ready
+        assert self.stock is not None
         found = fit(self.system, self.stock, self.method, seed, **self.settings)
         expected = f"Index '{self.dropped}' has no values"
         return replace(found, warnings=tuple(w for w in found.warnings if not w.startswith(expected)))
@@ -115,19 +115,10 @@ def _without_survey(case: cases.Case, base: Job, name: str) -> Job | InputError:
 
 
 def job_of(case: cases.Case, method: str | None, seed: int) -> Job:
+    about = case.file.description
     if case.saved is not None or not case.is_fitted:
         ready = case.fit(method, seed)
-        return Job(
-            ready.system, ready.stock, ready.method, case.economics, case.management, {}, ready, case.file.description
-        )
+        return Job(ready.system, ready.stock, ready.method, case.economics, case.management, {}, ready, about)
     method = method or "bayes"
-    settings = case.file.estimators.get(method, {})
-    return Job(
-        case.system(case.stock),
-        case.stock,
-        method,
-        case.economics,
-        case.management,
-        settings,
-        description=case.file.description,
-    )
+    system, settings = case.system(case.stock), case.file.estimators.get(method, {})
+    return Job(system, case.stock, method, case.economics, case.management, settings, description=about)

@@ -89,10 +89,8 @@ class Scenario:
         estimates = self.fit.estimates()
         row: dict[str, Any] = {}
         for name in (name for name in QUANTITIES if name in estimates):
-            row |= {
-                name: estimates[name]["estimate"],
-                **{f"{name}_{end}": estimates[name][end] for end in ("low", "high")},
-            }
+            found = estimates[name]
+            row |= {name: found["estimate"], f"{name}_low": found["low"], f"{name}_high": found["high"]}
         for column, name, sign in (("overfished", "b_bmsy", -1), ("overfishing", "f_fmsy", 1)):
             if name in self.fit.draws and (draws := self.fit.draws[name][np.isfinite(self.fit.draws[name])]).size:
                 row[column] = float(np.mean(sign * (draws - 1) > 0))
