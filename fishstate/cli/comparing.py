@@ -80,13 +80,16 @@ def _weights(texts: list[str] | None) -> list[float] | dict[str, float]:
 
 
 def _table(found: "Scenarios") -> Table:
+    from fishstate.decisions.advice.verdict import IN_WORDS
+
     rows = []
     for name, scenario in found.everything.items():
         row = scenario.row()
         estimates = scenario.fit.estimates() if scenario.fit else {}
         cells: list[Any] = [interval(estimates["b_bmsy"]) if "b_bmsy" in estimates else None]
         cells += [row.get(key) for key in ("f_fmsy", "msy", "bmsy", "fmsy", "catch")]
-        rows.append([name, *cells, scenario.standing, *([row.get("weight", "")] if found.ensemble else [])])
+        verdict = IN_WORDS.get(scenario.standing, scenario.standing)
+        rows.append([name, *cells, verdict, *([row.get("weight", "")] if found.ensemble else [])])
     columns = ["scenario", "B/BMSY", "F/FMSY", "MSY", "BMSY", "FMSY", "catch", "verdict"]
     return Table(
         [*columns, *(["weight"] if found.ensemble else [])], rows, "Status, reference points and advised catch"

@@ -44,8 +44,7 @@ def _shrinking_spans(groups: int, threads: int) -> list[tuple[int, int]]:
 class Bound:
     """Runs a program at a point, or at several: one for each equal share of the paths, in order.
 
-    With several points, each share must be a multiple of the program's lanes, unless the program gives every path a
-    point of its own.
+    With several points, each share must be a multiple of the program's lanes.
     """
 
     def __init__(
@@ -53,7 +52,6 @@ class Bound:
     ) -> None:
         self.kernel, self.rows, self._lanes = kernel, rows, plan.lanes
         self.size = plan.fixed_unknowns + rows * plan.blocks[POINT].width
-        self._own_points = plan.blocks[POINT].paths
         self._blocks = [block for block in plan.blocks if block.role in ("input", "output")]
         by_path = (len(inputs[b.name]) for b in self._blocks if b.paths and b.name in inputs)
         self.paths = next(by_path, 1) if paths is None else paths
@@ -98,10 +96,6 @@ class Bound:
     def value_and_gradient(self, point: Any) -> tuple[Any, np.ndarray]:
         """The objective's mean over the paths, and its gradient; for several points, a row for each."""
         points = self._points(point)
-        if self._own_points:
-            values, gradients = np.empty(self._groups * self._lanes), np.empty_like(points)
-            self._call(True, points, gradients.ctypes.data, values.ctypes.data, self.context)
-            return values[: self.paths], self._unpacked(gradients.reshape(self._groups, self.size, self._lanes))
         values, gradients = np.empty(self._groups), np.empty((self._groups, self.size))
         self._call(True, points, gradients.ctypes.data, values.ctypes.data, self.context)
         if points.ndim == 1:
@@ -131,10 +125,10 @@ class Bound:
         """The point or points, as the kernel reads them."""
         points = np.ascontiguousarray(point, dtype=float)
         count = 1 if points.ndim == 1 else len(points)
-        shared_out = count == self.paths if self._own_points else count == 1 or not self.paths % (count * self._lanes)
+        shared_out = count == 1 or not self.paths % (count * self._lanes)
         if points.size != count * self.size or not shared_out:
             raise ValueError(f"points of shape {points.shape} do not fit {self.size} unknowns, {self.paths} paths")
-        return self._packed(Block("point", "point", self.size, paths=True), points) if self._own_points else points
+        return points
 
     def _call(self, gradient: bool, points: np.ndarray, gradients: int, values: int, context: np.ndarray) -> None:
         count = 1 if points.ndim == 1 else len(points)

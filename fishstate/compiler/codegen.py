@@ -44,7 +44,7 @@ class _Generator:
         self.slots = {cell: slot for slot, cell in enumerate(kept)}
         self.known: dict[Expr, ir.Value] = {}
         self.bases: dict[int, ir.Value] = {}
-        self.size, self.own_points = function.args[0], plan.blocks[POINT].paths
+        self.size = function.args[0]
         self.row = INTEGER(0)
 
     def write(self) -> None:
@@ -61,33 +61,24 @@ class _Generator:
             b.ret(INTEGER(-1))
         self.scratch = b.inttoptr(b.and_(b.add(b.ptrtoint(memory, INTEGER), INTEGER(63)), INTEGER(-64)), ADDRESS)
 
-        length = b.mul(self.size, INTEGER(plan.lanes if self.own_points else 1))
         with self.counting(first, last) as group:
-            self.bases[POINT] = b.gep(points, [b.mul(b.sdiv(group, sharing), length)])
-            self.gradient = b.gep(gradients, [b.mul(group, length)])
+            self.bases[POINT] = b.gep(points, [b.mul(b.sdiv(group, sharing), self.size)])
+            self.gradient = b.gep(gradients, [b.mul(group, self.size)])
             self.locate(context, group)
             if plan.value is not None:
-                with self.counting(INTEGER(0), length) as i:
+                with self.counting(INTEGER(0), self.size) as i:
                     b.store(REAL(0), b.gep(self.gradient, [i]))
             for stage in plan.stages:
                 self.loop(stage)
             self.effects(plan.closing)
             if plan.value is not None:
-                value = self.value(plan.value)
-                b.store(self.by_point(value), self.entry(values, group), align=8)
-                self.require_finite(self.emit.total(value), status)
-                with self.counting(INTEGER(0), length) as i:
+                value = self.emit.total(self.value(plan.value))
+                b.store(value, b.gep(values, [group]), align=8)
+                self.require_finite(value, status)
+                with self.counting(INTEGER(0), self.size) as i:
                     self.finish(b.gep(self.gradient, [i]), status)
         self.emit.call("free", ir.VoidType(), (memory,))
         b.ret(b.load(status))
-
-    def by_point(self, value: ir.Value) -> ir.Value:
-        """A value for each lane if each has its own point, and otherwise their sum."""
-        return self.emit.widen(value) if self.own_points else self.emit.total(value)
-
-    def entry(self, array: ir.Value, position: ir.Value) -> ir.Value:
-        """The address of one such value, in an array of them."""
-        return self.b.gep(self.b.bitcast(array, self.emit.wide.as_pointer()) if self.own_points else array, [position])
 
     def finish(self, entry: ir.Value, status: ir.Value) -> None:
         b, slope = self.b, self.b.load(entry)
@@ -157,10 +148,8 @@ class _Generator:
         for unknown, expr in stage.sums:
             position = self.position(unknown)
             if not is_vector(position):
-                entry = self.entry(self.gradient, position)
-                b.store(b.fadd(b.load(entry, align=8), self.by_point(self.value(expr))), entry, align=8)
-            elif self.own_points:
-                raise ValueError("a path's own point has no gradient through a lookup")
+                entry = b.gep(self.gradient, [position])
+                b.store(b.fadd(b.load(entry, align=8), self.emit.total(self.value(expr))), entry, align=8)
             else:
                 self.emit.scatter_add(self.gradient, position, self.value(expr))
 

@@ -126,10 +126,9 @@ class Program:
         # Zero on the lanes that only pad the last group of paths.
         self._weight = self.input("_weight", 1, paths=True)[0] if lanes > 1 else as_expr(1)
 
-    def unknowns(self, count: int, paths: bool = False) -> Table:
-        """The first `count` entries of the point. Call it once. With `paths`, every path has a point of its own."""
+    def unknowns(self, count: int) -> Table:
+        """The first `count` entries of the point. Call it once."""
         self.plan.fixed_unknowns = count
-        self.plan.blocks[POINT] = replace(self.plan.blocks[POINT], paths=paths)
         return Table(POINT, count)
 
     def unknown_series(self, width: int) -> list[Expr]:

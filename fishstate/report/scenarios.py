@@ -9,6 +9,7 @@ import pandas as pd
 
 from fishstate.core.results.differences import data_differences, model_differences
 from fishstate.core.results.fit import Fit
+from fishstate.decisions.advice.verdict import IN_WORDS
 from fishstate.diagnostics.names import quantity
 from fishstate.report.figures import drawn
 from fishstate.report.page import template
@@ -67,7 +68,8 @@ def _status(table: pd.DataFrame) -> Table:
         )
         cells = [_interval(row, "b_bmsy"), _interval(row, "f_fmsy")]
         cells += [percent(row.get("overfished")), percent(row.get("overfishing")), number(catch), change]
-        rows.append([str(name), *cells, row["verdict"], *([percent(row["weight"])] if "weight" in table else [])])
+        verdict = IN_WORDS.get(row["verdict"], row["verdict"])
+        rows.append([str(name), *cells, verdict, *([percent(row["weight"])] if "weight" in table else [])])
     return Table([*head, *(["Weight"] if "weight" in table else [])], rows)
 
 

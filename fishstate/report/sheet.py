@@ -13,7 +13,7 @@ from fishstate.core.results.family import family_of
 from fishstate.core.results.fit import Fit
 from fishstate.core.results.information import DATA_ARE_WEAK, SIZE_IS_LOOSE
 from fishstate.decisions.advice.advice import OF_THE_OPTIMUM, Advice
-from fishstate.decisions.advice.verdict import CAUTION, SOUND, UNRELIABLE, Verdict, judge
+from fishstate.decisions.advice.verdict import IN_WORDS, UNRELIABLE, Verdict, judge
 from fishstate.diagnostics import Diagnosis
 from fishstate.estimators.alternatives import RESTS_ON_ASSUMPTION
 from fishstate.policy import Policy
@@ -24,7 +24,6 @@ from fishstate.support.wording import figure
 
 # A quota is seldom known to better than a tenth, so more digits would claim too much.
 _DIGITS = 2
-_TRUST = {SOUND: "No fault found", CAUTION: "Use with caution", UNRELIABLE: "Unreliable"}
 _OPTIONS = {
     "precautionary": "Precautionary rule",
     "optimised": "Economic optimum",
@@ -61,7 +60,7 @@ class Sheet:
 
     @property
     def trust(self) -> str:
-        return _TRUST[self.verdict.grade]
+        return IN_WORDS[self.verdict.grade]
 
 
 def sheet_of(

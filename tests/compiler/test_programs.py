@@ -49,23 +49,6 @@ def harvest_data(paths, rows=7):
 RATES = np.array([0.1, 0.2, 0.3, 0.4])
 
 
-@pytest.mark.parametrize("lanes", [1, 8])
-def test_paths_with_points_of_their_own_have_values_and_gradients_of_their_own(lanes):
-    program = Program(lanes)
-    (scale,) = program.unknowns(1, paths=True)
-    (x,) = program.unknown_series(1)
-    loop = program.loop(0.0)
-    program.objective = loop.close(loop.carry + scale * fn.exp(x))
-    program.output("value", [program.objective])
-    points = np.random.default_rng(0).normal(size=(13, 6))
-    bound, terms = program.bind(5, 13), np.exp(points[:, 1:])
-    values, gradients = bound.value_and_gradient(points)
-    np.testing.assert_allclose([values, bound.run(points)["value"][:, 0]], [points[:, 0] * terms.sum(axis=1)] * 2)
-    np.testing.assert_allclose(gradients, np.column_stack([terms.sum(axis=1), points[:, :1] * terms]))
-    with pytest.raises(ValueError, match="do not fit"):
-        bound.run(points[0])
-
-
 @pytest.mark.parametrize("lanes", [1, 4, 16])
 def test_a_loop_and_its_gradient(lanes):
     data = harvest_data(37)

@@ -108,3 +108,11 @@ def test_an_interim_catch_moves_the_stock_and_the_cap_counts_from_the_quota(last
 def test_two_over_three_caps_the_ratio_before_the_multiplier(recent, quota):
     readings = {f"cpue[-{age}]": recent if age < 3 else 2.0 for age in range(1, 6)}
     assert TwoOverThree("cpue", multiplier=0.8)(last_quota=100, **readings) == pytest.approx(quota)
+
+
+def test_doubt_that_is_not_linear_in_the_parameters_is_counted_too():
+    model = fs.models.schaefer()
+    model = replace(model, parameters={**model.parameters, "r": fs.Parameter((0.05, 1), lower=-np.inf)})
+    r = np.random.default_rng(0).uniform(0.01, 0.8, 4000)
+    fit = fs.assume(model, {"r": r, "K": 1000, "process_sd": 0.05, "biomass": 500, "index_sd": 0.1})
+    assert policy_of(fit).buffer.sd == pytest.approx(np.log(r).std(), rel=0.01)

@@ -24,6 +24,7 @@ from fishstate.policy.loop.outcome import score
 from fishstate.support.wording import figure, listed
 
 SOUND, CAUTION, UNRELIABLE = GRADES = ("sound", "caution", "unreliable")
+IN_WORDS = {SOUND: "No fault found", CAUTION: "Use with caution", UNRELIABLE: "Unreliable"}
 
 # The 95% interval of the catch at FMSY, high over low.
 _CATCH_SPAN = {UNRELIABLE: 12.0, CAUTION: 6.0}

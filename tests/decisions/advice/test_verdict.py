@@ -38,6 +38,7 @@ def test_checks_count_by_kind_and_the_worst_reason_comes_first(albacore_ekf):
     one_kind = ("residual bias", "residual runs", "residual autocorrelation", "posterior predictive")
     assert judge(fit, None, checked(fit, *one_kind)).grade == "caution"
     four_kinds = ("prior sensitivity", "residual bias", "index conflict", "hindcast", "prior conflict")
+    assert judge(fit, None, checked(fit, *four_kinds[:-1])).grade == "caution"
     found = judge(fit, None, checked(fit, *four_kinds))
     assert found.grade == "unreliable" and "surveys disagree" in found.reasons[0] and found.remedies
 
@@ -94,3 +95,9 @@ def test_draws_with_no_msy_are_counted(albacore_ekf, share, grade):
     msy[..., : round(share * msy.size)] = np.nan
     found = judge(replace(albacore_ekf, draws=albacore_ekf.draws | {"msy": msy}), None, checked(albacore_ekf))
     assert found.grade == grade and (grade == "sound" or f"{share:.0%}" in found.reasons[0])
+
+
+def test_a_rule_is_not_blamed_for_a_stock_that_is_already_under_its_limit():
+    fit = fs.assume(fs.models.schaefer(), {"r": 0.4, "K": 1000, "process_sd": 0.05, "biomass": 60})
+    advice = fs.advise(fit, horizon=20, paths=256, rule="constant-rate", advice="precautionary")
+    assert advice.policy.worst_risk == 1 and "risk" not in [doubt.kind for doubt in advice.judgement.doubts]

@@ -3,6 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from scipy.optimize import minimize
+from scipy.stats import multivariate_normal
 from statsmodels.tools.numdiff import approx_hess
 
 import fishstate as fs
@@ -113,3 +114,22 @@ def test_a_diffusion_is_filtered_by_its_moment_equations():
     t = np.arange(4)
     np.testing.assert_allclose(mean[0], 3 * np.exp(-0.5 * t), rtol=0.01)
     np.testing.assert_allclose(sd[0] ** 2, 0.4**2 * (1 - np.exp(-t)), rtol=0.01)
+
+
+def test_two_series_that_depend_on_each_other_have_the_likelihood_of_their_reduced_form():
+    model = fs.Model(
+        parameters={"a": fs.Parameter((0.1, 0.9)), "b": fs.Parameter((0.1, 0.9))},
+        shocks=["eps"],
+        states={"x": fs.State(initial=lambda eps: eps, step=lambda eps: eps, support="real")},
+        observations={
+            "price": fs.Observation(lambda x, a, supply: x - a * supply, lambda: 0.5, log=False),
+            "supply": fs.Observation(lambda b, price: b * price, lambda: 0.3, log=False),
+        },
+    )
+    values = np.random.default_rng(0).normal(size=(10, 2))
+    series = {name: np.append(column, np.nan) for name, column in zip(("price", "supply"), values.T, strict=True)}
+    stock = fs.Stock(np.arange(2000, 2010), np.zeros(10), {}, series)
+    solved = np.linalg.inv([[1, 0.7], [-0.6, 1]])
+    reduced = multivariate_normal(cov=solved @ np.diag([1 + 0.5**2, 0.3**2]) @ solved.T)
+    found = run_filter(model.bind(stock), stock, {"a": 0.7, "b": 0.6}).log_likelihood[0, :-1]
+    np.testing.assert_allclose(found, reduced.logpdf(values))
