@@ -149,7 +149,7 @@ def monitoring_table(monitoring: Monitoring) -> pd.DataFrame:
     return noted(monitoring.table(), worst_risk=monitoring.worst_risk, stressed_risk=monitoring.stressed_risk)
 
 
-@plot(monitoring_table, size=(5.2, 3.6), wordy=True)
+@plot(monitoring_table, size=(4.6, 3.6), wordy=True)
 def monitoring(table: pd.DataFrame, canvas: Canvas) -> None:
     """What each change of monitoring does to the value, with two standard errors, and to the risk in the worst year."""
     (money, risk), rows = canvas(2), np.arange(len(table))
