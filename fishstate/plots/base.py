@@ -80,7 +80,7 @@ class Plot:
         figure = ax.figure.figure
         _grow_for_legend(ax)
         if self._wordy:
-            figure.set_layout_engine("constrained", w_pad=0.12)  # Long labels are wider in some fonts.
+            figure.set_layout_engine("constrained")
             return figure
         # Fixed margins spare the two extra passes over every label that a measured layout takes.
         width, height = figure.get_size_inches()

@@ -13,7 +13,8 @@ def panels(count: int = 1, columns: int = 2, size: tuple[float, float] = (4.6, 3
     """A figure with `count` styled panels, each of about `size` inches."""
     columns = min(columns, count)
     rows = -(-count // columns)
-    figure = Figure(figsize=(size[0] * columns, size[1] * rows), layout="constrained")
+    figure = Figure(figsize=(size[0] * columns, size[1] * rows))
+    figure.set_layout_engine("constrained", w_pad=0.12)  # Long labels are wider in some fonts.
     return figure, [styled(figure.add_subplot(rows, columns, i + 1)) for i in range(count)]
 
 

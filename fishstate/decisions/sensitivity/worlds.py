@@ -175,7 +175,7 @@ def sensitivity(
         operating_model_for(f, p, seed, {} if p else settings) for f, p in zip(named.values(), given, strict=True)
     ]
     announce("Finding each world's rule")
-    owns = [_own_rule(world, policy) for world, policy in zip(worlds, given, strict=True)]
+    owns = [_own_rule(world, policy, paths) for world, policy in zip(worlds, given, strict=True)]
     worlds, found = [own.om for own in owns], [own.policy for own in owns]
     prices = np.array([policy.details.get("risk_price", 0.0) for policy in found])
     hosts = [[_hosting(world, *rule) for world in worlds] for rule in zip(found, worlds, strict=True)]
@@ -222,12 +222,13 @@ class _OwnRule(NamedTuple):
     advised: Policy
 
 
-def _own_rule(world: OperatingModel, given: Policy | None) -> _OwnRule:
+def _own_rule(world: OperatingModel, given: Policy | None, scoring_paths: int) -> _OwnRule:
     if given and not (given.solver == "sops" and objective.is_advice(world, given)):
         return _OwnRule(world, given, (), given)
     if objective.is_advice(world, given):
-        baseline = objective.hockey_stick(world, objective.PATHS, _FOLD_PATHS * FOLDS)
-        advised = given or tuned(precautionary_in(world), paths=objective.PATHS, test_paths=_FOLD_PATHS)
+        paths = objective.PATHS if scoring_paths >= TEST_PATHS else objective.PATHS // 2  # A brief run tunes briefly.
+        baseline = objective.hockey_stick(world, paths, _FOLD_PATHS * FOLDS)
+        advised = given or tuned(precautionary_in(world), paths=paths, test_paths=_FOLD_PATHS)
         return _OwnRule(baseline.om, baseline.policy, baseline.rules, advised)
     policy = tuned(world)
     return _OwnRule(world, policy, Baseline(world, policy, PATHS, _FOLD_PATHS).rules, policy)
