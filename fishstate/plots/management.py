@@ -157,7 +157,7 @@ def monitoring(table: pd.DataFrame, canvas: Canvas) -> None:
     money.axvline(0, color=INK, linewidth=0.8)
     if (costed := table.saved.notna().to_numpy()).any():
         money.plot(table.net[costed], rows[costed], "D", color=VERMILION, **key("Net of costs"))
-    worlds = {"worst_risk": ("As fitted", "o", BLUE), "stressed_risk": ("If productivity falls", "s", VERMILION)}
+    worlds = {"worst_risk": ("As fitted", "o", BLUE), "stressed_risk": ("Less productive", "s", VERMILION)}
     for name, (label, marker, colour) in worlds.items():
         risk.plot(table[name], rows, marker, color=colour, clip_on=False, **key(label))
         risk.axvline(table.attrs[name], color=colour, linewidth=0.8, linestyle="--")

@@ -15,7 +15,7 @@ from fishstate.decisions.advice.options import Option, OwnRules, own_rules, plug
 from fishstate.decisions.advice.projections import RECORDED, first_years, kobe_chances, kobe_matrix, recorded_paths
 from fishstate.decisions.advice.rebuilding import Rebuilding, rebuilding, risk_warnings
 from fishstate.decisions.advice.robustness import RobustnessTest, robustness
-from fishstate.decisions.advice.verdict import UNRELIABLE, Verdict, judge
+from fishstate.decisions.advice.verdict import IN_WORDS, UNRELIABLE, Verdict, judge
 from fishstate.decisions.basis import operating_model_for, optimum_in, precautionary_in, tuned
 from fishstate.diagnostics import Diagnosis, diagnose
 from fishstate.policy import Gain, Outcome, Policy
@@ -201,7 +201,7 @@ class Advice(Result):
         if self.verdict == UNRELIABLE:
             return [f"No catch can be advised for {self.year}: the assessment is unreliable.", *self.reasons]
         said = [f"The advised catch for {self.year} is {figure(self.catch)}.", *policy.assumptions()]
-        said += [f"The verdict is {self.verdict}.", *self.reasons]
+        said += [f"{IN_WORDS[self.verdict]}.", *self.reasons]
         said += [f"The rule ({self.rule}): {policy.in_words()}", *drawdown(policy), *self.risk_sentences()]
         subjects = {
             "optimised": "The economic optimum",
