@@ -86,6 +86,11 @@ class StockAtAge(ObservedAtAge):
 
         return options_under(fit, management, seed)
 
+    def assessor(self, fit: Fit, management: Management, method: str | None, settings: Mapping[str, Any]) -> Any:
+        from fishstate.ages.evaluation.assessor import AgeAssessor
+
+        return AgeAssessor.of(fit, management, method, settings)
+
     def blocks(self, fits: Mapping[str, Fit], main: Fit) -> Blocks:
         return views.fits(fits, main)
 

@@ -98,6 +98,10 @@ class Family:
     def catch_options(self, fit: Any, management: Any, seed: int) -> ShortForecast | None:
         return None
 
+    def assessor(self, fit: Any, management: Any, method: str | None, settings: Mapping[str, Any]) -> Any | None:
+        """What simulates its data and refits it in an evaluation: see `decisions.evaluation.design.Assessing`."""
+        return None
+
     def blocks(self, fits: Mapping[str, Any], main: Any) -> Blocks | None:
         """The fits, for the terminal."""
         return None
