@@ -67,10 +67,12 @@ class AgeTable:
         if not isinstance(agreed, Mapping):
             raise InputError(f"advice is {agreed!r}. Give a table, [ages.advice], with keys such as blim.")
         if agreed:
+            from fishstate.ages.advice.assumptions import Assumptions
             from fishstate.ages.advice.reference import Given
 
-            Given.of({key: value for key, value in agreed.items() if key != "interim_f"})
-            if agreed.get("interim_f", "none") not in ("none", "unchanged"):
+            Given.of(agreed)
+            Assumptions.of(agreed)
+            if agreed.get("interim_f", "none") not in ("none", "unchanged", "mean"):
                 check_number("interim_f", agreed["interim_f"], 0, 3)
         return dict(agreed)
 
@@ -129,7 +131,11 @@ def _commented(data: AgeData, fbar: str | None, quoted: Any) -> str:
         "",
         "[ages.advice]              # Agreed points replace those simulated: blim, bpa, btrigger, fmsy, fpa, flim.",
         _option("blim", '"break"', 'In the units of the catch. Or a basis: "break", "strong" or "lowest".'),
-        _option("interim_f", '"unchanged"', 'The mean F in the year after the last catch. Or "none": advise for it.'),
+        _option("interim_f", '"unchanged"', 'The mean F in the year after the last catch. Or "mean", or "none".'),
+        _option("recruits", '"resampled"', 'In the forecast. Or "geometric-mean".'),
+        _option("recruit_years", "10", 'The last year classes that data have seen. Or a span, as "2005-2020".'),
+        _option("biology_years", "5", "The last years, whose mean weights, maturity and M go on."),
+        _option("selectivity_years", "1", "The last years, whose mean pattern of F goes on."),
     ]
     return "\n".join(lines) + "\n"
 

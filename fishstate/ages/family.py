@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from fishstate.ages import time_series, views
+from fishstate.ages.advice.assumptions import Assumptions
 from fishstate.ages.curves import curve_draws, extrapolation_warnings
 from fishstate.ages.recruitment import CURVE_PARAMETERS
 from fishstate.core.model.history import Arrays
@@ -60,6 +61,16 @@ class StockAtAge(ObservedAtAge):
     learnt = CURVE_PARAMETERS
     measure = "The stock is measured by its spawning biomass."
 
+    def future(self, system: System) -> System:
+        from fishstate.ages.operating import with_rule_inputs
+
+        return with_rule_inputs(super().future(system))
+
+    def opening(self, fit: Fit, states: Arrays) -> Arrays:
+        """A year class that no data have seen is no copy of the last one."""
+        now = Assumptions().present(fit, states)
+        return {name: np.concatenate([x[..., :-1], now[name][..., None]], axis=-1) for name, x in states.items()}
+
     def reference_points(self, system: System, present: Values, past: Past | None) -> dict[str, np.ndarray]:
         from fishstate.ages.per_recruit import PerRecruit
 
@@ -81,10 +92,27 @@ class StockAtAge(ObservedAtAge):
 
         return completed(fit, management)
 
-    def catch_options(self, fit: Fit, management: Management, seed: int) -> CatchOptions | None:
+    def usual_rules(self, fit: Fit, management: Management) -> dict[str, Any]:
+        from fishstate.ages.advice.management import usual_rules
+
+        return {} if management.agreed is None else usual_rules(fit, management)
+
+    def forecast_catch(self, fit: Fit, management: Management, rule: Any, seed: int) -> float | None:
+        from fishstate.ages.advice.management import forecast_catch
+
+        return forecast_catch(fit, management, rule, seed)
+
+    def catch_options(
+        self, fit: Fit, management: Management, policies: Mapping[str, Any], seed: int
+    ) -> CatchOptions | None:
         from fishstate.ages.advice.management import options_under
 
-        return options_under(fit, management, seed)
+        return None if management.agreed is None else options_under(fit, management, policies, seed)
+
+    def sheet(self, usual: Any, options: CatchOptions, advice: Any) -> Any:
+        from fishstate.ages.sheet import sheet
+
+        return sheet(usual, options, advice)
 
     def assessor(self, fit: Fit, management: Management, method: str | None, settings: Mapping[str, Any]) -> Any:
         from fishstate.ages.evaluation.assessor import AgeAssessor
@@ -95,13 +123,14 @@ class StockAtAge(ObservedAtAge):
         return views.fits(fits, main)
 
     def status_figures(self, fit: Fit, options: CatchOptions | None) -> dict[str, Any]:
-        return _drawn(dict.fromkeys(("stock_summary", "stock_recruitment"), options or fit))
+        source = options or fit
+        return _drawn({"stock_summary": source, "stock_recruitment": source, "process_bubbles": source})
 
     def tables(self, fits: Mapping[str, Fit], fit: Fit, diagnosis: Any, options: Any) -> dict[str, Any]:
-        from fishstate.ages.tables import status_tables
+        from fishstate.ages.tables import at_age_tables, status_tables
 
         tables = super().tables(fits, fit, diagnosis, options) | status_tables(fits, fit)
-        return tables | (options.written() if options else {})
+        return tables | at_age_tables(fit, options)
 
 
 def _drawn(subjects: Mapping[str, Any]) -> dict[str, Any]:

@@ -9,10 +9,11 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
+from fishstate.ages import at_age
 from fishstate.ages.advice.options import NAMES, CatchOptions
 from fishstate.ages.curves import paired_years
 from fishstate.ages.recruitment import CURVES, of_form, shape
-from fishstate.ages.time_series import HEADLINES, estimated, observed_years, time_series
+from fishstate.ages.time_series import HEADLINES, estimated
 from fishstate.core.results.fit import Fit
 from fishstate.diagnostics import Diagnosis
 from fishstate.diagnostics.check import NotApplicableError
@@ -36,31 +37,42 @@ def _fit_of(source: Fit | CatchOptions) -> tuple[Fit, dict[str, float]]:
 
 
 def _finish_series(ax: Axes, name: str, units: str) -> None:
-    measure = {"fbar": "F (per year)", "recruits": "Numbers, as in the catch"}.get(name, f"{quantity(name)} ({units})")
+    measure = {"fbar": "F (per year)", "recruits": "Numbers"}.get(name, f"{quantity(name)} ({units})")
     finish(ax, _TITLES.get(name, quantity(name)), "Year", measure, legend=True, columns=4)
 
 
 def summary_table(source: Fit | CatchOptions) -> pd.DataFrame:
+    """Rows of the recorded `landings` and `discards`, then of recruits, mean F and SSB with their intervals."""
     fit, points = _fit_of(source)
-    parts = []
-    for name in HEADLINES:
-        columns = dict(zip(("estimate", "low", "high"), time_series(fit, name), strict=True))
-        parts.append(pd.DataFrame({"quantity": name, "year": fit.years, **columns})[observed_years(fit)])
-    return noted(joined(parts), units=catch_units(fit), points=points)
+    wide = at_age.summary_table(fit)
+    parts = [pd.DataFrame({"quantity": name, "estimate": wide[name]}) for name in ("landings", "discards")]
+    for name in reversed(HEADLINES):
+        columns = {"estimate": wide[name], "low": wide[f"{name}_low"], "high": wide[f"{name}_high"]}
+        parts.append(pd.DataFrame({"quantity": name, **columns}))
+    table = joined([part.reset_index() for part in parts]).dropna(subset="estimate")
+    return noted(table[["quantity", "year", "estimate", "low", "high"]], units=catch_units(fit), points=points)
 
 
-@plot(summary_table, columns=3)
+@plot(summary_table, size=(4.6, 2.6))
 def stock_summary(table: pd.DataFrame, canvas: Canvas) -> None:
-    """SSB, mean F and recruits, of a fit by age; or of its catch options, with the reference points."""
-    points = table.attrs["points"]
-    for ax, name, part in by_panel(table, "quantity", canvas):
+    """Catches, recruits, mean F and SSB, of a fit by age; or of its catch options, with the reference points."""
+    points, units, (catches, *axes) = table.attrs["points"], table.attrs["units"], canvas(4)
+    (_, landed), (_, discarded), *estimates = table.groupby("quantity", sort=False)
+    catches.bar(landed.year, landed.estimate, color=BLUE)[0].set(**key("landings"))
+    if discarded.estimate.any():
+        bars = catches.bar(landed.year, discarded.estimate, bottom=landed.estimate, color=VERMILION, hatch="////")
+        bars[0].set(**key("discards"))
+    finish(catches, "Catches", "Year", f"Catch ({units})", legend=True)
+    for ax, (name, part) in zip(axes, estimates, strict=True):
         band(ax, part.year, part.low, part.high, "95%")
-        ax.plot(part.year, part.estimate, color=BLUE, **key("estimate"))
+        ax.plot(part.year, part.estimate, color=BLUE)
+        levels = []
         for point, colour, dashes in zip(_GUIDES.get(name, ()), (VERMILION, INK), (":", "--"), strict=False):
             if np.isfinite(points.get(point, np.nan)):
                 guide(ax, points[point], NAMES[point].removeprefix("MSY "), colour, dashes)
-        from_zero(ax, part.estimate, part.high.iloc[:-1])
-        _finish_series(ax, name, table.attrs["units"])
+                levels = [points[point]]
+        from_zero(ax, [*part.estimate, *levels], part.high.iloc[:-1])
+        _finish_series(ax, name, units)
 
 
 def selectivity_table(source: Fit | CatchOptions) -> pd.DataFrame:
@@ -128,6 +140,20 @@ def _checked_table(name: str, diagnosis: Diagnosis) -> pd.DataFrame:
 @plot(partial(_checked_table, "age_residuals"))
 def residual_bubbles(table: pd.DataFrame, canvas: Canvas) -> None:
     """One-step residuals by year and age, for each fleet. A bubble's area is the size of its residual."""
+    _bubbles(table, canvas)
+
+
+def process_table(source: Fit | CatchOptions) -> pd.DataFrame:
+    return at_age.process_residuals(_fit_of(source)[0])
+
+
+@plot(process_table)
+def process_bubbles(table: pd.DataFrame, canvas: Canvas) -> None:
+    """The same for the yearly steps of N and F, in one draw."""
+    _bubbles(table, canvas)
+
+
+def _bubbles(table: pd.DataFrame, canvas: Canvas) -> None:
     for ax, name, part in by_panel(table, "series", canvas):
         ages, span = list(part.age.unique()), part.year.max() - part.year.min() + 1
         area = min(40.0, 900 / span, 300 / len(ages))

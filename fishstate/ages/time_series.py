@@ -66,9 +66,8 @@ def estimates_by_age(fit: Any) -> dict[str, dict[str, float]]:
 def status_names(fit: Contents) -> dict[str, str]:
     """The quantities that sum up a fit by age, and what to call them."""
     now, last = fit.next_year, fit.next_year - 1
-    names = {"biomass": f"SSB in {now}", "fbar": f"Mean F in {last}", "msy": "MSY", "bmsy": "SSB at MSY"}
-    names |= {"fbar_msy": "Mean F at MSY, without noise", "b_bmsy": "SSB over that at MSY"}
-    return names | {"f_fmsy": "Mean F over that at MSY", "depletion": "SSB over the unfished SSB"}
+    names = {"biomass": f"SSB in {now}", "fbar": f"Mean F in {last}"}
+    return names | {"msy": "MSY, without noise", "depletion": "SSB over the unfished SSB"}
 
 
 def curve_shares(fit: Contents) -> str:

@@ -54,7 +54,6 @@ def assess(
     if result.diagnosis is not None:
         blocks += views.checks(result.diagnosis, failed_only=True)
     if result.advice is not None and sheet.quota:
-        blocks += result.catch_options.blocks() if result.catch_options else []
         blocks += views.long_run(result.advice)
         for part in filter(None, (result.information, result.monitoring, result.sensitivity)):
             blocks += [*part.sentences(), ""]

@@ -83,12 +83,12 @@ def advise(
     result = advise_on(fit, optimum, rules=own, economics=case.economics, management=case.management, seed=seed)
     sheet = sheet_of(fit, policy=result.policy, advice=result)
     blocks = views.sheet(sheet)
-    if sheet.quota:
+    blocks += views.long_run(result) if sheet.quota else []
+    if sheet.quota and not sheet.sections:
         kobe = result.kobe().iloc[:, :10].map("{:.0%}".format)
-        blocks += [*views.long_run(result), frame("Chance of B ≥ BMSY and F ≤ FMSY under constant catches", kobe)]
+        blocks.append(frame("Chance of B ≥ BMSY and F ≤ FMSY under constant catches", kobe))
     answer = _answer(result, blocks, fit)
-    if options := fit.family.catch_options(fit, case.management, seed):
-        blocks += options.blocks()
+    if options := result.catch_options:
         answer.record["catch_options"] = options.to_dict()
         answer.record["warnings"] += options.warnings
     if out:

@@ -70,11 +70,19 @@ def monitoring(found: Monitoring) -> Blocks:
 
 def sheet(advice_sheet: Sheet) -> Blocks:
     """The report's first page, in the same order."""
-    from fishstate.report.sheet import TERMS
-
     verdict = advice_sheet.verdict
     blocks: Blocks = [Heading(advice_sheet.advice), "", " ".join([f"{advice_sheet.trust}.", *verdict.reasons])]
     blocks += [*advice_sheet.other_start, *verdict.remedies, ""]
+    for section in advice_sheet.sections:
+        blocks += [Heading(section.heading), *section.parts, *[""] * isinstance(section.parts[-1], str)]
+    blocks += [] if advice_sheet.sections else _usual_sections(advice_sheet)
+    return blocks + [f"Warning: {warning}" for warning in advice_sheet.warnings] + [""] * bool(advice_sheet.warnings)
+
+
+def _usual_sections(advice_sheet: Sheet) -> Blocks:
+    from fishstate.report.sheet import TERMS
+
+    blocks: Blocks = []
     if advice_sheet.rule:
         blocks += [Heading("The rule"), " ".join(advice_sheet.rule), f"  {advice_sheet.formula}", TERMS, ""]
     if advice_sheet.risk:
@@ -85,7 +93,7 @@ def sheet(advice_sheet: Sheet) -> Blocks:
         blocks += [Heading("Catch options"), " ".join(advice_sheet.assumptions)]
     if advice_sheet.options:
         blocks += [advice_sheet.options, advice_sheet.options_note, ""]
-    return blocks + [f"Warning: {warning}" for warning in advice_sheet.warnings] + [""] * bool(advice_sheet.warnings)
+    return blocks
 
 
 def long_run(advice: Advice) -> Blocks:

@@ -28,6 +28,12 @@ def operating_model_for(fit: Fit, policy: Policy | None, seed: int, settings: Ma
     return OperatingModel(fit, *settle(economics, management, fields), seed)
 
 
+def advising_model(fit: Fit, policy: Policy | None, seed: int, settings: Mapping[str, Any]) -> OperatingModel:
+    """The same, for advice. A family that has its own way of advising follows it, even where nothing is agreed."""
+    om = operating_model_for(fit, policy, seed, settings)
+    return om.changed(agreed={}) if om.management.agreed is None and policy is None and fit.family.learnt else om
+
+
 def tuned(om: OperatingModel, policy: Policy | None = None, **options: Any) -> Policy:
     """The SOPS policy of this operating model: `policy` itself if it is that, or else a new one."""
     source = policy and policy.outcome and policy.outcome.om

@@ -76,7 +76,7 @@ class Management:
     closed_below       a quota under this share of MSY counts as a closure, and may reopen at `max_change` × MSY
     kobe_catches       the constant catches of the Kobe II matrix; by default, shares of MSY
     covariates         by name, a covariate's future: "persistent", "trend", "independent", or its values from next year
-    agreed             for a stock at age, its `[ages.advice]`. The limit and interim catch then come from the fit
+    agreed             for a stock at age, its `[ages.advice]`. ICES's rule is then advised, with Blim as the limit
     """
 
     rule: str | Rule = "grid"
@@ -153,7 +153,9 @@ class Management:
     @property
     def advised(self) -> str:
         """The option to advise. Naming a `rule` other than the default asks for the best rule of that kind."""
-        return self.advice or ("precautionary" if self.rule == "grid" or self.kind == "precautionary" else "optimised")
+        if self.rule == "grid":
+            return self.advice or ("precautionary" if self.agreed is None else "ices")
+        return self.advice or ("precautionary" if self.kind == "precautionary" else "optimised")
 
     @property
     def has_usual_limit(self) -> bool:
@@ -162,6 +164,8 @@ class Management:
     @property
     def limit_in_words(self) -> str:
         """Such as "0.3 BMSY"."""
+        if self.limit_level is not None and "blim" in (self.agreed or ()) and self.limit_on == "biomass":
+            return f"Blim ({figure(self.limit_level, 3)})"
         if self.limit_level is not None:
             return f"the limit ({self.limit_on} of {figure(self.limit_level)})"
         return (

@@ -41,7 +41,8 @@ class Policy(Result):
 
     `last_quota` is what `max_change` counts from, and it stands for `standing` more steps. Without
     `has_quota` it is only the last catch, and the first quota is free of the cap. `outcome` holds the scored paths,
-    and is not saved. `held` and `bounds` are those of the search.
+    and is not saved. `held` and `bounds` are those of the search. `forecast_catch` is what the rule asks for
+    next by a short forecast of all the draws, where one was made; it stands in for the manager's own figure.
     """
 
     rule: Rule
@@ -64,6 +65,7 @@ class Policy(Result):
     worst_risk: float | None = None
     has_quota: bool = True
     units: str = ""
+    forecast_catch: float | None = None
 
     @property
     def procedure(self) -> Procedure:
@@ -115,7 +117,7 @@ class Policy(Result):
         if self.standing and self.previous is not None:
             return self.previous
         manager = self._ahead
-        quota = float(self._limited(self._seen(manager), self._capped_from))
+        quota = float(self._limited(self._seen(manager), self._capped_from, self.forecast_catch))
         # A constant catch is shown as it was set, even if the stock could not give it.
         if isinstance(self.rule, ConstantCatch):
             return quota
@@ -153,10 +155,11 @@ class Policy(Result):
         quota = wanted_quota(rule, seen, rule.vector, rule.constants, Provisions.of(rule, self.management))
         return quota if rule.capacity is None or self.economics.profit else np.minimum(quota, rule.capacity)
 
-    def _limited(self, seen: Mapping[str, Any], last_quota: Any) -> Any:
+    def _limited(self, seen: Mapping[str, Any], last_quota: Any, wanted: Any = None) -> Any:
         has_last, provisions = last_quota is not None, Provisions.of(self.rule, self.management)
         seen = {**seen, "last_quota": np.asarray(last_quota, dtype=float)} if has_last else seen
-        return limited_quota(self.rule, self._wanted(seen), seen, self.rule.vector, provisions, has_last)
+        wanted = self._wanted(seen) if wanted is None else wanted
+        return limited_quota(self.rule, wanted, seen, self.rule.vector, provisions, has_last)
 
     def curve(self) -> dict[str, np.ndarray]:
         """The quota by estimated `biomass`, from none to unfished, before any cap on its change.
@@ -221,10 +224,15 @@ class Policy(Result):
                 f"The catch is assumed to be {listed(catches)}, which leaves an estimated biomass of "
                 f"{amount(self.estimate, self.units, 2)} at the start of {self.year}."
             )
-            if cap_of(self.rule, self.management) and self.previous is not None:
-                given = self.management.last_quota is not None
-                start = "the last quota" if given else "the last of these catches, as no last quota was given"
-                said.append(f"The cap on change counts from {amount(self.previous, self.units)}, {start}.")
+        return said + self.cap_sentences()
+
+    def cap_sentences(self) -> list[str]:
+        """Those of the `assumptions` that are on the quota's span and its cap."""
+        said = []
+        if self.management.interim and cap_of(self.rule, self.management) and self.previous is not None:
+            given = self.management.last_quota is not None
+            start = "the last quota" if given else "the last interim catch, as no last quota was given"
+            said.append(f"The cap on change counts from {amount(self.previous, self.units)}, {start}.")
         if self.last_year != self.year:
             steps = self.standing or self.management.interval
             span = f"{steps} years" if self.manager.system.step_length == 1 else f"{steps} steps"
@@ -283,6 +291,7 @@ class Policy(Result):
             has_quota=True,
             standing=0 if interim else (self.standing - 1) % management.interval,
             warnings=tuple(notes),
+            forecast_catch=None,
         )
 
     def to_json(self) -> str:

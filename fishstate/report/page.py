@@ -46,6 +46,7 @@ def render(
     default those of the results. `figures` may hold what `fit_figures` and `decision_figures` drew earlier.
     """
     policy = advice.policy if policy is None and advice is not None else policy
+    catch_options = catch_options or (advice.catch_options if advice else None)
     fit, refused, figures = main_fit(fits, diagnosis, policy), dict(refused or {}), dict(figures or {})
     if "data" not in figures:
         figures |= fit_figures(fits, diagnosis, fit)
@@ -64,7 +65,7 @@ def render(
     if previous is not None:
         results["previous"], written["previous"] = previous, previous_table(previous)
         figures["previous"] = drawn({"trajectories": previous.fits})["trajectories"]
-    sheet = sheet_of(fit, diagnosis, policy, advice, refused.get("policy", ""))
+    sheet = sheet_of(fit, diagnosis, policy, advice, refused.get("policy", ""), catch_options)
     written["sheet"] = sheet.options
     written |= fit.family.tables(fits, fit, diagnosis, catch_options)
     figures |= fit.family.status_figures(fit, catch_options)
@@ -81,7 +82,7 @@ def render(
         terms=TERMS,
         data_notes=data_notes(fit),
         warnings=[warning for warning in dict.fromkeys(warnings) if warning not in shown],
-        said={name: one.sentences() for name, one in (results | {"catch_options": catch_options}).items() if one},
+        said={name: one.sentences() for name, one in results.items()},
         asides=asides,
         figures=figures,
         tables=written,

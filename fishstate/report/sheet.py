@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from fishstate.core.results.family import family_of
+from fishstate.core.results.family import ShortForecast, family_of
 from fishstate.core.results.fit import Fit
 from fishstate.core.results.information import DATA_ARE_WEAK, SIZE_IS_LOOSE
 from fishstate.decisions.advice.advice import OF_THE_OPTIMUM, Advice
@@ -18,7 +18,7 @@ from fishstate.diagnostics import Diagnosis
 from fishstate.estimators.alternatives import RESTS_ON_ASSUMPTION
 from fishstate.policy import Policy
 from fishstate.policy.policy import drawdown
-from fishstate.report.tables import fixed, percent
+from fishstate.report.tables import fixed, percent, signed
 from fishstate.support.display import Table
 from fishstate.support.wording import figure
 
@@ -41,9 +41,18 @@ TERMS = (
 )
 
 
+class Section(NamedTuple):
+    name: str
+    heading: str
+    parts: Sequence[str | Table]
+
+
 @dataclass(frozen=True)
 class Sheet:
-    """Its parts are in the order in which they are printed. An unreliable sheet has no `quota`, rule or options."""
+    """Its parts are in the order in which they are printed. An unreliable sheet has no `quota`, rule or options.
+
+    A family's own `sections` are printed in place of the rule, risk, status and options.
+    """
 
     advice: str
     quota: str
@@ -57,6 +66,7 @@ class Sheet:
     options: Table | None
     options_note: str
     warnings: list[str]
+    sections: Sequence[Section] = ()
 
     @property
     def trust(self) -> str:
@@ -69,8 +79,9 @@ def sheet_of(
     policy: Policy | None = None,
     advice: Advice | None = None,
     refusal: str = "",
+    options: ShortForecast | None = None,
 ) -> Sheet:
-    """`refusal` says why there is no policy."""
+    """`refusal` says why there is no policy. `options` are a family's own, by default those of the advice."""
     if advice is None:
         verdict = judge(fit, policy, diagnosis)
     elif advice.diagnosis is None and diagnosis is not None:
@@ -85,7 +96,7 @@ def sheet_of(
         sentence = f"No catch can be advised for {_when(fit, policy)} from this assessment."
     else:
         sentence = refusal or "No catch was advised."
-    return Sheet(
+    usual = Sheet(
         advice=sentence,
         quota=_amount(fit, usable.catch, _digits(usable)) if usable else "",
         verdict=verdict,
@@ -99,6 +110,8 @@ def sheet_of(
         options_note=_options_note(shown) if shown else "",
         warnings=_warnings(fit, shown or usable),
     )
+    options = options or (advice.catch_options if advice else None)
+    return fit.family.sheet(usual, options, advice) if options else usual
 
 
 def _units(fit: Fit) -> str:
@@ -111,7 +124,9 @@ def _amount(fit: Fit, value: float, digits: int = _DIGITS) -> str:
 
 def _digits(policy: Policy) -> int:
     """A catch that the managers set themselves is shown as they set it."""
-    return 6 if policy.solver == "given" and policy.rule.kind == "constant-catch" else _DIGITS
+    if policy.solver == "given" and policy.rule.kind == "constant-catch":
+        return 6
+    return _DIGITS if policy.management.agreed is None else _DIGITS + 1  # As in a working group's own tables.
 
 
 def _when(fit: Fit, policy: Policy) -> str:
@@ -193,11 +208,6 @@ def _assumptions(fit: Fit, policy: Policy) -> list[str]:
 
 
 def _options(fit: Fit, advice: Advice) -> Table:
-    def change(share: float | None) -> str:
-        if share is None or not np.isfinite(share):
-            return "–"
-        return f"{round(100 * share):+d}%".replace("-", "−").replace("+0", "0")
-
     year, following = advice.year, advice.year + fit.system.step_length
     units = f" ({_units(fit)})" if _units(fit) else ""
     head = ["Option", f"Catch {year:g}{units}", f"F/FMSY {year:g}", f"B/BMSY {following:g}", "Biomass change"]
@@ -208,8 +218,8 @@ def _options(fit: Fit, advice: Advice) -> Table:
             figure(row["catch"], 3 if row["rule"] == "present catch" else _digits(advice.policies[row["rule"]])),
             fixed(row["f_fmsy"]),
             fixed(row["next_b_bmsy"]),
-            change(row["biomass_change"]),
-            change(row["catch_change"]),
+            signed(row["biomass_change"]),
+            signed(row["catch_change"]),
             percent(row["next_risk"]),
             percent(row["worst_risk"]),
         ]

@@ -50,6 +50,13 @@ def percent(share: Any) -> str:
     return f"{share:.1%}" if 0 < gap < 0.1 else f"{share:.0%}"
 
 
+def signed(change: float | None) -> str:
+    """A change, in whole percent."""
+    if change is None or not math.isfinite(change):
+        return "–"
+    return f"{round(100 * change):+d}%".replace("-", "−").replace("+0", "0")
+
+
 def fixed(value: Any, places: int = 2) -> str:
     return f"{round(value, places) + 0:,.{max(places, 0)}f}".replace("-", "−") if pd.notna(value) else "–"
 

@@ -198,11 +198,10 @@ def _review(fits: Mapping[str, Fit], method: str, fitted: bool, seed: int) -> tu
 
 def _decide(result: Assessment, case: cases.Fittable, seed: int) -> None:
     main, questions = result.fit, case.questions
-    result.catch_options = main.family.catch_options(main, case.management, seed)
     advice = advise(main, economics=case.economics, management=case.management, seed=seed)
     rivals = {method: fit for method, fit in result.fits.items() if fit is not main}
     result.advice = replace(advice, rival_risks=rival_risks(advice.policy, rivals, seed))
-    result.policy, policy = advice.policy, advice.searched
+    result.policy, result.catch_options, policy = advice.policy, advice.catch_options, advice.searched
     result.frontier = frontier(main, advice.policy, seed=seed)
     groups, forecasts = questions.groups, questions.forecasts or False
     result.information = value_of_information(main, policy, groups=groups, forecast=forecasts, seed=seed, **_BRIEF_VOI)

@@ -1,8 +1,7 @@
 """A forecast of a few years, as SAM makes it.
 
-Each draw goes on by the fitted model, with its noise in survival and in F. Recruits are resampled from the last ten
-estimates, and biology that is not yet known is the mean of the last five years. Each year has one target, and one
-factor scales F in all draws until their median meets it.
+Each draw goes on by the fitted model, with its noise in survival and in F. Recruits, biology and selectivity follow
+the `Assumptions`. Each year has one target, and one factor scales F in all draws until their median meets it.
 """
 
 from __future__ import annotations
@@ -13,9 +12,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from fishstate.ages.advice.assumptions import KEYS, Assumptions
 from fishstate.ages.per_recruit import HIGHEST_F
-from fishstate.ages.time_series import estimated
-from fishstate.core.model.vectors import RECENT_YEARS
 from fishstate.core.results.contents import DEFAULT_SEED
 from fishstate.core.results.fit import Fit
 from fishstate.support.errors import InputError, UnsupportedError, unknown
@@ -25,11 +23,12 @@ from fishstate.support.settings import check_count, check_number
 if TYPE_CHECKING:
     import pandas as pd
 
+    from fishstate.policy.rules import TargetF
+
 TARGETS = ("f_multiplier", "fbar", "catch", "landings", "next_ssb")
 SHOWN = {"ssb": "ssb", "fbar": "fbar", "recruits": "recruits", "catch": "catch_mass"} | {
     name: name for name in ("landings", "discards")
 }
-_RECRUIT_YEARS = 10
 
 
 def require_ages(fit: Fit, job: str) -> None:
@@ -42,18 +41,22 @@ def require_ages(fit: Fit, job: str) -> None:
 class Projection:
     """Paths of the stock at the start of `year`. Every copy meets the same noise, so options compare fairly."""
 
-    def __init__(self, fit: Fit, paths: int, seed: int) -> None:
+    def __init__(self, fit: Fit, paths: int, seed: int, assumptions: Assumptions) -> None:
         self.system, self.year, self._seed, self._paths = fit.system, fit.next_year, seed, paths
-        self._present_year, self._recruits = fit.next_year, estimated(fit, "recruits")[-_RECRUIT_YEARS:]
+        self._fit, self._assumptions, self._recruits = fit, assumptions, assumptions.pool(fit)
         rows = np.resize(np.random.default_rng(seed).permutation(fit.size), paths)
-        self.values: dict[str, Any] = {name: draws[rows] for name, draws in fit.present().items()} | self._known()
+        present = fit.present() | assumptions.present(fit, fit.states)
+        self.values: dict[str, Any] = {name: draws.ravel()[rows] for name, draws in present.items()} | self._known()
 
     def _known(self) -> dict[str, Any]:
-        known: dict[str, Any] = {**self.system.covariates, "year": self.year, "catch": 0.0}
-        for name, column in self.system.tables.items():
-            recent = [value for year, value in column if 0 <= self._present_year - year < RECENT_YEARS]
-            known[name] = dict(column).get(self.year, np.mean(recent) if recent else known[name])
-        return known
+        biology = self._assumptions.biology(self._fit, self.year)
+        return {**self.system.covariates, **biology, "year": self.year, "catch": 0.0}
+
+    def by_age(self, name: str) -> dict[str, float]:
+        """The medians of a vector."""
+        elements = self.system.elements(name)
+        found = self.system.evaluate(elements.values(), self.values)
+        return {age: float(np.median(values)) for age, values in zip(elements, found, strict=True)}
 
     def __getitem__(self, name: str) -> np.ndarray:
         return np.broadcast_to(self.system.evaluate([SHOWN[name]], self.values)[0], self._paths)
@@ -83,6 +86,21 @@ class Projection:
         if value == 0 and target != "next_ssb":
             return self.scaled(0.0)
         return None if excess(0.0) * excess(most) > 0 else self.scaled(brentq(excess, 0.0, most, rtol=1e-6))
+
+    def following(self, rule: TargetF) -> Projection:
+        """The same year under a rule. The SSB that it reads is that at spawning, after any fishing before then."""
+        from scipy.optimize import brentq
+
+        def at(fbar: float) -> Projection:
+            return self.scaled(fbar / self.median("fbar"))
+
+        def excess(fbar: float) -> float:
+            return fbar - rule.f * min(1.0, at(fbar).median("ssb") / (rule.trigger or 1e-30))
+
+        ruled = at(brentq(excess, 0.0, rule.f, rtol=1e-8) if excess(rule.f) > 0 else rule.f)
+        if rule.limit and ruled.median("next_ssb") < rule.limit:
+            return self.meeting("next_ssb", rule.limit) or self.scaled(0.0)
+        return ruled
 
     def next(self) -> Projection:
         system, other, rng = self.system, copy(self), np.random.default_rng([self._seed, self.year])
@@ -118,17 +136,21 @@ def through(start: Projection, targets: Sequence[Mapping[str, float]]) -> list[P
 
 
 def forecast(
-    fit: Fit, targets: Sequence[Mapping[str, float]], paths: int = 4000, seed: int = DEFAULT_SEED
+    fit: Fit, targets: Sequence[Mapping[str, float]], paths: int = 4000, seed: int = DEFAULT_SEED, **assumptions: Any
 ) -> pd.DataFrame:
     """Medians and 95% intervals of SSB, mean F, recruits and catch, from the year after the last catch.
 
     Each year has a target: one of `f_multiplier` (on the year before), `fbar`, `catch`, `landings` and `next_ssb`.
     For example, `[{"f_multiplier": 1}, {"fbar": 0.3}]` keeps F for an interim year and then sets it.
+    `assumptions` are those of `[ages.advice]` on recruits, biology and selectivity, such as `biology_years=3`.
     """
     import pandas as pd
 
     require_ages(fit, "A forecast")
     check_count("paths", paths, 1)
     check_limit("paths", paths)
-    years = through(Projection(fit, paths, seed), [targets] if isinstance(targets, Mapping) else targets)
+    for name in assumptions.keys() - set(KEYS):
+        raise unknown("assumption", name, KEYS)
+    start = Projection(fit, paths, seed, Assumptions(**assumptions))
+    years = through(start, [targets] if isinstance(targets, Mapping) else targets)
     return pd.DataFrame([one.summary() for one in years], pd.Index([one.year for one in years], name="year"))

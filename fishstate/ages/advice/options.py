@@ -1,22 +1,32 @@
-"""The table of catch options, led by the ICES rule: F = FMSY × min(1, SSB / Btrigger), at the advice year's SSB."""
+"""The table of catch options, led by ICES's category 1 rule.
+
+    F = FMSY × min(1, SSB / Btrigger),    with the SSB at spawning in the advice year
+
+If that leaves the next SSB under Blim, it is the catch that does not, or none. The next SSB is that at spawning too,
+with F going on as in the advice year.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from fishstate.ages.advice.assumptions import Assumptions
 from fishstate.ages.advice.forecast import Projection, require_ages, through
 from fishstate.ages.advice.long_run import LongRun
 from fishstate.ages.advice.reference import Given, Point, reference_points
+from fishstate.ages.at_age import by_age_table, process_residuals, summary_table
 from fishstate.ages.per_recruit import HIGHEST_F
 from fishstate.ages.time_series import estimated
 from fishstate.core.results.contents import DEFAULT_SEED
 from fishstate.core.results.fit import Fit
-from fishstate.support.display import Blocks, Table
+from fishstate.policy.rules import TargetF
+from fishstate.support.errors import InputError
 from fishstate.support.files import plain
 from fishstate.support.wording import figure
 
@@ -43,6 +53,7 @@ class CatchOptions:
     """For the advice `year`: `points` by name, the `interim` years before it, and a row of `options` for each basis.
 
     An option's `risk` is the chance that the SSB is under Blim in the year after. One that no F can reach is NaN.
+    `ahead` has the interim years, the advice year under the first option, and the year after.
     """
 
     fit: Fit
@@ -52,6 +63,9 @@ class CatchOptions:
     options: pd.DataFrame
     long_run: LongRun
     warnings: tuple[str, ...] = ()
+    assumptions: Assumptions = field(default_factory=Assumptions)
+    ahead: Sequence[Projection] = ()
+    last_catch: float = np.nan
 
     def table(self) -> pd.DataFrame:
         return self.options
@@ -59,6 +73,18 @@ class CatchOptions:
     def reference_table(self) -> pd.DataFrame:
         rows = {NAMES[name]: vars(point) for name, point in self.points.items()}
         return pd.DataFrame(rows).T.astype({"value": float}).rename_axis("point")
+
+    def beside(self, catches: Mapping[str, float], first: str | None = None) -> CatchOptions:
+        """With a row for each of these catches, by its basis. They follow the ICES rule, unless one is `first`."""
+        now = self.ahead[-2]
+        met = {basis: now.meeting("catch", catch) for basis, catch in catches.items()}
+        added = _rows(met, self.last_catch, self.points["blim"].value)
+        options = pd.concat([self.options[:1], added, self.options[1:]])
+        if first is None:
+            return replace(self, options=options)
+        now = met[first] or now.scaled(HIGHEST_F / now.median("fbar"))
+        options = pd.concat([options.loc[[first]], options.drop(first)])
+        return replace(self, options=options, ahead=[*self.ahead[:-2], now, now.next()])
 
     def sentences(self) -> list[str]:
         said = [
@@ -71,37 +97,31 @@ class CatchOptions:
                 f"The SSB in {self.year + 1} is then {figure(rule.next_ssb)}, and under Blim with a chance of "
                 f"{rule.risk:.1%}."
             )
-            said.append("That rule sets a mean F, so it differs from options that take a share of the biomass.")
-        if unmet := list(self.options.index[self.options.catch.isna()]):
-            said.append(f"No mean F up to {HIGHEST_F:g} meets these options: {'; '.join(unmet)}.")
-        return said
+        return said + self.unmet()
+
+    def unmet(self) -> list[str]:
+        unmet = list(self.options.index[self.options.catch.isna()])
+        return [f"No mean F up to {HIGHEST_F:g} meets these options: {'; '.join(unmet)}."] if unmet else []
+
+    def at_age(self, name: str = "N") -> pd.DataFrame:
+        """By year and age: "N" at the start of the year, or "F". Fitted, and then forecast under the first option."""
+        return by_age_table(self.fit, name, self.ahead)
 
     def tables(self) -> dict[str, pd.DataFrame]:
-        return {"catch_options": self.table(), "reference_points": self.reference_table()}
-
-    def written(self) -> dict[str, Table]:
-        """The tables of the page and of the terminal."""
-        from fishstate.report.tables import fixed, number, percent
-
-        points = [[name, number(row.value), row.basis] for name, row in self.reference_table().iterrows()]
-        rows = [
-            [basis, *map(number, amounts), *(f"{fixed(100 * x, 0)}%" for x in (of_ssb, of_catch)), percent(risk)]
-            for basis, *amounts, of_ssb, of_catch, risk in self.options.dropna(subset="catch").itertuples()
-        ]
-        head = ["Basis", "Catch", "Landings", "Discards", "Mean F", f"SSB {self.year + 1}"]
-        head += ["SSB change", "Catch change", "Under Blim"]
         return {
-            "reference_points": Table(["Point", "Value", "Basis"], points, "Reference points"),
-            "catch_options": Table(head, rows, f"Catch options for {self.year}"),
+            "catch_options": self.table(),
+            "reference_points": self.reference_table(),
+            "summary": summary_table(self.fit),
+            "numbers_at_age": self.at_age("N"),
+            "f_at_age": self.at_age("F"),
+            "process_residuals": process_residuals(self.fit),
         }
-
-    def blocks(self) -> Blocks:
-        return [*self.written().values(), *self.sentences(), ""]
 
     def to_dict(self) -> dict[str, Any]:
         record = {
             "year": self.year,
             "reference_points": {name: vars(point) for name, point in self.points.items()},
+            "assumptions": self.assumptions.in_words(self.fit),
             "interim": self.interim.reset_index().to_dict("records"),
             "options": self.options.reset_index().to_dict("records"),
             "warnings": self.warnings,
@@ -113,10 +133,22 @@ class CatchOptions:
         return "\n".join([*tables, *self.sentences(), *(f"Warning: {warning}" for warning in self.warnings)])
 
 
-def interim_catch(fit: Fit, fbar: float | None) -> float:
-    """The median catch in the year after the last one, at a mean F or, given None, at that of the last."""
-    chosen = estimated(fit, "fbar")[-2] if fbar is None else fbar
-    return through(Projection(fit, PATHS, DEFAULT_SEED), [{"fbar": chosen}])[0].median("catch")
+@lru_cache(maxsize=2)
+def points_of(fit: Fit, given: Given) -> tuple[dict[str, Point], LongRun]:
+    """They take seconds to simulate. One seed serves, so that every table and rule has the very same points."""
+    return reference_points(fit, given, DEFAULT_SEED)
+
+
+def ices_rule(points: Mapping[str, Point], fmsy: str = "fmsy") -> TargetF:
+    trigger = points["btrigger"].value
+    return TargetF(points[fmsy].value, trigger, points["blim"].value, lifted_below=trigger)
+
+
+def to_advice_year(fit: Fit, interim: Sequence[float], assumptions: Assumptions, seed: int) -> list[Projection]:
+    """The interim years, and then the advice year."""
+    start = Projection(fit, PATHS, seed, assumptions)
+    years = through(start, [{"catch": catch} for catch in np.ravel(interim).tolist()])
+    return [*years, years[-1].next() if years else start]
 
 
 def catch_options(
@@ -124,36 +156,42 @@ def catch_options(
 ) -> CatchOptions:
     """The reference points of a fit by age, and the options for the year after any `interim` catches.
 
-    Agreed points may be `given`: `blim`, `bpa`, `btrigger`, `fmsy`, `fpa` and `flim`. Changes in the catch count
-    from `last_quota`, which is by default the catch of the year before.
+    Agreed points may be `given`: `blim`, `bpa`, `btrigger`, `fmsy` with `fmsy_lower` and `fmsy_upper`, `fpa` and
+    `flim`; and so may the forecast's assumptions. Changes in the catch count from `last_quota`, which is by default the
+    catch of the year before.
     """
     require_ages(fit, "The table of catch options")
     assert fit.stock is not None
-    points, long_run = reference_points(fit, Given.of(given), seed)
-    start = Projection(fit, PATHS, seed)
-    years = through(start, [{"catch": catch} for catch in np.ravel(interim).tolist()])
-    now = years[-1].next() if years else start
+    if "interim_f" in given:
+        raise InputError("interim_f is for a case file. Give the interim year's catch, which fs.forecast can find.")
+    (points, long_run), assumptions = points_of(fit, Given.of(given)), Assumptions.of(given)
+    *years, now = to_advice_year(fit, interim, assumptions, seed)
     last_fbar = years[-1].median("fbar") if years else estimated(fit, "fbar")[-2]
     last_catch = last_quota or (years[-1].median("catch") if years else fit.stock.catch[-1])
-    level = {name: point.value for name, point in points.items()}
-    ssb = now.median("ssb")
-    cut = min(1.0, ssb / level["btrigger"])
-    targets = {RULE: ("fbar", level["fmsy"] * cut)}
-    targets |= {NAMES[name]: ("fbar", level[name] * cut) for name in ("fmsy_lower", "fmsy_upper") if name in level}
-    targets |= {"F = 0": ("fbar", 0.0)} | {f"F = {NAMES[k]}": ("fbar", level[k]) for k in ("fmsy", "fpa", "flim")}
+    level = {name: point.value for name, point in points.items() if np.isfinite(point.value)}
+    ruled = now.following(ices_rule(points))
+    met: dict[str, Projection | None] = {RULE: ruled}
+    met |= {NAMES[end]: now.following(ices_rule(points, end)) for end in ("fmsy_lower", "fmsy_upper") if end in level}
+    targets = {"F = 0": ("fbar", 0.0)}
+    targets |= {f"F = {NAMES[name]}": ("fbar", points[name].value) for name in ("fmsy", "fpa", "flim")}
     targets |= {"F unchanged": ("fbar", last_fbar), "Catch unchanged": ("catch", last_catch)}
     targets |= {f"Next SSB = {NAMES[name]}": ("next_ssb", level[name]) for name in ("blim", "bpa", "btrigger")}
-    targets |= {"SSB unchanged": ("next_ssb", ssb)}
-    met = {name: now.meeting(*target) if np.isfinite(target[1]) else None for name, target in targets.items()}
+    targets |= {"SSB unchanged": ("next_ssb", ruled.median("ssb"))}
+    met |= {name: now.meeting(*target) if np.isfinite(target[1]) else None for name, target in targets.items()}
     warnings = _warnings(points)
-    # The rule must leave the stock above Blim. If it does not, ICES advises the catch that does, or none.
-    if (ruled := met[RULE]) and ruled.median("next_ssb") < level["blim"]:
-        met[RULE] = met["Next SSB = Blim"] or met["F = 0"]
+    if ruled.median("next_ssb") < 1.0001 * level["blim"]:
         warnings.append(f"FMSY would leave the SSB under Blim in {now.year + 1}, so the {RULE} gives less.")
-    rows = {name: _row(one, last_catch, level["blim"]) if one else {} for name, one in met.items()}
-    options = pd.DataFrame(list(rows.values()), pd.Index(list(rows), name="basis"))
+    options = _rows(met, last_catch, level["blim"])
     assumed = pd.DataFrame([one.summary() for one in years], pd.Index([one.year for one in years], name="year"))
-    return CatchOptions(fit, now.year, points, assumed, options, long_run, tuple(warnings))
+    ahead = [*years, ruled, ruled.next()]
+    return CatchOptions(
+        fit, now.year, points, assumed, options, long_run, tuple(warnings), assumptions, ahead, last_catch
+    )
+
+
+def _rows(met: Mapping[str, Projection | None], last_catch: float, blim: float) -> pd.DataFrame:
+    rows = [_row(one, last_catch, blim) if one else {} for one in met.values()]
+    return pd.DataFrame(rows, pd.Index(list(met), name="basis"))
 
 
 def _row(now: Projection, last_catch: float, blim: float) -> dict[str, float]:

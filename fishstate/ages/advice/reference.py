@@ -10,11 +10,13 @@ FMSY       gives the highest median landings, with error and no trigger, but is 
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass, fields
 from typing import Any
 
 import numpy as np
 
+from fishstate.ages.advice.assumptions import KEYS
 from fishstate.ages.advice.long_run import LongRun, Simulator
 from fishstate.ages.curves import curve_draws, paired_years
 from fishstate.ages.per_recruit import HIGHEST_F, PerRecruit
@@ -29,9 +31,11 @@ BLIM_BASES = {
     "strong": "the lowest SSB that gave recruits in the top quarter",
     "lowest": "the lowest SSB seen",
 }
+OTHER_KEYS = ("interim_f", *KEYS)
 _LEAST_SD, _ONE_SIDED_95, _RISK, _RANGE = 0.2, 1.645, 0.05, 0.95
 _TARGETS = np.append(0, np.geomspace(0.02, HIGHEST_F, 16))
 _FINER = 17
+_USUAL_MARGIN = 1.4  # Of Bpa over Blim.
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -42,6 +46,8 @@ class Given:
     bpa: float | None = None
     btrigger: float | None = None
     fmsy: float | None = None
+    fmsy_lower: float | None = None
+    fmsy_upper: float | None = None
     fpa: float | None = None
     flim: float | None = None
 
@@ -54,10 +60,12 @@ class Given:
                 check_number(name, value, 1e-30, HIGHEST_F if name.startswith("f") else np.inf)
 
     @classmethod
-    def of(cls, values: dict[str, Any]) -> Given:
-        for name in values.keys() - {one.name for one in fields(cls)}:
-            raise unknown("reference point", name, [one.name for one in fields(cls)])
-        return cls(**values)
+    def of(cls, values: Mapping[str, Any]) -> Given:
+        """From `[ages.advice]`, whose other keys are known too."""
+        points = [one.name for one in fields(cls)]
+        for name in values.keys() - {*points, *OTHER_KEYS}:
+            raise unknown("reference point", name, [*points, *OTHER_KEYS])
+        return cls(**{name: value for name, value in values.items() if name in points})
 
 
 @dataclass(frozen=True)
@@ -75,12 +83,16 @@ def pairs(fit: Fit) -> tuple[np.ndarray, np.ndarray]:
     return estimated(fit, "parents")[paired], estimated(fit, "recruits")[paired]
 
 
-def blim(fit: Fit, given: float | str | None = None) -> Point:
-    """By default the break, unless most of the years lie below it: those data show no level at which recruits fail."""
+def blim(fit: Fit, agreed: Given) -> Point:
+    """By default the break, unless most of the years lie below it: those data show no level at which recruits fail.
+
+    An estimate is held under any agreed Bpa or Btrigger, by the usual margin.
+    """
+    highest, given = estimated(fit, "ssb").max(), agreed.blim
+    for name in ("blim", "bpa", "btrigger"):
+        if not isinstance(level := getattr(agreed, name), str | None) and not highest / 1000 < level < 10 * highest:
+            raise InputError(f"{name} is {level:g}, but the SSB is at most {highest:,.0f}. Give it in the same units.")
     if given is not None and not isinstance(given, str):
-        highest = estimated(fit, "ssb").max()
-        if not highest / 1000 < given < 10 * highest:
-            raise InputError(f"blim is {given:g}, but the SSB is at most {highest:,.0f}. Give it in the same units.")
         return Point(float(given), "given")
     spawners, recruits = pairs(fit)
     evenly = np.full((1, len(recruits)), 1 / len(recruits))
@@ -91,6 +103,8 @@ def blim(fit: Fit, given: float | str | None = None) -> Point:
     }
     if given is None:
         given = "break" if levels["break"] <= max(np.median(spawners), levels["strong"]) else "strong"
+        if (ceiling := (agreed.bpa or agreed.btrigger or np.inf) / _USUAL_MARGIN) < levels[given]:
+            return Point(ceiling, f"the agreed {'Bpa' if agreed.bpa else 'Btrigger'} over {_USUAL_MARGIN}")
     return Point(float(levels[given]), BLIM_BASES[given])
 
 
@@ -101,7 +115,7 @@ def reference_points(fit: Fit, given: Given, seed: int) -> tuple[dict[str, Point
         stated = getattr(given, name)
         return Point(float(value), basis) if stated is None else Point(float(stated), "given")
 
-    limit = blim(fit, given.blim)
+    limit = blim(fit, given)
     sd = max(float(log_errors(fit, "ssb")[-1]), _LEAST_SD)
     points = {"blim": limit}
     points["bpa"] = settled("bpa", limit.value * np.exp(_ONE_SIDED_95 * sd), f"Blim × exp(1.645 × {sd:.2f})")
@@ -123,13 +137,17 @@ def reference_points(fit: Fit, given: Given, seed: int) -> tuple[dict[str, Point
     lower, peak, upper = _plateau(run)
     cap = np.fmin(points["fpa"].value, np.inf)
     best = "the highest median landings" if peak <= cap else f"Fpa, which caps the {peak:.3g} of the highest landings"
-    points["fmsy"] = settled("fmsy", np.fmin(peak, points["fpa"].value), best)
+    fmsy, per_recruit = np.fmin(peak, points["fpa"].value), _per_recruit_points(fit)
+    if np.isnan(fmsy):
+        fmsy, best = per_recruit["f35"].value, "F35%, as the landings have no peak"
+    points["fmsy"] = settled("fmsy", fmsy, best)
     if given.fmsy is None:
         if peak > cap:
             lower, _, _ = _plateau(run, cap)
         points["fmsy_lower"] = Point(lower, "95% of the landings at FMSY")
         points["fmsy_upper"] = Point(float(np.minimum(upper, cap)), "95% of the landings at FMSY, and at most Fpa")
-    return points | _per_recruit_points(fit), run
+    points |= {name: Point(end, "given") for name in ("fmsy_lower", "fmsy_upper") if (end := getattr(given, name))}
+    return points | per_recruit, run
 
 
 def _at_risk(simulator: Simulator, risk: float, **settings: Any) -> float:
@@ -154,10 +172,12 @@ def _plateau(run: LongRun, cap: float = np.inf) -> tuple[float, float, float]:
 
 
 def _per_recruit_points(fit: Fit) -> dict[str, Point]:
-    """At the estimates, with the selectivity of the last year that has a catch."""
+    """At the estimates, with the selectivity of the last year that has a catch. Only what is landed is yield."""
     system = fit.system
     values = {name: estimate["estimate"] for name, estimate in fit.estimates().items()} | {"year": fit.next_year}
     values |= {name: estimated(fit, name)[-2] for name in system.elements("F").values()}
+    landed = {name.replace("landings_", "catch_"): x for name, x in system.covariates.items() if "landings_" in name}
+    values |= landed
     bases = {
         "fmax": "the highest yield per recruit",
         "f01": "a tenth of the first slope of the yield per recruit",

@@ -82,8 +82,11 @@ class Contents:
         def kept(values: Mapping[str, Any]) -> dict[str, Any]:
             return {k: x for k, x in values.items() if k not in self.system.fit_only or k in MODEL_ERRORS}
 
-        system, draws, states = as_fitted(self.system, future, kept(self.draws), kept(self.states))
-        _, best, best_states = as_fitted(self.system, future, kept(self.best), kept(self.best_states))
+        def opening(states: Mapping[str, Any]) -> dict[str, Any]:
+            return kept(self.family.opening(self, states) if states else states)
+
+        system, draws, states = as_fitted(self.system, future, kept(self.draws), opening(self.states))
+        _, best, best_states = as_fitted(self.system, future, kept(self.best), opening(self.best_states))
         best = {name: float(value) for name, value in best.items()}
         return replace(
             self, system=system, draws=draws, states=states, best=best, best_states=best_states, sample_stats={}

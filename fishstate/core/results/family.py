@@ -35,20 +35,15 @@ class Past(NamedTuple):
 
 
 class ShortForecast(Protocol):
-    """A family's own catch options, which are shown beside those of the closed loop."""
+    """A family's own catch options, from which it makes its own sheet."""
 
     @property
     def warnings(self) -> tuple[str, ...]: ...
-
-    def sentences(self) -> list[str]: ...
 
     def to_dict(self) -> dict[str, Any]: ...
 
     def tables(self) -> dict[str, Any]:
         """By the name of its CSV file."""
-
-    def blocks(self) -> Blocks:
-        """For the terminal."""
 
 
 class Family:
@@ -61,10 +56,13 @@ class Family:
     def future(self, system: System) -> System:
         """The system under a quota, in which what is `learnt` is no longer held."""
         future = system.operating
-        freed = {
-            name: replace(prior, value=None) for name in self.learnt if not (prior := future.parameters[name]).stated
-        }
+        held = {name: prior for name, prior in future.parameters.items() if name in self.learnt and not prior.stated}
+        freed = {name: replace(prior, value=None) for name, prior in held.items() if prior.value is not None}
         return replace(future, parameters={**future.parameters, **freed}) if freed else future
+
+    def opening(self, fit: Any, states: Arrays) -> Arrays:
+        """The `states` by year, with the present ones as the future starts from them."""
+        return states
 
     def reference_points(self, system: System, present: Values, past: Past | None) -> dict[str, np.ndarray]:
         """For each draw: `msy`, `bmsy`, `fmsy`, `unfished`, and what is `learnt`."""
@@ -93,10 +91,23 @@ class Family:
 
     def completed(self, fit: Any, management: Any) -> Any:
         """The management, with whatever it leaves to be worked out from the fit."""
-        return management
+        return replace(management, agreed=None)
 
-    def catch_options(self, fit: Any, management: Any, seed: int) -> ShortForecast | None:
+    def usual_rules(self, fit: Any, management: Any) -> dict[str, Any]:
+        """Its own forms of the usual options, by name."""
+        return {}
+
+    def forecast_catch(self, fit: Any, management: Any, rule: Any, seed: int) -> float | None:
+        """The next catch under a rule, by its own short forecast."""
         return None
+
+    def catch_options(self, fit: Any, management: Any, policies: Mapping[str, Any], seed: int) -> ShortForecast | None:
+        """With a place for the `policies`, of which the first is advised."""
+        return None
+
+    def sheet(self, usual: Any, options: Any, advice: Any) -> Any:
+        """The advice sheet, given its own catch `options`."""
+        return usual
 
     def assessor(self, fit: Any, management: Any, method: str | None, settings: Mapping[str, Any]) -> Any | None:
         """What simulates its data and refits it in an evaluation: see `decisions.evaluation.design.Assessing`."""

@@ -10,13 +10,14 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from fishstate.core.results.contents import DEFAULT_SEED
+from fishstate.core.results.family import ShortForecast
 from fishstate.core.results.fit import Fit
 from fishstate.decisions.advice.options import Option, OwnRules, own_rules, plug_in, usual_rules
 from fishstate.decisions.advice.projections import RECORDED, first_years, kobe_chances, kobe_matrix, recorded_paths
 from fishstate.decisions.advice.rebuilding import Rebuilding, rebuilding, risk_warnings
 from fishstate.decisions.advice.robustness import RobustnessTest, robustness
 from fishstate.decisions.advice.verdict import IN_WORDS, UNRELIABLE, Verdict, judge
-from fishstate.decisions.basis import operating_model_for, optimum_in, precautionary_in, tuned
+from fishstate.decisions.basis import advising_model, optimum_in, precautionary_in, tuned
 from fishstate.diagnostics import Diagnosis, diagnose
 from fishstate.policy import Gain, Outcome, Policy
 from fishstate.policy.buffer import Buffer
@@ -42,7 +43,8 @@ class Advice(Result):
 
     `options` has a row for each. `outcomes` has their trajectories, from a smaller set of paths. `constant` holds the
     chances of `kobe`, by constant catch and by step. `rebuilding` is None unless the stock starts low.
-    Every figure but those of `robustness` assumes that the fitted model is right.
+    Every figure but those of `robustness` assumes that the fitted model is right. A stock at age has
+    `catch_options` too.
     """
 
     policy: Policy
@@ -57,6 +59,7 @@ class Advice(Result):
     diagnosis: Diagnosis | None = None
     rival_risks: Mapping[str, float] | None = None
     robustness: Sequence[RobustnessTest] = ()
+    catch_options: ShortForecast | None = None
 
     @cached_property
     def judgement(self) -> Verdict:
@@ -212,7 +215,7 @@ class Advice(Result):
         for label, subject in subjects.items():
             if label != self.rule and (row := rows.get(label)):
                 said.append(
-                    f"{subject} would take {figure(row['catch'])} and be worth {_compared(row)}, with a risk of "
+                    f"{subject} would take {figure(row['catch'])} and be worth {compared(row)}, with a risk of "
                     f"{row['worst_risk']:.1%} in its worst year and yearly changes of {row['variability']:.0%}."
                 )
         if self.rule == "optimised" and rows[self.rule]["variability"] > 0.3 and not policy.management.max_change:
@@ -224,7 +227,7 @@ def _chance(risk: float) -> str:
     return "under 0.1%" if risk < 0.0005 else f"{risk:.1%}" if risk < 0.2 else f"{risk:.0%}"
 
 
-def _compared(row: Mapping[str, Any]) -> str:
+def compared(row: Mapping[str, Any]) -> str:
     if abs(row["gain"]) <= 2 * row["gain_se"]:
         return "about the same"
     percent = row["gain_percent"]
@@ -244,11 +247,12 @@ def advise(
 ) -> Advice:
     """The quota by the precautionary rule, beside the economic optimum, the usual options and your own `rules`.
 
+    For a stock at age it is by ICES's rule, on any `agreed` points, such as `agreed={"fmsy": 0.3}`.
     `settings` are `economics`, `management` or their fields, such as `interim=[20]`, or `advice="ices"` to advise
     another option. A `policy` that is given is advised unless `advice` says otherwise; the settings change how it is
     run, but do not tune it again. `catches` are the rows of the Kobe II matrix.
     """
-    om = operating_model_for(fit, policy, seed, settings)
+    om = advising_model(fit, policy, seed, settings)
     if policy and policy.manager.values["year"] != fit.next_year:
         raise InputError(
             f"the policy stands at {policy.manager.values['year']:g} and the fit at {fit.next_year}. Optimise on "
@@ -281,6 +285,7 @@ def advise(
         rebuilding=rebuilding(scored[advised], scored["no catch"]),
         fit=fit,
         robustness=robustness(om, policies[advised], paths),
+        catch_options=fit.family.catch_options(fit, om.management, policies, seed),
     )
 
 

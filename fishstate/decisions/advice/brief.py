@@ -9,7 +9,7 @@ from fishstate.core.results.fit import Fit
 from fishstate.decisions.advice.options import advised_policy, given_policy, own_rules, usual_rules
 from fishstate.decisions.advice.rebuilding import risk_warnings
 from fishstate.decisions.advice.verdict import Verdict, judge
-from fishstate.decisions.basis import operating_model_for
+from fishstate.decisions.basis import advising_model
 from fishstate.diagnostics import diagnose
 from fishstate.policy import Economics, Management, Policy
 from fishstate.policy.solvers import TEST_PATHS
@@ -37,7 +37,7 @@ class BriefAdvice:
 
 def brief_advice(fit: Fit, economics: Economics, management: Management, seed: int) -> BriefAdvice:
     """Its catch, options and verdict are those that `advise` gives."""
-    om = operating_model_for(fit, None, seed, {"economics": economics, "management": management})
+    om = advising_model(fit, None, seed, {"economics": economics, "management": management})
     name = om.management.advised
     policies = {name: advised_policy(fit, economics=economics, management=management, seed=seed)}
     rules = {label: rule for label, rule in usual_rules(om).items() if label in _USUAL} | own_rules(om, {})

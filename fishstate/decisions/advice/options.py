@@ -12,7 +12,7 @@ from fishstate.core.results.contents import DEFAULT_SEED
 from fishstate.core.results.derived import assemble
 from fishstate.core.results.fit import Fit
 from fishstate.decisions.advice.ices import fitted_biomass, ices_rule
-from fishstate.decisions.basis import operating_model_for, precautionary_in, tuned
+from fishstate.decisions.basis import advising_model, precautionary_in, tuned
 from fishstate.policy import ConstantCatch, ConstantRate, Policy, Rule
 from fishstate.policy.loop.manager import Manager, Procedure, central
 from fishstate.policy.loop.operating_model import OperatingModel
@@ -56,7 +56,9 @@ class Option:
         """The policy of the option of this `name`, with the value and risk of `outcome`."""
         scored = replace(as_policy(Solution(self.rule), "given", outcome), manager=self.manager)
         if self.found is None:
-            return replace(scored, management=replace(scored.management, advice=name))
+            om, management = self.om, replace(scored.management, advice=name)
+            catch = om.fitted.family.forecast_catch(om.fitted, management, self.rule, om.seed)
+            return replace(scored, management=management, forecast_catch=catch)
         names = ("value", "value_se", "risk", "risk_se", "worst_risk", "outcome", "economics", "management", "rule")
         changes = {key: getattr(scored, key) for key in names}
         changes["has_quota"] = scored.has_quota or self.found.has_quota
@@ -68,6 +70,7 @@ class Option:
 def usual_rules(om: OperatingModel) -> dict[str, Rule]:
     """The options that need no search."""
     rules: dict[str, Rule] = {"fmsy": FmsyRule(), "ices": ices_rule(om)}
+    rules |= om.fitted.family.usual_rules(om.fitted, om.management)
     if om.last_catch is not None:
         rules["present catch"] = ConstantCatch(om.last_catch)
         if len(om.fit.years) > 1:
@@ -106,7 +109,7 @@ def given_policy(om: OperatingModel, name: str, rule: Rule | Policy, paths: int)
 
 def advised_policy(fit: Fit, *, paths: int = TEST_PATHS, seed: int = DEFAULT_SEED, **settings: Any) -> Policy:
     """The policy that `advise` would advise, without the other options. It is scored on `paths`."""
-    om = operating_model_for(fit, None, seed, settings)
+    om = advising_model(fit, None, seed, settings)
     name = om.management.advised
     if name in ("precautionary", "optimised"):
         return tuned(precautionary_in(om) if name == "precautionary" else om, test_paths=paths)

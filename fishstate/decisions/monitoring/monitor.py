@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 from fishstate.core.results.contents import DEFAULT_SEED
 from fishstate.core.results.fit import Fit
 from fishstate.decisions.advice.options import advised_policy
-from fishstate.decisions.basis import operating_model_for
+from fishstate.decisions.basis import advising_model
 from fishstate.decisions.monitoring.changes import DROPPED, HALVED, SHARPER, changes, check_settings
 from fishstate.policy import Outcome, Policy
 from fishstate.policy.constants import PRODUCTIVITY_LOSS
@@ -198,7 +198,7 @@ def monitor(
     >>> found.options[0].label, bool(found.options[0].value < 0)
     ('survey dropped', True)
     """
-    om, costs, creep = operating_model_for(fit, policy, seed, settings), costs or {}, creep or {}
+    om, costs, creep = advising_model(fit, policy, seed, settings), costs or {}, creep or {}
     check_settings(costs, creep, list(om.surveys), [name for name in om.surveys if name in om.system.indices])
     if not om.system.monitored:
         raise UnsupportedError(

@@ -42,7 +42,7 @@ class OperatingModel:
     def __init__(self, fit: Fit, economics: Economics, management: Management, seed: int) -> None:
         if not isinstance(fit, Fit):
             raise InputError(f"a rule needs a Fit, not {type(fit).__name__}. Make one with fit or assume.")
-        management = replace(fit.family.completed(fit, management), agreed=None)
+        management = fit.family.completed(fit, management)
         self.fitted, fit = fit, fit.operating
         fit.system.require_biomass("The closed loop")
         check_count("seed", seed, 0)

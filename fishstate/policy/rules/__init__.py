@@ -7,6 +7,7 @@ from fishstate.policy.rules.base import Rule
 from fishstate.policy.rules.biomass import ConstantCatch, ConstantRate, Escapement, Grid, HockeyStick, Linear
 from fishstate.policy.rules.function import Formula
 from fishstate.policy.rules.index import IndexRate, IndexTrend, TwoOverThree
+from fishstate.policy.rules.mortality import HarvestRate, TargetF
 from fishstate.policy.rules.status import FmsyRule, FreeHockeyStick, Precautionary
 from fishstate.support.errors import InputError
 
@@ -17,12 +18,14 @@ __all__ = [
     "FmsyRule",
     "Formula",
     "Grid",
+    "HarvestRate",
     "HockeyStick",
     "IndexRate",
     "IndexTrend",
     "Linear",
     "Precautionary",
     "Rule",
+    "TargetF",
     "TwoOverThree",
 ]
 
@@ -31,7 +34,8 @@ SEARCHED: dict[str, type[Rule]] = {
     rule.kind: rule for rule in (Grid, ConstantCatch, ConstantRate, Escapement, HockeyStick, Linear, Precautionary)
 }
 KINDS = SEARCHED | {
-    rule.kind: rule for rule in (FmsyRule, FreeHockeyStick, IndexRate, IndexTrend, TwoOverThree, Formula)
+    rule.kind: rule
+    for rule in (FmsyRule, FreeHockeyStick, IndexRate, IndexTrend, TwoOverThree, TargetF, HarvestRate, Formula)
 }
 
 

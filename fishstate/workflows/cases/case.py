@@ -342,7 +342,7 @@ class Case:
         if not (self.is_fitted and family_of(self.system(self.stock)).learnt):
             return None
         fit = self.fit("laplace")
-        return fit.family.catch_options(fit, self.management, seed)
+        return fit.family.catch_options(fit, self.management, {}, seed)
 
     def without(self, survey: str) -> Case:
         """The case with one of its surveys at age left out. Its model is built again, for those that remain."""
