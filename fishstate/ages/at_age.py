@@ -46,7 +46,7 @@ def _landed_share(fit: Fit) -> np.ndarray:
         return np.ones(len(fit.years))
     catch = data.fleets[CATCH]
     landed, whole = (
-        np.nansum(catch.values.T * [known[f"{kind}_weight[{data.ages.index(age)}]"] for age in catch.ages], axis=0)
+        np.nansum(catch.values.T * [known[f"{kind}_weight[{age}]"] for age in catch.ages], axis=0)
         for kind in ("landings", "catch")
     )
     return np.divide(landed, whole, out=np.ones_like(whole), where=whole > 0)

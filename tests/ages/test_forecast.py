@@ -9,7 +9,7 @@ from scipy.optimize import brentq
 import fishstate as fs
 from benchmarks.stocks_at_age import simulated
 from fishstate.ages.advice.options import RULE
-from fishstate.ages.at_age import process_residuals
+from fishstate.ages.at_age import process_residuals, summary_table
 from fishstate.decisions.advice.options import advised_policy
 
 AGES, MEAN_F = range(1, 6), slice(2, 4)
@@ -151,3 +151,9 @@ def test_process_residuals_of_a_right_model_are_standard_normals():
     made = simulated(1, 40, AGES)
     found = process_residuals(fs.fit(fs.models.age_structured(fbar=made.fbar), made.stock, "laplace", draws=2))
     assert found.residual.mean() == pytest.approx(0, abs=0.2) and found.residual.std() == pytest.approx(1, abs=0.2)
+
+
+def test_the_summary_splits_the_recorded_catch_into_landings_and_discards(fit):
+    data, table = fit.stock.at_age, summary_table(fit)[:-1]
+    caught = (data.fleets["catch_numbers"].values * data.tables["catch_weight"])[:-1]
+    np.testing.assert_allclose(table.landings / table.catch, caught @ [0.2, 0.6, 1, 1, 1] / caught.sum(axis=1))
