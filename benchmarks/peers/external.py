@@ -54,6 +54,11 @@ def tmb_by_age(inputs: dict[str, Any], folder: Path) -> list[float]:
     return _run_tmb("ages", inputs, folder)
 
 
+def tmb_refits_by_age(inputs: dict[str, Any], folder: Path) -> list[float]:
+    """The negative log likelihood of the last refit, and the mean CPU seconds of one."""
+    return _run_tmb("ages", inputs, folder, "age_refits", 2)
+
+
 def tmb_refits(system: System, past: int, landed: np.ndarray, index: np.ndarray, folder: Path) -> list[float]:
     """For each row of records, MSY after a refit in every year beyond the `past`; then the CPU seconds of one refit."""
     priors = {key: [float(getattr(p, key)) for p in system.free.values()] for key in ("penalised", "centre", "spread")}

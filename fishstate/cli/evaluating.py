@@ -32,12 +32,19 @@ def evaluate(
         list[float] | None, option("Also try unreported catch, as a share of the recorded; repeats.", metavar="X")
     ] = None,
     productivity_loss: Annotated[
-        list[float] | None, option("Also try a fall in productivity by this share; repeats.", metavar="X")
+        list[float] | None,
+        option("Also try a fall in productivity (at age, in recruits) by this share; repeats.", metavar="X"),
+    ] = None,
+    natural_mortality: Annotated[
+        list[float] | None, option("At age, also try an M that is higher by this share; repeats.", metavar="X")
     ] = None,
     every: Annotated[int, option("Years from one refit to the next.", min=1, metavar="N")] = 1,
     replicates: Annotated[int, option("Simulated futures of each truth.", min=4, metavar="N")] = 200,
     years: Annotated[int | None, option("Years to simulate.", min=2, metavar="N", show_default="the horizon")] = None,
-    refit: Annotated[str, option("The estimator of the refits: ekf, ks, bayes or laplace.", metavar="NAME")] = "ekf",
+    refit: Annotated[
+        str | None,
+        option("The refits' estimator: ekf, ks, bayes or laplace.", metavar="NAME", show_default="ekf; laplace at age"),
+    ] = None,
     only: Annotated[list[str] | None, option("Test just this option of `advise`; repeats.", metavar="NAME")] = None,
     method: Method = None,
     advice: Advised = None,
@@ -55,6 +62,7 @@ def evaluate(
     seed: Seed = 1,
 ) -> Answer:
     """Test the rules on simulated stocks, refitting the model as the years pass."""
+    from fishstate.decisions.evaluation.assessing import usual_refit
     from fishstate.decisions.evaluation.truth import Truth
     from fishstate.workflows import evaluation
     from fishstate.workflows.cases.case import case as case_of
@@ -72,6 +80,8 @@ def evaluate(
     fits = {source: fit} if source in (truth or ()) or not others else {}
     fits |= {name: other.fit(None if other.saved else method, seed) for name, other in others.items()}
     sizes = {"creep": creep, "unreported": unreported, "productivity_loss": productivity_loss}
+    sizes["natural_mortality"] = natural_mortality
+    refit = refit or usual_refit(fit)
     departures = [{}, *({kind: size} for kind, given in sizes.items() for size in given or ())]
     truths = [(name, Truth(each, **departure)) for name, each in fits.items() for departure in departures]
     result = evaluation.evaluate(

@@ -22,6 +22,7 @@ from fishstate.core.model.system import System
 from fishstate.core.results.contents import DEFAULT_SEED
 from fishstate.core.results.fit import Fit
 from fishstate.core.results.records import describe
+from fishstate.decisions.evaluation.assessing import assessor_of, run
 from fishstate.decisions.evaluation.design import (
     Design,
     Place,
@@ -32,8 +33,7 @@ from fishstate.decisions.evaluation.design import (
     policies_for,
 )
 from fishstate.decisions.evaluation.evaluation import Evaluation
-from fishstate.decisions.evaluation.feedback import Trajectories, Trial, run
-from fishstate.decisions.evaluation.reassessment import Assessor
+from fishstate.decisions.evaluation.feedback import Trajectories, Trial
 from fishstate.policy import Policy
 from fishstate.support.errors import InputError
 from fishstate.support.files import written_whole
@@ -55,7 +55,7 @@ def evaluate(
     every: int = 1,
     replicates: int = 200,
     years: int | None = None,
-    refit: str = "ekf",
+    refit: str | None = None,
     refit_settings: Mapping[str, Any] | None = None,
     out: str | Path | None = None,
     scheduler: str | None = None,
@@ -67,8 +67,9 @@ def evaluate(
 
     `truths` are fits, or `Truth`s with departures; by default, `fit` itself. `rules` are names of the options of
     `advise`, or rules and policies by name; by default, all. `settings` are those of `advise`. `years` is by
-    default the economics' horizon. `refit` names the estimator. The results go in the folder `out`, where a rerun
-    resumes. With a `scheduler`, or other than one of `workers` (None is one a core), the work runs on Dask.
+    default the economics' horizon. `refit` names the estimator: by default "ekf", or "laplace" for a model that no
+    filter serves, such as one at age. The results go in the folder `out`, where a rerun resumes. With a `scheduler`,
+    or other than one of `workers` (None is one a core), the work runs on Dask.
     """
     for name, count, least in (("every", every, 1), ("replicates", replicates, 4)):
         check_count(name, count, least)
@@ -78,7 +79,7 @@ def evaluate(
     years = max(round(om.economics.horizon), 2) if years is None else years
     check_count("years", years, 2)
     check_limit("years", years + len(fit.years))
-    assessor, warnings = Assessor.tried(fit, refit, refit_settings or {}, seed)
+    assessor, warnings = assessor_of(om, refit, refit_settings or {})
     named = named_truths(fit if truths is None else truths)
     design = Design(om.changed(horizon=years), assessor, named, replicates, every)
     policies = policies_for(om, rules)
@@ -89,7 +90,8 @@ def evaluate(
         truth: {rule: design.outcome(truth, rule, trajectories) for rule in policies} for truth in design.truths
     }
     notes = tuple(dict.fromkeys([*design.warnings, *warnings]))
-    evaluation = Evaluation(outcomes, every, refit, notes, reused, design.stated(policies), design.controls(policies))
+    stated, controls = design.stated(policies), design.controls(policies)
+    evaluation = Evaluation(outcomes, every, assessor.method, notes, reused, stated, controls, assessor.fallback)
     if folder:
         write_folder(folder, _files(evaluation), marker=FILES[0])
     return evaluation

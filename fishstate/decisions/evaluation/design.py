@@ -16,10 +16,10 @@ from fishstate.core.data.stock import Stock
 from fishstate.core.results.fit import Fit
 from fishstate.decisions.advice.advice import advise
 from fishstate.decisions.advice.options import given_policy
-from fishstate.decisions.basis import operating_model_for
+from fishstate.decisions.basis import advising_model
+from fishstate.decisions.evaluation.assessing import Assessing
 from fishstate.decisions.evaluation.evaluation import outcome_of
 from fishstate.decisions.evaluation.feedback import Trajectories, Trial
-from fishstate.decisions.evaluation.reassessment import Assessor
 from fishstate.decisions.evaluation.truth import TrueStocks, Truth, with_surveys_of
 from fishstate.policy import Outcome, Policy, Rule, project
 from fishstate.policy.loop.operating_model import SCORING, OperatingModel
@@ -34,8 +34,6 @@ Truths = Fit | Truth | Sequence[Fit | Truth] | Mapping[str, Fit | Truth]
 Rules = str | Sequence[str] | Mapping[str, Policy | Rule | Callable[..., Any]]
 
 _CHECKING_PATHS = 64  # A rule that is given is run on these first, so that a fault in it shows at once.
-# Replicates in a trial. Refits side by side gain from company; others are slow, and should be saved often.
-_TOGETHER, _APART = 50, 2
 
 
 class Place(NamedTuple):
@@ -48,18 +46,22 @@ class Place(NamedTuple):
 
 @dataclass(frozen=True)
 class Replicates:
-    """One truth's operating model, and its replicates in `parts`. Those in different `blocks` are independent."""
+    """One truth's operating model, and its replicates in `parts`. Those in different `blocks` are independent.
+
+    `as_fitted` tells that the stock itself is the assessed fit's, whatever is wrong with its records.
+    """
 
     om: OperatingModel
     parts: list[TrueStocks]
     blocks: np.ndarray
+    as_fitted: bool
 
 
 class Design:
     """`om` is the assessed fit's own operating model, over the years of the evaluation."""
 
     def __init__(
-        self, om: OperatingModel, assessor: Assessor, truths: Mapping[str, Truth], replicates: int, every: int
+        self, om: OperatingModel, assessor: Assessing, truths: Mapping[str, Truth], replicates: int, every: int
     ) -> None:
         self.om, self.assessor, self.every, self._count = om, assessor, every, replicates
         self.warnings = list(om.warnings)
@@ -84,7 +86,7 @@ class Design:
         surveys = [survey for survey in self.om.surveys if survey in future.system.monitored]
         futures = {k: one for k, one in self.om.management.covariates.items() if k in future.system.covariates}
         management = replace(self.om.management, surveys=surveys, covariates=futures)
-        om = OperatingModel(truth.future(future), self.om.economics, management, self.om.seed)
+        om = OperatingModel(self.assessor.future(truth, future), self.om.economics, management, self.om.seed)
         said = [warning for warning in om.warnings if fit is not self.om.fitted]
         if added:
             said.append(f"It was not fitted to the assessment's {listed(added)}, which is taken to follow its biomass.")
@@ -95,10 +97,11 @@ class Design:
         self.warnings += [f"The truth {name}: {warning}" for warning in said]
 
         chosen, blocks = deal(om, count, SCORING)
-        size = _TOGETHER if self.assessor.optimum else _APART
-        wholes = [TrueStocks.of(truth, paths) for paths in chunks(om, chosen, SCORING)]
+        size = self.assessor.together
+        wholes = [self.assessor.true_stocks(truth, paths) for paths in chunks(om, chosen, SCORING)]
         parts = [whole.taking(slice(i, i + size)) for whole in wholes for i in range(0, whole.count, size)]
-        return Replicates(om, parts, blocks)
+        as_fitted = om.fit is self.om.fit and not (truth.productivity_loss or truth.natural_mortality)
+        return Replicates(om, parts, blocks, as_fitted)
 
     def trials(self, policies: Mapping[str, Policy]) -> Iterator[tuple[Place, Trial]]:
         om = self.om
@@ -120,7 +123,7 @@ class Design:
 
     def controls(self, policies: Mapping[str, Policy]) -> dict[str, dict[str, Outcome]]:
         """The same on the replicates' own paths, for each truth whose stock is the fitted one."""
-        own = [name for name, replicates in self.truths.items() if replicates.om.fit is self.om.fit]
+        own = [name for name, replicates in self.truths.items() if replicates.as_fitted]
         return {name: self.stated(policies, self._count) for name in own}
 
     def outcome(self, truth: str, rule: str, trajectories: Mapping[Place, Trajectories]) -> Outcome:
@@ -151,7 +154,7 @@ def named_truths(truths: Truths) -> dict[str, Truth]:
 def operating_model_of(fit: Fit, rules: Rules | None, seed: int, settings: Mapping[str, Any]) -> OperatingModel:
     """The one in which the rules are set. What `settings` leave open is the first policy's, if any is given."""
     given = rules.values() if isinstance(rules, Mapping) else ()
-    om = operating_model_for(fit, next((rule for rule in given if isinstance(rule, Policy)), None), seed, settings)
+    om = advising_model(fit, next((rule for rule in given if isinstance(rule, Policy)), None), seed, settings)
     if om.management.sees != "survey" and om.system.monitored:
         raise InputError("an evaluation shows the rule an assessment, never the true biomass. Set sees = 'survey'.")
     return om

@@ -21,7 +21,6 @@ from fishstate.support.wording import figure
 if TYPE_CHECKING:
     import pandas as pd
 
-FALLBACK = "After a failed refit the last assessment stands, corrected by the new surveys as `apply` would correct it."
 _MANY_FAILED = 0.1
 _BANDED = ("b_bmsy", "f_fmsy", "catch")
 
@@ -51,6 +50,7 @@ class Evaluation(Result):
 
     The estimator `refit` was run once in `every` years. `reused` of the trials came from an earlier run. `stated` has
     what `advise` says of each rule over the same years, and `controls` the same on the replicates' own paths.
+    `fallback` says what is done after a failed refit.
     """
 
     outcomes: Mapping[str, Mapping[str, Outcome]]
@@ -60,6 +60,7 @@ class Evaluation(Result):
     reused: int = 0
     stated: Mapping[str, Outcome] = field(default_factory=dict)
     controls: Mapping[str, Mapping[str, Outcome]] = field(default_factory=dict)
+    fallback: str = ""
 
     def _net_of_luck(self, truth: str, rule: str) -> Outcome:
         """Each replicate's value, less what its path earns above the mean without refits: a control variate."""
@@ -98,7 +99,7 @@ class Evaluation(Result):
         failures = (w for *_, outcome in self._each() for w in outcome.warnings if w not in outcome.om.warnings)
         fallbacks = (
             f"Under '{row['rule']}' on {row['truth']}, {row['failed_fits'] / row['refits']:.0%} of the refits failed, "
-            "so that row tests the fallback as much as the assessment. Give the model more priors, or refit by bayes."
+            "so that row tests the fallback as much as the assessment. Give the model more priors, or fewer parameters."
             for row in self.results
             if row["failed_fits"] > _MANY_FAILED * row["refits"]
         )
@@ -148,7 +149,7 @@ class Evaluation(Result):
             "replicates": len(self.first.blocks),
             "years": len(self.first.years),
         }
-        design |= {"refit": self.refit, "fallback": FALLBACK, "reused": self.reused}
+        design |= {"refit": self.refit, "fallback": self.fallback, "reused": self.reused}
         return plain({"results": self.results, **design, "warnings": self.warnings})
 
     def sentences(self) -> list[str]:
@@ -158,7 +159,7 @@ class Evaluation(Result):
         how = f"The model was refitted by {self.refit} {often}" if refits else "The model was never refitted"
         said = [f"{how}, in {len(first.blocks)} replicates of {len(first.years)} years."]
         if refits:
-            said.append(f"{failed:,} of {refits:,} refits failed. {FALLBACK}" if failed else "No refit failed.")
+            said.append(f"{failed:,} of {refits:,} refits failed. {self.fallback}" if failed else "No refit failed.")
         for truth, rules in self.outcomes.items():
             rule, closed = next(iter(rules)), rules.get("no catch")
             outcome = self._net_of_luck(truth, rule)

@@ -35,12 +35,12 @@ Trajectories = dict[str, np.ndarray]  # By name, with shape (replicate, step).
 
 
 @dataclass(frozen=True)
-class Trial:
+class Trial[A, T: TrueStocks]:
     """All that one job needs. `surveys` has 1 in the steps when each is made, and `key` seeds the refits."""
 
     policy: Policy
-    assessor: Assessor
-    truth: TrueStocks
+    assessor: A
+    truth: T
     surveys: Mapping[str, np.ndarray]
     limit_on: str
     every: int
@@ -52,7 +52,7 @@ def needs_assessment(policy: Policy) -> bool:
     return not isinstance(policy.rule, ConstantCatch) or bool(cap_of(policy.rule, policy.management))
 
 
-def run(trial: Trial) -> Trajectories:
+def run(trial: Trial[Assessor, TrueStocks]) -> Trajectories:
     """By replicate. `catch` is what the quota accounts for, and `f_fmsy` counts all that is caught."""
     policy, truth, system = trial.policy, trial.truth, trial.truth.system
     knowledge, trajectories = _Knowledge(trial), defaultdict(list)
@@ -63,7 +63,7 @@ def run(trial: Trial) -> Trajectories:
         now |= {name: series[step] for name, series in truth.drivers.items()}
         now["year"] = trial.assessor.stock.next_year + step
         forecasts = {name: series[step] for name, series in truth.forecasts.items()}
-        quota = _quota(policy, manager, forecasts, step, last_quota)
+        quota = quota_in_step(policy, manager, forecasts, step, last_quota)
         last_quota = policy.previous if step < len(policy.management.interim) else quota
         sought = quota * truth.catch_errors[step]
         states, landed, reported = truth.harvest(now, sought)
@@ -101,7 +101,10 @@ def run(trial: Trial) -> Trajectories:
     return {name: np.column_stack(columns) for name, columns in trajectories.items()}
 
 
-def _quota(policy: Policy, manager: Manager, forecasts: Mapping[str, np.ndarray], step: int, last_quota: Any) -> Any:
+def quota_in_step(
+    policy: Policy, manager: Manager, forecasts: Mapping[str, np.ndarray], step: int, last_quota: Any
+) -> Any:
+    """An interim catch, the standing quota, or what the rule makes of the manager's estimates."""
     interim = policy.management.interim
     if step < len(interim):
         return interim[step]
@@ -114,7 +117,7 @@ def _quota(policy: Policy, manager: Manager, forecasts: Mapping[str, np.ndarray]
 class _Knowledge:
     """The `manager` of every replicate at the start of a step, and the `refits` made then, if any."""
 
-    def __init__(self, trial: Trial) -> None:
+    def __init__(self, trial: Trial[Assessor, TrueStocks]) -> None:
         self._trial, first, count = trial, trial.policy.manager, trial.truth.count
         self.manager = replace(first, values={name: np.full(count, value) for name, value in first.values.items()})
         self.refits: Refits | None = None
@@ -150,7 +153,7 @@ class _Knowledge:
 class _Records:
     """What has been written down in each replicate. It is all that a refit sees."""
 
-    def __init__(self, trial: Trial) -> None:
+    def __init__(self, trial: Trial[Assessor, TrueStocks]) -> None:
         self._trial = trial
         self._catches: list[np.ndarray] = []
         self._readings: dict[str, dict[int, np.ndarray]] = {name: {} for name in trial.surveys}

@@ -14,7 +14,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -100,7 +100,7 @@ class Assessor:
     offsets: Mapping[str, float] = field(default_factory=dict)
 
     @classmethod
-    def tried(cls, fit: Fit, method: str, settings: Mapping[str, Any], seed: int) -> tuple[Assessor, list[str]]:
+    def tried(cls, fit: Fit, method: str, settings: Mapping[str, Any], seed: int) -> tuple[Self, list[str]]:
         """The assessor of this fit's model, with warnings. It is tried on today's data, so that faults show now."""
         system, stock = fit.system, fit.stock
         if stock is None or not system.free or not system.operating.monitored:
@@ -110,8 +110,8 @@ class Assessor:
             )
         if any(seen.kind == "element" for seen in system.observations.values()):
             raise UnsupportedError(
-                f"An evaluation cannot refit {system.name}: it simulates catches and indices, and no data at age. "
-                "Evaluate a production model of the same stock, with this fit as its truth."
+                f"An evaluation cannot refit {system.name}: it has series by age or other labels, but is not built on "
+                "parts.stock_at_age. Evaluate a production model of the same stock, with this fit as its truth."
             )
         today = refit(system, stock, method, seed, **settings)
         warnings = []
@@ -124,7 +124,7 @@ class Assessor:
             assessor = replace(assessor, optimum=Optima(points, curvature[None], np.array([today.converged])))
         return assessor._matching(fit, today) if today.converged and method != fit.method else assessor, warnings
 
-    def _matching(self, fit: Fit, today: Fit) -> Assessor:
+    def _matching(self, fit: Fit, today: Fit) -> Self:
         """With the tilt and offsets under which `today`'s refit gives the medians of `fit`."""
         if not self.optimum:
             return self._offset_to(fit, central(today.operating))
@@ -135,7 +135,7 @@ class Assessor:
         present = Likelihoods(system, [self.stock]).smoothed(points)[:, -1]
         return tilted._offset_to(fit, self.quantities(points, present, self.stock.next_year))
 
-    def _offset_to(self, fit: Fit, refitted: Mapping[str, Any]) -> Assessor:
+    def _offset_to(self, fit: Fit, refitted: Mapping[str, Any]) -> Self:
         advised, offsets = central(fit.operating), {}
         for name in advised.keys() & set(self.names):
             scale = self._scale(name)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -15,7 +15,7 @@ from fishstate.core.results.fit import Fit
 from fishstate.policy.loop.departure import departed
 from fishstate.policy.loop.paths import Paths
 from fishstate.policy.loop.surveys import Reading, SurveyError, observed, usable, with_regressors
-from fishstate.support.errors import InputError
+from fishstate.support.errors import InputError, UnsupportedError
 from fishstate.support.settings import check_number
 
 
@@ -25,13 +25,16 @@ class Truth:
 
     creep               the yearly rise in every survey's catchability, as a share
     unreported          what is caught and not recorded, as a share of the recorded catch
-    productivity_loss   the share of each year's surplus production that fails
+    productivity_loss   the share of each year's surplus production that fails; if the refits are at age, of recruits
+    natural_mortality   the share by which M exceeds what the assessment assumes, or if negative falls short of it.
+                        It needs refits at age
     """
 
     fit: Fit
     creep: float = field(default=0.0, kw_only=True)
     unreported: float = field(default=0.0, kw_only=True)
     productivity_loss: float = field(default=0.0, kw_only=True)
+    natural_mortality: float = field(default=0.0, kw_only=True)
 
     def __post_init__(self) -> None:
         if not isinstance(self.fit, Fit):
@@ -39,9 +42,14 @@ class Truth:
         check_number("creep", self.creep, -0.2, 0.2, percent=True)
         check_number("unreported", self.unreported, 0, 4, percent=True)
         check_number("productivity_loss", self.productivity_loss, 0, 0.99, percent=True)
+        check_number("natural_mortality", self.natural_mortality, -0.9, 2, percent=True)
 
     def future(self, fit: Fit) -> Fit:
         """`fit`, with the departures that are in the stock and its surveys."""
+        if self.natural_mortality:
+            raise UnsupportedError(
+                "a wrong natural mortality needs an assessment at age. For this one, give productivity_loss."
+            )
         if not (self.creep or self.productivity_loss):
             return fit
         return departed(
@@ -54,6 +62,7 @@ class Truth:
             f"catchability {100 * self.creep:+.3g}% a year": self.creep,
             f"{100 * self.unreported:.3g}% unreported catch": self.unreported,
             f"productivity down {100 * self.productivity_loss:.3g}%": self.productivity_loss,
+            f"natural mortality {100 * self.natural_mortality:+.3g}%": self.natural_mortality,
         }
         return ", ".join([name, *(words for words, size in departures.items() if size)])
 
@@ -99,7 +108,7 @@ class TrueStocks:
     def count(self) -> int:
         return self.catch_errors.shape[1]
 
-    def taking(self, replicates: slice) -> TrueStocks:
+    def taking(self, replicates: slice) -> Self:
         def part(arrays: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
             return {name: array[..., replicates].copy() for name, array in arrays.items()}
 

@@ -18,7 +18,7 @@ The unknowns run one year past the last row of data. That year integrates to one
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from functools import reduce
 
@@ -59,6 +59,14 @@ def zeros_of(system: System) -> tuple[str, ...]:
     return tuple(name for name, value in system.fixed.items() if value == 0)
 
 
+def columns_of(system: System, stock: Stock) -> dict[str, np.ndarray]:
+    """The stock's data as the likelihood reads them: those of any estimator, and the gaps within its samples."""
+    columns = data.data_columns(system, stock)
+    for name in system.built(varying_errors):
+        columns[keys.series(name).gap] = (1 - columns[keys.series(name).seen]) * stock.made(name)
+    return columns
+
+
 def _kernels(
     system: System, zeros: tuple[str, ...], reach: int, expected: bool
 ) -> tuple[Densities, Kernels | None, Kernels]:
@@ -71,14 +79,16 @@ class Marginal:
     """One stock's marginal likelihood. `places` (year, state) finds the latent `states` in a vector x.
 
     It works in its own memory, so each thread needs its own. `hessian` holds the factors at the last mode found.
+    `columns` are the data, if they are not just the stock's. They have the keys of `columns_of`, in its order.
     """
 
-    def __init__(self, system: System, stock: Stock, expected: bool = False) -> None:
+    def __init__(
+        self, system: System, stock: Stock, expected: bool = False, columns: Mapping[str, np.ndarray] | None = None
+    ) -> None:
         self.system, self.stock, self.expected = system, stock, expected
-        self.columns = data.data_columns(system, stock)
+        self.columns = dict(columns or columns_of(system, stock))
         found, first, yearly = system.built(_kernels, zeros_of(system), longest_reach(system, self.columns), expected)
-        gaps = [(1 - self.columns[keys.series(name).seen]) * stock.made(name) for name in system.built(varying_errors)]
-        table = np.column_stack([*self.columns.values(), *gaps])
+        table = np.column_stack(list(self.columns.values()))
         self.states, n = found.states, len(found.states)
         before, span = len(found.first.unknowns) - n, len(found.yearly.unknowns)
         places = before + (span - n) * np.arange(len(table))[:, None] + np.arange(span)
@@ -90,6 +100,18 @@ class Marginal:
         self._terms = [Laid(yearly, places, table, self.hessian, shared)]
         if first:
             self._terms.append(Laid(first, np.arange(before + n)[None], table[:1], self.hessian, shared))
+
+    def load(self, table: np.ndarray) -> None:
+        """Take other data for the same years, with a column for each of `columns`. The same series must be seen
+        as near to each other as before: see `longest_reach`."""
+        self.columns = dict(zip(self.columns, table.T, strict=True))
+        for term in self._terms:
+            term.load(table)
+
+    def extended(self, x: np.ndarray) -> np.ndarray:
+        """The unknowns `x` of fewer years, with their last year repeated to fill these."""
+        year = self._beyond[0] - self.places[-1, 0]
+        return np.append(x, np.resize(x[-year:], self.hessian.size - len(x)))
 
     def guess(self, point: np.ndarray) -> np.ndarray:
         """A start for Newton's method: the first state without noise, in every year."""

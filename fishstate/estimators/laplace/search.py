@@ -64,12 +64,18 @@ class Objective:
         log_prior, slope = self._log_prior(point)
         return replace(mode, nll=mode.nll - log_prior, gradient=mode.gradient - slope)
 
-    def minimise(self, point: np.ndarray, x: np.ndarray | None = None) -> Optimum | None:
-        """Descend from `point`, with the states `x` as a first guess. None if there is no likelihood there."""
+    def minimise(
+        self, point: np.ndarray, x: np.ndarray | None = None, known: np.ndarray | None = None
+    ) -> Optimum | None:
+        """Descend from `point`, with the states `x` and a `known` curvature as first guesses, if there are any.
+
+        None if there is no likelihood there.
+        """
         mode = self.at(point, self.marginal.guess(point) if x is None else x)
         if mode is None:
             return None
-        curvature, fresh, distance = self._first_curvature(mode), True, np.inf
+        fresh, distance = known is None, np.inf
+        curvature = self._first_curvature(mode) if known is None else known
         longest = _LONGEST_STEP * np.maximum(self.box.spread / 3, 1)
         for _ in range(_MOST_STEPS):
             rows = (mode.point[None], -mode.gradient[None], curvature[None])
@@ -98,8 +104,12 @@ class Objective:
         return None
 
     def _first_curvature(self, mode: Mode) -> np.ndarray:
+        return self.definite(self.marginal.complete_curvature(mode))
+
+    def definite(self, curvature: np.ndarray) -> np.ndarray:
+        """The nearest curvature that a search can start with: in no direction is it flatter than the priors."""
         spreads = np.outer(self.box.spread, self.box.spread)
-        sizes, directions = np.linalg.eigh(np.nan_to_num(self.marginal.complete_curvature(mode)) * spreads)
+        sizes, directions = np.linalg.eigh(np.nan_to_num(curvature) * spreads)
         return (directions * np.clip(abs(sizes), 1, 1e6)) @ directions.T / spreads
 
     def expansion(self, optimum: Optimum) -> tuple[np.ndarray, np.ndarray]:
@@ -167,7 +177,7 @@ def estimate(marginal: Marginal, starts: int, rng: np.random.Generator, every_pr
     # Noise that has gone to a limit, such as an sd of 0, leaves a sound and simpler model. It is then held there.
     errors = box.spread / np.sqrt(np.maximum(curvature.diagonal(), 1e-12))
     bounded = (mode.point <= box.lower + 1e-6) | (mode.point >= box.upper - 1e-6)
-    is_sd, is_correlation = ([name in kind for name in system.free] for kind in system.built(_noise_parameters))
+    is_sd, is_correlation = ([name in kind for name in system.free] for kind in system.built(noise_parameters))
     collapsed = is_sd & (mode.point < box.centre) & (bounded | (errors > _COLLAPSED))
     held = collapsed | is_correlation & (bounded | (errors > _WIDEST * box.spread))
     curvature[held], curvature[:, held] = 0, 0
@@ -193,7 +203,7 @@ def estimate(marginal: Marginal, starts: int, rng: np.random.Generator, every_pr
     return Estimate(mode, float(nll), root, response, box, agreeing, problems, notes, gone, optimum.settled)
 
 
-def _noise_parameters(system: System) -> tuple[set[str], set[str]]:
+def noise_parameters(system: System) -> tuple[set[str], set[str]]:
     """The parameters that act on noise alone: those that set its size, and those that set its correlation."""
     means = system.uses([*keys.deterministic_steps(system.states), *keys.means(system.observations)])
     noises = system.uses([*keys.steps(system.states), *keys.sds(system.observations)])

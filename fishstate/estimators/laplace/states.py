@@ -30,24 +30,30 @@ ROUGH = 1e-4
 
 
 @np.errstate(over="ignore")
-def natural_states(marginal: Marginal, points: np.ndarray, x: np.ndarray) -> dict[str, np.ndarray]:
-    """Every state by name, with shape (..., year), from parameters (..., parameter) and unknowns (..., x)."""
+def natural_states(
+    marginal: Marginal, points: np.ndarray, x: np.ndarray, columns: Mapping[str, np.ndarray] | None = None
+) -> dict[str, np.ndarray]:
+    """Every state by name, with shape (..., year), from parameters (..., parameter) and unknowns (..., x).
+
+    If the rows were fitted to different data, those are the `columns` (..., year).
+    """
     system, states = marginal.system, {}
     for name, places in zip(marginal.states, marginal.places.T, strict=True):
         z = x[..., places[0] : places[-1] + 1 : places[1] - places[0]]
         states[name] = np.exp(z) if system.states[name] == "positive" else z.copy()
     if len(states) < len(system.states):
-        states |= _passive_states(marginal, system.fixed | data.natural_values(system, points), states)
+        parameters = system.fixed | data.natural_values(system, points)
+        states |= _passive_states(system, parameters, columns or marginal.columns, states)
     return {name: states[name] for name in system.states}
 
 
-def _passive_states(marginal: Marginal, parameters: dict, states: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
+def _passive_states(
+    system: System, parameters: dict, columns: Mapping[str, np.ndarray], states: Mapping[str, np.ndarray]
+) -> dict[str, np.ndarray]:
     """The states that the likelihood left out. Each pass over all years settles at least one more year."""
-    system, shape = marginal.system, next(iter(states.values())).shape
+    shape = next(iter(states.values())).shape
     names = [name for name in system.states if name not in states]
-    values = (
-        {name: np.asarray(value)[..., None] for name, value in parameters.items()} | marginal.columns | dict(states)
-    )
+    values = {name: np.asarray(value)[..., None] for name, value in parameters.items()} | {**columns, **states}
     # A first value that is written in terms of other states takes their fitted values.
     guesses = {name: system.expression(keys.state(name).initial) for name in system.flat}
     fitted = {x.args[-1] if x.op == "where" else x: symbol(name) for name, x in guesses.items()}  # Less any floor.

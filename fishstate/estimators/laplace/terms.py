@@ -107,9 +107,14 @@ class Laid:
         self._kept = np.flatnonzero(by_lane(np.broadcast_to(~dropped, i.shape)))
         self._entries = by_lane(hessian.places(i, j)).ravel()[self._kept]
         self._hessian = hessian
+        self._years = years.reshape(rows, lanes)
         self._arrays = shared | {"data": by_lane(np.column_stack([counted, data[years]]))}
         self._expansion, self._bending = (Resident(p, rows, self._arrays) for p in (kernels.expansion, kernels.bending))
         self._total = Resident(kernels.total, rows, self._arrays, gradient=True)
+
+    def load(self, data: np.ndarray) -> None:
+        """Other data for the same years."""
+        self._arrays["data"][:, 1:] = data[self._years].swapaxes(1, 2)
 
     def loss(self, x: np.ndarray) -> float:
         """J at `x`. All else is then at this `x` too."""
