@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+import re
 from dataclasses import replace
 
 import numpy as np
 
 from fishstate.ages.advice.management import TUNED
-from fishstate.ages.advice.options import NAMES, CatchOptions
+from fishstate.ages.advice.options import NAMES, RULE, CatchOptions
 from fishstate.ages.at_age import summary_table
 from fishstate.ages.time_series import HEADLINES
 from fishstate.decisions.advice.advice import Advice, compared
@@ -26,6 +27,8 @@ def sheet(usual: Sheet, options: CatchOptions, advice: Advice | None) -> Sheet:
     sections = [Section("status", "The stock and its fishing", [_status(options)])]
     if usual.quota and advice:
         rule = [advice.policy.in_words(), *_not_agreed(options), *advice.policy.cap_sentences()]
+        if options.options.next_ssb[RULE] < 1.0001 * options.points["blim"].value:
+            rule.append(f"In {options.year} it is Blim that holds the ICES rule's catch down.")
         sections += [
             Section("assumptions", "The rule, and what the forecast assumes", [" ".join(rule), _assumed(options)]),
             Section("options", f"Catch options for {options.year}", [_options(options), _note(options, amounts)]),
@@ -35,7 +38,12 @@ def sheet(usual: Sheet, options: CatchOptions, advice: Advice | None) -> Sheet:
         Section("points", "Reference points", [_points(options)]),
         Section("history", "Summary by year", [_summary(options), f"{amounts} Intervals are 95%."]),
     ]
-    return replace(usual, sections=sections, warnings=list(dict.fromkeys([*options.warnings, *usual.warnings])))
+    return replace(usual, sections=sections, warnings=[_for_managers(warning) for warning in usual.warnings])
+
+
+def _for_managers(warning: str) -> str:
+    """Without any sentence on what to write in the case file. The technical part has it whole."""
+    return " ".join(sentence for sentence in re.split(r"(?<=\.) ", warning) if "[ages" not in sentence)
 
 
 def _status(options: CatchOptions) -> Table:

@@ -42,7 +42,7 @@ def status_tables(fits: Mapping[str, Fit], fit: Fit) -> dict[str, Table]:
 
 def at_age_tables(fit: Fit, options: CatchOptions | None) -> dict[str, Table | None]:
     """With `options`, the sheet has the summary and the only reference points, so the tables that have others go."""
-    tables: dict[str, Table | None] = {"status": None, "kobe": None} if options else {}
+    tables: dict[str, Table | None] = dict.fromkeys(("status", "data", "kobe") if options else ())
     for name in ("N", "F"):
         table = options.at_age(name) if options else by_age_table(fit, name)
         rows = [[f"{year}{'*' * ahead}", *map(number, row)] for year, *row, ahead in table.itertuples()]

@@ -73,5 +73,5 @@ def status_names(fit: Contents) -> dict[str, str]:
 def curve_shares(fit: Contents) -> str:
     """A sentence on which curves the future's recruits follow."""
     forms = fit.present()["curve_form"]
-    shares = [f"{np.mean(forms == i):.0%} {name}" for i, name in enumerate(CURVES) if np.any(forms == i)]
+    shares = [f"{np.mean(forms == i):.0%} {name}" for i, name in enumerate(CURVES) if np.mean(forms == i) > 0.005]
     return f"MSY and the future rest on curves of recruits fitted to these estimates: {listed(shares)}."

@@ -61,7 +61,8 @@ def _same(a: OperatingModel, b: OperatingModel) -> bool:
 def next_quota(policy: Policy, om: OperatingModel, rule: Rule, manager: Manager) -> float:
     """What another rule and manager would set first."""
     has_quota = policy.has_quota or starts_capped(rule, om.management)
-    return replace(policy, rule=rule, manager=manager, management=om.management, has_quota=has_quota).catch
+    other = replace(policy, rule=rule, manager=manager, management=om.management, has_quota=has_quota)
+    return replace(other, forecast_catch=policy.forecast_catch if rule is policy.rule else None).catch
 
 
 def part_of(fit: Fit, chosen: np.ndarray) -> Fit:

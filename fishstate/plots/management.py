@@ -64,15 +64,19 @@ def rule(table: pd.DataFrame, canvas: Canvas) -> None:
 
 def projection_table(advice: Advice) -> pd.DataFrame:
     require(advice, Advice)
-    return noted(advice.by_year(), units=catch_units(_fit_of(advice.policy)))
+    limit = advice.policy.management.limit_in_words if advice.catch_options else None
+    return noted(advice.by_year(), units=catch_units(_fit_of(advice.policy)), limit=limit)
 
 
 @plot(projection_table, size=(4.6, 3.6), columns=3)
 def projections(table: pd.DataFrame, canvas: Canvas) -> None:
     """Median biomass and catch under each rule, with the first rule's 90% band, and the chance of being above BMSY."""
     groups, units = list(table.groupby("rule", sort=False)), table.attrs["units"]
-    panels = {"biomass": f"Biomass ({units})", "catch": f"Catch ({units})", "above_bmsy": "Chance"}
-    titles = ("Projected biomass", "Projected catch", "Chance of a stock above BMSY")
+    panels = {"biomass": f"Biomass ({units})", "catch": f"Catch ({units})"}
+    # A stock with its own reference points is judged by its limit, and not by BMSY.
+    chance, event = ("risk", f"under {limit}") if (limit := table.attrs["limit"]) else ("above_bmsy", "above BMSY")
+    panels[chance] = "Chance"
+    titles = ("Projected biomass", "Projected catch", f"Chance of a stock {event}")
     for ax, (name, label), title in zip(canvas(3), panels.items(), titles, strict=True):
         column = name if name in table else f"{name}_median"
         for number, (option, part) in enumerate(groups):

@@ -125,6 +125,7 @@ def _priors(fits: Mapping[str, Fit], fit: Fit) -> list[list[str]]:
             "all" if prior.value is not None else ", ".join(key for key, used in users.items() if name in used),
         ]
         for name, prior in fit.system.parameters.items()
+        if prior.stated or name not in fit.family.learnt
     ]
 
 

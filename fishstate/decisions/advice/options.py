@@ -55,16 +55,16 @@ class Option:
     def policy(self, name: str, outcome: Outcome) -> Policy:
         """The policy of the option of this `name`, with the value and risk of `outcome`."""
         scored = replace(as_policy(Solution(self.rule), "given", outcome), manager=self.manager)
+        fit = self.om.fitted
+        catch = fit.family.forecast_catch(fit, scored.management, self.rule, self.om.seed)
         if self.found is None:
-            om, management = self.om, replace(scored.management, advice=name)
-            catch = om.fitted.family.forecast_catch(om.fitted, management, self.rule, om.seed)
-            return replace(scored, management=management, forecast_catch=catch)
+            return replace(scored, management=replace(scored.management, advice=name), forecast_catch=catch)
         names = ("value", "value_se", "risk", "risk_se", "worst_risk", "outcome", "economics", "management", "rule")
         changes = {key: getattr(scored, key) for key in names}
         changes["has_quota"] = scored.has_quota or self.found.has_quota
         if self.om.management.last_quota != self.found.management.last_quota:
             changes["last_quota"] = self.om.last_quota
-        return replace(self.found, **changes)
+        return replace(self.found, forecast_catch=catch, **changes)
 
 
 def usual_rules(om: OperatingModel) -> dict[str, Rule]:

@@ -47,8 +47,8 @@ class Drivers(Result):
         if row is None or row["catch_low"] == row["catch_high"]:
             return ["No one parameter moves the next quota."]
         return [
-            f"The parameter that moves the quota most is {in_words(name)}: near {figure(row['low'])} the quota "
-            f"would be {figure(row['catch_low'])}, and near {figure(row['high'])} it would be "
+            f"The parameter that moves the tuned rule's quota most is {in_words(name)}: near {figure(row['low'])} "
+            f"that would be {figure(row['catch_low'])}, and near {figure(row['high'])} it would be "
             f"{figure(row['catch_high'])}."
         ]
 

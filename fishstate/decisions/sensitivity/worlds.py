@@ -135,7 +135,7 @@ class Sensitivity(Result):
         best = labels.index(self.minimax)
         said.append(
             f"The safest choice is the rule for {self.minimax}, which loses at most {losses[best].max():.1f}%. "
-            f"One rule tuned for all worlds loses at most {np.nan_to_num(self.robust_row['loss_percent']).max():.1f}%."
+            f"One rule tuned for all worlds loses at most {np.nan_to_num(self.robust_row['loss_percent']).max():z.1f}%."
         )
         if any(one is not other for one, other in zip(self.advised, self.policies, strict=True)):
             i, j = divmod(int(self.advised_risk.argmax()), len(labels))
@@ -279,7 +279,7 @@ def _as_policy(start: Policy, rule: Rule, outcome: Outcome) -> Policy:
     """`start` with another rule, and with that rule's value and risk in the same world."""
     names = ("value", "value_se", "risk", "risk_se", "worst_risk")
     figures: dict[str, Any] = {name: getattr(outcome, name) for name in names}
-    return replace(start, rule=rule, outcome=None, details={}, **figures)
+    return replace(start, rule=rule, outcome=None, details={}, forecast_catch=None, **figures)
 
 
 def _hosting(world: OperatingModel, policy: Policy, home: OperatingModel) -> OperatingModel:
