@@ -76,6 +76,7 @@ _SCALAR: dict[str, Callable[..., Any]] = {
 # Operations that only move elements about.
 _REARRANGING = {"DimShuffle", "Subtensor", "AdvancedSubtensor", "Join", "MakeVector", "Reshape", "Alloc"}
 _REARRANGING |= {"JoinDims", "SplitDims", "Repeat"}
+_MOST_OPERANDS = 31  # NumPy limits those of a ufunc, and a sum has one for each element.
 _PASSING = {"SpecifyShape", "ScalarFromTensor", "TensorFromScalar", "ViewOp", "CheckAndRaise"}
 _TENSOR: dict[str, Callable[..., Any]] = NUMPY | {
     "div": pt.true_div,
@@ -116,6 +117,10 @@ def _is_symbolic(array: Any) -> bool:
 
 def _elementwise(function: Callable[..., Any], *arrays: Any) -> np.ndarray:
     with np.errstate(all="ignore"):
+        if len(arrays) > _MOST_OPERANDS:
+            stacked = np.stack(np.broadcast_arrays(*arrays), axis=-1)
+            results = [function(*row) for row in stacked.reshape(-1, len(arrays))]
+            return np.array(results, dtype=object).reshape(stacked.shape[:-1])
         return np.asarray(np.frompyfunc(function, len(arrays), 1)(*arrays), dtype=object)
 
 
