@@ -38,6 +38,7 @@ def check(source: Source, sources: Sources) -> Answer:
             for name, index in stock.indices.items()
         },
         "covariates": {name: {"year": stock.state_years, "value": values} for name, values in stock.covariates.items()},
+        "unknown_years": stock.unknown_years,
         "warnings": stock.warnings,
     }
     series = {"catch": dict(zip(stock.years, stock.catch, strict=True))}
@@ -64,8 +65,10 @@ def _fleets(stock: "Stock") -> list[Table]:
     rows = []
     for name, fleet in stock.at_age.fleets.items():
         years = stock.state_years[fleet.seen.any(axis=1)]
-        ages = f"{fleet.ages[0]}-{fleet.ages[-1]}" if fleet.ages else "biomass"
-        time = f"{fleet.time:.2f}" if name in stock.at_age.surveys else ""
+        ages = f"{fleet.ages[0]}-{fleet.ages[-1]}{'+' * fleet.plus_group}" if fleet.ages else "biomass"
+        times = [time for _, time in fleet.times]
+        time = f"{min(times):.2f}-{max(times):.2f}" if times else f"{fleet.time:.2f}"
+        time = time if name in stock.at_age.surveys else ""
         rows.append([name, f"{years[0]}-{years[-1]}" if len(years) else "", ages, time, int(fleet.seen.sum())])
     return [Table(["fleet", "years", "ages", "time of year", "values"], rows, "Data at age")]
 

@@ -50,7 +50,8 @@ def prepared(system: System, stock: Stock) -> tuple[System, list[str]]:
     system = _without(system, empty) if empty else system
     _check_series(system, stock)
     _check_parameters(system)
-    if stock.unknown_years and "fitting:catch" not in system.equations:
+    # A model at age observes its catches, so it takes a gap in them as any other.
+    if stock.unknown_years and stock.at_age is None and "fitting:catch" not in system.equations:
         raise UnsupportedError(
             f"{stock.name}: the catch is unknown in {spans(stock.unknown_years)}, and {system.name} takes catches as "
             "given. Add the part fishing_process with unknown_catch, or give those catches."
@@ -65,7 +66,21 @@ def prepared(system: System, stock: Stock) -> tuple[System, list[str]]:
         )
     if system.has_biomass:
         check_scale(system, stock)
-    return system, warnings + _assumptions(system, stock, columns)
+    return system, warnings + _assumptions(system, stock, columns) + _surveys_at_spawning(system, stock)
+
+
+def _surveys_at_spawning(system: System, stock: Stock) -> list[str]:
+    """A survey of the spawning biomass sees it at spawning, whatever time the data give."""
+    warnings = []
+    for name, fleet in stock.at_age.surveys.items() if stock.at_age else ():
+        series = f"{name}[biomass]"
+        used = system.uses(keys.moments([series])) if series in system.observations else ()
+        if fleet.time > 0 and any(symbol.startswith("spawning_weight[") for symbol in used):
+            warnings.append(
+                f"'{name}' follows the SSB at spawning, so its time of year ({fleet.time:.2f}) is not used. To "
+                'follow the biomass at that time, give the survey of = "total" or of = "fishable".'
+            )
+    return warnings
 
 
 def _assumptions(system: System, stock: Stock, columns: dict[str, np.ndarray]) -> list[str]:

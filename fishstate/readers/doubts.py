@@ -16,11 +16,7 @@ NEIGHBOURS = 5
 
 
 def spikes(series: Series, time: np.ndarray, value: np.ndarray) -> list[str]:
-    """A lost decimal mark, or a code such as 9999, stands far above every other value."""
-    if len(value) <= 4:
-        return []
-    typical, below_top = np.median(value), value[value < value.max()].max(initial=0)
-    if not (typical > 0 and below_top > 0 and value.max() / SPIKE > typical and value.max() / 10 > below_top):
+    if not has_spike(value):
         return []
     return [
         f"{series.place}: '{series.name}' is {value.max():g} in {spans(time[value == value.max()])}, "
@@ -28,13 +24,35 @@ def spikes(series: Series, time: np.ndarray, value: np.ndarray) -> list[str]:
     ]
 
 
+def has_spike(value: np.ndarray) -> bool:
+    """A lost decimal mark, or a code such as 9999, stands far above every other value."""
+    if len(value) <= 4:
+        return False
+    typical, below_top = np.median(value), value[value < value.max()].max(initial=0)
+    return bool(typical > 0 and below_top > 0 and value.max() / SPIKE > typical and value.max() / 10 > below_top)
+
+
 def changes_of_units(series: Series, time: np.ndarray, value: np.ndarray, any_factor: bool = False) -> list[str]:
-    """A step that dwarfs the steps around it.
+    time, value = time[value > 0], value[value > 0]
+    found = steps_of_units(value, any_factor)
+    if not found:
+        return []
+    jumps = ", and ".join(
+        f"from {figure(value[at])} in {int(time[at])} to {figure(value[at + 1])} in {int(time[at + 1])}"
+        for at in found[:4]
+    )
+    return [
+        f"{series.place}: '{series.name}' jumps {jumps}, which looks like a change of units. It is used as written; "
+        "if the units do change, convert the series to one unit."
+    ]
+
+
+def steps_of_units(value: np.ndarray, any_factor: bool) -> list[int]:
+    """The positions, among positive values, after which comes a step that dwarfs the steps around it.
 
     Real catches fall a hundredfold when a fishery closes, so a step counts only if it is close to one of the
     `CONVERSIONS`, or to 100 between steady years. A stock cannot change so fast, so an index may step by `any_factor`.
     """
-    time, value = time[value > 0], value[value > 0]
     if len(value) < 6:
         return []
     steps = np.diff(np.log(value))
@@ -57,16 +75,7 @@ def changes_of_units(series: Series, time: np.ndarray, value: np.ndarray, any_fa
             suspect = (converted or hundredfold) and not _is_trace(value, at)
         if suspect:
             found.append(at)
-    if not found:
-        return []
-    jumps = ", and ".join(
-        f"from {figure(value[at])} in {int(time[at])} to {figure(value[at + 1])} in {int(time[at + 1])}"
-        for at in found[:4]
-    )
-    return [
-        f"{series.place}: '{series.name}' jumps {jumps}, which looks like a change of units. It is used as written; "
-        "if the units do change, convert the series to one unit."
-    ]
+    return found
 
 
 def _is_trace(value: np.ndarray, at: int) -> bool:

@@ -2,9 +2,10 @@
 
     catch            log C[a] = log N[a] + log(F[a]/Z[a]) + log(1 − exp(−Z[a])) − log k + e
     survey at age    log I[a] = log q[a] + b[a] (log N[a] − τ Z[a]) + e
-    survey of mass   log I    = log q + log B + e
+    survey of mass   log I    = log q + b log B + e
 
-τ is the survey's time of year. The power b and the year's catch multiplier k are 1 unless they are asked for.
+τ is the survey's time of year. B is the biomass then, but the SSB is always that at spawning.
+The power b and the year's catch multiplier k are 1 unless they are asked for.
 The error's variance is sd²/w for a known weight w; or known; or log(1 + exp(α + (β − 1) m)) for a predicted log
 value m. Errors at neighbouring ages may have the correlation 0.5^d.
 """
@@ -29,7 +30,6 @@ from fishstate.support.errors import InputError
 from fishstate.support.wording import spans
 
 _Q_SPREAD = 10.0  # On the log scale: the prior decides nothing.
-_BIOMASSES = {"ssb": "ssb", "total": "total_biomass", "fishable": "fishable_biomass"}
 _DEFAULTS = {
     "catch_sd": noise_sd(),
     "survey_sd": noise_sd(),
@@ -57,6 +57,14 @@ class _Fleets:
         named = groups if kind == "catch_sd" else [f"{name}, {group}" for group in groups]
         held += zip(named, priors or [_DEFAULTS[kind].prior] * len(groups), strict=True)
         return slice(len(held) - len(groups), len(held))
+
+    def timed(self, fleet: Fleet, reads: list[str], function: Callable[..., Any]) -> Equation:
+        """An equation whose `function` takes a survey's time of year, and then the quantities that it `reads`."""
+        if not fleet.times:
+            return equation_of(reads, lambda *values: function(fleet.time, *values))
+        name, (years, times) = f"time_{len(self.observations)}", np.array(fleet.times).T
+        self.tables[name] = self.layout.by_year(np.interp(self.layout.years, years, times))
+        return equation_of([name, *reads], function)
 
     def go_on(self, name: str, biomass: Equation) -> None:
         """Simulate a survey in the future, under the name that a biomass model knows it by."""
@@ -125,6 +133,7 @@ def part(layout: Layout, options: Options) -> Part:
     fleets = _Fleets(layout)
     multipliers = _add_catch(fleets, options)
     for name, fleet in layout.data.surveys.items():
+        options.check_survey(name, bool(fleet.ages))
         add = _add_survey if fleet.ages else _add_biomass_survey
         add(fleets, name, fleet, options.of_survey(name))
     return Part(
@@ -167,7 +176,8 @@ def _add_catch(fleets: _Fleets, options: Options) -> dict[str, Parameter]:
 
 def _add_survey(fleets: _Fleets, name: str, fleet: Fleet, options: SurveyOptions) -> None:
     layout, ages, place = fleets.layout, _seen_ages(fleet), f"the survey '{name}'"
-    by_age, groups = _by_fleet_age(layout, fleet, options.plus_group), labels(options.q, ages, f"{place}, q")
+    plus_group = fleet.plus_group if options.plus_group is None else options.plus_group
+    by_age, groups = _by_fleet_age(layout, fleet, plus_group), labels(options.q, ages, f"{place}, q")
     columns = [fleet.ages.index(age) for age in ages]
     crude = layout.crude_numbers()[[layout.ages.index(age) for age in ages]]
     ratios = np.nanmean(np.log(fleet.values[:, columns] / crude), axis=0)
@@ -180,20 +190,20 @@ def _add_survey(fleets: _Fleets, name: str, fleet: Fleet, options: SurveyOptions
         powered = fleets.own("q_power", name, list(power_groups.values()))
     reads = ["q", "q_power"] if chosen else ["q"]
 
-    def index(N: Any, Z: Any, q: Any, q_power: Any = None) -> Any:
-        present = by_age(N * pt.exp(-fleet.time * Z))
+    def index(time: Any, N: Any, Z: Any, q: Any, q_power: Any = None) -> Any:
+        present = by_age(N * pt.exp(-time * Z))
         if q_power is None:
             return q[own] * present
         powers = pt.stack([q_power[powered.start + chosen.index(age)] if age in chosen else 1.0 for age in ages])
         return q[own] * pt.exp(powers * pt.log(present))
 
-    def summed(N: Any, usual_F: Any, M: Any, stock_weight: Any, *catchability: Any) -> Any:
+    def summed(time: Any, N: Any, usual_F: Any, M: Any, stock_weight: Any, *catchability: Any) -> Any:
         weights = stock_weight[[layout.ages.index(age) for age in ages]] * _always_seen(fleet)[columns]
-        return (weights * index(N, usual_F + M, *catchability)).sum()
+        return (weights * index(time, N, usual_F + M, *catchability)).sum()
 
-    fleets.observe(name, ages, equation_of(["N", "Z", *reads], index), options)
     if options.continues:
-        fleets.go_on(name, equation_of(["N", "usual_F", "M", "stock_weight", *reads], summed))
+        fleets.go_on(name, fleets.timed(fleet, ["N", "usual_F", "M", "stock_weight", *reads], summed))
+    fleets.observe(name, ages, fleets.timed(fleet, ["N", "Z", *reads], index), options)
 
 
 def _always_seen(fleet: Fleet) -> np.ndarray:
@@ -205,14 +215,32 @@ def _always_seen(fleet: Fleet) -> np.ndarray:
 
 def _add_biomass_survey(fleets: _Fleets, name: str, fleet: Fleet, options: SurveyOptions) -> None:
     layout = fleets.layout
+    weights = layout.spawning_weight if options.of == "ssb" else layout.biology["stock_weight"]
+    crude = layout.crude_numbers() @ weights[:-1].mean(axis=0)
+    own = fleets.own("q", name, ["biomass"], [lognormal(np.exp(np.nanmean(np.log(fleet.values))) / crude, _Q_SPREAD)])
+    reads = ["q"]
+    if options.power in ("all", "each"):
+        powered, reads = fleets.own("q_power", name, ["biomass"]), ["q", "q_power"]
+
+    def index(biomass: Any, q: Any, q_power: Any = None) -> Any:
+        return q[own.start] * (biomass if q_power is None else pt.exp(q_power[powered.start] * pt.log(biomass)))
+
+    def at_its_time(time: Any, Z: Any, N: Any, usual_F: Any, weight: Any, *catchability: Any) -> Any:
+        selected = usual_F / usual_F.sum() if options.of == "fishable" else 1.0
+        return index((N * pt.exp(-time * Z) * selected * weight).sum(), *catchability)
+
+    def as_usual(time: Any, M: Any, N: Any, usual_F: Any, *others: Any) -> Any:
+        return at_its_time(time, usual_F + M, N, usual_F, *others)
+
+    if options.of == "ssb":
+        past, future = (equation_of([ssb, *reads], index) for ssb in ("ssb", "biomass"))
+    else:
+        stock = ["N", "usual_F", "catch_weight" if options.of == "fishable" else "stock_weight", *reads]
+        past, future = fleets.timed(fleet, ["Z", *stock], at_its_time), fleets.timed(fleet, ["M", *stock], as_usual)
     if options.of == "fishable":
         fleets.equations["fishable_biomass"] = lambda N, usual_F, catch_weight: (
             (N * usual_F * catch_weight).sum() / usual_F.sum()
         )
-    weights = layout.spawning_weight if options.of == "ssb" else layout.biology["stock_weight"]
-    crude = layout.crude_numbers() @ weights[:-1].mean(axis=0)
-    own = fleets.own("q", name, ["biomass"], [lognormal(np.exp(np.nanmean(np.log(fleet.values))) / crude, _Q_SPREAD)])
-    fleets.observe(name, [], equation_of(["q", _BIOMASSES[options.of]], lambda q, B: q[own] * B), options)
+    fleets.observe(name, [], past, options)
     if options.continues:
-        of = "biomass" if options.of == "ssb" else _BIOMASSES[options.of]
-        fleets.go_on(name, equation_of(["q", of], lambda q, B: q[own.start] * B))
+        fleets.go_on(name, future)

@@ -41,11 +41,11 @@ class FleetOptions:
 @dataclass(frozen=True, kw_only=True)
 class SurveyOptions(FleetOptions):
     """By default the two oldest ages share `q`. `of` is for a survey without ages. One that `continues` is
-    simulated in the future too, as an index of biomass."""
+    simulated in the future too, as an index of biomass. Unless `plus_group` is given, the data's headings say."""
 
     q: Groups | None = None
     power: Groups | None = None
-    plus_group: bool = False
+    plus_group: bool | None = None
     of: str = "ssb"
     continues: bool = False
 
@@ -77,6 +77,16 @@ class Options:
     def of_survey(self, name: str) -> SurveyOptions:
         given = {key: value for which in ("*", name) for key, value in self.surveys.get(which, {}).items()}
         return checked(SurveyOptions, given, f"the survey '{name}'")
+
+    def check_survey(self, name: str, has_ages: bool) -> None:
+        """Refuse a survey's own options that could have no effect on it. Those of "*" apply where they can."""
+        for key, value in self.surveys.get(name, {}).items():
+            if has_ages and key == "of":
+                raise InputError(f"the survey '{name}': `of` is for a survey of biomass, and this has ages. Remove it.")
+            by_age = key in ("q", "sd", "power") and value not in (None, "all", "each")
+            if not has_ages and (by_age or (key in ("correlation", "plus_group") and value)):
+                remedy = 'Give "all", or remove it.' if by_age else "Remove it."
+                raise InputError(f"the survey '{name}': {key} is {value!r}, but it has no ages. {remedy}")
 
 
 def checked[T](kind: type[T], given: Any, place: str) -> T:

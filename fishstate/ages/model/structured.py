@@ -5,7 +5,8 @@
     fishing      log F′      = log F + u,                  with u correlated across ages
 
 The first year's N and F have a flat prior. `fleets.py` says how the stock is observed, and `future.py` how it goes
-on under a quota. Numbers in thousands and weights in kg give biomass in tonnes.
+on under a quota. Numbers in thousands and weights in kg give biomass in tonnes. When a fishery closes, F falls to
+next to nothing, and it goes on from its former level when the fishery opens.
 """
 
 from __future__ import annotations
@@ -17,11 +18,14 @@ import numpy as np
 import pytensor.tensor as pt
 
 from fishstate.ages.model import fleets, future, recruits
+from fishstate.ages.model.biology import Biology
 from fishstate.ages.model.layout import USUAL_F, Layout, layout_of, noise_sd
 from fishstate.ages.model.options import Options, checked, labels
 from fishstate.core.data.stock import Stock
 from fishstate.core.model.declaration import Equation, Parameter, Part, State
 from fishstate.core.model.model import Model
+
+_CLOSED = 1e-3  # What a closure leaves of F. Some must be left, to carry the selectivity to the years after.
 
 
 def age_structured(**options: Any) -> Model:
@@ -58,12 +62,13 @@ def _shared_parts(layout: Layout, options: Options) -> list[Part]:
 
 
 def _cohorts(layout: Layout) -> Part:
-    biology = layout.biology
+    biology = Biology.of(layout)
+    spawning_weight = biology.spawning_weight()
     tables = {
-        "M": np.maximum(biology["natural_mortality"], 1e-9),
-        "stock_weight": biology["stock_weight"],
-        "catch_weight": biology["catch_weight"],
-        "spawning_weight": layout.spawning_weight,
+        "M": np.maximum(biology.tables["natural_mortality"], 1e-9),
+        "stock_weight": biology.tables["stock_weight"],
+        "catch_weight": biology.tables["catch_weight"],
+        "spawning_weight": spawning_weight,
     }
     equations: dict[str, Equation] = {
         "usual_fbar": lambda usual_F: usual_F[np.flatnonzero(layout.fbar)].sum() / layout.fbar.sum(),
@@ -77,24 +82,23 @@ def _cohorts(layout: Layout) -> Part:
         "total_biomass": lambda N, stock_weight: (N * stock_weight).sum(),
         "ssb": lambda N, F_at_age, spawning_weight, early_F: (N * spawning_weight * pt.exp(-early_F * F_at_age)).sum(),
     }
-    if np.nanmax(biology["f_before_spawning"]) > 0:
-        tables["early_F"] = biology["f_before_spawning"]
+    if np.nanmax(biology.tables["f_before_spawning"]) > 0:
+        tables["early_F"] = biology.tables["f_before_spawning"]
     else:
         equations["early_F"] = lambda: 0.0
-    if np.nanmin(share := biology["landed_share"]) < 1:
-        tables |= {"landings_weight": share * biology["landed_weight"]}
-        tables |= {"discards_weight": (1 - share) * biology["discard_weight"]}
+    if np.nanmin(biology.tables["landed_share"]) < 1:
+        tables["landings_weight"], tables["discards_weight"] = biology.landings_and_discards()
         equations["landings"] = lambda caught, landings_weight: (caught * landings_weight).sum()
         equations["discards"] = lambda caught, discards_weight: (caught * discards_weight).sum()
     else:
         equations |= {"landings": lambda catch_mass: catch_mass, "discards": lambda: 0.0}
     if layout.ages[0] == 0:  # Next year's recruits are then born next year, of this year's survivors.
-        later = np.vstack([layout.spawning_weight[1:], layout.spawning_weight[-1]])
-        tables["next_spawning_weight"] = np.where(np.isnan(later), layout.spawning_weight, later)
+        later = np.vstack([spawning_weight[1:], spawning_weight[-1]])
+        tables["next_spawning_weight"] = np.where(np.isnan(later), spawning_weight, later)
         equations["coming_ssb"] = lambda survivors, F_at_age, next_spawning_weight, early_F: (
             survivors * (next_spawning_weight * pt.exp(-early_F * F_at_age))[1:]
         ).sum()
-    return Part(tables={name: layout.by_year(table) for name, table in tables.items()}, equations=equations)
+    return Part(tables={name: biology.by_year(table) for name, table in tables.items()}, equations=equations)
 
 
 def _survival(layout: Layout, options: Options) -> Part:
@@ -123,16 +127,25 @@ def _fishing(layout: Layout, options: Options) -> Part:
         parameters["F_correlation"], errors = Parameter((-0.994, 0.994), lower=-1, upper=1), _neighbours_alike
     elif count > 1 and options.f_correlation == "equal":
         parameters["F_correlation"], errors = Parameter((0.02, 0.98), lower=-1 / (count - 1), upper=1), _all_alike
+    level = np.where(np.isin(layout.years[:-1], layout.data.closed_years), _CLOSED, 1.0)
     return Part(
         parameters=parameters,
         shocks={"F_eps": count},
         equations={
             "usual_F": lambda F: layout.f_map @ F,
             "F_errors": errors,
-            "wandering_F": lambda F, F_sd, F_errors: F * pt.exp(F_sd * F_errors),
+            "wandering_F": _wandering(layout.years[:-2], np.diff(np.log(level))),
         },
-        states={"F": State(lambda: USUAL_F, lambda coming_F: coming_F, labels=layout.f_labels, flat=True)},
+        states={"F": State(lambda: USUAL_F * level[0], lambda coming_F: coming_F, labels=layout.f_labels, flat=True)},
     )
+
+
+def _wandering(years: np.ndarray, jumps: np.ndarray) -> Equation:
+    """Next year's F. Its log `jumps` at the end of those `years` after which the fishery closes or opens."""
+    if not jumps.any():
+        return lambda F, F_sd, F_errors: F * pt.exp(F_sd * F_errors)
+    years, jumps = years[jumps != 0].astype(float), jumps[jumps != 0]
+    return lambda F, F_sd, F_errors, year: F * pt.exp(F_sd * F_errors + (pt.eq(year, years) * jumps).sum())
 
 
 def _neighbours_alike(F_eps: Any, F_correlation: Any) -> Any:

@@ -45,13 +45,16 @@ class Fleet:
     """The catch or a survey: positive `values` with a column for each of `ages`, seen at a `time` of year.
 
     A survey of biomass has no ages, and one column. `made` is 1 in the years when the series runs, which may have
-    gaps; by default these are the years from its first value to its last.
+    gaps; by default these are the years from its first value to its last. With `plus_group`, the oldest age is
+    known to hold all older fish. If the time of year varies, `times` pairs each year with its own.
     """
 
     ages: tuple[int, ...]
     values: np.ndarray
     time: float = 0.0
     made: np.ndarray = field(default_factory=lambda: np.empty(0))
+    plus_group: bool = False
+    times: tuple[tuple[int, float], ...] = ()
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "ages", tuple(map(int, self.ages)))
@@ -76,18 +79,31 @@ class Fleet:
 @dataclass(frozen=True, eq=False)
 class AgeData:
     """`fleets` holds the catch in numbers, as "catch_numbers", and each survey. `tables` has the biology by name,
-    with a column for each of `ages`. `warnings` records what was left out or assumed while reading."""
+    with a column for each of `ages`. `warnings` records what was left out or assumed while reading.
+
+    `later` holds any biology for `later_years`, which come after the stock's own and serve a forecast. In
+    `closed_years` nothing was caught. `unread` names the files, columns and series that may hold data but are not
+    used, and `suspect` the data that look mistaken but are.
+    """
 
     ages: tuple[int, ...]
     fleets: Mapping[str, Fleet]
     tables: Mapping[str, np.ndarray] = field(default_factory=dict)
     warnings: tuple[str, ...] = ()
+    later_years: tuple[int, ...] = ()
+    later: Mapping[str, np.ndarray] = field(default_factory=dict)
+    closed_years: tuple[int, ...] = ()
+    unread: tuple[str, ...] = ()
+    suspect: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "ages", tuple(map(int, self.ages)))
         object.__setattr__(self, "fleets", dict(self.fleets))
         object.__setattr__(self, "tables", {name: frozen(table) for name, table in self.tables.items()})
         object.__setattr__(self, "warnings", tuple(self.warnings))
+        object.__setattr__(self, "later_years", tuple(map(int, self.later_years)))
+        object.__setattr__(self, "later", {name: frozen(table) for name, table in self.later.items()})
+        object.__setattr__(self, "closed_years", tuple(map(int, self.closed_years)))
 
     @property
     def surveys(self) -> dict[str, Fleet]:
@@ -105,9 +121,14 @@ class AgeData:
             shaped = fleet.values.shape == (len(years), len(fleet.labels)) and fleet.made.shape == years.shape
             if not (shaped and set(fleet.ages) <= set(self.ages)):
                 raise InputError(f"{place}: '{name}' needs a row for each year and the next, and a column an age.")
-            if np.any(fleet.values <= 0) or np.isinf(fleet.values).any() or not 0 <= fleet.time <= 1:
+            timed = all(0 <= time <= 1 for time in (fleet.time, *dict(fleet.times).values()))
+            if np.any(fleet.values <= 0) or np.isinf(fleet.values).any() or not timed:
                 raise InputError(f"{place}: '{name}' needs positive values or NaN, and a time of year from 0 to 1.")
-        for name, table in self.tables.items():
+        self._check_tables(self.tables, years, place)
+        self._check_tables(self.later, np.array(self.later_years), place)
+
+    def _check_tables(self, tables: Mapping[str, np.ndarray], years: np.ndarray, place: str) -> None:
+        for name, table in tables.items():
             if name not in TABLES:
                 raise unknown("table", name, TABLES, place)
             if table.shape != (len(years), len(self.ages)):
@@ -130,4 +151,6 @@ class AgeData:
         """The years in `span`, of which the last has no catch. Surveys are kept where `surveyed`."""
         fished = np.arange(len(surveyed)) < len(surveyed) - 1
         fleets = {name: f.rows(span, fished if name == CATCH else surveyed) for name, f in self.fleets.items()}
-        return replace(self, fleets=fleets, tables={name: table[span] for name, table in self.tables.items()})
+        cut = replace(self, fleets=fleets, tables={name: table[span] for name, table in self.tables.items()})
+        ends_early = span.stop is not None and span.stop < len(self.fleets[CATCH].values)
+        return replace(cut, later_years=(), later={}) if ends_early else cut

@@ -125,10 +125,11 @@ def with_future_tables(system: System, stock: Stock | None) -> System:
         return system
     swaps = {}
     for name, column in system.tables.items():
-        value = system.covariates[name]
-        for year, known in reversed(column):
-            if stock is not None and year >= stock.next_year:
-                value = fn.where(symbol("year") < year + 1, known, value)
+        value = mean = system.covariates[name]
+        if stock is not None:
+            known = dict(column)
+            for year in range(column[-1][0], stock.next_year - 1, -1):
+                value = fn.where(symbol("year") < year + 1, known.get(year, mean), value)
         swaps[symbol(name)] = value
     equations = dict(zip(system.equations, substitute(system.equations.values(), swaps), strict=True))
     covariates = {name: mean for name, mean in system.covariates.items() if name not in system.tables}

@@ -66,6 +66,9 @@ class Kind(StrEnum):
     FAILED_CHECKS = "failed checks"
     RISK = "risk"
     RIVAL_FIT = "rival fit"
+    NO_SURVEY = "no survey"
+    UNREAD_DATA = "unread data"
+    SUSPECT_DATA = "suspect data"
 
 
 class Doubt(NamedTuple):
@@ -94,7 +97,7 @@ def judge(
     rival_risks: Mapping[str, float] | None = None,
 ) -> Verdict:
     """`closed` is the outcome of no catch, if known. `rival_risks` are the rule's risks if other fits are right."""
-    doubts = [*_of_the_fit(fit), *_of_the_quota(fit, policy), *_of_the_checks(fit, diagnosis)]
+    doubts = [*_of_the_data(fit), *_of_the_fit(fit), *_of_the_quota(fit, policy), *_of_the_checks(fit, diagnosis)]
     if policy is not None:
         doubts += [*_of_the_risk(policy, closed), *_of_the_rule(policy, rival_risks or {})]
     if not doubts:
@@ -107,6 +110,20 @@ def judge(
 
 def _grade(value: float, limits: Mapping[str, float]) -> str | None:
     return next((grade for grade, limit in limits.items() if value > limit), None)
+
+
+def _of_the_data(fit: Fit) -> Iterator[Doubt]:
+    if fit.stock is None or (ages := fit.stock.at_age) is None:
+        return
+    if not (fit.system.indices or any(survey.seen.any() for survey in ages.surveys.values())):
+        reason = "There is no survey, and catches alone cannot tell a small stock from one that is lightly fished."
+        yield Doubt(Kind.NO_SURVEY, UNRELIABLE, reason, "Add a survey, by age or of biomass.")
+    if ages.unread:
+        reason = f"Some of the data could not be used, so the fit is without {listed(list(ages.unread))}."
+        yield Doubt(Kind.UNREAD_DATA, CAUTION, reason)
+    if ages.suspect:
+        reason = f"Some of the data look mistaken, and were used as written: {listed(list(ages.suspect))}."
+        yield Doubt(Kind.SUSPECT_DATA, CAUTION, reason)
 
 
 def _of_the_fit(fit: Fit) -> Iterator[Doubt]:

@@ -1,119 +1,186 @@
 """From a source's tables by year and age to a stock, by the conventions of age-structured assessments.
 
-The years are those of the catch, and the next. The ages span the catch and the surveys together. An observation
-that is zero, negative or absent has no logarithm, so it drops out, and that is reported.
+The years are those of the catch, and the next; biology may go on beyond them. The ages span the catch and the surveys
+together. An observation that is zero, negative or absent has no logarithm, so it drops out, and that is reported.
 """
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import replace
 
 import numpy as np
 
 from fishstate.core.data.ages import CATCH, AgeData, Fleet
 from fishstate.core.data.stock import Stock
+from fishstate.readers.ages import doubts
+from fishstate.readers.ages.biology import Tables
+from fishstate.readers.ages.pieces import Notes, Pieces, merged
+from fishstate.readers.ages.totals import total_catch
 from fishstate.readers.formats import vpa_files
 from fishstate.readers.formats.vpa_files import AtAge
 from fishstate.readers.options import Options
 from fishstate.readers.tables import headings
-from fishstate.support.errors import InputError
 from fishstate.support.limits import check_limit
 from fishstate.support.wording import spans
 
 _STAND_INS = {"stock_weight": "catch_weight", "catch_weight": "stock_weight"}
+_LATER_YEARS = 20
 
 
-@dataclass
-class Pieces:
-    """What a source holds: the `catch` in numbers, the `surveys`, and the `tables` of biology by name."""
-
-    name: str
-    place: str
-    catch: AtAge
-    surveys: list[vpa_files.Fleet]
-    tables: dict[str, AtAge]
-    notes: list[str] = field(default_factory=list)
-    units: str = ""
-
-
-def stock_of(pieces: Pieces, options: Options) -> Stock:
-    caught = np.array(pieces.catch.years)[~np.isnan(pieces.catch.values).all(axis=1)]
-    first, last = options.first_year, options.last_year
-    caught = caught[(caught >= (first or -np.inf)) & (caught <= (last or np.inf))]
+def stock_of(pieces: Pieces, catch: AtAge, tables: dict[str, AtAge], options: Options) -> Stock:
+    notes = pieces.notes
+    caught = np.array(catch.years)[(catch.values >= 0).any(axis=1)]
+    first, last = options.first_year or -np.inf, options.last_year or np.inf
+    caught = caught[(caught >= first) & (caught <= last)]
     if not len(caught):
-        raise InputError(f"{pieces.place}: there is no catch at age in these years. Give some.")
+        raise notes.error("there is no catch at age in these years. Give some.")
     years = np.arange(caught[0], caught[-1] + 1)
-    data = age_data(pieces, years, options)
+    if trimmed := [year for year in catch.years if first <= year <= last and not years[0] <= year <= years[-1]]:
+        notes.add(f"no catch is given for {spans(trimmed)}, so catches run {years[0]}-{years[-1]}.")
+    data = age_data(pieces, catch, tables, years, options)
     numbers = data.fleets[CATCH]
-    weights = data.tables["catch_weight"][:, [data.ages.index(age) for age in numbers.ages]]
-    catch = np.nansum(numbers.values * weights, axis=1)[:-1]
-    return Stock(years, catch, name=pieces.name, units=pieces.units, warnings=data.warnings, at_age=data)
+    ages = range(numbers.ages[0], numbers.ages[-1] + 1)
+    counted = catch.on(range(years[0], years[-1] + 1), ages)
+    weights = data.tables["catch_weight"][:-1, [data.ages.index(age) for age in ages]]
+    total = total_catch(years, ages, np.where(counted == 0, 0.0, numbers.values[:-1] * weights), notes)
+    data = replace(data, warnings=tuple(dict.fromkeys(notes.warnings)))
+    return Stock(years, total.values, {}, {}, pieces.name, pieces.units, data.warnings, data, total.unknown)
 
 
-def age_data(pieces: Pieces, catch_years: np.ndarray, options: Options) -> AgeData:
-    place, notes = pieces.place, list(pieces.notes)
-    years, caught = range(catch_years[0], catch_years[-1] + 2), pieces.catch.ages
-    tables = dict(pieces.tables)
-    for name, other in _STAND_INS.items():
-        if name not in tables and other in pieces.tables:
-            tables[name] = tables[other]
-            notes.append(f"{place}: there is no {name}, so the {other} stands in for it.")
-    if "catch_weight" not in tables:
-        raise InputError(f"{place}: found no weights at age. Give catch_weight and stock_weight (cw.dat, sw.dat).")
+def age_data(
+    pieces: Pieces, catch: AtAge, tables: dict[str, AtAge], catch_years: np.ndarray, options: Options
+) -> AgeData:
+    notes, years = pieces.notes, range(catch_years[0], catch_years[-1] + 2)
+    tables = _with_both_weights(tables, notes)
     # Ages past the catch's plus group can be told apart only if their biology is known.
-    oldest = max(caught[-1], tables["stock_weight"].ages[-1])
-    fleets = {CATCH: _fleet("the catch", pieces.catch, 0.0, years, years[-2], oldest, place, notes)}
-    last_survey = min(years[-1], options.last_year or years[-1])
-    names = [survey.name for survey in pieces.surveys]
-    timing = {names[headings.find(name, names, place, "survey")]: time for name, time in options.timing.items()}
-    chosen = (
-        names if options.index is None else [names[headings.find(n, names, place, "survey")] for n in options.index]
+    oldest = max(catch.ages[-1], tables["stock_weight"].ages[-1])
+    counted = catch.on(years[:-1], catch.ages)
+    closed = (counted == 0).any(axis=1) & ~(counted > 0).any(axis=1)
+    numbers = _fleet("the catch", catch, years, years[-2], oldest, notes, catch_years[closed])
+    doubts.of_fleet("the catch", numbers, np.array(years), False, notes)
+    surveys = _surveys(pieces, years, oldest, options)
+    doubts.of_closures(closed, catch_years, surveys.values(), notes)
+    spanned = [age for fleet in (numbers, *surveys.values()) for age in fleet.ages]
+    ages = range(min(spanned), max(spanned) + 1)
+    check_limit("ages", len(ages), notes.place)
+    cut_short = options.last_year is not None and options.last_year < catch.years[-1]
+    all_years = years if cut_short else _years_of_biology(tables, years, notes)
+    aligned = {name: table.on(all_years, ages) for name, table in tables.items()}
+    biology = Tables(aligned, all_years, ages, len(catch_years), notes)
+    caught = np.nan_to_num(AtAge(years, catch.ages, numbers.values).on(all_years, ages))
+    biology.mend(caught)
+    doubts.of_biology(biology, caught)
+    return AgeData(
+        ages=tuple(ages),
+        fleets={CATCH: numbers} | surveys,
+        tables={name: table[: len(years)] for name, table in aligned.items()},
+        warnings=tuple(dict.fromkeys(notes.warnings)),
+        later_years=tuple(all_years[len(years) :]),
+        later={name: table[len(years) :] for name, table in aligned.items() if len(table) > len(years)},
+        closed_years=tuple(catch_years[closed]),
+        unread=tuple(dict.fromkeys(notes.unread)),
+        suspect=tuple(dict.fromkeys(notes.suspect)),
     )
-    for survey in (survey for survey in pieces.surveys if survey.name in chosen):
-        time = timing.get(survey.name, survey.timing)
+
+
+def _with_both_weights(given: dict[str, AtAge], notes: Notes) -> dict[str, AtAge]:
+    tables = dict(given)
+    for name, other in _STAND_INS.items():
+        if name not in given and other in given:
+            tables[name] = given[other]
+            notes.add(f"there is no {name}, so the {other} stands in for it.")
+    if "catch_weight" not in tables:
+        raise notes.error("found no weights at age. Give catch_weight and stock_weight (cw.dat, sw.dat).")
+    return tables
+
+
+def _years_of_biology(tables: dict[str, AtAge], years: range, notes: Notes) -> range:
+    """The stock's years, and the later ones that a table reaches."""
+    last, most = max(table.years[-1] for table in tables.values()), years[-1] + _LATER_YEARS
+    if last > most:
+        notes.add(f"the biology after {most} is not used.")
+    return range(years[0], max(min(last, most), years[-1]) + 1)
+
+
+def _surveys(pieces: Pieces, years: range, oldest: int, options: Options) -> dict[str, Fleet]:
+    notes, found = pieces.notes, _distinct(pieces.surveys, pieces.notes)
+    names = list(found)
+    timing = {names[headings.find(name, names, notes.place, "survey")]: time for name, time in options.timing.items()}
+    asked = names if options.index is None else options.index
+    chosen = [names[headings.find(name, names, notes.place, "survey")] for name in asked]
+    notes.unused += [name for name in names if name not in chosen]
+    fleets = {}
+    for name, survey in ((name, survey) for name, survey in found.items() if name in chosen):
+        time = timing.get(name, survey.timing)
         if np.isnan(time):
             time = 0.0
-            notes.append(f"{place}: '{survey.name}' is taken at 1 January. Give another time of year with --timing.")
-        fleet = _fleet(f"'{survey.name}'", survey.rates, time, years, last_survey, oldest, place, notes)
+            notes.add(f"'{name}' is taken at 1 January. Give another time of year with --timing.")
+        held = np.array(survey.rates.years)[(survey.rates.values > 0).any(axis=1)]
+        if len(outside := held[(held < years[0]) | (held > years[-1])]):
+            notes.add(f"'{name}' is left out in {spans(outside)}, too far from any known catch.")
+        fleet = _fleet(f"'{name}'", survey.rates, years, min(years[-1], options.last_year or years[-1]), oldest, notes)
         if fleet.seen.any():
-            fleets[survey.name] = fleet
+            times = () if name in timing else survey.times
+            fleets[name] = replace(fleet, time=time, plus_group=survey.plus_group, times=times)
+            doubts.of_fleet(f"'{name}'", fleet, np.array(years), True, notes)
+        elif len(held) and (options.first_year or options.last_year):
+            notes.add(f"'{name}' has no values in these years, and is left out.")
         else:
-            notes.append(f"{place}: '{survey.name}' has no values in these years, and is left out.")
-    spanned = [age for fleet in fleets.values() for age in fleet.ages]
-    ages = range(min(spanned), max(spanned) + 1)
-    check_limit("ages", len(ages), place)
-    aligned = {name: table.on(years, ages) for name, table in tables.items()}
-    caught_then = AtAge(years, range(fleets[CATCH].ages[0], fleets[CATCH].ages[-1] + 1), fleets[CATCH].values)
-    for name in _STAND_INS:
-        if (filled := vpa_files.fill_zero_weights(aligned[name], caught_then.on(years, ages) > 0)).any():
-            notes.append(
-                f"{place}: the {name} is 0, though fish were caught, at ages "
-                f"{spans(np.array(ages)[filled.any(axis=0)])} in {spans(np.array(years)[filled.any(axis=1)])}. "
-                "That age's weight in the nearest years is used."
-            )
-    return AgeData(tuple(ages), fleets, aligned, tuple(dict.fromkeys(notes)))
+            notes.leave_out(name, "has no values in these years, and is left out.")
+    if not fleets:
+        notes.add(
+            "there is no survey, and catches alone say little of the stock's present size. Add one: as survey.dat, "
+            "as a series of the table, or by --join."
+        )
+    return fleets
+
+
+def _distinct(surveys: list[vpa_files.Fleet], notes: Notes) -> dict[str, vpa_files.Fleet]:
+    """By name. A joined file may add years to a survey."""
+    found: dict[str, vpa_files.Fleet] = {}
+    for survey in surveys:
+        name = next((name for name in found if name.casefold() == survey.name.casefold()), survey.name)
+        if name == CATCH:
+            raise notes.error(f"a survey cannot be called '{CATCH}'. Rename it.")
+        if name not in found:
+            found[name] = survey
+        elif rates := merged(found[name].rates, survey.rates, notes.place):
+            notes.add(f"'{name}' and the later '{survey.name}' are read as one survey. If they are two, rename one.")
+            found[name] = replace(found[name], rates=rates, times=_times(found[name], survey))
+        elif survey.name in found:
+            raise notes.error(f"the survey '{name}' is given twice for some years. Keep one, or rename one.")
+        else:
+            found[survey.name] = survey
+    return found
+
+
+def _times(one: vpa_files.Fleet, other: vpa_files.Fleet) -> tuple[tuple[int, float], ...]:
+    """Each year's time of a survey that comes in two parts, unless they all agree."""
+    times: dict[int, float] = {}
+    for part in (part for part in (one, other) if not np.isnan(part.timing)):
+        times |= dict(part.times) or dict.fromkeys(part.rates.years, part.timing)
+    return tuple(sorted(times.items())) if times and np.ptp(list(times.values())) > 1e-9 else ()
 
 
 def _fleet(
-    name: str, table: AtAge, time: float, years: range, last: int, oldest: int, place: str, notes: list[str]
+    name: str, table: AtAge, years: range, last: int, oldest: int, notes: Notes, closed: np.ndarray | tuple = ()
 ) -> Fleet:
-    held = np.array(table.years)[(table.values > 0).any(axis=1)]
-    if name != "the catch" and len(outside := held[(held < years[0]) | (held > years[-1])]):
-        notes.append(f"{place}: {name} is left out in {spans(outside)}, too far from any known catch.")
     values, ages = table.on(years, table.ages), table.ages
     values[np.array(years) > last] = np.nan
     if ages[-1] > oldest:
-        notes.append(f"{place}: the ages of {name} from {oldest} on are added up, as the stock's plus group.")
+        notes.add(f"the ages of {name} from {oldest} on are added up, as the stock's plus group.")
         younger = max(oldest - ages[0], 0)
-        plus = np.where(np.isnan(values[:, younger:]).all(axis=1), np.nan, np.nansum(values[:, younger:], axis=1))
+        older = np.where(values[:, younger:] >= 0, values[:, younger:], np.nan)
+        plus = np.where(np.isnan(older).all(axis=1), np.nan, np.nansum(older, axis=1))
         values, ages = np.column_stack([values[:, :younger], plus]), range(oldest - younger, oldest + 1)
     declared = np.isin(years, table.years) & (np.array(years) <= last)
-    zeros, gaps = (values == 0), ~(values >= 0) & declared[:, None]
+    expected = (declared & ~np.isin(years, closed))[:, None]
+    zeros, gaps = (values == 0) & expected, ~(values >= 0) & expected
     if (dropped := zeros | gaps).any():
         counts = [f"{mask.sum()} {kind}" for kind, mask in (("zero", zeros), ("missing", gaps)) if mask.any()]
         of_ages = "" if ages[0] < 0 else f" at ages {spans(np.array(ages)[dropped.any(axis=0)])}"
-        notes.append(
-            f"{place}: values of {name} drop out of the fit ({', '.join(counts)}){of_ages} in "
+        notes.add(
+            f"values of {name} drop out of the fit ({', '.join(counts)}){of_ages} in "
             f"{spans(np.array(years)[dropped.any(axis=1)])}."
         )
-    return Fleet(() if ages[0] < 0 else tuple(ages), np.where(values > 0, values, np.nan), time, declared)
+    return Fleet(() if ages[0] < 0 else tuple(ages), np.where(values > 0, values, np.nan), made=declared)

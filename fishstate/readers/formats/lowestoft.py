@@ -38,13 +38,31 @@ QUANTITY_HEADER = re.compile(r"\d (\d\d?)/\d{4} \d{4}/-?\d\d? -?\d\d?/\d")
 TUNING_HEADER = re.compile(r"\d{3}/\d{4} \d{4}/\S+ \S+ \S+ \S+/-?\d\d? -?\d\d?")
 BIOMASS_NAME = re.compile(r"ssb|tsb|biom|cpue|lpue|egg", re.IGNORECASE)
 DISCARD_CODES = {21, 22}
+MOST_TITLES = 10
 LARGEST_FILE = 5_000_000
 SUM_OF_PRODUCTS_TOLERANCE = 0.05
 
 
 def is_lowestoft(lines: list[Line]) -> bool:
     """Whether the lines start like a quantity file, a tuning file or a stock's index file."""
-    return content_code(lines) is not None or is_tuning(lines) or _is_index(lines)
+    return _has_header(_with_one_title(lines)) or _is_index(lines)
+
+
+def _has_header(lines: list[Line]) -> bool:
+    return content_code(lines) is not None or is_tuning(lines)
+
+
+def _with_one_title(lines: list[Line]) -> list[Line]:
+    """The format has one line of title, but people add more, or leave it out."""
+    if not lines or _has_header(lines):
+        return lines
+    for count in range(1, MOST_TITLES):
+        if count >= len(lines) or 0 < lines[count].width == len(lines[count].fields):
+            break
+        if _has_header(shorter := [lines[0], *lines[count + 1 :]]):
+            return shorter
+    titled = [Line(lines[0].place, ""), *lines]
+    return titled if _has_header(titled) else lines
 
 
 def lowestoft_files(paths: list[Path], encoding: str | None) -> dict[Path, list[Line]]:
@@ -59,7 +77,7 @@ def lowestoft_files(paths: list[Path], encoding: str | None) -> dict[Path, list[
                 raise
             continue
         if is_lowestoft(lines) or (named and path.suffix.lower() == ".dat"):
-            files[path] = lines
+            files[path] = _with_one_title(lines)
     return files
 
 

@@ -33,11 +33,16 @@ class AtAge:
 
 @dataclass(frozen=True)
 class Fleet:
-    """A tuning fleet's catch per unit of effort. Negative ages mark an index that is biomass already."""
+    """A tuning fleet's catch per unit of effort. Negative ages mark an index that is biomass already.
+
+    Only a table can say that the oldest age is a `plus_group`, or give each year its own time, in `times`.
+    """
 
     name: str
     timing: float
     rates: AtAge
+    plus_group: bool = False
+    times: tuple[tuple[int, float], ...] = ()
 
 
 def fill_zero_weights(weights: np.ndarray, present: np.ndarray) -> np.ndarray:
@@ -64,10 +69,27 @@ def read_quantity(lines: list[Line], place: str, notes: list[str]) -> AtAge:
     rows = lines[5:]
     while len(rows) > height and not rows[-1].width:  # Remarks may follow the data.
         rows.pop()
+    if height == 1 < len(rows) == len(years):  # The one row is often written out for every year.
+        height = len(years)
+        if len({tuple(row.fields[: row.width]) for row in rows}) > 1:
+            notes.append(f"{lines[4].place}: the format code {layout} means one row, but each year's own is read.")
     if len(rows) != height:
-        raise lines[2].error(f"{height} rows of data are expected, but there are {len(rows)}")
+        raise _wrong_height(lines, rows, years, height)
     values = _block(rows, len(ages) if layout in (FULL, BY_AGE) else 1, years, notes)
     return AtAge(years, ages, np.broadcast_to(values, (len(years), len(ages))), layout)
+
+
+def _wrong_height(lines: list[Line], rows: list[Line], years: range, height: int) -> InputError:
+    problem = f"{height} rows of data are expected for {years[0]}-{years[-1]}, but there are {len(rows)}"
+    other_end = f"end the years in {years[0] + len(rows) - 1} ({lines[2].place.rpartition(', ')[2]})"
+    if remark := next((row for row in rows if not row.width), None):
+        return InputError(f"{remark.place}: {remark.text[:60]!r} is not a row of data. Remove it, or start it with #.")
+    if height < len(years):
+        return lines[4].error(f"this format code means one row of data, or one a year, but there are {len(rows)}")
+    if len(rows) < height:
+        return InputError(f"{lines[2].place}: {problem}. Add those that are missing, or {other_end}.")
+    extra = "this row is extra. Remove the row" if len(rows) == height + 1 else "those from here are extra. Remove them"
+    return InputError(f"{rows[height].place}: {problem}, so {extra}, or {other_end}.")
 
 
 def read_fleets(lines: list[Line], place: str, notes: list[str]) -> list[Fleet]:
@@ -80,6 +102,12 @@ def read_fleets(lines: list[Line], place: str, notes: list[str]) -> list[Fleet]:
         name = " ".join(lines[at].text.split())
         if [line.width for line in lines[at : at + 3]] == [2, 4, 2]:  # The name was blank or a comment.
             name, at = f"fleet {len(fleets) + 1}", at - 1
+        elif fleets and lines[at].width == len(lines[at].fields) > len(fleets[-1].rates.ages):
+            last = fleets[-1]
+            raise InputError(
+                f"{lines[at].place}: this row is extra, as the years of '{last.name}' end in {last.rates.years[-1]}. "
+                "Remove the row, or end that fleet's years later."
+            )
         if len(lines) < at + 5:
             raise lines[at].error("this is not a whole fleet, nor within the years of the one before")
         years, ages = lines[at + 1].span("year"), lines[at + 3].span("age")
