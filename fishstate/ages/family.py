@@ -97,6 +97,11 @@ class StockAtAge(ObservedAtAge):
 
         return {} if management.agreed is None else usual_rules(fit, management)
 
+    def stock_parts(self, system: System) -> list[str]:
+        """A rule on the SSB alone catches a strong year class too young, and more so the sooner it sees it."""
+        groups = np.array_split(list(system.elements("N"))[1:], 3)
+        return [f"biomass_from_age[{ages[0]}]" for ages in groups if len(ages)]
+
     def forecast_catch(self, fit: Fit, management: Management, rule: Any, seed: int) -> float | None:
         from fishstate.ages.advice.management import forecast_catch
 

@@ -157,3 +157,8 @@ def test_the_summary_splits_the_recorded_catch_into_landings_and_discards(fit):
     data, table = fit.stock.at_age, summary_table(fit)[:-1]
     caught = (data.fleets["catch_numbers"].values * data.tables["catch_weight"])[:-1]
     np.testing.assert_allclose(table.landings / table.catch, caught @ [0.2, 0.6, 1, 1, 1] / caught.sum(axis=1))
+
+
+def test_a_target_f_is_refused_for_a_model_without_ages(albacore_ekf):
+    with pytest.raises(fs.InputError, match="for a model at age"):
+        fs.project(albacore_ekf, fs.rules.TargetF(0.2))

@@ -69,3 +69,15 @@ def test_an_estimated_blim_stays_under_an_agreed_trigger_and_units_are_checked(f
     assert fs.catch_options(fit, btrigger=28_000).points["blim"].value == pytest.approx(20_000)
     with pytest.raises(fs.InputError, match=r"btrigger is 28, .* same units"):
         fs.catch_options(fit, btrigger=28)
+
+
+def test_only_the_advised_rule_has_the_forecasts_catch(fit, advice):
+    others = fs.frontier(fit, advice.policy, max_changes=[0.3]).table().catch[1:]
+    assert len(others) and advice.catch not in others.tolist()
+
+
+@pytest.mark.slow
+def test_a_better_assessment_is_worth_no_less(fit):
+    gains = fs.value_of_information(fit, forecast=False, limit_level=50_000).survey
+    assert all(gains[name].value > -2 * gains[name].se for name in ("exact", "twice as precise"))
+    assert gains["dropped"].value < 0

@@ -97,6 +97,10 @@ class Family:
         """Its own forms of the usual options, by name."""
         return {}
 
+    def stock_parts(self, system: System) -> list[str]:
+        """Quantities of the operating system that a rule must weigh, beside the biomass, to use what it learns."""
+        return []
+
     def forecast_catch(self, fit: Any, management: Any, rule: Any, seed: int) -> float | None:
         """The next catch under a rule, by its own short forecast."""
         return None

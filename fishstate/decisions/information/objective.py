@@ -11,6 +11,7 @@ not bind, and every rule is then tuned and scored on
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 
@@ -39,11 +40,11 @@ def is_advice(om: OperatingModel, policy: Policy | None) -> bool:
     return isinstance(policy.rule, Precautionary)
 
 
-def hockey_stick(om: OperatingModel, paths: int, test_paths: int) -> Baseline:
-    """The uninformed rule, with the price of risk that holds it to the limit."""
+def hockey_stick(om: OperatingModel, paths: int, test_paths: int, parts: Sequence[str] = ()) -> Baseline:
+    """The uninformed rule, with the price of risk that holds it to the limit. It may weigh `parts` of the stock too."""
     capacity = 2 * om.typical_catch if om.economics.capacity_cost else None
     form = partial(FreeHockeyStick, elasticity=0.7, for_fmsy=float(om.manager.sees([])["fmsy"]), capacity=capacity)
-    first, *others = (form(*start) for start in _STARTS)
+    first, *others = (form(*start, shift=dict.fromkeys(parts, 0.0)) for start in _STARTS)
     om = om.changed(rule=first, advice=None)
     control = Baseline(om, _policy(om, first, _FIRST_PATHS), paths, test_paths).control
     control.starts = [other.vector for other in others]

@@ -193,7 +193,7 @@ def value_of_information(
     sets, forecasts = topics(om) | named_sets(om.system, groups or {}), chosen_forecasts(om, forecast)
     if objective.is_advice(om, policy):
         announce("Finding the uninformed rule")
-        baseline = objective.hockey_stick(om, paths or objective.PATHS, test_paths)
+        baseline = objective.hockey_stick(om, paths or objective.PATHS, test_paths, fit.family.stock_parts(om.system))
     else:
         baseline = Baseline(om, tuned(om, policy, paths=paths, test_paths=test_paths), 2 * (paths or PATHS), test_paths)
     policy = baseline.policy
@@ -235,6 +235,8 @@ def _warnings(om: OperatingModel, found: Information) -> list[str]:
         )
     gains = {"all parameters": found.evpi, **{found.labels[name]: found.evppi[name] for name in found.labels}}
     gains |= {"the forecast": found.forecast} if found.forecast else {}
+    better = {"exact": "the stock without error", "twice as precise": "the stock twice as precisely"}
+    gains |= {better[name]: gain for name, gain in (found.survey or {}).items() if name in better}
     if negative := [name for name, gain in gains.items() if gain.value < -3 * gain.se and gain.distinct]:
         warnings.append(
             f"Knowing {listed(negative)} is shown as a loss, which it cannot be to a manager who makes the best of it. "

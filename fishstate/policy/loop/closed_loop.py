@@ -22,6 +22,7 @@ from fishstate.policy.loop.surveys import with_regressors
 from fishstate.policy.quota import Provisions, is_limited, starts_capped
 from fishstate.policy.rules import Rule
 from fishstate.policy.rules.index import readings
+from fishstate.policy.rules.mortality import CAUGHT_AT_F
 from fishstate.support.errors import InputError
 
 
@@ -48,6 +49,8 @@ class ClosedLoop:
         weights: Any = 1.0,
     ) -> None:
         om, system = paths.om, paths.system
+        if CAUGHT_AT_F[0] in rule.inputs and CAUGHT_AT_F[0] not in manager.system.equations:
+            raise InputError(f"a target F is for a model at age. For {system.name}, give a rule of kind hockey-stick.")
         self.om, self.paths, self.rule = om, paths, rule
         layout = self._layout = _layout(om, rule, manager, tail, yearly, record)
         noise = np.empty((len(layout.noises), om.steps, paths.count))
