@@ -86,6 +86,8 @@ def _value_columns(table: Table, columns: list[int], labelled: bool) -> list[int
     if labelled and (value := table.column(*_VALUES)) is not None:
         return [value]
     found = [column for column in columns if table.headings[column] and any(map(is_number, table.cells(column)))]
+    if not labelled and found == [table.column("value")]:
+        raise InputError(f"{table.place}: nothing says what its rows are. Add a column `series`, as with 'catch'.")
     if labelled and len(found) != 1:
         raise InputError(f"{table.place}: it is not clear which column holds the values. Call it `value`.")
     return found

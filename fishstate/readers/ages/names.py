@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from difflib import get_close_matches
 from typing import NamedTuple
 
 from fishstate.readers.tables import headings
@@ -14,7 +15,8 @@ UNCLEAR = "unclear"  # Not a survey, by its name, but nothing that is known.
 BIOMASS, PLUS = -1, -2  # In place of an age: all ages, and a plus group that has no number.
 
 _KEYS = {
-    CATCH: "catch catches catchnumbers catchnumber catchn catchno catchnum cn canum catnum caa totalcatch catchtotal",
+    CATCH: "catch catches catchnumbers catchnumber catchn catchno catchnum cn canum catnum caa totalcatch catchtotal "
+    "capture captures captura capturas fangst",
     LANDINGS: "landings landing landed landingsn landn landingsnumbers landednumbers landedn ln lanum lannum",
     DISCARDS: "discards discard discarded discardsn discardn discardsnumbers discardnumbers dn dinum disnum",
     "catch_weight": "catchweight catchwt cw weca catwt weightcatch",
@@ -81,10 +83,13 @@ def _known(words: list[str]) -> Meaning:
     return Meaning(SURVEY)
 
 
-def sounds_like_biology(name: str) -> bool:
-    """Whether a name that is not known is unlikely to be a survey's. Many a survey is of the spawning stock."""
+def unlike_a_survey(name: str) -> bool:
+    """Whether a name that is not known speaks of biology, or is a known one misspelt."""
     words = {_SAME.get(word, word) for word in headings.words(name)}
-    return bool(words & _NOT_OF_A_SURVEY - {"spawning"}) and not words & headings.INDEX
+    if words & headings.INDEX:
+        return False
+    misspelt = get_close_matches(headings.key(name), [key for key in _KINDS if len(key) > 4], cutoff=0.8)
+    return bool(misspelt or words & _NOT_OF_A_SURVEY - {"spawning"})  # Many a survey is of the spawning stock.
 
 
 def age_of(label: str) -> Age | None:

@@ -52,7 +52,11 @@ def add_tables(pieces: Pieces, tables: list[Table], options: Options, by: str | 
     surveys, efforts = [], []
     for one, meaning in series:
         ageless = one.ages.max() < 0
-        if meaning.kind == names.SURVEY:
+        lone = len(set(one.years)) == 1 and one.name.casefold() not in (s.name.casefold() for s in pieces.surveys)
+        if meaning.kind == names.SURVEY and lone and options.index is None:
+            remedy = "If its name is a slip, correct it. If it is a survey, name it and the others with --index."
+            notes.leave_out(one.name, f"is not read, as it has values in {one.years[0]} alone. {remedy}")
+        elif meaning.kind == names.SURVEY:
             surveys.append(one)
         elif meaning.kind == names.EFFORT:
             efforts.append((one, meaning.fleet))
@@ -116,7 +120,7 @@ def _meaning(points: Points, options: Options) -> Meaning:
         # No survey sees just the same numbers every year.
         cells = set(zip(points.ages, points.values, strict=True))
         constant = len(set(points.years)) > 2 and len(cells) == len(set(points.ages))
-        if constant or names.sounds_like_biology(points.name):
+        if constant or names.unlike_a_survey(points.name):
             return Meaning(names.UNCLEAR)
     return found
 

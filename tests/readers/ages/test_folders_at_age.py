@@ -60,6 +60,13 @@ def test_tables_and_tuning_files_join_a_folder(tmp_path):
     assert says(read(tmp_path), "autumn.csv", "--join")
 
 
+def test_a_joined_table_adds_a_year_to_a_survey(tmp_path):
+    spring = tuning("spring").replace("1993", "1992", 1).splitlines(keepends=True)[:-1]
+    folder(tmp_path, survey="".join(spring) + tuning("autumn").split("\n", 2)[2])
+    WIDE[(WIDE.series == "spring") & (WIDE.year == 1993)].to_csv(tmp_path / "new.csv", index=False)
+    assert_sound(read(tmp_path, join=tmp_path / "new.csv"))
+
+
 def test_landed_numbers_in_place_of_their_share(tmp_path):
     stock = read(folder(tmp_path, lf=part(OLD)))
     np.testing.assert_allclose(stock.at_age.tables["landed_share"][3], OLD)

@@ -60,6 +60,12 @@ def test_what_cannot_be_a_survey_is_left_out(series, name):
     assert name in read(added(copy_of(series, name)), index=["spring", name]).at_age.surveys
 
 
+@pytest.mark.parametrize(("name", "first"), [("cacth", LAST - 2), ("<b>trawl</b>", LAST)])
+def test_a_slip_in_a_name_makes_no_survey(name, first):
+    stock = read(WIDE.assign(series=WIDE.series.mask((WIDE.series == "catch") & (WIDE.year >= first), name)))
+    assert list(stock.at_age.surveys) == ["spring", "autumn"] and stock.at_age.unread == (f"'{name}'",)
+
+
 def test_two_spellings_of_a_survey():
     late = (WIDE.series == "spring") & (WIDE.year > 1989)
     assert_sound(read(WIDE.assign(series=WIDE.series.mask(late, "SPRING"))))
