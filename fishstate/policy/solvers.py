@@ -10,6 +10,7 @@ from typing import Any
 from fishstate.core.results.contents import DEFAULT_SEED
 from fishstate.core.results.fit import Fit
 from fishstate.policy.economics import Economics
+from fishstate.policy.loop.assessment import assessed_states
 from fishstate.policy.loop.learning import LearningFilter
 from fishstate.policy.loop.manager import Procedure
 from fishstate.policy.loop.operating_model import OperatingModel
@@ -80,7 +81,8 @@ def as_policy(solution: Solution, solver: str, outcome: Outcome) -> Policy:
     """A rule with its outcome, and with all that should be said about it."""
     om = outcome.om
     warnings, limit = [*outcome.warnings, *solution.warnings], om.management.max_risk
-    if isinstance(learning := om.manager.filter, LearningFilter) and learning.joint.is_reduced:
+    reassessed = assessed_states(om.system, om.system, om.surveys)
+    if isinstance(learning := om.manager.filter, LearningFilter) and learning.joint.is_reduced and not reassessed:
         warnings.append(learning.joint.reduction())
     # The precautionary rule is judged year by year, and a rule that was given makes no promise.
     promised = solver != "given" and not isinstance(solution.rule, Precautionary)

@@ -25,12 +25,11 @@ from fishstate.ages.evaluation.records import Records
 from fishstate.ages.evaluation.truth import LIKE, TrueAges
 from fishstate.core.model.system import compute
 from fishstate.decisions.evaluation.feedback import Trajectories, Trial, needs_assessment, quota_in_step
+from fishstate.policy.loop.assessment import ASSESSMENT
 from fishstate.policy.loop.manager import Manager
 from fishstate.policy.loop.operating_model import LIMIT
 from fishstate.policy.loop.program import finite
 from fishstate.policy.rules.index import readings
-
-_ASSESSMENT = "assessment"  # The survey that stands for the refits in the compiled closed loop.
 
 
 def run(trial: Trial[Any, TrueAges], knowledge: Knowledge) -> Trajectories:
@@ -78,10 +77,8 @@ def run(trial: Trial[Any, TrueAges], knowledge: Knowledge) -> Trajectories:
 
         knowledge.record(step, reported, samples)
         knowledge.quotas.append(quota)
-        made = [name for name, calendar in trial.surveys.items() if calendar[step] and name != _ASSESSMENT]
-        knowledge.read(
-            {name: truth.index(name, step, fished, states) for name in made} | {_ASSESSMENT: manager.biomass}
-        )
+        made = [name for name, calendar in trial.surveys.items() if calendar[step] and name != ASSESSMENT]
+        knowledge.read({name: truth.index(name, step, fished, states) for name in made} | {ASSESSMENT: manager.biomass})
         now = truth.next(now, states, step)
     return {name: np.column_stack(columns) for name, columns in trajectories.items()}
 

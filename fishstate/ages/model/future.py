@@ -2,7 +2,7 @@
 
 Selectivity stays as it was in the last year, and one factor, the `effort`, scales F at all ages until Baranov's
 catch meets the quota. Recruits follow the curve of `ages/recruitment.py`. The manager does not see the
-stock, but a yearly assessment of its spawning biomass.
+stock, but a yearly assessment of it, for which `policy/loop/assessment.py` has the stand-in.
 """
 
 from __future__ import annotations
@@ -41,6 +41,7 @@ def quota_part() -> Part:
                 per_recruit * catch_weight * usual_F / (usual_F + M) * (1 - pt.exp(-usual_F - M))
             ).sum(),
             "per_recruit": _per_recruit,
+            "is_reassessed": lambda: 1.0,
         },
         fitting={
             "effort": lambda: 1.0,

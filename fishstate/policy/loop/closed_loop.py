@@ -13,6 +13,7 @@ import numpy as np
 
 from fishstate.core.model.system import System, Values
 from fishstate.policy.economics import utility_power
+from fishstate.policy.loop.assessment import ASSESSMENT, assessed_states, make_up_errors, persistent
 from fishstate.policy.loop.manager import Manager, reading_named
 from fishstate.policy.loop.operating_model import OperatingModel
 from fishstate.policy.loop.paths import Paths, surprises
@@ -54,6 +55,7 @@ class ClosedLoop:
         self.om, self.paths, self.rule = om, paths, rule
         layout = self._layout = _layout(om, rule, manager, tail, yearly, record)
         noise = np.empty((len(layout.noises), om.steps, paths.count))
+        self._make_up = make_up_errors(om.fit, om.management, layout.named("make-up"), paths.normal)
         for column, source in enumerate(layout.noises):
             noise[column] = self._noise(source)
         made = [om.surveys.get(name, np.zeros(om.steps)) for name in layout.named("survey")]
@@ -84,6 +86,10 @@ class ClosedLoop:
                 return paths.lognormal("error:", management.implementation_sd, sign=-1)
             case "assessment":
                 return paths.lognormal(f"error:{source.name}", management.assessment_sd, sign=1)
+            case "make-up":
+                return self._make_up[source.name]
+            case "survey" if self._make_up and source.name == ASSESSMENT:
+                return persistent(paths.survey_error(source.name))
             case "survey":
                 return paths.survey_error(source.name)
         return paths.driver(source.name)
@@ -152,6 +158,7 @@ def _layout(om: OperatingModel, rule: Rule, manager: Manager, tail: bool, yearly
         *(Noise("foreseen", name) for name in foreseen),
         *(Noise("driver", name) for name in (*om.system.shocks, *om.system.covariates)),
         *(Noise("survey", name) for name in with_regressors(om.system, surveys)),
+        *(Noise("make-up", name) for name in assessed_states(om.system, model, surveys)),
         *(Noise("forecast", name) for name in rule.inputs if name in management.forecasts),
         *(Noise("assessment", name) for name in quantities if management.assessment_sd),
         *([Noise("catch")] if management.implementation_sd else []),

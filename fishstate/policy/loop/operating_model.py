@@ -19,6 +19,7 @@ from fishstate.core.results.ensemble import assessing_draws
 from fishstate.core.results.fit import Fit
 from fishstate.policy.constants import LEAST_SAMPLE, SURVEY_LAPSE, UTILITY_SHIFT
 from fishstate.policy.economics import Economics
+from fishstate.policy.loop.assessment import assessment_sd
 from fishstate.policy.loop.covariates import Covariates
 from fishstate.policy.loop.manager import Manager, manager_of
 from fishstate.policy.loop.stock import REFERENCE_POINTS, fished_states, log_catch_at_fmsy
@@ -53,7 +54,7 @@ class OperatingModel:
         self.years = fit.next_year + fit.system.step_length * np.arange(self.steps)
         self.profit = economics.formula(fit.system)
         self.sampled = fit.size >= LEAST_SAMPLE
-        self.draws = self._draws()
+        self.draws = self._draws() | assessment_sd(fit, management)
         self.draws[LIMIT] = self._limits(management)
         self.surveys = self._surveys(management)
         self.noises = dict.fromkeys(self.surveys, 1.0)

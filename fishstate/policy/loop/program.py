@@ -22,6 +22,7 @@ from fishstate.core.model.reference_points import catch_towards
 from fishstate.core.model.system import System, Values, compute
 from fishstate.policy.constants import RISK_WIDTH
 from fishstate.policy.economics import PRICE_SYMBOLS, utility
+from fishstate.policy.loop.assessment import ASSESSMENT, reassessed
 from fishstate.policy.loop.learning import LearningFilter
 from fishstate.policy.loop.manager import Manager
 from fishstate.policy.loop.operating_model import LIMIT
@@ -62,7 +63,7 @@ class Calendar(NamedTuple):
 class Noise(NamedTuple):
     """One series of chance: of a `driver` (a shock or covariate), `survey`, `forecast`, `assessment` or `catch`.
 
-    What is `foreseen` is the part of a shock that the forecasts tell.
+    What is `foreseen` is the part of a shock that the forecasts tell. A `make-up` is the error in an assessed state.
     """
 
     kind: str
@@ -187,7 +188,7 @@ class _Builder:
             recorded_catch = landed / system.evaluate(["catch_error"], now)[0]
             surveys = self.surveys(now | {"catch": landed}, states)
             covariates = {name: now[name] for name in manager.system.covariates if name in system.covariates}
-            later = manager.advance(
+            later = self.assessed(manager, now, surveys).advance(
                 recorded_catch, surveys, self.terms.survey_noise, covariates | self.noises("foreseen")
             )
 
@@ -218,6 +219,14 @@ class _Builder:
             "totals": {name: carry["totals"][name] + gain for name, gain in gains.items()},
         }
         return following, self.shown(now | {"catch": landed}, manager, quota, estimate), under
+
+    def assessed(self, manager: Manager, now: Values, surveys: Mapping[str, Reading]) -> Manager:
+        """The manager, with the stock as this step's assessment has it, if the model is reassessed."""
+        if not (errors := self.noises("make-up")):
+            return manager
+        reading = surveys[ASSESSMENT]
+        noise = self.terms.survey_noise * reading.noise
+        return reassessed(manager, now, reading, {name: noise * error for name, error in errors.items()})
 
     def shown(self, now: Values, manager: Manager, quota: Any, estimate: Any) -> list[Any]:
         system, biomass = self.system, self.system.biomass(now)
