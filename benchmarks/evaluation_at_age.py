@@ -73,14 +73,14 @@ def refits(name: str, fit: fs.Fit, replicates: int, folder: Path) -> None:
     knowledge, count = feedback.Knowledge(trial), YEARS - 2
     feedback.run(trial, knowledge)
     records = knowledge.records
-    again = Reassessments(fit.system, fit.stock, trial.assessor.start, records, trial.truth.count)
+    again = Reassessments(trial.assessor.system, fit.stock, trial.assessor.start, records, trial.truth.count)
     began = time.process_time()
     for step in range(1, count + 1):
         again.refit(step)
     ours, theirs = (time.process_time() - began) / (count * trial.truth.count), []
     for replicate in range(0, 2 * _IN_TMB, 2):
         nll, seconds = external.tmb_refits_by_age(tmb_records(fit, records, replicate, count), folder)
-        marginal = Marginal(fit.system, fit.stock, columns=records.by_name(records.until(count)[replicate]))
+        marginal = Marginal(trial.assessor.system, fit.stock, columns=records.by_name(records.until(count)[replicate]))
         np.testing.assert_allclose(marginal.at(*again.starts[replicate][:2]).nll, nll, atol=0.002)
         theirs.append(seconds)
     print(f"| {name} | {1000 * np.mean(theirs):.0f} | {1000 * ours:.1f} | {np.mean(theirs) / ours:.0f} |", flush=True)

@@ -10,6 +10,7 @@ import numpy as np
 
 from fishstate.ages.advice.assumptions import Assumptions
 from fishstate.ages.evaluation import feedback
+from fishstate.ages.evaluation.closures import closable
 from fishstate.ages.evaluation.forecast import Forecaster
 from fishstate.ages.evaluation.sampling import Sampling, samplings
 from fishstate.ages.evaluation.truth import TrueAges
@@ -57,6 +58,7 @@ class AgeAssessor:
         for name in settings.keys() - set(_SETTINGS):
             raise unknown("setting", name, _SETTINGS, cls.method)
         check_count("starts", starts := settings.get("starts") or 1, 1)
+        system = closable(system, stock)
         near = {name: fit.best.get(name, float(np.median(fit.draws[name]))) for name in system.free}
         start, sound = first_start(system, stock, near, starts, fit.seed)
         going_on = samplings(system, data_columns(system, stock), management.survey_interval)

@@ -61,7 +61,7 @@ class Forecaster:
         for name, (years, _) in self.system.table_arrays.items():
             usual = estimates[_USUAL.format(name)] = columns[name][:, :-1][:, -self.assumptions.biology_years :].mean(1)
             # What today's assessment knows of its own last year, each later one does too.
-            estimates[name] = columns[name][:, -1] if years[-1] >= self.first_year else usual
+            estimates[name] = columns[name][:, -1] if self.first_year in years else usual
 
         numbers, replaced = list(self.system.elements("N").values()), self._replaced(columns)
         recruits = states[numbers[0]]

@@ -10,8 +10,9 @@ from typing import Any
 
 import numpy as np
 
+from fishstate.ages.evaluation.closures import JUMP, jumps
 from fishstate.ages.evaluation.sampling import Sampling, fleets_of
-from fishstate.ages.evaluation.tables import future_tables, usual_precisions
+from fishstate.ages.evaluation.tables import future_tables, precisions_of, usual_precisions
 from fishstate.core.data.ages import CATCH
 from fishstate.core.data.stock import Stock
 from fishstate.core.model import keys
@@ -38,6 +39,8 @@ class Records:
         self._table = np.zeros((count, self._past + steps, len(today)))
         self._table[:, : self._past + 1] = np.column_stack(list(today.values()))
         self._columns = self.by_name(self._table)
+        self._closed = np.zeros((count, 1 + steps), bool)  # From the year of the last real catch.
+        self._closed[:, 0] = stock.at_age is not None and stock.years[-1] in stock.at_age.closed_years
         self._late = [name for name in system.operating.tables if stock.next_year not in dict(system.tables[name])]
 
         known: dict[str, Any] = {name: drivers.get(name, mean) for name, mean in system.covariates.items()}
@@ -45,9 +48,9 @@ class Records:
         known |= {"year": stock.next_year + np.arange(steps)[:, None], "fished": 1.0}
         for name in known.keys() & today.keys():
             self._columns[name][:, self._past :] = np.broadcast_to(known[name], like.shape).T
-        for name in system.observations:  # A survey that has already been made this year keeps all that it had.
+        for name in system.observations:  # A survey that has already been made this year keeps its own precision.
             if today[keys.series(name).seen][-1]:
-                for read in system.uses([keys.series(name).sd]) & today.keys() - system.operating.tables.keys():
+                for read in precisions_of(system, name):
                     self._columns[read][:, self._past] = today[read][-1]
 
     def by_name(self, table: np.ndarray) -> dict[str, np.ndarray]:
@@ -57,10 +60,11 @@ class Records:
     def add(self, step: int, catch: np.ndarray, samples: Mapping[str, Any], is_open: np.ndarray) -> None:
         """A step's recorded `catch`, and the `samples` of the fleets that are made in it.
 
-        A fishery that is not open gives no catch at age, just as zeros in a file drop out.
+        A fishery that is not open gives no catch at age, and the model is told of the closure.
         """
         row = self._past + step
         self._columns["catch"][:, row] = catch
+        self._closed[:, 1 + step] = ~is_open
         for fleet, sampling in self._samplings.items():
             if not sampling.is_made(self._first_year + step):
                 continue
@@ -85,6 +89,7 @@ class Records:
                 unknown += [key.value, key.seen, key.gap]
         for name in columns.keys() & unknown:
             columns[name][:, -1] = 0.0
+        columns[JUMP][:, self._past - 1 : -2] = jumps(self._closed[:, : 1 + step])
         for name in self._late:
             columns[name][:, -1] = columns[name][:, -1 - RECENT_YEARS : -1].mean(axis=1)
         return table

@@ -1,4 +1,4 @@
-"""A model's tables in the years to come: its biology, and any known variances of its data."""
+"""A model's tables in the years to come: its biology, and the timing and known variances of its data."""
 
 from __future__ import annotations
 
@@ -20,12 +20,18 @@ def future_tables(system: System, first_year: int, like: np.ndarray) -> dict[str
     return tables
 
 
+def precisions_of(system: System, name: str) -> set[str]:
+    """The tables that set the error of a series, and not its mean."""
+    key = keys.series(name)
+    return (system.uses([key.sd]) - system.uses([key.mean])) & system.tables.keys()
+
+
 def usual_precisions(system: System, columns: Mapping[str, np.ndarray]) -> dict[str, float]:
-    """For each table that only a series' error reads, its mean over the last years in which that series was seen."""
+    """For each such table, its mean over the last years in which its series was seen."""
     found = {}
     for name in system.observations:
         rows = np.flatnonzero(columns[keys.series(name).seen])[-RECENT_YEARS:]
-        for table in system.uses([keys.series(name).sd]) & system.tables.keys() - system.operating.tables.keys():
+        for table in precisions_of(system, name):
             if len(rows):
                 found[table] = float(columns[table][rows].mean())
     return dict(sorted(found.items()))

@@ -43,13 +43,14 @@ class TrueAges(TrueStocks):
         assert fit.stock is not None
         system, shape = fit.family.future(fit.system), (paths.steps, paths.count)
         like = rng.choice(fit.stock.years[-RECENT_YEARS:], shape)
-        tables = future_tables(system, fit.next_year, like)
+        tables = future_tables(fit.system, fit.next_year, like)
         tables |= _with_mortality(fit, tables, like, truth.natural_mortality)
+        precisions = usual_precisions(fit.system, data_columns(fit.system, fit.stock))
+        tables |= {name: np.full(shape, value) for name, value in precisions.items()}
         present = fit.present()
         draws = {name: present[name][paths.chosen] for name in fit.system.parameters}
         draws["fbar_msy"] = np.nan_to_num(present["fbar_msy"], nan=np.nanmedian(present["fbar_msy"]))[paths.chosen]
-        known = {**fit.system.covariates, **usual_precisions(fit.system, data_columns(fit.system, fit.stock))}
-        draws |= {name: np.full(paths.count, value) for name, value in known.items()}
+        draws |= {name: np.full(paths.count, mean) for name, mean in fit.system.covariates.items()}
         series = [name for names in fleets_of(fit.system).values() for name in names]
         errors = {name: fit.system.observations[name].error.draw(rng, shape) for name in series}
         own: dict[str, Any] = {

@@ -32,21 +32,20 @@ def as_stock(stock, columns, like):
         fleets[name] = Fleet(fleet.ages, np.column_stack(values), fleet.time)
     tables = {name: table[rows] for name, table in stock.at_age.tables.items()}
     tables["catch_weight"][len(stock.years)] = tables["catch_weight"][like[0] - stock.years[0]]
-    return fs.Stock(columns["year"][:-1], columns["catch"][:-1], at_age=AgeData(stock.at_age.ages, fleets, tables))
+    years, catch = columns["year"][:-1], columns["catch"][:-1]
+    return fs.Stock(years, catch, at_age=AgeData(stock.at_age.ages, fleets, tables, closed_years=years[catch == 0]))
 
 
-def test_a_refit_is_the_fit_of_a_model_traced_anew_to_the_same_records(model, stock, trial_of):
-    trial = trial_of()
+@pytest.mark.parametrize("interim", [(), (30_000, 0, 0, 20_000), (30_000, 20_000, 0, 0)])
+def test_a_refit_is_the_fit_of_a_model_traced_anew_to_the_same_records(model, stock, trial_of, interim):
+    trial = trial_of(interim=interim)
     knowledge = feedback.Knowledge(trial)
     feedback.run(trial, knowledge)
     found = knowledge.refits.refit(4)
     columns = {name: values[3] for name, values in found.columns.items()}
     later = as_stock(stock, columns, trial.truth.drivers[LIKE][:5, 3])
-    assert [later.state_years[f.seen.any(axis=1)][-1] - stock.next_year for f in later.at_age.fleets.values()] == [
-        3,
-        4,
-        3,
-    ]
+    surveyed = [later.state_years[fleet.seen.any(axis=1)][-1] for fleet in later.at_age.surveys.values()]
+    assert surveyed == [stock.next_year + 4, stock.next_year + 3] and later.next_year == surveyed[0]
 
     anew = fs.fit(model, later, "laplace", draws=2)
     for name, values in found.parameters.items():
