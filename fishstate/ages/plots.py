@@ -9,7 +9,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
-from fishstate.ages import at_age
+from fishstate.ages.advice import at_age
 from fishstate.ages.advice.options import NAMES, CatchOptions
 from fishstate.ages.curves import paired_years
 from fishstate.ages.recruitment import CURVES, of_form, shape

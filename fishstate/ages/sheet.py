@@ -7,9 +7,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from fishstate.ages.advice.at_age import summary_table
 from fishstate.ages.advice.management import TUNED
 from fishstate.ages.advice.options import NAMES, RULE, CatchOptions
-from fishstate.ages.at_age import summary_table
 from fishstate.ages.time_series import HEADLINES
 from fishstate.decisions.advice.advice import Advice, compared
 from fishstate.report.sheet import Section, Sheet

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 
+from fishstate.ages.advice.at_age import by_age_table, summary_table
 from fishstate.ages.advice.options import CatchOptions
-from fishstate.ages.at_age import by_age_table, summary_table
 from fishstate.ages.time_series import HEADLINES, estimates_by_age, status_names
 from fishstate.core.results.fit import Fit
 from fishstate.diagnostics import Diagnosis

@@ -1,5 +1,6 @@
 """Against SAM 0.12.0's own results for the same files and configurations."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -67,7 +68,10 @@ def test_the_forecast_and_the_points_per_recruit():
     ahead = fs.forecast(fit, [{"f_multiplier": 1}, {"fbar": 0.3}, {"fbar": 0.3}], paths=20_000)
     np.testing.assert_allclose(ahead.ssb, [149e3, 171e3, 201e3], rtol=0.015)
     np.testing.assert_allclose(ahead.catch, [55.3e3, 48.6e3, 52.9e3], rtol=0.015)
-    points = fs.catch_options(fit).points
+    # SAM's figures count discards as yield.
+    means = fit.system.covariates
+    whole = {name: means[name.replace("landings_", "catch_")] for name in means}
+    points = fs.catch_options(replace(fit, system=replace(fit.system, covariates=whole))).points
     found = [points[name].value for name in ("fmax", "f01", "f35", "unfished_per_recruit")]
     np.testing.assert_allclose(found, [0.43096, 0.26059, 0.24767, 3.666], rtol=3e-4)
 

@@ -8,8 +8,8 @@ from scipy.optimize import brentq
 
 import fishstate as fs
 from benchmarks.stocks_at_age import simulated
+from fishstate.ages.advice.at_age import process_residuals, summary_table
 from fishstate.ages.advice.options import RULE
-from fishstate.ages.at_age import process_residuals, summary_table
 from fishstate.decisions.advice.options import advised_policy
 
 AGES, MEAN_F = range(1, 6), slice(2, 4)

@@ -25,8 +25,8 @@ class Assumptions:
     recruits           "resampled" from the `recruit_years`, or their "geometric-mean"
     recruit_years      how many of the last year classes that data have seen; or a span of years, such as "2005-2020"
     replaced_classes   how many of the last year classes are replaced though seen. An unseen one always is
-    biology_years      how many of the last years with a catch give the mean weights, maturity and M
-    selectivity_years  the same for the pattern of F at age, which is scaled to the last mean F
+    biology_years      how many of their last years, up to the present, give the mean weights, maturity and M
+    selectivity_years  how many years with a catch give the pattern of F at age, which is scaled to the last mean F
     selectivity        that pattern, with a number for each age, in place of any mean
     """
 
@@ -81,7 +81,7 @@ class Assumptions:
         """Each table's value for a year: the one that was given, or else its recent mean."""
         known = {}
         for name, column in fit.system.tables.items():
-            past = [value for when, value in column if when < fit.next_year]
+            past = [value for when, value in column if when <= fit.next_year]
             known[name] = dict(column).get(year, float(np.mean(past[-self.biology_years :])))
         return known
 
@@ -138,7 +138,7 @@ class Assumptions:
         pattern = f"The mean of {last(self.selectivity_years)}" if self.selectivity_years > 1 else f"As in {last(1)}"
         return {
             "recruits": f"{how} {spans(self.pool_years(fit))}",
-            "biology": f"As given, or else the mean of {last(self.biology_years)}",
+            "biology": f"As given, or else the mean of the last {self.biology_years} years",
             "selectivity": "As given" if self.selectivity else pattern,
         }
 

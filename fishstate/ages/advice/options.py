@@ -17,10 +17,10 @@ import numpy as np
 import pandas as pd
 
 from fishstate.ages.advice.assumptions import Assumptions
+from fishstate.ages.advice.at_age import by_age_table, process_residuals, summary_table
 from fishstate.ages.advice.forecast import Projection, require_ages, through
 from fishstate.ages.advice.long_run import LongRun
 from fishstate.ages.advice.reference import Given, Point, reference_points
-from fishstate.ages.at_age import by_age_table, process_residuals, summary_table
 from fishstate.ages.per_recruit import HIGHEST_F
 from fishstate.ages.time_series import estimated
 from fishstate.core.results.contents import DEFAULT_SEED

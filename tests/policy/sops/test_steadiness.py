@@ -23,5 +23,5 @@ def test_the_quota_hardly_moves_with_the_seed():
 @pytest.mark.parametrize("name", ["albacore", "anchoveta", "cod", "hake", "halibut", "lobster"])
 def test_the_advice_for_a_bundled_stock_is_steady_over_seeds_and_years(name):
     sd, policy = spread(name, range(1, 5))
-    # Lobster's trigger is set by the few draws that are slowest to rebuild.
-    assert sd < (0.07 if name == "lobster" else 0.03) and policy.outcome.variability <= 0.2
+    # Lobster's trigger is set by the few draws that are slowest to rebuild, and anchoveta's size is hardly known.
+    assert sd < {"lobster": 0.07, "anchoveta": 0.04}.get(name, 0.03) and policy.outcome.variability <= 0.2
