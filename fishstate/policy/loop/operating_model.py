@@ -19,7 +19,7 @@ from fishstate.core.results.ensemble import assessing_draws
 from fishstate.core.results.fit import Fit
 from fishstate.policy.constants import LEAST_SAMPLE, SURVEY_LAPSE, UTILITY_SHIFT
 from fishstate.policy.economics import Economics
-from fishstate.policy.loop.assessment import assessment_sd
+from fishstate.policy.loop.assessment import ASSESSMENT, REASSESSED, assessment_sd
 from fishstate.policy.loop.covariates import Covariates
 from fishstate.policy.loop.manager import Manager, manager_of
 from fishstate.policy.loop.stock import REFERENCE_POINTS, fished_states, log_catch_at_fmsy
@@ -112,6 +112,8 @@ class OperatingModel:
             gaps[name] = int(np.median(np.diff(years))) if len(years) > 2 else 1
             last = years[-1] if seen.kind == "series" and len(years) else seen.last_year
             waits[name] = 1 if last is None else int(self.fit.next_year - last)
+        if REASSESSED in self.system.equations:  # The first quota rests on today's assessment, and on no later one.
+            waits[ASSESSMENT] = 1 - len(management.interim)
         chosen = management.surveys
         if chosen is None:
             chosen = [name for name in gaps if waits[name] <= max(SURVEY_LAPSE, 2 * gaps[name])]

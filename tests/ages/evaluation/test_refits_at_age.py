@@ -130,6 +130,7 @@ def test_the_short_cut_errs_and_earns_as_the_refits_do(fit):
     result = fs.evaluate(fit, rules=RULES, **settings)
     full, om = result.first.trajectories, result.first.om
     short = fs.project(fit, RULES["plan"], om.economics, om.management, paths=400, record=True).trajectories
+    assert np.ptp(short["quota"][:, 1]) == np.ptp(full["quota"][:, 1]) == 0
     errors = [np.log(one["estimate"] / one["biomass"])[:, 2:] for one in (full, short)]
     assert errors[1].std() == pytest.approx(errors[0].std(), rel=0.25) and abs(errors[0].mean()) < 0.05
     (row,) = result.results
