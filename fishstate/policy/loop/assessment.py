@@ -36,9 +36,10 @@ def _estimates(fit: Fit, management: Management) -> dict[str, np.ndarray]:
 
 
 def assessment_sd(fit: Fit, management: Management) -> dict[str, np.ndarray]:
-    """The reading's error, for each draw. It is that of the fit's own biomass, unless it was given."""
+    """The reading's error, for each draw. It is that of the fit's own biomass, unless given or fitted."""
     system = fit.system
-    if REASSESSED not in system.equations or system.parameters[_SD].stated or not fit.states or fit.size < 2:
+    is_default = REASSESSED in system.equations and _SD in system.fixed and not system.parameters[_SD].stated
+    if not (is_default and fit.states and fit.size > 1):
         return {}
     biomass = system.biomass(present_values(fit) | _estimates(fit, management))
     return {_SD: np.full(fit.size, np.log(np.maximum(biomass, TINY)).std())}
