@@ -59,9 +59,10 @@ class Forecaster:
         estimates |= {name: states[name][:, -1] for name in self.system.states} | self._fishing(found)
         estimates["year"] = columns["year"][:, -1]
         for name, (years, _) in self.system.table_arrays.items():
-            usual = estimates[_USUAL.format(name)] = columns[name][:, :-1][:, -self.assumptions.biology_years :].mean(1)
-            # What today's assessment knows of its own last year, each later one does too.
-            estimates[name] = columns[name][:, -1] if self.first_year in years else usual
+            is_known = self.first_year in years  # What today's assessment knows of its last year, later ones do too.
+            held = columns[name] if is_known else columns[name][:, :-1]
+            usual = estimates[_USUAL.format(name)] = held[:, -self.assumptions.biology_years :].mean(axis=1)
+            estimates[name] = held[:, -1] if is_known else usual
 
         numbers, replaced = list(self.system.elements("N").values()), self._replaced(columns)
         recruits = states[numbers[0]]

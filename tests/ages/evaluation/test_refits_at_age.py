@@ -8,6 +8,7 @@ import pytest
 from typer.testing import CliRunner
 
 import fishstate as fs
+from fishstate.ages.advice.assumptions import Assumptions
 from fishstate.ages.evaluation import feedback
 from fishstate.ages.evaluation.truth import LIKE
 from fishstate.ages.time_series import estimated
@@ -80,6 +81,8 @@ def test_the_forecast_of_todays_fit_gives_nearly_the_real_advice(fit, trial_of, 
     assert policy.forecast_catch == policy.catch > 0
     np.testing.assert_allclose(policy.quota(**manager.sees(policy.rule.inputs)), policy.catch, rtol=0.03)
     assert manager.values["year"][0] == policy.year
+    for name, value in Assumptions.of(agreed).biology(fit, policy.year).items():
+        np.testing.assert_allclose(manager.values[name], value, err_msg=name)
 
 
 @pytest.mark.parametrize(
