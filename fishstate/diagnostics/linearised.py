@@ -6,16 +6,15 @@ Kalman filter gives them, with the model linearised about the fitted states.
 
 from __future__ import annotations
 
-from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
-from scipy.linalg import solve_triangular
 
 from fishstate.compiler.derivatives import jacobian
 from fishstate.compiler.expression import ZERO, evaluate
 from fishstate.core.model import keys
 from fishstate.core.model.columns import data_columns
+from fishstate.core.model.correlated import given_earlier, longest_reach
 from fishstate.core.model.latent import Latent
 from fishstate.core.results.fit import Fit
 from fishstate.diagnostics.fitted import central, data_of, data_series
@@ -47,33 +46,21 @@ def residuals(fit: Fit) -> dict[str, np.ndarray]:
             found[:, i] = column
         return found.reshape(count, *exprs.shape)
 
-    means, steps = [latent.means[name] for name in names], latent.following[rows]
+    predictions = system.built(given_earlier, longest_reach(system, columns))
+    means, steps = [predictions[name].mean for name in names], latent.following[rows]
     errors = np.column_stack([columns[keys.series(name).value] for name in names]) - by_year(means)
-    design, sds = by_year(jacobian(means, latent.z[rows])), by_year([latent.sds[name] for name in names])
+    design, sds = by_year(jacobian(means, latent.z[rows])), by_year([predictions[name].sd for name in names])
     transition, loading = (by_year(jacobian(steps, by)) for by in (latent.z[rows], latent.shocks))
     drift = by_year(steps) - np.roll(path[:, rows], -1, axis=0)
-    correlation = _correlation(fit, names, values)
     seen = np.column_stack([columns[keys.series(name).seen] for name in names]) > 0
 
     # The filter follows the states' distance from the fitted path.
     state, found = kalman.Gaussian.unshifted(_FIRST_SD**2 * np.eye(len(rows))), np.full(seen.shape, np.nan)
     for t, kept in enumerate(map(np.flatnonzero, seen)):
-        # Divided by the root of their covariance, the errors are independent, and can enter one at a time.
-        root = np.linalg.cholesky((correlation * np.outer(sds[t], sds[t]))[np.ix_(kept, kept)])
-        slopes, whitened = (solve_triangular(root, x[t, kept], lower=True) for x in (design, errors))
-        for i, series in enumerate(kept):
-            state, innovation = kalman.update(state, slopes[i], whitened[i], 1.0)
-            if root[i, i] * np.sqrt(innovation.variance) < _UNINFORMED * _FIRST_SD:
+        for series in kept:
+            state, innovation = kalman.update(state, design[t, series], errors[t, series], sds[t, series] ** 2)
+            if np.sqrt(innovation.variance) < _UNINFORMED * _FIRST_SD:
                 found[t, series] = innovation.value / np.sqrt(innovation.variance)
         cov = kalman.predict(state.cov, transition[t], loading[t] @ loading[t].T)[len(rows) :, len(rows) :]
         state = kalman.Gaussian(drift[t] + transition[t] @ state.mean, cov)
     return dict(zip(names, found.T, strict=True))
-
-
-def _correlation(fit: Fit, names: list[str], values: Mapping[str, Any]) -> np.ndarray:
-    matrix = np.eye(len(names))
-    for i, name in enumerate(names):
-        if fit.system.observations[name].follows:
-            link = np.mean(fit.system.evaluate([keys.series(name).correlation], values)[0])
-            matrix[i, :i] = matrix[:i, i] = link * matrix[i - 1, :i]
-    return matrix

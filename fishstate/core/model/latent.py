@@ -8,7 +8,7 @@ caught is penalised. A hard floor would strand chains and optimisers where the s
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -133,10 +133,8 @@ class Latent:
         shifts = {leaf.data: value for leaf, value in zip(moved, shift, strict=True)}
         return self.at(_log_jacobian(self.system, means), {**values, **shifts}, z=z)
 
-    def log_density(self, name: str) -> Expr:
-        """Of one series in one year, on its own scale; zero where it was not seen."""
-        prediction = Prediction(self.means[name], self.sds[name], self.system.observations[name].error)
-        return fn.where(symbol(keys.series(name).seen), prediction.log_density(symbol(keys.series(name).value)), 0)
+    def prediction(self, name: str) -> Prediction:
+        return Prediction(self.means[name], self.sds[name], self.system.observations[name].error)
 
     def linear_observation(self, name: str, values: Values, z: np.ndarray) -> tuple[Expr, Expr, np.ndarray]:
         """A series' mean and sd at `z`, and the mean's derivatives by z. `z` may be of both ends of the year."""
@@ -145,9 +143,15 @@ class Latent:
         linear = self.at([mean, self.sds[name], *slopes], values, z=z[:n], z_next=z[-n:])
         return linear[0], linear[1], linear[2:]
 
-    def log_likelihood(self) -> Expr:
-        """Of all of one year's data, given the states and shocks."""
-        return sum(map(self.log_density, self.system.observations), self.log_jacobian + self.shortfall)
+    def log_density(self, name: str, prediction: Prediction | None = None) -> Expr:
+        """Of one series in one year, on its own scale; zero where it was not seen."""
+        density = (prediction or self.prediction(name)).log_density(symbol(keys.series(name).value))
+        return fn.where(symbol(keys.series(name).seen), density, 0)
+
+    def log_likelihood(self, predictions: Mapping[str, Prediction] | None = None) -> Expr:
+        """Of all of one year's data, given the states and shocks. Correlated errors need their own `predictions`."""
+        densities = (self.log_density(name, (predictions or {}).get(name)) for name in self.system.observations)
+        return sum(densities, self.log_jacobian + self.shortfall)
 
 
 def _log_jacobian(system: System, means: Values) -> Expr:

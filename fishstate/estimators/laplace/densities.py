@@ -10,13 +10,12 @@ import math
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 
-import numpy as np
-
 from fishstate.compiler import functions as fn
 from fishstate.compiler.expression import NUMPY, ONE, ZERO, Expr, apply, as_expr, ordered, replace, symbol, symbols_in
 from fishstate.core.model import keys
-from fishstate.core.model.distributions import LOG_ROOT_2PI
+from fishstate.core.model.correlated import given_earlier
 from fishstate.core.model.latent import Latent
+from fishstate.core.model.observation import Prediction
 from fishstate.core.model.system import TINY, System
 from fishstate.core.model.transition import NoDensityError, Transition
 from fishstate.support.errors import UnsupportedError
@@ -65,7 +64,10 @@ def densities(system: System, zeros: tuple[str, ...], reach: int) -> Densities:
             "Use another method, or give each state a shock."
         ) from None
     gaps = sum((symbol(keys.series(name).gap) * fn.log(latent.sds[name]) for name in varying_errors(system)), ZERO)
-    data, gaps, *scores = replace(tidied([_log_likelihood(latent, reach), gaps, *_data_scores(latent)]), step.known)
+    predictions = system.built(given_earlier, reach)
+    data, gaps, *scores = replace(
+        tidied([latent.log_likelihood(predictions), gaps, *_data_scores(predictions)]), step.known
+    )
     first_loss, first_spare = start.closed(ZERO)
     loss, spare = step.closed(gaps - data)
     first = Term(first_loss, (*first_spare, *z), (*start.scores, *first_spare))
@@ -97,47 +99,10 @@ def informed_states(system: System) -> tuple[str, ...]:
     return tuple(name for name in names if name in found)
 
 
-def _data_scores(latent: Latent) -> Iterator[Expr]:
-    """Taken as independent."""
-    for name, seen in latent.system.observations.items():
-        weight = math.sqrt(seen.error.information)
-        score = weight * (symbol(keys.series(name).value) - latent.means[name]) / latent.sds[name]
+def _data_scores(predictions: Mapping[str, Prediction]) -> Iterator[Expr]:
+    for name, (mean, sd, error) in predictions.items():
+        score = math.sqrt(error.information) * (symbol(keys.series(name).value) - mean) / sd
         yield fn.where(symbol(keys.series(name).seen), score, 0.0)
-
-
-def _log_likelihood(latent: Latent, reach: int) -> Expr:
-    """Of one year's data. A correlated error is conditioned on the last one before it that was seen."""
-    system, observations = latent.system, latent.system.observations
-    scores = {
-        name: (symbol(keys.series(name).value) - latent.means[name]) * (1 / latent.sds[name]) for name in observations
-    }
-    total = latent.log_jacobian + latent.shortfall
-    for name, seen in observations.items():
-        if seen.follows is None:
-            total += latent.log_density(name)
-            continue
-        expected, left, carried, link = ZERO, ONE, ONE, name
-        for _ in range(reach):
-            if (earlier := observations[link].follows) is None:
-                break
-            carried *= system.expression(keys.series(link).correlation)
-            weight = carried * symbol(keys.series(earlier).seen)
-            expected, left = expected + weight * scores[earlier], left - weight * weight
-            carried, link = carried - weight, earlier
-        loss = 0.5 * (1 / left) * (scores[name] - expected) ** 2 + 0.5 * fn.log(left) + fn.log(latent.sds[name])
-        total -= symbol(keys.series(name).seen) * (loss + LOG_ROOT_2PI)
-    return total
-
-
-def longest_reach(system: System, columns: Mapping[str, np.ndarray]) -> int:
-    """The most places from a correlated error back to the last one seen in the same year."""
-    longest = 1
-    since: dict[str, np.ndarray] = {}
-    for name, observed in system.observations.items():
-        seen = columns[keys.series(name).seen] > 0
-        back = since[observed.follows] + 1 if observed.follows else np.full(len(seen), -math.inf)
-        longest, since[name] = max(longest, back[seen].max(initial=1)), np.where(seen, 0, back)
-    return int(longest)
 
 
 def plain_logs(exprs: Iterable[Expr], positive: set[Expr]) -> list[Expr]:

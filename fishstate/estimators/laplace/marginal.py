@@ -27,9 +27,10 @@ import numpy as np
 from fishstate.compiler.expression import ZERO
 from fishstate.core.data.stock import Stock
 from fishstate.core.model import keys
+from fishstate.core.model.correlated import longest_reach
 from fishstate.core.model.distributions import LOG_ROOT_2PI
 from fishstate.core.model.system import System
-from fishstate.estimators.laplace.densities import Densities, densities, longest_reach, varying_errors
+from fishstate.estimators.laplace.densities import Densities, densities, varying_errors
 from fishstate.estimators.laplace.terms import Kernels, Laid, compiled
 from fishstate.filters import data
 from fishstate.numerics.banded import Banded
