@@ -11,6 +11,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from fishstate.core.data.stock import Stock
+from fishstate.core.model.chain import discrete_states
 from fishstate.core.model.distributions import LOG_ROOT_2PI
 from fishstate.core.model.system import System
 from fishstate.estimators.kalman import ekf
@@ -28,7 +29,7 @@ def is_gaussian(system: System) -> bool:
 
 
 def one_step(system: System, stock: Stock, values: Mapping[str, float], rng: np.random.Generator) -> OneStep:
-    if not is_gaussian(system):
+    if discrete_states(system) or not is_gaussian(system):
         return particle_filter(system, stock, values, rng)
     filtered = run_filter(system, stock, values)
     residuals = {name: (error / sd)[0] for name, (error, sd) in filtered.innovations.items()}

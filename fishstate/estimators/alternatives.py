@@ -19,7 +19,8 @@ from fishstate.core.results.derived import derive
 from fishstate.core.results.fit import Fit
 from fishstate.estimators.kalman.ekf import Likelihood
 from fishstate.filters import data
-from fishstate.filters.smoother import Smoother, natural_states
+from fishstate.filters.histories import smoother_for
+from fishstate.filters.smoother import natural_states
 from fishstate.support.errors import InputError
 from fishstate.support.wording import figure
 
@@ -74,7 +75,7 @@ def _tried(
 ) -> Alternative:
     other = system.assuming(priors={name: ends})
     evidence, sample = _posterior(other, stock, rng)
-    states = natural_states(other, Smoother(other, stock, sample).draw(rng)[None])
+    states = natural_states(other, smoother_for(other, stock, sample).draw(rng)[None])
     draws = derive(other, stock, data.natural_values(other, sample[None]), states)
     b_bmsy, f_fmsy, msy, fmsy, biomass = (draws[key] for key in ("b_bmsy", "f_fmsy", "msy", "fmsy", "biomass"))
     if not np.isfinite(b_bmsy).any():

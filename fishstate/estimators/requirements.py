@@ -8,6 +8,7 @@ import numpy as np
 
 from fishstate.core.data.stock import Stock
 from fishstate.core.model import keys
+from fishstate.core.model.chain import Chain, NoChainError, discrete_states
 from fishstate.core.model.columns import data_columns
 from fishstate.core.model.prior_units import check_not_vast
 from fishstate.core.model.surveys import index_design
@@ -17,11 +18,27 @@ from fishstate.support.wording import spans
 
 
 def require_continuous_states(system: System, estimator: str, reason: str) -> None:
-    if discrete := [name for name, support in system.states.items() if support == "discrete"]:
+    if discrete := discrete_states(system):
         raise UnsupportedError(
             f"{estimator} cannot serve {system.name}: its hidden state '{discrete[0]}' is discrete, and {reason}. "
-            "If its history is known, give it as a covariate."
+            "Use ekf, ks, or bayes with the built-in sampler, which sum it out."
         )
+
+
+def require_chain(system: System, estimator: str) -> None:
+    """Any discrete states must follow a Markov chain that a filter can sum over."""
+    if not (discrete := discrete_states(system)):
+        return
+    refusal = f"{estimator} cannot serve {system.name}:"
+    if not system.filterable:
+        raise UnsupportedError(
+            f"{refusal} its discrete state '{discrete[0]}' is summed out in one pass through the years, which needs "
+            "a prior for the first states, and independent errors. If its history is known, give it as a covariate."
+        )
+    try:
+        system.built(Chain)
+    except NoChainError as reason:
+        raise UnsupportedError(f"{refusal} its discrete states must follow a Markov chain, but {reason}.") from None
 
 
 def require_filterable(system: System, estimator: str) -> None:

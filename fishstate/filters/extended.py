@@ -8,7 +8,7 @@ series y ~ N(h(z, z′), σ²). Each year has the steps of `kalman.py`, with m�
 H is the Jacobian of h at the prediction. F (`transition`) and L (`loading`) are those of f in z and ε, at the updated
 mean. A survey within the year sees both ends of the step, so it comes after the prediction and updates the joint
 distribution of (z, z′). For a diffusion, linearising the substeps in turn integrates the moment equations dm = f dt,
-dP = (2f′P + σ²) dt.
+dP = (2f′P + σ²) dt. A model with a hidden regime gets a sum of such filters, in `gaussian_sum.py`.
 """
 
 from __future__ import annotations
@@ -22,43 +22,33 @@ from fishstate.compiler.expression import ZERO
 from fishstate.compiler.program import Program
 from fishstate.core.data.stock import Stock
 from fishstate.core.model import keys
+from fishstate.core.model.chain import discrete_states
 from fishstate.core.model.columns import data_columns
 from fishstate.core.model.distributions import LOG_ROOT_2PI
 from fishstate.core.model.latent import Latent
 from fishstate.core.model.system import System, Values
 from fishstate.filters.data import Inputs, input_arrays, unbounded_values
-from fishstate.filters.kalman import Gaussian, Innovation, predict, symmetric, update
-
-
-def _update(latent: Latent, row: Values, prior: Gaussian, *, timed: bool) -> tuple[Gaussian, dict[str, Innovation]]:
-    """After the start-of-year series, where `prior` is of z, or after the `timed` ones, where it is of (z, z′)."""
-    shift, innovations = Gaussian.unshifted(prior.cov), {}
-    for name in (name for name, seen in latent.system.observations.items() if seen.timed == timed):
-        expected, sd, slopes = latent.linear_observation(name, row, prior.mean)
-        shift, innovations[name] = update(
-            shift, slopes, row[keys.series(name).value] - expected, sd * sd, row[keys.series(name).seen]
-        )
-    return Gaussian(prior.mean + shift.mean, shift.cov), innovations
-
-
-def _predict(latent: Latent, row: Values, updated: Gaussian) -> Gaussian:
-    """The joint distribution of (z, z′)."""
-    stepped, transition, loading = latent.linear_step(row, updated.mean)
-    return Gaussian(np.concatenate([updated.mean, stepped]), predict(updated.cov, transition, loading @ loading.T))
+from fishstate.filters.gaussian_sum import add_filter
+from fishstate.filters.kalman import Gaussian, symmetric
+from fishstate.filters.linear_steps import observed, stepped
 
 
 def likelihood_program(system: System, own_data: bool = False) -> Program:
     """The log likelihood plus the priors that are switched on, as a function of the unbounded parameters."""
-    program, latent, n = Program(), system.built(Latent), len(system.states)
+    program = Program()
     inputs = Inputs(program, system, list(program.unknowns(len(system.free))), own_data)
+    if discrete_states(system):
+        program.objective = add_filter(program, system, inputs, records=True).log_likelihood + inputs.log_prior
+        return program
+    latent, n = system.built(Latent), len(system.states)
     row, (first, first_loading) = inputs.row, latent.linear_start(inputs.first)
     loop = program.loop({"mean": first, "cov": first_loading @ first_loading.T + ZERO, "total": 0.0})
 
     predicted = Gaussian(loop.carry["mean"], symmetric(loop.carry["cov"]))
     loop.record("predicted", [*predicted.mean, *predicted.cov.diagonal()])
-    updated, at_start = _update(latent, row, predicted, timed=False)
+    updated, at_start = observed(latent, row, predicted, timed=False)
     loop.record("updated", [*updated.mean, *updated.cov.diagonal()])
-    joint, within = _update(latent, row, _predict(latent, row, updated), timed=True)
+    joint, within = observed(latent, row, stepped(latent, row, updated), timed=True)
 
     innovations = {name: (at_start | within)[name] for name in system.observations}
     year = latent.linear_log_jacobian(row, predicted.mean, updated.mean - predicted.mean)

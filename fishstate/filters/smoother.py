@@ -263,13 +263,3 @@ class Smoother:
 def natural_states(system: System, z: np.ndarray) -> dict[str, np.ndarray]:
     """States by name, from latent histories whose last axis runs over the states."""
     return system.built(Latent).natural(np.moveaxis(z, -1, 0))
-
-
-def histories(
-    system: System, stock: Stock, best: np.ndarray, sample: np.ndarray, rng: np.random.Generator
-) -> tuple[dict[str, np.ndarray], dict[str, np.ndarray]]:
-    """The smoothed states (year,) at the `best` unbounded parameters, and a history (1, draw, year) drawn
-    for each row of `sample`."""
-    smoothed = Smoother(system, stock, best[None]).smoothed
-    drawn = Smoother(system, stock, sample, smoothed).draw(rng)
-    return natural_states(system, smoothed[0]), natural_states(system, drawn[None])

@@ -54,7 +54,7 @@ def test_quick_commands_load_no_numerical_library(arguments):
         (["fit", "albacore", "--wrong"], ["--wrong"]),
         (["fit", "albacore", "--timing", "cpue"], ["name=0.5"]),
         (["fit", "albacore", "--model", "halibut"], ["halibut", "covariate"]),
-        (["fit", "albacore", "--model", "anchoveta"], ["discrete"]),
+        (["fit", "albacore", "--model", "anchoveta", "--method", "laplace"], ["discrete"]),
         (["fit", CASES / "blank_catch.csv"], ["blank_catch.csv", "1975"]),
         (["fit", CASES / "too_short.csv"], ["too_short", "at least 8"]),
         (["check", CASES / "misspelt_key.toml"], ["misspelt_key.toml", "'discount_rate'"]),

@@ -25,6 +25,7 @@ KINDS = {  # What each method's draws are.
     "laplace": "normal approximation",
     "given": "given",
 }
+_MARGINALS = {"laplace": " on Laplace's marginal likelihood", "gaussian sum": " on the Gaussian-sum likelihood"}
 ESTIMATORS = tuple(method for method in KINDS if method != "given")
 
 
@@ -50,8 +51,7 @@ class Contents:
     @property
     def kind(self) -> str:
         """What the draws are: posterior, normal approximation, bootstrap or given."""
-        integrated = self.diagnostics.get("marginal") == "laplace"
-        return KINDS[self.method] + " on Laplace's marginal likelihood" * integrated
+        return KINDS[self.method] + _MARGINALS.get(self.diagnostics.get("marginal", ""), "")
 
     @property
     def size(self) -> int:

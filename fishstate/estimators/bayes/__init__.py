@@ -13,13 +13,15 @@ from typing import Any
 import numpy as np
 
 from fishstate.core.data.stock import Stock
+from fishstate.core.model.chain import discrete_states
 from fishstate.core.model.system import System
 from fishstate.core.results.derived import assemble
 from fishstate.core.results.fit import Fit
 from fishstate.estimators.bayes import nuts
 from fishstate.estimators.bayes.convergence import DIVERGENT, ESS, RHAT, judged
 from fishstate.estimators.bayes.density import Density
-from fishstate.estimators.requirements import require_continuous_states
+from fishstate.estimators.bayes.summed import SummedSampler, as_summed
+from fishstate.estimators.requirements import require_chain
 from fishstate.filters import data
 from fishstate.filters.smoother import natural_states
 from fishstate.support.errors import InputError, unknown
@@ -32,7 +34,7 @@ _MOST_STEPS = 1.5e6
 
 
 def check(system: System) -> None:
-    require_continuous_states(system, "Bayes", "the sampler needs a gradient, which a jump does not have")
+    require_chain(system, "Bayes")
 
 
 def fit(
@@ -64,7 +66,7 @@ def fit(
 
         runner: Any = PymcSampler(system, stock, pymc_model, rng)
     else:
-        runner = _Sampler(system, stock, rng)
+        runner = (SummedSampler if discrete_states(system) else _Sampler)(system, stock, rng)
     for attempt in range(1, attempts + 1):
         parameters, states, stats = runner.sample(**settings)
         result = judged(assemble(system, stock, "bayes", parameters, states, sample_stats=stats, seed=seed))
@@ -74,7 +76,8 @@ def fit(
         announce(f"Sampling again, as run {attempt} did not converge")
         settings = following
     settings |= {"attempts": attempt, "pymc_model": pymc_model is not None, "sampler": sampler}
-    return replace(result, settings=settings)
+    result = replace(result, settings=settings)
+    return as_summed(result) if discrete_states(system) else result
 
 
 def _escalated(settings: dict[str, Any], found: Any, fewest_draws: int) -> dict[str, Any]:

@@ -43,7 +43,8 @@ def rhat_and_ess(draws: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     bulk = _normal_scores(split)
     tail = _normal_scores(abs(split - np.median(split, axis=(1, 2), keepdims=True)))
     with np.errstate(divide="ignore", invalid="ignore"):
-        return np.maximum(_rhat(bulk), _rhat(tail)), _ess(bulk)
+        # Draws of two values, in equal numbers, are all as far from their median, and so have no tail.
+        return np.fmax(_rhat(bulk), _rhat(tail)), _ess(bulk)
 
 
 def _normal_scores(draws: np.ndarray) -> np.ndarray:

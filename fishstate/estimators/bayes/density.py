@@ -43,11 +43,33 @@ def _program(system: System, rounded: bool) -> Program:
     history = add_history(program, system.built(Latent), inputs, reference, point[count:], scores)
     program.objective = history.log_density + inputs.log_prior - program.input("level", 1)[0]
     if rounded:
-        program.objective, program.plan.gradient_step = fn.rounded(program.objective, _STEP), 4 * _STEP
+        round_for_sampling(program)
     program.output("log_density", [program.objective])
     program.output("parameters", unbounded)
     history.loop.record("z", history.z)
     return program
+
+
+def round_for_sampling(program: Program) -> None:
+    program.objective, program.plan.gradient_step = fn.rounded(program.objective, _STEP), 4 * _STEP
+
+
+def first_coordinates(system: System, stock: Stock, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray, float]:
+    """The centre and root of the Laplace approximation of the Kalman filter's posterior, and its log density there."""
+    likelihood = Likelihood(system, stock, every_prior=True)
+    box, mode = likelihood.box, likelihood.maximise(likelihood.box.starts(stock, 3, rng))[0].point
+    centre = box.centre + box.spread * _coarse((mode - box.centre) / box.spread, 8 * _STEP)
+    curvature = likelihood.curvature(centre)
+    sizes = 2.0 ** np.round(np.log2(np.maximum(abs(curvature.diagonal()), 1)) / 2)
+    root = _usable(box.root(_coarse(curvature, _STEP / 4 * np.outer(sizes, sizes)), 1.0))
+    return centre, root, float(likelihood.criterion(centre)[0])
+
+
+def learnt_coordinates(sample: np.ndarray, root: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The centre and root of these draws of the unbounded parameters, which were made with an earlier `root`."""
+    # A little of the old covariance keeps it of full rank if the chains hardly moved.
+    covariance = np.atleast_2d(np.cov(sample.T)) + 0.02 * root @ root.T
+    return sample.mean(axis=0), _usable(np.linalg.cholesky(covariance + 1e-12 * np.diag(covariance.diagonal())))
 
 
 @dataclass(frozen=True)
@@ -63,12 +85,7 @@ class Density:
     @classmethod
     def from_filter(cls, system: System, stock: Stock, rng: np.random.Generator) -> Density:
         """Coordinates from the Laplace approximation of the Kalman filter's posterior."""
-        likelihood = Likelihood(system, stock, every_prior=True)
-        box, mode = likelihood.box, likelihood.maximise(likelihood.box.starts(stock, 3, rng))[0].point
-        centre = box.centre + box.spread * _coarse((mode - box.centre) / box.spread, 8 * _STEP)
-        curvature = likelihood.curvature(centre)
-        sizes = 2.0 ** np.round(np.log2(np.maximum(abs(curvature.diagonal()), 1)) / 2)
-        root = _usable(box.root(_coarse(curvature, _STEP / 4 * np.outer(sizes, sizes)), 1.0))
+        centre, root, _ = first_coordinates(system, stock, rng)
         middle = Smoother(system, stock, centre[None]).smoothed
         above, below = np.split(Smoother(system, stock, centre + np.vstack([root.T, -root.T]) / 2, middle).smoothed, 2)
         return cls(system, stock, centre, root, np.stack([middle[0], *np.nan_to_num(above - below)], axis=-1))
@@ -76,10 +93,7 @@ class Density:
     def relearnt(self, unbounded: np.ndarray, z: np.ndarray) -> Density:
         """Coordinates from draws, as `expand` gives them: better wherever the filter's approximation is poor."""
         sample = unbounded.reshape(-1, len(self.centre))
-        centre, covariance = sample.mean(axis=0), np.atleast_2d(np.cov(sample.T))
-        # A little of the old covariance keeps it of full rank if the chains hardly moved.
-        covariance += 0.02 * self.root @ self.root.T
-        root = _usable(np.linalg.cholesky(covariance + 1e-12 * np.diag(covariance.diagonal())))
+        centre, root = learnt_coordinates(sample, self.root)
         x, z = np.linalg.solve(root, (sample - centre).T), z.reshape(len(sample), -1)
         mean = z.mean(axis=0)
         slopes = np.vstack([mean, np.linalg.solve(x @ x.T + np.eye(len(x)), x @ (z - mean))])

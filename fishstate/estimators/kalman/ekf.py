@@ -14,11 +14,11 @@ from fishstate.core.model.distributions import Normal
 from fishstate.core.model.system import System
 from fishstate.core.results.derived import assemble
 from fishstate.core.results.fit import Fit
-from fishstate.estimators.requirements import require_continuous_states, require_filterable
+from fishstate.estimators.requirements import require_chain, require_filterable
 from fishstate.estimators.search import LONE_OPTIMUM, NOT_REACHED, SAME_OPTIMUM, Box, Optimum, no_likelihood
 from fishstate.filters import data
 from fishstate.filters.extended import Filtered, likelihood_program, run_filter
-from fishstate.filters.smoother import histories
+from fishstate.filters.histories import histories
 from fishstate.support.errors import UnsupportedError
 from fishstate.support.limits import check_limit
 
@@ -27,7 +27,7 @@ _WIDEST = 2.0  # Of the draws in any direction, in prior sds.
 
 
 def check(system: System) -> None:
-    require_continuous_states(system, "The EKF", "a Gaussian filter cannot hold it")
+    require_chain(system, "The EKF")
     require_filterable(system, "The EKF")
     for name, seen in system.observations.items():
         if seen.error != Normal():
@@ -102,13 +102,13 @@ def fit(system: System, stock: Stock, seed: int, starts: int = 8, draws: int = 2
         },
         settings={"starts": starts, "draws": draws},
         seed=seed,
-        warnings=problems + notes + _rough_linearisation(system, stock, filtered),
+        warnings=problems + notes + rough_linearisation(system, stock, filtered),
         # A sharp peak can stand on a wide plateau, which the curvature at the priors' mode shows.
         least_sds=dict(zip(system.free, np.linalg.norm(root, axis=1), strict=True)),
     )
 
 
-def _rough_linearisation(system: System, stock: Stock, filtered: Filtered) -> list[str]:
+def rough_linearisation(system: System, stock: Stock, filtered: Filtered, remedy: str = "prefer Bayes") -> list[str]:
     if not system.has_biomass:
         return []
     sds = [filtered.predicted[name][1][0] for name in system.uses(["biomass"]) if system.states.get(name) == "positive"]
@@ -118,5 +118,5 @@ def _rough_linearisation(system: System, stock: Stock, filtered: Filtered) -> li
     return [
         f"In {stock.state_years[widest.argmax()]} the filter knows the stock only to a factor of "
         f"{np.exp(widest.max()):.1f} (one sd), too loosely for its linearisation. Its intervals may be much too "
-        "narrow; prefer Bayes."
+        f"narrow; {remedy}."
     ]

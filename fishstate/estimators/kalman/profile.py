@@ -10,7 +10,8 @@ from fishstate.core.results.derived import derive
 from fishstate.core.results.fit import Fit
 from fishstate.estimators.kalman.ekf import Likelihood
 from fishstate.filters import data
-from fishstate.filters.smoother import Smoother, natural_states
+from fishstate.filters.histories import smoother_for
+from fishstate.filters.smoother import natural_states
 from fishstate.support.errors import InputError
 
 if TYPE_CHECKING:
@@ -57,7 +58,7 @@ def profile(fit: Fit, parameter: str, points: int = 41) -> pd.DataFrame:
     optima = np.array([found[u][0] for u in grid])
     deviance = 2 * (peak - np.array([found[u][1] for u in grid]))
     values = data.natural_values(system, optima[None])
-    values |= derive(system, stock, values, natural_states(system, Smoother(system, stock, optima).smoothed[None]))
+    values |= derive(system, stock, values, natural_states(system, smoother_for(system, stock, optima).smoothed[None]))
     table = pd.DataFrame(
         {"deviance": deviance, "inside": deviance < _CHI_SQUARED_95} | {k: v[0] for k, v in values.items()}
     )

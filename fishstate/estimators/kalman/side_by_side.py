@@ -18,7 +18,7 @@ from fishstate.estimators.ascent import Ascent
 from fishstate.estimators.search import SAME_OPTIMUM, Box
 from fishstate.filters import data
 from fishstate.filters.extended import likelihood_program
-from fishstate.filters.smoother import Smoother
+from fishstate.filters.histories import smoother_for
 
 # What a search may still expect to gain. A gain of g leaves the point √(2g) standard errors from the peak.
 _ROUGH, _FINE = 1e-3, 1e-8
@@ -75,7 +75,7 @@ class Likelihoods:
 
     def smoothed(self, points: np.ndarray) -> np.ndarray:
         """Each stock's most likely latent states at its point, with shape (stock, year, state)."""
-        return Smoother(self.system, self._like, points, tables=self._tables).smoothed
+        return smoother_for(self.system, self._like, points, tables=self._tables).smoothed
 
     def draw(
         self, optima: Optima, smoothed: np.ndarray, stocks: np.ndarray, count: int, rng: np.random.Generator
@@ -93,7 +93,9 @@ class Likelihoods:
         samples, states = [], []
         for sign in (1, -1):
             sample = self.box.clip(optima.points[stocks, None] + sign * scores @ roots)
-            smoother = Smoother(self.system, self._like, sample.reshape(-1, size), smoothed[rows], self._tables[rows])
+            smoother = smoother_for(
+                self.system, self._like, sample.reshape(-1, size), smoothed[rows], self._tables[rows]
+            )
             samples.append(sample)
             states.append(smoother.draw(np.random.default_rng(seed))[:, -1].reshape(len(stocks), half, -1))
         return np.hstack(samples), np.hstack(states)

@@ -1,7 +1,7 @@
 """Estimation by simulation, judged by Kolmogorov-Smirnov statistics, with fixed random numbers.
 
-The "one-step" form ranks each observation among simulations from the year before, and serves any model with
-continuous states. The "replicates" form is the published one, and needs several independent paths of the
+The "one-step" form ranks each observation among simulations from the year before, and serves any model.
+The "replicates" form is the published one, and needs several independent paths of the
 biomass.
 
 The draws are a smoothed bootstrap: each is one of the `refits` plus a small normal step, so that all are
@@ -15,7 +15,7 @@ from fishstate.core.model.system import System
 from fishstate.core.results.fit import Fit
 from fishstate.estimators.ks import one_step, replicates
 from fishstate.estimators.ks.distance import CRITERIA
-from fishstate.estimators.requirements import require_continuous_states, require_filterable
+from fishstate.estimators.requirements import require_chain, require_filterable
 from fishstate.support.errors import InputError, unknown
 from fishstate.support.limits import check_limit
 from fishstate.support.settings import check_count
@@ -25,9 +25,7 @@ _ENSEMBLES = (16, 32, 64)
 
 
 def check(system: System) -> None:
-    require_continuous_states(
-        system, "KS", "moving simulations towards the data by regression would put them between its values"
-    )
+    require_chain(system, "KS")
     require_filterable(system, "KS")
 
 

@@ -67,8 +67,8 @@ def _cdf(x: Expr) -> Expr:
     return fn.where(x < 0, tail, 1 - tail)
 
 
-def _rank(forecast: EnsembleForecast) -> tuple[Expr, Expr]:
-    """2U − 1, and the signed root of −2 log p / c, which is close to a standard normal."""
+def rank_and_score(forecast: EnsembleForecast) -> tuple[Expr, Expr]:
+    """2U − 1, and its score, which is close to a standard normal."""
     distribution, side = forecast.distribution, fn.where(forecast.error < 0, -1, 1)
     distance = side * forecast.error
     near = distance if distribution.heavy_tailed else fn.minimum(distance, _FAR * forecast.spread)
@@ -76,17 +76,21 @@ def _rank(forecast: EnsembleForecast) -> tuple[Expr, Expr]:
     beyond, turn = (side * _SHRINK * forecast.anomaly - near) * sharpness, 1 if distribution.symmetric else -side
     tail = fn.lane_mean(_cdf(turn * distribution.normal_score(turn * beyond, forecast.sd))) + 1e-200
     rank = side * (1 - 2 * tail)
-    score = rank * fn.sqrt((1e-9 - 2 / _blur_gain(distribution) * _log_p(tail)) / (1e-9 + rank**2))
-    return rank, score + side * (distance - near) / forecast.spread
+    return rank, score_of(rank, tail, distribution) + side * (distance - near) / forecast.spread
 
 
-def _skew_charge(forecast: EnsembleForecast) -> Any:
+def score_of(rank: Expr, tail: Expr, distribution: Distribution) -> Expr:
+    """The signed root of −2 log p / c, from 2U − 1 and the lesser of U and 1 − U."""
+    return rank * fn.sqrt((1e-9 - 2 / _blur_gain(distribution) * _log_p(tail)) / (1e-9 + rank**2))
+
+
+def skew_charge(forecast: EnsembleForecast) -> Any:
     """The p-values alone would centre a skewed error near its mode. This cancels their pull (Cornish and Fisher)."""
     skewness = forecast.distribution.skewness(forecast.sd) * (forecast.sd / forecast.spread) ** 3
     return skewness / 3 * forecast.error / forecast.spread
 
 
-def _used_shocks(system: System) -> list[str]:
+def used_shocks(system: System) -> list[str]:
     used = symbols_in(system.built(Latent).following)
     return [name for name in system.shocks if name in used]
 
@@ -94,7 +98,7 @@ def _used_shocks(system: System) -> list[str]:
 def _program(system: System, size: int) -> Program:
     """The point holds the parameters, then a row of `Ranks.disturbances`, one for each ensemble."""
     program, latent = Program(lanes=size), system.built(Latent)
-    count, n, used = len(system.free), len(system.states), _used_shocks(system)
+    count, n, used = len(system.free), len(system.states), used_shocks(system)
     unknowns = list(program.unknowns(2 * count))
     inputs = data.Inputs(program, system, unknowns[:count])
     row, nudges = inputs.row, iter(program.unknown_series(2 * len(system.observations)))
@@ -119,9 +123,9 @@ def _program(system: System, size: int) -> Program:
 
     year = latent.at(latent.log_jacobian + latent.shortfall, row, z=centre, shocks=0)
     for name in system.observations:
-        (rank, score), log_spread = _rank(forecasts[name]), fn.log(forecasts[name].spread)
+        (rank, score), log_spread = rank_and_score(forecasts[name]), fn.log(forecasts[name].spread)
         year += row[keys.series(name).seen] * (score * (next(nudges) - score / 2) - (1 + next(nudges)) * log_spread)
-        year -= _skew_charge(forecasts[name])
+        year -= skew_charge(forecasts[name])
         loop.record(f"series:{name}", [rank, log_spread])
     end = loop.close({"z": following, "total": loop.carry["total"] + year})
     moved = {u: u - shift for u, shift in zip(unknowns[:count], unknowns[count:], strict=True)}
@@ -135,11 +139,18 @@ class Ranks:
     `seen` marks the observations, by year and series.
     """
 
+    program = staticmethod(_program)
+
+    @staticmethod
+    def shock_counts(system: System) -> tuple[int, int]:
+        """How many random numbers a member needs at the start, and in each year."""
+        return len(system.initial_shocks), len(used_shocks(system))
+
     def __init__(self, system: System, stock: Stock, size: int, seed: int, every_prior: bool = False) -> None:
-        self.system, self._size, self._program = system, size, system.built(_program, size)
+        self.system, self._size, self._program = system, size, system.built(self.program, size)
         self.box, columns = Box(system), data.data_columns(system, stock)
         self.seen = np.column_stack([columns[keys.series(name).seen] for name in system.observations]) > 0
-        rows, first, width = len(self.seen), len(system.initial_shocks), len(_used_shocks(system))
+        rows, (first, width) = len(self.seen), self.shock_counts(system)
         shocks = balanced_normals(first + rows * width, size, np.random.default_rng([seed, 1])).T
         self._inputs = data.input_arrays(system, stock, every_prior)
         self._shocks = {"first_shocks": shocks[:, :first], "shocks": shocks[:, first:].reshape(size, rows, width)}

@@ -18,15 +18,17 @@ import numpy as np
 from scipy import special
 
 from fishstate.core.data.stock import Stock
+from fishstate.core.model.chain import discrete_states
 from fishstate.core.model.system import System
 from fishstate.core.results.derived import assemble
 from fishstate.core.results.fit import Fit
 from fishstate.estimators.ascent import Ascent
 from fishstate.estimators.ks import bootstrap, noise
 from fishstate.estimators.ks.ensemble import Ranks
+from fishstate.estimators.ks.regimes import RegimeRanks
 from fishstate.estimators.search import LONE_OPTIMUM, SAME_OPTIMUM, Box
 from fishstate.filters import data
-from fishstate.filters.smoother import histories
+from fishstate.filters.histories import histories
 from fishstate.support.errors import InputError
 
 _MOST_FAILED = 0.1
@@ -43,10 +45,11 @@ _ESTIMATE, _REFIT = _Effort(6, 1e-10), _Effort(2, 5e-4)
 
 
 def fit(system: System, stock: Stock, seed: int, members: int, starts: int, refits: int, draws: int) -> Fit:
-    rng, box, ranks = np.random.default_rng(seed), Box(system), Ranks(system, stock, members, seed)
+    kind = RegimeRanks if discrete_states(system) else Ranks
+    rng, box, ranks = np.random.default_rng(seed), Box(system), kind(system, stock, members, seed)
     points = box.starts(stock, starts, rng)
     # The priors smooth the surface, so their mode is a start that seldom falls in a poor basin.
-    guided = Ranks(system, stock, members, seed, every_prior=True)
+    guided = kind(system, stock, members, seed, every_prior=True)
     points[0] = _explore(guided, points[:1]).points[0]
     optima = _explore(ranks, points)
     if not np.isfinite(optima.values).any():

@@ -195,11 +195,6 @@ def test_an_estimate_on_a_bound_has_not_converged():
     assert any("cannot place a 95% interval" in warning for warning in fit.warnings)
 
 
-def test_a_discrete_hidden_state_is_refused(albacore):
-    with pytest.raises(fs.UnsupportedError, match=r"KS cannot serve.*discrete"):
-        fs.fit(fs.models.schaefer() + shocks.markov_chain(0.2, 0.3), albacore, "ks")
-
-
 @pytest.mark.parametrize(
     ("settings", "message"),
     [
