@@ -32,8 +32,8 @@ def refit(fit: Fit, stock: Stock) -> Fit | None:
     """The same model by Laplace's approximation, or None if it cannot be fitted or does not converge."""
     system, columns = fit.system, data_columns(fit.system, stock)
     made = [name for name in system.observations if columns[keys.series(name).seen].any()]
-    read = keys.moments(made) + [keys.series(name).correlation for name in made]
-    informed = system.uses([*filter(system.equations.__contains__, read), *keys.steps(system.states)])
+    links = [key for name in made for key in system.correlation_keys(name)]
+    informed = system.uses([*keys.moments(made), *links, *keys.steps(system.states)])
     # A parameter that is left without data keeps its prior, which holds it in place and touches nothing else.
     idle = {name for name in system.free if name not in informed or _of_later_year(name, stock.years[-1])}
     priors = {name: replace(p, penalised=p.penalised or name in idle) for name, p in system.parameters.items()}

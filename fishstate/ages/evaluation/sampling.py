@@ -9,6 +9,7 @@ import numpy as np
 
 from fishstate.core.data.ages import CATCH, fleet_and_label
 from fishstate.core.model import keys
+from fishstate.core.model.correlated import correlated_scores
 from fishstate.core.model.system import System, Values
 from fishstate.core.model.vectors import RECENT_YEARS
 from fishstate.policy.constants import SURVEY_LAPSE
@@ -75,15 +76,8 @@ def sampled(
     later = {keys.state(name).next: following[name] for name in system.states if name in following}
     known = {**system.latest, **later, **now}
     moments = system.evaluate(keys.moments(names), known)
-    linked = [name for name in names if system.observations[name].follows]
-    correlations = dict(zip(linked, system.evaluate([keys.series(k).correlation for k in linked], known), strict=True))
-    scores: dict[str, Any] = {}
-    values = {}
-    for name, mean, sd in zip(names, moments[::2], moments[1::2], strict=True):
-        seen, scores[name] = system.observations[name], chance[name]
-        if seen.follows:
-            scores[name] = (
-                correlations[name] * scores[seen.follows] + np.sqrt(1 - correlations[name] ** 2) * chance[name]
-            )
-        values[name] = mean + sd * noise * seen.error.from_chance(scores[name], sd)
-    return values
+    scores = correlated_scores(system, {name: chance[name] for name in names}, known)
+    return {
+        name: mean + sd * noise * system.observations[name].error.from_chance(scores[name], sd)
+        for name, mean, sd in zip(names, moments[::2], moments[1::2], strict=True)
+    }

@@ -7,15 +7,16 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 
 from fishstate.compiler import functions as fn
-from fishstate.compiler.expression import ONE, ZERO, symbol
+from fishstate.compiler.expression import ONE, ZERO, Expr, replace, symbol
 from fishstate.core.model import keys
 from fishstate.core.model.latent import Latent
 from fishstate.core.model.observation import Prediction
-from fishstate.core.model.system import System
+from fishstate.core.model.system import System, Values
 
 
 def given_earlier(system: System, reach: int) -> dict[str, Prediction]:
@@ -24,9 +25,13 @@ def given_earlier(system: System, reach: int) -> dict[str, Prediction]:
     scores = {
         name: (symbol(keys.series(name).value) - latent.means[name]) * (1 / latent.sds[name]) for name in observations
     }
-    predictions = {}
+    states = {symbol(name): value for name, value in latent.natural(latent.z).items()}
+    predictions, conditioned = {}, {}
+    for names in _joint_vectors(system):
+        rows = [replace(map(system.expression, system.correlation_keys(name)), states) for name in names]
+        conditioned |= _in_turn(names, rows, scores)
     for name, seen in observations.items():
-        expected, left, carried, link = ZERO, ONE, ONE, name
+        (expected, left), carried, link = conditioned.get(name, (ZERO, ONE)), ONE, name
         for _ in range(reach):
             if (earlier := observations[link].follows) is None:
                 break
@@ -37,6 +42,42 @@ def given_earlier(system: System, reach: int) -> dict[str, Prediction]:
         sd = latent.sds[name]
         predictions[name] = Prediction(latent.means[name] + sd * expected, sd * fn.sqrt(left), seen.error)
     return predictions
+
+
+def _joint_vectors(system: System) -> list[list[str]]:
+    """The elements of each vector that has a whole matrix of correlations."""
+    by_first = {seen.joint[0]: [*seen.joint, name] for name, seen in system.observations.items() if seen.joint}
+    return list(by_first.values())
+
+
+def _in_turn(names: list[str], rows: list[list[Expr]], scores: Mapping[str, Expr]) -> dict[str, tuple[Expr, Expr]]:
+    """The mean and variance of each standard error, given those seen before it. `rows` are under the diagonal."""
+    means, covariance = [ZERO] * len(names), [[*row, ONE] for row in rows]
+    for i, name in enumerate(names):
+        weight = symbol(keys.series(name).seen) / covariance[i][i]
+        for j in range(i + 1, len(names)):
+            gain = weight * covariance[j][i]
+            means[j] += gain * (scores[name] - means[i])
+            for k in range(i + 1, j + 1):
+                covariance[j][k] -= gain * covariance[k][i]
+    return {name: (means[i], covariance[i][i]) for i, name in enumerate(names)}
+
+
+def correlated_scores(system: System, chance: Mapping[str, Any], values: Values) -> dict[str, Any]:
+    """Standard errors with the model's correlations at `values`, from the independent `chance` of whole vectors."""
+    scores: dict[str, Any] = {}
+    roots: dict[str, list[Any]] = {}  # The rows of each matrix's Cholesky factor.
+    for name, own in chance.items():
+        seen, links = system.observations[name], system.evaluate(system.correlation_keys(name), values)
+        if seen.follows:
+            scores[name] = links[0] * scores[seen.follows] + np.sqrt(1 - links[0] ** 2) * own
+            continue
+        row: list[Any] = []
+        for link, earlier in zip(links, seen.joint, strict=True):
+            row.append((link - sum(a * b for a, b in zip(row, roots[earlier], strict=False))) / roots[earlier][-1])
+        roots[name] = [*row, np.sqrt(1 - sum(x * x for x in row))]
+        scores[name] = sum(x * chance[other] for x, other in zip(roots[name], (*seen.joint, name), strict=True))
+    return scores
 
 
 def longest_reach(system: System, columns: Mapping[str, np.ndarray]) -> int:

@@ -79,6 +79,7 @@ class Observation:
 
     With a `size` or `labels` it is a vector, such as a fleet of `Stock.at_age`. `correlation` is then that of each
     element's error with the next one's; between elements further apart it is the product of those in between.
+    It may instead be a whole matrix of correlations, which may depend on the states.
     """
 
     mean: Equation
@@ -126,6 +127,9 @@ class Part:
     `fitting` equations replace quantities in the fitted past only, and not in reference points or under a quota. One
     for `catch` makes it hidden. `links` scale default priors by other parameters: with `{"K": {"r": -1}}`, the prior
     declared for K is that of r·K. Links of a parameter that the model lacks have no effect.
+
+    `same_as` makes one parameter of two: with `{"q[north]": "q[south]"}`, only the second is left. An equation may be
+    named with a label, as `fleet_catch[trawl]`. It is then reported, and no other function can read it.
     """
 
     parameters: Mapping[str, Parameter] = field(default_factory=dict)
@@ -138,6 +142,7 @@ class Part:
     tables: Mapping[str, Mapping[int, Any]] = field(default_factory=dict)
     fitting: Mapping[str, Equation] = field(default_factory=dict)
     links: Mapping[str, Mapping[str, float]] = field(default_factory=dict)
+    same_as: Mapping[str, str] = field(default_factory=dict)
 
 
 @dataclass(frozen=True, kw_only=True)

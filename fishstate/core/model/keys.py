@@ -40,6 +40,11 @@ def series(name: str) -> SeriesKeys:
     return SeriesKeys(*(f"{kind}:{name}" for kind in SeriesKeys._fields))
 
 
+def joint_correlations(name: str, count: int) -> list[str]:
+    """Those of an element's error with each of the `count` elements before it."""
+    return [f"correlation with {place}:{name}" for place in range(count)]
+
+
 def starts(states: Iterable[str]) -> list[str]:
     return [state(name).initial for name in states]
 

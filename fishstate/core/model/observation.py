@@ -17,7 +17,8 @@ class Observed:
     """How one series is observed.
 
     `kind` is "index", "series" (a covariate with its own equation), "element" (of a vector of series) or "prior"
-    (knowledge, given in `values`). An element's error has `correlation:name` with that of the one it `follows`.
+    (knowledge, given in `values`). An element's error has `correlation:name` with that of the one it `follows`;
+    or else a correlation of its own with each of the earlier elements that it is `joint` with.
     A `timed` index has points within the year. `time` (of year) and `se` are those of its latest point, and
     `last_year` is that point's year. With `degrees` of freedom the error is Student's t, and otherwise `distribution`.
     """
@@ -32,6 +33,7 @@ class Observed:
     values: tuple[tuple[int, float], ...] = ()
     follows: str | None = None
     distribution: str = "normal"
+    joint: tuple[str, ...] = ()
 
     @property
     def is_data(self) -> bool:

@@ -136,7 +136,12 @@ class System:
     @property
     def correlated(self) -> bool:
         """Whether any series' errors are correlated with another's."""
-        return any(seen.follows for seen in self.observations.values())
+        return any(seen.follows or seen.joint for seen in self.observations.values())
+
+    def correlation_keys(self, name: str) -> list[str]:
+        """The equations that correlate a series' error with those before it."""
+        seen = self.observations[name]
+        return [keys.series(name).correlation] if seen.follows else keys.joint_correlations(name, len(seen.joint))
 
     def elements(self, name: str) -> dict[str, str]:
         """The elements of a vector state or equation, by label; none if it is not one."""
@@ -265,7 +270,7 @@ class System:
         densities = {name: prior.density for name, prior in self.free.items() if prior.density is not None}
         outline = (
             [(name, p.lower, p.upper, p.value is None, dict(p.links)) for name, p in self.parameters.items()],
-            [(name, o.kind, o.log, o.error, o.timed, o.follows) for name, o in self.observations.items()],
+            [(name, o.kind, o.log, o.error, o.timed, o.follows, o.joint) for name, o in self.observations.items()],
             (self.states, self.shocks, self.initial_shocks, list(self.covariates), self.step_length),
             (self.simultaneous, list(self.equations), list(densities), self.flat),
             to_table([*self.equations.values(), *densities.values()]),

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
@@ -20,10 +21,12 @@ from fishstate.core.model.links import linked
 from fishstate.core.model.namespace import Namespace, argument_names, elements, equation_of, symbols
 from fishstate.core.model.observation import Observed
 from fishstate.core.model.priors import Prior, fixed, resolve
+from fishstate.core.model.sharing import with_shared
 from fishstate.core.model.system import MODEL_ERRORS, SUPPORTS, TINY, System
 from fishstate.support.errors import InputError, unknown
 
 _CATCH = symbol("catch")
+_LABELLED = re.compile(r"\w+\[[^:]+\]")
 
 
 def bind(model: Declaration, stock: Stock | None, priors: Mapping[str, Any], values: Mapping[str, Any]) -> System:
@@ -36,7 +39,7 @@ def bind(model: Declaration, stock: Stock | None, priors: Mapping[str, Any], val
         indices = vectors.data_for(system, stock).indices if stock else {}
         if not indices and "index_sd" in values and "index_sd" not in system.parameters:
             indices = {"survey": Index(np.empty(0), np.empty(0))}  # No data, but a survey to simulate.
-        return tracer.with_indices(system, indices, stock)
+        return with_shared(tracer.with_indices(system, indices, stock), tracer.merged("same_as"))
 
     system = traced(_Tracer(model, layers))
     planned = any(survey.planned is not None for layer in layers for survey in layer.surveys.values())
@@ -121,7 +124,8 @@ class _Tracer:
             defined = name in self.defined and name not in free_text
             if leaves.count(name) + (name in self.parameters or defined) > 1:
                 raise self.refuse(f"'{name}' has two meanings. Rename one of them.")
-            if not name.isidentifier() and name not in free_text:
+            labelled = name in self.defined and _LABELLED.fullmatch(name)
+            if not (name.isidentifier() or name in free_text or labelled):
                 raise self.refuse(f"'{name}' cannot name an argument. Use letters, digits and underscores.")
         if not self.states:
             raise self.refuse("there are no states. Declare at least one, as states={'B': State(...)}.")
@@ -285,8 +289,15 @@ class _Tracer:
         earlier: dict[str, str] = {}
         if seen.correlation:
             array = self.names.call(seen.correlation, f"the correlation of '{name}'")
-            if array.shape not in ((), (len(names) - 1,)) or symbols_in(array.flat) & {*self.supports, *self.shocks}:
-                raise self.refuse(f"the correlation of '{name}' must be one constant, or one for each of its gaps.")
+            used = symbols_in(array.flat)
+            if array.shape == (len(names), len(names)) and not used & set(self.shocks):
+                for place, element in enumerate(names):
+                    self.equations |= zip(keys.joint_correlations(element, place), array[place], strict=False)
+                return {e: Observed("element", log=seen.log, joint=tuple(names[:i])) for i, e in enumerate(names)}
+            if array.shape not in ((), (len(names) - 1,)) or used & {*self.supports, *self.shocks}:
+                raise self.refuse(
+                    f"the correlation of '{name}' must be one constant, one for each of its gaps, or a matrix."
+                )
             earlier = dict(zip(names[1:], names, strict=False))
             links = zip(earlier, np.broadcast_to(array, len(earlier)), strict=True)
             self.equations |= {keys.series(element).correlation: expr for element, expr in links}

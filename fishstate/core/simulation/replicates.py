@@ -10,6 +10,7 @@ import numpy as np
 
 from fishstate.core.data.stock import Index, Stock
 from fishstate.core.model import keys
+from fishstate.core.model.correlated import correlated_scores
 from fishstate.core.model.history import known_by_year
 from fishstate.core.model.surveys import index_design
 from fishstate.core.model.system import System
@@ -105,15 +106,9 @@ def _recorded(system: System, now: Mapping[str, Any], catch: Any, rng: np.random
 
 def _elements(system: System, now: Mapping[str, Any], rng: np.random.Generator, count: int) -> dict[str, Any]:
     """The elements of the observed vectors, with their correlated errors."""
-    found, errors = {}, {}
-    for name, seen in system.observations.items():
-        if seen.kind == "element":
-            errors[name] = rng.standard_normal(count)
-            if seen.follows:
-                (rho,) = system.evaluate([keys.series(name).correlation], now)
-                errors[name] = rho * errors[seen.follows] + np.sqrt(1 - rho**2) * errors[name]
-            found[name] = seen.natural(system.observe(name, now).value_at(errors[name]))
-    return found
+    elements = {name: seen for name, seen in system.observations.items() if seen.kind == "element"}
+    errors = correlated_scores(system, _normals(tuple(elements), rng, count), now)
+    return {name: seen.natural(system.observe(name, now).value_at(errors[name])) for name, seen in elements.items()}
 
 
 def _series(system: System, now: Mapping[str, Any], rng: np.random.Generator, count: int) -> dict[str, Any]:

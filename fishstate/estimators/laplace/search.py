@@ -209,9 +209,6 @@ def noise_parameters(system: System) -> tuple[set[str], set[str]]:
     noises = system.uses([*keys.steps(system.states), *keys.sds(system.observations)])
     own = {name: prior for name, prior in system.free.items() if name in noises - means}
     sds = {name for name, prior in own.items() if prior.lower == 0 and prior.upper == np.inf}
-    between = (
-        system.uses(keys.series(k).correlation for k, seen in system.observations.items() if seen.follows)
-        - means
-        - noises
-    )
+    links = system.uses(key for name in system.observations for key in system.correlation_keys(name))
+    between = links - means - noises
     return sds, between | {name for name, prior in own.items() if prior.lower < 0 and prior.upper == 1}
