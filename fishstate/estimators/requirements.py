@@ -13,6 +13,7 @@ from fishstate.core.model.columns import data_columns
 from fishstate.core.model.prior_units import check_not_vast
 from fishstate.core.model.surveys import index_design
 from fishstate.core.model.system import System
+from fishstate.core.model.yearly import by_whole_years, seasons_of
 from fishstate.support.errors import InputError, UnsupportedError
 from fishstate.support.wording import spans
 
@@ -62,8 +63,9 @@ def prepared(system: System, stock: Stock) -> tuple[System, list[str]]:
             raise InputError(
                 f"{stock.name}: the model was bound with '{name}' at the start of the year. Bind it again."
             )
+    system, warnings = _as_estimated(system)
     empty = [name for name in system.indices if not index_design(stock, name)["seen"].any()]
-    warnings = [f"Index '{name}' has no values in these years, and is left out." for name in empty]
+    warnings += [f"Index '{name}' has no values in these years, and is left out." for name in empty]
     system = _without(system, empty) if empty else system
     _check_series(system, stock)
     _check_parameters(system)
@@ -84,6 +86,24 @@ def prepared(system: System, stock: Stock) -> tuple[System, list[str]]:
     if system.has_biomass:
         check_scale(system, stock)
     return system, warnings + _assumptions(system, stock, columns) + _surveys_at_spawning(system, stock)
+
+
+def _as_estimated(system: System) -> tuple[System, list[str]]:
+    """With yearly steps, and with its `estimated` parameters free."""
+    system = replace(system, parameters={name: prior.when_fitted for name, prior in system.parameters.items()})
+    if (seasons := seasons_of(system)) == 1:
+        return system, []
+    if seasons is None:
+        raise UnsupportedError(
+            f"{system.name} steps by {system.step_length:g} years, but a stock's data are yearly. "
+            "To fit it, give it 1 to 12 whole steps a year."
+        )
+    yearly = by_whole_years(system)
+    require_chain(yearly, "An estimator")
+    return yearly, [
+        f"{system.name} takes {seasons} steps a year, and the data are yearly. So each year's catch is shared evenly "
+        "between them, and the fit's states and quotas are for whole years."
+    ]
 
 
 def _surveys_at_spawning(system: System, stock: Stock) -> list[str]:
@@ -129,11 +149,6 @@ def _without(system: System, indices: list[str]) -> System:
 
 
 def _check_series(system: System, stock: Stock) -> None:
-    if system.step_length != 1:
-        raise UnsupportedError(
-            f"{system.name} steps by {system.step_length:g} years, but a stock's data are yearly. "
-            "Write the model for whole years to fit it."
-        )
     dynamic = system.uses(keys.starts(system.states) + keys.steps(system.states))
     observed = [name for name, seen in system.observations.items() if seen.kind in ("series", "element")]
     for name in [*(name for name in system.covariates if name not in system.tables), *observed]:

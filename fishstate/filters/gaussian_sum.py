@@ -1,7 +1,7 @@
 """The filter of a model with a hidden regime: a sum of extended Kalman filters, kept few as `mixture.py` describes.
 
 Each year every component is updated by the start-of-year series, and weighted by how well it foresaw them. The oldest
-regime is then forgotten. What is left branches along the chain's moves, and takes the step and the series within the
+move is then forgotten. What is left branches along the chain's moves, and takes the step and the series within the
 year. The likelihood is exact if the discrete states are the only ones.
 """
 
@@ -17,15 +17,15 @@ from fishstate.compiler.expression import ZERO, Expr, as_expr
 from fishstate.compiler.program import Loop, Program
 from fishstate.core.model import keys
 from fishstate.core.model.chain import Chain, Move, Regime
-from fishstate.core.model.distributions import Normal
 from fishstate.core.model.latent import Latent
 from fishstate.core.model.observation import Prediction
 from fishstate.core.model.system import System, Values
 from fishstate.filters import mixture
 from fishstate.filters.data import Inputs
-from fishstate.filters.kalman import Gaussian, Innovation, symmetric
-from fishstate.filters.linear_steps import observed, stepped
+from fishstate.filters.kalman import Gaussian, Innovation, symmetric, update
+from fishstate.filters.linear_steps import stepped
 from fishstate.filters.mixture import Component
+from fishstate.filters.quadrature import normal_equivalent
 
 # A longer memory matters where surveys are noisy, and so show a change of regime only after some years.
 _MOST_COMPONENTS, _MOST_VARIANCES = 8, 40
@@ -49,46 +49,48 @@ def add_filter(program: Program, system: System, inputs: Inputs, records: bool =
     """Add the filter's loop to a program. Its `records` are those of `extended.py`, for the whole mixture."""
     chain, states = system.built(Chain), _States(system)
     latent, row = chain.given(system).built(Latent), inputs.row
-    n, memory = len(system.states), len(states.histories[0])
-    loop = program.loop({"components": states.carried(_openings(chain, latent, states, inputs.first)), "total": 0.0})
+    n, first = len(system.states), _openings(chain, latent, states, inputs.first)
+    loop = program.loop({"components": [component[1:] for component in first], "total": 0.0})
     weights: Sequence[Any]
     weights, beliefs = zip(*loop.carry["components"], strict=True)
-    predicted = [states.whole(history[-1], belief) for history, belief in zip(states.histories, beliefs, strict=True)]
+    predicted = [
+        states.whole(history.regime, belief) for history, belief in zip(states.histories, beliefs, strict=True)
+    ]
     year = _Year(row)
     if records:
         loop.record("predicted", _summary(weights, predicted))
 
-    updated, innovations = zip(*(observed(latent, row, prior, timed=False) for prior in predicted), strict=True)
+    updated, fits = zip(*(_observed(latent, row, prior, timed=False) for prior in predicted), strict=True)
     coupling = [
         latent.linear_log_jacobian(row, prior.mean, posterior.mean - prior.mean)
         for prior, posterior in zip(predicted, updated, strict=True)
     ]
-    weights = year.weigh(weights, innovations, coupling)
+    weights = year.weigh(weights, fits, coupling)
     if records:
         loop.record("updated", _summary(weights, updated))
 
-    ahead, innovations, shortfalls = [], [], []
+    ahead, later_fits, shortfalls = [], [], []
     components = map(Component, states.histories, weights, map(states.continuous, updated))
-    for history, weight, belief in mixture.merged(components, memory - 1, _pooled):
-        now = states.whole(history[-1], belief)
-        for move in (move for move in chain.moves if move.origin == history[-1]):
+    for history, weight, belief in mixture.forgetting(components, _pooled):
+        now = states.whole(history.regime, belief)
+        for move, longer in history.branches(chain):
             given = {**row, **move.switches}
-            joint, within = observed(latent, given, stepped(latent, given, now), timed=True)
+            joint, within = _observed(latent, given, stepped(latent, given, now), timed=True)
             chance = latent.at(move.chance, {**row, **latent.natural(now.mean)})
-            ahead.append(((*history, move.target), move, mixture.branch_weight(weight, chance), joint))
-            innovations.append(within)
+            ahead.append((longer, move, mixture.branch_weight(weight, chance), joint))
+            later_fits.append(within)
             shortfalls.append(latent.at(latent.shortfall, given, z=now.mean, shocks=0))
     histories, moves, weights, joints = zip(*ahead, strict=True)
-    weights = year.weigh(weights, innovations, shortfalls)
+    weights = year.weigh(weights, later_fits, shortfalls)
 
     if records:
         loop.record("innovation", [year.innovations[name].value for name in system.observations])
         loop.record("variance", [year.innovations[name].variance for name in system.observations])
         loop.record("log_likelihood", [year.log_density])
     following = (states.continuous(Gaussian(joint.mean[n:], joint.cov[n:, n:])) for joint in joints)
-    later = mixture.merged(map(Component, histories, weights, following), memory, _pooled)
+    later = mixture.completed(list(map(Component, histories, weights, following)), states.histories)
     branches = list(map(Branch, moves, weights, map(states.continuous, joints)))
-    end = loop.close({"components": states.carried(later), "total": loop.carry["total"] + year.log_density})
+    end = loop.close({"components": [one[1:] for one in later], "total": loop.carry["total"] + year.log_density})
     return Filter(loop, branches, end["total"])
 
 
@@ -113,18 +115,11 @@ class _States:
         cov[np.ix_(self.rows, self.rows)] = symmetric(belief.cov)
         return Gaussian(np.array([as_expr(x) for x in mixture.placed(self.supports, regime, belief.mean)]), cov)
 
-    def carried(self, components: Sequence[Component]) -> list[tuple[Any, Gaussian]]:
-        return [(one.weight, one.belief) for one in mixture.completed(components, self.histories)]
-
 
 def _openings(chain: Chain, latent: Latent, states: _States, first: Values) -> list[Component]:
-    components, memory = [], len(states.histories[0])
-    for move in chain.openings:
-        mean, loading = latent.linear_start({**first, **move.switches})
-        weight = mixture.branch_weight(1.0, latent.at(move.chance, first))
-        belief = states.continuous(Gaussian(mean, loading @ loading.T + ZERO))
-        components.append(Component((move.target,) * memory, weight, belief))
-    return mixture.merged(components, memory, _pooled)
+    starts = (latent.linear_start({**first, **move.switches}) for move in chain.openings)
+    beliefs = [states.continuous(Gaussian(mean, loading @ loading.T + ZERO)) for mean, loading in starts]
+    return mixture.opened(chain, states.histories, [latent.at(move.chance, first) for move in chain.openings], beliefs)
 
 
 class _Year:
@@ -133,23 +128,40 @@ class _Year:
     def __init__(self, row: Values) -> None:
         self.row, self.log_density, self.innovations = row, ZERO, dict[str, Innovation]()
 
-    def weigh(
-        self, weights: Sequence[Any], innovations: Sequence[Mapping[str, Innovation]], further: Sequence[Any]
-    ) -> list[Any]:
-        """The weights after the series that have these `innovations`, and after `further` log densities."""
-        densities = list(further)
-        for name in innovations[0]:
-            values, variances = zip(*(own[name] for own in innovations), strict=True)
-            so_far = [density - extra for density, extra in zip(densities, further, strict=True)]
-            self.innovations[name] = Innovation(
-                *mixture.moments(mixture.reweighted(weights, so_far)[0], values, variances)
-            )
-            for i, (value, variance) in enumerate(zip(values, variances, strict=True)):
-                density = Prediction(0.0, fn.sqrt(variance), Normal()).log_density(value)
-                densities[i] += self.row[keys.series(name).seen] * density
-        weights, log_density = mixture.reweighted(weights, densities)
+    def weigh(self, weights: Sequence[Any], fits: Sequence[Mapping[str, _Fit]], further: Sequence[Any]) -> list[Any]:
+        """The weights after the series that each component `fits` so, and after `further` log densities."""
+        densities: list[Any] = [ZERO] * len(weights)
+        for name in fits[0]:
+            values, variances, own = zip(*(each[name] for each in fits), strict=True)
+            so_far = mixture.reweighted(weights, densities)[0]
+            self.innovations[name] = Innovation(*mixture.moments(so_far, values, variances))
+            densities = [a + self.row[keys.series(name).seen] * b for a, b in zip(densities, own, strict=True)]
+        weights, log_density = mixture.reweighted(weights, [a + b for a, b in zip(densities, further, strict=True)])
         self.log_density += log_density
         return weights
+
+
+class _Fit(NamedTuple):
+    """One component's innovation, its variance and its log density."""
+
+    value: Any
+    variance: Any
+    log_density: Any
+
+
+def _observed(latent: Latent, row: Values, prior: Gaussian, *, timed: bool) -> tuple[Gaussian, dict[str, _Fit]]:
+    """After the start-of-year series, where `prior` is of z, or after the `timed` ones, where it is of (z, z′)."""
+    shift, fits = Gaussian.unshifted(prior.cov), {}
+    for name, seen in latent.system.observations.items():
+        if seen.timed == timed:
+            expected, sd, slopes = latent.linear_observation(name, row, prior.mean)
+            residual, made = row[keys.series(name).value] - expected, row[keys.series(name).seen]
+            doubt, value = slopes @ shift.cov @ slopes, fn.where(made, residual - slopes @ shift.mean, 0.0)
+            error = Prediction(0.0, sd, seen.error)
+            like_value, like_noise, log_density = normal_equivalent(error, value, doubt)
+            shift = update(shift, slopes, like_value + slopes @ shift.mean, like_noise, made)[0]
+            fits[name] = _Fit(value, doubt + error.variance(), log_density)
+    return Gaussian(prior.mean + shift.mean, shift.cov), fits
 
 
 def _pooled(shares: Sequence[Any], beliefs: Sequence[Gaussian]) -> Gaussian:

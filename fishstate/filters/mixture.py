@@ -1,8 +1,8 @@
-"""What every filter of a hidden regime shares: a weighted sum of components, one for each recent history of regimes.
+"""What every filter of a hidden regime shares: a weighted sum of components, one for each recent history of moves.
 
 Each year a component branches along every move from its regime, so an exact filter would double without end. Instead
-components that differ only in their oldest regime are merged into one, with their joint mean and covariance. With a
-memory of two regimes this is the filter of Kim (1994).
+components that differ only in their oldest move are merged into one, with their joint mean and covariance. With a
+memory of one move this is the filter of Kim (1994).
 """
 
 from __future__ import annotations
@@ -12,10 +12,26 @@ from functools import reduce
 from typing import Any, NamedTuple
 
 from fishstate.compiler import functions as fn
-from fishstate.core.model.chain import Chain, Regime
+from fishstate.core.model.chain import Chain, Move, Regime
 
-History = tuple[Regime, ...]  # The present regime is last.
+_LONGEST_MEMORY = 6
 _LEAST_WEIGHT = 1e-50  # A component that cannot occur keeps this much, so that no merger divides by zero.
+
+
+class History(NamedTuple):
+    """The present `regime`, and the numbers of the last `moves` that led to it."""
+
+    regime: Regime
+    moves: tuple[int, ...]
+
+    def branches(self, chain: Chain) -> list[tuple[Move, History]]:
+        """Each move from here, with the history that it makes."""
+        numbered = enumerate(chain.moves)
+        return [(move, History(move.target, (*self.moves, i))) for i, move in numbered if move.origin == self.regime]
+
+    @property
+    def shortened(self) -> History:
+        return History(self.regime, self.moves[1:])
 
 
 class Component(NamedTuple):
@@ -30,23 +46,35 @@ Merge = Callable[[Sequence[Any], Sequence[Any]], Any]  # From shares that sum to
 
 
 def histories_of(chain: Chain, most: int) -> list[History]:
-    """Those of the longest memory that needs at `most` so many components. It is two regimes at least."""
-    chosen: list[History] = []
-    for memory in range(2, 9):
-        found = {(move.target,) * memory for move in chain.openings}
-        for _ in range(memory + len(chain.regimes)):
-            found |= {(*past[1:], move.target) for past in found for move in chain.moves if move.origin == past[-1]}
-        if chosen and len(found) > most:
+    """Those of the longest memory that needs at `most` so many components. It is one move at least."""
+    chosen = [History(regime, ()) for regime in chain.regimes]
+    for memory in range(1, _LONGEST_MEMORY + 1):
+        longer = [later for history in chosen for _, later in history.branches(chain)]
+        # A regime that no move leads to can still be the first.
+        longer += [History(r, (-1,) * memory) for r in chain.regimes if all(later.regime != r for later in longer)]
+        if memory > 1 and len(longer) > most:
             break
-        chosen = sorted(found)
+        chosen = longer
     return chosen
 
 
-def merged(components: Iterable[Component], memory: int, merge: Merge) -> list[Component]:
-    """One component for each history of the last `memory` regimes."""
+def opened(
+    chain: Chain, histories: Sequence[History], chances: Sequence[Any], beliefs: Sequence[Any]
+) -> list[Component]:
+    """The first components, given the chance of each of the chain's openings and the belief under it."""
+    found: dict[History, Component] = {}
+    for move, chance, belief in zip(chain.openings, chances, beliefs, strict=True):
+        history = next(history for history in histories if history.regime == move.target)
+        weight = found[history].weight + chance if history in found else branch_weight(1.0, chance)
+        found[history] = Component(history, weight, belief)
+    return completed(list(found.values()), histories)
+
+
+def forgetting(components: Iterable[Component], merge: Merge) -> list[Component]:
+    """The components without their oldest move, merged where nothing else set them apart."""
     groups: dict[History, list[Component]] = {}
     for component in components:
-        groups.setdefault(component.history[-memory:], []).append(component)
+        groups.setdefault(component.history.shortened, []).append(component)
     found = []
     for history, group in groups.items():
         total = sum(component.weight for component in group)

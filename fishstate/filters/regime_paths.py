@@ -106,7 +106,7 @@ class RegimeSmoother:
 
     def __init__(self, system: System, stock: Stock, unbounded: np.ndarray, tables: np.ndarray | None = None) -> None:
         self.system, self._stock, self._unbounded, self._tables = system, stock, unbounded, tables
-        self._inputs = input_arrays(system, stock, False) | ({} if tables is None else {"data": tables})
+        self._inputs: dict[str, Any] = input_arrays(system, stock, False) | ({} if tables is None else {"data": tables})
 
     def _backward(self, rows: np.ndarray, rng: np.random.Generator) -> dict[str, np.ndarray]:
         system, own_data = self.system, self._tables is not None

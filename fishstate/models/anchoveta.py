@@ -5,7 +5,8 @@ The state is the biomass after growth. What the catch leaves, S, grows under the
     logistic    B′ = S + r_Q·S·(1 − S/K_Q),   with r and K both lower by `severity` in a bad period
     anchoveta   B′ = (α_Q·A·exp(−β_Q·A),  6.56·exp(−M1_Q/2)·S₁,  1.87·exp(−M2/2)·S₂),   A = S₂ + S₃
 
-Both start one step after the unfished stock of normal conditions.
+Both start one step after the unfished stock of normal conditions. A fit of the anchoveta holds the published rates,
+and estimates what they leave open: `size` in the data's units, `initial_depletion`, and noise in recruitment.
 """
 
 from typing import Any
@@ -15,6 +16,7 @@ import pytensor.tensor as pt
 
 from fishstate.core.model.declaration import Parameter, State
 from fishstate.core.model.model import Model
+from fishstate.core.model.namespace import equation_of
 from fishstate.models.aggregate import logistic
 from fishstate.models.shocks import markov_chain
 from fishstate.support.errors import unknown
@@ -25,6 +27,7 @@ ERAS = {
     "1971-1990": (0.58, 0.65, 0.224, 0.386, 1.27, 1.50, 0.94),
     "1992-2009": (0.56, 0.63, 0.119, 0.205, 1.20, 1.42, 1.06),
 }
+_CONDITIONS = ("normal", "nino", "mortality", "size", "year_class")
 _WEIGHT_GAINS = (6.56, 1.87)
 _FISHED = np.array([0.0, 1.0, 1.0])
 
@@ -62,36 +65,44 @@ def anchoveta(era: str = "1992-2009") -> Model:
     def gains(young_mortality: Any, mortality: Any) -> tuple[Any, Any]:
         return _WEIGHT_GAINS[0] * pt.exp(-young_mortality / 2), _WEIGHT_GAINS[1] * pt.exp(-mortality / 2)
 
-    def grow(left: Any, regime: Any, normal: Any, nino: Any, mortality: Any) -> list[Any]:
+    def grow(left: Any, regime: Any, normal: Any, nino: Any, mortality: Any, size: Any, year_class: Any) -> list[Any]:
         rates = normal + regime * (nino - normal)
         first, second = gains(rates[2], mortality)
         spawners = left[1] + left[2]
-        return [rates[0] * spawners * pt.exp(-rates[1] * spawners), first * left[0], second * left[1]]
+        recruits = rates[0] * spawners * pt.exp(-rates[1] * spawners / size) * year_class
+        return [recruits, first * left[0], second * left[1]]
 
-    def unfished(alpha: Any, beta: Any, young_mortality: Any, mortality: Any) -> list[Any]:
+    def unfished(alpha: Any, beta: Any, young_mortality: Any, mortality: Any, size: Any) -> list[Any]:
         first, second = gains(young_mortality, mortality)
         per_recruit = first * (1 + second)
-        recruits = pt.log(alpha * per_recruit) / (beta * per_recruit)
+        recruits = size * pt.log(alpha * per_recruit) / (beta * per_recruit)
         return [recruits, recruits * first, recruits * first * second]
 
     stock = Model(
         name="anchoveta",
         step_length=0.5,
-        parameters={name: Parameter(value=value) for name, value in zip(_NAMES, ERAS[era], strict=True)},
+        parameters={
+            **{name: Parameter(value=value) for name, value in zip(_NAMES, ERAS[era], strict=True)},
+            # At a size of 1 the unfished stock is 7 to 19, and can yield 4 to 12 a year.
+            "size": Parameter(lambda stock: (stock.catch.max() / 20, stock.catch.max()), 1.0, estimated=True),
+            "initial_depletion": Parameter((0.3, 1.4), 1.0, penalised=True, estimated=True),
+            "recruitment_sd": Parameter((0.05, 1.0), 0.0, penalised=True, estimated=True),
+        },
+        shocks=["eps"],
         equations={
             "normal": lambda alpha, beta, young_mortality: [alpha, beta, young_mortality],
             "nino": lambda alpha_nino, beta_nino, young_mortality_nino: [alpha_nino, beta_nino, young_mortality_nino],
+            "year_class": lambda recruitment_sd, eps: pt.exp(recruitment_sd * eps),
             "virgin": unfished,
+            "opening": lambda virgin, initial_depletion: virgin * initial_depletion,
             "biomass": lambda B: (_FISHED * B).sum(),
             "available": lambda biomass: biomass,
             "left": lambda B, catch, biomass: B * (1 - _FISHED * catch / biomass),
         },
         states={
             "B": State(
-                initial=lambda virgin, regime, normal, nino, mortality: grow(virgin, regime, normal, nino, mortality),
-                step=lambda left, coming_regime, normal, nino, mortality: grow(
-                    left, coming_regime, normal, nino, mortality
-                ),
+                initial=equation_of(["opening", "regime", *_CONDITIONS], grow),
+                step=equation_of(["left", "coming_regime", *_CONDITIONS], grow),
                 size=3,
             )
         },

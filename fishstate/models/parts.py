@@ -13,7 +13,7 @@ from fishstate.models.production.classic import estimated_shape
 from fishstate.models.production.default import productivity
 from fishstate.models.production.error import model_error
 from fishstate.models.production.fishing import fishing_process
-from fishstate.models.shocks import autoregressive, el_nino
+from fishstate.models.shocks import autoregressive, el_nino, hidden_regime
 from fishstate.support.errors import InputError
 
 __all__ = [
@@ -27,6 +27,7 @@ __all__ = [
     "estimated_shape",
     "fishing_process",
     "heavy_tails",
+    "hidden_regime",
     "index_errors",
     "model_error",
     "productivity",

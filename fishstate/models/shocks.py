@@ -8,7 +8,8 @@
     cyclic           w[t+1] = 2·cos(2π/period)·w[t] − w[t−1]
 
 In each, `process_sd` is the standard deviation of w itself. A regime is 0 (normal) or 1, and follows a Markov
-chain: `regime` is the one that made the present stock, and `coming_regime` that of the coming step.
+chain: `regime` is the one that made the present stock, and `coming_regime` that of the coming step. In
+`hidden_regime` alone, `regime` is the one that acts on the coming step, so that it has the year of its effect.
 """
 
 import math
@@ -21,6 +22,7 @@ import pytensor.tensor as pt
 
 from fishstate.core.data.stock import Stock
 from fishstate.core.model.declaration import Equation, Parameter, Part, State
+from fishstate.core.model.namespace import equation_of
 from fishstate.support.errors import InputError
 
 
@@ -119,6 +121,30 @@ def markov_chain(onset: float, persistence: float, first: int | None = None) -> 
         shocks=["regime_eps"],
         equations={"coming_regime": _next_regime},
         states={"regime": State(initial, step=lambda coming_regime: coming_regime, support="discrete")},
+    )
+
+
+def hidden_regime(production: str = "growth") -> Part:
+    """A hidden bad regime, in which surplus production is multiplied by `regime_effect`, between 0 and 1.
+
+    It starts with the yearly chance `onset`, and goes on with the chance `persistence`. All three are estimated. The
+    state `regime` is 1 in a year whose production is cut. Reference points are those of normal years.
+
+    `production` names the model's equation for a year's surplus production. Returns a `Part`.
+    """
+
+    def share(low: float, high: float) -> Parameter:
+        # Penalised, since a series holds few spells, and one that shows none says nothing of them.
+        return Parameter((low, high), upper=1, penalised=True)
+
+    def cut(surplus: Any, regime: Any, regime_effect: Any) -> Any:
+        return surplus * (1 + (regime_effect - 1) * regime)
+
+    chain = markov_chain(0.0, 0.0)
+    return replace(
+        chain,
+        parameters={"regime_effect": share(0.05, 0.9), "onset": share(0.02, 0.4), "persistence": share(0.3, 0.95)},
+        equations={**chain.equations, production: equation_of([production, "regime", "regime_effect"], cut)},
     )
 
 

@@ -10,6 +10,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
+from itertools import islice
 from statistics import NormalDist
 from typing import NamedTuple
 
@@ -108,6 +109,23 @@ class Chain:
         swaps = {symbol(name): value for name, value in self.values(move).items()}
         return substitute([self._equations[name] for name in names], swaps)
 
+    def lasts(self, regime: Regime) -> bool:
+        return any(move.origin == move.target == regime for move in self.moves)
+
+    def held(self, system: System, regime: Regime) -> System:
+        """The `system` without its discrete states, for a stock that stays in a regime that `lasts`."""
+        typical = {name: prior.natural(prior.centre) for name, prior in system.free.items()} | system.fixed
+        stays = [move for move in self.moves if move.origin == move.target == regime]
+        # Within a year of seasons, the likeliest way to end where it began is not to leave.
+        chances = [move.chance for move in stays]
+        likeliest = np.argmax(evaluate(chances, dict.fromkeys(symbols_in(chances), 1.0) | typical))
+        states = {name: kind for name, kind in system.states.items() if name not in self.names}
+        equations = dict(zip(self._equations, self.during(stays[likeliest], self._equations), strict=True))
+        stepped = [name for name in states if keys.state(name).drift not in equations]
+        calm = substitute([equations[key] for key in keys.steps(stepped)], {symbol(k): 0 for k in system.shocks})
+        equations |= zip(keys.deterministic_steps(stepped), calm, strict=True)
+        return replace(system, states=states, equations=equations)
+
 
 def discrete_states(system: System) -> list[str]:
     return [name for name, support in system.states.items() if support == "discrete"]
@@ -144,7 +162,7 @@ class _Switches:
                 "own, and read it in comparisons alone, as in `uniform < chance`"
             )
         moves = []
-        for outcomes, tosses in self._outcomes(needed, known, {}):
+        for outcomes, tosses in islice(self._outcomes(needed, known, {}), _MOST_MOVES + 1):
             target = substitute([self.equations[key] for key in self.drawn], outcomes)
             for name, value in zip(states, target, strict=True):
                 if value.op != "const":

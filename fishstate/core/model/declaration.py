@@ -31,6 +31,7 @@ class Parameter:
     `upper`. The EKF and KS estimators ignore a default prior unless it is `penalised`, which is for quantities
     that data seldom determine. `alternative` is the interval of a rival assumption, or a function from the `Stock` to
     one or to None. Unless the user states a prior, a fit is tried under it too, and warns if the answer depends on it.
+    If it is `estimated`, its `value` serves only where nothing is fitted, and a fit starts from its `prior`.
 
     With a `size` or `labels` it is a vector. Elements with the same label are one parameter, so that ages can share
     a value. `prior` and `value` are then those of every element, or mappings by label.
@@ -45,6 +46,7 @@ class Parameter:
     size: int | None = None
     labels: Sequence[Any] | None = None
     alternative: Any = None
+    estimated: bool = False
 
 
 @dataclass(frozen=True)

@@ -109,7 +109,8 @@ class Namespace:
             return self.given[name]
         if (name, depth) in self._open or (depth == 0 and name in self.defined):
             chain = " -> ".join([*(opened for opened, _ in self._open), name])
-            raise InputError(f"{place} depends on itself ({chain}). To use last year's value, make it a state.")
+            lacks = f" If it is a part's change to '{name}', the model has none to change." * (depth == 0)
+            raise InputError(f"{place} depends on itself ({chain}). To use last year's value, make it a state.{lacks}")
         if depth == 0:
             raise unknown("quantity", name, [*self.given, *self.defined], place)
         if (name, depth) not in self._known:

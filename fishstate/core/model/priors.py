@@ -35,6 +35,7 @@ class Prior:
 
     With `links`, the parameter is its `own` prior's draw times other parameters to those powers. `centre` and `spread`
     then describe it with the others unknown. `alternative` is the interval of a rival assumption.
+    A fit frees one that is `estimated`, unless its value was `stated`.
     """
 
     lower: float = 0.0
@@ -51,6 +52,11 @@ class Prior:
     own_centre: float = 0.0
     own_spread: float = 1.0
     alternative: Sequence[float] | None = None
+    estimated: bool = False
+
+    @property
+    def when_fitted(self) -> Prior:
+        return replace(self, value=None) if self.estimated and not self.stated else self
 
     @property
     def own(self) -> Prior:

@@ -2,7 +2,8 @@
 
 Hold the biomass at a level by catching its surplus, let every other state settle, and the catch is the
 sustainable yield at that level. MSY is the largest such yield. Covariates stand at their means, and a state
-that does not revert, such as a random walk in productivity, at its present value.
+that does not revert, such as a random walk in productivity, at its present value. A discrete state is held in one
+regime, by default its lowest.
 
 Only what is landed counts, and a level is sustainable only if every state is steady and alive there. A catch that
 slowly empties one of two areas is no sustainable yield, however well the other holds up the total.
@@ -20,6 +21,7 @@ from fishstate.compiler.derivatives import jacobian
 from fishstate.compiler.expression import symbol
 from fishstate.compiler.program import Program
 from fishstate.core.model import keys
+from fishstate.core.model.chain import Regime, chain_of
 from fishstate.core.model.system import TINY, System, Values, compute
 from fishstate.numerics.one_dimension import boundary, maximise
 
@@ -85,10 +87,13 @@ def _program(system: System) -> Program:
 
 
 class Equilibria:
-    """The steady states of a model, for each draw in `values` (parameters, states and `year`)."""
+    """The steady states of a model, for each draw in `values` (parameters, states and `year`), in one `regime`."""
 
-    def __init__(self, system: System, values: Values) -> None:
+    def __init__(self, system: System, values: Values, regime: Regime | None = None) -> None:
         system.require_biomass("Reference points")
+        self._held: dict[str, float] = {}
+        if (chain := chain_of(system)) and chain.lasts(held := regime or chain.regimes[0]):
+            system, self._held = chain.held(system, held), dict(zip(chain.names, held, strict=True))
         self.system = system
         known = {"year": 0.0, **system.covariates, **system.fixed, **values}
         table = np.column_stack(np.broadcast_arrays(*(np.ravel(known[name]) for name in _inputs(system))))
@@ -129,7 +134,8 @@ class Equilibria:
         return np.where(holds | (surplus < 0), surplus, -np.inf)
 
     def states(self, biomass: Any) -> dict[str, np.ndarray]:
-        return dict(zip(self.system.states, self._at(biomass)[:, 2:].T, strict=True))
+        held = {name: np.full(len(self.start), value) for name, value in self._held.items()}
+        return dict(zip(self.system.states, self._at(biomass)[:, 2:].T, strict=True)) | held
 
     def reference_points(self) -> dict[str, np.ndarray]:
         """`msy` (a year), `bmsy`, `fmsy` and `unfished`; NaN for a draw with no sustainable yield at any level."""

@@ -313,7 +313,9 @@ class _Tracer:
         spec, value = (self.for_stock(name, given, stock) for given in (parameter.prior, parameter.value))
         if spec is not None:
             prior = resolve(name, spec, prior)
-        prior = replace(prior, alternative=self.for_stock(name, parameter.alternative, stock))
+        prior = replace(
+            prior, alternative=self.for_stock(name, parameter.alternative, stock), estimated=parameter.estimated
+        )
         return prior if value is None else fixed(name, value, prior)
 
     def for_stock(self, name: str, given: Any, stock: Stock | None) -> Any:
@@ -369,7 +371,8 @@ def _typical(system: System, quantity: str, stock: Stock | None) -> float:
     """A quantity's first value at the default priors' centres."""
     if stock is None:
         return 1.0
-    values = {name: prior.natural(prior.centre) for name, prior in system.free.items()} | system.fixed
+    priors = {name: prior.when_fitted for name, prior in system.parameters.items()}
+    values = {name: p.natural(p.centre) if p.value is None else p.value for name, p in priors.items()}
     values |= dict(system.covariates) | {"year": stock.years[0]}
     level = float(system.evaluate([quantity], values | system.deterministic_initial(values))[0])
     return level if 0 < level < np.inf else 1.0

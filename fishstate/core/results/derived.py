@@ -19,6 +19,7 @@ from fishstate.core.results.contents import KINDS
 from fishstate.core.results.family import Past, family_of
 from fishstate.core.results.fit import Fit
 from fishstate.core.results.model_error import with_error
+from fishstate.core.results.regimes import regime_notes
 
 
 def derive(system: System, stock: Stock | None, draws: Arrays, states: Arrays) -> dict[str, np.ndarray]:
@@ -87,6 +88,7 @@ def assemble(
     family = family_of(system)
     if past := _past(system, stock, draws, states):
         notes += family.warnings(past, derived)
+    notes += regime_notes(system, {**draws, **derived}, states, stock.next_year if stock else 1)
     declared = family.future(system).fixed | system.free
     if "msy" in derived and (share := np.isnan(derived["msy"]).mean()):
         notes.append(f"{share:.1%} of the draws have no maximum sustainable yield, and are left out of its estimates.")

@@ -79,7 +79,11 @@ class Family:
 
     def time_series(self, fit: Any, name: str) -> np.ndarray:
         """Rows of a quantity's estimate and the ends of its 95% interval, by year."""
-        return np.quantile(fit.history(name), [0.5, 0.025, 0.975], axis=(0, 1))
+        history = fit.history(name)
+        if fit.system.states.get(name) != "discrete":
+            return np.quantile(history, [0.5, 0.025, 0.975], axis=(0, 1))
+        rows = np.quantile(history, [0.5, 0.025, 0.975], axis=(0, 1), method="nearest")
+        return np.vstack([history.mean(axis=(0, 1)), rows[1:]]) if np.isin(history, (0, 1)).all() else rows
 
     def record(self, fit: Any) -> dict[str, Any]:
         """What it adds to a fit's JSON."""

@@ -31,7 +31,8 @@ class Fit(Contents):
     def by_year(self, name: str = "biomass") -> pd.DataFrame:
         """The median of a state or equation at the start of each year, with its 95% interval.
 
-        A vector has a row for each year and label.
+        A vector has a row for each year and label. For a discrete state of 0 or 1, such as a regime, the column
+        `median` holds the chance that it is 1.
         """
         import pandas as pd
 

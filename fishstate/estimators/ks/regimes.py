@@ -1,4 +1,4 @@
-"""The yearly product for a model with a hidden regime: an ensemble for each recent history of regimes.
+"""The yearly product for a model with a hidden regime: an ensemble for each recent history of moves.
 
 No member ever jumps, so the criterion stays smooth in the chances. An ensemble's charged p-value, exp(log p / c) / S,
 stands in for its density: it moves the weights between the ensembles, and their weighted sum is the year's term. An
@@ -7,6 +7,7 @@ observation's rank is the weighted mean of its ranks in each.
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Sequence
 from functools import partial
 from typing import Any
@@ -37,13 +38,8 @@ class RegimeRanks(Ranks):
     def shock_counts(system: System) -> tuple[int, int]:
         chain = system.built(Chain)
         given = chain.given(system)
-        return len(given.initial_shocks), len(used_shocks(given)) + sum(_merger_counts(chain))
-
-
-def _merger_counts(chain: Chain) -> tuple[int, int]:
-    """The shocks needed to forget the oldest regime, and to merge moves that have the same ends."""
-    ends = [(move.origin, move.target) for move in chain.moves]
-    return len(chain.regimes) - 1, max(map(ends.count, ends)) - 1
+        merged = Counter(history.shortened for history in mixture.histories_of(chain, _MOST_ENSEMBLES))
+        return len(given.initial_shocks), len(used_shocks(given)) + max(merged.values()) - 1
 
 
 def _pooled(shares: Sequence[Any], ensembles: Sequence[np.ndarray], shocks: Sequence[Any]) -> np.ndarray:
@@ -75,62 +71,56 @@ class _Builder:
         self.year: Any = 0.0
 
     def build(self) -> Program:
-        program, latent, row, memory = self.program, self.latent, self.inputs.row, len(self.histories[0])
+        program, latent, row = self.program, self.latent, self.inputs.row
         first_count, count = RegimeRanks.shock_counts(self.system)
-        opened = self.openings(list(program.input("first_shocks", first_count, paths=True)), memory)
+        opened = self.openings(list(program.input("first_shocks", first_count, paths=True)))
         shocks = iter(program.series("shocks", count, paths=True))
         drawn = {name: next(shocks) for name in used_shocks(self.given)}
-        forgetting, joining = ([next(shocks) for _ in range(count)] for count in _merger_counts(self.chain))
-        loop = program.loop({"components": self.carried(opened), "total": 0.0})
+        merge = partial(_pooled, shocks=list(shocks))
+        loop = program.loop({"components": [one[1:] for one in opened], "total": 0.0})
 
         weights: Sequence[Any]
         members: Sequence[np.ndarray]
         weights, members = zip(*loop.carry["components"], strict=True)
-        members = [self.whole(history[-1], z) for history, z in zip(self.histories, members, strict=True)]
+        members = [self.whole(history.regime, z) for history, z in zip(self.histories, members, strict=True)]
         weights, members = self.observe(loop, weights, members, [row] * len(members), timed=False)
         components = map(Component, self.histories, weights, (z[self.continuous] for z in members))
 
         branches, shares = [], []
-        for history, weight, belief in mixture.merged(components, memory - 1, partial(_pooled, shocks=forgetting)):
-            z = self.whole(history[-1], belief)
+        for history, weight, belief in mixture.forgetting(components, merge):
+            z = self.whole(history.regime, belief)
             centre = np.array([fn.lane_mean(x) for x in z])
             share = catch_share(latent, row, z, centre)
             shares.append(weight * share)
-            for move in (move for move in self.chain.moves if move.origin == history[-1]):
+            for move, longer in history.branches(self.chain):
                 given = {**row, **move.switches}
                 fished = given | {"catch": row["catch"] * share}
                 stepped = latent.at(latent.following, fished, z=z, shocks=[drawn.get(k, 0) for k in self.given.shocks])
                 chance = latent.at(move.chance, {**row, **latent.natural(centre)})
                 penalty = latent.at(latent.log_jacobian + latent.shortfall, given, z=centre, shocks=0)
                 both = np.concatenate([z, stepped])
-                branches.append(((*history, move.target), mixture.branch_weight(weight, chance), both, given, penalty))
+                branches.append((longer, mixture.branch_weight(weight, chance), both, given, penalty))
         loop.record("given", [sum(shares)])
         histories, weights, members, rows, penalties = zip(*branches, strict=True)
         weights, penalty = mixture.reweighted(weights, penalties)
         weights, members = self.observe(loop, weights, members, rows, timed=True)
 
         following = (z[len(self.continuous) :][self.continuous] for z in members)
-        components = map(Component, histories, weights, following)
-        later = mixture.merged(components, memory, partial(_pooled, shocks=joining))
-        end = loop.close({"components": self.carried(later), "total": loop.carry["total"] + self.year + penalty})
+        later = mixture.completed(list(map(Component, histories, weights, following)), self.histories)
+        end = loop.close({"components": [one[1:] for one in later], "total": loop.carry["total"] + self.year + penalty})
         count = len(self.system.free)
         moved = {u: u - shift for u, shift in zip(self.unknowns[:count], self.unknowns[count:], strict=True)}
         program.objective = end["total"] + replace([self.inputs.log_prior], moved)[0]
         return program
 
-    def openings(self, shocks: list[Any], memory: int) -> list[Component]:
-        components, first = [], self.inputs.first
-        for move in self.chain.openings:
-            z = self.latent.at(self.latent.first, {**first, **move.switches}, first_shocks=shocks)
-            weight = mixture.branch_weight(1.0, self.latent.at(move.chance, first))
-            components.append(Component((move.target,) * memory, weight, z[self.continuous]))
-        return mixture.merged(components, memory, partial(_pooled, shocks=[0.0] * len(components)))
+    def openings(self, shocks: list[Any]) -> list[Component]:
+        latent, first, moves = self.latent, self.inputs.first, self.chain.openings
+        members = [latent.at(latent.first, {**first, **move.switches}, first_shocks=shocks) for move in moves]
+        chances = [latent.at(move.chance, first) for move in moves]
+        return mixture.opened(self.chain, self.histories, chances, [z[self.continuous] for z in members])
 
     def whole(self, regime: Regime, members: np.ndarray) -> np.ndarray:
         return np.array([as_expr(x) for x in mixture.placed(self.system.states, regime, members)])
-
-    def carried(self, components: Sequence[Component]) -> list[tuple[Any, np.ndarray]]:
-        return [(one.weight, one.belief) for one in mixture.completed(components, self.histories)]
 
     def observe(
         self, loop: Loop, weights: Sequence[Any], members: Sequence[np.ndarray], rows: Sequence[Values], timed: bool
