@@ -1,7 +1,7 @@
 """What a forecast of the environment is worth, net of what one without skill earns.
 
-A rule may already act on what past values of a covariate tell. So that outlook is an input with or without the
-forecast, which is credited only with the surprise.
+A rule may already act on what past values of a covariate tell, or on the chance that the surveys give a regime. So that
+is an input with or without the forecast, which is credited only with the surprise.
 """
 
 from __future__ import annotations
@@ -13,11 +13,13 @@ from typing import Any
 import numpy as np
 
 from fishstate.core.model import keys
+from fishstate.core.model.chain import chain_of
 from fishstate.decisions.information.experiments import Baseline, Experiment
 from fishstate.decisions.information.groups import undivided
 from fishstate.policy import ConstantCatch, Forecast, Gain, Rule
 from fishstate.policy.loop.operating_model import OperatingModel
 from fishstate.policy.loop.paths import Paths, is_recorded
+from fishstate.policy.loop.regimes import tracked_states
 from fishstate.policy.loop.stock import fished_states
 from fishstate.policy.management import Outlook, Surprise
 from fishstate.policy.rules import FmsyRule
@@ -25,10 +27,16 @@ from fishstate.support.errors import InputError
 
 
 def chosen_forecasts(om: OperatingModel, forecast: Forecast | Sequence[Forecast] | bool) -> list[Forecast]:
-    """True stands for a perfect forecast of the coming shock, if the stock has just one."""
+    """True stands for a perfect forecast of the coming step's regime, or else of its shock if there is just one."""
     if forecast is True:
         system = om.system
         used = system.uses(keys.steps(fished_states(system)))
+        if chain := chain_of(system):
+            # A step that reads the chain's own shocks is made under the next regime, and not the present one.
+            horizon, values = int(not used.isdisjoint(chain.shocks)), zip(*chain.regimes, strict=True)
+            return [
+                Forecast(name, horizon, binary={*own} <= {0, 1}) for name, own in zip(chain.names, values, strict=True)
+            ]
         shocks = [name for name in system.shocks if name in used]
         return [Forecast(shocks[0], horizon=0)] if len(shocks) == 1 else []
     forecasts: list[Any] = [] if not forecast else list(forecast) if isinstance(forecast, list | tuple) else [forecast]
@@ -45,6 +53,9 @@ def value_of_forecasts(baseline: Baseline, forecasts: Sequence[Forecast]) -> tup
     outlooks = {f"outlook of {k}": Outlook(f.of, f.horizon) for k, f in named.items() if is_recorded(om.system, f.of)}
     inputs = {name: f if f.binary else Surprise(**asdict(f)) for name, f in named.items()} | outlooks
     scaling = [k for k, f in inputs.items() if f.binary or isinstance(baseline.policy.rule, ConstantCatch | FmsyRule)]
+
+    if om.management.sees == "survey":
+        scaling += tracked_states(om.manager.system)
 
     def responding(rule: Rule) -> Rule:
         shift = {**rule.shift, **{name: 0.0 for name in inputs if name not in scaling}}

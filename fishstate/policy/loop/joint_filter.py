@@ -30,6 +30,7 @@ from fishstate.core.model.priors import Prior
 from fishstate.core.model.system import TINY, System, Values, compute
 from fishstate.filters.kalman import Gaussian, predict, symmetric, update
 from fishstate.policy import constants
+from fishstate.policy.loop.regimes import tracked_states
 from fishstate.policy.loop.stock import (
     REFERENCE_POINTS,
     available,
@@ -85,19 +86,24 @@ class JointFilter:
     lasting: tuple[str, ...] = ()
 
     @classmethod
-    def of(cls, system: System, draws: Values) -> JointFilter | None:
-        """For these draws, or None if the surveys could teach nothing about their parameters."""
-        read = system.uses([*keys.deterministic_steps(system.states), *keys.means(system.monitored)])
+    def of(cls, system: System, draws: Values, learns: bool = True) -> JointFilter | None:
+        """For these draws, or None if there are neither parameters that it `learns` nor a regime to track."""
+        tracked = tracked_states(system)
+        # A linear filter would learn next to nothing of the chances that regimes change.
+        steps = keys.deterministic_steps(name for name in system.states if name not in tracked)
+        read = system.uses([*steps, *keys.means(system.monitored)]) if learns else ()
         with np.errstate(all="ignore"):
             parameters = tuple(
                 Learnt.of(name, prior)
                 for name, prior in system.parameters.items()
                 if name in read and np.ptp(draws[name]) > 0 and np.isfinite(prior.unbounded(draws[name])).all()
             )
-        if not (parameters and system.monitored):
+        if not ((parameters or tracked) and system.monitored):
             return None
-        states = tuple(name for name, support in system.states.items() if support != "discrete")
+        states = tuple(name for name, support in system.states.items() if support != "discrete" or name in tracked)
         states = states if len(states) <= constants.MOST_STATES else ()
+        if not (parameters or states):
+            return None
         following = system.deterministic_step({**draws, "catch": 0.0})
         lasting = [k for k in states if k not in fished_states(system) and np.allclose(following[k], draws[k], atol=0)]
         return cls(states, parameters, len(parameters) > constants.MOST_PARAMETERS, tuple(lasting))

@@ -39,11 +39,12 @@ class LearningFilter:
     paired: bool
 
     @classmethod
-    def of(cls, system: System, draws: Values) -> LearningFilter | None:
-        """For these draws, or None if the surveys could teach nothing about their parameters."""
-        if (joint := JointFilter.of(system, draws)) is None:
+    def of(cls, system: System, draws: Values, learns: bool = True) -> LearningFilter | None:
+        """For these draws, or None if there are neither parameters that it `learns` nor a regime to track."""
+        if (joint := JointFilter.of(system, draws, learns)) is None:
             return None
-        return cls(joint, bool(joint.states and np.std(log_catch_at_fmsy(system, draws)) > WIDE_POSTERIOR))
+        wide = joint.states and joint.parameters and np.std(log_catch_at_fmsy(system, draws)) > WIDE_POSTERIOR
+        return cls(joint, bool(wide))
 
     def changing(self, system: System) -> list[str]:
         """The manager's values that a step changes."""

@@ -14,6 +14,7 @@ from fishstate.core.model.system import TINY, System, Values
 from fishstate.core.results.fit import Fit
 from fishstate.core.results.model_error import catch_error_sd
 from fishstate.policy.loop.learning import LearningFilter
+from fishstate.policy.loop.regimes import averaged, tracked_states
 from fishstate.policy.loop.size_filter import SizeFilter
 from fishstate.policy.loop.stock import REFERENCE_POINTS, normal_scores
 from fishstate.policy.loop.surveys import Readings, expected
@@ -25,6 +26,7 @@ from fishstate.policy.rules.index import MOST_READINGS, readings
 class Manager:
     """`values` holds the estimated parameters, states and reference points, the covariates and `year`, each survey's
     last readings, and the numbers of the `filter`. Each may be an array, with a manager for each path.
+    Of a hidden regime it holds the chance, as `regimes.py` describes.
 
     `catch_sd` is the log sd of the catch at FMSY: the filter's present doubt, and the model's error, `model_sd`.
     """
@@ -39,7 +41,7 @@ class Manager:
 
     @property
     def learns(self) -> bool:
-        return isinstance(self.filter, LearningFilter)
+        return isinstance(self.filter, LearningFilter) and bool(self.filter.joint.parameters)
 
     def at(self, biomass: Any) -> Manager:
         """The same manager with another estimate."""
@@ -127,7 +129,7 @@ def manager_of(
     If it `learns`, its filter is on the parameters that differ between the draws, unless it is to be `like` another.
     The noise of a step is found from at least this many `shocks`.
     """
-    system, known = fit.system, {**fit.system.covariates, "year": float(fit.next_year)}
+    system, known = averaged(fit.system), {**fit.system.covariates, "year": float(fit.next_year)}
     repeats = -(-shocks // draws["bmsy"].shape[-1])
     names = [*system.parameters, *REFERENCE_POINTS, *fit.states]
     members = {name: np.repeat(draws[name], repeats, axis=-1) for name in names}
@@ -136,7 +138,8 @@ def manager_of(
         first = system.initial(members | known | normal_scores(system.initial_shocks, shape[-1]))
         members |= {name: np.broadcast_to(state, shape) for name, state in first.items()}
     medians = {name: middle(column, system.states.get(name)) for name, column in members.items()} | known
-    chosen = like or (LearningFilter.of(system, members | known) if learns else None) or SizeFilter()
+    medians |= {name: members[name].mean(axis=-1) for name in tracked_states(system)}
+    chosen = like or LearningFilter.of(system, members | known, learns) or SizeFilter()
     values = medians | chosen.start(system, members | known, medians) | _readings(fit, medians)
     return Manager(system, values | {"model_sd": catch_error_sd(fit.draws)}, chosen).with_catch_sd()
 

@@ -26,6 +26,7 @@ from fishstate.policy.loop.assessment import ASSESSMENT, reassessed
 from fishstate.policy.loop.learning import LearningFilter
 from fishstate.policy.loop.manager import Manager
 from fishstate.policy.loop.operating_model import LIMIT
+from fishstate.policy.loop.regimes import tracked_states
 from fishstate.policy.loop.stock import REFERENCE_POINTS, available
 from fishstate.policy.loop.surveys import Reading, SurveyError, observed, usable
 from fishstate.policy.quota import Provisions, limited_quota, wanted_quota
@@ -234,6 +235,11 @@ class _Builder:
         shown["b_bmsy"] = biomass / self.draw["bmsy"]
         shown["f_fmsy"] = now["catch"] / (biomass * self.draw["fmsy"] * system.step_length)
         shown |= self.noises("forecast") | {f"estimated_{name}": manager.values[name] for name in REFERENCE_POINTS}
+        if self.layout.changing:
+            tracked = tracked_states(manager.system)
+            shown |= zip(
+                (f"estimated_{name}" for name in tracked), manager.system.evaluate(tracked, manager.values), strict=True
+            )
         shown["catch_sd"] = manager.values["catch_sd"]
         if self.layout.changing and isinstance(learning := manager.filter, LearningFilter):
             shown["estimated_msy_sd"] = learning.log_sd(manager.system, manager.values, "msy")
