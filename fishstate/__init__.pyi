@@ -1,6 +1,7 @@
 from . import models, plots
 from .ages.advice.forecast import forecast
 from .ages.advice.options import catch_options
+from .ages.imports.importing import import_assessment
 from .core.data.stock import Index, Stock
 from .core.model.declaration import Observation, Parameter, Part, State, Survey
 from .core.model.model import Model
@@ -68,6 +69,7 @@ __all__ = [
     "forecast",
     "from_pymc",
     "frontier",
+    "import_assessment",
     "linearise",
     "load",
     "load_policy",

@@ -1,4 +1,4 @@
-"""The two families at age. The slow modules are imported when they are asked for, since every fit comes here."""
+"""The families at age. The slow modules are imported when they are asked for, since every fit comes here."""
 
 from __future__ import annotations
 
@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from fishstate.ages import time_series, views
-from fishstate.ages.advice.assumptions import Assumptions
+from fishstate.ages.advice.assumptions import IMPORTED, Assumptions
 from fishstate.ages.curves import curve_draws, extrapolation_warnings
 from fishstate.ages.recruitment import CURVE_PARAMETERS
 from fishstate.core.model.history import Arrays
@@ -16,6 +16,7 @@ from fishstate.core.model.system import System, Values
 from fishstate.core.results.family import Family, Past
 from fishstate.core.results.fit import Fit
 from fishstate.support.display import Blocks
+from fishstate.support.errors import UnsupportedError
 
 if TYPE_CHECKING:
     from fishstate.ages.advice.options import CatchOptions
@@ -27,7 +28,7 @@ _QUANTITIES = {"ssb", "fbar", "recruits", "parents", "curve_recruits", "ssb_per_
 
 def family_of(system: System) -> Family | None:
     if system.equations.keys() >= _QUANTITIES and system.parameters.keys() >= set(CURVE_PARAMETERS):
-        return StockAtAge()
+        return ImportedStock() if IMPORTED in system.equations else StockAtAge()
     in_vectors = any(seen.kind == "element" for seen in system.observations.values())
     return ObservedAtAge() if in_vectors and not system.filterable else None
 
@@ -68,7 +69,7 @@ class StockAtAge(ObservedAtAge):
 
     def opening(self, fit: Fit, states: Arrays) -> Arrays:
         """A year class that no data have seen is no copy of the last one."""
-        now = Assumptions().present(fit, states)
+        now = Assumptions.of(None, fit).present(fit, states)
         return {name: np.concatenate([x[..., :-1], now[name][..., None]], axis=-1) for name, x in states.items()}
 
     def reference_points(self, system: System, present: Values, past: Past | None) -> dict[str, np.ndarray]:
@@ -136,6 +137,46 @@ class StockAtAge(ObservedAtAge):
 
         tables = super().tables(fits, fit, diagnosis, options) | status_tables(fits, fit)
         return tables | at_age_tables(fit, options)
+
+
+class ImportedStock(StockAtAge):
+    """A run of another program. Its curve is the run's own, and it cannot be refitted."""
+
+    def reference_points(self, system: System, present: Values, past: Past | None) -> dict[str, np.ndarray]:
+        """With the mean recruits, as the run has them."""
+        from fishstate.ages.per_recruit import PerRecruit, at_mean_recruits
+
+        return PerRecruit(system, at_mean_recruits(present)).reference_points()
+
+    def warnings(self, past: Past, points: Arrays) -> list[str]:
+        return []
+
+    def diagnose(self, diagnosis: Diagnosis, others: list[Fit], peels: int) -> Diagnosis:
+        raise UnsupportedError(
+            "an imported run cannot be refitted, so it has no residuals, retrospective or other checks here. Make "
+            "those with Stock Synthesis. `fishstate fit` on the file shows how close the import is to the run."
+        )
+
+    def precision(self, om: Any) -> Any:
+        from fishstate.ages.imports.precision import precision
+
+        return precision(om)
+
+    def assessor(self, fit: Fit, management: Management, method: str | None, settings: Mapping[str, Any]) -> Any:
+        from fishstate.ages.imports.assessor import StandIn
+
+        return StandIn.of(fit, method)
+
+    def blocks(self, fits: Mapping[str, Fit], main: Fit) -> Blocks:
+        from fishstate.ages.imports.views import blocks
+
+        return blocks(main)
+
+    def check_figures(self, fit: Fit, diagnosis: Diagnosis | None) -> dict[str, Any]:
+        return _drawn({"selectivity": fit})
+
+    def status_figures(self, fit: Fit, options: CatchOptions | None) -> dict[str, Any]:
+        return _drawn(dict.fromkeys(("stock_summary", "stock_recruitment"), options or fit))
 
 
 def _drawn(subjects: Mapping[str, Any]) -> dict[str, Any]:

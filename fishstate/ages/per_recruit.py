@@ -26,6 +26,11 @@ def fished_at(system: System, values: Values, fbar: Any) -> dict[str, Any]:
     return {name: values[name] * factor for name in system.elements("F").values()}
 
 
+def at_mean_recruits(values: Values) -> dict[str, Any]:
+    """`values` with the curve raised from the median of the recruits to their mean."""
+    return {**values, "curve_level": values["curve_level"] * np.exp(values["curve_sd"] ** 2 / 2)}
+
+
 def _inputs(system: System) -> list[str]:
     return sorted(system.uses(["usual_fbar", "ssb_per_recruit", "yield_per_recruit"]) | set(CURVE_PARAMETERS))
 

@@ -13,25 +13,12 @@ _YEARS_SHOWN = 10
 
 
 def fits(by_method: Mapping[str, Fit], main: Fit) -> Blocks:
-    estimates = [estimates_by_age(fit) for fit in by_method.values()]
-
-    def rows(labels: Mapping[str, str]) -> list[list[Any]]:
-        return [[label, *(interval(e[name]) for e in estimates)] for name, label in labels.items()]
-
-    assert main.stock is not None
-    units = f"; biomass in {main.stock.units}" if main.stock.units else ""
     stated = [[name, str(prior)] for name, prior in main.system.parameters.items() if prior.stated]
-    record = headline_record(main)
-    years = [
-        [str(year), *(interval({key: float(x[i]) for key, x in record[name].items()}) for name in HEADLINES)]
-        for i, year in enumerate(record["year"])
-    ]
-    status = [*rows(status_names(main)), ["converged", *("yes" if f.converged else "NO" for f in by_method.values())]]
+    parameters = _rows(by_method, {name: name for name in main.system.free})
     blocks: Blocks = [Table(["parameter", ""], stated, "Stated priors and values")] if stated else []
     blocks += [
-        Table(["", *by_method], rows({name: name for name in main.system.free}), "Parameters (95% intervals)"),
-        Table(["year", "SSB", "mean F", "recruits"], years[-_YEARS_SHOWN:], f"The last years, by {main.method}{units}"),
-        Table(["", *by_method], status, f"{main.system.name} for {main.stock.name} (95% intervals{units})"),
+        Table(["", *by_method], parameters, "Parameters (95% intervals)"),
+        *status(by_method, main, {}),
         curve_shares(main),
     ]
     for fit in by_method.values():
@@ -44,3 +31,25 @@ def fits(by_method: Mapping[str, Fit], main: Fit) -> Blocks:
                 f"{found['divergences']} divergences in {fit.size} draws."
             )
     return [*blocks, ""]
+
+
+def status(by_method: Mapping[str, Fit], main: Fit, more: Mapping[str, str]) -> Blocks:
+    """The last years, and then the present stock with any `more` estimates, under their labels."""
+    assert main.stock is not None
+    units = f"; biomass in {main.stock.units}" if main.stock.units else ""
+    record, source = headline_record(main), f"by {main.method}" if main.is_estimated else f"as {main.method}"
+    years = [
+        [str(year), *(interval({key: float(x[i]) for key, x in record[name].items()}) for name in HEADLINES)]
+        for i, year in enumerate(record["year"])
+    ]
+    rows = _rows(by_method, {**status_names(main), **more})
+    rows.append(["converged", *("yes" if fit.converged else "NO" for fit in by_method.values())])
+    return [
+        Table(["year", "SSB", "mean F", "recruits"], years[-_YEARS_SHOWN:], f"The last years, {source}{units}"),
+        Table(["", *by_method], rows, f"{main.system.name} for {main.stock.name} (95% intervals{units})"),
+    ]
+
+
+def _rows(by_method: Mapping[str, Fit], labels: Mapping[str, str]) -> list[list[Any]]:
+    estimates = [estimates_by_age(fit) for fit in by_method.values()]
+    return [[label, *(interval(e[name]) for e in estimates)] for name, label in labels.items()]

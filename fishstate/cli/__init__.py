@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from fishstate.cli import assessing, comparing, deciding, doctor, evaluating, preparing
+from fishstate.cli import assessing, comparing, deciding, doctor, evaluating, importing, preparing
 from fishstate.cli.command import register
 from fishstate.support.process import collect_seldom
 
@@ -44,6 +44,7 @@ for _command in (
     assessing.assess,
     preparing.check,
     assessing.fit,
+    importing.import_,
     assessing.diagnose,
     deciding.policy,
     deciding.advise,

@@ -81,7 +81,6 @@ def evaluate(
     fits |= {name: other.fit(None if other.saved else method, seed) for name, other in others.items()}
     sizes = {"creep": creep, "unreported": unreported, "productivity_loss": productivity_loss}
     sizes["natural_mortality"] = natural_mortality
-    refit = refit or usual_refit(fit)
     departures = [{}, *({kind: size} for kind, given in sizes.items() for size in given or ())]
     truths = [(name, Truth(each, **departure)) for name, each in fits.items() for departure in departures]
     result = evaluation.evaluate(
@@ -92,7 +91,7 @@ def evaluate(
         replicates=replicates,
         years=years,
         refit=refit,
-        refit_settings=case.file.estimators.get(refit),
+        refit_settings=case.file.estimators.get(refit or usual_refit(fit)),
         out=out,
         scheduler=scheduler,
         workers=workers,

@@ -25,7 +25,7 @@ Arrays = dict[str, np.ndarray]
 
 def data_of(fit: Fit) -> Stock:
     """The data that the fit was estimated from."""
-    if fit.stock is None or fit.method == "given":
+    if fit.stock is None or not fit.is_estimated:
         raise NotApplicableError("The values were given, not fitted to data here.")
     return fit.stock
 

@@ -23,6 +23,7 @@ from fishstate.support.display import Table
 from fishstate.support.wording import figure
 
 METHOD_NAMES = {"ekf": "EKF", "ks": "KS", "bayes": "Bayes", "laplace": "Laplace", "given": "Given"}
+METHOD_NAMES["imported"] = "Imported"
 _MOST_PAIRS = 15
 _MOST_YEARS = 8  # Columns of the Kobe matrix.
 
@@ -115,13 +116,13 @@ def fit_tables(fits: Mapping[str, Fit], fit: Fit) -> dict[str, Table | None]:
 
 
 def _priors(fits: Mapping[str, Fit], fit: Fit) -> list[list[str]]:
-    users = {METHOD_NAMES.get(key, key): counted_priors(one) for key, one in fits.items() if one.method != "given"}
+    users = {METHOD_NAMES.get(key, key): counted_priors(one) for key, one in fits.items() if one.is_estimated}
     return [
         [
             name,
             units_of(fit, name),
-            "given draws" if fit.method == "given" and prior.value is None else str(prior),
-            "stated" if prior.stated or (name in fit.draws and fit.method == "given") else "default",
+            "given draws" if not fit.is_estimated and prior.value is None else str(prior),
+            "stated" if prior.stated or (name in fit.draws and not fit.is_estimated) else "default",
             "all" if prior.value is not None else ", ".join(key for key, used in users.items() if name in used),
         ]
         for name, prior in fit.system.parameters.items()

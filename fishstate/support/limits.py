@@ -8,6 +8,7 @@ LIMITS = {
     "ages": 80,
     "file bytes": 200_000_000,
     "unpacked workbook bytes": 1_000_000_000,
+    "unpacked run bytes": 2_000_000_000,
     "draws": 1_000_000,
     "paths": 1_000_000,
     "horizon": 2_000,

@@ -9,20 +9,23 @@ from typing import Any
 import numpy as np
 
 from fishstate.ages.time_series import estimated
+from fishstate.core.model.history import by_year
 from fishstate.core.model.vectors import RECENT_YEARS
 from fishstate.core.results.contents import Contents
 from fishstate.support.errors import InputError, unknown
 from fishstate.support.settings import check_count, check_number
 from fishstate.support.wording import spans
 
-RECRUITS = ("resampled", "geometric-mean")
+RECRUITS = ("resampled", "geometric-mean", "curve")
+IMPORTED = "is_imported"  # The equation that marks the model of an imported run.
+_OF_AN_IMPORT = {"recruits": "curve", "biology_years": 3, "selectivity_years": 3}
 
 
 @dataclass(frozen=True, kw_only=True)
 class Assumptions:
     """These keys of `[ages.advice]`.
 
-    recruits           "resampled" from the `recruit_years`, or their "geometric-mean"
+    recruits           "resampled" from the `recruit_years`, or their "geometric-mean"; or from the "curve"
     recruit_years      how many of the last year classes that data have seen; or a span of years, such as "2005-2020"
     replaced_classes   how many of the last year classes are replaced though seen. An unseen one always is
     biology_years      how many of their last years, up to the present, give the mean weights, maturity and M
@@ -49,9 +52,10 @@ class Assumptions:
             check_number("selectivity", value, 0)
 
     @classmethod
-    def of(cls, settings: Mapping[str, Any] | None) -> Assumptions:
-        """From a table that may hold other keys too."""
-        return cls(**{key: value for key, value in (settings or {}).items() if key in KEYS})
+    def of(cls, settings: Mapping[str, Any] | None, fit: Contents | None = None) -> Assumptions:
+        """From a table that may hold other keys too. The `fit` of an imported run has defaults of its own."""
+        usual: dict[str, Any] = _OF_AN_IMPORT if fit and IMPORTED in fit.system.equations else {}
+        return cls(**usual | {key: value for key, value in (settings or {}).items() if key in KEYS})
 
     def replaced(self, fit: Contents) -> np.ndarray:
         """For each of the fit's years, whether its recruits give way to the assumed ones."""
@@ -82,7 +86,8 @@ class Assumptions:
         known = {}
         for name, column in fit.system.tables.items():
             past = [value for when, value in column if when <= fit.next_year]
-            known[name] = dict(column).get(year, float(np.mean(past[-self.biology_years :])))
+            count = self.selectivity_years if name.startswith("selectivity[") else self.biology_years
+            known[name] = dict(column).get(year, float(np.mean(past[-count:])))
         return known
 
     def present(self, fit: Contents, states: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
@@ -94,6 +99,8 @@ class Assumptions:
             if replaced:  # It keeps the survival that it has had since.
                 recruits = states[numbers[0]][..., -1 - age]
                 drawn = rng.permutation(np.resize(pool, recruits.size)) if recruits.size > 1 else np.median(pool)
+                if self.recruits == "curve":
+                    drawn = _from_the_curve(fit, states, -1 - age, rng)
                 now[numbers[age]] = now[numbers[age]] / recruits * np.reshape(drawn, recruits.shape)
         return now | self._fishing(fit, states)
 
@@ -102,7 +109,10 @@ class Assumptions:
         history = {name: states[name] for name in system.elements("F").values()}
         if not self.selectivity and self.selectivity_years == 1:
             return {}
-        parameters = {name: np.median(draws) for name, draws in fit.draws.items()} | system.fixed
+        parameters = {name: np.median(draws) for name, draws in fit.draws.items()} | {
+            **system.fixed,
+            **system.covariates,
+        }
 
         def fbar(fishing: Mapping[str, Any]) -> Any:
             return system.evaluate(["usual_fbar"], {**parameters, **fishing})[0]
@@ -137,13 +147,24 @@ class Assumptions:
 
         pattern = f"The mean of {last(self.selectivity_years)}" if self.selectivity_years > 1 else f"As in {last(1)}"
         return {
-            "recruits": f"{how} {spans(self.pool_years(fit))}",
+            "recruits": "From the curve" if self.recruits == "curve" else f"{how} {spans(self.pool_years(fit))}",
             "biology": f"As given, or else the mean of the last {self.biology_years} years",
             "selectivity": "As given" if self.selectivity else pattern,
         }
 
 
 KEYS = tuple(one.name for one in fields(Assumptions))
+
+
+def _from_the_curve(fit: Contents, states: Mapping[str, np.ndarray], row: int, rng: np.random.Generator) -> np.ndarray:
+    """The recruits of the year in this `row` from the end, by the step before it. An optimum has no noise."""
+    shape = next(iter(states.values())).shape[:-1]
+    parameters: dict[str, Any] = {
+        **(fit.draws if shape else fit.best),
+        "curve_eps": rng.standard_normal(shape) * bool(shape),
+    }
+    last = {name: history[..., row - 1 :] for name, history in states.items()}
+    return by_year(fit.system, fit.stock, "curve_recruits", parameters, last)[..., 0]
 
 
 def seen_classes(fit: Contents) -> np.ndarray:

@@ -104,8 +104,11 @@ class Projection:
 
     def next(self) -> Projection:
         system, other, rng = self.system, copy(self), np.random.default_rng([self._seed, self.year])
-        states = system.step(self.values | {name: rng.standard_normal(self._paths) for name in system.shocks})
-        states[system.expression("recruits").data] = rng.choice(self._recruits, self._paths)
+        shocked = self.values | {name: rng.standard_normal(self._paths) for name in system.shocks}
+        states, recruits = system.step(shocked), rng.choice(self._recruits, self._paths)
+        if self._assumptions.recruits == "curve":
+            (recruits,) = system.evaluate(["curve_recruits"], shocked)
+        states[system.expression("recruits").data] = recruits
         other.year += 1
         other.values = self.values | states | other._known()
         return other
@@ -151,6 +154,6 @@ def forecast(
     check_limit("paths", paths)
     for name in assumptions.keys() - set(KEYS):
         raise unknown("assumption", name, KEYS)
-    start = Projection(fit, paths, seed, Assumptions(**assumptions))
+    start = Projection(fit, paths, seed, Assumptions.of(assumptions, fit))
     years = through(start, [targets] if isinstance(targets, Mapping) else targets)
     return pd.DataFrame([one.summary() for one in years], pd.Index([one.year for one in years], name="year"))

@@ -47,7 +47,7 @@ def completed(fit: Fit, management: Management) -> Management:
         management = replace(management, limit_level=limit, agreed={"blim": None, **agreed})
     fbar = agreed.get("interim_f", "unchanged" if surveyed else "none")
     if not management.interim and fbar != "none":
-        management = replace(management, interim=(_interim_catch(by_laplace(fit), fbar, Assumptions.of(agreed)),))
+        management = replace(management, interim=(_interim_catch(by_laplace(fit), fbar, Assumptions.of(agreed, fit)),))
     return replace(management, agreed={**(management.agreed or {}), "interim_f": "none"})
 
 
@@ -72,7 +72,7 @@ def usual_rules(fit: Fit, management: Management) -> dict[str, Rule]:
 def forecast_catch(fit: Fit, management: Management, rule: Rule, seed: int) -> float | None:
     if not isinstance(rule, TargetF):
         return None
-    now = to_advice_year(by_laplace(fit), management.interim, Assumptions.of(management.agreed), seed)[-1]
+    now = to_advice_year(by_laplace(fit), management.interim, Assumptions.of(management.agreed, fit), seed)[-1]
     return round(now.following(rule).median("catch"), 4)
 
 

@@ -164,7 +164,7 @@ def catch_options(
     assert fit.stock is not None
     if "interim_f" in given:
         raise InputError("interim_f is for a case file. Give the interim year's catch, which fs.forecast can find.")
-    (points, long_run), assumptions = points_of(fit, Given.of(given)), Assumptions.of(given)
+    (points, long_run), assumptions = points_of(fit, Given.of(given)), Assumptions.of(given, fit)
     *years, now = to_advice_year(fit, interim, assumptions, seed)
     last_fbar = years[-1].median("fbar") if years else estimated(fit, "fbar")[-2]
     last_catch = last_quota or (years[-1].median("catch") if years else fit.stock.catch[-1])

@@ -24,9 +24,10 @@ KINDS = {  # What each method's draws are.
     "bayes": "posterior",
     "laplace": "normal approximation",
     "given": "given",
+    "imported": "normal approximation",
 }
 _MARGINALS = {"laplace": " on Laplace's marginal likelihood", "gaussian sum": " on the Gaussian-sum likelihood"}
-ESTIMATORS = tuple(method for method in KINDS if method != "given")
+ESTIMATORS = tuple(method for method in KINDS if method not in ("given", "imported"))
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -52,6 +53,11 @@ class Contents:
     def kind(self) -> str:
         """What the draws are: posterior, normal approximation, bootstrap or given."""
         return KINDS[self.method] + _MARGINALS.get(self.diagnostics.get("marginal", ""), "")
+
+    @property
+    def is_estimated(self) -> bool:
+        """Whether it was fitted to its data here, and so can be checked and refitted."""
+        return self.method in ESTIMATORS
 
     @property
     def size(self) -> int:

@@ -121,6 +121,10 @@ class Family:
         """What simulates its data and refits it in an evaluation: see `decisions.evaluation.design.Assessing`."""
         return None
 
+    def precision(self, om: Any) -> Any | None:
+        """How a yearly assessment's errors change with the surveys of `om`: see `policy.loop.assessment.Precision`."""
+        return None
+
     def blocks(self, fits: Mapping[str, Any], main: Any) -> Blocks | None:
         """The fits, for the terminal."""
         return None

@@ -65,7 +65,7 @@ class Advice(Result):
     def judgement(self) -> Verdict:
         """Without a `diagnosis`, it rests on every check that needs no refit."""
         diagnosis = self.diagnosis
-        if diagnosis is None and self.fit.method != "given":
+        if diagnosis is None and self.fit.is_estimated:
             diagnosis = diagnose(self.fit, peels=0, seed=self.fit.seed)
         return judge(self.fit, self.policy, diagnosis, closed=self._scored("no catch"), rival_risks=self.rival_risks)
 

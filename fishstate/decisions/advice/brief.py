@@ -46,7 +46,7 @@ def brief_advice(fit: Fit, economics: Economics, management: Management, seed: i
     warnings = [*om.warnings, *policies[name].warnings]
     if advised and closed:
         warnings += risk_warnings(advised, closed)
-    diagnosis = None if fit.method == "given" else diagnose(fit, peels=0, seed=fit.seed)
+    diagnosis = diagnose(fit, peels=0, seed=fit.seed) if fit.is_estimated else None
     return BriefAdvice(
         name,
         {label: replace(policy, outcome=None) for label, policy in policies.items()},

@@ -113,7 +113,7 @@ def _grade(value: float, limits: Mapping[str, float]) -> str | None:
 
 
 def _of_the_data(fit: Fit) -> Iterator[Doubt]:
-    if fit.stock is None or (ages := fit.stock.at_age) is None:
+    if fit.stock is None or (ages := fit.stock.at_age) is None or fit.method == "imported":
         return
     if not (fit.system.indices or any(survey.seen.any() for survey in ages.surveys.values())):
         reason = "There is no survey, and catches alone cannot tell a small stock from one that is lightly fished."
@@ -138,6 +138,9 @@ def _of_the_fit(fit: Fit) -> Iterator[Doubt]:
     if fit.method == "given":
         yield Doubt(Kind.UNCHECKED, CAUTION, "The values were given, and were not checked against data.")
         return
+    if fit.method == "imported":
+        reason = "The assessment was imported as it stands, and its fit to the data was not checked here."
+        yield Doubt(Kind.UNCHECKED, CAUTION, reason)
     if {"biomass", "fmsy", "msy"} <= fit.draws.keys():
         yield from _of_the_intervals(fit)
     if fit.stock and (assessed := [name for name, index in fit.stock.indices.items() if index.assessed]):
@@ -191,7 +194,7 @@ def _of_the_quota(fit: Fit, policy: Policy | None) -> Iterator[Doubt]:
 
 def _of_the_checks(fit: Fit, diagnosis: Diagnosis | None) -> Iterator[Doubt]:
     if diagnosis is None:
-        if fit.method != "given":
+        if fit.is_estimated:
             yield Doubt(Kind.UNCHECKED, CAUTION, "The fit was not checked.")
         return
     failed = {check.name for check in diagnosis.failed} - {"convergence"}

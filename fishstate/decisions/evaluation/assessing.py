@@ -75,9 +75,8 @@ def usual_refit(fit: Fit) -> str:
 def assessor_of(om: OperatingModel, method: str | None, settings: Mapping[str, Any]) -> tuple[Assessing, list[str]]:
     """That of the fit in `om`, with warnings."""
     fit = om.fitted
-    method = method or usual_refit(fit)
     return fit.family.assessor(fit, om.management, method, settings) or IndexAssessor.tried(
-        fit, method, settings, om.seed
+        fit, method or usual_refit(fit), settings, om.seed
     )
 
 

@@ -15,13 +15,13 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 
 from fishstate.compiler.expression import as_expr, evaluate, symbol
 from fishstate.core.data.stock import Index, Stock
-from fishstate.core.model.system import compute
+from fishstate.core.model.system import Values, compute
 from fishstate.decisions.evaluation.reassessment import Assessor, Reassessments, Refits
 from fishstate.decisions.evaluation.truth import TrueStocks
 from fishstate.policy import ConstantCatch, Policy
@@ -52,10 +52,24 @@ def needs_assessment(policy: Policy) -> bool:
     return not isinstance(policy.rule, ConstantCatch) or bool(cap_of(policy.rule, policy.management))
 
 
-def run(trial: Trial[Assessor, TrueStocks]) -> Trajectories:
+class Knowledge(Protocol):
+    """The `manager` of every replicate at the start of a step, and the `refits` made then, if any."""
+
+    manager: Manager
+
+    @property
+    def refits(self) -> Refits | None: ...
+
+    def advance(
+        self, step: int, catch: np.ndarray, readings: Mapping[str, Reading], written: Trajectories, truth: Values
+    ) -> None:
+        """On to the start of `step`, given the records of the step before. Only a stand-in for refits reads `truth`."""
+
+
+def run(trial: Trial[Any, TrueStocks], knowledge: Knowledge | None = None) -> Trajectories:
     """By replicate. `catch` is what the quota accounts for, and `f_fmsy` counts all that is caught."""
     policy, truth, system = trial.policy, trial.truth, trial.truth.system
-    knowledge, trajectories = _Knowledge(trial), defaultdict(list)
+    knowledge, trajectories = knowledge or _Knowledge(trial), defaultdict(list)
     now: dict[str, Any] = dict(truth.draws)
     last_quota: Any = policy.last_quota if policy.has_quota else None
     for step in range(truth.steps):
@@ -96,7 +110,7 @@ def run(trial: Trial[Assessor, TrueStocks]) -> Trajectories:
             trajectories[name].append(np.broadcast_to(value, truth.count))
 
         if step + 1 < truth.steps:
-            knowledge.advance(step + 1, reported / catch_error, readings, written)
+            knowledge.advance(step + 1, reported / catch_error, readings, written, now)
         now |= states
     return {name: np.column_stack(columns) for name, columns in trajectories.items()}
 
@@ -115,7 +129,7 @@ def quota_in_step(
 
 
 class _Knowledge:
-    """The `manager` of every replicate at the start of a step, and the `refits` made then, if any."""
+    """What refits to each replicate's records tell."""
 
     def __init__(self, trial: Trial[Assessor, TrueStocks]) -> None:
         self._trial, first, count = trial, trial.policy.manager, trial.truth.count
@@ -131,8 +145,9 @@ class _Knowledge:
         later = traced.advance(symbol("recorded catch"), self._surveys, noise, self._covariates)
         self._following = {name: as_expr(value) for name, value in later.values.items()}
 
-    def advance(self, step: int, catch: np.ndarray, readings: Mapping[str, Reading], written: Trajectories) -> None:
-        """On to the start of `step`, given the records of the step before."""
+    def advance(
+        self, step: int, catch: np.ndarray, readings: Mapping[str, Reading], written: Trajectories, truth: Values
+    ) -> None:
         trial, earlier = self._trial, self.refits
         self._records.add(catch, written)
         self.refits = None

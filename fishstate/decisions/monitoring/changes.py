@@ -7,12 +7,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from fishstate.policy.loop.assessment import ASSESSMENT, is_from_surveys
 from fishstate.policy.loop.operating_model import OperatingModel
 from fishstate.support.errors import InputError, unknown
 from fishstate.support.settings import check_number
 
 DROPPED, HALVED, SHARPER = "dropped", "half as often", "twice as precise"
-ASSESSMENT = "assessment"  # Among the costs, that of one assessment.
 _INTERVALS = (2, 3, 5)  # Years.
 _COST_OF_PRECISION = 4  # Half the error takes four times the samples.
 
@@ -45,6 +45,8 @@ def changes(om: OperatingModel, costs: Mapping[str, float]) -> Iterator[Change]:
         return float(costs[name] * om.discounts @ (before - after)) if name in costs else None
 
     for name, made in om.surveys.items():
+        if name == ASSESSMENT and is_from_surveys(om.system):
+            continue
         halved = made * (np.cumsum(made) % 2 == 0)
         yield Change(name, DROPPED, om.resurveyed(name, 0 * made), saved(name, made, 0 * made))
         yield Change(name, HALVED, om.resurveyed(name, halved), saved(name, made, halved))

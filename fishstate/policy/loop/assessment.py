@@ -4,6 +4,9 @@ A manager's filter corrects only the size of such a stock. It would never see a 
 assessment does. So if a model has the equation `REASSESSED`, each reading of its survey `ASSESSMENT` replaces the
 manager's stock. The reading gives the size. The make-up is the true one, with errors that have the covariance of
 today's estimates. As between the benchmarks of a real assessment, the reading teaches nothing of the reference points.
+
+If the model also has `FROM_SURVEYS`, its other surveys are what the assessment is made from. They then reach the
+manager through the size of its errors, which the model's family works out as a `Precision`.
 """
 
 from __future__ import annotations
@@ -11,7 +14,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -25,11 +28,43 @@ from fishstate.policy.loop.surveys import Reading
 from fishstate.policy.management import Management
 
 ASSESSMENT, REASSESSED = "assessment", "is_reassessed"
+FROM_SURVEYS = "is_assessed_from_surveys"
 _SD = f"index_sd[{ASSESSMENT}]"
 _PERSISTENCE = 0.423  # The autocorrelation of an assessment's errors that is customary at ICES.
 
 
-def _estimates(fit: Fit, management: Management) -> dict[str, np.ndarray]:
+class Precision(NamedTuple):
+    """By step: the factors on today's errors in the `size` and in each state of the `make_up`; and the `bias` in the
+    log of the size."""
+
+    size: np.ndarray
+    make_up: Mapping[str, np.ndarray]
+    bias: np.ndarray
+
+    def with_bias(self, scores: np.ndarray, draws: Values, noise: float) -> np.ndarray:
+        """The reading's errors by step and path, in its own sds."""
+        return scores + (self.bias / self.size)[:, None] / np.maximum(noise * draws[_SD], 1e-9)
+
+
+def is_from_surveys(system: System) -> bool:
+    """Whether the assessment has surveys behind it that go on."""
+    return FROM_SURVEYS in system.equations and len(system.indices) > 1
+
+
+def present_biomass(fit: Fit) -> float:
+    return float(np.median(fit.system.biomass(present_values(fit))))
+
+
+def assessed_as(fit: Fit, biomass: float) -> Fit:
+    """An operating model whose assessment is another's, which finds this `biomass` today and stays as far out."""
+    name = f"q[{ASSESSMENT}]"
+    if REASSESSED not in fit.system.equations or name not in fit.system.fixed:
+        return fit
+    ratio = biomass / present_biomass(fit)
+    return fit if ratio == 1 else replace(fit, system=fit.system.assuming(values={name: ratio}))
+
+
+def assessed_draws(fit: Fit, management: Management) -> dict[str, np.ndarray]:
     """Draws of the states in the year before the first quota. Each later reading is of such a year too."""
     back = 1 if management.interim else min(2, len(fit.years))
     return {name: draws[..., -back].ravel() for name, draws in fit.states.items()}
@@ -41,7 +76,7 @@ def assessment_sd(fit: Fit, management: Management) -> dict[str, np.ndarray]:
     is_default = REASSESSED in system.equations and _SD in system.fixed and not system.parameters[_SD].stated
     if not (is_default and fit.states and fit.size > 1):
         return {}
-    biomass = system.biomass(present_values(fit) | _estimates(fit, management))
+    biomass = system.biomass(present_values(fit) | assessed_draws(fit, management))
     return {_SD: np.full(fit.size, np.log(np.maximum(biomass, TINY)).std())}
 
 
@@ -67,7 +102,7 @@ def make_up_errors(
     """For each of these states, the errors in its log by step and path. `normal` gives independent ones, by name."""
     if not names:
         return {}
-    estimates = _estimates(fit, management)
+    estimates = assessed_draws(fit, management)
     logs = np.log(np.maximum([estimates.get(name, np.ones(1)) for name in names], TINY))
     variances, directions = np.linalg.eigh(np.atleast_2d(np.cov(logs, bias=True)))
     root = (directions * np.sqrt(np.maximum(variances, 0))) @ directions.T

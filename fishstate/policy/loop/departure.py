@@ -20,6 +20,7 @@ from fishstate.core.model.system import TINY, System, compute
 from fishstate.core.results.added_surveys import present_values
 from fishstate.core.results.fit import Fit
 from fishstate.core.results.model_error import Errors
+from fishstate.policy.loop.assessment import ASSESSMENT, is_from_surveys
 from fishstate.policy.loop.stock import scaled
 
 # Under names that no model can have.
@@ -40,7 +41,9 @@ def departed(
     fit = fit.operating
     system, shape, kept = fit.system, fit.draws["bmsy"].shape, 1 - productivity_loss
     sizes = {_SIZE: errors.msy, _STATUS: errors.status, _LOSS: productivity_loss, _START: fit.next_year}
-    sizes |= {_creep(name): np.log1p((creep or {}).get(name, 0.0)) for name in system.indices}
+    # An assessment that is made from the surveys creeps only through them.
+    creep = {**(creep or {}), **({ASSESSMENT: 0.0} if is_from_surveys(system) else {})}
+    sizes |= {_creep(name): np.log1p(creep.get(name, 0.0)) for name in system.indices}
     factors = {"msy": errors.msy * kept, "fmsy": kept, "bmsy": errors.msy, "unfished": errors.msy}
     factors |= {"b_bmsy": errors.status, "biomass": errors.status * errors.msy}
     draws = {k: x * factors[k] if k in factors and k not in system.parameters else x for k, x in fit.draws.items()}
@@ -53,6 +56,11 @@ def departed(
     parameters = {**system.parameters, **dict.fromkeys(sizes, Prior())}
     system = replace(system, parameters=parameters, equations={**system.equations, **system.built(_equations)})
     return replace(fit, system=system, draws=draws, states=states)
+
+
+def creep_of(fit: Fit, survey: str) -> float:
+    """The yearly rise in the log of its catchability."""
+    return float(np.mean(fit.draws.get(_creep(survey), 0.0)))
 
 
 def _creep(survey: str) -> str:

@@ -16,10 +16,11 @@ from fishstate.core.model import keys
 from fishstate.core.model.reference_points import Equilibria
 from fishstate.core.model.system import compute
 from fishstate.core.results.ensemble import assessing_draws
+from fishstate.core.results.family import family_of
 from fishstate.core.results.fit import Fit
 from fishstate.policy.constants import LEAST_SAMPLE, SURVEY_LAPSE, UTILITY_SHIFT
 from fishstate.policy.economics import Economics
-from fishstate.policy.loop.assessment import ASSESSMENT, REASSESSED, assessment_sd
+from fishstate.policy.loop.assessment import ASSESSMENT, REASSESSED, Precision, assessment_sd
 from fishstate.policy.loop.covariates import Covariates
 from fishstate.policy.loop.manager import Manager, manager_of
 from fishstate.policy.loop.stock import REFERENCE_POINTS, fished_states, log_catch_at_fmsy
@@ -56,7 +57,8 @@ class OperatingModel:
         self.sampled = fit.size >= LEAST_SAMPLE
         self.draws = self._draws() | assessment_sd(fit, management)
         self.draws[LIMIT] = self._limits(management)
-        self.surveys = self._surveys(management)
+        self.surveys, note = self._surveys(management)
+        self.warnings += note
         self.noises = dict.fromkeys(self.surveys, 1.0)
         if management.sees == "survey" and not self.system.monitored:
             management = replace(management, sees="biomass")
@@ -104,8 +106,18 @@ class OperatingModel:
         at_msy = Equilibria(system, values).states(self.draws["bmsy"])
         return management.limit * system.evaluate([quantity], values | at_msy)[0]
 
-    def _surveys(self, management: Management) -> dict[str, np.ndarray]:
-        """A survey keeps its recent rhythm. One that the fit has already seen this year is not made again."""
+    @property
+    def usual_surveys(self) -> dict[str, np.ndarray]:
+        """The `surveys` as they would be if all went on as they have been."""
+        return self._surveys(replace(self.management, surveys=None, survey_interval=1))[0]
+
+    @property
+    def precision(self) -> Precision | None:
+        """How the errors of the yearly assessment differ from today's, if they depend on the surveys."""
+        return family_of(self.system).precision(self) if ASSESSMENT in self.surveys else None
+
+    def _surveys(self, management: Management) -> tuple[dict[str, np.ndarray], list[str]]:
+        """With warnings. A survey keeps its recent rhythm. One that the fit has seen this year is not made again."""
         stock, gaps, waits = self.fit.stock, {}, {}
         for name, seen in self.system.monitored.items():
             years = recorded(stock, name)[0][-6:] if stock else np.empty(0)
@@ -114,7 +126,7 @@ class OperatingModel:
             waits[name] = 1 if last is None else int(self.fit.next_year - last)
         if REASSESSED in self.system.equations:  # The first quota rests on today's assessment, and on no later one.
             waits[ASSESSMENT] = 1 - len(management.interim)
-        chosen = management.surveys
+        chosen, notes = management.surveys, []
         if chosen is None:
             chosen = [name for name in gaps if waits[name] <= max(SURVEY_LAPSE, 2 * gaps[name])]
             ended = [name for name in gaps if name not in chosen]
@@ -123,12 +135,13 @@ class OperatingModel:
                 note = f"Every survey has ended. The latest, {chosen[0]}, is assumed to start again."
             else:
                 note = f"Left out of the projections, having ended well before the catches do: {', '.join(ended)}."
-            self.warnings += [note] if ended and management.sees == "survey" else []
+            notes = [note] if ended and management.sees == "survey" else []
         for name in chosen:
             if name not in gaps:
                 raise unknown("survey", name, gaps)
         since = {name: np.arange(self.steps) + waits[name] for name in chosen}
-        return {k: 1.0 * ((since[k] > 0) & (since[k] % (gaps[k] * management.survey_interval) == 0)) for k in chosen}
+        due = {name: since[name] % (gaps[name] * management.survey_interval) == 0 for name in chosen}
+        return {name: 1.0 * ((since[name] > 0) & due[name]) for name in chosen}, notes
 
     def _check_quantities(self) -> None:
         system = self.system

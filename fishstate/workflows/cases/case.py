@@ -18,9 +18,11 @@ from fishstate.core.data.stock import Stock
 from fishstate.core.results.contents import DEFAULT_SEED, ESTIMATORS, METHODS
 from fishstate.core.results.family import ShortForecast, family_of
 from fishstate.core.results.fit import Fit
+from fishstate.readers.formats.synthesis.files import is_run
 from fishstate.support.errors import InputError, UnsupportedError, unknown
 from fishstate.support.files import bundled
 from fishstate.support.progress import announce
+from fishstate.support.wording import argument
 from fishstate.workflows.cases.bases import read_with_bases
 from fishstate.workflows.cases.model_files import find_model, for_unknown_catches, make_part
 from fishstate.workflows.cases.questions import Questions, forecast_of
@@ -59,6 +61,11 @@ def case(
         if path.suffix or len(path.parts) > 1:
             raise InputError(f"{path}: there is no such file or folder. Check the path.")
         raise unknown("file, folder or bundled case", str(source), known)
+    if is_run(path):
+        raise InputError(
+            f"{path}: this is a run of Stock Synthesis. Make a fit of it with `fishstate import {argument(str(path))} "
+            "--out fit.nc`, and give that."
+        )
     return Case(path, model, {key: value for key, value in read.items() if value is not None}, sampler, fbar)
 
 
@@ -242,9 +249,13 @@ class Case:
     @property
     def is_fitted(self) -> bool:
         """Whether there are data to fit, and not just values to take as known."""
-        if self.saved is not None and self.saved.method == "given":
-            return False
+        if self.saved is not None and not self.saved.is_estimated:
+            return self._is_imported and self._model is not None  # Its catches and indices can be fitted anew.
         return self.stock is not None and not self.file.draws and "biomass" not in self.file.parameters
+
+    @property
+    def _is_imported(self) -> bool:
+        return self.saved is not None and self.saved.method == "imported"
 
     def fit(self, method: str | None = None, seed: int = DEFAULT_SEED, **settings: Any) -> Fit:
         """The fit by `method` (by default "bayes"). A saved fit is returned as it is, unless another method
@@ -252,6 +263,11 @@ class Case:
         from fishstate.estimators import fit
 
         saved, stock = self.saved, self.stock
+        if self._is_imported and not self.is_fitted and (method not in (None, "imported") or settings):
+            raise UnsupportedError(
+                f"{self.path}: an imported run cannot be refitted. Leave out --method, or give a --model to fit to its "
+                "catches and indices."
+            )
         if (
             saved is not None
             and self._model is None
@@ -333,9 +349,11 @@ class Case:
     @cached_property
     def management(self) -> Management:
         """The `[policy]` table; for a stock at age, with what `[ages.advice]` says is agreed."""
-        if not (self.stock and self.stock.at_age and self.is_fitted):
-            return self._policy
-        return self.ages.management(self._policy)
+        by_age = self.stock and self.stock.at_age and self.is_fitted
+        if self._is_imported:
+            by_age = not self.is_fitted
+        is_advised_by_age = by_age or (self.file.draws and self.ages.agreed())
+        return self.ages.management(self._policy) if is_advised_by_age else self._policy
 
     def catch_options(self, seed: int = DEFAULT_SEED) -> ShortForecast | None:
         """Fit the case, and give its reference points and catch options if the stock is assessed by age."""

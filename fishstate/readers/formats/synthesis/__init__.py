@@ -1,0 +1,1 @@
+"""The output of a run of Stock Synthesis: `Report.sso`, and `covar.sso` beside it."""
