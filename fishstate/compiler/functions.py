@@ -95,7 +95,9 @@ def rounded(x: Expr, step: float) -> Expr:
     return node("rint", (x * (1 / step),)) * step
 
 
-def lane_mean(x: Any) -> Expr:
-    """The mean over the paths that a program runs side by side: the members of an ensemble."""
+def lane_mean(x: Any) -> Any:
+    """The mean over the members of an ensemble: the paths that a program runs side by side, or an array's last axis."""
+    if isinstance(x, np.ndarray):
+        return x.mean(axis=-1, keepdims=True)
     x = as_expr(x)
     return x if x.op == "const" else node("mean", (x,))

@@ -14,22 +14,12 @@ from fishstate.core.data.stock import Stock
 from fishstate.core.model.chain import discrete_states
 from fishstate.core.model.distributions import LOG_ROOT_2PI
 from fishstate.core.model.system import System
-from fishstate.estimators.kalman import ekf
-from fishstate.filters.extended import run_filter
+from fishstate.filters.extended import in_one_pass, run_filter
 from fishstate.filters.particle import OneStep, particle_filter
-from fishstate.support.errors import UnsupportedError
-
-
-def is_gaussian(system: System) -> bool:
-    try:
-        ekf.check(system)
-    except UnsupportedError:
-        return False
-    return True
 
 
 def one_step(system: System, stock: Stock, values: Mapping[str, float], rng: np.random.Generator) -> OneStep:
-    if discrete_states(system) or not is_gaussian(system):
+    if discrete_states(system) or not in_one_pass(system):
         return particle_filter(system, stock, values, rng)
     filtered = run_filter(system, stock, values)
     residuals = {name: (error / sd)[0] for name, (error, sd) in filtered.innovations.items()}

@@ -17,11 +17,9 @@ from fishstate.core.results.contents import DEFAULT_SEED, ESTIMATORS
 from fishstate.core.results.fit import Fit
 from fishstate.estimators.alternatives import with_alternatives
 from fishstate.estimators.requirements import prepared
+from fishstate.filters.extended import in_one_pass
 from fishstate.support.errors import InputError, unknown
 from fishstate.support.settings import check_count, check_number
-
-# Each is imported when it is asked for, since some bring slow libraries. A module has its method's name, but for these.
-_MODULES = {"ekf": "kalman.ekf"}
 
 
 def fit(
@@ -49,14 +47,20 @@ def refit(system: System, stock: Stock, method: str, seed: int, **settings: Any)
     """The fit alone, without trying other assumptions afterwards."""
     if method not in ESTIMATORS:
         raise unknown("method", method, ESTIMATORS)
-    module = "bayes.marginal" if method == "bayes" and not system.filterable else _MODULES.get(method, method)
-    estimator = import_module(f"fishstate.estimators.{module}")
+    # Each is imported when it is asked for, since some bring slow libraries.
+    estimator = import_module(f"fishstate.estimators.{_module(method, system)}")
     _check_settings(method, estimator.fit, {"seed": seed, **settings})
     estimator.check(system)
     stock = data_for(system, stock)
     system, warnings = prepared(system, stock)
     result = estimator.fit(system, stock, seed, **settings)
     return replace(result, warnings=(*result.warnings, *warnings))
+
+
+def _module(method: str, system: System) -> str:
+    if method == "ekf":
+        return "kalman.ekf" if in_one_pass(system) else "kalman.iterated"
+    return "bayes.marginal" if method == "bayes" and not system.filterable else method
 
 
 def _check_settings(method: str, function: Callable[..., Fit], settings: Mapping[str, Any]) -> None:

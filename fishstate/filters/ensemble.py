@@ -18,6 +18,7 @@ from fishstate.compiler.expression import Expr
 from fishstate.core.model import keys
 from fishstate.core.model.distributions import Distribution
 from fishstate.core.model.latent import Latent
+from fishstate.core.model.observation import Prediction
 from fishstate.core.model.system import TINY, Values
 
 _RELATIVE_RATE = (1.2, 1.6)  # Of the ensemble's harvest rate: where a member's starts to level off, and ends.
@@ -37,15 +38,20 @@ class EnsembleForecast:
     def of(cls, latent: Latent, name: str, row: Values, members: np.ndarray) -> EnsembleForecast:
         n = len(latent.z)
         means, sd = latent.at([latent.means[name], latent.sds[name]], row, z=members[:n], z_next=members[-n:])
-        mean = fn.lane_mean(means)
+        return cls.among(Prediction(means, sd, latent.system.observations[name].error), name, row)
+
+    @classmethod
+    def among(cls, members: Prediction, name: str, row: Values) -> EnsembleForecast:
+        mean = fn.lane_mean(members.mean)
         error = fn.where(row[keys.series(name).seen], row[keys.series(name).value] - mean, 0)
-        return cls(error, means - mean, fn.lane_mean((means - mean) ** 2), sd, latent.system.observations[name].error)
+        anomaly = members.mean - mean
+        return cls(error, anomaly, fn.lane_mean(anomaly**2), members.sd, members.error)
 
     @property
     def spread(self) -> Expr:
         return fn.sqrt(self.variance + fn.lane_mean(self.sd**2))
 
-    def update(self, members: np.ndarray, seen: Expr) -> np.ndarray:
+    def update(self, members: np.ndarray, seen: Any) -> np.ndarray:
         noise = fn.lane_mean(self.sd**2)
         share = noise / (noise + self.variance)
         noise = self.distribution.working_variance(noise, (share * self.error) ** 2 + share * self.variance)

@@ -24,13 +24,18 @@ from fishstate.core.data.stock import Stock
 from fishstate.core.model import keys
 from fishstate.core.model.chain import discrete_states
 from fishstate.core.model.columns import data_columns
-from fishstate.core.model.distributions import LOG_ROOT_2PI
+from fishstate.core.model.distributions import LOG_ROOT_2PI, Normal
 from fishstate.core.model.latent import Latent
 from fishstate.core.model.system import System, Values
 from fishstate.filters.data import Inputs, input_arrays, unbounded_values
 from fishstate.filters.gaussian_sum import add_filter
 from fishstate.filters.kalman import Gaussian, symmetric
 from fishstate.filters.linear_steps import observed, stepped
+
+
+def in_one_pass(system: System) -> bool:
+    """Whether this filter can serve it. If not, the iterated one does."""
+    return system.filterable and all(seen.error == Normal() for seen in system.observations.values())
 
 
 def likelihood_program(system: System, own_data: bool = False) -> Program:

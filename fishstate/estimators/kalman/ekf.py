@@ -10,16 +10,15 @@ from __future__ import annotations
 import numpy as np
 
 from fishstate.core.data.stock import Stock
-from fishstate.core.model.distributions import Normal
 from fishstate.core.model.system import System
 from fishstate.core.results.derived import assemble
 from fishstate.core.results.fit import Fit
-from fishstate.estimators.requirements import require_chain, require_filterable
+from fishstate.estimators.requirements import require_chain
 from fishstate.estimators.search import LONE_OPTIMUM, NOT_REACHED, SAME_OPTIMUM, Box, Optimum, no_likelihood
 from fishstate.filters import data
 from fishstate.filters.extended import Filtered, likelihood_program, run_filter
-from fishstate.filters.histories import histories
-from fishstate.support.errors import UnsupportedError
+from fishstate.filters.histories import histories, smoother_for
+from fishstate.filters.smoother import natural_states
 from fishstate.support.limits import check_limit
 
 _LINEAR_SD = 0.8  # On the log scale.
@@ -28,13 +27,6 @@ _WIDEST = 2.0  # Of the draws in any direction, in prior sds.
 
 def check(system: System) -> None:
     require_chain(system, "The EKF")
-    require_filterable(system, "The EKF")
-    for name, seen in system.observations.items():
-        if seen.error != Normal():
-            raise UnsupportedError(
-                f"The EKF cannot serve {system.name}: '{name}' has {seen.error.name} errors, and the filter's "
-                "likelihood is Gaussian. Use Bayes or KS."
-            )
 
 
 class Likelihood:
@@ -56,6 +48,10 @@ class Likelihood:
     def at(self, points: np.ndarray) -> np.ndarray:
         """The criterion at each row of unbounded parameters."""
         return self._program.bind(paths=len(points), **self._inputs).value_and_gradient(points)[0]
+
+    def smoothed(self, points: np.ndarray) -> dict[str, np.ndarray]:
+        """The states by name, each with shape (point, year)."""
+        return natural_states(self.system, smoother_for(self.system, self.stock, points).smoothed)
 
     def curvature(self, point: np.ndarray) -> np.ndarray:
         probes = self.box.probes(point)

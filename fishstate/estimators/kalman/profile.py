@@ -9,9 +9,9 @@ import numpy as np
 from fishstate.core.results.derived import derive
 from fishstate.core.results.fit import Fit
 from fishstate.estimators.kalman.ekf import Likelihood
+from fishstate.estimators.kalman.iterated import IteratedLikelihood
 from fishstate.filters import data
-from fishstate.filters.histories import smoother_for
-from fishstate.filters.smoother import natural_states
+from fishstate.filters.extended import in_one_pass
 from fishstate.support.errors import InputError
 
 if TYPE_CHECKING:
@@ -37,7 +37,8 @@ def profile(fit: Fit, parameter: str, points: int = 41) -> pd.DataFrame:
     name, *others = system.matching(parameter)
     if others or name not in system.free:
         raise InputError(f"'{parameter}' is not one estimated parameter. Choose from: {', '.join(system.free)}.")
-    likelihood, best = Likelihood(system, stock), data.unbounded_values(system, fit.best)[0]
+    best = data.unbounded_values(system, fit.best)[0]
+    likelihood = Likelihood(system, stock) if in_one_pass(system) else IteratedLikelihood(system, stock, best)
     held, peak = np.array([key == name for key in system.free]), likelihood.criterion(best)[0]
     # Steps widen outwards: fine where the Hessian puts the interval, yet reaching far along a ridge.
     steps = np.std(system.free[name].unbounded(fit.draws[name])) * np.sinh(
@@ -58,7 +59,7 @@ def profile(fit: Fit, parameter: str, points: int = 41) -> pd.DataFrame:
     optima = np.array([found[u][0] for u in grid])
     deviance = 2 * (peak - np.array([found[u][1] for u in grid]))
     values = data.natural_values(system, optima[None])
-    values |= derive(system, stock, values, natural_states(system, smoother_for(system, stock, optima).smoothed[None]))
+    values |= derive(system, stock, values, {name: x[None] for name, x in likelihood.smoothed(optima).items()})
     table = pd.DataFrame(
         {"deviance": deviance, "inside": deviance < _CHI_SQUARED_95} | {k: v[0] for k, v in values.items()}
     )

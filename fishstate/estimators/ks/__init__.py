@@ -13,9 +13,10 @@ from __future__ import annotations
 from fishstate.core.data.stock import Stock
 from fishstate.core.model.system import System
 from fishstate.core.results.fit import Fit
-from fishstate.estimators.ks import one_step, replicates
+from fishstate.estimators import laplace
+from fishstate.estimators.ks import anchored, one_step, replicates
 from fishstate.estimators.ks.distance import CRITERIA
-from fishstate.estimators.requirements import require_chain, require_filterable
+from fishstate.estimators.requirements import require_chain
 from fishstate.support.errors import InputError, unknown
 from fishstate.support.limits import check_limit
 from fishstate.support.settings import check_count
@@ -26,7 +27,8 @@ _ENSEMBLES = (16, 32, 64)
 
 def check(system: System) -> None:
     require_chain(system, "KS")
-    require_filterable(system, "KS")
+    if not system.filterable:
+        laplace.check(system, "KS about the smoothed path")
 
 
 def fit(
@@ -36,18 +38,22 @@ def fit(
     form: str = "one-step",
     criterion: str | None = None,
     members: int | None = None,
-    starts: int = 8,
+    starts: int | None = None,
     refits: int = 200,
     draws: int = 2000,
 ) -> Fit:
     """`members` are the simulations: by default an ensemble of 32, or 200 paths for replicates.
 
-    `starts` is for the one-step form, and `criterion` ("misfit" by default, or "p-values") for replicates.
+    `starts` (8) is for the one-step form, and `criterion` ("misfit" by default, or "p-values") for replicates. With a
+    flat start or correlated errors there are 256 members and one start.
     """
     if form not in FORMS:
         raise unknown("form", form, FORMS, "method 'ks'")
-    members = (32 if form == "one-step" else 200) if members is None else members
+    usual_members, usual_starts = (32, 8) if system.filterable else (256, 1)
+    members = (usual_members if form == "one-step" else 200) if members is None else members
+    starts = usual_starts if starts is None else starts
     check_count("members", members, 1)
+    check_count("starts", starts, 1)
     check_limit("draws", draws)
     check_limit("paths", max(members, starts, refits) * len(stock.years), "members, starts or refits, times years")
     if form == "replicates":
@@ -56,6 +62,8 @@ def fit(
         return replicates.fit(system, stock, seed, criterion or CRITERIA[0], members, refits, draws)
     if criterion is not None:
         raise InputError('criterion belongs to the replicate form. Leave it out, or add form="replicates".')
+    if not system.filterable:
+        return anchored.fit(system, stock, seed, members, starts, refits, draws)
     if members not in _ENSEMBLES:
         raise InputError(f"members cannot be {members} in the one-step form. Give one of {_ENSEMBLES}.")
     return one_step.fit(system, stock, seed, int(members), starts, refits, draws)

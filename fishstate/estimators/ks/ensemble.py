@@ -156,18 +156,6 @@ class Ranks:
         self._shocks = {"first_shocks": shocks[:, :first], "shocks": shocks[:, first:].reshape(size, rows, width)}
         self._bound: dict[int, Bound] = {}
 
-    def disturbances(self, count: int, rng: np.random.Generator) -> np.ndarray:
-        """A row for each bootstrap refit: a shift of each penalty, then two normal multipliers for each
-        observation. They give the criterion's slope the variance that it has over repeated data."""
-        spreads = self.box.spread
-        half = rng.standard_normal((-(-count // 2), len(spreads) + 2 * self.seen.size))
-        half[:, : len(spreads)] *= spreads
-        # The charges keep their sum, since the level of noise is resampled through the ranks.
-        charges = half[:, len(spreads) + 1 :: 2].reshape(len(half), *self.seen.shape) * self.seen
-        charges -= charges.sum(axis=1, keepdims=True) / np.maximum(self.seen.sum(axis=0), 1)
-        half[:, len(spreads) + 1 :: 2] = charges.reshape(len(half), -1)
-        return np.vstack([half, -half])[:count]
-
     def _batches(self, points: np.ndarray, disturbances: Any) -> list[tuple[Bound, np.ndarray]]:
         """The points in batches whose sizes are powers of two, so that few bindings serve any number."""
         count = points.shape[1]

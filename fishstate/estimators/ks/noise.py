@@ -7,16 +7,35 @@ the distance is least where the two are equal.
 
 from __future__ import annotations
 
+from typing import Any, Protocol
+
 import numpy as np
 from scipy import special
 
 from fishstate.compiler.expression import ZERO, symbol, symbols_in
 from fishstate.core.model import keys
 from fishstate.core.model.system import System
-from fishstate.estimators.ks.ensemble import Ranks
+from fishstate.estimators.search import Box
 
 _PROBE = 1e-4
 _WIDEST = 1.0  # The most that one round changes the log of a spread.
+
+
+class Ranked(Protocol):
+    """A stock's observations among their simulations, at rows of unbounded parameters. `seen` is by year and series."""
+
+    system: System
+    box: Box
+    seen: np.ndarray
+
+    def at(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """2U − 1 and log S, each of shape (point, year, series)."""
+
+    def criterion(self, points: np.ndarray, disturbances: Any = 0.0) -> tuple[np.ndarray, np.ndarray]:
+        """The yearly product and its gradient, under the bootstrap's `disturbances`."""
+
+    def curvature(self, point: np.ndarray) -> np.ndarray:
+        """Minus its Hessian, in prior sds."""
 
 
 def noise_parameters(system: System) -> np.ndarray:
@@ -48,12 +67,12 @@ def widening(ranks: np.ndarray, weights: np.ndarray) -> np.ndarray:
     return found
 
 
-def _data_series(ranks: Ranks) -> dict[str, int]:
+def _data_series(ranks: Ranked) -> dict[str, int]:
     observations = enumerate(ranks.system.observations.items())
     return {name: j for j, (name, seen) in observations if seen.is_data and ranks.seen[:, j].any()}
 
 
-def distances(ranks: Ranks, point: np.ndarray) -> dict[str, tuple[float, int]]:
+def distances(ranks: Ranked, point: np.ndarray) -> dict[str, tuple[float, int]]:
     """Each series' distance at a point, and its number of observations."""
     found, table = {}, ranks.at(point[None])[0][0]
     for name, j in _data_series(ranks).items():
@@ -62,12 +81,26 @@ def distances(ranks: Ranks, point: np.ndarray) -> dict[str, tuple[float, int]]:
     return found
 
 
-def _spread_slopes(ranks: Ranks, points: np.ndarray) -> np.ndarray:
+def misfits(distances: dict[str, tuple[float, int]]) -> list[str]:
+    """A warning of the series whose ranks are far from uniform, if there are any."""
+    far = {name: found for name, found in distances.items() if special.kolmogorov(found[0] * found[1] ** 0.5) < 0.01}
+    if not far:
+        return []
+    worst = max(far, key=lambda name: far[name][0])
+    others = f" Nor does it describe {len(far) - 1} more of the {len(distances)} series." if len(far) > 1 else ""
+    return [
+        f"The ranks of '{worst}' among its simulations are far from uniform (distance {far[worst][0]:.2f} on "
+        f"{far[worst][1]} values): the model's noise does not describe this series.{others}"
+    ]
+
+
+def _spread_slopes(ranks: Ranked, points: np.ndarray) -> np.ndarray:
     """Of each series' mean log spread, by (point, series, noise parameter), in prior sds."""
     series = list(_data_series(ranks).values())
     seen = ranks.seen[:, series]
     probes = np.diag(ranks.box.spread * _PROBE)[noise_parameters(ranks.system)]
-    level, *moved = ((ranks.at(points + probe)[1][..., series] * seen).sum(axis=1) for probe in (0, *probes))
+    spreads = ranks.at(np.vstack([points + probe for probe in (0, *probes)]))[1]
+    level, *moved = np.split((spreads[..., series] * seen).sum(axis=1), 1 + len(probes))
     slopes = (np.stack(moved, axis=2) - level[..., None]) / (_PROBE * seen.sum(axis=0)[:, None])
     return np.nan_to_num(slopes, posinf=0, neginf=0)
 
@@ -80,7 +113,7 @@ class Calibration:
     `curvature` at its maximum, `point`.
     """
 
-    def __init__(self, ranks: Ranks, point: np.ndarray, curvature: np.ndarray) -> None:
+    def __init__(self, ranks: Ranked, point: np.ndarray, curvature: np.ndarray) -> None:
         self._ranks, self._box, self._noise = ranks, ranks.box, noise_parameters(ranks.system)
         self._series = list(_data_series(ranks).values())
         self._counts = ranks.seen.sum(axis=0)[self._series]

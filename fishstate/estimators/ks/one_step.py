@@ -1,21 +1,8 @@
-"""The one-step form, for ordinary series that are observed with error.
-
-1. From several starts, the yearly product is maximised over all parameters. This settles how the noise is
-   shared between the stock and the surveys, which the distance in step 2 cannot see.
-2. The level of noise is set by the Kolmogorov-Smirnov distance of each series' pooled |2U − 1|.
-3. The dynamics are set by the yearly product, with the noise held. Steps 2 and 3 alternate.
-
-The bootstrap repeats all three with random multipliers on the observations' terms, random weights on the
-pooled ranks, and each penalty shifted by a draw from itself. Simulating whole new histories would not serve:
-under the recorded catches many would die out, which the real stock did not.
-"""
+"""The one-step form, for ordinary series that are observed with error, from several starts."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-
 import numpy as np
-from scipy import special
 
 from fishstate.core.data.stock import Stock
 from fishstate.core.model.chain import discrete_states
@@ -24,6 +11,7 @@ from fishstate.core.results.derived import assemble
 from fishstate.core.results.fit import Fit
 from fishstate.estimators.ascent import Ascent
 from fishstate.estimators.ks import bootstrap, noise
+from fishstate.estimators.ks.alternation import Alternation, Effort
 from fishstate.estimators.ks.ensemble import Ranks
 from fishstate.estimators.ks.regimes import RegimeRanks
 from fishstate.estimators.search import LONE_OPTIMUM, SAME_OPTIMUM, Box
@@ -32,16 +20,8 @@ from fishstate.filters.histories import histories
 from fishstate.support.errors import InputError
 
 _MOST_FAILED = 0.1
+_EFFORT = Effort(6, 1e-10)
 _LEAST_GIVEN = 0.98
-
-
-@dataclass(frozen=True)
-class _Effort:
-    rounds: int
-    tolerance: float
-
-
-_ESTIMATE, _REFIT = _Effort(6, 1e-10), _Effort(2, 5e-4)
 
 
 def fit(system: System, stock: Stock, seed: int, members: int, starts: int, refits: int, draws: int) -> Fit:
@@ -58,8 +38,8 @@ def fit(system: System, stock: Stock, seed: int, members: int, starts: int, refi
             "Check that its equations stay defined there (no log or root of a negative number)."
         )
     agreeing = optima.points[optima.values > optima.values.max() - SAME_OPTIMUM]
-    alternation = _Alternation(ranks, agreeing[0])
-    best, settled = alternation.estimate()
+    alternation = Alternation(ranks, agreeing[0])
+    best, settled = alternation.estimate(_EFFORT)
     found, kept = alternation.bootstrap(refits, rng)
 
     problems = box.bound_warnings(best) or box.flat_warnings(alternation.curvature)
@@ -96,7 +76,7 @@ def fit(system: System, stock: Stock, seed: int, members: int, starts: int, refi
         },
         settings={"form": "one-step", "members": members, "starts": starts, "refits": refits, "draws": draws},
         seed=seed,
-        warnings=problems + notes + _misfits(distances),
+        warnings=problems + notes + noise.misfits(distances),
         least_sds=dict(zip(system.free, least_sds, strict=True)),
     )
 
@@ -104,41 +84,8 @@ def fit(system: System, stock: Stock, seed: int, members: int, starts: int, refi
 def _explore(ranks: Ranks, starts: np.ndarray) -> Ascent:
     count = starts.shape[1]
     ascent = Ascent(ranks.box, lambda points, _: ranks.criterion(points), starts, 30 * np.eye(count))
-    ascent.climb(np.zeros(count, bool), _ESTIMATE.tolerance)
+    ascent.climb(np.zeros(count, bool), _EFFORT.tolerance)
     return ascent
-
-
-class _Alternation:
-    """The three steps, from near the product's maximum at `start`, for the data and for their bootstrap."""
-
-    def __init__(self, ranks: Ranks, start: np.ndarray) -> None:
-        self._ranks, self._start, self.curvature = ranks, start, ranks.curvature(start)
-        self._noise = noise.noise_parameters(ranks.system)
-        self._calibration = noise.Calibration(ranks, start, self.curvature) if self._noise.any() else None
-
-    def estimate(self) -> tuple[np.ndarray, bool]:
-        (best,), (settled,) = self._run(np.zeros((1, 1)), np.ones((1, *self._ranks.seen.shape)), _ESTIMATE)
-        return best, bool(settled)
-
-    def bootstrap(self, refits: int, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
-        """The refits, and whether each settled."""
-        disturbances = self._ranks.disturbances(refits, rng)
-        return self._run(disturbances, rng.exponential(size=(refits, *self._ranks.seen.shape)), _REFIT)
-
-    def _run(self, disturbances: np.ndarray, weights: np.ndarray, effort: _Effort) -> tuple[np.ndarray, np.ndarray]:
-        ascent = Ascent(
-            self._ranks.box,
-            lambda points, which: self._ranks.criterion(points, disturbances[which]),
-            np.tile(self._start, (len(weights), 1)),
-            self.curvature,
-        )
-        settled = ascent.climb(np.zeros_like(self._noise), effort.tolerance)
-        shared = ascent.points
-        if self._calibration:
-            for _ in range(effort.rounds):
-                ascent.points = self._calibration.step(ascent.points, shared, weights)
-                settled = ascent.climb(self._noise, effort.tolerance)
-        return ascent.points, settled
 
 
 def _rescues(ranks: Ranks, stock: Stock, best: np.ndarray) -> list[str]:
@@ -160,13 +107,4 @@ def _open_intervals(box: Box, refits: np.ndarray) -> list[str]:
     return [
         f"Some bootstrap refits ended on a bound of the search for {', '.join(reached)}, so that end of the "
         "interval is the bound's and not the data's."
-    ]
-
-
-def _misfits(distances: dict[str, tuple[float, int]]) -> list[str]:
-    return [
-        f"The ranks of '{name}' among its simulations are far from uniform (distance {distance:.2f} on "
-        f"{count} values): the model's noise does not describe this series."
-        for name, (distance, count) in distances.items()
-        if special.kolmogorov(distance * count**0.5) < 0.01
     ]

@@ -17,8 +17,7 @@ from fishstate.core.model.correlated import given_earlier
 from fishstate.core.model.latent import Latent
 from fishstate.core.model.observation import Prediction
 from fishstate.core.model.system import TINY, System
-from fishstate.core.model.transition import NoDensityError, Transition
-from fishstate.support.errors import UnsupportedError
+from fishstate.core.model.transition import Transition
 
 
 @dataclass(frozen=True)
@@ -55,14 +54,8 @@ def densities(system: System, zeros: tuple[str, ...], reach: int) -> Densities:
 
     z, z_next = latent.z[rows], latent.z_next[rows]
     first_steps, steps = (dict(zip(states, tidied(x[rows]), strict=True)) for x in (latent.first, latent.following))
-    try:
-        start = Transition(first_steps, latent.first_shocks, z, system.flat)
-        step = Transition(steps, latent.shocks, z_next)
-    except NoDensityError as reason:
-        raise UnsupportedError(
-            f"Laplace's approximation cannot serve {system.name}: {reason}, so the states have no density. "
-            "Use another method, or give each state a shock."
-        ) from None
+    start = Transition(first_steps, latent.first_shocks, z, system.flat)
+    step = Transition(steps, latent.shocks, z_next)
     gaps = sum((symbol(keys.series(name).gap) * fn.log(latent.sds[name]) for name in varying_errors(system)), ZERO)
     predictions = system.built(given_earlier, reach)
     data, gaps, *scores = replace(

@@ -14,7 +14,8 @@ import numpy as np
 from fishstate.core.data.stock import Stock
 from fishstate.core.model.system import System
 from fishstate.estimators.laplace.marginal import Marginal
-from fishstate.estimators.laplace.search import Objective, Optimum, best_optimum, noise_parameters
+from fishstate.estimators.laplace.search import Objective, Optimum, best_optimum
+from fishstate.estimators.noise_limits import noise_parameters
 from fishstate.filters import data
 
 _EDGE = 1e-3  # In prior sds.

@@ -7,14 +7,13 @@ and costs more Newton steps for the states than it saves.
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from itertools import compress
 
 import numpy as np
 
 from fishstate.compiler.program import Program
-from fishstate.core.model import keys
 from fishstate.core.model.system import System
 from fishstate.estimators.laplace.marginal import TIGHT, Marginal, Mode
+from fishstate.estimators.noise_limits import Limits
 from fishstate.estimators.search import LONE_OPTIMUM, NOT_REACHED, SAME_OPTIMUM, Box, no_likelihood
 from fishstate.filters import data
 from fishstate.numerics import quasi_newton
@@ -24,8 +23,6 @@ _MOST_STEPS, _MOST_HALVINGS = 400, 12
 _SETTLED, _NEARLY = 1e-7, 1e-3  # The squared length of the Newton step, in standard errors.
 _PROBE = 1e-3  # In standard errors.
 _SPARE_STARTS = 3
-_WIDEST = 2.0  # In prior sds: no direction of the covariance is wider.
-_COLLAPSED = 2.0  # The standard error of a log sd past which zero cannot be told from the estimate.
 
 
 def _prior_program(system: System) -> Program:
@@ -170,45 +167,11 @@ def best_optimum(objective: Objective, starts: int, rng: np.random.Generator) ->
 
 def estimate(marginal: Marginal, starts: int, rng: np.random.Generator, every_prior: bool = False) -> Estimate:
     """The optimum with its covariance. Leaves the marginal's `hessian` there."""
-    objective, system = Objective(marginal, every_prior), marginal.system
+    objective = Objective(marginal, every_prior)
     box, (optimum, agreeing) = objective.box, best_optimum(objective, starts, rng)
     mode, (hessian, response) = optimum.mode, objective.expansion(optimum)
-    curvature = hessian * np.outer(box.spread, box.spread)
-    # Noise that has gone to a limit, such as an sd of 0, leaves a sound and simpler model. It is then held there.
-    errors = box.spread / np.sqrt(np.maximum(curvature.diagonal(), 1e-12))
-    bounded = (mode.point <= box.lower + 1e-6) | (mode.point >= box.upper - 1e-6)
-    is_sd, is_correlation = ([name in kind for name in system.free] for kind in system.built(noise_parameters))
-    collapsed = is_sd & (mode.point < box.centre) & (bounded | (errors > _COLLAPSED))
-    held = collapsed | is_correlation & (bounded | (errors > _WIDEST * box.spread))
-    curvature[held], curvature[:, held] = 0, 0
-    curvature[held, held] = 1
-    problems = box.bound_warnings(np.where(held, box.centre, mode.point)) or box.flat_warnings(curvature)
-    if not optimum.settled:
-        problems.append(NOT_REACHED)
-    notes = [LONE_OPTIMUM] if agreeing < min(2, starts) else []
-    values = data.natural_values(system, mode.point)
-    notes += [
-        f"{name} has collapsed towards zero ({values[name]:.2g}): the model takes that noise to be absent, so "
-        "its intervals may be too narrow. Share it between more ages or series, give it a prior or a value, or use "
-        "Bayes."
-        for name in compress(system.free, collapsed)
-    ]
-    notes += [
-        f"{name} has gone to its limit ({values[name]:.4g}), where errors are either independent or all alike. It is "
-        "held there, and a simpler model would do as well."
-        for name in compress(system.free, held & ~collapsed)
-    ]
-    root, nll = box.root(curvature, _WIDEST) * ~held[:, None], mode.nll + objective.log_prior(mode.point)
-    gone = list(compress(system.free, collapsed))
-    return Estimate(mode, float(nll), root, response, box, agreeing, problems, notes, gone, optimum.settled)
-
-
-def noise_parameters(system: System) -> tuple[set[str], set[str]]:
-    """The parameters that act on noise alone: those that set its size, and those that set its correlation."""
-    means = system.uses([*keys.deterministic_steps(system.states), *keys.means(system.observations)])
-    noises = system.uses([*keys.steps(system.states), *keys.sds(system.observations)])
-    own = {name: prior for name, prior in system.free.items() if name in noises - means}
-    sds = {name for name, prior in own.items() if prior.lower == 0 and prior.upper == np.inf}
-    links = system.uses(key for name in system.observations for key in system.correlation_keys(name))
-    between = links - means - noises
-    return sds, between | {name for name, prior in own.items() if prior.lower < 0 and prior.upper == 1}
+    limits = Limits.at(box, mode.point, hessian * np.outer(box.spread, box.spread))
+    problems = limits.problems + [NOT_REACHED] * (not optimum.settled)
+    notes = ([LONE_OPTIMUM] if agreeing < min(2, starts) else []) + limits.notes
+    nll = float(mode.nll + objective.log_prior(mode.point))
+    return Estimate(mode, nll, limits.root, response, box, agreeing, problems, notes, limits.collapsed, optimum.settled)

@@ -27,6 +27,7 @@ from fishstate.filters import data
 REPORTED = ("biomass", "ssb", "fbar", "recruits", "total_biomass")
 # A draw needs its states' mode only to a hundredth of their sds.
 ROUGH = 1e-4
+_FEW_STATES = 6
 
 
 @np.errstate(over="ignore")
@@ -73,7 +74,33 @@ def _passive_states(
     return found
 
 
-def linear_draws(marginal: Marginal, mode: Mode, response: np.ndarray, points: np.ndarray, rng: Any) -> np.ndarray:
+def histories(
+    marginal: Marginal,
+    mode: Mode,
+    response: np.ndarray,
+    points: np.ndarray,
+    rng: np.random.Generator,
+    widening: float = 1.0,
+) -> tuple[np.ndarray, np.ndarray, list[str]]:
+    """The `points`, an x for each, and warnings. One under which the states have no mode gives way to another.
+
+    `widening` is a factor on the states' scatter about their mode.
+    """
+    # With many data the states' mode is nearly linear in the parameters. With few it must be found anew.
+    draw = _linear_draws if len(marginal.states) > _FEW_STATES else conditional_draws
+    x, count = draw(marginal, mode, response, points, rng), len(points)
+    if widening != 1:
+        x += (widening - 1) * (x - mode.x - (points - mode.point) @ response)
+    lost = np.isnan(x[:, 0])
+    if not lost.any():
+        return points, x, []
+    points[lost], x[lost] = mode.point, mode.x
+    rows = np.arange(count)
+    rows[lost] = np.resize(rows if lost.all() else rows[~lost], lost.sum())
+    return points[rows], x[rows], [f"{lost.sum()} of {count} draws are left out: the states have no mode under them."]
+
+
+def _linear_draws(marginal: Marginal, mode: Mode, response: np.ndarray, points: np.ndarray, rng: Any) -> np.ndarray:
     """x for each row of `points`: its mode to first order, plus noise from the `hessian` as it stands."""
     x = (points - mode.point) @ response + mode.x
     noise = marginal.hessian.correlated(rng.standard_normal((-(-len(x) // 2), len(mode.x))))
