@@ -12,9 +12,9 @@ from fishstate.core.results.information import span
 from fishstate.diagnostics.check import Check, NotApplicableError
 from fishstate.diagnostics.fitted import central, data_of, headline_quantities
 from fishstate.diagnostics.names import LABELS, quantity
-from fishstate.diagnostics.one_step import is_gaussian
 from fishstate.estimators.kalman.ekf import Likelihood
 from fishstate.filters import data
+from fishstate.filters.extended import in_one_pass
 from fishstate.support.wording import figure, listed
 
 _STARTS = 8
@@ -48,7 +48,7 @@ def starts_table(fit: Fit, rng: np.random.Generator) -> pd.DataFrame:
     that lie outside the fit's draws. Chains that start near one mode cannot see this.
     """
     system, stock = fit.system, data_of(fit)
-    if not is_gaussian(system):
+    if not in_one_pass(system):
         raise NotApplicableError("The search for other optima uses the Kalman filter, which cannot serve this model.")
     likelihood = Likelihood(system, stock, every_prior=fit.method == "bayes")
     box = likelihood.box

@@ -65,12 +65,12 @@ class AnchoredEnsemble:
         self._first_shocks = dict(zip(system.initial_shocks, normals[len(states) : starting], strict=True))
         self._shocks = normals[starting:].reshape(years, -1, size)
 
-    def years(self, points: np.ndarray, path: np.ndarray) -> Iterator[Year]:
-        """For rows of unbounded parameters, about the `path` of latent states (year, state)."""
-        system, latent = self._system, self._latent
+    def years(self, points: np.ndarray, paths: np.ndarray) -> Iterator[Year]:
+        """For rows of unbounded parameters, each about its own path of latent states (point, year, state)."""
+        system, latent, path = self._system, self._latent, np.moveaxis(paths, 0, -1)[..., None]
         parameters = system.fixed | data.natural_values(system, points[:, None])
         now, later = ([getattr(keys.state(name), end) for name in self._states] for end in ("latent", "next_latent"))
-        members = self._started(parameters, path[0], len(points))
+        members = self._started(parameters, path[0])
         for t, shocks in enumerate(self._shocks):
             row = parameters | {name: column[t] for name, column in self.columns.items()}
             anchor = dict(zip(now, path[t], strict=True))
@@ -80,20 +80,20 @@ class AnchoredEnsemble:
                 [latent.log_jacobian + latent.shortfall, *self._steps], members, anchor, row, drawn
             )
             # The last year has no later one, and so takes its own step as the path.
-            next_path = path[t + 1] if t + 1 < len(path) else np.mean(stepped, axis=(1, 2))
+            next_path = path[t + 1] if t + 1 < len(path) else np.mean(stepped, axis=-1, keepdims=True)
             anchor |= zip(later, next_path, strict=True)
             members, within = self._observed(np.array([*members, *stepped]), anchor, row, timed=True)
             members = members[len(now) :]
             yield Year(forecasts | within, rest.mean(axis=-1))
 
-    def _started(self, parameters: Values, first: np.ndarray, count: int) -> np.ndarray:
+    def _started(self, parameters: Values, first: np.ndarray) -> np.ndarray:
         values = {**parameters, **{name: column[0] for name, column in self.columns.items()}, **self._first_shocks}
-        declared, flat = evaluate(self._first, values), first[:, None] + self._flat_start
+        declared, flat = evaluate(self._first, values), first + self._flat_start[:, None]
         chosen = (flat[i] if name in self._system.flat else declared[i] for i, name in enumerate(self._states))
-        return np.array([np.broadcast_to(z, (count, flat.shape[1])) for z in chosen])
+        return np.array([np.broadcast_to(z, flat.shape[1:]) for z in chosen])
 
     def _observed(
-        self, members: np.ndarray, anchor: dict[str, float], row: Values, timed: bool
+        self, members: np.ndarray, anchor: dict[str, np.ndarray], row: Values, timed: bool
     ) -> tuple[np.ndarray, dict[str, EnsembleForecast]]:
         forecasts = {}
         for name, seen in self._system.observations.items():
@@ -108,7 +108,7 @@ class AnchoredEnsemble:
 def _simulated(
     exprs: Sequence[Expr],
     members: np.ndarray,
-    anchor: dict[str, float],
+    anchor: dict[str, np.ndarray],
     row: Values,
     shocks: Values,
     linear: Sequence[bool] | None = None,

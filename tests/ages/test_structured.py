@@ -148,8 +148,6 @@ def test_faulty_options_are_refused(made, options, message):
         fs.models.age_structured(**{"fbar": "2-4"} | options).bind(made.stock)
 
 
-def test_data_without_ages_and_filters_are_refused(fit, albacore):
+def test_data_without_ages_are_refused(albacore):
     with pytest.raises(fs.InputError, match="needs data at age"):
         fs.fit(fs.models.age_structured(fbar="2-4"), albacore, "laplace")
-    with pytest.raises(fs.UnsupportedError, match="flat start"):
-        fs.fit(fit.system, fit.stock, "ekf")

@@ -28,6 +28,7 @@ from fishstate.estimators.kalman.ekf import Likelihood
 from fishstate.estimators.kalman.side_by_side import Likelihoods, Optima
 from fishstate.estimators.search import Box
 from fishstate.filters import data
+from fishstate.filters.extended import in_one_pass
 from fishstate.filters.smoother import natural_states
 from fishstate.policy.loop.manager import Manager, central, manager_of, middle
 from fishstate.policy.loop.stock import REFERENCE_POINTS
@@ -118,7 +119,7 @@ class Assessor:
         if not today.converged:
             warnings.append(f"By {method} the fit to today's data does not converge, so many refits may fail too.")
         assessor = cls(system, stock, method, settings)
-        if method == "ekf":
+        if method == "ekf" and in_one_pass(system):
             points = data.unbounded_values(system, today.best)
             curvature = Likelihood(system, stock).curvature(points[0])
             assessor = replace(assessor, optimum=Optima(points, curvature[None], np.array([today.converged])))

@@ -1,8 +1,8 @@
 """The one-step form for a model with a flat start or correlated errors, such as a stock at age.
 
-The simulations are those of `filters/anchored.py`, about the path that the iterated EKF smooths, and the search starts
-from that fit. They are too costly to repeat for each bootstrap refit, so the refits see the ranks expanded about the
-estimate.
+The simulations are those of `filters/anchored.py`, about the path that the iterated EKF smooths at the same
+parameters, and the search starts from that fit. They are too costly to repeat for each bootstrap refit, so the refits
+see the ranks expanded about the estimate.
 """
 
 from __future__ import annotations
@@ -104,16 +104,25 @@ class AnchoredRanks:
         covariance = marginal.hessian.inverse()[marginal.hessian.inverse_places(first[:, None], first[None])]
         root = _FLAT * np.linalg.cholesky(covariance)
         self._ensemble = AnchoredEnsemble(self.system, marginal.stock, marginal.states, root, members, rng)
-        self._path = mode.x[marginal.places]
+        self._marginal, self._smoothed = marginal, mode.x
         self.seen = np.column_stack([marginal.columns[keys.series(k).seen] for k in self.system.observations]) > 0
         self.seen[0] &= not self.system.flat
         self.penalised = np.array([prior.penalised or prior.stated for prior in self.system.free.values()])
         self._last: tuple[np.ndarray, Terms] | None = None
 
+    def _paths(self, points: np.ndarray) -> np.ndarray:
+        """The smoothed states by (point, year, state); NaN where there are none. The points are near each other."""
+        paths, x = np.full((len(points), *self._marginal.places.shape), np.nan), self._smoothed
+        for path, point in zip(paths, points, strict=True):
+            if found := self._marginal.mode(point, x):
+                x = found[0] + found[2]
+                path[:] = x[self._marginal.places]
+        return paths
+
     def _terms(self, points: np.ndarray) -> Terms:
         terms, columns = Terms(len(points), self.seen.shape), list(self.system.observations)
         with np.errstate(all="ignore"):
-            for t, year in enumerate(self._ensemble.years(points, self._path)):
+            for t, year in enumerate(self._ensemble.years(points, self._paths(points))):
                 terms.total += year.log_density
                 for name, forecast in year.forecasts.items():
                     if self.seen[t, j := columns.index(name)]:

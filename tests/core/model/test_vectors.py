@@ -81,10 +81,15 @@ def test_faults_are_refused_by_name(made, changes, message):
 
 
 @pytest.mark.parametrize("method", ["ekf", "ks"])
-def test_filters_refuse_a_flat_start(made, method):
-    model = areas(states={"B": replace(areas().states["B"], flat=True)})
-    with pytest.raises(fs.UnsupportedError, match="flat start"):
-        fs.fit(model, made.stock, method)
+def test_a_flat_start_under_known_catches_is_fitted_by_the_filters(albacore, method):
+    schaefer = fs.models.schaefer().bind(albacore)
+    flat = replace(schaefer, flat=("B",))
+    fit, laplace = (
+        fs.fit(flat, albacore, one, parameters={"initial_depletion": 1}, draws=200) for one in (method, "laplace")
+    )
+    assert fit.converged
+    assert fit.best["b_bmsy"] == pytest.approx(laplace.best["b_bmsy"], rel=0.1)
+    assert fit.best["msy"] == pytest.approx(laplace.best["msy"], rel=0.05)
 
 
 def test_under_a_quota_a_table_stands_at_its_recent_mean(made):
