@@ -35,7 +35,9 @@ from fishstate.filters.linear_steps import observed, stepped
 
 def in_one_pass(system: System) -> bool:
     """Whether this filter can serve it. If not, the iterated one does."""
-    return system.filterable and all(seen.error == Normal() for seen in system.observations.values())
+    normal = all(seen.error == Normal() for seen in system.observations.values())
+    # The sum of filters for a discrete state takes any error.
+    return system.filterable and (normal or "discrete" in system.states.values())
 
 
 def likelihood_program(system: System, own_data: bool = False) -> Program:

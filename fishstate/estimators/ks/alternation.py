@@ -43,13 +43,13 @@ class Alternation:
 
     def bootstrap(self, refits: int, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
         """The refits, and whether each settled."""
-        disturbances = _disturbances(self._ranks, refits, rng)
-        return self._run(disturbances, rng.exponential(size=(refits, *self._ranks.seen.shape)), _REFIT)
+        disturbed = disturbances(self._ranks, refits, rng)
+        return self._run(disturbed, rng.exponential(size=(refits, *self._ranks.seen.shape)), _REFIT)
 
-    def _run(self, disturbances: np.ndarray, weights: np.ndarray, effort: Effort) -> tuple[np.ndarray, np.ndarray]:
+    def _run(self, disturbed: np.ndarray, weights: np.ndarray, effort: Effort) -> tuple[np.ndarray, np.ndarray]:
         ascent = Ascent(
             self._ranks.box,
-            lambda points, which: self._ranks.criterion(points, disturbances[which]),
+            lambda points, which: self._ranks.criterion(points, disturbed[which]),
             np.tile(self._start, (len(weights), 1)),
             self.curvature,
         )
@@ -62,7 +62,7 @@ class Alternation:
         return ascent.points, settled
 
 
-def _disturbances(ranks: noise.Ranked, count: int, rng: np.random.Generator) -> np.ndarray:
+def disturbances(ranks: noise.Ranked, count: int, rng: np.random.Generator) -> np.ndarray:
     """A row for each bootstrap refit: a shift of each penalty, then two normal multipliers for each
     observation. They give the criterion's slope the variance that it has over repeated data."""
     spreads, seen = ranks.box.spread, ranks.seen

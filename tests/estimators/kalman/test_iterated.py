@@ -27,6 +27,7 @@ def slopes(function, z):
     return np.column_stack([function(z + step) - function(z - step) for step in 1e-6 * np.eye(len(z))]) / 2e-6
 
 
+@pytest.mark.filterwarnings("ignore:The univariate filtering approach")
 def test_it_is_the_kalman_filter_about_its_own_smoothed_path(made, fit):
     """The model is written out again here, and linearised for statsmodels' filter and smoother."""
     best, data = fit.best, made.stock.at_age

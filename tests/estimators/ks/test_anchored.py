@@ -39,7 +39,7 @@ def test_the_members_scatter_goes_through_the_model_itself():
 
 
 def test_where_one_pass_serves_too_the_two_ensembles_agree(albacore):
-    system = fs.models.schaefer().bind(albacore, parameters={"initial_depletion": 1})
+    system = fs.models.schaefer().bind(albacore, None, {"initial_depletion": 1})
     plain, about_the_path = (
         fs.fit(system, albacore, "ks", refits=4, draws=4),
         anchored.fit(system, albacore, 1, 256, 1, 4, 4),
@@ -57,7 +57,7 @@ def test_a_stock_at_age_is_recovered():
     assert made.truth.ssb.between(ssb.low, ssb.high).mean() > 0.85
     np.testing.assert_allclose(np.log(ssb.high / ssb.low), np.log(theirs.high / theirs.low), rtol=0.4)
     assert fit.best["biomass"] == pytest.approx(laplace.best["biomass"], rel=0.05)
-    for name in ("recruit_sd", "survey_sd[spring, 1-4]"):
-        assert fit.best[name] == pytest.approx(laplace.best[name], rel=0.2)
+    for name in fit.system.free:
+        assert fit.estimates()[name]["low"] < laplace.best[name] < fit.estimates()[name]["high"]
     with pytest.raises(fs.InputError, match="at least 36"):
         fs.fit(model, made.stock, "ks", members=32)

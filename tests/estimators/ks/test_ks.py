@@ -12,6 +12,7 @@ from fishstate.core.model.distributions import StudentT
 from fishstate.estimators.ascent import Ascent
 from fishstate.estimators.kalman.ekf import run_filter
 from fishstate.estimators.ks import noise
+from fishstate.estimators.ks.alternation import disturbances
 from fishstate.estimators.ks.ensemble import Ranks, _cdf, balanced_normals
 from fishstate.estimators.search import Box
 from fishstate.filters import data
@@ -69,7 +70,7 @@ def test_ranks_of_timed_surveys_with_standard_errors_are_the_filters():
 def test_the_gradient_is_exact(albacore):
     system = fs.models.schaefer().bind(albacore)
     ranks, centre = Ranks(system, albacore, 32, seed=1), Box(system).centre
-    disturbance, steps = ranks.disturbances(1, np.random.default_rng(0)), 1e-6 * np.eye(len(centre))
+    disturbance, steps = disturbances(ranks, 1, np.random.default_rng(0)), 1e-6 * np.eye(len(centre))
     above, below = (ranks.criterion(centre + step, disturbance)[0] for step in (steps, -steps))
     assert ranks.criterion(centre[None], disturbance)[1][0] == pytest.approx((above - below) / 2e-6, rel=1e-4)
 
