@@ -16,6 +16,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from fishstate.core.model.system import System
 from fishstate.estimators.ascent import Ascent
 from fishstate.estimators.ks import noise
 
@@ -67,9 +68,20 @@ def disturbances(ranks: noise.Ranked, count: int, rng: np.random.Generator) -> n
     observation. They give the criterion's slope the variance that it has over repeated data."""
     spreads, seen = ranks.box.spread, ranks.seen
     half = rng.standard_normal((-(-count // 2), len(spreads) + 2 * seen.size))
-    half[:, : len(spreads)] *= spreads
+    half[:, : len(spreads)] = _penalty_shifts(ranks.system, half[:, : len(spreads)])
     # The charges keep their sum, since the level of noise is resampled through the ranks.
     charges = half[:, len(spreads) + 1 :: 2].reshape(len(half), *seen.shape) * seen
     charges -= charges.sum(axis=1, keepdims=True) / np.maximum(seen.sum(axis=0), 1)
     half[:, len(spreads) + 1 :: 2] = charges.reshape(len(half), -1)
     return np.vstack([half, -half])[:count]
+
+
+def _penalty_shifts(system: System, scores: np.ndarray) -> np.ndarray:
+    """Draws from the priors, less their centres. A parameter that is linked to others moves with them."""
+    own = {name: prior.own.spread * column for (name, prior), column in zip(system.free.items(), scores.T, strict=True)}
+    return np.column_stack(
+        [
+            own[name] + sum(power * own.get(other, 0.0) for other, power in prior.links.items())
+            for name, prior in system.free.items()
+        ]
+    )

@@ -230,3 +230,17 @@ def test_intervals_cover_the_final_status(history):
         covered += [status["low"] < made.truth.draws["b_bmsy"].item() < status["high"]] * fit.converged
     print(f"{history}: {sum(covered)} of {len(covered)} converged fits cover the truth")
     assert len(covered) > 50 and np.mean(covered) >= 0.88
+
+
+def test_the_bootstrap_shifts_linked_penalties_as_their_joint_prior_would(albacore):
+    system, rng = fs.models.default().bind(albacore), np.random.default_rng(0)
+    shifts = disturbances(Ranks(system, albacore, 16, 0), 20_000, rng)[:, : len(system.free)]
+    prior = data.unbounded_values(system, system.prior_draws(20_000, rng))
+    np.testing.assert_allclose(np.corrcoef(shifts.T), np.corrcoef(prior.T), atol=0.04)
+    np.testing.assert_allclose(shifts.std(axis=0), prior.std(axis=0), rtol=0.04)
+
+
+def test_on_halibut_the_intervals_stay_off_the_ridge_of_vast_slow_stocks():
+    """Bayes has r from 0.07 to 0.31, and K from 860 to 3,800."""
+    estimates = fs.case("halibut").fit("ks").estimates()
+    assert 0.05 < estimates["r"]["low"] < 0.15 and 2000 < estimates["K"]["high"] < 5000
