@@ -34,6 +34,7 @@ docs: setup
 bench: setup
 	bash scripts/install_peers.sh
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m benchmarks.speed
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m benchmarks.solvers
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m benchmarks.evaluation speed
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m benchmarks.ages
 

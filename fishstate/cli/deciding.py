@@ -10,6 +10,7 @@ from fishstate.cli import views
 from fishstate.cli.command import Answer, Method, Seed, Source, Sources, assignments, option
 from fishstate.cli.managing import Advised, Interim, KobeCatch, LastQuota, MaxChange, MaxRisk, PStar, managed
 from fishstate.support.display import Table, frame
+from fishstate.support.errors import unknown
 from fishstate.support.settings import check_number
 
 if TYPE_CHECKING:
@@ -22,6 +23,18 @@ SavedRule = Annotated[Path | None, option("Save the rule, for `fishstate apply`.
 def _answer(result: Any, blocks: views.Blocks, *fits: "Fit") -> Answer:
     warnings = [*(warning for fit in fits for warning in fit.warnings), *result.warnings]
     return Answer(result.to_dict() | {"warnings": warnings}, blocks, all(fit.converged for fit in fits))
+
+
+def _check_solver(solver: str, case: Any) -> None:
+    """So that a refusal does not wait for the fit."""
+    from fishstate.policy.solvers import SOLVERS
+
+    if solver not in SOLVERS:
+        raise unknown("solver", solver, SOLVERS)
+    if solver == "hjb" and case.is_fitted and case.saved is None:
+        from fishstate.policy.hjb.draws import structure_of
+
+        structure_of(case.system(case.stock).operating, case.economics)
 
 
 def policy(
@@ -38,6 +51,7 @@ def policy(
 
     case = sources.case(source)
     check_outputs([out] if out else [], case.inputs)
+    _check_solver(solver, case)
     fit = case.fit(method, seed)
     found = optimise(fit, solver, case.economics, case.management, seed=seed)
     blocks: views.Blocks = [frame("The rule", found.table().iloc[::10].set_index("biomass")), *found.sentences()]
@@ -77,6 +91,7 @@ def advise(
     flags = {"max_risk": max_risk, "max_change": max_change, "interim": interim, "last_quota": last_quota}
     case = managed(sources.case(source), advice=advice, p_star=p_star, kobe_catches=kobe_catch, **flags)
     check_outputs([out] if out else [], case.inputs)
+    _check_solver(solver, case)
     fit = case.fit(method, seed)
     # Asking for another solver is asking for its rule, unless the advice is named too.
     optimum = None if solver == "sops" else optimise(fit, solver, case.economics, case.management, seed=seed)

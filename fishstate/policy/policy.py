@@ -127,11 +127,12 @@ class Policy(Result):
         """The quota that this rule sets, with its cap on change, on another assessment's estimates. Arrays broadcast.
 
         `fmsy` is a yearly share of the biomass. Any other `inputs`, such as the buffer's `catch_sd`, stay as the
-        manager has them.
+        manager has them, but that states which grow with the stock keep their proportion to the biomass.
         """
         biomass, bmsy, fmsy = (np.asarray(value, dtype=float) for value in (biomass, bmsy, fmsy))
         rate = fmsy * self.manager.system.step_length
-        seen = self._seen(self._ahead) | inputs
+        seen = self._seen(self._ahead)
+        seen |= {name: seen[name] * biomass / seen["biomass"] for name in self.rule.in_tonnes} | inputs
         seen |= {"biomass": biomass, "bmsy": bmsy, "fmsy": rate, "msy": rate * bmsy, "b_bmsy": biomass / bmsy}
         return np.asarray(self._limited(seen, last_quota))[()]
 

@@ -67,7 +67,7 @@ def wanted_quota(rule: Rule, seen: Seen, vector: Any, constants: Any, provisions
     if rule.for_bmsy is None:
         return rule.quota(seen, vector, constants)
     growth = seen["bmsy"] / provisions.for_bmsy
-    return growth * rule.quota({**seen, "biomass": seen["biomass"] / growth}, vector, constants)
+    return growth * rule.quota({**seen, **{name: seen[name] / growth for name in rule.in_tonnes}}, vector, constants)
 
 
 def limited_quota(rule: Rule, wanted: Any, seen: Seen, vector: Any, provisions: Provisions, has_last: Any) -> Any:

@@ -9,7 +9,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 
@@ -64,7 +64,7 @@ def published_fit(noise: str, biomass: float = 2000.0, step: float = 1.0, **chan
 
 
 def optimum(noise: str, discount: float = 0.05, **changes: float) -> Optimum:
-    return solve_draws(published_fit(noise, **changes), economics(discount))
+    return cast(Optimum, solve_draws(published_fit(noise, **changes), economics(discount)))
 
 
 def assessed() -> Stock:

@@ -1,4 +1,4 @@
-"""The Hamilton-Jacobi-Bellman solver, for any model with one state."""
+"""The Hamilton-Jacobi-Bellman solver, for any model with a few states."""
 
 from fishstate.policy.hjb.draws import solve_draws
 from fishstate.policy.hjb.optimum import Optimum

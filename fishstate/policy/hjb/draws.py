@@ -9,13 +9,18 @@ import numpy as np
 
 from fishstate.compiler.expression import ZERO, Expr, ordered, symbol
 from fishstate.compiler.expression import replace as substitute
+from fishstate.core.model.system import System
 from fishstate.core.results.fit import Fit
 from fishstate.policy.economics import Economics
 from fishstate.policy.hjb.chain import Chain
 from fishstate.policy.hjb.exact import LANES, Exact
 from fishstate.policy.hjb.iteration import Scheme, solve_by
 from fishstate.policy.hjb.optimum import DESCRIPTIONS, Optimum
-from fishstate.policy.hjb.problem import Problem, require_one_state
+from fishstate.policy.hjb.problem import Problem
+from fishstate.policy.hjb.several import bellman
+from fishstate.policy.hjb.several.optimum import OptimumOfStates
+from fishstate.policy.hjb.several.ranges import lattices
+from fishstate.policy.hjb.several.structure import Structure
 from fishstate.policy.stationary import present_draws, stationary_profit, stationary_rate
 from fishstate.support.errors import InputError, UnsupportedError, unknown
 from fishstate.support.limits import check_limit
@@ -25,6 +30,7 @@ from fishstate.support.settings import check_count, check_number
 SCHEMES = ("auto", "exact", "diffusion")
 _MOST_EXACT_POINTS = 4_096  # Its transition matrix is dense.
 _PULSING_SHARE = 0.1
+_DRAWS, _DRAWS_OF_SEVERAL = 1000, 40
 
 
 def solve_draws(
@@ -32,15 +38,21 @@ def solve_draws(
     economics: Economics | None = None,
     *,
     scheme: str = "auto",
-    draws: int = 1000,
+    draws: int | None = None,
     points: int | None = None,
     top: float | None = None,
-) -> Optimum:
-    """The optimal rule of each of up to `draws` evenly spaced draws of a one-state model.
+) -> Optimum | OptimumOfStates:
+    """The optimal rule of each draw, were its parameters and states known.
 
-    `scheme` is "exact" (yearly models only) or "diffusion". "auto" takes the exact one where it can, unless
-    the exact rule fishes in pulses. The grid has `points` nodes from zero to a biomass of `top`; by default
-    both are chosen to suit.
+    fit         the draws of a model with at most three continuous states and two discrete ones
+    economics   the profit and the discount rate
+    scheme      "exact" (not for one state in continuous time) or "diffusion" (only for one state). "auto" takes the
+                exact one where it can, unless the exact rule of a one-state model fishes in pulses
+    draws       the most to solve, evenly spaced: by default 1,000, or 40 with several states
+    points      the grid's nodes for each continuous state; by default chosen to suit
+    top         the largest biomass on the grid, in the units of the catch; by default chosen to suit
+
+    It returns the optima, with `catch(biomass)`, `value(biomass)` and `table()`. Any other states are given by name.
 
     >>> import fishstate as fs
     >>> known = fs.assume(fs.models.schaefer(), {"r": 0.4, "K": 1000, "process_sd": 0, "biomass": 250})
@@ -49,20 +61,25 @@ def solve_draws(
     """
     fit = fit.operating
     system, economics = fit.system, economics or Economics()
-    require_one_state(system)
-    _check_options(scheme, draws, points, top)
-    if scheme == "exact" and system.continuous:
-        raise UnsupportedError(
-            f"Exact dynamic programming cannot serve {system.name}: in continuous time the catch may change "
-            "within a step. Use scheme='diffusion'."
-        )
+    structure, several = structure_of(system, economics), len(system.states) > 1
+    draws = (_DRAWS_OF_SEVERAL if several else _DRAWS) if draws is None else draws
+    _check_options(system, scheme, draws, points, top)
     profit, terms = _with_terms(stationary_profit(system, economics, "HJB"))
     rate, notes = stationary_rate(system, economics, "HJB")
     chosen = np.unique(np.linspace(0, fit.size - 1, min(draws, fit.size)).round().astype(int))
     values = {name: column[chosen, None] for name, column in present_draws(fit).items()}
     level = np.fmax(values.get("unfished", np.nan), system.biomass(values))
-    names = [*system.parameters, *system.covariates, "year"]
+    names = [*system.parameters, *system.covariates, "year", *(system.states if several else ())]
     columns = {name: values[name] for name in names} | {k: np.full(level.shape, v) for k, v in terms.items()}
+    if several:
+        # A record, such as that of El Niño, may reach the coming year, and must not be taken to last for ever.
+        problem = Problem(system, profit, columns | {"year": columns["year"] + 1}, rate)
+        if len(chosen) > 1:
+            announce(f"Solving {len(chosen):,} draws by {DESCRIPTIONS['exact']}")
+        grids = lattices(problem, structure, values.get("fmsy", np.nan * level), points, top)
+        tables = (bellman.solve(problem.draws([row]), structure, grid) for row, grid in enumerate(grids))
+        coarse, fine = zip(*tables, strict=True)
+        return OptimumOfStates(problem, structure, chosen, level, coarse, fine, notes)
     problem = Problem(system, profit, columns, rate)
 
     def by(method: str) -> Optimum:
@@ -84,12 +101,28 @@ def solve_draws(
     return replace(by("limit"), notes=(*notes, note))
 
 
-def _check_options(scheme: str, draws: Any, points: Any, top: Any) -> None:
+def structure_of(system: System, economics: Economics) -> Structure:
+    """The states that HJB must follow. A model that it cannot serve is refused here, before any work."""
+    system.require_biomass("HJB")
+    return Structure.of(system, stationary_profit(system, economics, "HJB"), several=len(system.states) > 1)
+
+
+def _check_options(system: System, scheme: str, draws: Any, points: Any, top: Any) -> None:
+    several = len(system.states) > 1
     if scheme not in SCHEMES:
         raise unknown("scheme", str(scheme), SCHEMES, "HJB")
+    if scheme == "exact" and system.continuous and not several:
+        raise UnsupportedError(
+            f"Exact dynamic programming cannot serve {system.name}: in continuous time the catch may change "
+            "within a step. Use scheme='diffusion'."
+        )
+    if scheme == "diffusion" and several:
+        raise UnsupportedError(
+            f"The diffusion scheme cannot serve {system.name}: it is for one state. Use scheme='exact'."
+        )
     check_count("HJB: draws", draws, 1)
     if points is not None:
-        check_count("HJB: points", points, 48)
+        check_count("HJB: points", points, 8 if several else 48)
     if top is not None:
         check_number("HJB: top", top)
         if top <= 0:

@@ -22,8 +22,55 @@ DESCRIPTIONS = {
 }
 
 
+class Summaries:
+    """What is said of the draws' optima, on one state or on several."""
+
+    if TYPE_CHECKING:  # Each has these, as fields or as properties.
+        method: Any
+        draws: Any
+        notes: Any
+        solved: Any
+        pulses: Any
+        moratorium: Any
+        steady_state: Any
+
+    @property
+    def _grid_warnings(self) -> list[str]:
+        raise NotImplementedError
+
+    @property
+    def converged(self) -> bool:
+        return bool(self.solved.all())
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        found = list(self.notes)
+        for affected, text in (
+            (~self.solved, "policy iteration did not converge; they are left out of the summaries"),
+            (self.pulses, "the rule fishes in pulses, so it crosses its steady state but does not stay there"),
+            (np.isnan(self.moratorium) & self.solved, "fishing never pays, so the moratorium has no end"),
+            ((self.steady_state == 0) & self.solved, "the most profitable rule fishes the stock out"),
+        ):
+            if affected.any():
+                found.append(f"In {affected.sum()} of the {len(affected)} draws solved by HJB, {text}.")
+        return (*found, *self._grid_warnings)
+
+    def table(self) -> pd.DataFrame:
+        """A row for each draw."""
+        import pandas as pd
+
+        columns = ("moratorium", "steady_state", "steady_catch", "solved")
+        return pd.DataFrame({name: getattr(self, name) for name in columns}, pd.Index(self.draws, name="draw"))
+
+    def __repr__(self) -> str:
+        medians = self.table()[self.solved].median()
+        summary = ", ".join(f"{name} {medians[name]:.5g}" for name in medians.index[:-1])
+        head = f"HJB by {DESCRIPTIONS[self.method]} (draws: {len(self.draws)}; median {summary})"
+        return "\n".join([head, *(f"Warning: {warning}" for warning in self.warnings)])
+
+
 @dataclass(frozen=True, eq=False, repr=False)
-class Optimum:
+class Optimum(Summaries):
     """The best rule for each draw, were its parameters and biomass known, over an infinite horizon.
 
     Methods take biomasses and give arrays of shape (draws, biomasses); properties have an entry a draw.
@@ -45,17 +92,17 @@ class Optimum:
 
     def value(self, biomass: Any) -> np.ndarray:
         """The expected present value of all profits from this biomass."""
-        return self.fine.at(self.fine.value, _biomasses(biomass))
+        return self.fine.at(self.fine.value, checked_biomasses(biomass))
 
     def catch(self, biomass: Any) -> np.ndarray:
         """The optimal catch: a step's quota, or for a continuous-time model the rate a year."""
         if self.problem.system.continuous or self.method == "exact":
-            return self.fine.at(self.fine.catch, _biomasses(biomass))
+            return self.fine.at(self.fine.catch, checked_biomasses(biomass))
         return self.quota(biomass)
 
     def quota(self, biomass: Any) -> np.ndarray:
         """The catch to fix for a whole step. A rate is kept up, short of overshooting the steady state."""
-        biomass, steady = _biomasses(biomass), self.steady_state[:, None]
+        biomass, steady = checked_biomasses(biomass), self.steady_state[:, None]
         catch = self.fine.at(self.fine.catch, biomass)
         if self.method == "exact":
             return catch
@@ -65,7 +112,7 @@ class Optimum:
 
     def bliss(self, biomass: Any) -> np.ndarray:
         """The myopic catch, which makes the most of this step's profit and ignores the future."""
-        states = self._states(_biomasses(biomass))
+        states = self._states(checked_biomasses(biomass))
         return best_catch(lambda catch: self.problem.profit_at(states, catch), self.problem.most(states), 12)
 
     def _states(self, biomass: np.ndarray) -> np.ndarray:
@@ -141,10 +188,6 @@ class Optimum:
     def solved(self) -> np.ndarray:
         return self.fine.settled & np.isfinite(self.fine.value).all(axis=1)
 
-    @property
-    def converged(self) -> bool:
-        return bool(self.solved.all())
-
     @cached_property
     def evidence(self) -> dict[str, Any]:
         """Of the worst draw: the `rounds` on the last grid, the share by which value moved from the grid of
@@ -162,35 +205,13 @@ class Optimum:
         }
 
     @property
-    def warnings(self) -> tuple[str, ...]:
-        found = list(self.notes)
-        for affected, text in (
-            (~self.solved, "policy iteration did not converge; they are left out of the summaries"),
-            (self.pulses, "the rule fishes in pulses, so it crosses its steady state but does not stay there"),
-            (np.isnan(self.moratorium) & self.solved, "fishing never pays, so the moratorium has no end"),
-            ((self.steady_state == 0) & self.solved, "the most profitable rule fishes the stock out"),
-        ):
-            if affected.any():
-                found.append(f"In {affected.sum()} of the {len(affected)} draws solved by HJB, {text}.")
+    def _grid_warnings(self) -> list[str]:
         if self.evidence["spill"] > 10 * MOST_SPILL:
-            found.append("The stock often reaches the top of the HJB grid, so values are too low. Raise `top`.")
-        return tuple(found)
-
-    def table(self) -> pd.DataFrame:
-        """A row for each draw."""
-        import pandas as pd
-
-        columns = ("moratorium", "steady_state", "steady_catch", "solved")
-        return pd.DataFrame({name: getattr(self, name) for name in columns}, pd.Index(self.draws, name="draw"))
-
-    def __repr__(self) -> str:
-        medians = self.table()[self.solved].median()
-        summary = ", ".join(f"{name} {medians[name]:.5g}" for name in medians.index[:-1])
-        head = f"HJB by {DESCRIPTIONS[self.method]} (draws: {len(self.draws)}; median {summary})"
-        return "\n".join([head, *(f"Warning: {warning}" for warning in self.warnings)])
+            return ["The stock often reaches the top of the HJB grid, so values are too low. Raise `top`."]
+        return []
 
 
-def _biomasses(biomass: Any) -> np.ndarray:
+def checked_biomasses(biomass: Any) -> np.ndarray:
     array = np.array(biomass, dtype=float, ndmin=2)
     if not (array >= 0).all():
         raise InputError("a biomass is negative or missing. Give numbers from 0 upwards.")

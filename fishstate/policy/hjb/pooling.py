@@ -8,6 +8,8 @@ mean value of the present stock rises. The estimate is taken to be free of sampl
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 
 from fishstate.policy.hjb.exact import Exact, discounted_chain, spline
@@ -15,9 +17,9 @@ from fishstate.policy.hjb.optimum import Optimum
 from fishstate.policy.hjb.problem import best_catch, quadrature
 
 _POINTS, _ROUNDS, _HALVINGS = 72, 8, 4
-_BOLDEST = 0.75  # The rule never takes more than this quantile of the draws' own optimal quotas.
+BOLDEST = 0.75  # The rule never takes more than this quantile of the draws' own optimal quotas.
 _WORTH_A_ROUND = 1e-4  # Of the mean value.
-_EVERYWHERE = 0.02  # The share of starts that is spread over all nodes, so that none is left undecided.
+EVERYWHERE = 0.02  # The share of starts that is spread over all nodes, so that none is left undecided.
 
 
 class _Chains:
@@ -28,10 +30,10 @@ class _Chains:
         self.states, self.cases = (problem.states(self.estimates * scales), quadrature(problem.system.shocks, 3))
         self.own = optimum.quota(self.estimates * scales)
         # Only the largest stocks reach the top nodes unaided, but a survey's error can put any draw there.
-        self.most = np.quantile(self.own, _BOLDEST, axis=0)
+        self.most = np.quantile(self.own, BOLDEST, axis=0)
         self.weights = problem.discount_factor * np.array([weight for weight, _ in self.cases])
         self.rows = np.arange(len(scales))[:, None, None] * (_POINTS + 1)
-        self.start = np.full(self.states.shape, _EVERYWHERE / _POINTS)
+        self.start = np.full(self.states.shape, EVERYWHERE / _POINTS)
         middle, shares = spline((present * self.per_unit)[:, 0], _POINTS)
         for offset, share in enumerate(shares, start=-1):
             self.start[np.arange(len(scales)), np.maximum(middle.astype(int) + offset, 0)] += share
@@ -76,8 +78,12 @@ def pooled_rule(optimum: Optimum, scales: np.ndarray, present: np.ndarray) -> tu
     `scales`, and is now its row of `present`."""
     chains = _Chains(optimum, scales, present)
     quota = np.median(chains.own, axis=0)
-    if optimum.method != "exact":
-        return chains.estimates, quota  # Improving on the yearly step would bring back any pulses.
+    # Improving a diffusion's rule on the yearly step would bring back any pulses.
+    return chains.estimates, improve(chains, quota) if optimum.method == "exact" else quota
+
+
+def improve(chains: Any, quota: np.ndarray) -> np.ndarray:
+    """The rule that policy iteration leads to from `quota`, on chains that have `valued` and `improved`."""
     height, *found = chains.valued(quota)
     for _ in range(_ROUNDS):
         step, before = chains.improved(*found) - quota, height
@@ -88,4 +94,4 @@ def pooled_rule(optimum: Optimum, scales: np.ndarray, present: np.ndarray) -> tu
                 break
         if not height - before > _WORTH_A_ROUND * abs(height):
             break
-    return chains.estimates, quota
+    return quota

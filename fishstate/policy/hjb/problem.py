@@ -1,4 +1,4 @@
-"""The control problem of a one-state model, for many draws of its parameters at once."""
+"""The control problem, for many draws of its parameters at once."""
 
 from __future__ import annotations
 
@@ -13,30 +13,17 @@ import numpy as np
 from fishstate.compiler.derivatives import jacobian
 from fishstate.compiler.expression import Expr, evaluate, symbol
 from fishstate.core.model.system import TINY, System
-from fishstate.support.errors import UnsupportedError
 
 CATCH = symbol("catch")
 # Where a model sets no limit, the catch in a year is at most this many times the biomass.
 FASTEST = 50.0
 
 
-def require_one_state(system: System) -> None:
-    system.require_biomass("HJB")
-    if len(system.states) > 1:
-        raise UnsupportedError(
-            f"HJB cannot serve {system.name}: it has {len(system.states)} states, and the value function is "
-            "found on a grid of one. Use the solver 'sops' or 'lqg'."
-        )
-    if "discrete" in system.states.values():
-        raise UnsupportedError(
-            f"HJB cannot serve {system.name}: its state is discrete, so value has no slope. Use 'sops'."
-        )
-
-
 @dataclass(frozen=True)
 class Problem:
     """`profit` is an expression in the state and `catch`. `values` has a column, of shape (draws, 1), for
-    each other symbol of the profit and the dynamics. Methods take and give arrays of (draws, points)."""
+    each other symbol of the profit and the dynamics. Methods that take `states` are for a model with one,
+    and take and give arrays of (draws, points)."""
 
     system: System
     profit: Expr

@@ -9,6 +9,7 @@ from fishstate.policy.rules.function import Formula
 from fishstate.policy.rules.index import IndexRate, IndexTrend, TwoOverThree
 from fishstate.policy.rules.mortality import HarvestRate, TargetF
 from fishstate.policy.rules.status import FmsyRule, FreeHockeyStick, Precautionary
+from fishstate.policy.rules.table import StateTable
 from fishstate.support.errors import InputError
 
 __all__ = [
@@ -33,10 +34,8 @@ __all__ = [
 SEARCHED: dict[str, type[Rule]] = {
     rule.kind: rule for rule in (Grid, ConstantCatch, ConstantRate, Escapement, HockeyStick, Linear, Precautionary)
 }
-KINDS = SEARCHED | {
-    rule.kind: rule
-    for rule in (FmsyRule, FreeHockeyStick, IndexRate, IndexTrend, TwoOverThree, TargetF, HarvestRate, Formula)
-}
+_GIVEN = (FmsyRule, FreeHockeyStick, IndexRate, IndexTrend, TwoOverThree, TargetF, HarvestRate, Formula, StateTable)
+KINDS = SEARCHED | {rule.kind: rule for rule in _GIVEN}
 
 
 def as_rule(rule: Rule | Callable[..., Any]) -> Rule:

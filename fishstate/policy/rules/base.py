@@ -65,6 +65,11 @@ class Rule:
         return ("biomass",)
 
     @property
+    def in_tonnes(self) -> tuple[str, ...]:
+        """The inputs that grow with the stock, and so are read against `for_bmsy`."""
+        return ("biomass",)
+
+    @property
     def inputs(self) -> tuple[str, ...]:
         return tuple(dict.fromkeys([*self.arguments, *self.shift, *self.response]))
 

@@ -149,6 +149,22 @@ class Linear(Rule):
         return f"max(0, {' + '.join([figure(self.intercept), *terms])})".replace("+ -", "− ")
 
 
+def checked_grid(nodes: Mapping[str, Any], values: Any) -> tuple[dict[str, np.ndarray], np.ndarray]:
+    """Both as arrays, if they fit together."""
+    try:
+        axes = {name: np.array(axis, dtype=float) for name, axis in nodes.items()}
+        values = np.array(values, dtype=float)
+    except (TypeError, ValueError) as error:
+        raise InputError("a grid's nodes and values must be arrays of numbers.") from error
+    for name, axis in axes.items():
+        if axis.ndim != 1 or len(axis) < 2 or not (np.isfinite(axis).all() and (np.diff(axis) > 0).all()):
+            raise InputError(f"the grid's nodes for '{name}' must be two or more numbers, in rising order.")
+    if values.shape != (shape := tuple(map(len, axes.values()))):
+        raise InputError(f"the grid's values have shape {values.shape}. Its nodes call for {shape}.")
+    check_limit("grid points", values.size)
+    return axes, values
+
+
 @dataclass(frozen=True, eq=False)
 class Grid(Rule):
     """Linear interpolation between `values` at `nodes`, with an axis for each of one to three inputs.
@@ -167,17 +183,7 @@ class Grid(Rule):
     def __post_init__(self) -> None:
         if not (isinstance(self.nodes, Mapping) and 1 <= len(self.nodes) <= 3):
             raise InputError("a grid needs nodes for one to three inputs, such as {'biomass': [1, 2, 3]}.")
-        try:
-            nodes = {name: np.array(axis, dtype=float) for name, axis in self.nodes.items()}
-            values = np.array(self.values, dtype=float)
-        except (TypeError, ValueError) as error:
-            raise InputError("a grid's nodes and values must be arrays of numbers.") from error
-        for name, axis in nodes.items():
-            if axis.ndim != 1 or len(axis) < 2 or not (np.isfinite(axis).all() and (np.diff(axis) > 0).all()):
-                raise InputError(f"the grid's nodes for '{name}' must be two or more numbers, in rising order.")
-        if values.shape != (shape := tuple(map(len, nodes.values()))):
-            raise InputError(f"the grid's values have shape {values.shape}. Its nodes call for {shape}.")
-        check_limit("grid points", values.size)
+        nodes, values = checked_grid(self.nodes, self.values)
         object.__setattr__(self, "nodes", nodes)
         object.__setattr__(self, "values", values)
         super().__post_init__()

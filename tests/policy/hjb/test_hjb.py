@@ -237,10 +237,6 @@ def test_odd_outcomes_are_reported(monkeypatch):
 
 
 def test_models_out_of_reach_are_refused_by_name():
-    lagged = fs.models.schaefer() + fs.Part(states={"last": fs.State(lambda K: K, lambda B: B)})
-    known = {"r": 0.4, "K": 1000, "process_sd": 0.1, "initial_depletion": 1}
-    with pytest.raises(fs.UnsupportedError, match="HJB cannot serve schaefer: it has 2 states"):
-        solve_draws(fs.assume(lagged, known))
     with pytest.raises(fs.UnsupportedError, match="second decision"):
         solve_draws(schaefer(), Economics(capacity_cost=0.1))
     with pytest.raises(fs.UnsupportedError, match="continuous time"):
