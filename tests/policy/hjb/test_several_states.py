@@ -11,6 +11,7 @@ from typer.testing import CliRunner
 
 import fishstate as fs
 from fishstate.cli import app
+from fishstate.models.diffusion import diffusion
 from fishstate.models.shocks import markov_chain
 from fishstate.policy import Economics, optimise, project
 from fishstate.policy.hjb import solve_draws
@@ -144,6 +145,14 @@ def test_a_state_that_nothing_reads_is_left_out_and_changes_nothing():
     np.testing.assert_allclose(two.value(biomass), one.value(biomass), rtol=1e-3)
     np.testing.assert_allclose(two.catch(biomass), one.catch(biomass), atol=0.2)
     np.testing.assert_allclose(two.table().astype(float), one.table().astype(float), rtol=0.01)
+
+
+def test_in_continuous_time_a_quota_without_a_limit_is_found_all_the_same():
+    model = diffusion(growth="logistic") + fs.parts.drifting_productivity()
+    known = {"r": 0.4, "K": 100, "process_sd": 0.05, "initial_depletion": 0.5, "drift_sd": 0.001}
+    fit, economics = fs.assume(replace(model, substeps=3), known), Economics(price_slope=0.02)
+    policy = optimise(fit, "hjb", economics, points=32, **QUICK)
+    assert policy.value == pytest.approx(optimise(fit, "sops", economics, **QUICK).value, rel=0.02)
 
 
 def test_units_change_nothing():

@@ -16,7 +16,7 @@ import numpy as np
 from fishstate.compiler import functions as fn
 from fishstate.compiler.expression import Expr
 from fishstate.compiler.program import Program
-from fishstate.core.model.system import System, Values, compute
+from fishstate.core.model.system import TINY, System, Values, compute
 from fishstate.numerics.one_dimension import maximise
 from fishstate.policy.hjb.exact import LANES
 from fishstate.policy.hjb.problem import FASTEST, Problem
@@ -27,6 +27,7 @@ from fishstate.policy.hjb.several.structure import Structure
 MOST_NODES, MOST_ROUNDS = 2**17, 60
 _TOLERANCE = 1e-5  # Of a round's largest gain, as a share of the largest value.
 _RESIDUAL, _SCAN = 1e-7, 12
+_AMPLE = 4.0  # A quota of this many times all that can be landed lands nearly all of it.
 
 
 def _program(
@@ -68,6 +69,9 @@ class Step:
 
         available = [system.evaluate(["available"], self.now | shocks)[0] for _, shocks in found]
         most = np.minimum(np.fmax.reduce(np.broadcast_arrays(0.0, *available)), FASTEST * system.biomass(self.now))
+        # A model may set no limit on the quota, and yet land only what is there.
+        _, landed = system.harvest(self.now, most)
+        most = np.where(most > _AMPLE * system.biomass(self.now), np.fmin(most, _AMPLE * landed), most)
         self.most = np.fmax(most, np.zeros(self.size))
         kinds = tuple(axis[:3] for axis in lattice.axes)
         program = system.built(_program, problem.profit, tuple(values), self._shocks, kinds)
@@ -123,9 +127,11 @@ def search(worth: Any, most: np.ndarray, before: Any) -> tuple[np.ndarray, np.nd
         np.copyto(best, catch, where=found > height)
         np.maximum(height, found, out=height)
 
-    for catch in [*np.outer(np.linspace(0, 1, _SCAN + 1), most), np.minimum(before, most)]:
+    # The steps are even in the square root, since the best catch may be a small share of the most.
+    for catch in [*np.outer(np.linspace(0, 1, _SCAN + 1) ** 2, most), np.minimum(before, most)]:
         compete(catch)
-    low, high = np.maximum(best - most / _SCAN, 0), np.minimum(best + most / _SCAN, most)
+    root = np.sqrt(best / np.maximum(most, TINY))
+    low, high = (most * np.clip(root + side / _SCAN, 0, 1) ** 2 for side in (-1, 1))
     compete(np.clip(maximise(worth, low, high), low, high))
     return best, height
 

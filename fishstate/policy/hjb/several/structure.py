@@ -40,7 +40,7 @@ class Structure(NamedTuple):
         discrete = [name for name in states if system.states[name] == "discrete" or _jumps(system, steps[name])]
         continuous = [name for name in states if name not in discrete]
         if len(continuous) > MOST_CONTINUOUS or len(discrete) > MOST_DISCRETE:
-            raise _too_large(system, f"{len(continuous)} continuous and {len(discrete)} discrete states")
+            raise _too_large(system, f"{len(states)} states, {len(continuous)} of them continuous")
         if not set(continuous) & system.uses(["biomass"]):
             raise UnsupportedError(
                 f"HJB cannot serve {system.name}: its biomass is discrete, so value has no slope. Use 'sops'."
