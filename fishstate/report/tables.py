@@ -232,6 +232,9 @@ def monitoring_table(monitoring: Monitoring) -> Table:
         amounts = [number(option.catch_change, 2), value, fixed(option.percent)]
         net = "–" if option.saved is None else number(option.net)
         rows.append([option.label, *amounts, net, percent(option.worst_risk), percent(option.stressed_risk)])
+    if monitoring.assessment_sd:
+        errors = [monitoring.assessment_sd, *table.assessment_sd]
+        head, rows = [*head, "Assessment's error"], [[*row, f"{sd:.1%}"] for row, sd in zip(rows, errors, strict=True)]
     return Table(head, rows, "Changes of monitoring, under the advised rule")
 
 

@@ -13,14 +13,13 @@ from fishstate.core.data.stock import Stock
 from fishstate.core.model.system import System, Values
 from fishstate.core.results.fit import Fit
 from fishstate.decisions.evaluation import feedback
+from fishstate.decisions.evaluation.design import NOT_REFITTED
 from fishstate.decisions.evaluation.feedback import Trajectories, Trial
 from fishstate.decisions.evaluation.truth import TrueStocks, Truth
 from fishstate.policy.loop.assessment import (
     ASSESSMENT,
     assessed_as,
     assessed_states,
-    make_up_errors,
-    persistent,
     present_biomass,
     reassessed,
 )
@@ -44,7 +43,7 @@ class StandIn:
     stock: Stock
     biomass: float
 
-    method: ClassVar = "none"
+    method: ClassVar = NOT_REFITTED
     together: ClassVar = 1000
     fallback: ClassVar = ""
 
@@ -72,11 +71,8 @@ class StandIn:
         om, shared = paths.om, TrueStocks.of(truth, paths)
         if ASSESSMENT not in om.surveys:
             return shared
-        names, chance = assessed_states(om.system, self.system, om.surveys), shared.survey_errors[ASSESSMENT]
-        errors, chance = make_up_errors(om.fit, om.management, names, paths.normal), persistent(chance)
-        if changed := om.precision:
-            errors = {name: error * changed.make_up[name][:, None] for name, error in errors.items()}
-            chance = changed.size[:, None] * changed.with_bias(chance, paths.draws, om.management.survey_noise)
+        errors = paths.make_up_errors(assessed_states(om.system, self.system, om.surveys))
+        chance = paths.reading_errors(lasting=bool(errors))
         drivers = {**shared.drivers, **{_MAKE_UP + name: error for name, error in errors.items()}}
         return replace(shared, drivers=drivers, survey_errors={**shared.survey_errors, ASSESSMENT: chance})
 

@@ -8,7 +8,7 @@ gives the run's precision in both the make-up of the catch and the SSB. The othe
 then left over. It is of the stock's scale, which only an absolute survey could tell.
 
 The filter is then run on, with the surveys as they are and as they would be. The closed loop scales its stand-in's
-errors by the ratio of the two, and adds the filter's response to any creep in an index.
+errors by the ratio of the two, keeping their mean, and adds the filter's response to any creep in an index.
 """
 
 from __future__ import annotations
@@ -22,7 +22,7 @@ import numpy as np
 from fishstate.core.model import keys
 from fishstate.core.results.fit import Fit
 from fishstate.policy.constants import LEAST_SURVEY_SD
-from fishstate.policy.loop.assessment import ASSESSMENT, Precision, assessed_draws
+from fishstate.policy.loop.assessment import ASSESSMENT, READING_SD, Precision, assessed_draws
 from fishstate.policy.loop.departure import creep_of
 from fishstate.policy.loop.manager import central
 from fishstate.policy.loop.operating_model import OperatingModel
@@ -154,5 +154,11 @@ def precision(om: OperatingModel) -> Precision | None:
         return np.array(variances).T + 1e-12, np.array(biases)
 
     (before, _), (after, bias) = run(usual), run(coming)
-    size, *ages = np.sqrt(after / before) / noise  # The loop itself scales all errors by `noise`.
-    return Precision(size, dict(zip(model.names, ages, strict=True)), bias)
+    # A wider error on the log scale has a higher mean. Left so, a poorer survey would seem to earn more catch.
+    draws = assessed_draws(om.fit, om.management)
+    variances = [om.draws[READING_SD].mean() ** 2, *(np.log(draws[name]).var() for name in model.names)]
+    shifts = (1 - after / before) * np.array(variances)[:, None] / 2
+    shifts[0] += bias
+    names = [ASSESSMENT, *model.names]
+    factors = np.sqrt(after / before) / noise  # The loop itself scales all errors by `noise`.
+    return Precision(dict(zip(names, factors, strict=True)), dict(zip(names, shifts, strict=True)))

@@ -33,6 +33,7 @@ from fishstate.support.wording import listed
 Truths = Fit | Truth | Sequence[Fit | Truth] | Mapping[str, Fit | Truth]
 Rules = str | Sequence[str] | Mapping[str, Policy | Rule | Callable[..., Any]]
 
+NOT_REFITTED = "none"  # The method of an assessor that only stands in for refits.
 _CHECKING_PATHS = 64  # A rule that is given is run on these first, so that a fault in it shows at once.
 
 
@@ -123,6 +124,8 @@ class Design:
 
     def controls(self, policies: Mapping[str, Policy]) -> dict[str, dict[str, Outcome]]:
         """The same on the replicates' own paths, for each truth whose stock is the fitted one."""
+        if self.assessor.method == NOT_REFITTED:  # They would be the replicates themselves.
+            return {}
         own = [name for name, replicates in self.truths.items() if replicates.as_fitted]
         return {name: self.stated(policies, self._count) for name in own}
 

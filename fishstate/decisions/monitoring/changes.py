@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fishstate.policy.loop.assessment import ASSESSMENT, is_from_surveys
+from fishstate.policy.loop.assessment import ASSESSMENT, READING_SD, is_from_surveys
 from fishstate.policy.loop.operating_model import OperatingModel
 from fishstate.support.errors import InputError, unknown
 from fishstate.support.settings import check_number
@@ -55,6 +55,14 @@ def changes(om: OperatingModel, costs: Mapping[str, float]) -> Iterator[Change]:
         if (steps := round(years / om.system.step_length)) != om.management.interval and steps:
             other = om.changed(interval=steps)
             yield Change(None, f"every {years} years", other, saved(ASSESSMENT, _assessed(om), _assessed(other)))
+
+
+def assessment_error(om: OperatingModel) -> float | None:
+    """The log sd of the assessed biomass over the later half of the horizon, if it depends on the surveys."""
+    if not (ASSESSMENT in om.surveys and is_from_surveys(om.system)):
+        return None
+    factor = changed.factor[ASSESSMENT][om.steps // 2 :].mean() if (changed := om.precision) else 1.0
+    return float(om.draws[READING_SD].mean() * om.management.survey_noise * factor)
 
 
 def _assessed(om: OperatingModel) -> np.ndarray:

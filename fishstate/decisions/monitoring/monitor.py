@@ -15,7 +15,7 @@ from fishstate.core.results.contents import DEFAULT_SEED
 from fishstate.core.results.fit import Fit
 from fishstate.decisions.advice.options import advised_policy
 from fishstate.decisions.basis import advising_model
-from fishstate.decisions.monitoring.changes import DROPPED, HALVED, SHARPER, changes, check_settings
+from fishstate.decisions.monitoring.changes import DROPPED, HALVED, SHARPER, assessment_error, changes, check_settings
 from fishstate.policy import Outcome, Policy
 from fishstate.policy.constants import PRODUCTIVITY_LOSS
 from fishstate.policy.loop.departure import departed
@@ -45,6 +45,7 @@ class Option(NamedTuple):
     catch_change      in the mean yearly catch
     risk_change       in the mean risk, with its standard error `risk_se`
     worst_risk        the risk in the worst year, and `stressed_risk` the same if productivity falls
+    assessment_sd     if the surveys act through an assessment's errors, the log sd of its biomass in the long run
     """
 
     survey: str | None
@@ -60,6 +61,7 @@ class Option(NamedTuple):
     risk_se: float
     worst_risk: float
     stressed_risk: float
+    assessment_sd: float | None = None
 
     @property
     def label(self) -> str:
@@ -68,7 +70,7 @@ class Option(NamedTuple):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Monitoring(Result):
-    """`options` are changes to the monitoring under `policy`. `value` and the two risks are those of no change."""
+    """`options` are changes to the monitoring under `policy`. `value`, the risks and the sd are for no change."""
 
     policy: Policy
     options: Sequence[Option]
@@ -77,6 +79,7 @@ class Monitoring(Result):
     stressed_risk: float
     creep: Mapping[str, float]
     warnings: tuple[str, ...] = ()
+    assessment_sd: float | None = None
 
     def table(self) -> pd.DataFrame:
         import pandas as pd
@@ -90,10 +93,14 @@ class Monitoring(Result):
     def to_dict(self) -> dict[str, Any]:
         options = [option._asdict() | {"affordable": self.is_affordable(option)} for option in self.options]
         present = {name: getattr(self, name) for name in ("value", "worst_risk", "stressed_risk", "creep")}
+        present["assessment_sd"] = self.assessment_sd
         return plain({"options": options, **present, "advice": self.sentences(), "warnings": self.warnings})
 
     def is_safe(self, option: Option) -> bool:
         """Whether the risk stays within the limit, or hardly rises, both as fitted and if productivity falls."""
+        surveys = {one.survey for one in self.options if one.survey}
+        if self.assessment_sd and option.change == DROPPED and len(surveys) == 1:
+            return False  # The stand-in would still follow the stock, as no assessment can without any index.
         pairs = ((option.worst_risk, self.worst_risk), (option.stressed_risk, self.stressed_risk))
         return all(after <= max(self.policy.management.max_risk, before + _SMALL_RISK) for after, before in pairs)
 
@@ -104,6 +111,8 @@ class Monitoring(Result):
         """
         if option.worst_risk <= self.policy.management.max_risk < self.worst_risk - _SMALL_RISK:
             return self.is_safe(option)
+        if option.saved is None and option.survey and self.assessment_sd:
+            return False  # Only part of that survey's worth is known, so a small loss is no reason to cut it.
         if option.saved is None:
             return self.is_safe(option) and option.change != SHARPER and (option.percent or 0) > -_SMALL_LOSS
         return self.is_safe(option) and option.net > 2 * option.se
@@ -121,6 +130,12 @@ class Monitoring(Result):
                 said.append(f"Making {option.survey} twice as precise pays: it {self._effect(option)}.")
         if sum(cut is not None for cut in best.values()) > 1:
             said.append("Each cut is judged with all else kept, so make one, and then ask again about the rest.")
+        if self.assessment_sd:
+            said.append(
+                "The assessment is not rerun: its error is worked out from the precision of each index. A survey's "
+                "ages and lengths are not valued, nor its power to show that the model is wrong, so it is worth more "
+                "than this. Rerun the assessment without it before you cut it."
+            )
         if self.creep:
             rises = listed([f"{name} by {100 * rise:g}%" for name, rise in self.creep.items()])
             said.append(f"Catchability is taken to creep up each year, unknown to the manager: {rises}.")
@@ -149,6 +164,8 @@ class Monitoring(Result):
 
     def _on_survey(self, survey: str, cut: Option | None) -> str:
         own = {option.change: option for option in self.options if option.survey == survey}
+        if cut is None and self.assessment_sd:
+            return f"Dropping {survey} {self._effect(own[DROPPED])}."
         if cut is None:
             return f"Keep {survey} as it is. Making it half as often {self._effect(own[HALVED])}."
         if cut.change == DROPPED:
@@ -168,6 +185,8 @@ class Monitoring(Result):
             parts.append(
                 f"{'gain' if option.net > 0 else 'lose'} {figure(abs(option.net), 2)} in all once its cost counts"
             )
+        if option.survey and option.assessment_sd and self.assessment_sd:
+            parts.append(f"take the assessment's error from {self.assessment_sd:.1%} to {option.assessment_sd:.1%}")
         if abs(option.worst_risk - self.worst_risk) > _SMALL_RISK:
             parts.append(f"take the worst year's risk from {self.worst_risk:.1%} to {option.worst_risk:.1%}")
         elif option.stressed_risk > self.stressed_risk + _SMALL_RISK:
@@ -234,7 +253,9 @@ def monitor(
                 risk_se=standard_error(added, now.blocks),
                 worst_risk=outcome.worst_risk,
                 stressed_risk=run(under_stress.om, max(paths // 2, 4)).worst_risk,
+                assessment_sd=assessment_error(change.om),
             )
         )
     stressed_risk, warnings = run(stress, max(paths // 2, 4)).worst_risk, (*policy.warnings, *now.warnings)
-    return Monitoring(policy, options, now.value, now.worst_risk, stressed_risk, creep, tuple(dict.fromkeys(warnings)))
+    said, error = tuple(dict.fromkeys(warnings)), assessment_error(om)
+    return Monitoring(policy, options, now.value, now.worst_risk, stressed_risk, creep, said, error)

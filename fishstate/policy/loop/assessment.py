@@ -29,21 +29,22 @@ from fishstate.policy.management import Management
 
 ASSESSMENT, REASSESSED = "assessment", "is_reassessed"
 FROM_SURVEYS = "is_assessed_from_surveys"
-_SD = f"index_sd[{ASSESSMENT}]"
+READING_SD = f"index_sd[{ASSESSMENT}]"
 _PERSISTENCE = 0.423  # The autocorrelation of an assessment's errors that is customary at ICES.
 
 
 class Precision(NamedTuple):
-    """By step: the factors on today's errors in the `size` and in each state of the `make_up`; and the `bias` in the
-    log of the size."""
+    """How the errors in the logs differ from today's, by step: a `factor` on each, and then a `shift`.
 
-    size: np.ndarray
-    make_up: Mapping[str, np.ndarray]
-    bias: np.ndarray
+    Both are by name: `ASSESSMENT` for the size, and each state's for the make-up.
+    """
 
-    def with_bias(self, scores: np.ndarray, draws: Values, noise: float) -> np.ndarray:
-        """The reading's errors by step and path, in its own sds."""
-        return scores + (self.bias / self.size)[:, None] / np.maximum(noise * draws[_SD], 1e-9)
+    factor: Mapping[str, np.ndarray]
+    shift: Mapping[str, np.ndarray]
+
+    def applied(self, name: str, errors: np.ndarray, scale: Any) -> np.ndarray:
+        """To `errors` by step and path, which are still to be multiplied by `scale`."""
+        return errors * self.factor[name][:, None] + self.shift[name][:, None] / np.maximum(scale, 1e-9)
 
 
 def is_from_surveys(system: System) -> bool:
@@ -73,11 +74,13 @@ def assessed_draws(fit: Fit, management: Management) -> dict[str, np.ndarray]:
 def assessment_sd(fit: Fit, management: Management) -> dict[str, np.ndarray]:
     """The reading's error, for each draw. It is that of the fit's own biomass, unless given or fitted."""
     system = fit.system
-    is_default = REASSESSED in system.equations and _SD in system.fixed and not system.parameters[_SD].stated
+    is_default = (
+        REASSESSED in system.equations and READING_SD in system.fixed and not system.parameters[READING_SD].stated
+    )
     if not (is_default and fit.states and fit.size > 1):
         return {}
     biomass = system.biomass(present_values(fit) | assessed_draws(fit, management))
-    return {_SD: np.full(fit.size, np.log(np.maximum(biomass, TINY)).std())}
+    return {READING_SD: np.full(fit.size, np.log(np.maximum(biomass, TINY)).std())}
 
 
 def assessed_states(truth: System, model: System, surveys: Collection[str]) -> list[str]:

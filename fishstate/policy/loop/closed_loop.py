@@ -13,7 +13,7 @@ import numpy as np
 
 from fishstate.core.model.system import System, Values
 from fishstate.policy.economics import utility_power
-from fishstate.policy.loop.assessment import ASSESSMENT, assessed_states, is_from_surveys, make_up_errors, persistent
+from fishstate.policy.loop.assessment import ASSESSMENT, assessed_states, is_from_surveys
 from fishstate.policy.loop.manager import Manager, reading_named
 from fishstate.policy.loop.operating_model import OperatingModel
 from fishstate.policy.loop.paths import Paths, surprises
@@ -55,15 +55,11 @@ class ClosedLoop:
         self.om, self.paths, self.rule = om, paths, rule
         layout = self._layout = _layout(om, rule, manager, tail, yearly, record)
         noise = np.empty((len(layout.noises), om.steps, paths.count))
-        self._make_up = make_up_errors(om.fit, om.management, layout.named("make-up"), paths.normal)
-        self._precision, factors_by_name = om.precision, dict[str, Any](om.noises)
-        if changed := self._precision:  # The factor on the reading's error is on the make-up's too.
-            factors_by_name[ASSESSMENT] = om.noises[ASSESSMENT] * changed.size
-            self._make_up = {k: x * (changed.make_up[k] / changed.size)[:, None] for k, x in self._make_up.items()}
+        self._make_up = paths.make_up_errors(layout.named("make-up"))
         for column, source in enumerate(layout.noises):
             noise[column] = self._noise(source)
         made = [om.surveys.get(name, np.zeros(om.steps)) for name in layout.named("survey")]
-        factors = [np.full(om.steps, factors_by_name.get(name, 1.0)) for name in layout.named("survey")]
+        factors = [np.full(om.steps, om.noises.get(name, 1.0)) for name in layout.named("survey")]
         self._bound = system.built(build_program, layout).bind(
             om.steps,
             paths.count,
@@ -93,9 +89,7 @@ class ClosedLoop:
             case "make-up":
                 return self._make_up[source.name]
             case "survey" if source.name == ASSESSMENT:
-                scores, changed = paths.survey_error(source.name), self._precision
-                scores = persistent(scores) if self._make_up else scores
-                return changed.with_bias(scores, paths.draws, management.survey_noise) if changed else scores
+                return paths.reading_errors(lasting=bool(self._make_up))
             case "survey":
                 return paths.survey_error(source.name)
         return paths.driver(source.name)

@@ -18,6 +18,7 @@ import numpy as np
 from fishstate.core.model import keys
 from fishstate.core.model.distributions import Normal
 from fishstate.core.model.system import System
+from fishstate.policy.loop.assessment import ASSESSMENT, READING_SD, make_up_errors, persistent
 from fishstate.policy.loop.operating_model import SCORING, OperatingModel
 from fishstate.policy.loop.stock import fished_states
 from fishstate.policy.management import Forecast, Outlook, Surprise
@@ -91,6 +92,21 @@ class Paths:
         if key not in self._known:
             self._known[key] = _paired(error.draw(_stream(key, self.key), (self.steps, self.count // 2)), -1)
         return self._known[key]
+
+    def reading_errors(self, lasting: bool) -> np.ndarray:
+        """Those of a yearly assessment's size, in its sds."""
+        om, scores = self.om, self.survey_error(ASSESSMENT)
+        scores, changed = persistent(scores) if lasting else scores, om.precision
+        scale = om.management.survey_noise * self.draws.get(READING_SD, 1.0)
+        return changed.applied(ASSESSMENT, scores, scale) if changed else scores
+
+    def make_up_errors(self, names: list[str]) -> dict[str, np.ndarray]:
+        """Those of its log of each of these states."""
+        om = self.om
+        errors = make_up_errors(om.fit, om.management, names, self.normal)
+        if changed := om.precision:
+            return {name: changed.applied(name, error, om.management.survey_noise) for name, error in errors.items()}
+        return errors
 
     def driver(self, name: str, steps: int = 0) -> np.ndarray:
         """A shock, or a covariate."""
