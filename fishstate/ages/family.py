@@ -13,7 +13,7 @@ from fishstate.ages.curves import curve_draws, extrapolation_warnings
 from fishstate.ages.recruitment import CURVE_PARAMETERS
 from fishstate.core.model.history import Arrays
 from fishstate.core.model.system import System, Values
-from fishstate.core.results.family import Family, Past
+from fishstate.core.results.family import Family, Members, Past
 from fishstate.core.results.fit import Fit
 from fishstate.support.display import Blocks
 from fishstate.support.errors import UnsupportedError
@@ -156,6 +156,11 @@ class ImportedStock(StockAtAge):
             "an imported run cannot be refitted, so it has no residuals, retrospective or other checks here. Make "
             "those with Stock Synthesis. `fishstate fit` on the file shows how close the import is to the run."
         )
+
+    def members(self, fits: Mapping[str, Fit], shares: Mapping[str, float]) -> Members:
+        from fishstate.ages.imports.reference_set import members
+
+        return members(fits, shares)
 
     def precision(self, om: Any) -> Any:
         from fishstate.ages.imports.precision import precision

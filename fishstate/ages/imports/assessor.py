@@ -19,8 +19,8 @@ from fishstate.decisions.evaluation.truth import TrueStocks, Truth
 from fishstate.policy.loop.assessment import (
     ASSESSMENT,
     assessed_as,
+    assessed_biomass,
     assessed_states,
-    present_biomass,
     reassessed,
 )
 from fishstate.policy.loop.departure import departed
@@ -53,7 +53,7 @@ class StandIn:
         if method is not None:
             raise UnsupportedError(f"An imported run cannot be refitted, by {method} or otherwise. Leave `refit` out.")
         assert fit.stock is not None
-        return cls(fit.operating.system, fit.stock, present_biomass(fit.operating)), [_NO_REFITS]
+        return cls(fit.operating.system, fit.stock, assessed_biomass(fit.operating)), [_NO_REFITS]
 
     def future(self, truth: Truth, fit: Fit) -> Fit:
         if truth.natural_mortality:

@@ -104,12 +104,17 @@ def _linearised(fit: Fit) -> _Filter:
 
 
 @lru_cache(maxsize=8)
-def _calibrated(fit: Fit, often: tuple[tuple[str, float], ...], has_interim: bool) -> tuple[_Filter, float, np.ndarray]:
-    """The filter, its n, and its covariance today, for surveys that are made so `often` a year."""
+def _calibrated(
+    fit: Fit, often: tuple[tuple[str, float], ...], has_interim: bool, sd: float
+) -> tuple[_Filter, float, np.ndarray]:
+    """The filter, its n, and its covariance today, for surveys that are made so `often` a year.
+
+    `sd` is that of the run's log SSB.
+    """
     model = _linearised(fit)
     draws = assessed_draws(fit, Management(interim=(0.0,) * has_interim))
     own = np.pad(np.cov(np.log([draws[name] for name in model.names]), bias=True), (0, 1))
-    ssb_variance = np.log(fit.system.biomass(central(fit) | draws)).var()
+    ssb_variance = sd**2
     low, high = _SAMPLES
     for _ in range(_HALVINGS):
         sample = np.sqrt(low * high)
@@ -136,7 +141,8 @@ def precision(om: OperatingModel) -> Precision | None:
     if unchanged and noise == 1 and not any(creep.values()):
         return None
     often = tuple((name, float(made.mean())) for name, made in usual.items())
-    model, sample, today = _calibrated(om.fit, often, bool(om.management.interim))
+    sd = float(om.draws[READING_SD].mean())
+    model, sample, today = _calibrated(om.fit, often, bool(om.management.interim), sd)
 
     def run(calendars: Mapping[str, np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
         """By step: the variances of the log SSB and of each log N, and the bias in the log SSB."""
@@ -156,7 +162,7 @@ def precision(om: OperatingModel) -> Precision | None:
     (before, _), (after, bias) = run(usual), run(coming)
     # A wider error on the log scale has a higher mean. Left so, a poorer survey would seem to earn more catch.
     draws = assessed_draws(om.fit, om.management)
-    variances = [om.draws[READING_SD].mean() ** 2, *(np.log(draws[name]).var() for name in model.names)]
+    variances = [sd**2, *(np.log(draws[name]).var() for name in model.names)]
     shifts = (1 - after / before) * np.array(variances)[:, None] / 2
     shifts[0] += bias
     names = [ASSESSMENT, *model.names]

@@ -16,6 +16,7 @@ from fishstate.compiler.expression import Expr, symbol
 from fishstate.core.model.priors import Prior
 from fishstate.core.model.system import MODEL_ERRORS, System
 from fishstate.core.results.added_surveys import present_values, with_surveys
+from fishstate.core.results.family import Family
 from fishstate.core.results.fit import Fit, labelled
 from fishstate.core.results.model_error import with_error
 from fishstate.support.errors import InputError, unknown
@@ -40,7 +41,8 @@ def ensemble(fits: Sequence[Fit] | Mapping[str, Fit], weights: Weights = None) -
     """
     named = labelled(fits, lambda fit: fit.stock.name if fit.stock else fit.system.name)
     shares = {name: share for name, share in shares_of(weights, list(named)).items() if share > 0}
-    members = {name: named[name].operating for name in shares}
+    family, *others = {type(named[name].family) for name in shares}
+    members, settings, notes = (Family if others else family)().members({k: named[k] for k in shares}, shares)
     _check_alike(members)
     unlike = _differ_in_states(members)
     members = _with_the_same_surveys(_with_common_surveys(members) if unlike else members)
@@ -56,7 +58,7 @@ def ensemble(fits: Sequence[Fit] | Mapping[str, Fit], weights: Weights = None) -
             system, parameters={**system.parameters, **dict.fromkeys(MODEL_ERRORS, Prior())}, fit_only=MODEL_ERRORS
         )
         columns = with_error(system, columns)
-    warnings = by_member({name: fit.warnings for name, fit in members.items()})
+    warnings = by_member({name: fit.warnings for name, fit in members.items()}) + list(notes)
     if unlike:
         warnings.append(
             f"These models describe the stock by different states, so no one estimate serves them all. Quotas are set "
@@ -72,7 +74,7 @@ def ensemble(fits: Sequence[Fit] | Mapping[str, Fit], weights: Weights = None) -
         draws={name: columns[name][None] for name in (*system.free, *derived) if name not in system.fixed},
         states={name: columns[name][None, :, None] for name in system.states},
         converged=not unsettled,
-        settings={"weights": shares},
+        settings={"weights": shares, **settings},
         versions=first.versions,
         warnings=tuple(warnings),
     )

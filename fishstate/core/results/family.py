@@ -34,6 +34,14 @@ class Past(NamedTuple):
         return by_year(self.system, self.stock, name, self.draws, self.states)
 
 
+class Members(NamedTuple):
+    """The operating models that an ensemble pools, by name, with `settings` and `warnings` for it."""
+
+    fits: Mapping[str, Any]
+    settings: Mapping[str, Any]
+    warnings: tuple[str, ...] = ()
+
+
 class ShortForecast(Protocol):
     """A family's own catch options, from which it makes its own sheet."""
 
@@ -95,7 +103,13 @@ class Family:
 
     def completed(self, fit: Any, management: Any) -> Any:
         """The management, with whatever it leaves to be worked out from the fit."""
+        if "limit_on" in fit.settings and management.has_usual_limit:  # An ensemble's members may keep their own.
+            management = replace(management, limit_on=fit.settings["limit_on"], limit_level=1.0)
         return replace(management, agreed=None)
+
+    def members(self, fits: Mapping[str, Any], shares: Mapping[str, float]) -> Members:
+        """These fits, which are all of this family, as an ensemble is to pool them."""
+        return Members({name: fit.operating for name, fit in fits.items()}, {})
 
     def usual_rules(self, fit: Any, management: Any) -> dict[str, Any]:
         """Its own forms of the usual options, by name."""

@@ -26,7 +26,7 @@ from fishstate.decisions.information import objective
 from fishstate.decisions.information.drivers import Drivers, quota_drivers
 from fishstate.decisions.information.experiments import FOLDS, Baseline
 from fishstate.policy import Outcome, Policy, Rule
-from fishstate.policy.loop.assessment import ASSESSMENT, assessed_as, present_biomass
+from fishstate.policy.loop.assessment import ASSESSMENT, REASSESSED, assessed_as, assessed_biomass
 from fishstate.policy.loop.manager import Procedure
 from fishstate.policy.loop.operating_model import OperatingModel
 from fishstate.policy.loop.outcome import score, standard_error
@@ -291,7 +291,8 @@ def _hosting(world: OperatingModel, policy: Policy, home: OperatingModel) -> Ope
     lacking = set(carried) - world.surveys.keys()
     # Surveys that a world's own case chose are part of what is compared, unless the rule could read none of them.
     chosen = world.management.surveys is not None and lacking != set(carried)
-    if ASSESSMENT in carried and (fit := assessed_as(world.fit, present_biomass(home.fit))) is not world.fit:
+    is_reassessed = ASSESSMENT in carried and REASSESSED in home.system.equations
+    if is_reassessed and (fit := assessed_as(world.fit, assessed_biomass(home.fit))) is not world.fit:
         world = OperatingModel(fit, world.economics, world.management, world.seed)
     if lacking and not chosen and policy.management.sees == "survey" and world.system.indices:
         management = replace(world.management, **brought, surveys=carried)

@@ -30,6 +30,7 @@ from fishstate.policy.management import Management
 ASSESSMENT, REASSESSED = "assessment", "is_reassessed"
 FROM_SURVEYS = "is_assessed_from_surveys"
 READING_SD = f"index_sd[{ASSESSMENT}]"
+_SCALE = f"q[{ASSESSMENT}]"
 _PERSISTENCE = 0.423  # The autocorrelation of an assessment's errors that is customary at ICES.
 
 
@@ -52,17 +53,20 @@ def is_from_surveys(system: System) -> bool:
     return FROM_SURVEYS in system.equations and len(system.indices) > 1
 
 
-def present_biomass(fit: Fit) -> float:
-    return float(np.median(fit.system.biomass(present_values(fit))))
+def assessed_biomass(fit: Fit) -> float:
+    """What the assessment of this operating model finds today."""
+    values = present_values(fit)
+    return float(np.median(values.get(_SCALE, 1.0) * fit.system.biomass(values)))
 
 
 def assessed_as(fit: Fit, biomass: float) -> Fit:
     """An operating model whose assessment is another's, which finds this `biomass` today and stays as far out."""
-    name = f"q[{ASSESSMENT}]"
-    if REASSESSED not in fit.system.equations or name not in fit.system.fixed:
+    system = fit.system
+    if REASSESSED not in system.equations or (ratio := biomass / assessed_biomass(fit)) == 1:
         return fit
-    ratio = biomass / present_biomass(fit)
-    return fit if ratio == 1 else replace(fit, system=fit.system.assuming(values={name: ratio}))
+    if _SCALE in system.fixed:
+        return replace(fit, system=system.assuming(values={_SCALE: ratio * system.fixed[_SCALE]}))
+    return replace(fit, draws={**fit.draws, _SCALE: ratio * fit.draws[_SCALE]})
 
 
 def assessed_draws(fit: Fit, management: Management) -> dict[str, np.ndarray]:
