@@ -47,6 +47,8 @@ def read(source: str | Path | pd.DataFrame, *, by: str | None = None, **keywords
         "percent" (a CV) or "variance" (of the log).
     first_year, last_year : read only these years.
     unknown_catch : accept years within the series whose catch is blank or negative, for a model to estimate.
+    fleets : "separate" or "summed", for catches at age. By default only a folder's cn_X.dat files are separate.
+    configuration : the path of SAM's settings for data at age, or False for none; by default the folder's model.cfg.
     encoding : the encoding of text that is not UTF-8 and has no byte-order mark.
     """
     return inspect(source, by=by, **keywords).stock
@@ -61,7 +63,7 @@ def inspect(source: str | Path | pd.DataFrame, *, by: str | None = None, **keywo
     others = sources.joined_tables(options)
     if isinstance(opened, Sheet):
         reading = assemble(opened, sources.Joined(others, by, many=False).series(opened), options)
-        return with_ages(reading, source, options) if reading.format == "lowestoft" else reading
+        return with_ages(reading, source, options) if reading.format in ("lowestoft", "asap") else reading
     name, (table, *sheets) = opened
     stock, table = sources.one_stock(table, by, options.stock)
     try:

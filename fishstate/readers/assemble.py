@@ -21,7 +21,7 @@ from fishstate.support.wording import flags, quoted
 class Column:
     """What became of one column or series.
 
-    `use` is one of year, catch, index, effort, standard error, covariate and unused.
+    `use` is one of year, catch, index, effort, standard error, covariate, settings and unused.
     """
 
     name: str

@@ -8,7 +8,8 @@ from typing import Any, TypedDict
 
 from fishstate.support.errors import InputError, unknown
 
-FORMATS = ("wide", "long", "spict", "sag", "jabba", "lowestoft", "aspic", "at-age")
+FORMATS = ("wide", "long", "spict", "sag", "jabba", "lowestoft", "aspic", "asap", "at-age")
+FLEETS = ("separate", "summed")
 ERROR_SCALES = ("log", "absolute", "percent", "variance")
 
 type Names = str | Sequence[str] | None
@@ -33,6 +34,8 @@ class Keywords(TypedDict, total=False):
     first_year: int | None
     last_year: int | None
     unknown_catch: bool | None
+    fleets: str | None
+    configuration: str | Path | bool | None
 
 
 @dataclass(frozen=True)
@@ -55,6 +58,8 @@ class Options:
     first_year: int | None
     last_year: int | None
     unknown_catch: bool
+    fleets: str | None
+    configuration: str | Path | bool
 
     @classmethod
     def of(cls, keywords: Keywords) -> "Options":
@@ -78,6 +83,10 @@ class Options:
         for key in ("first_year", "last_year"):
             if not isinstance(year := keywords.get(key), Integral | None):
                 raise InputError(f"{key} is {year!r}. Give a whole year, such as 1990.")
+        if (fleets := keywords.get("fleets")) not in (None, *FLEETS):
+            raise unknown("treatment of fleets", str(fleets), FLEETS)
+        if not isinstance(configuration := keywords.get("configuration"), str | Path | bool | None):
+            raise InputError(f"configuration is {configuration!r}. Give the path of a model.cfg, or false for none.")
         index, stock = keywords.get("index"), keywords.get("stock")
         return cls(
             format=format_name,
@@ -96,6 +105,8 @@ class Options:
             first_year=keywords.get("first_year"),
             last_year=keywords.get("last_year"),
             unknown_catch=bool(keywords.get("unknown_catch")),
+            fleets=fleets,
+            configuration=True if configuration is None else configuration,
         )
 
 

@@ -5,6 +5,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from fishstate.readers.formats.asap import is_asap, read_asap
 from fishstate.readers.formats.aspic import is_aspic, read_aspic
 from fishstate.readers.formats.freeform import Line
 from fishstate.readers.formats.jabba import jabba_sets, read_jabba
@@ -26,7 +27,7 @@ from fishstate.readers.tables.workbook import Workbook
 from fishstate.support.errors import InputError
 from fishstate.support.wording import quoted
 
-PATH_READERS = {"jabba": read_jabba, "lowestoft": read_lowestoft, "aspic": read_aspic}
+PATH_READERS = {"jabba": read_jabba, "lowestoft": read_lowestoft, "aspic": read_aspic, "asap": read_asap}
 TABLE_READERS: dict[str, Callable[[Table, list[str]], list[Series]]] = {
     "spict": read_spict,
     "sag": read_sag,
@@ -72,11 +73,22 @@ def _locate(path: Path, options: Options) -> tuple[Path, str | None]:
     raw = file_bytes(path)
     if options.format or raw.startswith(WORKBOOK_MARKS):
         return path, options.format
-    texts = text_lines(raw, str(path), options.encoding, [])[:40]
-    lines = [Line("", text.strip()) for i, text in enumerate(texts) if i == 0 or text.strip()]
+    texts = text_lines(raw, str(path), options.encoding, [])
+    if is_asap(texts):
+        return path, "asap"
+    lines = [Line("", text.strip()) for i, text in enumerate(texts[:40]) if i == 0 or text.strip()]
     if is_aspic(next((line.text for line in lines if line.fields), "")):
         return path, "aspic"
     return path, "lowestoft" if is_lowestoft(lines) else None
+
+
+def asap_path(path: Path, options: Options) -> Path | None:
+    """The input file of ASAP that a path stands for, if it is one."""
+    try:
+        found, format_name = _locate(path, replace(options, format="asap" if options.format == "asap" else None))
+    except (InputError, OSError, RuntimeError):
+        return None  # The reader of tables says what is wrong.
+    return found if format_name == "asap" else None
 
 
 def _workbook(path: Path, options: Options) -> Workbook:

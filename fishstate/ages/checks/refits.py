@@ -6,6 +6,7 @@ year with an observation. If a survey reaches past the catches, it is also given
 
 from __future__ import annotations
 
+import re
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
@@ -15,17 +16,19 @@ import pandas as pd
 
 from fishstate import estimators
 from fishstate.ages.time_series import HEADLINES, log_errors, observed_years, time_series
-from fishstate.core.data.ages import CATCH, Fleet
+from fishstate.core.data.ages import Fleet
 from fishstate.core.data.stock import Stock
 from fishstate.core.model import keys
 from fishstate.core.model.columns import data_columns
 from fishstate.core.results.fit import Fit
 from fishstate.diagnostics.check import Check, NotApplicableError
-from fishstate.diagnostics.fitted import data_of
+from fishstate.diagnostics.fitted import central, data_of
 from fishstate.diagnostics.names import quantity
 from fishstate.diagnostics.peels import chance_revision, rho_verdict
 from fishstate.support.errors import InputError
 from fishstate.support.wording import figure, listed
+
+_YEAR = re.compile(r"\b\d{4}\b")
 
 
 def refit(fit: Fit, stock: Stock) -> Fit | None:
@@ -35,7 +38,7 @@ def refit(fit: Fit, stock: Stock) -> Fit | None:
     links = [key for name in made for key in system.correlation_keys(name)]
     informed = system.uses([*keys.moments(made), *links, *keys.steps(system.states)])
     # A parameter that is left without data keeps its prior, which holds it in place and touches nothing else.
-    idle = {name for name in system.free if name not in informed or _of_later_year(name, stock.years[-1])}
+    idle = (system.free.keys() - informed) | _of_lost_years(fit, columns)
     priors = {name: replace(p, penalised=p.penalised or name in idle) for name, p in system.parameters.items()}
     try:
         found = estimators.fit(replace(system, parameters=priors), stock, "laplace", draws=2)
@@ -44,9 +47,21 @@ def refit(fit: Fit, stock: Stock) -> Fit | None:
     return found if found.converged else None
 
 
-def _of_later_year(parameter: str, last_year: float) -> bool:
-    label = parameter.partition("[")[2][:4]
-    return len(label) == 4 and label.isdigit() and int(label) > last_year
+def _of_lost_years(fit: Fit, columns: Mapping[str, np.ndarray]) -> set[str]:
+    """The parameters that act only in certain years, if they now change nothing that is seen."""
+    system = fit.system
+    values: dict[str, Any] = {**system.fixed, **central(fit), **columns}
+    values |= {name: history[0, 0, : len(columns["year"])] for name, history in fit.states.items()}
+    dated = [name for name in system.free.keys() - system.uses(keys.steps(system.states)) if _YEAR.search(name)]
+    elements = [name for name, seen in system.observations.items() if seen.kind == "element"]
+    weights = [columns[keys.series(name).seen] for name in elements for _ in range(2)]
+
+    def moments(changed: Mapping[str, float]) -> np.ndarray:
+        found = system.evaluate(keys.moments(elements), values | dict(changed))
+        return np.array([np.where(seen, x, 0) for seen, x in zip(weights, found, strict=True)])
+
+    dated = [name for name in dated if name in system.uses(keys.moments(elements))]
+    return {name for name in dated if np.array_equal(moments({}), moments({name: values[name] + 1}))}
 
 
 def _without_years(fleet: Fleet, dropped: np.ndarray) -> Fleet:
@@ -56,7 +71,8 @@ def _without_years(fleet: Fleet, dropped: np.ndarray) -> Fleet:
 def peeled(stock: Stock, count: int) -> Stock:
     if stock.at_age is None:
         return stock.between(last=stock.years[-1] - count)
-    fleets = {name: _without_years(f, np.flatnonzero(f.made)[-count:]) for name, f in stock.at_age.fleets.items()}
+    surveys = {name: _without_years(f, np.flatnonzero(f.made)[-count:]) for name, f in stock.at_age.surveys.items()}
+    fleets = {**stock.at_age.fleets, **surveys}
     indices = {name: index.where(np.arange(len(index.time))[::-1] >= count) for name, index in stock.indices.items()}
     rows = slice(len(stock.state_years) - count)
     ages = replace(stock.at_age, fleets=fleets).rows(rows, np.ones(rows.stop, bool))
@@ -79,7 +95,7 @@ def without_each_survey(fit: Fit) -> dict[str, Fit | None]:
     if stock.at_age is None or len(stock.at_age.surveys) < 2:
         raise NotApplicableError("Leaving out a survey needs at least two.")
     found, fleets = {}, stock.at_age.fleets
-    for name in (name for name in fleets if name != CATCH):
+    for name in stock.at_age.surveys:
         rest = {**fleets, name: _without_years(fleets[name], np.arange(len(fit.years)))}
         found[name] = refit(fit, replace(stock, at_age=replace(stock.at_age, fleets=rest)))
     return found

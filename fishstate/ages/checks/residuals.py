@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtr
 
-from fishstate.core.data.ages import CATCH, fleet_and_label
+from fishstate.ages.model.names import shown
+from fishstate.core.data.ages import fleet_and_label
 from fishstate.core.results.fit import Fit
 from fishstate.diagnostics import linearised, significance
 from fishstate.diagnostics.check import Check, NotApplicableError, by_p_values
@@ -37,8 +38,7 @@ def residual_table(fit: Fit) -> pd.DataFrame:
     parts = []
     for name, column in linearised.residuals(fit).items():
         fleet, label = fleet_and_label(name) if name.endswith("]") else (name, "")
-        series = "catch" if fleet == CATCH else fleet
-        parts.append(pd.DataFrame({"series": series, "age": label, "year": fit.years, "residual": column}))
+        parts.append(pd.DataFrame({"series": shown(fleet), "age": label, "year": fit.years, "residual": column}))
     return pd.concat(parts, ignore_index=True).dropna()
 
 

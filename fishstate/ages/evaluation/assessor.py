@@ -14,7 +14,7 @@ from fishstate.ages.evaluation.closures import closable
 from fishstate.ages.evaluation.forecast import Forecaster
 from fishstate.ages.evaluation.sampling import Sampling, samplings
 from fishstate.ages.evaluation.truth import TrueAges
-from fishstate.core.data.ages import CATCH
+from fishstate.core.data.ages import is_catch
 from fishstate.core.data.stock import Stock
 from fishstate.core.model.columns import data_columns
 from fishstate.core.model.system import System
@@ -66,7 +66,7 @@ class AgeAssessor:
         warnings = [] if sound else ["By laplace the fit to today's data does not converge, so refits may fail too."]
         if ended := [name for name, fleet in stock.at_age.surveys.items() if name not in going_on and fleet.seen.any()]:
             warnings.append(f"The refits see only the past of {listed(ended)}, which ended well before the catches.")
-        if going_on.keys() == {CATCH}:
+        if all(map(is_catch, going_on)):
             warnings.append("No survey goes on, so the refits have only the catches to follow the stock by.")
         return cls(system, stock, start, going_on, Forecaster.of(fit, Assumptions.of(management.agreed))), warnings
 

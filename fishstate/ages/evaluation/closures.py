@@ -10,7 +10,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from fishstate.ages.model.structured import _CLOSED
+from fishstate.ages.model.fishing import CLOSED
 from fishstate.compiler import functions as fn
 from fishstate.compiler.expression import symbol
 from fishstate.core.data.stock import Stock
@@ -35,4 +35,4 @@ def closable(system: System, stock: Stock) -> System:
 
 def jumps(closed: np.ndarray) -> np.ndarray:
     """From each year to the next, along the last axis."""
-    return np.diff(np.where(closed, np.log(_CLOSED), 0.0))
+    return np.diff(np.where(closed, np.log(CLOSED), 0.0))

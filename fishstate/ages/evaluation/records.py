@@ -13,7 +13,7 @@ import numpy as np
 from fishstate.ages.evaluation.closures import JUMP, jumps
 from fishstate.ages.evaluation.sampling import Sampling, fleets_of
 from fishstate.ages.evaluation.tables import future_tables, precisions_of, usual_precisions
-from fishstate.core.data.ages import CATCH
+from fishstate.core.data.ages import is_catch
 from fishstate.core.data.stock import Stock
 from fishstate.core.model import keys
 from fishstate.core.model.system import System
@@ -70,7 +70,7 @@ class Records:
                 continue
             for name in self._fleets[fleet]:
                 key = keys.series(name)
-                seen = (name in sampling.series) & (is_open | (fleet != CATCH)) & np.isfinite(samples[name])
+                seen = (name in sampling.series) & (is_open | (not is_catch(fleet))) & np.isfinite(samples[name])
                 self._columns[key.value][:, row] = np.where(seen, samples[name], 0.0)
                 self._columns[key.seen][:, row] = seen
                 if key.gap in self._columns:

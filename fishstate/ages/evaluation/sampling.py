@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fishstate.core.data.ages import CATCH, fleet_and_label
+from fishstate.core.data.ages import fleet_and_label, is_catch
 from fishstate.core.model import keys
 from fishstate.core.model.correlated import correlated_scores
 from fishstate.core.model.system import System, Values
@@ -59,11 +59,13 @@ def samplings(system: System, columns: Mapping[str, np.ndarray], interval: int) 
         usual = seen[:, rows].mean(axis=1) >= 0.5
         series = tuple(name for name, kept in zip(names, usual, strict=True) if kept)
         last, gap = int(years[rows[-1]]), int(np.median(np.diff(rows))) if len(rows) > 2 else 1
-        if fleet == CATCH:
+        if is_catch(fleet):
             found[fleet] = Sampling(series, last, 1, early=False)
         elif series and years[-1] - last <= max(SURVEY_LAPSE, 2 * gap):
             found[fleet] = Sampling(series, last, gap * interval, early=bool(last == years[-1]))
-    return found
+    # The catch goes on as it was last given: by the fleets that were then fishing, or summed.
+    latest = max((one.last for fleet, one in found.items() if is_catch(fleet)), default=0)
+    return {fleet: one for fleet, one in found.items() if not is_catch(fleet) or one.last == latest}
 
 
 def sampled(

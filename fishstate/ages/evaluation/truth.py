@@ -14,7 +14,7 @@ import numpy as np
 
 from fishstate.ages.evaluation.sampling import fleets_of, sampled
 from fishstate.ages.evaluation.tables import future_tables, usual_precisions
-from fishstate.core.data.ages import CATCH, fleet_and_label
+from fishstate.core.data.ages import fleet_and_label, is_catch
 from fishstate.core.model.columns import data_columns
 from fishstate.core.model.system import System, Values
 from fishstate.core.model.vectors import RECENT_YEARS
@@ -86,7 +86,9 @@ class TrueAges(TrueStocks):
         chance = {name: series[step] for name, series in self.survey_errors.items()}
         values = {}
         for fleet, names in fleets_of(self.observed).items():
-            noise, bias = (1.0, 1 / (1 + self.unreported)) if fleet == CATCH else (self.survey_noise, self._crept(step))
+            noise, bias = (
+                (1.0, 1 / (1 + self.unreported)) if is_catch(fleet) else (self.survey_noise, self._crept(step))
+            )
             found = sampled(self.observed, names, {**now, **fishing}, {**following, **fishing}, chance, noise)
             for name, value in found.items():
                 values[name] = value + np.log(bias) if self.observed.observations[name].log else value * bias

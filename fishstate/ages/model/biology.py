@@ -14,6 +14,8 @@ import numpy as np
 from fishstate.ages.model.layout import Layout
 from fishstate.core.model.vectors import RECENT_YEARS
 
+OF_THE_CATCH = ("landed_share", "landed_weight", "discard_weight", "catch_weight")
+
 
 @dataclass(frozen=True)
 class Biology:
@@ -59,13 +61,17 @@ class Biology:
         )
         return maturity * weight * np.exp(-early * mortality)
 
-    def landings_and_discards(self) -> tuple[np.ndarray, np.ndarray]:
-        """What a fish that is caught adds to each. In the years to come they add up to the catch weight."""
-        share, landed, discarded, caught = self.together(
-            "landed_share", "landed_weight", "discard_weight", "catch_weight"
-        )
+    def own(self, name: str, fleet: str) -> str:
+        """The name of a fleet's table: its own, or else the plain one."""
+        return f"{name}[{fleet}]" if f"{name}[{fleet}]" in self.tables else name
+
+    def landings_and_discards(self, fleet: str = "") -> tuple[np.ndarray, np.ndarray]:
+        """What a fish that is caught adds to each. They add up to the catch weight in the years to come, and always
+        for one `fleet`, which may have its own weights in the catch but not in the landings."""
+        share, landed, discarded, caught = self.together(*(self.own(name, fleet) for name in OF_THE_CATCH))
         landings, discards = share * landed, (1 - share) * discarded
         total = landings + discards
         factor = np.divide(caught, total, out=np.ones_like(total), where=total > 0)
-        factor[: self.past] = 1.0
+        if not fleet:
+            factor[: self.past] = 1.0
         return factor * landings, factor * discards

@@ -6,57 +6,34 @@
 
 τ is the survey's time of year. B is the biomass then, but the SSB is always that at spawning.
 The power b and the year's catch multiplier k are 1 unless they are asked for.
-The error's variance is sd²/w for a known weight w; or known; or log(1 + exp(α + (β − 1) m)) for a predicted log
-value m. Errors at neighbouring ages may have the correlation 0.5^d.
+`errors.py` describes e. Each of several fleets catches its share of F.
 """
 
 from __future__ import annotations
 
-import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 import pytensor.tensor as pt
 
+from fishstate.ages.model.errors import Observer
+from fishstate.ages.model.fisheries import Fishery, seen_ages
 from fishstate.ages.model.future import ASSESSMENT_SD
-from fishstate.ages.model.layout import Layout, lognormal, noise_sd
-from fishstate.ages.model.options import FleetOptions, Options, SurveyOptions, checked, grouped, labels
-from fishstate.core.data.ages import CATCH, Fleet
-from fishstate.core.model.declaration import Equation, Observation, Parameter, Part, Survey
+from fishstate.ages.model.layout import Layout, lognormal
+from fishstate.ages.model.options import Options, SurveyOptions, grouped, labels
+from fishstate.core.data.ages import CATCH, SUMMED, Fleet
+from fishstate.core.model.declaration import Equation, Parameter, Part, Survey
 from fishstate.core.model.namespace import equation_of
 from fishstate.support.errors import InputError
-from fishstate.support.wording import spans
 
 _Q_SPREAD = 10.0  # On the log scale: the prior decides nothing.
-_DEFAULTS = {
-    "catch_sd": noise_sd(),
-    "survey_sd": noise_sd(),
-    "q_power": Parameter(lognormal(1.0, 0.5)),
-    "distance": Parameter(lognormal(1.0, 1.5)),
-    "variance_level": Parameter((-8.0, 6.0), lower=-math.inf),
-    "variance_power": Parameter(lognormal(1.0, 1.0)),
-}
 
 
 @dataclass
-class _Fleets:
-    """The declaration as it grows. All fleets' parameters of one kind form one vector, such as `q`."""
-
-    layout: Layout
-    priors: dict[str, list[tuple[str, Any]]] = field(default_factory=dict)
-    equations: dict[str, Equation] = field(default_factory=dict)
-    observations: dict[str, Observation] = field(default_factory=dict)
-    tables: dict[str, Mapping[int, Any]] = field(default_factory=dict)
+class _Fleets(Observer):
     planned: dict[str, Survey] = field(default_factory=dict)
-
-    def own(self, kind: str, fleet: str, groups: list[str], priors: list[Any] | None = None) -> slice:
-        """Add a fleet's elements to the vector `kind`, and say where they lie."""
-        held, name = self.priors.setdefault(kind, []), "catch" if fleet == CATCH else fleet
-        named = groups if kind == "catch_sd" else [f"{name}, {group}" for group in groups]
-        held += zip(named, priors or [_DEFAULTS[kind].prior] * len(groups), strict=True)
-        return slice(len(held) - len(groups), len(held))
 
     def timed(self, fleet: Fleet, reads: list[str], function: Callable[..., Any]) -> Equation:
         """An equation whose `function` takes a survey's time of year, and then the quantities that it `reads`."""
@@ -71,95 +48,33 @@ class _Fleets:
         quantity = f"surveyed_{len(self.planned)}"
         self.equations[quantity], self.planned[name] = biomass, Survey(of=quantity, planned=ASSESSMENT_SD)
 
-    def parameters(self) -> dict[str, Parameter]:
-        return {
-            kind: replace(_DEFAULTS.get(kind, Parameter()), prior=dict(held), labels=[label for label, _ in held])
-            for kind, held in self.priors.items()
-        }
-
-    def observe(self, name: str, ages: list[int], mean: Equation, options: FleetOptions) -> None:
-        """Add a fleet's errors to its expected values. A survey of biomass has no `ages`."""
-        expected, place = f"expected_{len(self.observations)}", "the catch" if name == CATCH else f"the survey '{name}'"
-        self.equations[expected] = mean
-        correlation = None
-        if options.correlation is not None and len(ages) > 1:
-            gaps = self.own("distance", name, labels(options.correlation, ages[:-1], f"{place}, correlation"))
-            correlation = lambda distance: pt.exp(math.log(0.5) * distance[gaps])  # noqa: E731
-        self.observations[name] = Observation(
-            equation_of([expected], lambda value: value),
-            self._sd(name, ages, expected, options, place),
-            log=True,
-            labels=ages or ["biomass"],
-            correlation=correlation,
-        )
-
-    def _sd(self, name: str, ages: list[int], expected: str, options: FleetOptions, place: str) -> Equation:
-        if (options.weights is not None) + (options.variances is not None) + (options.variance != "constant") > 1:
-            raise InputError(f"{place}: weights, variances and a predicted variance exclude each other. Keep one.")
-        known = f"known_{len(self.observations)}"
-        if options.variances is not None:
-            self.tables[known] = self._known(name, ages, options.variances, np.nan, f"{place}, variances")
-            return equation_of([known], pt.sqrt)
-        groups = labels(options.sd, ages, f"{place}, sd") or ["biomass"]
-        if options.variance == "predicted":
-            own, _ = self.own("variance_level", name, groups), self.own("variance_power", name, groups)
-            return equation_of(
-                [expected, "variance_level", "variance_power"],
-                lambda x, alpha, beta: pt.sqrt(pt.log(1 + pt.exp(alpha[own] + (beta[own] - 1) * pt.log(x)))),
-            )
-        kind = "catch_sd" if name == CATCH else "survey_sd"
-        own = self.own(kind, name, groups)
-        if options.weights is None:
-            return equation_of([kind], lambda sd: sd[own])
-        self.tables[known] = self._known(name, ages, options.weights, 1.0, f"{place}, weights")
-        return equation_of([kind, known], lambda sd, weights: sd[own] / pt.sqrt(weights))
-
-    def _known(self, name: str, ages: list[int], given: Any, default: float, place: str) -> dict[int, np.ndarray]:
-        """A table with a row for each year, from one that may have some years only."""
-        fleet, years = self.layout.data.fleets[name], self.layout.years
-        table = np.full(fleet.values.shape, default)
-        try:
-            for year, row in given.items():
-                table[years == int(year)] = np.array(row, float)
-        except (AttributeError, TypeError, ValueError):
-            raise InputError(f"{place}: give each year a number, or a list with one for each age.") from None
-        if (bad := fleet.seen & ~(np.isfinite(table) & (table > 0))).any():
-            raise InputError(f"{place}: {spans(years[bad.any(axis=1)])} need a positive value for each age. Give one.")
-        columns = [fleet.ages.index(age) for age in ages] or [0]
-        return self.layout.by_year(np.where(fleet.seen, table, 1.0)[:, columns])
-
 
 def part(layout: Layout, options: Options) -> Part:
     fleets = _Fleets(layout)
     multipliers = _add_catch(fleets, options)
     for name, fleet in layout.data.surveys.items():
         options.check_survey(name, bool(fleet.ages))
-        add = _add_survey if fleet.ages else _add_biomass_survey
-        add(fleets, name, fleet, options.of_survey(name))
+        add, chosen = _add_survey if fleet.ages else _add_biomass_survey, options.of_survey(name)
+        add(fleets, name, fleet if chosen.time is None else replace(fleet, time=chosen.time, times=()), chosen)
     return Part(
         parameters=fleets.parameters() | multipliers,
         equations=fleets.equations,
         observations=fleets.observations,
         tables=fleets.tables,
         surveys=fleets.planned,
+        same_as=fleets.same_as,
     )
 
 
-def _seen_ages(fleet: Fleet) -> list[int]:
-    return [age for age, seen in zip(fleet.ages, fleet.seen.any(axis=0), strict=True) if seen]
-
-
-def _by_fleet_age(layout: Layout, fleet: Fleet, plus_group: bool) -> Callable[[Any], Any]:
-    """From a vector over the stock's ages to one over those that the fleet has seen."""
-    ages = np.array(_seen_ages(fleet))[:, None]
-    matrix = (ages == layout.ages) | (plus_group & (ages == fleet.ages[-1]) & (ages < layout.ages))
+def _by_fleet_age(layout: Layout, seen: list[int], plus_group: int | None) -> Callable[[Any], Any]:
+    """From a vector over the stock's ages to one over those `seen`. The age `plus_group` includes all older."""
+    ages = np.array(seen)[:, None]
+    matrix = (ages == layout.ages) | ((ages == plus_group) & (ages < layout.ages))
     return lambda vector: pt.dot(matrix * 1.0, vector)
 
 
 def _add_catch(fleets: _Fleets, options: Options) -> dict[str, Parameter]:
-    layout = fleets.layout
-    catch, parameters = layout.data.fleets[CATCH], {}
-    by_age = _by_fleet_age(layout, catch, plus_group=True)
+    layout, parameters = fleets.layout, {}
     fleets.equations["unreported"] = lambda: 1.0
     given, years = options.catch_multipliers, layout.years[:-1].tolist()
     if groups := grouped(given, years, "catch_multipliers"):
@@ -169,33 +84,68 @@ def _add_catch(fleets: _Fleets, options: Options) -> dict[str, Parameter]:
         fleets.equations["unreported"] = lambda catch_multiplier, year: pt.exp(
             (pt.eq(year, np.array(list(groups), float)) * pt.log(catch_multiplier)).sum()
         )
-    chosen = checked(FleetOptions, options.catch, "the catch")
-    fleets.observe(CATCH, _seen_ages(catch), lambda caught, unreported: by_age(caught) / unreported, chosen)
+    for fishery in layout.fisheries:
+        mean = _catch_of_fleet(layout, fishery) if fishery.name else _whole_catch(layout, fishery.observed)
+        fleets.observe(fishery.series, fishery.observed, mean, fishery.options)
+    if layout.fisheries[0].name and SUMMED in layout.data.fleets:
+        _add_summed_catch(fleets, layout.data.fleets[SUMMED])
     return parameters
 
 
+def _by_catch_age(layout: Layout, ages: list[int]) -> Callable[[Any], Any]:
+    return _by_fleet_age(layout, ages, layout.data.fleets[CATCH].ages[-1])
+
+
+def _whole_catch(layout: Layout, ages: list[int]) -> Equation:
+    return lambda caught, unreported: _by_catch_age(layout, ages)(caught) / unreported
+
+
+def _catch_of_fleet(layout: Layout, fishery: Fishery) -> Equation:
+    by_age, own = _by_catch_age(layout, fishery.observed), layout.map_of(fishery)
+    return lambda N, F, effort, Z, unreported: by_age(N * (1 - pt.exp(-Z)) / Z * (effort * (own @ F))) / unreported
+
+
+def _add_summed_catch(fleets: _Fleets, summed: Fleet) -> None:
+    layout = fleets.layout
+    ages = [age for age in seen_ages(summed) if any(age in fishery.observed for fishery in layout.fisheries)]
+    rows = [layout.ages.index(age) for age in ages]
+
+    def share(fishery: Fishery) -> Equation:
+        if fishery.options.variances is not None:
+            raise InputError(
+                f"{fishery.place('variances')}: a summed catch needs each fleet's sd. Give weights instead."
+            )
+        return lambda F, usual_F: (layout.map_of(fishery)[rows] @ F) * (1 / usual_F[rows])
+
+    fleets.observe_sum(SUMMED, ages, _whole_catch(layout, ages), {one.series: share(one) for one in layout.fisheries})
+
+
 def _add_survey(fleets: _Fleets, name: str, fleet: Fleet, options: SurveyOptions) -> None:
-    layout, ages, place = fleets.layout, _seen_ages(fleet), f"the survey '{name}'"
+    layout, ages, place = fleets.layout, seen_ages(fleet), f"the survey '{name}'"
     plus_group = fleet.plus_group if options.plus_group is None else options.plus_group
-    by_age, groups = _by_fleet_age(layout, fleet, plus_group), labels(options.q, ages, f"{place}, q")
+    by_age = _by_fleet_age(layout, ages, fleet.ages[-1] if plus_group else None)
+    groups = labels(options.q, ages, f"{place}, q")
     columns = [fleet.ages.index(age) for age in ages]
     crude = layout.crude_numbers()[[layout.ages.index(age) for age in ages]]
     ratios = np.nanmean(np.log(fleet.values[:, columns] / crude), axis=0)
     typical = [np.exp(ratios[np.array(groups) == group].mean()) for group in groups]
-    own = fleets.own("q", name, groups, [lognormal(q, _Q_SPREAD) for q in typical])
+    absolute = grouped(options.absolute, ages, f"{place}, absolute")
+    relative = [i for i, age in enumerate(ages) if age not in absolute]
+    own = fleets.own("q", name, [groups[i] for i in relative], [lognormal(typical[i], _Q_SPREAD) for i in relative])
 
     # Unlike other groups, an age in none of these has no power at all.
     power_groups = {} if options.power is None else grouped(options.power, ages, f"{place}, power")
     if chosen := list(power_groups):
         powered = fleets.own("q_power", name, list(power_groups.values()))
-    reads = ["q", "q_power"] if chosen else ["q"]
+    reads = ["q"] * bool(relative) + ["q_power"] * bool(chosen)
 
-    def index(time: Any, N: Any, Z: Any, q: Any, q_power: Any = None) -> Any:
-        present = by_age(N * pt.exp(-time * Z))
-        if q_power is None:
-            return q[own] * present
-        powers = pt.stack([q_power[powered.start + chosen.index(age)] if age in chosen else 1.0 for age in ages])
-        return q[own] * pt.exp(powers * pt.log(present))
+    def index(time: Any, N: Any, Z: Any, *catchability: Any) -> Any:
+        present, known = by_age(N * pt.exp(-time * Z)), dict(zip(reads, catchability, strict=True))
+        q = pt.stack([known["q"][own][relative.index(i)] if i in relative else 1.0 for i in range(len(ages))])
+        if not chosen:
+            return q * present
+        powers = pt.stack([known["q_power"][powered][chosen.index(age)] if age in chosen else 1.0 for age in ages])
+        return q * pt.exp(powers * pt.log(present))
 
     def summed(time: Any, N: Any, usual_F: Any, M: Any, stock_weight: Any, *catchability: Any) -> Any:
         weights = stock_weight[[layout.ages.index(age) for age in ages]] * _always_seen(fleet)[columns]
@@ -217,13 +167,16 @@ def _add_biomass_survey(fleets: _Fleets, name: str, fleet: Fleet, options: Surve
     layout = fleets.layout
     weights = layout.spawning_weight if options.of == "ssb" else layout.biology["stock_weight"]
     crude = layout.crude_numbers() @ weights[:-1].mean(axis=0)
-    own = fleets.own("q", name, ["biomass"], [lognormal(np.exp(np.nanmean(np.log(fleet.values))) / crude, _Q_SPREAD)])
-    reads = ["q"]
+    typical, places = np.exp(np.nanmean(np.log(fleet.values))) / crude, {}
+    if options.absolute not in ("all", "each"):
+        places["q"] = fleets.own("q", name, ["biomass"], [lognormal(typical, _Q_SPREAD)]).start
     if options.power in ("all", "each"):
-        powered, reads = fleets.own("q_power", name, ["biomass"]), ["q", "q_power"]
+        places["q_power"] = fleets.own("q_power", name, ["biomass"]).start
+    reads = list(places)
 
-    def index(biomass: Any, q: Any, q_power: Any = None) -> Any:
-        return q[own.start] * (biomass if q_power is None else pt.exp(q_power[powered.start] * pt.log(biomass)))
+    def index(biomass: Any, *catchability: Any) -> Any:
+        own = {kind: vector[places[kind]] for kind, vector in zip(reads, catchability, strict=True)}
+        return own.get("q", 1.0) * (pt.exp(own["q_power"] * pt.log(biomass)) if "q_power" in own else biomass)
 
     def at_its_time(time: Any, Z: Any, N: Any, usual_F: Any, weight: Any, *catchability: Any) -> Any:
         selected = usual_F / usual_F.sum() if options.of == "fishable" else 1.0

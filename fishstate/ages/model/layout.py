@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from fishstate.ages.model.options import Options, label, labels, span
+from fishstate.ages.model.fisheries import Fishery, fisheries_of, state_map
+from fishstate.ages.model.options import Options, label, span
 from fishstate.core.data.ages import CATCH, AgeData
 from fishstate.core.data.stock import Stock
 from fishstate.core.model.declaration import Parameter
@@ -22,7 +23,7 @@ _FILES = {"natural_mortality": "nm.dat", "maturity": "mo.dat", "stock_weight": "
 
 @dataclass(frozen=True)
 class Layout:
-    """`f_labels` names the states of F, and `f_map` (age, state) is 1 where an age is fished by a state.
+    """`f_labels` names the states of F, and `f_map` (age, state) counts the `fisheries` that fish an age by a state.
     `fbar` is true for the ages in the mean F. `biology` has no gaps in the years with a catch."""
 
     data: AgeData
@@ -31,6 +32,7 @@ class Layout:
     f_map: np.ndarray
     fbar: np.ndarray
     biology: Mapping[str, np.ndarray]
+    fisheries: Sequence[Fishery] = ()
 
     @property
     def ages(self) -> tuple[int, ...]:
@@ -42,6 +44,10 @@ class Layout:
         table = self.biology
         survival = np.exp(-table["m_before_spawning"] * table["natural_mortality"])
         return table["maturity"] * table["stock_weight"] * survival
+
+    def map_of(self, fishery: Fishery) -> np.ndarray:
+        """One fleet's part of `f_map`."""
+        return state_map(fishery, self.ages, self.f_labels)
 
     def by_year(self, values: np.ndarray) -> dict[int, np.ndarray]:
         return dict(zip(self.years.tolist(), values, strict=True))
@@ -65,24 +71,25 @@ def noise_sd(groups: list[str] | None = None) -> Parameter:
     return Parameter(lognormal(math.exp(-1), 1.0), labels=groups)
 
 
-def layout_of(stock: Stock, options: Options) -> Layout:
-    data = stock.at_age
-    if data is None:
+def ages_of(stock: Stock) -> AgeData:
+    if stock.at_age is None:
         raise InputError(
             "the age-structured model needs data at age. Give a Lowestoft folder or a table by year and age, and "
             "in Python read it with format='at-age'."
         )
+    if not stock.at_age.fleets[CATCH].seen.any():
+        raise InputError(f"{stock.name}: no age has a positive catch, so nothing sets the stock's scale. Give some.")
+    return stock.at_age
+
+
+def layout_of(stock: Stock, options: Options, by_fleet: bool = True) -> Layout:
+    data = ages_of(stock)
     for name in options.surveys.keys() - {"*", *data.surveys}:
         raise unknown("survey", name, data.surveys, "ages")
-    catch = data.fleets[CATCH]
-    fished = [age for age, seen in zip(catch.ages, catch.seen.any(axis=0), strict=True) if seen]
-    if not fished:
-        raise InputError(f"{stock.name}: no age has a positive catch, so nothing sets the stock's scale. Give some.")
-    groups = dict(zip(fished, labels(options.f, fished, "f"), strict=True))
-    if catch.ages[-1] in groups:  # The catch's plus group holds any older ages of the surveys.
-        groups |= {age: groups[catch.ages[-1]] for age in data.ages if age > catch.ages[-1]}
-    f_labels = list(dict.fromkeys(groups.values()))
-    f_map = np.array([[groups.get(age) == one for one in f_labels] for age in data.ages], float)
+    fisheries = fisheries_of(data, options, by_fleet)
+    f_labels = [state for fishery in fisheries for state in fishery.own]
+    f_map = np.sum([state_map(fishery, data.ages, f_labels) for fishery in fisheries], axis=0)
+    fished = f_map.any(axis=1)
     if options.fbar is None:
         raise InputError(
             f"{stock.name}: say which ages make the mean F, as in --fbar {usual_fbar(data)} (these make most of the "
@@ -91,8 +98,8 @@ def layout_of(stock: Stock, options: Options) -> Layout:
     pair = isinstance(options.fbar, list | tuple) and len(options.fbar) == 2
     fbar = np.isin(data.ages, span("-".join(map(str, options.fbar)) if pair else options.fbar, data.ages, "fbar"))
     if not f_map[fbar].any():
-        raise InputError(f"fbar: these ages are never caught. Choose among {spans(fished)}.")
-    return Layout(data, stock.state_years, f_labels, f_map, fbar, _biology(stock, data, f_map.any(axis=1)))
+        raise InputError(f"fbar: these ages are never caught. Choose among {spans(np.array(data.ages)[fished])}.")
+    return Layout(data, stock.state_years, f_labels, f_map, fbar, _biology(stock, data, fished), fisheries)
 
 
 def usual_fbar(data: AgeData) -> str:
@@ -123,6 +130,9 @@ def _biology(stock: Stock, data: AgeData, fished: np.ndarray) -> dict[str, np.nd
         # The split of the catch only labels the advice, so any gap in it may be filled.
         absent = np.isnan(table).all(axis=0) if name.endswith("spawning") else np.isnan(table) & ~np.isnan(weights)
         tables[name] = np.where(absent, default, table)
+    for name, table in tables.items():
+        if "[" in name:  # A fleet's own table, in the years with a catch.
+            table[:-1] = np.where(np.isnan(table), tables[name.partition("[")[0]], table)[:-1]
     for name in (*_FILES, *defaults):
         if (gaps := np.isnan(tables[name][:-1])).any():
             raise InputError(

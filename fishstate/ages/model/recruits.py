@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from typing import Any
 
+import numpy as np
 import pytensor.tensor as pt
 
 from fishstate.ages.model.layout import Layout, lognormal, noise_sd
@@ -11,6 +12,15 @@ from fishstate.ages.model.options import Options
 from fishstate.ages.recruitment import CURVES, shape
 from fishstate.core.model.declaration import Parameter, Part, State
 from fishstate.core.model.namespace import equation_of
+
+_TIP = 0.002  # As a share of the break.
+
+
+def _sharp_stick(x: Any) -> Any:
+    """min(x, 1), but for its very tip. A year's mode may lie there, and Newton's method cannot settle on a point."""
+    u = pt.log(x) / _TIP
+    size = pt.switch(abs(u) < 1, (3 + 6 * u**2 - u**4) / 8, abs(u))
+    return pt.exp(_TIP * (u - size) / 2)
 
 
 def part(layout: Layout, options: Options) -> Part:
@@ -34,14 +44,24 @@ def part(layout: Layout, options: Options) -> Part:
         return Part(parameters=parameters, shocks=["recruit_eps"], equations=equations)
     spawners = numbers @ layout.spawning_weight[:-1].mean(axis=0)
     # Many stocks show no bend in their recruits, and the likelihood alone would then take the scale to no end.
-    parameters["recruit_scale"] = Parameter(lognormal(spawners, 2.0), penalised=True, units="biomass")
-    spawning = "biomass" if layout.ages[0] else "coming_ssb"
-    equations["likely_recruits"] = equation_of(
-        [spawning, "recruit_level", "recruit_scale"], lambda S, level, scale: level * shape(kind, S / scale, pt)
-    )
+    parameters["recruit_scale"] = Parameter(lognormal(spawners, 2.0), penalised=options.scale_prior, units="biomass")
+
+    def on_curve(S: Any, level: Any, scale: Any) -> Any:
+        sharp = kind == "hockey-stick" and options.corner == "sharp"
+        return level * (_sharp_stick(S / scale) if sharp else shape(kind, S / scale, pt))
+
+    spawning, tables = "biomass" if layout.ages[0] else "next_year_ssb", {}
+    equations["likely_recruits"] = equation_of([spawning, "recruit_level", "recruit_scale"], on_curve)
+    if layout.ages[0] == 0:  # They are born of next year's stock, as that turns out.
+        early = layout.biology["f_before_spawning"]
+        later = np.where(np.isnan(early[1:]), early[:-1], early[1:])
+        tables["next_early_F"] = layout.by_year(np.vstack([later, early[-1]]))
+        equations["next_year_ssb"] = lambda older, wandering_F, next_spawning_weight, next_early_F: (
+            older * (next_spawning_weight * pt.exp(-next_early_F * (layout.f_map @ wandering_F)))[1:]
+        ).sum()
     waiting = layout.ages[0] - 1
     if waiting < 1:
-        return Part(parameters=parameters, shocks=["recruit_eps"], equations=equations)
+        return Part(parameters=parameters, shocks=["recruit_eps"], equations=equations, tables=tables)
     # A year class takes its strength when it is spawned, and waits unchanged until it is old enough to be seen.
     equations["fitted_recruits"] = lambda young: young[-1]
     young = State(

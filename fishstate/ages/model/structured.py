@@ -4,42 +4,45 @@
     survivors    log N′[a+1] = log N[a] − Z[a] + e,        the oldest age keeping its own survivors too
     fishing      log F′      = log F + u,                  with u correlated across ages
 
-The first year's N and F have a flat prior. `fleets.py` says how the stock is observed, and `future.py` how it goes
-on under a quota. Numbers in thousands and weights in kg give biomass in tonnes. When a fishery closes, F falls to
-next to nothing, and it goes on from its former level when the fishery opens.
+The first year's N and F have a flat prior. With several fleets, F is the sum of theirs. `fleets.py` says how the stock
+is observed, and `future.py` how it goes on under a quota. Thousands of fish and weights in kg give tonnes.
 """
 
 from __future__ import annotations
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pytensor.tensor as pt
 
-from fishstate.ages.model import fleets, future, recruits
+from fishstate.ages.model import fishing, fleets, future, recruits
 from fishstate.ages.model.biology import Biology
-from fishstate.ages.model.layout import USUAL_F, Layout, layout_of, noise_sd
-from fishstate.ages.model.options import Options, checked, labels
+from fishstate.ages.model.catch_split import with_fleets
+from fishstate.ages.model.fisheries import is_state
+from fishstate.ages.model.layout import Layout, layout_of, noise_sd
+from fishstate.ages.model.options import Options, checked, labels, same_as
+from fishstate.ages.model.sam import configured
 from fishstate.core.data.stock import Stock
-from fishstate.core.model.declaration import Equation, Parameter, Part, State
+from fishstate.core.model.declaration import Equation, Part, State
 from fishstate.core.model.model import Model
-
-_CLOSED = 1e-3  # What a closure leaves of F. Some must be left, to carry the selectivity to the years after.
 
 
 def age_structured(**options: Any) -> Model:
     """The model of catch at age. It takes its ages and surveys from the stock that it is fitted to.
 
     `fbar` names the ages of the mean F, as in "2-4". The other `options` are those of a case file's `[ages]`.
+    They override any of SAM's settings that were read with the data.
     """
-    chosen = checked(Options, options, "ages")
+    checked(Options, options, "ages")
 
     def parts(stock: Stock) -> list[Part]:
+        chosen = checked(Options, configured(stock, options), "ages")
         layout = layout_of(stock, chosen)
         return [
             _survival(layout, chosen),
-            _fishing(layout, chosen),
+            fishing.part(layout),
             recruits.part(layout, chosen),
             *_shared_parts(layout, chosen),
         ]
@@ -51,14 +54,25 @@ def stock_at_age(**options: Any) -> Callable[[Stock], list[Part]]:
     """All of the age-structured model but its dynamics: the biology, the fleets, and the future under a quota.
 
     The model gives the states `N` and `F`, and the equations `usual_F`, `wandering_F` and `fitted_recruits`. The
-    `options` are `fbar`, and those of a case file's `[ages]` for the fleets and the curve of recruits.
+    `options` are `fbar`, and those of a case file's `[ages]` for the fleets and the curve of recruits. The catch
+    is taken as one, and SAM's settings are not used.
     """
     chosen = checked(Options, options, "ages")
-    return lambda stock: _shared_parts(layout_of(stock, chosen), chosen)
+    return lambda stock: _shared_parts(layout_of(stock, chosen, by_fleet=False), chosen)
 
 
 def _shared_parts(layout: Layout, options: Options) -> list[Part]:
-    return [_cohorts(layout), fleets.part(layout, options), future.quota_part(), future.curve_part(layout, options)]
+    cohorts, seen = _cohorts(layout), fleets.part(layout, options)
+    shared = [
+        *(names for names in options.shared if not any(map(is_state, names))),
+        *(pair[::-1] for pair in seen.same_as.items()),
+    ]
+    return [
+        with_fleets(cohorts, layout),
+        replace(seen, same_as=same_as(shared)),
+        future.quota_part(),
+        future.curve_part(layout, options),
+    ]
 
 
 def _cohorts(layout: Layout) -> Part:
@@ -82,11 +96,11 @@ def _cohorts(layout: Layout) -> Part:
         "total_biomass": lambda N, stock_weight: (N * stock_weight).sum(),
         "ssb": lambda N, F_at_age, spawning_weight, early_F: (N * spawning_weight * pt.exp(-early_F * F_at_age)).sum(),
     }
-    if np.nanmax(biology.tables["f_before_spawning"]) > 0:
+    if any(np.nanmax(table) > 0 for name, table in biology.tables.items() if name.startswith("f_before_spawning")):
         tables["early_F"] = biology.tables["f_before_spawning"]
     else:
         equations["early_F"] = lambda: 0.0
-    if np.nanmin(biology.tables["landed_share"]) < 1:
+    if any(np.nanmin(table) < 1 for name, table in biology.tables.items() if name.startswith("landed_share")):
         tables["landings_weight"], tables["discards_weight"] = biology.landings_and_discards()
         equations["landings"] = lambda caught, landings_weight: (caught * landings_weight).sum()
         equations["discards"] = lambda caught, discards_weight: (caught * discards_weight).sum()
@@ -102,12 +116,15 @@ def _cohorts(layout: Layout) -> Part:
 
 
 def _survival(layout: Layout, options: Options) -> Part:
-    def step(coming_recruits: Any, survivors: Any, survival_sd: Any, survival_eps: Any) -> Any:
-        return pt.concatenate([[coming_recruits], survivors * pt.exp(survival_sd * survival_eps)])
+    def step(coming_recruits: Any, older: Any) -> Any:
+        return pt.concatenate([[coming_recruits], older])
 
     return Part(
         parameters={"survival_sd": noise_sd(labels(options.survival_sd, layout.ages[1:], "survival_sd"))},
         shocks={"survival_eps": len(layout.ages) - 1},
+        equations={
+            "older": lambda survivors, survival_sd, survival_eps: survivors * pt.exp(survival_sd * survival_eps)
+        },
         states={"N": State(initial=lambda: layout.crude_numbers(), step=step, labels=layout.ages, flat=True)},
     )
 
@@ -116,51 +133,3 @@ def _survivors(N: Any, Z: Any) -> Any:
     """Of each age, a year older."""
     left = N * pt.exp(-Z)
     return pt.concatenate([left[:-2], [left[-2] + left[-1]]])
-
-
-def _fishing(layout: Layout, options: Options) -> Part:
-    count, fished = len(layout.f_labels), np.array(layout.ages)[layout.f_map.any(axis=1)].tolist()
-    by_age = dict(zip(fished, labels(options.f_sd, fished, "f_sd"), strict=True))
-    parameters = {"F_sd": noise_sd([by_age[layout.ages[row]] for row in layout.f_map.argmax(axis=0)])}
-    errors: Any = lambda F_eps: F_eps  # noqa: E731
-    if count > 1 and options.f_correlation == "ar1":
-        parameters["F_correlation"], errors = Parameter((-0.994, 0.994), lower=-1, upper=1), _neighbours_alike
-    elif count > 1 and options.f_correlation == "equal":
-        parameters["F_correlation"], errors = Parameter((0.02, 0.98), lower=-1 / (count - 1), upper=1), _all_alike
-    level = np.where(np.isin(layout.years[:-1], layout.data.closed_years), _CLOSED, 1.0)
-    return Part(
-        parameters=parameters,
-        shocks={"F_eps": count},
-        equations={
-            "usual_F": lambda F: layout.f_map @ F,
-            "F_errors": errors,
-            "wandering_F": _wandering(layout.years[:-2], np.diff(np.log(level))),
-        },
-        states={"F": State(lambda: USUAL_F * level[0], lambda coming_F: coming_F, labels=layout.f_labels, flat=True)},
-    )
-
-
-def _wandering(years: np.ndarray, jumps: np.ndarray) -> Equation:
-    """Next year's F. Its log `jumps` at the end of those `years` after which the fishery closes or opens."""
-    if not jumps.any():
-        return lambda F, F_sd, F_errors: F * pt.exp(F_sd * F_errors)
-    years, jumps = years[jumps != 0].astype(float), jumps[jumps != 0]
-    return lambda F, F_sd, F_errors, year: F * pt.exp(F_sd * F_errors + (pt.eq(year, years) * jumps).sum())
-
-
-def _neighbours_alike(F_eps: Any, F_correlation: Any) -> Any:
-    """Standard normal errors whose correlation is ρ to the power of their distance."""
-    errors, own = [F_eps[0]], pt.sqrt(1 - F_correlation**2)
-    for i in range(1, F_eps.type.shape[0]):
-        errors.append(F_correlation * errors[-1] + own * F_eps[i])
-    return errors
-
-
-def _all_alike(F_eps: Any, F_correlation: Any) -> Any:
-    """Standard normal errors with the same correlation for every pair."""
-    errors, total = [F_eps[0]], F_eps[0]
-    for i in range(1, F_eps.type.shape[0]):
-        weight = F_correlation / (1 + (i - 1) * F_correlation)
-        errors.append(weight * total + pt.sqrt(1 - i * F_correlation * weight) * F_eps[i])
-        total += errors[-1]
-    return errors

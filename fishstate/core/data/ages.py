@@ -15,6 +15,8 @@ from fishstate.support.errors import InputError, unknown
 from fishstate.support.limits import check_limit
 
 CATCH = "catch_numbers"
+SUMMED = f"{CATCH} summed"  # The whole catch, in the years when that of each fleet is unknown.
+_OF_FLEET = f"{CATCH} of "
 # Each table, with the most that it can hold.
 TABLES = {
     "natural_mortality": np.inf,
@@ -35,6 +37,15 @@ def frozen(values: Any) -> np.ndarray:
     return array
 
 
+def catch_of(fleet: str) -> str:
+    """The name of one fleet's catch."""
+    return _OF_FLEET + fleet
+
+
+def is_catch(name: str) -> bool:
+    return name in (CATCH, SUMMED) or name.startswith(_OF_FLEET)
+
+
 def fleet_and_label(name: str) -> tuple[str, str]:
     fleet, _, label = name.removesuffix("]").rpartition("[")
     return fleet, label
@@ -46,7 +57,8 @@ class Fleet:
 
     A survey of biomass has no ages, and one column. `made` is 1 in the years when the series runs, which may have
     gaps; by default these are the years from its first value to its last. With `plus_group`, the oldest age is
-    known to hold all older fish. If the time of year varies, `times` pairs each year with its own.
+    known to hold all older fish. If the time of year varies, `times` pairs each year with its own. One of
+    several fishing fleets caught nothing in its `idle` years.
     """
 
     ages: tuple[int, ...]
@@ -55,6 +67,7 @@ class Fleet:
     made: np.ndarray = field(default_factory=lambda: np.empty(0))
     plus_group: bool = False
     times: tuple[tuple[int, float], ...] = ()
+    idle: tuple[int, ...] = ()
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "ages", tuple(map(int, self.ages)))
@@ -76,6 +89,18 @@ class Fleet:
         return replace(self, values=np.where(kept[:, None], self.values[span], np.nan), made=self.made[span] * kept)
 
 
+@dataclass(frozen=True)
+class Configuration:
+    """The `text` of SAM's settings, from the file of this `name`. Its maps have a row for each of the catch's fleets
+    and the `surveys`, used or not, and may have one more if there is a `summed` catch."""
+
+    name: str
+    text: str
+    catches: tuple[str, ...]
+    surveys: tuple[str, ...]
+    summed: bool = False
+
+
 @dataclass(frozen=True, eq=False)
 class AgeData:
     """`fleets` holds the catch in numbers, as "catch_numbers", and each survey. `tables` has the biology by name,
@@ -84,6 +109,9 @@ class AgeData:
     `later` holds any biology for `later_years`, which come after the stock's own and serve a forecast. In
     `closed_years` nothing was caught. `unread` names the files, columns and series that may hold data but are not
     used, and `suspect` the data that look mistaken but are.
+
+    Where fishing fleets are kept apart, `fleets` has the catch of each too, and `tables` may have some of their own,
+    named as "catch_weight[trawl]". A `configuration` came with the data, and sets up the age-structured model.
     """
 
     ages: tuple[int, ...]
@@ -95,6 +123,7 @@ class AgeData:
     closed_years: tuple[int, ...] = ()
     unread: tuple[str, ...] = ()
     suspect: tuple[str, ...] = ()
+    configuration: Configuration | None = None
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "ages", tuple(map(int, self.ages)))
@@ -107,7 +136,12 @@ class AgeData:
 
     @property
     def surveys(self) -> dict[str, Fleet]:
-        return {name: fleet for name, fleet in self.fleets.items() if name != CATCH}
+        return {name: fleet for name, fleet in self.fleets.items() if not is_catch(name)}
+
+    @property
+    def catches(self) -> dict[str, Fleet]:
+        """By the fleet's own name. It is empty if the catch is not split."""
+        return {name.removeprefix(_OF_FLEET): f for name, f in self.fleets.items() if name.startswith(_OF_FLEET)}
 
     def check(self, years: np.ndarray, place: str) -> None:
         """Refuse data that do not suit a stock with these state years."""
@@ -129,13 +163,13 @@ class AgeData:
 
     def _check_tables(self, tables: Mapping[str, np.ndarray], years: np.ndarray, place: str) -> None:
         for name, table in tables.items():
-            if name not in TABLES:
+            if (most := TABLES.get(name.partition("[")[0])) is None:
                 raise unknown("table", name, TABLES, place)
             if table.shape != (len(years), len(self.ages)):
                 raise InputError(f"{place}: '{name}' needs a row for each year and the next, and a column an age.")
-            if len(bad := np.argwhere((table < 0) | (table > TABLES[name]) | np.isinf(table))):
+            if len(bad := np.argwhere((table < 0) | (table > most) | np.isinf(table))):
                 row, column = bad[0]
-                allowed = "a share from 0 to 1" if TABLES[name] == 1 else "a number, 0 or more"
+                allowed = "a share from 0 to 1" if most == 1 else "a number, 0 or more"
                 raise InputError(
                     f"{place}: {name} is {table[row, column]:g} at age {self.ages[column]} in {years[row]}. "
                     f"Give {allowed}."
@@ -150,7 +184,7 @@ class AgeData:
     def rows(self, span: slice, surveyed: np.ndarray) -> AgeData:
         """The years in `span`, of which the last has no catch. Surveys are kept where `surveyed`."""
         fished = np.arange(len(surveyed)) < len(surveyed) - 1
-        fleets = {name: f.rows(span, fished if name == CATCH else surveyed) for name, f in self.fleets.items()}
+        fleets = {name: f.rows(span, fished if is_catch(name) else surveyed) for name, f in self.fleets.items()}
         cut = replace(self, fleets=fleets, tables={name: table[span] for name, table in self.tables.items()})
         ends_early = span.stop is not None and span.stop < len(self.fleets[CATCH].values)
         return replace(cut, later_years=(), later={}) if ends_early else cut

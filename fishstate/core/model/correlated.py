@@ -26,7 +26,8 @@ def given_earlier(system: System, reach: int) -> dict[str, Prediction]:
         name: (symbol(keys.series(name).value) - latent.means[name]) * (1 / latent.sds[name]) for name in observations
     }
     states = {symbol(name): value for name, value in latent.natural(latent.z).items()}
-    predictions, conditioned = {}, {}
+    predictions = {}
+    conditioned: dict[str, tuple[Expr, Expr]] = {}
     for names in _joint_vectors(system):
         rows = [replace(map(system.expression, system.correlation_keys(name)), states) for name in names]
         conditioned |= _in_turn(names, rows, scores)

@@ -90,7 +90,8 @@ def data_for(system: System, stock: Stock) -> Stock:
     if not any(ages.series(name) is not None for name in system.observations):
         note = f"These data are by age, and {system.name} sums the ages away. To use them, give --model age-structured."
         return replace(stock, at_age=None, warnings=(*stock.warnings, note))
-    indices = {name: index for name, index in stock.indices.items() if name not in ages.fleets}
+    apart = [name for name in stock.indices if name not in ages.fleets and f"'{name}'" not in ages.unread]
+    indices = {name: stock.indices[name] for name in apart}
     others = [warning for warning in stock.warnings if any(f"'{name}'" in warning for name in indices)]
     return replace(stock, indices=indices, warnings=tuple(dict.fromkeys([*ages.warnings, *others])))
 

@@ -30,8 +30,9 @@ from fishstate.core.model import keys
 from fishstate.core.model.correlated import longest_reach
 from fishstate.core.model.distributions import LOG_ROOT_2PI
 from fishstate.core.model.system import System
-from fishstate.estimators.laplace.densities import Densities, densities, varying_errors
-from fishstate.estimators.laplace.terms import Kernels, Laid, compiled
+from fishstate.estimators.laplace.dense import apart, dense_series
+from fishstate.estimators.laplace.densities import Densities, Term, densities, varying_errors
+from fishstate.estimators.laplace.terms import Kernels, Laid, LaidByColumn, compiled
 from fishstate.filters import data
 from fishstate.numerics.banded import Banded
 
@@ -70,10 +71,12 @@ def columns_of(system: System, stock: Stock) -> dict[str, np.ndarray]:
 
 def _kernels(
     system: System, zeros: tuple[str, ...], reach: int, expected: bool
-) -> tuple[Densities, Kernels | None, Kernels]:
+) -> tuple[Densities, Kernels | None, Kernels, tuple[Term, Kernels] | None]:
     found = system.built(densities, zeros, reach)
     first = None if found.first.loss is ZERO else compiled(system, found.first, expected)
-    return found, first, compiled(system, found.yearly, expected)
+    yearly, dense = apart(system, found.yearly, reach)
+    by_column = (dense, compiled(system, dense, expected, dense=True)) if dense else None
+    return found, first, compiled(system, yearly, expected), by_column
 
 
 class Marginal:
@@ -88,7 +91,8 @@ class Marginal:
     ) -> None:
         self.system, self.stock, self.expected = system, stock, expected
         self.columns = dict(columns or columns_of(system, stock))
-        found, first, yearly = system.built(_kernels, zeros_of(system), longest_reach(system, self.columns), expected)
+        reach = longest_reach(system, self.columns)
+        found, first, yearly, dense = system.built(_kernels, zeros_of(system), reach, expected)
         table = np.column_stack(list(self.columns.values()))
         self.states, n = found.states, len(found.states)
         before, span = len(found.first.unknowns) - n, len(found.yearly.unknowns)
@@ -101,6 +105,10 @@ class Marginal:
         self._terms = [Laid(yearly, places, table, self.hessian, shared)]
         if first:
             self._terms.append(Laid(first, np.arange(before + n)[None], table[:1], self.hessian, shared))
+        years = np.flatnonzero(sum(self.columns[keys.series(name).seen] for name in system.built(dense_series)))
+        if dense and len(years):
+            own = places[:, [found.yearly.unknowns.index(unknown) for unknown in dense[0].unknowns]]
+            self._terms.append(LaidByColumn(dense[1], own, years, table, self.hessian, shared))
 
     def load(self, table: np.ndarray) -> None:
         """Take other data for the same years, with a column for each of `columns`. The same series must be seen

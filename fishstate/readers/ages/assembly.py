@@ -10,7 +10,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from fishstate.core.data.ages import CATCH, AgeData, Fleet
+from fishstate.core.data.ages import CATCH, SUMMED, AgeData, Fleet, is_catch
 from fishstate.core.data.stock import Stock
 from fishstate.readers.ages import doubts
 from fishstate.readers.ages.biology import Tables
@@ -56,7 +56,10 @@ def age_data(
     oldest = max(catch.ages[-1], tables["stock_weight"].ages[-1])
     counted = catch.on(years[:-1], catch.ages)
     closed = (counted == 0).any(axis=1) & ~(counted > 0).any(axis=1)
-    numbers = _fleet("the catch", catch, years, years[-2], oldest, notes, catch_years[closed])
+    # Where the fleets are fitted, it is their gaps that are reported, and not those of their sum.
+    told = Notes(notes.place) if pieces.fleets else notes
+    numbers = _fleet("the catch", catch, years, years[-2], oldest, told, catch_years[closed])
+    catches = _catches(pieces, years, oldest, catch_years[closed])
     doubts.of_fleet("the catch", numbers, np.array(years), False, notes)
     surveys = _surveys(pieces, years, oldest, options)
     doubts.of_closures(closed, catch_years, surveys.values(), notes)
@@ -69,10 +72,10 @@ def age_data(
     biology = Tables(aligned, all_years, ages, len(catch_years), notes)
     caught = np.nan_to_num(AtAge(years, catch.ages, numbers.values).on(all_years, ages))
     biology.mend(caught)
-    doubts.of_biology(biology, caught)
+    doubts.of_biology(biology, caught, pieces.weighed)
     return AgeData(
         ages=tuple(ages),
-        fleets={CATCH: numbers} | surveys,
+        fleets={CATCH: numbers} | catches | surveys,
         tables={name: table[: len(years)] for name, table in aligned.items()},
         warnings=tuple(dict.fromkeys(notes.warnings)),
         later_years=tuple(all_years[len(years) :]),
@@ -80,7 +83,37 @@ def age_data(
         closed_years=tuple(catch_years[closed]),
         unread=tuple(dict.fromkeys(notes.unread)),
         suspect=tuple(dict.fromkeys(notes.suspect)),
+        configuration=pieces.configuration,
     )
+
+
+def _catches(pieces: Pieces, years: range, oldest: int, closed: np.ndarray) -> dict[str, Fleet]:
+    """Those of the fleets that are kept apart."""
+    found, notes, fished = {}, pieces.notes, np.array(years) < years[-1]
+    for name, table in pieces.fleets.items():
+        values, title = table.on(years, table.ages), name.replace(CATCH, "the catch")
+        made = (values > 0).any(axis=1) & fished
+        if not made.any():
+            if name != SUMMED:
+                notes.add(f"{title} is nothing in these years, so that fleet is left out.")
+            continue
+        idle = np.setdiff1d(np.array(years)[(values == 0).any(axis=1) & ~made & fished], closed)
+        fleet = _fleet(title, table, years, years[-2], oldest, notes, np.array(years)[~made])
+        found[name] = replace(fleet, made=made, idle=() if name == SUMMED else tuple(idle.tolist()))
+        if found[name].idle:
+            notes.add(
+                f"{title} is nothing in {spans(idle)}. That fleet's F is then taken to be next to nothing, unless a "
+                "model.cfg or `idle_years` says that its catch is unknown, as SAM takes it to be."
+            )
+    if SUMMED in found:
+        caught = [np.array(f.ages)[f.seen.any(axis=0)] for name, f in found.items() if name != SUMMED]
+        if not caught:
+            notes.add("no fleet has a catch of its own in these years, so the catch is fitted as one.")
+            return {}
+        stray = found[SUMMED].seen.any(axis=0) & ~np.isin(found[SUMMED].ages, np.concatenate(caught))
+        if stray.any():
+            notes.add(f"no fleet catches ages {spans(np.array(found[SUMMED].ages)[stray])}, so their sum drops out.")
+    return found
 
 
 def _with_both_weights(given: dict[str, AtAge], notes: Notes) -> dict[str, AtAge]:
@@ -140,8 +173,8 @@ def _distinct(surveys: list[vpa_files.Fleet], notes: Notes) -> dict[str, vpa_fil
     found: dict[str, vpa_files.Fleet] = {}
     for survey in surveys:
         name = next((name for name in found if name.casefold() == survey.name.casefold()), survey.name)
-        if name == CATCH:
-            raise notes.error(f"a survey cannot be called '{CATCH}'. Rename it.")
+        if is_catch(name):
+            raise notes.error(f"a survey cannot be called '{name}'. Rename it.")
         if name not in found:
             found[name] = survey
         elif rates := merged(found[name].rates, survey.rates, notes.place):

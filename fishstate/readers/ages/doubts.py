@@ -123,9 +123,9 @@ def of_closures(closed: np.ndarray, years: np.ndarray, surveys: Iterable[Fleet],
         )
 
 
-def of_biology(tables: Tables, caught: np.ndarray) -> None:
-    """`caught` is the catch in numbers, with 0 for a gap."""
-    _refuse_other_units(tables)
+def of_biology(tables: Tables, caught: np.ndarray, weighed: bool) -> None:
+    """`caught` is the catch in numbers, with 0 for a gap. The stock weights are weights only if it is `weighed`."""
+    _refuse_other_units(tables, weighed)
     for name, table in tables.values.items():
         if name in _LARGEST_STEP and not _has_step(name, table, tables):
             _note_odd_cells(name, table, tables)
@@ -138,7 +138,7 @@ def _median(values: np.ndarray) -> float:
     return float(np.median(values[values > 0])) if (values > 0).any() else np.nan
 
 
-def _refuse_other_units(tables: Tables) -> None:
+def _refuse_other_units(tables: Tables, weighed: bool) -> None:
     weights = {name: table for name, table in tables.values.items() if name.endswith("weight")}
     faults = []
     for name, table in weights.items():
@@ -147,7 +147,7 @@ def _refuse_other_units(tables: Tables) -> None:
             times = figure(factors[odd][0], 2)
             faults.append(f"the {_in_words(name)} of {spans(tables.years[odd])} are {times} times those of other years")
     stock = np.where(weights["stock_weight"] > 0, weights["stock_weight"], np.nan)
-    for name, table in weights.items() if not faults else ():
+    for name, table in weights.items() if weighed and not faults else ():
         if abs(np.log(factor := _median(table / stock))) > np.log(_IMPOSSIBLE):
             faults.append(f"the {_in_words(name)} are {figure(factor, 2)} times the stock weights")
     if faults:

@@ -9,6 +9,8 @@ from typing import Any
 
 from fishstate.readers import sources
 from fishstate.readers.ages import names
+from fishstate.readers.ages.catch_fleets import OWN_TABLES
+from fishstate.readers.ages.configuration import configuration_of
 from fishstate.readers.ages.names import CATCH, DISCARDS, LANDINGS, REMOVALS, Meaning
 from fishstate.readers.ages.other_files import note_other_files
 from fishstate.readers.ages.pieces import Notes, Pieces, Quantity
@@ -55,13 +57,16 @@ def lowestoft_pieces(source: Any, options: Options) -> Pieces | None:
     if not files:
         return None
     pieces = Pieces(folder.resolve().name, Notes(str(path)), units="t")
-    foreign = _of_other_stocks(files, path)
+    meanings = _of_sams_fleets(files)
+    rest = {file: lines for file, lines in files.items() if file not in meanings}
+    foreign = _of_other_stocks(rest, path)
     files = {file: lines for file, lines in files.items() if file not in foreign}
-    meanings = _meanings(files, path, options.catch)
+    meanings = _meanings({file: rest[file] for file in rest if file not in foreign}, path, options.catch, meanings)
     if not any(meaning.kind in REMOVALS for meaning in meanings.values()):
         raise InputError(f"{folder}: found no catch numbers at age. Add them as cn.dat.")
     for file, meaning in meanings.items():
         _add_file(pieces, file, files[file], meaning)
+    pieces.configuration = configuration_of(folder, everything, pieces, options)
     joined = [Path(name) for name in options.join]
     found = lowestoft_files([file for file in joined if file.is_file()], options.encoding)
     tuning = {file: lines for file, lines in found.items() if is_tuning(lines)}
@@ -71,6 +76,7 @@ def lowestoft_pieces(source: Any, options: Options) -> Pieces | None:
     tables = sources.joined_tables(replace(options, join=tuple(str(file) for file in joined if file not in tuning)))
     add_tables(pieces, tables, options, None)
     used = {file.resolve() for file in (*meanings, *joined, *foreign)}
+    used |= {file.resolve() for file in everything if pieces.configuration and file.name == pieces.configuration.name}
     pieces.notes.unused += [file.name for file in foreign]
     note_other_files([file for file in everything if file.resolve() not in used], files, pieces, options)
     return pieces
@@ -104,10 +110,34 @@ def _of_other_stocks(files: Files, given: Path) -> list[Path]:
     return sorted(found)
 
 
-def _meanings(files: Files, given: Path, catches: tuple[str, ...]) -> dict[Path, Meaning]:
+def _prefixes(files: Files) -> list[str]:
+    """What stands before the short names of each stock's biology."""
+    stems = {path.stem.lower() for path in files}
+    return [stem[:-2] for stem in stems if stem.endswith("nm") and f"{stem[:-2]}mo" in stems]
+
+
+def _of_sams_fleets(files: Files) -> dict[Path, Meaning]:
+    """In a folder of one stock, the files such as cn_A.dat and lf_A.dat. That of the fleet "all" is the plain one."""
+    if len(prefixes := _prefixes(files)) != 1:
+        return {}
+    kinds = {short: kind for kind, (short, _, _) in _FILES.items()}
+    pattern = re.compile(rf"{re.escape(prefixes[0])}([a-z]+)_(.+)", re.IGNORECASE)
+    matches = {path: match for path in files if (match := pattern.fullmatch(path.stem)) and match[1].lower() in kinds}
+    found = {path: Meaning(kinds[match[1].lower()], match[2]) for path, match in matches.items()}
+    stocks = {fleet.lower() for kind, fleet in found.values() if kind in ("stock_weight", "natural_mortality")}
+    fleets = {fleet.lower() for kind, fleet in found.values() if kind == CATCH} - stocks
+    own = {path: one for path, one in found.items() if one.fleet.lower() in fleets and one.kind in (CATCH, *OWN_TABLES)}
+    if len(fleets) < 2 and not fleets & {"all"}:
+        return {}
+    return {path: Meaning(kind, "" if name.lower() in ("all", "total") else name) for path, (kind, name) in own.items()}
+
+
+def _meanings(files: Files, given: Path, catches: tuple[str, ...], known: dict[Path, Meaning]) -> dict[Path, Meaning]:
     """What each file holds. Names come before content codes, which SAM ignores and its users leave wrong."""
     stems, affixes = {path: path.stem.lower() for path in files}, _own_affixes(files, given)
-    if len(affixes) > 1 and not any(a + "nm" + b in stems.values() for a, b in affixes):
+    if known:
+        affixes = [(prefix, "") for prefix in _prefixes(files)]
+    elif len(affixes) > 1 and not any(a + "nm" + b in stems.values() for a, b in affixes):
         affixes = [("", "")]  # They are the names of fleets, which share one biology.
     named = {
         kind: [p for p, stem in stems.items() if any(stem == a + short + b for a, b in affixes)]
@@ -119,18 +149,21 @@ def _meanings(files: Files, given: Path, catches: tuple[str, ...]) -> dict[Path,
     if len(found) == 1 and not named[CATCH] and next(iter(found.values())).kind == "catch_weight":
         found = {}
     unnamed = {path: lines for path, lines in unnamed.items() if path not in found}
+    found |= known
     for kind, (_, _, codes) in _FILES.items():
         choices = [named[kind], *([p for p, lines in unnamed.items() if content_code(lines) == code] for code in codes)]
         if kind == names.SURVEY:
             choices.append([p for p, lines in unnamed.items() if is_tuning(lines)])
         elif kind == CATCH and any(meaning.kind in (CATCH, LANDINGS) for meaning in found.values()):
-            choices = choices[:2]
+            choices = choices[: 1 if known else 2]
+        elif Meaning(kind) in known.values():
+            choices = choices[:1]
         paths = [given] if any(given in paths for paths in choices) else next(filter(None, choices), [])
         if len(paths) > 1:
             raise InputError(f"{given}: {quoted(p.name for p in paths)} could each be the {kind}. Keep one there.")
         if paths:
             found[paths[0]] = Meaning(kind)
-    return _with_landings(found, files)
+    return known | _with_landings({path: meaning for path, meaning in found.items() if path not in known}, files)
 
 
 def _of_fleets(files: Files, affixes: list[tuple[str, str]], catches: tuple[str, ...]) -> dict[Path, Meaning]:

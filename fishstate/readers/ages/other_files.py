@@ -7,6 +7,7 @@ from collections.abc import Mapping
 from pathlib import Path
 
 from fishstate.readers.ages.pieces import Pieces
+from fishstate.readers.formats.asap import is_asap
 from fishstate.readers.formats.freeform import Line, read_lines
 from fishstate.readers.formats.lowestoft import LARGEST_FILE, content_code, is_lowestoft, is_tuning
 from fishstate.readers.formats.vpa_files import BY_AGE, FULL
@@ -55,6 +56,8 @@ def _of_a_table(path: Path, lines: list[Line], pieces: Pieces, catch_named: bool
 def _of_another_file(path: Path, options: Options) -> str:
     suffix = path.suffix.lower()
     lines = _lines(path, options) if suffix in (*_TEXTS, *_TABLES[:2]) else []
+    if suffix == ".dat" and is_asap([line.text for line in _lines(path, options)]):
+        return ""  # The same stock's data again, for another program.
     if suffix in _TABLES:
         heading = lines[0].text.lower() if lines else ""
         if _DATA_NAME.search(path.stem) or ("series" in heading and "age" in heading):

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from fishstate.core.data.ages import Configuration
 from fishstate.readers.formats.vpa_files import AtAge, Fleet
 from fishstate.support.errors import InputError
 from fishstate.support.limits import check_limit
@@ -52,11 +53,17 @@ class Notes:
 
 @dataclass
 class Pieces:
+    """`fleets` has the catches that are kept apart, under their names in `AgeData.fleets`. Unless the stock is
+    `weighed`, its weights stand for some other output of spawn."""
+
     name: str
     notes: Notes
     quantities: list[Quantity] = field(default_factory=list)
     surveys: list[Fleet] = field(default_factory=list)
     units: str = ""
+    fleets: dict[str, AtAge] = field(default_factory=dict)
+    configuration: Configuration | None = None
+    weighed: bool = True
 
 
 def span_of(tables: Sequence[AtAge], place: str) -> tuple[range, range]:

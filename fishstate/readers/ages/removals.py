@@ -15,20 +15,20 @@ from fishstate.readers.tables import headings
 from fishstate.support.wording import flags, quoted, spans
 
 _WEIGHTS = {CATCH: "catch_weight", LANDINGS: "landed_weight", DISCARDS: "discard_weight"}
-_VERSIONS = {"old", "new", "copy", "bak", "backup", "orig", "original", "rev", "revised", "alt", "test", "final", "v"}
+VERSIONS = {"old", "new", "copy", "bak", "backup", "orig", "original", "rev", "revised", "alt", "test", "final", "v"}
 _ROUNDING = 0.02
 
 
 def catch_and_tables(pieces: Pieces, named: tuple[str, ...]) -> tuple[AtAge, dict[str, AtAge], list[str]]:
     """The whole catch, the tables of biology by name, and the names of the catch's parts."""
-    notes, quantities = pieces.notes, _distinct(pieces.quantities, pieces.notes)
+    notes, quantities = pieces.notes, distinct_quantities(pieces.quantities, pieces.notes)
     removals = [one for one in quantities if one.kind in REMOVALS]
     if not removals:
         found = quoted([one.name for one in quantities] + [survey.name for survey in pieces.surveys])
         raise notes.error(f"no catch at age among the series {found}. Call it 'catch', or name it by --catch.")
     tables = {one.kind: one.table for one in quantities if one.kind not in REMOVALS and not one.fleet}
     of_fleets = {one.fleet: one for one in quantities if one.kind == "catch_weight" and one.fleet}
-    parts = list(dict.fromkeys(_named(name, removals, notes) for name in named)) or _chosen(removals, notes)
+    parts = list(dict.fromkeys(named_catch(name, removals, notes) for name in named)) or _chosen(removals, notes)
     catch = _added(parts, notes)
     others = [one for one in removals if one not in parts]
     notes.unused += [one.name for one in others]
@@ -42,11 +42,14 @@ def catch_and_tables(pieces: Pieces, named: tuple[str, ...]) -> tuple[AtAge, dic
             notes.leave_out(weights.name, "is not used, as there is no catch of that name. Rename it, or remove it.")
         elif not any(part.fleet == fleet for part in parts):
             notes.unused.append(weights.name)
-    _set_landed_share(parts, others, catch, tables, notes)
+    for one in quantities:
+        if one.fleet and one.kind not in (*REMOVALS, "catch_weight"):
+            notes.leave_out(one.name, 'is not used, as the fleets are added up. To use it, give fleets = "separate".')
+    set_landed_share(parts, others, catch, tables, notes)
     return catch, tables, [part.name for part in parts]
 
 
-def _distinct(quantities: list[Quantity], notes: Notes) -> list[Quantity]:
+def distinct_quantities(quantities: list[Quantity], notes: Notes) -> list[Quantity]:
     """One for each kind and fleet. A joined file may add years to a table."""
     found: dict[tuple[str, str], Quantity] = {}
     for one in quantities:
@@ -58,7 +61,7 @@ def _distinct(quantities: list[Quantity], notes: Notes) -> list[Quantity]:
     return list(found.values())
 
 
-def _named(name: str, removals: list[Quantity], notes: Notes) -> Quantity:
+def named_catch(name: str, removals: list[Quantity], notes: Notes) -> Quantity:
     by_stem = [one for one in removals if PurePath(one.name).stem.casefold() == name.casefold() != one.name.casefold()]
     if len(by_stem) == 1:
         return by_stem[0]
@@ -75,11 +78,11 @@ def _chosen(removals: list[Quantity], notes: Notes) -> list[Quantity]:
             notes.add(f"{quoted(one.name for one in landings)} is taken as the whole catch, with no discards.")
         return landings + discards
     remedy = flags("catch", [one.name for one in catches + (landings or discards)])
-    if landings and _exceeds(landings, catches, notes):
+    if landings and exceeds(landings, catches, notes):
         for one in landings:
             notes.leave_out(one.name, f"exceeds the catch, so is no part of it, and is not used. To add it: {remedy}")
     elif discards and not landings:
-        if _exceeds(discards, catches, notes):
+        if exceeds(discards, catches, notes):
             return catches + discards
         notes.add(f"{quoted(one.name for one in discards)} is taken to be within the catch. If it is not: {remedy}")
     return catches
@@ -90,13 +93,13 @@ def _of_kind(found: list[Quantity], notes: Notes) -> list[Quantity]:
     if len(found) < 2:
         return found
     for total in found:
-        if len(found) > 2 and _is_sum(total, [one for one in found if one is not total], notes):
+        if len(found) > 2 and is_sum(total, [one for one in found if one is not total], notes):
             return [total]
     plain = next((one for one in found if not one.fleet), None)
     remedy = flags("catch", [one.name for one in found])
     if plain is None:
         for one, other in combinations(found, 2):
-            if _are_versions(one, other, notes):
+            if are_versions(one, other, notes):
                 raise notes.error(
                     f"{quoted([one.name, other.name])} could each be the {one.kind}. Choose one with --catch; or, to "
                     f"add them up, give {remedy}"
@@ -104,8 +107,8 @@ def _of_kind(found: list[Quantity], notes: Notes) -> list[Quantity]:
         return found
     others = [one for one in found if one is not plain]
     # A total is nowhere smaller than its parts.
-    apart = _exceeds(others, [plain], notes) and all(_exceeds([plain], [one], notes) for one in others)
-    if apart and not any(_are_versions(one, other, notes) for one, other in combinations(found, 2)):
+    apart = exceeds(others, [plain], notes) and all(exceeds([plain], [one], notes) for one in others)
+    if apart and not any(are_versions(one, other, notes) for one, other in combinations(found, 2)):
         return found
     for one in others:
         notes.leave_out(
@@ -116,33 +119,33 @@ def _of_kind(found: list[Quantity], notes: Notes) -> list[Quantity]:
     return [plain]
 
 
-def _shared_cells(first: list[Quantity], second: list[Quantity], notes: Notes) -> tuple[np.ndarray, np.ndarray]:
+def shared_cells(first: list[Quantity], second: list[Quantity], notes: Notes) -> tuple[np.ndarray, np.ndarray]:
     """The sums of two sets of catches, in the cells where both are known and either has fish."""
     years, ages = span_of([one.table for one in first + second], notes.place)
-    ours, theirs = (_sum([one.table for one in side], years, ages) for side in (first, second))
+    ours, theirs = (summed([one.table for one in side], years, ages) for side in (first, second))
     shared = (ours >= 0) & (theirs >= 0) & (ours + theirs > 0)
     return ours[shared], theirs[shared]
 
 
-def _exceeds(first: list[Quantity], second: list[Quantity], notes: Notes) -> bool:
-    ours, theirs = _shared_cells(first, second, notes)
+def exceeds(first: list[Quantity], second: list[Quantity], notes: Notes) -> bool:
+    ours, theirs = shared_cells(first, second, notes)
     return not len(ours) or bool(np.mean(ours > 1.1 * theirs) > 0.05)
 
 
-def _is_sum(total: Quantity, parts: list[Quantity], notes: Notes) -> bool:
-    ours, theirs = _shared_cells([total], parts, notes)
+def is_sum(total: Quantity, parts: list[Quantity], notes: Notes) -> bool:
+    ours, theirs = shared_cells([total], parts, notes)
     return bool(len(ours) and np.abs(ours - theirs).sum() < _ROUNDING * ours.sum())
 
 
-def _are_versions(one: Quantity, other: Quantity, notes: Notes) -> bool:
+def are_versions(one: Quantity, other: Quantity, notes: Notes) -> bool:
     """Whether two catches may be of the same fish: by a name such as cn_old, or by figures that are mostly close."""
-    if (_VERSIONS | headings.TOTAL) & {*headings.words(one.name), *headings.words(other.name)}:
+    if (VERSIONS | headings.TOTAL) & {*headings.words(one.name), *headings.words(other.name)}:
         return True
-    ours, theirs = _shared_cells([one], [other], notes)
+    ours, theirs = shared_cells([one], [other], notes)
     return bool(len(ours) and np.median(np.abs(ours - theirs) / (ours + theirs)) < 0.1)
 
 
-def _sum(tables: list[AtAge], years: range, ages: range) -> np.ndarray:
+def summed(tables: list[AtAge], years: range, ages: range) -> np.ndarray:
     """A fleet catches nothing outside its own years and ages. A gap within them leaves the sum unknown."""
     total, known = np.zeros((len(years), len(ages))), np.zeros((len(years), len(ages)), bool)
     for table in tables:
@@ -161,15 +164,24 @@ def _added(parts: list[Quantity], notes: Notes) -> AtAge:
         return parts[0].table
     years, ages = span_of([part.table for part in parts], notes.place)
     notes.add(f"the catch is the sum of {quoted(part.name for part in parts)}. To choose its parts, give --catch.")
-    total = _sum([part.table for part in parts], years, ages)
+    total = AtAge(years, ages, summed([part.table for part in parts], years, ages))
+    check_parts(parts, total, notes)
     for part in parts:
-        if len(parts) > 2 and _is_sum(part, [one for one in parts if one is not part], notes):
+        absent = np.isnan(part.table.on(years, ages)).all(axis=1) & ~np.isnan(total.values).all(axis=1)
+        if len(gone := np.array(years)[absent]):
+            notes.add(f"'{part.name}' has no catch for {spans(gone)}, outside its own series; this counts as none.")
+    return total
+
+
+def check_parts(parts: list[Quantity], whole: AtAge, notes: Notes) -> None:
+    """Doubt a part that counts twice, and a large one that is lacking in the last year."""
+    years, ages, total = whole.years, whole.ages, whole.values
+    for part in parts:
+        if len(parts) > 2 and is_sum(part, [one for one in parts if one is not part], notes):
             notes.doubt(
                 "the catch", f"'{part.name}' is the sum of the others, so every fish counts twice. Give it alone."
             )
         values = part.table.on(years, ages)
-        if len(absent := np.array(years)[np.isnan(values).all(axis=1) & ~np.isnan(total).all(axis=1)]):
-            notes.add(f"'{part.name}' has no catch for {spans(absent)}, outside its own series; this counts as none.")
         large = len(years) > 4 and (np.nansum(values[-4:-1], axis=1) > np.nansum(total[-4:-1], axis=1) / 5).all()
         if large and not np.nansum(values[-1]) and np.nansum(total[-1]):
             notes.doubt(
@@ -177,7 +189,6 @@ def _added(parts: list[Quantity], notes: Notes) -> AtAge:
                 f"'{part.name}' has nothing in {years[-1]}. If its catch is only not yet known, give an estimate, or "
                 f"--last-year {years[-2]}.",
             )
-    return AtAge(years, ages, total)
 
 
 def _as_landed_weights(tables: dict[str, AtAge]) -> None:
@@ -204,7 +215,7 @@ def _set_weights(parts: list[Quantity], catch: AtAge, tables: dict[str, AtAge], 
     tables["catch_weight"] = AtAge(years, ages, mean)
 
 
-def _set_landed_share(
+def set_landed_share(
     parts: list[Quantity], others: list[Quantity], catch: AtAge, tables: dict[str, AtAge], notes: Notes
 ) -> None:
     """The share that is landed: as given, or from the numbers landed or discarded."""
@@ -223,7 +234,7 @@ def _set_landed_share(
     for kind in (LANDINGS, DISCARDS):
         found = [one for one in pool if one.kind == kind and f"'{one.name}'" not in notes.unread]
         if found := [one for one in found if not one.fleet] or found:
-            numbers = _sum([one.table for one in found], catch.years, catch.ages)
+            numbers = summed([one.table for one in found], catch.years, catch.ages)
             share = np.minimum(numbers / caught, 1.0)
             if kind == DISCARDS:  # Discards are seldom listed at the ages that have none.
                 share = 1 - np.where(np.isnan(numbers).all(axis=0), 0.0, share)

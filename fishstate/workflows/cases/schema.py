@@ -38,6 +38,8 @@ class ReadTable(_Table):
     first_year: int | None = None
     last_year: int | None = None
     unknown_catch: bool | None = None
+    fleets: str | None = None
+    configuration: str | bool | None = None
     rename: dict[str, str] = {}
     assessed: list[str] = []
     rescale_to: str | None = None

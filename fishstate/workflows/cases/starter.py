@@ -43,6 +43,8 @@ _PARTS = """# status_error = 1         # These two turn off the allowance for th
 def _toml(value: Any) -> str:
     if isinstance(value, dict):
         return "{ " + ", ".join(f"{_toml(key)} = {_toml(item)}" for key, item in value.items()) + " }"
+    if isinstance(value, list):
+        return f"[{', '.join(map(_toml, value))}]"
     return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")
 
 
@@ -58,9 +60,11 @@ def starter(case: Case, model: str | None, target: Path) -> str:
         except ValueError:  # On another drive.
             return Path(path).resolve().as_posix()
 
-    read = {"catch": reading.names("catch"), "index": reading.names("index") + reading.names("effort")}
+    read: dict[str, Any] = {"catch": reading.names("catch"), "index": reading.names("index") + reading.names("effort")}
     read = (read if reading.format == "wide" else {}) | case.read_options
     read |= {"join": [relative(path) for path in read["join"]]} if "join" in read else {}
+    read |= {"configuration": False} if reading.names("settings") else {}
+    read |= {"fleets": "separate"} if reading.stock.at_age and reading.stock.at_age.catches else {}
     model = relative(model) if model and model.lower().endswith(".py") else model or "default"
     options = case.ages.commented(case.stock, _toml)
     priors = ["# recruit_sd = { low = 0.052, high = 2.6 }"] if options else []
@@ -75,6 +79,10 @@ def starter(case: Case, model: str | None, target: Path) -> str:
         "",
         "[read]",
         *(f"{key} = {_toml(value)}" for key, value in read.items()),
+        *(
+            f"# The settings of {name} are written out under [ages], so are not read again."
+            for name in reading.names("settings")
+        ),
         *([f"# Not used: {_toml(unused)}. Add any to catch or index."] if (unused := reading.names("unused")) else []),
     ]
     return (

@@ -65,7 +65,7 @@ def assert_sound(stock):
     """The same catch, surveys and biology as the unspoilt table gives."""
     sound = read(WIDE)
     ours, theirs = stock.at_age, sound.at_age
-    assert ours.ages == theirs.ages and ours.fleets.keys() == theirs.fleets.keys()
+    assert ours.ages == theirs.ages and ours.surveys.keys() == theirs.surveys.keys()
     assert not ours.unread and not ours.suspect
     np.testing.assert_allclose(stock.catch, sound.catch)
     for name, fleet in theirs.fleets.items():
