@@ -125,19 +125,37 @@ def _variable(name: str, prior: Prior, shift: Any, start: float) -> Any:
     """A parameter. `shift` is how far those that it is linked to move its prior, on the log scale."""
     ends = [end if np.isfinite(end) else None for end in (prior.lower, prior.upper)]
     if prior.density is None and ends in ([0, None], [None, None]):
-        family = pm.Normal if ends[0] is None else pm.LogNormal
-        return family(label_of(name), mu=prior.centre + shift, sigma=prior.spread, initval=start)
+        return _normal(label_of(name), prior.centre + shift, prior.spread, start, logged=ends[0] == 0)
     label, first = f"{label_of(name)}_unbounded", float(prior.unbounded(start))
     if prior.density is None:
-        unbounded = pm.Normal(label, prior.centre, prior.spread, initval=first)
+        unbounded = _normal(label, prior.centre, prior.spread, first, logged=False)
     else:
         unbounded = pm.CustomDist(
             label,
             logp=lambda u: to_tensors([prior.log_density(symbol("u"))], {"u": u})[0],
             random=lambda rng, size: prior.unbounded_quantile(rng.uniform(size=size)),
-            initval=first,
+            support_point=_starting_at(first),
         )
     return pm.Deterministic(label_of(name), to_tensors([prior.natural(symbol("u"))], {"u": unbounded})[0])
+
+
+def _normal(label: str, mu: Any, sigma: float, start: float, logged: bool) -> Any:
+    family = pm.LogNormal if logged else pm.Normal
+    return pm.CustomDist(
+        label,
+        mu,
+        sigma,
+        dist=lambda mu, sigma, size: family.dist(mu, sigma, size=size),
+        support_point=_starting_at(start),
+        default_transform=pm.distributions.transforms.log if logged else None,
+        class_name=family.__name__,
+    )
+
+
+def _starting_at(start: Any) -> Any:
+    """A variable's support point, where PyMC starts it. An `initval` would do that too, but PyMC cannot copy a model
+    that has one, as `pm.do`, `pm.observe` and `pm.compute_log_likelihood` must."""
+    return lambda variable, *_: pt.zeros_like(variable) + start
 
 
 def _named(symbols: Any, matrix: Any) -> dict[str, Any]:
@@ -177,9 +195,14 @@ def _from_states(
 
     # The first argument serves only to give the shape.
     signature = ",".join(["(row,state)", *["()"] * len(system.free), *["(year)"] * len(spare)]) + "->(row,state)"
-    first = reference + offset(np.log, start)
     shifted = pm.CustomDist(
-        "latent", reference, *given.values(), logp=log_density, random=simulate, signature=signature, initval=first
+        "latent",
+        reference,
+        *given.values(),
+        logp=log_density,
+        random=simulate,
+        signature=signature,
+        support_point=_starting_at(reference + offset(np.log, start)),
     )
     z = shifted - offset(pt.log, values)
     solved = {shock.data: step.known[shock] for shock in step.shocks if shock in step.known}

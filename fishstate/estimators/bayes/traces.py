@@ -25,23 +25,32 @@ def from_pymc(trace: Any, pymc_model: pm.Model) -> Fit:
     """The `Fit` for a `trace` that `pm.sample` drew from `pymc_model`, which `to_pymc` made and you may have extended.
 
     Its convergence is judged like that of any other. Any scalar variable that was added to the model joins the draws.
+    For the trace of a copy in which `pm.do` or `pm.observe` held a parameter, give the model that was copied.
     """
     origin = getattr(pymc_model, "fishstate", None)
     if not isinstance(origin, Origin) or "posterior" not in getattr(trace, "children", ()):
         raise InputError(
             "from_pymc takes the result of pm.sample and the model that was sampled, as in "
-            "`graph = fs.to_pymc(model, stock)` and then `fs.from_pymc(pm.sample(model=graph), graph)`."
+            "`graph = fs.to_pymc(model, stock)` and then `fs.from_pymc(pm.sample(model=graph), graph)`. After "
+            "pm.do or pm.observe, still give `graph` itself."
         )
     _check_data(trace, pymc_model)
-    parameters, states, stats = _draws(trace, origin.system, pymc_model)
+    system = origin.system.assuming(values=_held(trace, origin.system))
+    parameters, states, stats = _draws(trace, system, pymc_model)
     chains, draws = stats["diverging"].shape
     if chains < 2 or draws < 10:
         raise InputError("convergence cannot be judged from fewer than 2 chains of 10 draws. Sample more.")
     check_limit("draws", chains * draws)
     extended = pymc_model.named_vars.keys() != origin.variables
-    fit = judged(assemble(origin.system, origin.stock, "bayes", parameters, states, sample_stats=stats))
+    fit = judged(assemble(system, origin.stock, "bayes", parameters, states, sample_stats=stats))
     settings = {"chains": chains, "draws": draws, "pymc_model": extended, "sampler": "pymc"}
     return with_alternatives(replace(fit, settings=settings, warnings=(*fit.warnings, *origin.warnings)))
+
+
+def _held(trace: Any, system: System) -> dict[str, float]:
+    """The parameters that `pm.do` or `pm.observe` fixed before sampling."""
+    groups = [trace[group] for group in ("constant_data", "observed_data") if group in trace.children]
+    return {name: data[label_of(name)].item() for name in system.free for data in groups if label_of(name) in data}
 
 
 def _check_data(trace: Any, graph: pm.Model) -> None:

@@ -48,6 +48,40 @@ def test_a_users_own_trace_becomes_a_fit_that_agrees_with_ours(trace, graph, alb
     assert theirs.value == pytest.approx(ours.value, rel=0.03)
 
 
+def test_pymcs_log_likelihood_is_that_of_the_index(trace, graph, albacore):
+    few = trace.isel(draw=slice(5), missing_dims="ignore")
+    found = pm.compute_log_likelihood(few, model=graph, extend_inferencedata=False, compile_kwargs={"mode": PYTHON})
+    q, sd, biomass = (few["posterior"][name].values for name in ("q[cpue]", "index_sd[cpue]", "B_by_year"))
+    expected = stats.norm(np.log(q[..., None] * biomass[..., :-1]), sd[..., None])
+    np.testing.assert_allclose(found["observed_0"], expected.logpdf(np.log(albacore.indices["cpue"].value)), rtol=1e-6)
+
+
+@pytest.mark.parametrize("model", [fs.models.default(), fs.models.schaefer() + fs.parts.autoregressive()])
+def test_do_and_observe_hold_a_parameter_and_keep_the_start(model, albacore):
+    graph = fs.to_pymc(model, albacore.between(last=1976), {"index_sd": pm.Gamma.dist(3, 20)})
+    start = graph.initial_point()
+    r = np.exp(start["r_log__"])
+    copies = pm.do(graph, {"r": r}), pm.observe(graph, {"r": r})
+    points = [copy.initial_point() for copy in copies]
+    for point in points:
+        assert point.keys() == start.keys() - {"r_log__"}
+        assert all(np.allclose(point[name], start[name]) for name in point)
+    done, seen = (one.compile_logp(jacobian=False, mode=PYTHON)(x) for one, x in zip(copies, points, strict=True))
+    assert seen == pytest.approx(graph.compile_logp(jacobian=False, mode=PYTHON)(start))
+    assert seen - done == pytest.approx(graph.compile_logp([graph["r"]], jacobian=False, mode=PYTHON)(start))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("holding", [pm.do, pm.observe])
+def test_a_trace_with_a_parameter_held_becomes_the_fit_that_holds_it(holding, graph, albacore):
+    settings = {"nuts": {"adaptation": "low_rank"}, "target_accept": 0.95, "random_seed": 1, "quiet": True}
+    fit = fs.from_pymc(pm.sample(3000, chains=4, model=holding(graph, {"r": 0.25}), **settings), graph)
+    own = fs.fit(fs.models.schaefer(), albacore, parameters={"r": 0.25})
+    assert fit.system.fixed["r"] == 0.25
+    for name in ("K", "msy", "b_bmsy"):
+        assert np.median(fit.draws[name]) == pytest.approx(np.median(own.draws[name]), rel=0.02)
+
+
 def test_a_trace_is_judged_like_any_other(trace, graph):
     assert not fs.from_pymc(trace.isel(draw=slice(20), missing_dims="ignore"), graph).converged
 
