@@ -15,16 +15,17 @@ MISSING_CODES = (-99, -99.9, -99.99, -999, -999.9, -9999, -99999, 9999, 99999)
 
 
 def catch_per_effort(effort: Series, years: np.ndarray, catch: np.ndarray, notes: list[str]) -> Series:
+    """The rate is a mean over the year, so it is dated at the middle."""
     time, value = effort.points(notes)
     if len(set(np.floor(time))) < len(time):
         raise InputError(f"{effort.place}: '{effort.name}' is finer than a year. Give yearly totals.")
     by_year = {int(t): v for t, v in zip(time, value, strict=True) if v > 0}
     rates = catch / np.array([by_year.get(year, np.nan) for year in years])
-    note = f"{effort.place}: the index is the catch divided by '{effort.name}'"
+    note = f"{effort.place}: the index is the catch divided by '{effort.name}', dated mid-year unless `timing` is given"
     if len(lacking := years[np.isnan(rates)]):
         note += f"; {spans(lacking)} had no effort or catch and is left out"
     notes.append(note + ".")
-    return Series(f"catch per {effort.name}", effort.place, headings.Role.INDEX, years.astype(float), rates)
+    return Series(f"catch per {effort.name}", effort.place, headings.Role.INDEX, years + 0.5, rates)
 
 
 def indices(

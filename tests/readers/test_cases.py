@@ -72,6 +72,12 @@ def test_effort_gives_the_catch_rate(cases):
     np.testing.assert_allclose(index.value, clean.value[clean.years != 1978], rtol=1e-4)
 
 
+def test_a_catch_rate_is_a_mean_over_the_year_unless_it_is_timed(cases):
+    stock = read(cases / "effort.csv")
+    assert set(only_index(stock).time % 1) == {0.5} and "mid-year" in " ".join(stock.warnings)
+    assert set(only_index(read(cases / "effort.csv", timing={"effort": 0})).time % 1) == {0}
+
+
 def test_blank_standard_error_is_filled(cases):
     assert only_index(read(cases / "blank_se.csv")).se.tolist() == [0.15] * 23
 
