@@ -44,9 +44,8 @@ def fits(by_method: Mapping[str, Fit], main: Fit) -> Blocks:
 
 def checks(diagnosis: Diagnosis, failed_only: bool = False) -> Blocks:
     shown = diagnosis.failed if failed_only else diagnosis.checks
-    rows = [[check.name, "passed" if check.passed else "FAILED", check.detail] for check in shown]
-    title = f"{sum(check.passed for check in diagnosis.checks)} of {len(diagnosis.checks)} checks passed"
-    return [Table(["check", "result", "detail"], rows, title) if rows else f"{title}.\n"]
+    rows = [[check.name, check.result if check.passed else "FAILED", check.detail] for check in shown]
+    return [Table(["check", "result", "detail"], rows, diagnosis.tally) if rows else f"{diagnosis.tally}.\n"]
 
 
 def decision(title: str, result: Result) -> Blocks:

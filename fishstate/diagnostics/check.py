@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -17,15 +18,25 @@ class NotApplicableError(UnsupportedError):
 
 @dataclass(frozen=True)
 class Check:
-    """`finding` says what was seen, and `remedy` what to try if the check failed."""
+    """`finding` says what was seen, and `remedy` what to try if the check failed.
+
+    An `inconclusive` check missed the usual mark, but by no more than chance explains. It has not failed, so it counts
+    as `passed` in a verdict. To make one, give None for `passed`.
+    """
 
     name: str
-    passed: bool
+    passed: Any
     finding: str
     remedy: str
+    inconclusive: bool = False
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "passed", bool(self.passed))
+        object.__setattr__(self, "inconclusive", self.inconclusive or self.passed is None)
+        object.__setattr__(self, "passed", self.inconclusive or bool(self.passed))
+
+    @property
+    def result(self) -> str:
+        return "inconclusive" if self.inconclusive else "passed" if self.passed else "failed"
 
     @property
     def detail(self) -> str:

@@ -36,12 +36,30 @@ class Diagnosis:
     def failed(self) -> list[Check]:
         return [check for check in self.checks if not check.passed]
 
+    @property
+    def inconclusive(self) -> list[Check]:
+        return [check for check in self.checks if check.inconclusive]
+
+    @property
+    def ordered(self) -> list[Check]:
+        """The failed checks, then the inconclusive, and then the rest."""
+        return sorted(self.checks, key=lambda check: (check.passed, not check.inconclusive))
+
+    @property
+    def tally(self) -> str:
+        """Such as "12 of 14 checks passed, and 1 is inconclusive"."""
+        unsure = len(self.inconclusive)
+        said = f"{len(self.checks) - len(self.failed) - unsure} of {len(self.checks)} checks passed"
+        return f"{said}, and {unsure} {'is' if unsure == 1 else 'are'} inconclusive" if unsure else said
+
     def to_dict(self) -> dict[str, Any]:
         """Plain data. `mohn_rho` is that of B/BMSY or, without a biomass, of the first state."""
         rhos = {row["quantity"]: row["rho"] for row in self._records("mohn_rho")}
         peels = self._records("peels")
         return {
-            "checks": [{"name": c.name, "passed": c.passed, "detail": c.detail} for c in self.checks],
+            "checks": [
+                {"name": c.name, "passed": c.passed, "result": c.result, "detail": c.detail} for c in self.checks
+            ],
             "skipped": dict(self.skipped),
             "retro": {
                 "peels": peels,
@@ -59,15 +77,14 @@ class Diagnosis:
         return table.astype(object).where(table.notna(), None).to_dict("records")
 
     def _rows(self) -> list[tuple[str, str, str]]:
-        ordered = sorted(self.checks, key=lambda check: check.passed)
-        rows = [("passed" if check.passed else "FAILED", check.name, check.detail) for check in ordered]
+        rows = [(check.result if check.passed else "FAILED", check.name, check.detail) for check in self.ordered]
         return rows + [("skipped", name, reason) for name, reason in self.skipped.items()]
 
     def _headline(self) -> str:
         return f"{self.fit.system.name} ({self.fit.method}): {len(self.failed)} of {len(self.checks)} checks failed"
 
     def __repr__(self) -> str:
-        rows = [f"{verdict:8}{name}: {detail}" for verdict, name, detail in self._rows()]
+        rows = [f"{verdict:7} {name}: {detail}" for verdict, name, detail in self._rows()]
         return "\n".join([self._headline(), *rows, *(f"Warning: {warning}" for warning in self.warnings)])
 
     def _repr_html_(self) -> str:

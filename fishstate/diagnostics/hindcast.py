@@ -1,7 +1,8 @@
 """Each peel's forecast of the first year withheld from it, with that year's catch known.
 
 MASE is the mean absolute error over that of repeating the last observation; below 1 shows skill. On five points
-a sound model often scores above 1, so the check fails only if the errors are also larger than the forecasts said.
+a sound model often scores above 1, so that alone is inconclusive. The check fails if the errors are also larger than
+the forecasts said.
 """
 
 from __future__ import annotations
@@ -72,12 +73,15 @@ def hindcast_check(skill: pd.DataFrame, level: float) -> Check:
         named = listed([f"'{row.series}' ({p_text(row.p)})" for row in failing.itertuples()])
         verdict = f"Forecasts of {named} are worse than repeating the last value, and miss by more than they allow."
     elif len(unskilled):
-        verdict = "Above 1 is no better than repeating the last value, but the errors are of the size forecast."
+        verdict = (
+            f"Forecasts of {listed([repr(name) for name in unskilled.series])} did no better than repeating the last "
+            "value. Their errors are of the size forecast, so this may be chance, but no skill is shown."
+        )
     else:
         verdict = "The forecasts beat repeating the last value."
     return Check(
         "hindcast",
-        failing.empty,
+        None if failing.empty and len(unskilled) else failing.empty,
         f"MASE is {values}. {verdict}",
         "Treat the projections with caution. Look for a recent change in the survey or in productivity.",
     )

@@ -96,15 +96,15 @@ def chance_revision(peel_sd: pd.Series, full_sd: pd.Series) -> float:
     return float(np.sqrt(np.maximum(peel_sd**2 - full_sd**2, (_LEAST_REVISION * peel_sd) ** 2)).mean())
 
 
-def rho_verdict(rhos: pd.DataFrame, level: float, subject: str = "That is") -> tuple[bool, str]:
-    """Whether these rows of a `rho_table` pass, and a sentence that says why."""
+def rho_verdict(rhos: pd.DataFrame, level: float, subject: str = "That is") -> tuple[bool | None, str]:
+    """Whether these rows of a `rho_table` pass (None if they cannot tell), and a sentence that says why."""
     large = ~rhos.rho.between(*RHO_BOUNDS)
     beyond_chance = rhos.score.abs() > ndtri(1 - share_of(level, len(rhos)) / 2)
     bounds = f"the usual bounds of {RHO_BOUNDS[0]:.2f} to {RHO_BOUNDS[1]:.2f}"
     if (large & beyond_chance).any():
         return False, f"That is outside {bounds}, and more than the peels' uncertainty explains."
     if large.any():
-        return True, f"That is not within {bounds}, but the peels' own uncertainty can explain it."
+        return None, f"That is not within {bounds}, but the peels' own uncertainty can explain it."
     return True, f"{subject} within {bounds}."
 
 

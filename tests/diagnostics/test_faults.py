@@ -4,9 +4,13 @@ import math
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import fishstate as fs
+from fishstate.diagnostics import Diagnosis
+from fishstate.diagnostics.hindcast import hindcast_check
+from fishstate.diagnostics.peels import retrospective_check
 from tests.diagnostics.stocks import distorted, sound
 
 SCHAEFER = fs.models.schaefer()
@@ -99,3 +103,23 @@ def test_estimators_that_disagree():
 def test_a_lopsided_production_curve(shape, passed):
     known = fs.assume(fs.models.pella_tomlinson(), {"r": 0.4, "K": 1, "shape": shape, "process_sd": 0, "biomass": 0.5})
     assert [(c.name, c.passed) for c in fs.diagnose(known).checks] == [("production curve", passed)]
+
+
+@pytest.mark.parametrize(
+    ("mase", "p", "result"), [(0.8, 0.5, "passed"), (1.62, 0.2, "inconclusive"), (1.62, 0.001, "failed")]
+)
+def test_forecasts_that_are_worse_than_no_change_are_never_said_to_pass(mase, p, result):
+    skill = pd.DataFrame({"series": ["trawl", "cpue"], "points": 5, "mase": [0.7, mase], "p": [0.5, p]})
+    check = hindcast_check(skill, 0.01)
+    assert (check.result, check.passed) == (result, result != "failed")
+
+
+@pytest.mark.parametrize(
+    ("rho", "score", "result"), [(0.1, 1.0, "passed"), (0.4, 1.0, "inconclusive"), (0.4, 4.0, "failed")]
+)
+def test_nor_is_a_rho_outside_its_bounds(rho, score, result, albacore_ekf):
+    rhos = pd.DataFrame({"quantity": ["b_bmsy"], "rho": rho, "score": score})
+    check = retrospective_check(pd.DataFrame({"converged": [True] * 5}), rhos, 0.01)
+    diagnosis = Diagnosis(albacore_ekf, 0.01, [check])
+    assert diagnosis.to_dict()["checks"][0]["result"] == result and result in repr(diagnosis).lower()
+    assert diagnosis.tally.startswith("1 of 1" if result == "passed" else "0 of 1")

@@ -102,6 +102,9 @@ def judge(
         doubts += [*_of_the_risk(policy, closed), *_of_the_rule(policy, rival_risks or {})]
     if not doubts:
         checks = len(diagnosis.checks) if diagnosis else 0
+        if diagnosis and (unsure := [check.name for check in diagnosis.inconclusive]):
+            said = f"The fit converged, and failed none of its {checks} checks. Inconclusive: {listed(unsure)}."
+            return Verdict(SOUND, (said,))
         return Verdict(SOUND, (f"The fit converged, and passed all {checks} checks that apply to it.",))
     doubts.sort(key=lambda doubt: -GRADES.index(doubt.grade))
     remedies = dict.fromkeys(doubt.remedy for doubt in doubts if doubt.grade == UNRELIABLE)
