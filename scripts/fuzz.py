@@ -24,17 +24,21 @@ from pathlib import Path
 from typing import Any
 
 import atheris
+import numpy as np
 
 with atheris.instrument_imports(include=["fishstate"]):
-    from fishstate import InputError, load, load_policy, read
+    from fishstate import InputError, import_assessment, load, load_policy, read
     from fishstate.core.results import loading, netcdf, records, storage
     from fishstate.policy.storage import digest as rule_digest
 
+from benchmarks import synthesis_runs
 from tests.readers import samples
 
 ROOT = Path(__file__).resolve().parents[1]
 SAVED, FINDINGS = ROOT / "tests" / "core" / "results" / "saved", ROOT / "results" / "fuzz"
 FIT = SAVED / "format-2-bayes.nc"
+COVAR_MARK = b"@@ covar.sso\n"
+ODD_WORDS = ["0", "-1", "1", "2", "0.5", "99", "2025", "1e-30", "1e+30", "1e308", "nan", "-1.#IND", "_", "", "²"]
 ODD_VALUES = [None, True, 0, -1, 1, 0.5, 10**6, 10**30, 1e308, float("nan"), float("inf"), "", "x", [], [[]], {}]
 
 
@@ -56,6 +60,40 @@ def file_seeds() -> Iterator[bytes]:
         yield "".join(f"@@ {name}\n{text} / " for name, text in files.items()).replace(" / ", "\n").encode()
     for path in sorted((ROOT / "tests" / "readers" / "cases").rglob("*.csv")):
         yield b"@@ data.csv\n" + path.read_bytes()
+
+
+def import_run(content: bytes, folder: Path) -> None:
+    """The input is a report of Stock Synthesis, and then any `covar.sso`."""
+    report, _, covar = content.partition(COVAR_MARK)
+    (folder / "Report.sso").write_bytes(report)
+    if covar:
+        (folder / "covar.sso").write_bytes(covar)
+    fit = import_assessment(folder)
+    assert all(np.isfinite(draws).all() for draws in fit.states.values()), "a state is not a number"
+    use_fit(fit)
+
+
+def run_seeds() -> Iterator[bytes]:
+    small = synthesis_runs.Stock(ages=7, first_year=2020, sexes=1)
+    for version, changes in {"3.24U": {"sexes": 2}, "3.30.25": {"seasons": 2, "spawn_month": 8.0}}.items():
+        run = synthesis_runs.Run(replace(small, **changes), version)
+        yield run.report().encode()
+        yield run.report().encode() + COVAR_MARK + run.covar().encode()
+
+
+def edited_words(content: bytes, most: int, seed: int) -> bytes:
+    """With one word replaced, or one line removed or repeated. A third of the time, bytes are changed at random."""
+    rng, lines = random.Random(seed), content.split(b"\n")
+    row, kind = rng.randrange(len(lines)), rng.random()
+    if kind < 0.33:
+        return atheris.Mutate(content, most)
+    if kind < 0.5:
+        lines[row : row + 1] = [lines[row]] * rng.choice([0, 2])
+    else:
+        words = lines[row].split(b" ")
+        words[rng.randrange(len(words))] = rng.choice(ODD_WORDS).encode()
+        lines[row] = b" ".join(words)
+    return b"\n".join(lines)[:most]
 
 
 def use_fit(fit: Any) -> None:
@@ -131,6 +169,7 @@ def edited_json(content: bytes, most: int, seed: int) -> bytes:
 # For each target: what to run, its first inputs, and how to change them if not byte by byte.
 TARGETS: dict[str, tuple[Callable[[bytes, Path], None], Callable[[], Any], Any]] = {
     "readers": (read_files, file_seeds, None),
+    "synthesis": (import_run, run_seeds, edited_words),
     "fit-record": (load_record, lambda: [stored_fit().attributes["fishstate"].encode()], edited_json),
     "fit-file": (load_file, lambda: map(Path.read_bytes, sorted(SAVED.glob("*.nc"))), None),
     "rule": (load_rule, lambda: map(Path.read_bytes, sorted(SAVED.glob("*.json"))), edited_json),

@@ -142,6 +142,8 @@ class StockAtAge(ObservedAtAge):
 class ImportedStock(StockAtAge):
     """A run of another program. Its curve is the run's own, and it cannot be refitted."""
 
+    unfittable = "an imported run cannot be refitted here. Rerun it with Stock Synthesis, and import it again."
+
     def reference_points(self, system: System, present: Values, past: Past | None) -> dict[str, np.ndarray]:
         """With the mean recruits, as the run has them."""
         from fishstate.ages.per_recruit import PerRecruit, at_mean_recruits

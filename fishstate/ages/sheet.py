@@ -24,6 +24,7 @@ def sheet(usual: Sheet, options: CatchOptions, advice: Advice | None) -> Sheet:
     """An unreliable assessment has its status and summary, but no forecast."""
     units = options.fit.stock.units if options.fit.stock else ""
     amounts = f"Catches and SSB are in {units or 'the units of the catch'}."
+    amounts = amounts if options.fit.is_estimated else "Catches and SSB are each in the run's own units."
     sections = [Section("status", "The stock and its fishing", [_status(options)])]
     if usual.quota and advice:
         rule = [advice.policy.in_words(), *_not_agreed(options), *advice.policy.cap_sentences()]

@@ -44,7 +44,7 @@ def assess(
 
         earlier = assessment.Earlier.of(previous, case.stock) if previous else None
         check_outputs([out / name for name in FILES], [*case.inputs, *filter(None, [previous])])
-        result = assessment.assessment_of(case, method, seed, aside)
+        result = assessment.assessment_of(case, case.method_for(method), seed, aside)
     if earlier:
         result.previous = earlier.compared(case, result.fit, result.policy, seed)
     result.write(out, command_line(["fishstate", *sys.argv[1:]]))

@@ -14,11 +14,12 @@ from fishstate.core.model.model import Model
 from fishstate.core.model.system import System
 from fishstate.core.model.vectors import data_for
 from fishstate.core.results.contents import DEFAULT_SEED, ESTIMATORS
+from fishstate.core.results.family import family_of
 from fishstate.core.results.fit import Fit
 from fishstate.estimators.alternatives import with_alternatives
 from fishstate.estimators.requirements import prepared
 from fishstate.filters.extended import in_one_pass
-from fishstate.support.errors import InputError, unknown
+from fishstate.support.errors import InputError, UnsupportedError, unknown
 from fishstate.support.settings import check_count, check_number
 
 
@@ -47,6 +48,8 @@ def refit(system: System, stock: Stock, method: str, seed: int, **settings: Any)
     """The fit alone, without trying other assumptions afterwards."""
     if method not in ESTIMATORS:
         raise unknown("method", method, ESTIMATORS)
+    if reason := family_of(system).unfittable:
+        raise UnsupportedError(reason)
     # Each is imported when it is asked for, since some bring slow libraries.
     estimator = import_module(f"fishstate.estimators.{_module(method, system)}")
     _check_settings(method, estimator.fit, {"seed": seed, **settings})

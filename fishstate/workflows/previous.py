@@ -190,7 +190,7 @@ def _status_in(fit: Fit, year: int) -> float | None:
 def _comparison(earlier: Earlier, case: Case, fit: Fit, policy: Policy | None, seed: int) -> Comparison:
     start = Step("previous", earlier.fit, earlier.advice["catch"] if earlier.advice else None)
     old, new, catch = earlier.fit.stock, fit.stock, policy.catch if policy else None
-    if old is None or new is None or "given" in (fit.method, earlier.fit.method):
+    if old is None or new is None or not (fit.is_estimated and earlier.fit.is_estimated):
         changes = [*model_differences(earlier.fit, fit), *data_differences(old, new)]
         note = "Values that were given cannot be refitted, so the change since the previous assessment is not split."
         return Comparison(earlier, [start, Step("all changes", fit, catch, changes)], (note,))

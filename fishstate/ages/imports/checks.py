@@ -17,6 +17,13 @@ from fishstate.readers.formats.synthesis.run import Run
 from fishstate.support.wording import figure, listed, spans
 
 _PROXIES = {"ssb_btgt": "a target biomass", "ssb_spr": "a target SPR"}
+_DAMAGED = "Its CATCH_AT_AGE is cut off or damaged. Copy the file again."
+_OTHER_SSB = "Either the file is damaged, or its SSB is not the females' output, which cannot be represented."
+_UNLIKE = "One stock with yearly steps and lognormal errors cannot stand for it."
+_OTHER_MSY = (
+    f"If its benchmarks rest on other years than the last {RECENT_YEARS}, run it with those in forecast.ss. If not, one "
+    "stock with yearly steps cannot stand for it."
+)
 _USUAL_GRADIENT = 0.01
 _RECRUIT_YEARS = 10
 
@@ -43,13 +50,13 @@ class Agreement(NamedTuple):
         i = int(np.nan_to_num(abs(differences), nan=np.inf).argmax())
         return cls(f"{name}, at worst ({years[i]})", float(imported[i]), float(run[i]), float(differences[i]), limit)
 
-    def require(self, run: Run) -> Agreement:
+    def require(self, run: Run, cause: str) -> Agreement:
+        """`cause` says what a failure would mean."""
         if self.limit is not None and not abs(self.difference) <= self.limit:
-            found = f"{figure(self.imported)} against the run's own {figure(self.run)}"
+            found = "none is found" if np.isnan(self.imported) else figure(self.imported)
             raise run.refusal(
-                f"one stock with yearly steps cannot stand for this run. {self.name}: "
-                f"{'none is found' if np.isnan(self.imported) else found}, where {100 * self.limit:g}% is allowed. "
-                "Check that the file is whole, and that its benchmarks use recent years."
+                f"the import does not match the run. {self.name}: {found} against the run's own {figure(self.run)}, "
+                f"where {100 * self.limit:g}% is allowed. {cause}"
             )
         return self
 
@@ -58,8 +65,8 @@ def of_the_tables(run: Run, pool: Pooled) -> list[Agreement]:
     """These come first, since tables that fail them would make no model."""
     ssb, dead = np.array([one.value for one in run.ssb]), sum(run.dead.values(), np.zeros(len(run.years)))
     caught = (pool.caught * pool.catch_weight).sum(axis=1)
-    Agreement.at_worst("Dead catch", run.years, caught, dead, 0.005).require(run)
-    return [Agreement.at_worst("SSB before scaling", run.years, pool.unscaled_ssb, ssb, 0.05).require(run)]
+    Agreement.at_worst("Dead catch", run.years, caught, dead, 0.005).require(run, _DAMAGED)
+    return [Agreement.at_worst("SSB before scaling", run.years, pool.unscaled_ssb, ssb, 0.05).require(run, _OTHER_SSB)]
 
 
 def of_the_fit(run: Run, fit: Fit) -> list[Agreement]:
@@ -79,7 +86,7 @@ def of_the_fit(run: Run, fit: Fit) -> list[Agreement]:
         Agreement.of("SSB at MSY", fit.best["bmsy"], own("ssb_msy")),
         Agreement.of("SSB after long without fishing", steady.at(0.0)["ssb"].item(), own("ssb_unfished")),
     ]
-    return [one.require(run) for one in found]
+    return [one.require(run, _OTHER_MSY if one is msy else _UNLIKE) for one in found]
 
 
 def _present(fit: Fit) -> dict[str, float]:

@@ -170,5 +170,7 @@ def drawn(
         "curve_level": factors.unfished * given("recr_unfished") * 4 * steepness / (5 * steepness - 1) * median,
         "curve_scale": factors.unfished * given("ssb_unfished") * (1 - steepness) / (5 * steepness - 1),
     }
-    parameters |= {f"q[{one.name}]": one.catchability(run.years, N) for one in surveys if one.weights is not None}
+    parameters |= {
+        f"q[{one.name}]": one.catchability(run.years, pool.N, N) for one in surveys if one.weights is not None
+    }
     return parameters, {**{f"N[{age}]": N[..., age] for age in range(ages)}, "F[0]": F}

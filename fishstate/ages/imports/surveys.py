@@ -22,7 +22,7 @@ from fishstate.readers.formats.synthesis.indices import RunIndex
 from fishstate.readers.formats.synthesis.run import Run
 
 RECENT_YEARS = 3
-_POINTS = 10  # The last, which set an index's catchability and its stated error.
+_POINTS = 10  # The last, which give an index's stated error.
 # On the log scale. The level may be out, as fish grow between the survey and the time of the report's weights.
 _MOST_ERROR, _MOST_MISFIT, _AS_GOOD = 0.7, 0.15, 0.01
 
@@ -51,10 +51,13 @@ class ImportedSurvey:
     sd: float = np.nan
     misfit: float = np.nan
 
-    def catchability(self, years: np.ndarray, N: np.ndarray) -> np.ndarray:
-        """That at which numbers `N`, (..., year, age), give what the run expected of the latest points."""
-        amounts = N[..., self.index.years[-_POINTS:] - years[0], :] @ self.weights
-        return np.exp(np.mean(np.log(self.expected[-_POINTS:]) - self.power * np.log(amounts), axis=-1))
+    def catchability(self, years: np.ndarray, own: np.ndarray, drawn: np.ndarray) -> np.ndarray:
+        """The run's `own` numbers give what it expected of the latest points. Those that are `drawn`, (draw, year,
+        age), give the same as its own over the whole series."""
+        logs, in_draws = (
+            self.power * np.log(N[..., self.index.years - years[0], :] @ self.weights) for N in (own, drawn)
+        )
+        return np.exp((np.log(self.expected) - logs)[-RECENT_YEARS:].mean() + (logs - in_draws).mean(axis=-1))
 
 
 def surveys_of(run: Run, stock: Pooled) -> list[ImportedSurvey]:

@@ -59,6 +59,7 @@ class Family:
 
     learnt: tuple[str, ...] = ()  # Parameters that are held while fitting, and then estimated from the fitted past.
     measure = ""  # A sentence on what the biomass is, if that needs saying.
+    unfittable = ""  # Why no estimator can fit it, if none can.
     template = ""  # Its own parts of the report.
 
     def future(self, system: System) -> System:

@@ -250,12 +250,25 @@ class Case:
     def is_fitted(self) -> bool:
         """Whether there are data to fit, and not just values to take as known."""
         if self.saved is not None and not self.saved.is_estimated:
-            return self._is_imported and self._model is not None  # Its catches and indices can be fitted anew.
+            # An imported run's catches and indices can be fitted by another model.
+            return self.saved.method == "imported" and not self.is_imported
         return self.stock is not None and not self.file.draws and "biomass" not in self.file.parameters
 
     @property
-    def _is_imported(self) -> bool:
-        return self.saved is not None and self.saved.method == "imported"
+    def is_imported(self) -> bool:
+        """Whether its fit is an imported run, which it names as its `draws` or is itself."""
+        source = self._drawn_from or self
+        return source.saved is not None and source.saved.method == "imported" and self._model is None
+
+    def method_for(self, method: str) -> str:
+        """An assessment rests on Bayes unless told otherwise, but on an imported run as it stands."""
+        return "imported" if self.is_imported and method == "bayes" else method
+
+    @cached_property
+    def _drawn_from(self) -> Case | None:
+        """The case or saved fit that `draws` names."""
+        path = self._folder / (self.file.draws or "")
+        return Case(path, None, {}) if self.file.draws and path.suffix.lower() in (".toml", ".nc") else None
 
     def fit(self, method: str | None = None, seed: int = DEFAULT_SEED, **settings: Any) -> Fit:
         """The fit by `method` (by default "bayes"). A saved fit is returned as it is, unless another method
@@ -263,7 +276,7 @@ class Case:
         from fishstate.estimators import fit
 
         saved, stock = self.saved, self.stock
-        if self._is_imported and not self.is_fitted and (method not in (None, "imported") or settings):
+        if self.is_imported and (method not in (None, "imported") or settings):
             raise UnsupportedError(
                 f"{self.path}: an imported run cannot be refitted. Leave out --method, or give a --model to fit to its "
                 "catches and indices."
@@ -301,9 +314,8 @@ class Case:
         if draws is None:
             return given_fit(self.model, self.stock, self.file.parameters, {})
         path = self._folder / draws
-        if path.suffix.lower() not in (".toml", ".nc"):
+        if (other := self._drawn_from) is None:
             return given_fit(self.model, self.stock, self.file.parameters, readers.read_columns(path), path)
-        other = Case(path, None, {})
         if other.file.draws:
             raise InputError(f"`draws` names {draws}, which has `draws` itself. Name a case that is fitted.")
         if not (self._model or self.file.model or self.file.data or self.file.parts or self.file.parameters):
@@ -349,11 +361,10 @@ class Case:
     @cached_property
     def management(self) -> Management:
         """The `[policy]` table; for a stock at age, with what `[ages.advice]` says is agreed."""
-        by_age = self.stock and self.stock.at_age and self.is_fitted
-        if self._is_imported:
-            by_age = not self.is_fitted
-        is_advised_by_age = by_age or (self.file.draws and self.ages.agreed())
-        return self.ages.management(self._policy) if is_advised_by_age else self._policy
+        is_fitted_by_age = self.stock and self.stock.at_age and self.is_fitted
+        if is_fitted_by_age or self.is_imported or (self.file.draws and self.ages.agreed()):
+            return self.ages.management(self._policy)
+        return self._policy
 
     def catch_options(self, seed: int = DEFAULT_SEED) -> ShortForecast | None:
         """Fit the case, and give its reference points and catch options if the stock is assessed by age."""

@@ -12,6 +12,7 @@ import numpy as np
 from fishstate.core.data.stock import Stock
 from fishstate.core.model.system import System
 from fishstate.core.model.vectors import data_for
+from fishstate.core.results.contents import ESTIMATORS
 from fishstate.core.results.fit import Fit
 from fishstate.estimators import fit
 from fishstate.policy import Economics, Management
@@ -89,8 +90,8 @@ def plan(
     base_name, base = next(iter(jobs.items()))
     if not drop_each_index:
         return jobs, []
-    if isinstance(base, InputError) or base.stock is None or base.method == "given":
-        return jobs, [f"No index is dropped, since {base_name} is not fitted to data."]
+    if isinstance(base, InputError) or base.stock is None or base.method not in ESTIMATORS:
+        return jobs, [f"No index is dropped, since {base_name} is not fitted to data here."]
     if at_age := data_for(base.system, base.stock).at_age:
         fitted = opened[base_name].fit("laplace")
         # The base's limit on the stock is kept, so that the risks can be compared.
