@@ -60,9 +60,7 @@ def recovery(settings: Any) -> None:
         print(f"\n{method}: {sum(row['converged'] for row in rows)} of {len(rows)} converged; all are counted")
         print(pd.DataFrame(table, names).T.round(2).to_string())
         regime, chance = (np.concatenate([row[key] for row in rows]) for key in ("regime", "chance"))
-        print(
-            f"Years put in the right regime: {np.mean((chance > 0.5) == regime):.0%}, of which {regime.mean():.0%} were bad"
-        )
+        print(f"{regime.mean():.0%} of years were bad, and {np.mean((chance > 0.5) == regime):.0%} were told rightly")
         bins = pd.cut(chance, [0, 0.1, 0.3, 0.5, 0.7, 0.9, 1], include_lowest=True)
         print(
             pd.DataFrame({"chance given": chance, "share bad": regime})

@@ -42,18 +42,6 @@ def require_chain(system: System, estimator: str) -> None:
         raise UnsupportedError(f"{refusal} its discrete states must follow a Markov chain, but {reason}.") from None
 
 
-def require_filterable(system: System, estimator: str) -> None:
-    if system.flat:
-        raise UnsupportedError(
-            f"{estimator} cannot serve {system.name}: '{system.flat[0]}' has a flat start, and one pass through the "
-            "years never recovers from a poor first guess. Use laplace or bayes."
-        )
-    if system.correlated:
-        raise UnsupportedError(
-            f"{estimator} cannot serve {system.name}: it takes errors to be independent. Use laplace or bayes."
-        )
-
-
 def prepared(system: System, stock: Stock) -> tuple[System, list[str]]:
     """The system to fit, less any index that has no values, with warnings; or an error if it cannot be fitted."""
     for name, index in stock.indices.items():

@@ -12,6 +12,7 @@ from fishstate.core.data.stock import Stock
 from fishstate.core.model.history import known_by_year
 from fishstate.core.results.contents import DEFAULT_SEED
 from fishstate.core.results.fit import Fit
+from fishstate.core.results.regimes import regime_chances
 from fishstate.diagnostics import fitted
 from fishstate.diagnostics.check import NotApplicableError
 from fishstate.diagnostics.names import LABELS, axis_name
@@ -101,10 +102,15 @@ def trajectory_table(fit: Fits) -> pd.DataFrame:
         tables = {label: trajectory_table(one) for label, one in overlays.named(fit).items()}
         names = {k: name for table in reversed(tables.values()) for k, name in table.attrs["names"].items()}
         rows = joined([noted(table).assign(fit=label) for label, table in tables.items()])
-        return noted(rows, names=names, labels=list(tables))
+        hidden = [name for table in tables.values() for name in table.attrs["chances"]]
+        return noted(rows, names=names, labels=list(tables), chances=hidden)
     require(fit, Fit)
     table = fitted.status(fit)
-    return noted(table, names=quantity_names(fit, table))
+    names, chances = quantity_names(fit, table), regime_chances(fit)
+    figures = table.columns.drop(["quantity", "year"])
+    rows = [pd.DataFrame({"quantity": k, "year": fit.years, **dict.fromkeys(figures, x)}) for k, x in chances.items()]
+    table = joined([table[~table.quantity.isin(list(chances))], *rows]) if chances else table
+    return noted(table, names=names | {name: f"Chance that {name} = 1" for name in chances}, chances=list(chances))
 
 
 def frame_quantity(ax: Axes, name: str, part: pd.DataFrame) -> None:
@@ -119,18 +125,30 @@ def frame_quantity(ax: Axes, name: str, part: pd.DataFrame) -> None:
 def trajectories(table: pd.DataFrame, canvas: Canvas) -> None:
     """Biomass, B/BMSY and F/FMSY by year, with 50% and 95% bands; for a model without biomass, its states.
 
-    Several fits are overlaid, on the first one's 95% band.
+    A hidden regime has a panel of its chance. Several fits are overlaid, on the first one's 95% band.
     """
     for ax, name, part in by_panel(table, "quantity", canvas):
         if "fit" in part:
             overlays.draw_trajectories(ax, part, table.attrs["labels"])
             part = part.assign(high=part.high.where(part.fit == part.fit.iloc[0], part.estimate))
+        elif name in table.attrs["chances"]:
+            edges = np.append(part.year, part.year.max() + 1) - 0.5
+            ax.stairs(part.estimate, edges, fill=True, color=BLUE, alpha=0.75, **key("Estimate"))
         else:
             ax.plot(part.year, part.estimate, color=BLUE, marker="o" if len(part) == 1 else "", **key("Estimate"))
             band(ax, part.year, part.lower_quartile, part.upper_quartile, "50%", alpha=0.3)
             band(ax, part.year, part.low, part.high, "95%", alpha=0.15)
         frame_quantity(ax, name, part)
-        finish(ax, TITLES.get(name, name), "Year", table.attrs["names"][name], True, most_rows=overlays.MOST_NAMED)
+        if hidden := name in table.attrs["chances"]:
+            ax.set_ylim(0, 1.05)
+        finish(
+            ax,
+            "Hidden regime" if hidden else TITLES.get(name, name),
+            "Year",
+            table.attrs["names"][name],
+            True,
+            most_rows=overlays.MOST_NAMED,
+        )
 
 
 def process_table(fit: Fit) -> pd.DataFrame:

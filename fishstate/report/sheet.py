@@ -12,6 +12,7 @@ import numpy as np
 from fishstate.core.results.family import ShortForecast, family_of
 from fishstate.core.results.fit import Fit
 from fishstate.core.results.information import DATA_ARE_WEAK, SIZE_IS_LOOSE
+from fishstate.core.results.regimes import FOR_A_REGIME
 from fishstate.decisions.advice.advice import OF_THE_OPTIMUM, Advice
 from fishstate.decisions.advice.verdict import IN_WORDS, UNRELIABLE, Verdict, judge
 from fishstate.diagnostics import Diagnosis
@@ -172,7 +173,7 @@ def _status(fit: Fit) -> list[str]:
         )
     if "msy" in estimates:
         said.append(f"MSY is {stated('msy', f'{_units(fit)} a year'.strip())}.")
-    return said
+    return said + [note for note in fit.warnings if note.startswith(FOR_A_REGIME)]
 
 
 def _other_start(fit: Fit, other: Mapping[str, Any]) -> str:
@@ -240,7 +241,7 @@ def _options_note(advice: Advice) -> str:
 
 def _warnings(fit: Fit, rule: Advice | Policy | None) -> list[str]:
     """Those of the rule, then of the fit, less notes on the data, technical ones and what is said elsewhere."""
-    elsewhere = (RESTS_ON_ASSUMPTION, SIZE_IS_LOOSE, DATA_ARE_WEAK, OF_THE_OPTIMUM)
+    elsewhere = (RESTS_ON_ASSUMPTION, FOR_A_REGIME, SIZE_IS_LOOSE, DATA_ARE_WEAK, OF_THE_OPTIMUM)
     found = dict.fromkeys([*(rule.warnings if rule else ()), *fit.warnings])
     return [
         text for text in found if not (text in data_notes(fit) or text.startswith(elsewhere) or _TECHNICAL.search(text))

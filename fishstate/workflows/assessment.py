@@ -15,6 +15,7 @@ import pandas as pd
 from fishstate.core.results.contents import DEFAULT_SEED, METHODS
 from fishstate.core.results.family import ShortForecast
 from fishstate.core.results.fit import Fit
+from fishstate.core.results.regimes import regime_chances
 from fishstate.decisions.advice.advice import Advice, advise
 from fishstate.decisions.advice.robustness import rival_risks
 from fishstate.decisions.advice.tradeoffs import Frontier, frontier
@@ -94,6 +95,10 @@ class Assessment:
             tables["data"] = self.fit.stock.table()
         if self.fit.states and self.fit.system.has_biomass:
             tables["biomass"] = pd.concat({m: f.by_year() for m, f in self.fits.items()}, names=["method"])
+        if regime_chances(self.fit):
+            years = pd.Index(self.fit.years, name="year")
+            chances = {method: pd.DataFrame(regime_chances(fit), years) for method, fit in self.fits.items()}
+            tables["regimes"] = pd.concat(chances, names=["method"])
         if self.diagnosis is not None:
             tables["checks"] = pd.DataFrame(self.diagnosis.to_dict()["checks"])
         if self.advice is not None:

@@ -28,7 +28,7 @@ if TYPE_CHECKING:
 
     from fishstate.decisions.monitoring.monitor import Monitoring
 
-_TABLES = """data estimates biomass checks rule advice projections kobe voi sensitivity frontier previous
+_TABLES = """data estimates biomass regimes checks rule advice projections kobe voi sensitivity frontier previous
     catch_options reference_points summary numbers_at_age f_at_age process_residuals monitoring"""
 # All that an assessment may write, and so all that a later one may replace.
 FILES = (

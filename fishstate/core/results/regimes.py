@@ -1,4 +1,4 @@
-"""What a fit with hidden regimes must say of its reference points."""
+"""What a fit says of hidden regimes: their chances, and which of them its reference points are for."""
 
 from __future__ import annotations
 
@@ -8,9 +8,10 @@ import numpy as np
 
 from fishstate.core.model.chain import Chain, Regime, chain_of, discrete_states
 from fishstate.core.model.history import Arrays
-from fishstate.core.model.system import System, Values, compute
+from fishstate.core.model.system import TINY, System, Values, compute
 from fishstate.support.wording import figure, listed
 
+FOR_A_REGIME = "MSY, BMSY and FMSY, and so the status,"  # The advice sheet knows the note by these words.
 _DRAWS = 400
 
 
@@ -22,7 +23,7 @@ def regime_notes(system: System, draws: Arrays, states: Arrays, year: int) -> li
     if not (discrete_states(future) and "msy" in draws and np.isfinite(draws["msy"]).any()):
         return []
     if (chain := chain_of(future)) is None or not chain.lasts(chain.regimes[0]):
-        return [f"MSY, BMSY and FMSY take every shock to '{discrete_states(future)[0]}' as zero."]
+        return [f"{FOR_A_REGIME} take every shock to '{discrete_states(future)[0]}' as zero."]
     if not (others := [regime for regime in chain.regimes[1:] if chain.lasts(regime)]):
         return []
     values: dict[str, Any] = {**future.fixed, **future.covariates, **draws, "year": year}
@@ -32,19 +33,28 @@ def regime_notes(system: System, draws: Arrays, states: Arrays, year: int) -> li
     some = {name: column[:: max(len(column) // _DRAWS, 1)] for name, column in values.items()}
     usual = Equilibria(future, some).reference_points()
     shares = long_run_shares(chain, some | {"catch": 0.0}).mean(axis=0)
-    said = [f"MSY, BMSY and FMSY, and so the status, are for a stock that stays in {_named(chain, chain.regimes[0])}."]
+    said = [f"{FOR_A_REGIME} are for a stock that stays in {_named(chain, chain.regimes[0])}."]
     for regime in others:
         points = Equilibria(future, some, regime).reference_points()
         # As ratios, so that they carry the model's own error, as the reported figures do.
-        msy, fmsy = (np.median(some[k] * np.nan_to_num(points[k] / usual[k])) for k in ("msy", "fmsy"))
-        said.append(
-            f"In {_named(chain, regime)}, which takes {shares[chain.regimes.index(regime)]:.0%} of the time in the "
-            f"long run, MSY is {figure(msy)} and FMSY is {figure(fmsy, 2)}."
-        )
+        ratios = {name: np.nan_to_num(points[name] / usual[name]) for name in ("msy", "fmsy")}
+        msy, fmsy = (np.nanmedian(some[name] * ratio) for name, ratio in ratios.items())
+        share = shares[chain.regimes.index(regime)]
+        said.append(f"In the long run it has {_named(chain, regime)} for {share:.0%} of the time.")
+        said.append(f"MSY is then {figure(msy, 3)}, and FMSY {figure(fmsy, 2)}." if msy else "No catch then lasts.")
+        if msy and "f_fmsy" in some:
+            pressure = np.nanmedian(some["f_fmsy"] / np.maximum(ratios["fmsy"], TINY))
+            said.append(f"Fishing in {year - 1} was {figure(pressure, 2)} times that.")
         if states:
             now = np.mean(np.all([values[name] == x for name, x in zip(chain.names, regime, strict=True)], axis=0))
-            said.append(f"Its chance in {year} is {now:.0%}.")
+            said.append(f"The chance of {_named(chain, regime)} at the start of {year} is {now:.0%}.")
     return [" ".join(said)]
+
+
+def regime_chances(fit: Any) -> dict[str, np.ndarray]:
+    """For each discrete state of 0 or 1, the chance of 1 by year."""
+    drawn = {name: fit.states[name] for name in discrete_states(fit.system) if name in fit.states}
+    return {name: x.mean(axis=(0, 1)) for name, x in drawn.items() if np.isin(x, (0, 1)).all()}
 
 
 def long_run_shares(chain: Chain, values: Values) -> np.ndarray:

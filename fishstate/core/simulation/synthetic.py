@@ -11,6 +11,7 @@ import numpy as np
 from fishstate.core.data.stock import Index, Stock
 from fishstate.core.model.model import Model
 from fishstate.core.model.system import System
+from fishstate.core.model.yearly import by_whole_years
 from fishstate.core.results.contents import DEFAULT_SEED
 from fishstate.core.results.derived import assemble
 from fishstate.core.results.family import family_of
@@ -65,7 +66,7 @@ def simulate(
             raise InputError(f"{years} years are too few to simulate. Ask for 2 or more.")
         span = np.arange(_FIRST_YEAR, _FIRST_YEAR + years)
         like = Stock(span, np.full(years, _TYPICAL_CATCH), {"index": Index(span, np.ones(years))})
-    system = model if isinstance(model, System) else model.bind(like)
+    system = by_whole_years(model if isinstance(model, System) else model.bind(like))
     if family_of(system).learnt:  # Only a fit can give such a model its future.
         raise UnsupportedError(
             f"{system.name} cannot make synthetic data. For a first try, use the case simulated-ages."

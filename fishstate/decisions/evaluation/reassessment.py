@@ -19,6 +19,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from fishstate.core.data.stock import Stock
+from fishstate.core.model.chain import discrete_states
 from fishstate.core.model.priors import Prior
 from fishstate.core.model.reference_points import Equilibria
 from fishstate.core.model.system import TINY, System
@@ -138,7 +139,7 @@ class Assessor:
 
     def _offset_to(self, fit: Fit, refitted: Mapping[str, Any]) -> Self:
         advised, offsets = central(fit.operating), {}
-        for name in advised.keys() & set(self.names):
+        for name in advised.keys() & set(self.names) - set(discrete_states(self.system)):
             scale = self._scale(name)
             with np.errstate(all="ignore"):
                 gap = float(np.ravel(scale.unbounded(advised[name]) - scale.unbounded(refitted[name]))[0])
@@ -206,8 +207,8 @@ class Reassessments:
         return Refits(quantities(optima.points, smoothed[:, -1], year), optima.converged, draws, year)
 
     def _one_by_one(self, stocks: Sequence[Stock], rng: np.random.Generator) -> Refits:
-        """The estimates are the medians."""
-        assessor, found = self.assessor, {}
+        """The estimates are the medians, and the chance of any regime."""
+        assessor, found, regimes = self.assessor, {}, discrete_states(self.assessor.system)
         estimates = {name: np.full(len(stocks), np.nan) for name in self._names}
         for row, (stock, seed) in enumerate(zip(stocks, rng.integers(2**31, size=len(stocks)), strict=True)):
             try:
@@ -217,7 +218,7 @@ class Reassessments:
             if fit.converged:
                 found[row] = assessor.offset(fit.operating.present())
                 for name in self._names:
-                    estimates[name][row] = middle(found[row][name])
+                    estimates[name][row] = (np.mean if name in regimes else middle)(found[row][name])
 
         def draws(rows: np.ndarray) -> Quantities:
             size = max(len(found[row]["msy"]) for row in rows)  # A sampler draws more where it must.

@@ -13,6 +13,7 @@ from fishstate.compiler.expression import replace as substitute
 from fishstate.compiler.expression import symbol, symbols_in
 from fishstate.core.data.stock import recorded
 from fishstate.core.model import keys
+from fishstate.core.model.chain import chain_of, discrete_states
 from fishstate.core.model.reference_points import Equilibria
 from fishstate.core.model.system import compute
 from fishstate.core.results.ensemble import assessing_draws
@@ -65,6 +66,11 @@ class OperatingModel:
             self.warnings.append(
                 "There is no survey to simulate, so the rule is shown the true biomass. Its value and risk "
                 "are better than a real manager could expect."
+            )
+        if management.sees == "survey" and (hidden := discrete_states(self.system)) and not chain_of(self.system):
+            self.warnings.append(
+                f"The simulated manager does not track '{hidden[0]}' from the surveys, since here it does not follow "
+                "one Markov chain. A manager who did could do better."
             )
         if len(management.interim) >= self.steps:
             raise InputError("the interim catches fill the whole horizon. Give fewer, or a longer horizon.")
