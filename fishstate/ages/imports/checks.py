@@ -21,8 +21,8 @@ _DAMAGED = "Its CATCH_AT_AGE is cut off or damaged. Copy the file again."
 _OTHER_SSB = "Either the file is damaged, or its SSB is not the females' output, which cannot be represented."
 _UNLIKE = "One stock with yearly steps and lognormal errors cannot stand for it."
 _OTHER_MSY = (
-    f"If its benchmarks rest on other years than the last {RECENT_YEARS}, run it with those in forecast.ss. If not, one "
-    "stock with yearly steps cannot stand for it."
+    f"If its benchmarks rest on other years than the last {RECENT_YEARS}, run it with those in forecast.ss. If not, "
+    "one stock with yearly steps cannot stand for it."
 )
 _USUAL_GRADIENT = 0.01
 _RECRUIT_YEARS = 10
@@ -86,7 +86,19 @@ def of_the_fit(run: Run, fit: Fit) -> list[Agreement]:
         Agreement.of("SSB at MSY", fit.best["bmsy"], own("ssb_msy")),
         Agreement.of("SSB after long without fishing", steady.at(0.0)["ssb"].item(), own("ssb_unfished")),
     ]
+    found += _of_the_forecast(run, fit)
     return [one.require(run, _OTHER_MSY if one is msy else _UNLIKE) for one in found]
+
+
+def _of_the_forecast(run: Run, fit: Fit) -> list[Agreement]:
+    """One step ahead, if the run's own forecast goes so far. After 1 January its SSB rests on a second catch too."""
+    year, system = fit.next_year, fit.operating.system
+    catch, ssb = (run.quantities.value(name) for name in (f"forecatch_{year}", f"ssb_{year + 1}"))
+    if run.spawning or not (catch >= 0 and ssb > 0):
+        return []
+    values = {**system.fixed, **fit.best, **_present(fit), **dict.fromkeys(system.shocks, 0.0)}
+    ours = system.biomass(values | system.harvest(values, catch)[0] | {"year": year + 1})
+    return [Agreement.of(f"SSB in {year + 1}, after the run's forecast catch", ours, ssb)]
 
 
 def _present(fit: Fit) -> dict[str, float]:
