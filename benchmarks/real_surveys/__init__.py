@@ -1,0 +1,1 @@
+"""Stocks with the indices that their assessments used, against those assessments."""
