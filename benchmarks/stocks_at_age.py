@@ -22,7 +22,7 @@ _BREAK = 60_000  # Tonnes of spawners below which recruits fall.
 
 @dataclass(frozen=True)
 class Simulated:
-    """The data as a wide table, and the true values by year."""
+    """The data as a wide table, and the true values by year. Under a fleet's name is its mean F."""
 
     table: pd.DataFrame
     truth: pd.DataFrame
@@ -30,25 +30,30 @@ class Simulated:
 
     @property
     def stock(self) -> fs.Stock:
-        return fs.read(self.table, format="at-age")
+        return fs.read(self.table, format="at-age", fleets=None if "catch" in set(self.table.series) else "separate")
 
 
-def simulated(seed: int, years: int = 40, ages: range = range(1, 9), walks: bool = True) -> Simulated:
+def simulated(seed: int, years: int = 40, ages: range = range(1, 9), walks: bool = True, fleets: int = 1) -> Simulated:
     """With `walks`, recruits and F follow the random walks of the fitted model. Without, they do as real ones might:
-    recruits follow a hockey stick, and F a history."""
+    recruits follow a hockey stick, and F a history. Of several `fleets`, each takes older fish than the last."""
     rng, count, place = np.random.default_rng(seed), len(ages), np.linspace(1, 8, len(ages))
     weight, maturity = 9 * (1 - np.exp(-0.25 * place)) ** 3, 1 / (1 + np.exp(-2 * (place - 3.5))) * (place > 1)
     M, in_fbar = (0.2 + 0.4 * np.exp(1 - place)) * min(1, 8 / count), (place > 2.9) & (place < 6.1)
     shared = np.minimum(np.arange(count), count - 2)
     selectivity = (1 / (1 + np.exp(-1.8 * (place - 2.6))))[shared] * min(1, 8 / count)
     lags = abs(np.subtract.outer(np.arange(count - 1), np.arange(count - 1)))
-    steps = rng.multivariate_normal(np.zeros(count - 1), SDS["F"] ** 2 * F_CORRELATION**lags, years + 1)[:, shared]
+    covariance = SDS["F"] ** 2 * F_CORRELATION**lags
+    steps = rng.multivariate_normal(np.zeros(count - 1), covariance, (fleets, years + 1))[..., shared]
     if walks:
         # Over very many years a free walk would leave the range of real stocks, so its steps are shortened.
-        F = 0.4 * selectivity * np.exp(np.cumsum(steps, axis=0) * min(1, (60 / years) ** 0.5))
+        F = 0.4 * selectivity * np.exp(np.cumsum(steps, axis=1) * min(1, (60 / years) ** 0.5))
     else:
         level = np.interp(np.arange(years + 1), np.linspace(0, years, len(_HISTORY)), _HISTORY)
         F = level[:, None] * selectivity * np.exp(steps * 0.7)
+    liking = np.exp(np.outer(np.linspace(0, 0.6, fleets), place[shared] - 4))
+    names = ["catch"] if fleets == 1 else [f"catch_fleet{number + 1}" for number in range(fleets)]
+    by_fleet = dict(zip(names, F * (liking / liking.sum(axis=0))[:, None], strict=True))
+    F = sum(by_fleet.values())
     Z, N = F + M, np.empty((years + 1, count))
     N[0] = 150_000 * np.exp(-np.cumsum(np.append(0, Z[0, :-1])))
     for t in range(years):
@@ -73,7 +78,7 @@ def simulated(seed: int, years: int = 40, ages: range = range(1, 9), walks: bool
         return np.where(np.arange(count) <= oldest, values, np.nan)
 
     parts = [
-        rows("catch", seen("catch", N * F / Z * -np.expm1(-Z)), slice(years)),
+        *(rows(name, seen("catch", N * own / Z * -np.expm1(-Z)), slice(years)) for name, own in by_fleet.items()),
         rows("spring", survey("spring", 0.002 * place**0.5, count - 2), slice(years // 5, None)),
         rows("autumn", survey("autumn", 0.01 / place, count // 2), slice(years // 2, years)),
         rows("stock_weight", weight),
@@ -82,6 +87,7 @@ def simulated(seed: int, years: int = 40, ages: range = range(1, 9), walks: bool
         rows("natural_mortality", M),
     ]
     truth = {"ssb": N @ (weight * maturity), "fbar": F[:, in_fbar].mean(axis=1), "recruits": N[:, 0]}
+    truth |= {name: own[:, in_fbar].mean(axis=1) for name, own in by_fleet.items() if fleets > 1}
     chosen = np.array(ages)[in_fbar]
     table = pd.concat(parts, ignore_index=True).astype({"timing": float})
     return Simulated(table, pd.DataFrame(truth, pd.Index(calendar, name="year")), f"{chosen[0]}-{chosen[-1]}")

@@ -27,12 +27,15 @@ import atheris
 import numpy as np
 
 with atheris.instrument_imports(include=["fishstate"]):
-    from fishstate import InputError, import_assessment, load, load_policy, read
+    from fishstate import InputError, import_assessment, load, load_policy, models, read
+    from fishstate.ages.model import sam  # noqa: F401
     from fishstate.core.results import loading, netcdf, records, storage
     from fishstate.policy.storage import digest as rule_digest
 
 from benchmarks import synthesis_runs
+from tests.ages import sam_folders
 from tests.readers import samples
+from tests.readers.ages import asap_files
 
 ROOT = Path(__file__).resolve().parents[1]
 SAVED, FINDINGS = ROOT / "tests" / "core" / "results" / "saved", ROOT / "results" / "fuzz"
@@ -79,6 +82,25 @@ def run_seeds() -> Iterator[bytes]:
         run = synthesis_runs.Run(replace(small, **changes), version)
         yield run.report().encode()
         yield run.report().encode() + COVAR_MARK + run.covar().encode()
+
+
+def configure(content: bytes, folder: Path) -> None:
+    """The input is SAM's model.cfg, for a stock with two fleets and their sum."""
+    (folder / "model.cfg").write_bytes(content)
+    stock = read(sam_folders.folder(folder, fleets=True, summed=True), format="at-age")
+    models.age_structured().bind(stock)
+
+
+def configuration_seeds() -> Iterator[bytes]:
+    for seed in range(4):
+        yield sam_folders.settings(**sam_folders.random_settings(np.random.default_rng(seed), 2, True)).encode()
+
+
+def read_asap(content: bytes, folder: Path) -> None:
+    (folder / "stock.dat").write_bytes(content)
+    with suppress(InputError):
+        read(folder / "stock.dat").table()
+    models.age_structured().bind(read(folder / "stock.dat", format="at-age"))
 
 
 def edited_words(content: bytes, most: int, seed: int) -> bytes:
@@ -170,6 +192,8 @@ def edited_json(content: bytes, most: int, seed: int) -> bytes:
 TARGETS: dict[str, tuple[Callable[[bytes, Path], None], Callable[[], Any], Any]] = {
     "readers": (read_files, file_seeds, None),
     "synthesis": (import_run, run_seeds, edited_words),
+    "sam": (configure, configuration_seeds, edited_words),
+    "asap": (read_asap, lambda: [asap_files.text().encode()], edited_words),
     "fit-record": (load_record, lambda: [stored_fit().attributes["fishstate"].encode()], edited_json),
     "fit-file": (load_file, lambda: map(Path.read_bytes, sorted(SAVED.glob("*.nc"))), None),
     "rule": (load_rule, lambda: map(Path.read_bytes, sorted(SAVED.glob("*.json"))), edited_json),

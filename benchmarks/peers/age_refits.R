@@ -13,7 +13,8 @@ fit <- function(number, start) {
   years <- 1:(past + number)
   data <- list(
     observed = observed[seen], year = year[seen], age = age[seen], fleet = fleet[seen], which_q = which_q[seen],
-    timing = timing, which_F = which_F, in_fbar = in_fbar, M = M[, years], spawning_weight = spawning_weight[, years]
+    timing = timing, which_F = which_F, in_fbar = in_fbar, M = M[, years], spawning_weight = spawning_weight[, years],
+    early_F = early_F
   )
   for (name in c("log_N", "log_F")) start[[name]] <- start[[name]][, pmin(years, ncol(start[[name]]))]
   objective <- MakeADFun(data, start, random = c("log_N", "log_F"), DLL = "ages", silent = TRUE)

@@ -33,6 +33,7 @@ def sheet(usual: Sheet, options: CatchOptions, advice: Advice | None) -> Sheet:
         sections += [
             Section("assumptions", "The rule, and what the forecast assumes", [" ".join(rule), _assumed(options)]),
             Section("options", f"Catch options for {options.year}", [_options(options), _note(options, amounts)]),
+            *_fleets(options),
             Section("risk", "In the long run", [" ".join([*advice.risk_sentences(), *_tuned(advice)])]),
         ]
     sections += [
@@ -83,13 +84,24 @@ def _assumed(options: CatchOptions) -> Table:
 
 
 def _options(options: CatchOptions) -> Table:
+    shown = ["catch", "landings", "discards", "fbar", "next_ssb", "ssb_change", "catch_change", "risk"]
     rows = [
         [basis, *map(number, amounts), signed(of_ssb), signed(of_catch), percent(risk)]
-        for basis, *amounts, of_ssb, of_catch, risk in options.options.dropna(subset="catch").itertuples()
+        for basis, *amounts, of_ssb, of_catch, risk in options.options[shown].dropna(subset="catch").itertuples()
     ]
     rows[0][0] += " (advised)"
     head = ["Basis", "Catch", "Landings", "Discards", "Mean F", f"SSB {options.year + 1}"]
     return Table([*head, "SSB change", "Advice change", "Under Blim"], rows)
+
+
+def _fleets(options: CatchOptions) -> list[Section]:
+    catches = options.by_fleet().dropna()
+    if catches.empty:
+        return []
+    rows = [[basis, *map(number, amounts)] for basis, *amounts in catches.itertuples()]
+    rows[0][0] += " (advised)"
+    note = "Each fleet keeps its share of F at each age. Another split would change the total catch at the same mean F."
+    return [Section("fleets", f"Catch by fleet in {options.year}", [Table(["Basis", *catches.columns], rows), note])]
 
 
 def _note(options: CatchOptions, amounts: str) -> str:

@@ -55,7 +55,9 @@ class Sources:
     ] = None
     format: Annotated[
         str | None,
-        option("wide, long, jabba, lowestoft, sag, aspic, spict or at-age.", metavar="NAME", show_default="detected"),
+        option(
+            "wide, long, jabba, lowestoft, sag, aspic, asap, spict or at-age.", metavar="NAME", show_default="detected"
+        ),
     ] = None
     stock: Annotated[str | None, option("The stock to take from a many-stock table.", metavar="NAME")] = None
     by: Annotated[str | None, option("The column that names the stocks.", metavar="COLUMN")] = None

@@ -127,6 +127,8 @@ class Assumptions:
         ages = fit.system.elements("usual_F")
         if self.selectivity and len(self.selectivity) != len(ages):
             raise InputError(f"selectivity has {len(self.selectivity)} numbers. Give one for each of {len(ages)} ages.")
+        if self.selectivity and fit.system.elements("fleet_share_0"):
+            raise InputError("selectivity: each fleet has its own here. Remove it, or give selectivity_years.")
         pattern: dict[str, Any] = {}
         for (age, element), share in zip(ages.items(), self.selectivity, strict=False):
             state = fit.system.expression(element).data

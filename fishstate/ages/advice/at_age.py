@@ -41,12 +41,12 @@ def summary_table(fit: Fit) -> pd.DataFrame:
 def _landed_share(fit: Fit) -> np.ndarray:
     """Of the weight of each year's recorded catch at age."""
     assert fit.stock is not None
-    data, known = fit.stock.at_age, known_by_year(fit.system, fit.stock)
-    if not (data and f"landings_weight[{data.ages[0]}]" in known):
+    data, system = fit.stock.at_age, fit.system
+    if not (data and f"landings_weight[{data.ages[0]}]" in {*system.tables, *system.equations}):
         return np.ones(len(fit.years))
     catch = data.fleets[CATCH]
     landed, whole = (
-        np.nansum(catch.values.T * [known[f"{kind}_weight[{age}]"] for age in catch.ages], axis=0)
+        np.nansum(catch.values.T * [estimated(fit, f"{kind}_weight[{age}]") for age in catch.ages], axis=0)
         for kind in ("landings", "catch")
     )
     return np.divide(landed, whole, out=np.ones_like(whole), where=whole > 0)

@@ -58,6 +58,11 @@ class Projection:
         found = self.system.evaluate(elements.values(), self.values)
         return {age: float(np.median(values)) for age, values in zip(elements, found, strict=True)}
 
+    def by_fleet(self, name: str) -> dict[str, float]:
+        """The fleets' parts of the median "catch" or "fbar", in proportion to their own medians."""
+        parts = self.by_age(f"fleet_{name}")
+        return {fleet: self.median(name) * part / sum(parts.values()) for fleet, part in parts.items()}
+
     def __getitem__(self, name: str) -> np.ndarray:
         return np.broadcast_to(self.system.evaluate([SHOWN[name]], self.values)[0], self._paths)
 

@@ -53,6 +53,7 @@ class CatchOptions:
     """For the advice `year`: `points` by name, the `interim` years before it, and a row of `options` for each basis.
 
     An option's `risk` is the chance that the SSB is under Blim in the year after. One that no F can reach is NaN.
+    A model with fleets has columns for each too, as `catch[trawl]` and `fbar[trawl]`.
     `ahead` has the interim years, the advice year under the first option, and the year after.
     """
 
@@ -69,6 +70,11 @@ class CatchOptions:
 
     def table(self) -> pd.DataFrame:
         return self.options
+
+    def by_fleet(self, name: str = "catch") -> pd.DataFrame:
+        """Each option's "catch" or "fbar", with a column for each fleet. One factor scales F in all of them."""
+        fleets = self.fit.system.elements(f"fleet_{name}")
+        return self.options[[f"{name}[{fleet}]" for fleet in fleets]].set_axis(list(fleets), axis=1)
 
     def reference_table(self) -> pd.DataFrame:
         rows = {NAMES[name]: vars(point) for name, point in self.points.items()}
@@ -123,7 +129,7 @@ class CatchOptions:
             "reference_points": {name: vars(point) for name, point in self.points.items()},
             "assumptions": self.assumptions.in_words(self.fit),
             "interim": self.interim.reset_index().to_dict("records"),
-            "options": self.options.reset_index().to_dict("records"),
+            "options": [_with_fleets(row) for row in self.options.reset_index().to_dict("records")],
             "warnings": self.warnings,
         }
         return plain(record)
@@ -131,6 +137,15 @@ class CatchOptions:
     def __repr__(self) -> str:
         tables = [table.to_string(float_format="{:.6g}".format) for table in (self.reference_table(), self.options)]
         return "\n".join([*tables, *self.sentences(), *(f"Warning: {warning}" for warning in self.warnings)])
+
+
+def _with_fleets(row: dict[Any, Any]) -> dict[str, Any]:
+    """An option's record, with any fleets' columns as tables by name."""
+    record = {key: value for key, value in row.items() if "[" not in key}
+    for key in (key for key in row if key not in record):
+        name, _, fleet = key.removesuffix("]").partition("[")
+        record.setdefault(f"{name}_by_fleet", {})[fleet] = row[key]
+    return record
 
 
 @lru_cache(maxsize=2)
@@ -202,6 +217,7 @@ def _row(now: Projection, last_catch: float, blim: float) -> dict[str, float]:
         "ssb_change": float(np.median(next_ssb)) / now.median("ssb") - 1,
         "catch_change": row["catch"] / last_catch - 1 if last_catch else np.nan,
         "risk": float(np.mean(next_ssb < blim)),
+        **{f"{name}[{fleet}]": round(x, 4) for name in ("catch", "fbar") for fleet, x in now.by_fleet(name).items()},
     }
 
 

@@ -17,7 +17,7 @@ from fishstate.core.model.declaration import Equation, Part
 from fishstate.core.model.namespace import equation_of
 
 
-def fleet_equations(name: str, share: str, weight: str, fbar: np.ndarray) -> dict[str, Equation]:
+def _fleet_equations(name: str, share: str, weight: str, fbar: np.ndarray) -> dict[str, Equation]:
     """`share` and `weight` name two vectors by age: the fleet's share of F, and its weights in the catch.
 
     `fbar` is true for the ages of the mean F.
@@ -45,7 +45,7 @@ def with_fleets(cohorts: Part, layout: Layout) -> Part:
     for i, (share, fishery) in enumerate(zip(shares, layout.fisheries, strict=True)):
         equations[share] = _share(layout.map_of(fishery), layout)
         weight = f"catch_weight_{i}" if "catch_weight" in own else "catch_weight"
-        equations |= fleet_equations(fishery.name, share, weight, layout.fbar)
+        equations |= _fleet_equations(fishery.name, share, weight, layout.fbar)
     return replace(cohorts, tables=tables, equations=equations)
 
 

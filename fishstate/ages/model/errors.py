@@ -53,7 +53,7 @@ class Observer:
         """Add a fleet's elements to the vector `kind`, and say where they lie."""
         held = self.priors.setdefault(kind, [])
         named = [parameter_label(kind, fleet, group) for group in groups]
-        held += zip(named, priors or [_DEFAULTS[kind].prior] * len(groups), strict=True)
+        held += zip(named, priors or [_DEFAULTS[kind].prior for _ in groups], strict=True)
         return slice(len(held) - len(groups), len(held))
 
     def parameters(self) -> dict[str, Parameter]:

@@ -60,10 +60,12 @@ def _moved(keys: Keys, folder: Path) -> Keys:
     for key in ("data", "draws", "model"):
         if keys.get(key) and (key != "model" or keys[key].lower().endswith(".py")):
             keys[key] = str(folder / keys[key])
+    if isinstance(settings := keys.get("read", {}).get("configuration"), str):
+        keys["read"]["configuration"] = str(folder / settings)
     if join := keys.get("read", {}).get("join"):
         keys["read"]["join"] = [str(folder / name) for name in _names(join)]
     ages = keys.get("ages") or {}
-    for fleet in (ages.get("catch", {}), *ages.get("surveys", {}).values()):
+    for fleet in (ages.get("catch", {}), *ages.get("fleets", {}).values(), *ages.get("surveys", {}).values()):
         fleet |= {key: str(folder / fleet[key]) for key in ("weights", "variances") if isinstance(fleet.get(key), str)}
     return keys
 

@@ -166,6 +166,8 @@ class Case:
         options |= self.ages.read_options
         if join := options.get("join"):
             options["join"] = [self._folder / name for name in ([join] if isinstance(join, str) else join)]
+        if isinstance(settings := options.get("configuration"), str):
+            options["configuration"] = self._folder / settings
         return {k: v for k, v in options.items() if k in ("by", *readers.Keywords.__annotations__)} | dict(self._read)
 
     @property
@@ -379,7 +381,8 @@ class Case:
             raise InputError(f"{self.path}: a survey cannot be dropped from a saved fit by age. Give its case file.")
         assert self.stock is not None and self.stock.at_age is not None
         other, fleets = copy(self), {name: fleet for name, fleet in self.stock.at_age.fleets.items() if name != survey}
-        other.stock = replace(self.stock, at_age=replace(self.stock.at_age, fleets=fleets))
+        indices = {name: index for name, index in self.stock.indices.items() if name != survey}
+        other.stock = replace(self.stock, indices=indices, at_age=replace(self.stock.at_age, fleets=fleets))
         other.ages = self.ages.without(survey)
         vars(other).pop("model", None)
         return other

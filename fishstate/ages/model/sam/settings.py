@@ -104,7 +104,10 @@ class Settings:
             raise self.mismatch(key, f"has {count} {what}, but the data have {len(self.fleets)} fleets ({parts})")
 
     def mismatch(self, key: str, problem: str) -> InputError:
-        return InputError(f"{self.name}: {key} {problem}. Check that the file is whole, and is for these data.")
+        return InputError(
+            f"{self.name}: {key} {problem}. Check that the file is whole, and is for these data. To fit without "
+            "it, give configuration = false under [read]."
+        )
 
     def unsupported(self, key: str, value: float | str, meaning: str, remedy: str) -> InputError:
         return InputError(
