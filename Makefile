@@ -44,6 +44,7 @@ fuzz: setup
 
 calibrate: setup
 	$(BIN)/python -m benchmarks.calibration --stocks 90 --kinds usual depleted "creeping catchability"
+	$(BIN)/python -m benchmarks.regimes
 	$(BIN)/python -m benchmarks.decisions
 	$(BIN)/python -m benchmarks.evaluation shortcut
 	$(BIN)/python -m benchmarks.information seeds

@@ -135,3 +135,11 @@ def test_the_likelihood_is_a_particle_filters(model, values, time, rate, monkeyp
     expected = particle.particle_filter(system, stock, known, rng).log_density.sum()
     # The particles' own sd is about 0.1, and merging costs the anchoveta about 0.2.
     assert run_filter(system, stock, known).log_likelihood.sum() == pytest.approx(expected, abs=0.5)
+
+
+def test_a_regime_that_never_starts_leaves_the_plain_filter(albacore):
+    values = {"r": 0.3, "K": 250, "process_sd": 0.05, "initial_depletion": 1, "q[cpue]": 0.25, "index_sd[cpue]": 0.1}
+    plain = run_filter(fs.models.schaefer().bind(albacore), albacore, values)
+    hidden = run_filter(SCHAEFER.bind(albacore), albacore, STOCK | values | {"onset": 1e-14})
+    np.testing.assert_allclose(hidden.log_likelihood, plain.log_likelihood, atol=1e-6)
+    np.testing.assert_allclose(hidden.updated["B"], plain.updated["B"], atol=1e-6)

@@ -219,10 +219,12 @@ def _crossing(margin: Expr, shock: str) -> tuple[Expr, Expr]:
     trial = {name: rng.uniform(0.1, 0.9, (8, 1)) for name in sorted(symbols_in([margin]))} | {shock: scores}
     tried = evaluate([margin], trial)[0] + np.zeros((8, len(scores)))
     first, second = (substitute([margin], {symbol(shock): score})[0] for score in scores[:2])
-    share = first / (first - second)
+    # At some parameters the shock has no say, and the crossing is beyond all its values.
+    level = fn.equal(first, second)
+    share = fn.where(level, fn.where(first > 0, 10.0, -10.0), first / fn.where(level, 1.0, first - second))
     for scale in (np.vectorize(NormalDist().cdf)(scores), scores):
         line = tried[:, :1] + (tried[:, 1:2] - tried[:, :1]) * (scale - scale[0]) / (scale[1] - scale[0])
-        if np.allclose(line, tried, rtol=1e-7, atol=1e-9, equal_nan=True) and shock in symbols_in([margin]):
+        if np.allclose(line, tried, rtol=1e-7, atol=1e-9, equal_nan=True):
             at = scale[0] + (scale[1] - scale[0]) * share
             return fn.erfc(-at / np.sqrt(2)) / 2 if scale is scores else at, first < second
     raise NoChainError(

@@ -56,10 +56,11 @@ def test_a_year_of_two_seasons_has_the_chain_of_two_steps():
     assert_chances_are_frequencies(system, system.fixed)
 
 
-def test_the_first_regime_has_its_stationary_chance():
-    system = (fs.models.schaefer() + markov_chain(0.1, 0.7)).bind()
+@pytest.mark.parametrize(("onset", "persistence", "share"), [(0.1, 0.7, 0.25), (0, 0.7, 0), (0.1, 1, 1), (0, 1, 0)])
+def test_the_first_regime_has_its_stationary_chance(onset, persistence, share):
+    system = (fs.models.schaefer() + markov_chain(onset, persistence)).bind()
     chances = {move.target: compute([move.chance], system.fixed)[0] for move in Chain(system).openings}
-    assert chances == pytest.approx({(0.0,): 0.75, (1.0,): 0.25}, abs=1e-9)
+    assert chances == pytest.approx({(0.0,): 1 - share, (1.0,): share}, abs=1e-9)
 
 
 def test_a_year_of_seasons_is_its_steps_in_turn():
