@@ -19,6 +19,8 @@ from fishstate.support.wording import spans
 
 
 def require_continuous_states(system: System, estimator: str, reason: str) -> None:
+    if not system.filterable:
+        require_chain(system, estimator)  # No other estimator would serve it either.
     if discrete := discrete_states(system):
         raise UnsupportedError(
             f"{estimator} cannot serve {system.name}: its hidden state '{discrete[0]}' is discrete, and {reason}. "
@@ -33,8 +35,8 @@ def require_chain(system: System, estimator: str) -> None:
     refusal = f"{estimator} cannot serve {system.name}:"
     if not system.filterable:
         raise UnsupportedError(
-            f"{refusal} its discrete state '{discrete[0]}' is summed out in one pass through the years, which needs "
-            "a prior for the first states, and independent errors. If its history is known, give it as a covariate."
+            f"{refusal} its discrete state '{discrete[0]}' is summed out by a filter, which needs a prior for the "
+            "first states, and independent errors. If its history is known, give it as a covariate."
         )
     try:
         system.built(Chain)

@@ -72,6 +72,13 @@ def test_what_cannot_sum_the_regime_out_names_what_can():
             attempt()
 
 
+@pytest.mark.parametrize("method", ["ekf", "ks", "bayes", "laplace"])
+def test_a_regime_with_a_flat_start_is_refused_by_all_alike(albacore, method):
+    flat = fs.Part(states={"B": replace(MODEL.states["B"], flat=True)})
+    with pytest.raises(fs.UnsupportedError, match="needs a prior for the first states"):
+        fs.fit(MODEL + flat, albacore, method)
+
+
 @pytest.mark.parametrize("regime", [0, 1])
 def test_reference_points_are_those_of_normal_years_whatever_the_present_regime(regime):
     known = fs.assume(MODEL, KNOWN | {"B": 400, "regime": regime})
