@@ -1,7 +1,8 @@
 """Build the wheel, install it outside the checkout, and assess two bundled cases with it.
 
 By default the new environment borrows its dependencies from this one, which is quick and needs no network.
-`--fresh` installs them anew within their declared ranges, and `--git` installs from this repository's URL.
+`--fresh` installs them anew within their declared ranges, and `--lowest` at the oldest versions allowed, which needs
+uv. `--git` installs from this repository's URL.
 """
 
 import argparse
@@ -20,6 +21,7 @@ ROOT = Path(__file__).resolve().parents[1]
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--fresh", action="store_true")
+    parser.add_argument("--lowest", action="store_true")
     parser.add_argument("--git", action="store_true")
     settings = parser.parse_args()
     with tempfile.TemporaryDirectory() as name:
@@ -35,18 +37,11 @@ def main() -> None:
         scripts = folder / "env" / ("Scripts" if os.name == "nt" else "bin")
         python = scripts / ("python.exe" if os.name == "nt" else "python")
         target = f"git+{ROOT.as_uri()}" if settings.git else next(folder.glob("*.whl"))
-        run(
-            sys.executable,
-            "-m",
-            "pip",
-            "--python",
-            python,
-            "install",
-            "-q",
-            *["--no-deps"] * (not settings.fresh),
-            target,
-        )
-        if not settings.fresh:
+        pip = (sys.executable, "-m", "pip", "--python", python, "install", "-q")
+        if settings.lowest:
+            run("uv", "pip", "install", "-q", "-p", python, "--resolution=lowest-direct", "-r", ROOT / "pyproject.toml")
+        run(*pip, *["--no-deps"] * (not settings.fresh), target)
+        if not (settings.fresh or settings.lowest):
             packages = run(python, "-c", "import sysconfig; print(sysconfig.get_path('purelib'))").strip()
             Path(packages, "borrowed.pth").write_text(sysconfig.get_path("purelib"))
         home = Path(run(python, "-c", "import fishstate; print(fishstate.__file__)").strip()).parent
