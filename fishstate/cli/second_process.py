@@ -2,21 +2,18 @@
 
 from __future__ import annotations
 
-import signal
 from collections.abc import Iterator
 from contextlib import contextmanager
 from importlib import import_module
 from typing import TYPE_CHECKING
 
-from fishstate.support.process import collect_seldom
+from fishstate.support.process import serve_parent, starting_helpers
 
 if TYPE_CHECKING:
     from concurrent.futures import Executor
 
 
 def _load() -> None:
-    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is for the first process, which then ends this one.
-    collect_seldom()
     for module in ("fishstate.plots", "fishstate.diagnostics", "fishstate.report", "arviz_plots"):
         import_module(module)
 
@@ -33,8 +30,9 @@ def second_process() -> Iterator[Executor | None]:
         yield None
         return
     earlier = set(multiprocessing.active_children())
-    executor = ProcessPoolExecutor(1, multiprocessing.get_context("spawn"))
-    executor.submit(_load)
+    with starting_helpers():
+        executor = ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), initializer=serve_parent)
+        executor.submit(_load)
     ours = set(multiprocessing.active_children()) - earlier
     try:
         yield executor

@@ -14,7 +14,7 @@ from fishstate import __version__
 from fishstate.compiler.binding import thread_count
 from fishstate.support.errors import InputError
 from fishstate.support.files import source_digest
-from fishstate.support.process import collect_seldom
+from fishstate.support.process import serve_parent, starting_helpers
 from fishstate.support.progress import announce
 
 SOURCE = source_digest()  # Of the code that this process runs. Other machines are asked for theirs.
@@ -43,24 +43,25 @@ def _client(scheduler: str | None, workers: int | None) -> Iterator[Any]:
         if is_ours := scheduler is None:
             stack.enter_context(dask.config.set(_SHORT_LOGS | _KEEP_FREED_MEMORY))
             # One job to a core, so each job keeps to one thread. Nothing listens beyond this machine.
-            cluster = LocalCluster(
-                n_workers=workers or thread_count(),
-                threads_per_worker=1,
-                host="127.0.0.1",
-                dashboard_address=None,
-                scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
-                worker_dashboard_address=None,
-                silence_logs=logging.CRITICAL,
-                env={"FISHSTATE_THREADS": "1"},
-            )
-            scheduler = stack.enter_context(cluster).scheduler_address
+            with starting_helpers():
+                cluster = LocalCluster(
+                    n_workers=workers or thread_count(),
+                    threads_per_worker=1,
+                    host="127.0.0.1",
+                    dashboard_address=None,
+                    scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
+                    worker_dashboard_address=None,
+                    silence_logs=logging.CRITICAL,
+                    env={"FISHSTATE_THREADS": "1"},
+                )
+                scheduler = stack.enter_context(cluster).scheduler_address
         try:
             client = Client(scheduler, timeout=15, set_as_default=False)
         except (OSError, ValueError) as error:
             raise InputError(f"{scheduler}: no Dask scheduler answers ({error}). Check --scheduler.") from error
         stack.enter_context(client)
         if is_ours:
-            client.run(collect_seldom)
+            client.run(serve_parent)
         yield client
 
 
