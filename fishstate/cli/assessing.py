@@ -40,10 +40,11 @@ def assess(
     out, _ = out or Path("results") / case.path.resolve().stem, case.stock
     with second_process() as aside:
         from fishstate.workflows import assessment
-        from fishstate.workflows.outputs import FILES, check_outputs
+        from fishstate.workflows.outputs import ASSESSMENT, FILES, check_outputs, check_owner
 
         earlier = assessment.Earlier.of(previous, case.stock) if previous else None
         check_outputs([out / name for name in FILES], [*case.inputs, *filter(None, [previous])])
+        check_owner(out, ASSESSMENT)
         result = assessment.assessment_of(case, case.method_for(method), seed, aside)
     if earlier:
         result.previous = earlier.compared(case, result.fit, result.policy, seed)

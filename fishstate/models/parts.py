@@ -15,6 +15,7 @@ from fishstate.models.production.error import model_error
 from fishstate.models.production.fishing import fishing_process
 from fishstate.models.shocks import autoregressive, el_nino, hidden_regime
 from fishstate.support.errors import InputError
+from fishstate.support.settings import flat
 
 __all__ = [
     "absolute_index",
@@ -43,7 +44,7 @@ def absolute_index(index: str = "*") -> Part:
 
 def catchability_break(index: str, years: int | list[int]) -> Part:
     """From each of `years` on, the index's q is multiplied by an estimated `q_change`."""
-    return Part(surveys={index: Survey(breaks=tuple(np.ravel(years).astype(int).tolist()))})
+    return Part(surveys={index: Survey(breaks=tuple(map(int, flat("years", years))))})
 
 
 def heavy_tails(index: str = "*", degrees: float = 4.0) -> Part:

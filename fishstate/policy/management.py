@@ -12,7 +12,7 @@ from fishstate.policy.economics import Economics
 from fishstate.policy.rules import SEARCHED, Rule, as_rule
 from fishstate.support.errors import InputError, unknown
 from fishstate.support.limits import check_limit
-from fishstate.support.settings import check_count, check_number
+from fishstate.support.settings import check_count, check_number, flat
 from fishstate.support.wording import figure
 
 USUAL_OPTIONS = ("precautionary", "optimised", "plug-in", "fmsy", "ices", "present catch", "present rate", "no catch")
@@ -121,11 +121,11 @@ class Management:
         check_number("p_star", self.p_star, 0.01, 0.5, percent=True)
         check_number("closed_below", self.closed_below, 0, 1, percent=True)
         for name in ("interim", "kobe_catches"):
-            object.__setattr__(self, name, tuple(np.ravel(getattr(self, name)).tolist()))
+            object.__setattr__(self, name, flat(name, getattr(self, name)))
             for catch in getattr(self, name):
                 check_number(name, catch, 0)
         if self.surveys is not None:
-            object.__setattr__(self, "surveys", tuple(np.ravel(self.surveys).tolist()))
+            object.__setattr__(self, "surveys", flat("surveys", self.surveys))
         if self.assessment_sd and self.sees == "survey":
             raise InputError("assessment_sd stands in for simulated surveys. Give sees = 'biomass' with it.")
         if not (isinstance(self.forecasts, Mapping) and all(isinstance(f, Forecast) for f in self.forecasts.values())):
@@ -180,7 +180,7 @@ def _checked_futures(futures: Any) -> dict[str, str | tuple[float, ...]]:
     for name, future in futures.items():
         if isinstance(future, str) and future not in _PROCESSES:
             raise unknown(f"future for '{name}'", future, _PROCESSES)
-        checked[name] = future if isinstance(future, str) else tuple(np.ravel(future).tolist())
+        checked[name] = future if isinstance(future, str) else flat(f"the future of '{name}'", future)
         for value in () if isinstance(future, str) else checked[name] or [None]:
             check_number(f"the future of '{name}'", value, -np.inf)
     return checked

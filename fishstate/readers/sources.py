@@ -107,12 +107,22 @@ def stock_tables(table: Table, by: str | None) -> dict[str, Table]:
     if column is None:
         return {}
     groups = table.groups(column)
-    blank = [group for (label,), group in groups.items() if is_missing(label)]
+    blank = [group for (label,), group in groups.items() if is_missing(label) and not _is_name(label, groups)]
     if by is None and blank and len(groups) - len(blank) <= 1:
-        return {heading_text(label): table for label in table.labels(column)}
+        return {heading_text(label): table for (label,), group in groups.items() if all(group is not b for b in blank)}
     if blank:
         raise InputError(f"{blank[0].at(0)}: '{table.headings[column]}' is blank. Fill it in every row.")
     return {label: group for (label,), group in groups.items()}
+
+
+def _is_name(label: str, groups: dict[tuple[str, ...], Table]) -> bool:
+    """NA may be the North Atlantic. It is no gap if its rows are a series of their own, beside the other stocks'."""
+    own = groups[(label,)]
+    years = set(own.labels(own.year))
+    if label.lower() not in ("na", "nd", "none", "null") or len(years) < 2:
+        return False
+    others = [set(group.labels(group.year)) for group in groups.values() if group is not own]
+    return not others or any(len(years & theirs) > 1 for theirs in others)
 
 
 def one_stock(table: Table, by: str | None, stock: str | None) -> tuple[str | None, Table]:

@@ -22,6 +22,16 @@ def check_number(
     raise InputError(f"{name} = {number:g}: give a number {span}.")
 
 
+def flat(name: str, value: Any) -> tuple[Any, ...]:
+    """One value, or a list or array of them, as a tuple."""
+    import numpy as np
+
+    try:
+        return tuple(np.ravel(value).tolist())
+    except ValueError:
+        raise InputError(f"{name} = {value!r}: give one plain list, with no lists inside it.") from None
+
+
 def check_count(name: str, value: Any, low: int) -> None:
     if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < low:
         raise InputError(f"{name} = {value!r}: give a whole number, {low} or more.")

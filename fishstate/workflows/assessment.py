@@ -29,7 +29,7 @@ from fishstate.report.sheet import Sheet, data_notes, sheet_of
 from fishstate.support.errors import InputError
 from fishstate.support.progress import announce
 from fishstate.workflows.cases import case as cases
-from fishstate.workflows.outputs import FILES, fit_record, to_csv, to_json, write_folder
+from fishstate.workflows.outputs import ASSESSMENT, FILES, check_owner, fit_record, to_csv, to_json, write_folder
 from fishstate.workflows.previous import Comparison, Earlier
 
 # The side questions get fewer paths here than from their own commands.
@@ -122,6 +122,7 @@ class Assessment:
 
     def write(self, folder: str | Path, command: str = "") -> None:
         """Write the report, tables, rule and fits, all of them or none."""
+        check_owner(Path(folder), ASSESSMENT)
         # Only an earlier assessment's leftovers are cleared away, never a stranger's file of the same name.
         earlier = all(Path(folder, name).exists() for name in ("report.html", "results.json"))
         write_folder(Path(folder), self.files(command), stale=FILES if earlier else ())

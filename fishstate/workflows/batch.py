@@ -26,7 +26,17 @@ from fishstate.estimators import fit
 from fishstate.support.errors import InputError, unknown
 from fishstate.workflows.cases.case import Case
 from fishstate.workflows.cluster import SOURCE, run_each
-from fishstate.workflows.outputs import FILES, check_outputs, file_stem, fit_record, to_csv, to_json, write_folder
+from fishstate.workflows.outputs import (
+    BATCH,
+    FILES,
+    check_outputs,
+    check_owner,
+    file_stem,
+    fit_record,
+    to_csv,
+    to_json,
+    write_folder,
+)
 
 _STATUS = ("msy", "bmsy", "fmsy", "biomass", "b_bmsy", "f_fmsy")
 
@@ -77,6 +87,7 @@ def batch(
     if method not in ESTIMATORS:
         raise unknown("method", method, ESTIMATORS)
     check_outputs([out / "summary.csv"], case.inputs)
+    check_owner(out, BATCH)
     stocks, _ = case.stocks(), case.model  # A fault in the model is the whole run's, not each stock's.
     settings = (case.file.estimators, *((case.economics, case.management, case.asked) if whole else (None,) * 3))
     packed: dict[str, bytes] = {}  # Small, while the workers need the memory.
@@ -84,7 +95,10 @@ def batch(
 
     def keep(name: str, record: dict[str, Any], files: Mapping[str, bytes], digest: str = "") -> None:
         folder = out / "stocks" / file_stem(name)
-        marker = to_json({"stock": name, "digest": digest, "files": list(files), "result": record})
+        sums = {file: _checksum(content) for file, content in files.items()}
+        marker = to_json(
+            {"stock": name, "digest": digest, "files": sums, "result": record, "sum": _checksum_of(record)}
+        )
         write_folder(folder, {**files, "record.json": marker.encode()}, stale=FILES, marker="record.json")
         note(name, json.loads(marker)["result"])
 
@@ -122,12 +136,23 @@ def batch(
     return {"stocks": records, "reused": len(skipped), "warnings": _warnings(records)}
 
 
+def _checksum(content: bytes) -> str:
+    return hashlib.sha256(content).hexdigest()
+
+
+def _checksum_of(record: Mapping[str, Any]) -> str:
+    return _checksum(to_json(record).encode())
+
+
 def _finished_earlier(folder: Path, digest: str) -> dict[str, Any] | None:
+    """The result of the same job, if it and each of its files are still as they were written."""
     try:
         marker = json.loads((folder / "record.json").read_bytes())
-        whole = marker["digest"] == digest and all((folder / name).is_file() for name in marker["files"])
+        if marker["digest"] != digest or marker["sum"] != _checksum_of(marker["result"]):
+            return None
+        whole = all(_checksum((folder / name).read_bytes()) == found for name, found in marker["files"].items())
         return marker["result"] if whole else None
-    except (OSError, ValueError, KeyError, TypeError):
+    except (OSError, ValueError, KeyError, TypeError, AttributeError):
         return None
 
 

@@ -41,7 +41,7 @@ from fishstate.support.limits import check_limit
 from fishstate.support.progress import announce
 from fishstate.support.settings import check_count
 from fishstate.workflows.cluster import SOURCE, run_each
-from fishstate.workflows.outputs import to_csv, to_json, to_png, write_folder
+from fishstate.workflows.outputs import check_outputs, to_csv, to_json, to_png, write_folder
 
 FILES = ("evaluation.json", "performance.csv", "by_year.csv", "paths.csv", "tradeoffs.png", "paths.png")
 _REPORTS = 20  # Of progress, at most.
@@ -75,6 +75,7 @@ def evaluate(
         check_count(name, count, least)
     if workers is not None:
         check_count("workers", workers, 1)
+    check_outputs([] if out is None else [Path(out, name) for name in FILES], [])
     om = operating_model_of(fit, rules, seed, settings)
     years = max(round(om.economics.horizon), 2) if years is None else years
     check_count("years", years, 2)

@@ -37,6 +37,8 @@ FILES = (
     *(f"{table}.csv" for table in _TABLES.split()),
 )
 MONITORING_FILES = ("monitoring.json", "monitoring.csv", "monitoring.png")
+ASSESSMENT, SCENARIOS, BATCH = "an assessment", "a comparison of scenarios", "a batch"
+_OWNERS = {"fits": ASSESSMENT, "scenarios": SCENARIOS}  # By a key of their results.json.
 
 
 def to_json(record: Mapping[str, Any]) -> str:
@@ -93,10 +95,11 @@ def check_outputs(outputs: Iterable[Path], inputs: Iterable[Path]) -> None:
     """Refuse, before any work, to write over an input or where a file cannot go."""
     read = [path for path in inputs if path.exists()]
     for path in outputs:
-        if path.is_dir():
+        if os.path.isdir(path):
             raise InputError(f"{path}: this is a folder, where a file would be written. Choose another --out.")
-        if blocked := next((parent for parent in path.parents if parent.is_file()), None):
+        if blocked := next((parent for parent in path.parents if os.path.isfile(parent)), None):
             raise InputError(f"{blocked}: this is a file, where a folder is needed. Choose another --out.")
+        _check_writable(path)
         if any(
             (path.exists() and path.samefile(source)) or (source.is_dir() and path.parent.resolve() == source.resolve())
             for source in read
@@ -104,6 +107,31 @@ def check_outputs(outputs: Iterable[Path], inputs: Iterable[Path]) -> None:
             raise InputError(f"{path}: writing here would change an input. Choose another --out.")
         if os.name == "nt" and path.exists():
             _check_not_open(path)
+
+
+def _check_writable(path: Path) -> None:
+    """By trying it, in the nearest folder that exists: permissions do not tell of a read-only disk or a bad name."""
+    folder = next(parent for parent in path.absolute().parents if os.path.isdir(parent))
+    scratch = folder / f".writing-{secrets.token_hex(4)}"
+    try:
+        trial = scratch / os.path.normpath(path.absolute().relative_to(folder)).replace("..", "_")
+        trial.parent.mkdir(parents=True)
+        trial.touch()
+    except OSError as error:
+        raise InputError(f"{path}: cannot be written ({error.strerror or error}). {remedy_for(error)}") from error
+    finally:
+        shutil.rmtree(scratch, ignore_errors=True)
+
+
+def check_owner(folder: Path, job: str) -> None:
+    """Refuse a folder that holds the results of another `job`, since some of their files have the same names."""
+    try:
+        record = json.loads((folder / "results.json").read_bytes())
+        owner = next((name for key, name in _OWNERS.items() if key in record), job)
+    except (OSError, ValueError, TypeError):
+        owner = BATCH if os.path.isdir(folder) and any(folder.glob("stocks/*/record.json")) else job
+    if owner != job:
+        raise InputError(f"{folder}: holds {owner}, whose results would be lost. Choose another --out.")
 
 
 def _check_not_open(path: Path) -> None:

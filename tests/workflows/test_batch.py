@@ -95,5 +95,12 @@ def test_a_rerun_does_only_what_is_missing_or_changed(undisturbed, cluster, tmp_
     before, after = (result["stocks"]["cod"]["estimates"]["msy"]["estimate"] for result in (resumed, changed))
     assert after == pytest.approx(2 * before, rel=1e-3)
 
+    damaged, edited = (out / "stocks" / file_stem(name) for name in ("COD", "=cod"))
+    (damaged / "ekf.nc").write_bytes((damaged / "ekf.nc").read_bytes()[:-100] + bytes(100 * [7]))
+    (edited / "record.json").write_text((edited / "record.json").read_text().replace('"estimate": ', '"estimate": -'))
+    mended = batch(write_table(tmp_path / "all.csv", scale=2), out, **settings)
+    assert mended["stocks"] == changed["stocks"] and fs.load(damaged / "ekf.nc").converged
+    assert mended["reused"] == batch(write_table(tmp_path / "all.csv", scale=2), out, **settings)["reused"] - 2
+
     monkeypatch.setattr("fishstate.workflows.batch.SOURCE", "mended, under the same version number")
     assert batch(write_table(tmp_path / "all.csv", scale=2), out, **settings)["reused"] == 0

@@ -17,10 +17,18 @@ from fishstate.core.results.storage import to_bytes
 from fishstate.decisions.advice.brief import BriefAdvice
 from fishstate.decisions.advice.verdict import UNRELIABLE
 from fishstate.policy.results import Result
-from fishstate.support.errors import InputError
 from fishstate.support.files import plain
 from fishstate.support.wording import figure, listed
-from fishstate.workflows.outputs import check_outputs, file_stem, fit_record, to_csv, to_json, write_folder
+from fishstate.workflows.outputs import (
+    SCENARIOS,
+    check_outputs,
+    check_owner,
+    file_stem,
+    fit_record,
+    to_csv,
+    to_json,
+    write_folder,
+)
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -226,15 +234,12 @@ class Scenarios(Result):
 
 
 def check_folder(folder: Path, inputs: Iterable[Path]) -> list[str]:
-    """Refuse a folder where writing would lose an input or an assessment. Returns an earlier run's files."""
+    """Refuse a folder where writing would lose an input or other results. Returns an earlier run's files."""
+    check_owner(folder, SCENARIOS)
     try:
         earlier = json.loads((folder / "results.json").read_bytes())
-        if "fits" in earlier:
-            raise InputError(f"{folder}: holds an assessment, whose report would be lost. Choose another --out.")
         fits = [one.get("file", "") for one in earlier["scenarios"].values()]
         stale = [*_FILES, *(name for name in fits if re.fullmatch(r"fit-[\w-]+\.nc", name))]
-    except InputError:
-        raise
     except (OSError, ValueError, KeyError, TypeError, AttributeError):
         stale = []
     check_outputs([folder / name for name in {*_FILES, *stale}], inputs)

@@ -150,3 +150,17 @@ def test_lqg_counts_a_poorer_survey_as_a_greater_cost():
     assert cost(survey_noise=2) == pytest.approx(
         fs.optimise(known(index_sd=0.4), "lqg", price_slope=0.002, paths=64, test_paths=64).details["estimation_cost"]
     )
+
+
+@pytest.mark.slow
+def test_and_voi_says_what_losing_them_would_cost():
+    fit = fs.case("halibut-synthetic").fit("ekf", draws=100)
+    settings = {"paths": 128, "test_paths": 512, "horizon": 10, "rule": "constant-rate", "max_risk": 1}
+    survey = fs.value_of_information(fit, forecast=False, **settings).survey
+    assert survey["dropped"].distinct and survey["dropped"].value < survey["half as often"].value < 0
+
+
+def test_a_planned_survey_is_made_in_an_evaluation(albacore):
+    model = fs.models.schaefer() + fs.Part(surveys={"acoustic": fs.Survey(planned=0.2)})
+    found = fs.evaluate(fs.fit(model, albacore, "ekf", draws=100), replicates=4, years=3, rules=["fmsy"])
+    assert (found.paths()["survey[acoustic]"].dropna() > 0).sum() >= 4
