@@ -241,7 +241,7 @@ class Run:
             for year, era, season, one in self._seasons():
                 ssb = one["ssb"] / stock.areas if season == spawns else "_"
                 dead = [mass * (f % stock.areas == area) for f, mass in enumerate(one["mass"][season])]
-                catches = [x for mass, kept in zip(dead, RETAINED, strict=True) for x in (mass, kept * mass)]
+                catches = [x or "_" for mass, kept in zip(dead, RETAINED, strict=True) for x in (mass, kept * mass)]
                 lines.append(
                     _row(area + 1, year, era, season + 1, ssb, one["R"] / stock.areas * (season == 0), *catches)
                 )

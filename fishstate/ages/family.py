@@ -185,6 +185,11 @@ class ImportedStock(StockAtAge):
     def status_figures(self, fit: Fit, options: CatchOptions | None) -> dict[str, Any]:
         return _drawn(dict.fromkeys(("stock_summary", "stock_recruitment"), options or fit))
 
+    def tables(self, fits: Mapping[str, Fit], fit: Fit, diagnosis: Any, options: Any) -> dict[str, Any]:
+        from fishstate.ages.imports.views import tables
+
+        return super().tables(fits, fit, diagnosis, options) | tables(fit)
+
 
 def _drawn(subjects: Mapping[str, Any]) -> dict[str, Any]:
     from fishstate.ages import plots

@@ -139,7 +139,7 @@ def assess(
         raise InputError(f"cannot assess a {type(source).__name__}. Give a path, a bundled name or fs.case(...).")
     case = source if isinstance(source, cases.Case) else cases.case(source)
     earlier = None if previous is None else Earlier.of(previous, case.stock)
-    result = assessment_of(case, method, seed)
+    result = assessment_of(case, case.method_for(method), seed)
     if earlier:
         result.previous = earlier.compared(case, result.fit, result.policy, seed)
     return result

@@ -44,6 +44,7 @@ def test_advice_takes_agreed_points_from_a_case_file_and_is_split_by_fleet(answe
     advised = record["catch_options"]["options"][0]
     assert (record["verdict"], record["year"], advised["catch"]) == ("caution", 2026, record["catch"])
     assert advised["fbar"] == pytest.approx(0.3) and "imported" in record["reasons"][0]
+    assert sum(advised["catch_by_fleet"].values()) == pytest.approx(advised["catch"], rel=0.01)
 
 
 @pytest.mark.slow

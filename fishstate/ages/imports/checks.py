@@ -140,6 +140,7 @@ def approximations(run: Run, pool: Pooled, surveys: Sequence[ImportedSurvey]) ->
 
 
 def warnings(run: Run, surveys: Sequence[ImportedSurvey], has_covar: bool) -> Iterator[str]:
+    yield from run.warnings
     if not has_covar:
         yield (
             "There is no covar.sso beside the report, so the draws have the run's standard errors, but only the "

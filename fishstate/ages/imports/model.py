@@ -64,7 +64,7 @@ def system_of(run: Run, pool: Pooled, stock: Stock, surveys: Sequence[ImportedSu
     parts += [_dynamics(run, pool), _surveys(going_on), _fleets(run, pool, fbar)]
     values = {
         "curve_form": CURVES.index("beverton-holt"),
-        "curve_sd": run.quantities.value("sr_sigmar"),
+        "curve_sd": max(run.quantities.value("sr_sigmar"), 1e-6),
         "curve_correlation": np.clip(run.quantities.value("sr_autocorr", 0.0), -0.99, 0.99),
     }
     values |= {f"index_sd[{survey.name}]": survey.sd for survey in going_on}

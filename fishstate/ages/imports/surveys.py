@@ -113,8 +113,10 @@ def _meanings(run: Run, stock: Pooled, given: RunIndex, time: float) -> Iterator
     present = numbers[:, min(given.area, numbers.shape[1] - 1)]
     ages = np.arange(present.shape[-1])
     spawning = stock.N[:-1] * stock.output[:-1] * np.exp(-run.spawning * (stock.F + stock.M))
-    selectivity = run.selectivity.get(given.fleet, run.age_selectivity.get(given.fleet))
-    selected = present * (1.0 if selectivity is None else np.nan_to_num(selectivity[:-1, season]))
+    if given.fleet in run.selectivity:
+        selected = present * np.nan_to_num(run.selectivity[given.fleet][:-1, season])
+    else:
+        selected = present * np.nan_to_num(run.age_selectivity.get(given.fleet, np.ones(2))[:-1])
     weights = run.weights.get(given.fleet)
     mass = selected * (stock.catch_weight[:, None] if weights is None else np.nan_to_num(weights[:-1, season]))
     yield _Meaning("The SSB", spawning)

@@ -19,6 +19,7 @@ from fishstate.readers.formats.synthesis.run import Run
 _UNFISHED = "recr_virgin"
 _USUAL_CORRELATIONS = {"ssb": 1.0, "f": -1.0, "recr": 0.4, _UNFISHED: 0.75, STEEPNESS: 0.0}  # With the SSB.
 _LEAST_STEEPNESS = 0.21
+_LEAST_CV = 1e-6  # A smaller sd is rounding, and its correlations mean nothing.
 
 
 @dataclass(frozen=True)
@@ -46,7 +47,8 @@ def factors(run: Run, covar: Path | None, count: int, seed: int) -> Factors:
     names = [f"{kind}_{year}" for kind in ("ssb", "recr", "f") for year in years]
     # The F of the year after is that of the run's own forecast, and says nothing of the stock.
     names = [*names[:-1], _UNFISHED, STEEPNESS]
-    uncertain = {name: one for name in names if (one := estimates.get(name, Estimate(0.0))).sd and one.value > 0}
+    given = {name: estimates[name] for name in names if name in estimates}
+    uncertain = {name: one for name, one in given.items() if one.sd > _LEAST_CV * one.value > 0}
     scores = dict(zip(uncertain, _scores(uncertain, covar, count, seed), strict=True))
     sds = {name: _log_sd(one) for name, one in uncertain.items()}
 

@@ -44,7 +44,10 @@ def hockey_stick(om: OperatingModel, paths: int, test_paths: int, parts: Sequenc
     """The uninformed rule, with the price of risk that holds it to the limit. It may weigh `parts` of the stock too."""
     capacity = 2 * om.typical_catch if om.economics.capacity_cost else None
     form = partial(FreeHockeyStick, elasticity=0.7, for_fmsy=float(om.manager.sees([])["fmsy"]), capacity=capacity)
-    first, *others = (form(*start, shift=dict.fromkeys(parts, 0.0)) for start in _STARTS)
+    # Under a limit in tonnes, a trigger that followed BMSY would fall just where the stock is found to be small.
+    in_tonnes = om.management.limit_level is not None and om.management.limit_on == "biomass"
+    bmsy = float(om.manager.values["bmsy"]) if in_tonnes else 0.0
+    first, *others = (form(*start, fixed_bmsy=bmsy, shift=dict.fromkeys(parts, 0.0)) for start in _STARTS)
     om = om.changed(rule=first, advice=None)
     control = Baseline(om, _policy(om, first, _FIRST_PATHS), paths, test_paths).control
     control.starts = [other.vector for other in others]

@@ -14,6 +14,7 @@ from fishstate.support.errors import InputError
 
 _MORTALITIES = ("m", "natural_mortality", "mortality")
 _WORDS = {"process_sd": "process noise", "initial_depletion": "depletion at the start", "shape": "shape of production"}
+_WORDS |= {"curve_level": "level of the recruits' curve", "curve_scale": "bend of the recruits' curve"}
 _WORDS_BY_SURVEY = {"q": "catchability of", "index_sd": "error of"}
 
 

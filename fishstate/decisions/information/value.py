@@ -22,6 +22,7 @@ from fishstate.decisions.information.groups import varying
 from fishstate.decisions.information.proposals import Proposal, with_absolute_survey, with_new_index
 from fishstate.decisions.information.topics import in_words, named_sets, same_as, topics
 from fishstate.policy import Forecast, Gain, Policy
+from fishstate.policy.loop.assessment import REASSESSED
 from fishstate.policy.loop.learning import LearningFilter
 from fishstate.policy.loop.operating_model import OperatingModel
 from fishstate.policy.results import Result
@@ -125,6 +126,8 @@ class Information(Result):
                 f"Surveys twice as precise would {_effect(survey['twice as precise'])}; "
                 f"dropping them all would {_effect(survey['dropped'])}."
             )
+            if REASSESSED in self.policy.manager.system.equations:
+                said[-1] += " The stock is then never assessed again."
         for proposal in self.proposals.values():
             subject = "A new yearly index" if proposal.yearly else "One absolute survey of the biomass"
             said.append(f"{subject}, with a CV of {proposal.cv:.0%}, would {_effect(proposal.gain)}.")

@@ -133,8 +133,8 @@ class Monitoring(Result):
         if self.assessment_sd:
             said.append(
                 "The assessment is not rerun: its error is worked out from the precision of each index. A survey's "
-                "ages and lengths are not valued, nor its power to show that the model is wrong, so it is worth more "
-                "than this. Rerun the assessment without it before you cut it."
+                "ages and lengths are not valued, nor its power to show that the model is wrong, so it may be worth "
+                "much more. Rerun the assessment without it before you cut it."
             )
         if self.creep:
             rises = listed([f"{name} by {100 * rise:g}%" for name, rise in self.creep.items()])

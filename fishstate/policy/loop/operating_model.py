@@ -21,7 +21,7 @@ from fishstate.core.results.family import family_of
 from fishstate.core.results.fit import Fit
 from fishstate.policy.constants import LEAST_SAMPLE, SURVEY_LAPSE, UTILITY_SHIFT
 from fishstate.policy.economics import Economics
-from fishstate.policy.loop.assessment import ASSESSMENT, REASSESSED, Precision, assessment_sd
+from fishstate.policy.loop.assessment import ASSESSMENT, REASSESSED, Precision, assessment_sd, is_from_surveys
 from fishstate.policy.loop.covariates import Covariates
 from fishstate.policy.loop.manager import Manager, manager_of
 from fishstate.policy.loop.stock import REFERENCE_POINTS, fished_states, log_catch_at_fmsy
@@ -147,6 +147,8 @@ class OperatingModel:
                 raise unknown("survey", name, gaps)
         since = {name: np.arange(self.steps) + waits[name] for name in chosen}
         due = {name: since[name] % (gaps[name] * management.survey_interval) == 0 for name in chosen}
+        if ASSESSMENT in due and is_from_surveys(self.system):  # It goes on, with whatever surveys there are.
+            due[ASSESSMENT] = np.ones(self.steps, bool)
         return {name: 1.0 * ((since[name] > 0) & due[name]) for name in chosen}, notes
 
     def _check_quantities(self) -> None:

@@ -11,6 +11,7 @@ from fishstate.compiler import functions as fn
 from fishstate.policy.rules.base import Rule, Seen, ramp, share
 from fishstate.support.errors import InputError
 from fishstate.support.settings import check_number
+from fishstate.support.wording import figure
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,28 +67,35 @@ class FreeHockeyStick(FmsyRule):
     """An `FmsyRule` that chooses how far to follow the estimate of FMSY, as it moves from `for_fmsy`.
 
     The harvest rate goes as that estimate to the power of `elasticity`. At 0 it ignores what is learnt of FMSY.
+    If `fixed_bmsy` is not 0, the trigger is a multiple of that, and does not follow the estimate of BMSY.
     """
 
     elasticity: float = 1.0
     for_fmsy: float = 1.0
+    fixed_bmsy: float = 0.0
     kind = "free-hockey-stick"
     units: ClassVar = FmsyRule.units | {"elasticity": (0, 0)}
 
     def __post_init__(self) -> None:
         check_number("the rule's for_fmsy", self.for_fmsy, 1e-30)
+        check_number("the rule's fixed_bmsy", self.fixed_bmsy, 0)
         super().__post_init__()
 
     @property
     def constants(self) -> np.ndarray:
-        return np.array([self.for_fmsy])
+        return np.array([self.for_fmsy, self.fixed_bmsy])
 
     def in_words(self, units: str = "") -> str:
         follows = f" As the estimate of FMSY moves, the rate follows it to the power of {self.elasticity:.2g}."
         return super().in_words(units) + follows * bool(self.fraction)
 
+    def _level(self, level: float) -> str:
+        return figure(level * self.fixed_bmsy) if self.fixed_bmsy else super()._level(level)
+
     def _function(self, arguments: list[Any], vector: Any, constants: Any) -> Any:
-        change = fn.log(arguments[2] / constants[0])
-        return super()._function(arguments, vector, constants) * fn.exp((vector[3] - 1) * change)
+        biomass, bmsy, fmsy = arguments
+        bmsy, change = fn.where(constants[1] > 0, constants[1], bmsy), fn.log(fmsy / constants[0])
+        return super()._function([biomass, bmsy, fmsy], vector, constants) * fn.exp((vector[3] - 1) * change)
 
     def _formula(self) -> str:
         follows = f" × (FMSY / {self.for_fmsy:.3g})^{self.elasticity - 1:.2g}"

@@ -103,6 +103,17 @@ def test_an_index_of_something_else_is_left_out_by_name(made, tmp_path):
     assert "not valued: recruit_survey" in fit.warnings[-1]
 
 
+def test_predators_repeated_rows_and_unreadable_indices_do_not_stop_it(made, imported, tmp_path):
+    text = made.report().replace("Vuln_bio", "Other")
+    eaten = "".join(f"9 1 XX 1 {year} 1 TIME{' 500' * 9}\n" for year in made.stock.years[:-1])
+    repeated = "".join(line for line in text.splitlines(True) if line.startswith(("bodywt", "Fecund")))
+    unused = f"bodywt 4 2010 1 1 1 x{' -nan(ind)' * 9}\n"
+    text = text[:-1].replace("\nNUMBERS_AT_AGE", f"{repeated}{unused}\nNUMBERS_AT_AGE") + eaten + "\n"
+    (tmp_path / "Report.sso").write_text(text)
+    fit = fs.import_assessment(tmp_path)
+    assert fit.best["msy"] == imported.best["msy"] and "indices cannot be read" in fit.warnings[0]
+
+
 @pytest.mark.skipif(not OUTSIDE.exists(), reason="the real runs are not distributed")
 @pytest.mark.parametrize(
     ("name", "first", "last", "recruits", "catches", "msy", "nll", "surveys"),

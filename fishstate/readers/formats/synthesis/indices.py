@@ -10,6 +10,7 @@ import numpy as np
 
 from fishstate.readers.formats.synthesis.quantities import Quantities
 from fishstate.readers.formats.synthesis.sections import Report, Table, number
+from fishstate.support.errors import InputError
 
 
 @dataclass(frozen=True)
@@ -40,14 +41,21 @@ def fleet_names(report: Report) -> dict[int, str]:
     names |= {int(row[0][:6]): row[-1] for row in map(str.split, table.split("\n")[1:]) if row and row[0].isdecimal()}
     # Brackets and colons have a meaning in the names of a model's quantities.
     names = {fleet: re.sub(r"[\[\]:,]", "_", name) for fleet, name in names.items()}
-    taken = [*names.values(), "assessment"]
+    taken = [*names.values(), "assessment", "biomass", "catch"]
     return {fleet: name if taken.count(name) == 1 else f"{name}_{fleet}" for fleet, name in names.items()}
 
 
-def read_indices(report: Report, names: Mapping[int, str], quantities: Quantities) -> list[RunIndex]:
-    """Those that count in the likelihood."""
-    if not re.search(r"\bVuln_bio\b", report.head("INDEX_2", 6), re.I):
-        return []
+def read_indices(report: Report, names: Mapping[int, str], quantities: Quantities) -> tuple[list[RunIndex], list[str]]:
+    """Those that count in the likelihood, with warnings. The stock can be imported without them."""
+    try:
+        found = _indices(report, names, quantities) if "INDEX_2" in report else []
+    except InputError as error:
+        cause = str(error).replace(str(report.path), report.path.name)
+        return [], [f"The run's indices cannot be read, so no survey is valued. {cause}"]
+    return found, [] if found else ["The report has no index of abundance, so there is no survey to value."]
+
+
+def _indices(report: Report, names: Mapping[int, str], quantities: Quantities) -> list[RunIndex]:
     table = report.table("INDEX_2", "fleet", "time", "vuln_bio", "obs", "exp", "se", "dev")
     table = table.where([row[0][:1].isdecimal() for row in table.rows])
     if "use" in table.headings:  # A row that is not used has fewer words.

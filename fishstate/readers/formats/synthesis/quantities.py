@@ -56,7 +56,10 @@ def read_quantities(report: Report) -> Quantities:
     if math.isnan(nll := number(total[1])) or not gradient <= _MOST_GRADIENT:
         cause = "its likelihood is not a number" if math.isnan(nll) else f"its largest gradient is {gradient:.3g}"
         raise report.refusal(f"the run did not converge: {cause}. Run it to convergence.")
-    estimates = _parameters(report) | _derived(report)
+    derived = _derived(report)
+    estimates = _parameters(report) | derived
+    if not any(one.sd for name, one in derived.items() if name.startswith("ssb_")):
+        raise report.refusal(f"all its sds are 0, so the run did not converge or has no Hessian. {NO_HESSIAN}")
     _check_curve(report, estimates)
     for name, written in _NEEDED.items():
         if not estimates.get(name, Estimate(0.0)).value > 0:

@@ -16,13 +16,14 @@ import numpy as np
 
 from fishstate.readers.formats.synthesis.files import AGAIN
 from fishstate.readers.formats.synthesis.indices import RunIndex, fleet_names, read_indices
-from fishstate.readers.formats.synthesis.quantities import NO_HESSIAN, Estimate, Quantities, read_quantities
+from fishstate.readers.formats.synthesis.quantities import Estimate, Quantities, read_quantities
 from fishstate.readers.formats.synthesis.sections import Report, Table, number
 from fishstate.support.errors import InputError
 from fishstate.support.limits import check_limit
 from fishstate.support.wording import spans
 
 _MOST_CELLS = 50_000_000
+_BY_MORPH = ("yr", "seas", "morph")
 _FEWEST_YEARS, _FEWEST_AGES = 5, 3
 
 
@@ -37,7 +38,8 @@ class Run:
     dead, retained    by fleet, the weight of each year's catch
     caught            by fleet, the dead numbers (year, season, morph, age)
     weights           by fleet, the weight of a fish that it catches, likewise. NaN where the report has none
-    selectivity       the same for selectivity; and `age_selectivity` without the part that depends on length
+    selectivity       the same for selectivity
+    age_selectivity   by fleet, (year, morph, age), without the part that depends on length
     estimated         by year, whether the recruits were estimated, and not set on the curve
     """
 
@@ -61,6 +63,7 @@ class Run:
     recruits: Sequence[Estimate]
     indices: Sequence[RunIndex]
     estimated: np.ndarray
+    warnings: Sequence[str]
 
     def refusal(self, cause: str) -> InputError:
         return InputError(f"{self.path}: {cause}")
@@ -77,17 +80,26 @@ class _Axes:
     ages: int
 
     def summed(self, table: Table, *headings: str) -> np.ndarray:
-        """A table by age as an array, with NaN where it has no row. Rows of other years are passed over."""
+        """A table of amounts as an array, with NaN where it has no row. Rows of other years are passed over."""
+        found, places, rows = self._placed(table, headings, gaps=False)
+        found[places] = 0.0
+        np.add.at(found, places, rows)
+        return found
+
+    def factors(self, table: Table, *headings: str) -> np.ndarray:
+        """The same for a table of rates, in which some versions write a row only in the years when it changes."""
+        found, places, rows = self._placed(table, headings, gaps=True)
+        found[places] = rows
+        for year in range(1, len(found)):
+            np.copyto(found[year], found[year - 1], where=np.isnan(found[year]))
+        return found
+
+    def _placed(self, table: Table, headings: Sequence[str], gaps: bool) -> tuple[np.ndarray, tuple, np.ndarray]:
         table = table.where(np.isin(table.whole("yr"), self.values["yr"]))
-        rows, shape = table.by_age(), [len(self.values[heading]) for heading in headings]
+        rows, shape = table.by_age(gaps), [len(self.values[heading]) for heading in headings]
         if rows.shape[1] != self.ages:
             raise InputError(f"{table.place}: its ages are not those of NUMBERS_AT_AGE. {AGAIN}")
-        places = tuple(self._places(table, heading) for heading in headings)
-        found, given = np.zeros((*shape, self.ages)), np.zeros(shape, bool)
-        np.add.at(found, places, rows)
-        given[places] = True
-        found[~given] = np.nan
-        return found
+        return np.full((*shape, self.ages), np.nan), tuple(self._places(table, heading) for heading in headings), rows
 
     def _places(self, table: Table, heading: str) -> np.ndarray:
         values = table.whole(heading)
@@ -95,11 +107,11 @@ class _Axes:
             raise table.fault(row, f"NUMBERS_AT_AGE has no {heading} {values[row]}")
         return np.searchsorted(self.values[heading], values)
 
-    def by_fleet(self, table: Table) -> dict[int, np.ndarray]:
+    def by_fleet(self, table: Table) -> dict[int, Table]:
         fleets = table.whole("fleet")
-        cells = len(np.unique(fleets)) * math.prod(len(self.values[k]) for k in ("yr", "seas", "morph")) * self.ages
+        cells = len(np.unique(fleets)) * math.prod(len(self.values[k]) for k in _BY_MORPH) * self.ages
         _check_size(table, cells)
-        return {f: self.summed(table.where(fleets == f), "yr", "seas", "morph") for f in np.unique(fleets).tolist()}
+        return {fleet: table.where(fleets == fleet) for fleet in np.unique(fleets).tolist()}
 
 
 def read_run(path: Path) -> Run:
@@ -115,17 +127,22 @@ def read_run(path: Path) -> Run:
 
     catches = report.table("CATCH_AT_AGE", "fleet", "morph", "yr", "seas", "era", "0").having("era", "time")
     catches = catches.having("type", "dead") if "type" in catches.headings else catches
+    dead, sexes = _catches(series, years, "dead"), dict(zip(table.whole("morph"), table.whole("sex"), strict=True))
+    sex = np.searchsorted(axes.values["sex"], [sexes[morph] for morph in axes.values["morph"]])
+
     kinds = ("bodywt", "Fecund", "Asel", "Asel2")
-    factors = report.table("AGE_SELEX", "factor", "fleet", "yr", "seas", "morph", "0", kinds=kinds)
-    weights, selectivity, by_age = (
-        {fleet: _carried(rows) for fleet, rows in axes.by_fleet(factors.having("factor", kind)).items()}
-        for kind in ("bodywt", "asel2", "asel")
-    )
-    fecundity = _carried(axes.summed(factors.having("factor", "fecund"), "yr", "morph"))
+    factors = report.table("AGE_SELEX", "factor", "fleet", "yr", "seas", "sex", "morph", "0", kinds=kinds)
+
+    def by_fleet(kind: str, *headings: str) -> dict[int, np.ndarray]:
+        return {f: axes.factors(rows, *headings) for f, rows in axes.by_fleet(factors.having("factor", kind)).items()}
+
+    fecundity = axes.factors(factors.having("factor", "fecund"), "yr", "morph")
     _check_whole(report, "AGE_SELEX, under Fecund,", years, ~np.isnan(fecundity).all(axis=(1, 2)))
-    females = np.isin(axes.values["morph"], table.whole("morph")[table.whole("sex") == 1])
+    # A predator has rows of catch at age too, but what it eats is natural mortality.
+    caught = {f: axes.summed(rows, *_BY_MORPH) for f, rows in axes.by_fleet(catches).items() if f in dead}
 
     lengths, names = _season_lengths(report, numbers.shape[1]), fleet_names(report)
+    indices, unread = read_indices(report, names, quantities)
     seasons = np.append(0, np.cumsum(lengths) / lengths.sum())
     return Run(
         path=path,
@@ -134,19 +151,20 @@ def read_run(path: Path) -> Run:
         seasons=seasons,
         year_length=float(lengths.sum()),
         spawning=_spawning(report, series, seasons),
-        sexes=len(np.unique(table.whole("sex"))),
+        sexes=len(axes.values["sex"]),
         numbers=np.nan_to_num(numbers),
-        fecundity=np.nan_to_num(fecundity) * females[:, None],
+        fecundity=np.nan_to_num(fecundity) * (sex == 0)[:, None],
         names=names,
-        dead=_catches(series, years, "dead"),
+        dead=dead,
         retained=_catches(series, years, "retain"),
-        caught={fleet: np.nan_to_num(rows[:-1]) for fleet, rows in axes.by_fleet(catches).items()},
-        weights=weights,
-        selectivity=selectivity,
-        age_selectivity=by_age,
+        caught={fleet: np.nan_to_num(rows[:-1]) for fleet, rows in caught.items()},
+        weights=by_fleet("bodywt", *_BY_MORPH),
+        selectivity=by_fleet("asel2", *_BY_MORPH),
+        age_selectivity={fleet: rows[:, sex] for fleet, rows in by_fleet("asel", "yr", "sex").items()},
         ssb=_ssb(report, quantities, series, years),
         recruits=_series(report, quantities, series, years, "recr", "recruit_0"),
-        indices=read_indices(report, names, quantities),
+        indices=indices,
+        warnings=unread,
         estimated=np.array([_has_deviation(quantities, year) for year in years]),
     )
 
@@ -175,7 +193,7 @@ def _axes(report: Report, table: Table, years: np.ndarray) -> _Axes:
     check_limit("ages", ages, str(report.path))
     if ages < _FEWEST_AGES:
         raise report.refusal(f"it has {ages} ages. Give a run with at least {_FEWEST_AGES}.")
-    values = {heading: np.unique(table.whole(heading)) for heading in ("seas", "area", "morph")}
+    values = {heading: np.unique(table.whole(heading)) for heading in ("seas", "area", "morph", "sex")}
     values["yr"] = np.append(years, years[-1] + 1)
     _check_size(table, ages * math.prod(map(len, values.values())))
     return _Axes(values, ages)
@@ -195,13 +213,6 @@ def _check_whole(report: Report, name: str, years: np.ndarray, given: np.ndarray
         raise report.refusal(f"its {name} lacks rows for {missing}, so it is cut off or damaged. {AGAIN}")
 
 
-def _carried(rows: np.ndarray) -> np.ndarray:
-    """Some versions write a row only in the years when it changes."""
-    for year in range(1, len(rows)):
-        np.copyto(rows[year], rows[year - 1], where=np.isnan(rows[year]))
-    return rows
-
-
 def _season_lengths(report: Report, count: int) -> np.ndarray:
     found = re.search(r"^Season_Durations:?(.*)", report.head("DEFINITIONS", 12), re.M)
     lengths = np.array([number(word) for word in found[1].split()] if found else [1 / count] * count)
@@ -212,7 +223,7 @@ def _season_lengths(report: Report, count: int) -> np.ndarray:
 
 def _spawning(report: Report, series: Table, seasons: np.ndarray) -> float:
     """Before version 3.30, spawning is at the start of its season."""
-    spawns = series.whole("seas")[~np.isnan(series.numbers("spawnbio", gaps=True))]
+    spawns = series.whole("seas")[series.numbers("spawnbio", gaps=True) > 0]
     if not (len(spawns) and 1 <= spawns[0] < len(seasons)):
         raise report.refusal(f"its TIME_SERIES has no season with a SpawnBio. {AGAIN}")
     start, end = seasons[spawns[0] - 1 : spawns[0] + 1]
@@ -229,7 +240,10 @@ def _by_year(series: Table, years: np.ndarray, values: np.ndarray) -> np.ndarray
 def _catches(series: Table, years: np.ndarray, kind: str) -> dict[int, np.ndarray]:
     past, pattern = series.having("era", "time"), re.compile(rf"{kind}\(b\):_(\d{{1,6}})")
     columns = {int(found[1]): heading for heading in series.headings if (found := pattern.fullmatch(heading))}
-    return {fleet: _by_year(past, years, past.numbers(heading)) for fleet, heading in columns.items()}
+    return {
+        fleet: _by_year(past, years, np.nan_to_num(past.numbers(heading, gaps=True)))
+        for fleet, heading in columns.items()
+    }
 
 
 def _series(
@@ -246,7 +260,8 @@ def _series(
 
 def _ssb(report: Report, quantities: Quantities, series: Table, years: np.ndarray) -> list[Estimate]:
     ssb = _series(report, quantities, series, years, "ssb", "spawnbio")
-    if not ssb[-2].sd:
-        which = f"the SSB of {years[-1]} has no sd" if any(one.sd for one in ssb) else "all its sds are 0"
-        raise report.refusal(f"{which}, so the run did not converge or has no Hessian. {NO_HESSIAN}")
+    if not ssb[-2].sd > 1e-5 * ssb[-2].value:
+        raise report.refusal(
+            f"the SSB of {years[-1]} has no sd. Let the years of the sd report in starter.ss reach it."
+        )
     return ssb

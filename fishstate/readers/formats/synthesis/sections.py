@@ -26,6 +26,7 @@ _START = re.compile(rf"\n[ \t]*({'|'.join(_NAMES)})(?=\s)")
 _OLD_HEADINGS = {"year": "yr", "gender": "sex", "yr.s": "time", "yr.frac": "time"}
 _OLD_LABELS = {"totyield_msy": "dead_catch_msy", "ssb_sprtgt": "ssb_spr"}
 _MOST_NOTES = 12  # Lines between a section's name and its headings.
+_ROUNDING = 1e-9
 _OPENING = 20_000  # Characters that hold the version, the gradient and the list of sections.
 
 
@@ -63,7 +64,7 @@ class Table:
 
     def numbers(self, heading: str, gaps: bool = False) -> np.ndarray:
         values = np.array([number(word) for word in self.words(heading)])
-        for row in () if gaps else np.flatnonzero(np.isnan(values)).tolist():
+        for row in [] if gaps else np.flatnonzero(np.isnan(values)).tolist():
             raise self.fault(row, f"'{heading}' is {self.words(heading)[row][:20]!r}, which is not a number")
         return values
 
@@ -80,8 +81,8 @@ class Table:
     def having(self, heading: str, *values: str) -> Table:
         return self.where([word.lower() in values for word in self.words(heading)])
 
-    def by_age(self) -> np.ndarray:
-        """The columns from the heading 0 on. None is negative."""
+    def by_age(self, gaps: bool = False) -> np.ndarray:
+        """The columns from the heading 0 on. What is not an amount is refused or, with `gaps`, is NaN."""
         first = self.headings.index("0")
         count = len(self.headings) - first
         if list(self.headings[first:]) != list(map(str, range(count))):
@@ -92,9 +93,10 @@ class Table:
             values = np.array([words[first:] for words in self.rows], float).reshape(-1, count)
         except ValueError:
             values = np.array([[number(word) for word in words[first:]] for words in self.rows])
-        for row, age in np.argwhere(~((values >= 0) & (values < 1e100))):
+        odd = ~((values >= -_ROUNDING) & (values < 1e100))
+        for row, age in () if gaps else np.argwhere(odd):
             raise self.fault(row, f"age {age} has {self.rows[row][first + age][:20]!r}, which is not an amount")
-        return values
+        return np.where(odd, np.nan, np.maximum(values, 0.0))
 
 
 class Report:
