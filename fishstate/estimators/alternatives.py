@@ -1,4 +1,5 @@
-"""Assumptions that the data cannot test: the answer under a parameter's declared `alternative` prior.
+"""Assumptions that the data cannot test: the answer under a parameter's declared `alternative` prior, and under a
+model's `scenarios`.
 
 A flat index from a depleted start looks just like one from a healthy stock. So the filter's posterior is found under
 the alternative too, by importance sampling about its mode. If the data allow the alternative, and the status under it
@@ -8,13 +9,18 @@ is materially different, the fit says so.
 from __future__ import annotations
 
 import math
+from collections.abc import Mapping
 from dataclasses import asdict, dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import logsumexp
 
 from fishstate.core.data.stock import Stock
+from fishstate.core.model.links import with_marginals
+from fishstate.core.model.priors import Prior, resolve
 from fishstate.core.model.system import System
+from fishstate.core.results.contents import ESTIMATORS
 from fishstate.core.results.derived import derive
 from fishstate.core.results.fit import Fit
 from fishstate.estimators.kalman.ekf import Likelihood
@@ -39,6 +45,16 @@ class Alternative:
     low: float
     high: float
     support: float
+    b_bmsy: float
+    f_fmsy: float
+    msy: float
+    catch_at_fmsy: float
+
+
+class Scenario(NamedTuple):
+    """Medians under one of a model's scenarios."""
+
+    name: str
     b_bmsy: float
     f_fmsy: float
     msy: float
@@ -73,15 +89,48 @@ def with_alternatives(fit: Fit) -> Fit:
 def _tried(
     system: System, stock: Stock, name: str, ends: tuple[float, ...], default_evidence: float, rng: np.random.Generator
 ) -> Alternative:
-    other = system.assuming(priors={name: ends})
-    evidence, sample = _posterior(other, stock, rng)
-    states = natural_states(other, smoother_for(other, stock, sample).draw(rng)[None])
-    draws = derive(other, stock, data.natural_values(other, sample[None]), states)
-    b_bmsy, f_fmsy, msy, fmsy, biomass = (draws[key] for key in ("b_bmsy", "f_fmsy", "msy", "fmsy", "biomass"))
-    if not np.isfinite(b_bmsy).any():
+    evidence, medians = _status(system.assuming(priors={name: ends}), stock, rng)
+    if not np.isfinite(medians).all():
         raise InputError(f"the model gives no status when it is {ends[0]:g} to {ends[1]:g}.")
-    medians = (float(np.nanmedian(values)) for values in (b_bmsy, f_fmsy, msy, fmsy * biomass))
     return Alternative(name, ends[0], ends[1], math.exp(min(evidence - default_evidence, 700)), *medians)
+
+
+def scenarios_of(fit: Fit) -> list[Scenario]:
+    """The status under each of the model's scenarios. A prior or value that the user stated stands in them all."""
+    system, stock = fit.system, fit.stock
+    if stock is None or fit.method not in ESTIMATORS or not system.filterable:
+        return []
+    open_ones = {name: prior for name, prior in system.free.items() if not prior.stated}
+    changes = {
+        name: {key: _own_interval(key, open_ones[key], ends) for key, ends in intervals.items() if key in open_ones}
+        for name, intervals in system.scenarios.items()
+    }
+    if not any(changes.values()):
+        return []
+
+    def status(changed: Mapping[str, Prior]) -> np.ndarray:
+        other = replace(system, parameters=with_marginals({**system.parameters, **changed}))
+        return np.array(_status(other, stock, np.random.default_rng(fit.seed))[1])
+
+    # The filter's posterior is not quite the fit's, so it gives only the change from the fit's own estimates.
+    b_bmsy, f_fmsy, msy = (fit.estimates()[name]["estimate"] for name in ("b_bmsy", "f_fmsy", "msy"))
+    factors = np.array([b_bmsy, f_fmsy, msy, msy * b_bmsy]) / status({})
+    return [Scenario(name, *(factors * status(changed)).tolist()) for name, changed in changes.items()]
+
+
+def _own_interval(name: str, prior: Prior, ends: tuple[float, float]) -> Prior:
+    """The prior with this interval, before any links scale it."""
+    own = resolve(name, tuple(ends), prior.own)
+    return replace(own, links=prior.links, own_centre=own.centre, own_spread=own.spread)
+
+
+def _status(system: System, stock: Stock, rng: np.random.Generator) -> tuple[float, list[float]]:
+    """The log evidence, and the medians of B/BMSY, F/FMSY, MSY and the catch at FMSY."""
+    evidence, sample = _posterior(system, stock, rng)
+    states = natural_states(system, smoother_for(system, stock, sample).draw(rng)[None])
+    draws = derive(system, stock, data.natural_values(system, sample[None]), states)
+    wanted = (draws["b_bmsy"], draws["f_fmsy"], draws["msy"], draws["fmsy"] * draws["biomass"])
+    return evidence, [float(np.nanmedian(values)) if np.isfinite(values).any() else math.nan for values in wanted]
 
 
 def _posterior(system: System, stock: Stock, rng: np.random.Generator) -> tuple[float, np.ndarray]:

@@ -102,7 +102,8 @@ def sheet_of(
         quota=_amount(fit, usable.catch, _digits(usable)) if usable else "",
         verdict=verdict,
         status=_status(fit),
-        other_start=[_other_start(fit, other) for other in fit.diagnostics.get("alternatives", ())],
+        other_start=[_other_start(fit, other) for other in fit.diagnostics.get("alternatives", ())]
+        + (advice.scenario_sentences() if advice else []),
         rule=[usable.in_words(), *drawdown(usable)] if usable else [],
         risk=_risk(shown) if shown else [],
         formula=usable.formula() if usable else "",

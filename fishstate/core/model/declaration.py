@@ -132,6 +132,9 @@ class Part:
 
     `same_as` makes one parameter of two: with `{"q[north]": "q[south]"}`, only the second is left. An equation may be
     named with a label, as `fleet_catch[trawl]`. It is then reported, and no other function can read it.
+
+    `scenarios` are sets of default priors that the data cannot choose between. It is a function from the `Stock` to
+    intervals by parameter, for each scenario's name. Advice shows the status under each.
     """
 
     parameters: Mapping[str, Parameter] = field(default_factory=dict)
@@ -145,6 +148,7 @@ class Part:
     fitting: Mapping[str, Equation] = field(default_factory=dict)
     links: Mapping[str, Mapping[str, float]] = field(default_factory=dict)
     same_as: Mapping[str, str] = field(default_factory=dict)
+    scenarios: Callable[[Any], Mapping[str, Mapping[str, tuple[float, float]]]] | None = None
 
 
 @dataclass(frozen=True, kw_only=True)

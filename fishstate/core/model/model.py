@@ -59,6 +59,7 @@ class Model(Declaration):
 
     def __repr__(self) -> str:
         parts = [part for part in (self, *self.parts) if isinstance(part, Part)]
-        listed = {f.name: [n for part in parts for n in getattr(part, f.name)] for f in fields(Part)}
+        kinds = [f.name for f in fields(Part) if f.name != "scenarios"]
+        listed = {kind: [name for part in parts for name in getattr(part, kind)] for kind in kinds}
         summary = "; ".join(f"{kind}: {', '.join(names)}" for kind, names in listed.items() if names)
         return f"Model({self.name}; {summary})"

@@ -49,7 +49,7 @@ class System:
 
     `flat` names the states whose first value has no prior. `tables` gives the years and values of those covariates
     that the model itself holds; their means are those of the last years.
-    `fit_only` names all that `operating` leaves out.
+    `fit_only` names all that `operating` leaves out. `scenarios` are those of a `Part`, for this stock.
     """
 
     name: str
@@ -65,6 +65,7 @@ class System:
     flat: tuple[str, ...] = ()
     tables: Mapping[str, tuple[tuple[int, float], ...]] = field(default_factory=dict)
     fit_only: tuple[str, ...] = ()
+    scenarios: Mapping[str, Mapping[str, tuple[float, float]]] = field(default_factory=dict)
 
     @cached_property
     def operating(self) -> System:
@@ -95,6 +96,7 @@ class System:
             flat=tuple(name for name in self.flat if name not in self.fit_only),
             tables=kept(self.tables),
             fit_only=(),
+            scenarios={},
         )
 
     @property

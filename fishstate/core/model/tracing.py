@@ -35,7 +35,12 @@ def bind(model: Declaration, stock: Stock | None, priors: Mapping[str, Any], val
 
     def traced(tracer: _Tracer) -> System:
         system = tracer.dynamics(stock)
-        system = replace(system, parameters=linked(system.parameters, declared, model.name))
+        scenarios = [part.scenarios(stock) for part in declared if part.scenarios and stock and stock.catch.any()]
+        system = replace(
+            system,
+            parameters=linked(system.parameters, declared, model.name),
+            scenarios={name: intervals for named in scenarios for name, intervals in named.items()},
+        )
         indices = vectors.data_for(system, stock).indices if stock else {}
         if not indices and "index_sd" in values and "index_sd" not in system.parameters:
             indices = {"survey": Index(np.empty(0), np.empty(0))}  # No data, but a survey to simulate.

@@ -19,6 +19,7 @@ from fishstate.decisions.advice.robustness import RobustnessTest, robustness
 from fishstate.decisions.advice.verdict import IN_WORDS, UNRELIABLE, Verdict, judge
 from fishstate.decisions.basis import advising_model, optimum_in, precautionary_in, tuned
 from fishstate.diagnostics import Diagnosis, diagnose
+from fishstate.estimators.alternatives import Scenario, scenarios_of
 from fishstate.policy import Gain, Outcome, Policy
 from fishstate.policy.buffer import Buffer
 from fishstate.policy.loop.operating_model import OperatingModel
@@ -68,6 +69,11 @@ class Advice(Result):
         if diagnosis is None and self.fit.is_estimated:
             diagnosis = diagnose(self.fit, peels=0, seed=self.fit.seed)
         return judge(self.fit, self.policy, diagnosis, closed=self._scored("no catch"), rival_risks=self.rival_risks)
+
+    @cached_property
+    def scenarios(self) -> list[Scenario]:
+        """The status under assumptions that the data cannot settle, such as each history of fishing."""
+        return scenarios_of(self.fit)
 
     @property
     def verdict(self) -> str:
@@ -172,6 +178,7 @@ class Advice(Result):
                 "doubts": [doubt._asdict() for doubt in self.judgement.doubts],
                 "buffer": self.buffer._asdict() | {"applied": policy.buffer is not None},
                 "robustness": [test._asdict() for test in self.robustness],
+                "scenarios": [scenario._asdict() for scenario in self.scenarios],
                 "in_words": policy.in_words(),
                 "formula": policy.formula(),
                 "interim": policy.management.interim,
@@ -199,12 +206,25 @@ class Advice(Result):
             said.append(f"The model may be wrong: the chance in the worst year would be {listed(tests)}.")
         return said
 
+    def scenario_sentences(self) -> list[str]:
+        if not self.scenarios:
+            return []
+        names, b_bmsy, f_fmsy, _, catches = zip(*self.scenarios, strict=True)
+
+        def either(values: Sequence[Any]) -> str:
+            return listed([x if isinstance(x, str) else figure(x, 2) for x in values], "or")
+
+        return [
+            f"With {either(names)}, B/BMSY would be {either(b_bmsy)}, F/FMSY {either(f_fmsy)}, and the catch at FMSY "
+            f"{either(catches)}. Surveys seldom show which is right, so give it if you know."
+        ]
+
     def sentences(self) -> list[str]:
         policy, rows = self.policy, {row["rule"]: row for row in self.options}
         if self.verdict == UNRELIABLE:
             return [f"No catch can be advised for {self.year}: the assessment is unreliable.", *self.reasons]
         said = [f"The advised catch for {self.year} is {figure(self.catch)}.", *policy.assumptions()]
-        said += [f"{IN_WORDS[self.verdict]}.", *self.reasons]
+        said += [f"{IN_WORDS[self.verdict]}.", *self.reasons, *self.scenario_sentences()]
         said += [f"The rule ({self.rule}): {policy.in_words()}", *drawdown(policy), *self.risk_sentences()]
         subjects = {
             "optimised": "The economic optimum",

@@ -16,6 +16,7 @@ from fishstate.core.model.model import Model
 from fishstate.models.production.classic import depleted_start, schaefer
 from fishstate.models.production.error import learnt_error
 from fishstate.models.production.fishing import learnt_fishing
+from fishstate.models.production.history import past_fishing
 from fishstate.models.production.learnt import LEARNT, Learnt, began_small, usual_catch
 from fishstate.support.errors import InputError, unknown
 
@@ -36,15 +37,18 @@ def _eased_growth(growth: Any, B: Any, r: Any) -> Any:
 _SURVIVES_EXCESS = Part(equations={"growth": _eased_growth})
 
 
-def default() -> Model:
-    """Schaefer's growth with learnt priors, fishing as a process, and the model's own error."""
-    return default_from(LEARNT)
+def default(history: str | None = None) -> Model:
+    """Schaefer's growth with learnt priors, fishing as a process, and the model's own error.
+
+    `history` says how hard the stock was fished before and during its records: "light" (mostly well under FMSY),
+    "moderate" (about FMSY), or "heavy" (well over it for decades).
+    """
+    return default_from(LEARNT, history)
 
 
-def default_from(learnt: Learnt) -> Model:
-    return replace(
-        schaefer() + _priors(learnt) + _SURVIVES_EXCESS + learnt_fishing(learnt) + learnt_error(learnt), name="default"
-    )
+def default_from(learnt: Learnt, history: str | None = None) -> Model:
+    model = schaefer() + _priors(learnt) + _SURVIVES_EXCESS + learnt_fishing(learnt) + learnt_error(learnt)
+    return replace(model, name="default", parts=(*model.parts, *past_fishing(learnt, history)))
 
 
 def _priors(learnt: Learnt) -> Part:
