@@ -24,6 +24,7 @@ from fishstate.policy.results import Result
 from fishstate.policy.rules import ConstantCatch, Precautionary, Rule
 from fishstate.policy.rules.base import amount, share
 from fishstate.policy.rules.index import readings
+from fishstate.policy.rules.table import StateTable
 from fishstate.support.errors import InputError, unknown
 from fishstate.support.files import plain, written_whole
 from fishstate.support.settings import check_number
@@ -343,7 +344,9 @@ class Policy(Result):
         if shut == _CURVE_POINTS:
             said.append("The rule keeps the fishery closed.")
         elif shut > 1:
-            said.append(f"The rule closes the fishery below a biomass of about {figure(curve['biomass'][shut - 1])}.")
+            given = ", with the other states as they are now" if isinstance(self.rule, StateTable) else ""
+            level = figure(curve["biomass"][shut - 1])
+            said.append(f"The rule closes the fishery below a biomass of about {level}{given}.")
         said.append(
             f"Over {self.economics.horizon:g} years it is worth {figure(self.value)} (standard error "
             f"{figure(self.value_se, 2)}), and the stock is under {self.management.limit_in_words} in "

@@ -155,6 +155,15 @@ def test_in_continuous_time_a_quota_without_a_limit_is_found_all_the_same():
     assert policy.value == pytest.approx(optimise(fit, "sops", economics, **QUICK).value, rel=0.02)
 
 
+def test_the_rule_does_not_take_the_last_of_a_doomed_stock():
+    depensation = fs.Part(equations={"growth": lambda growth, B, K: growth * (B - 0.1 * K) / (B + 0.1 * K)})
+    model = fs.models.schaefer() + depensation + fs.parts.drifting_productivity()
+    fit = fs.assume(model, SCHAEFER | {"process_sd": 0.02, "drift_sd": 0.01})
+    assert solve_draws(fit, points=32).catch(50).item() > 40
+    policy = optimise(fit, "hjb", points=32, max_risk=1, paths=16, test_paths=16)
+    assert not policy.rule([20, 50, 300], drift=0).any() and policy.rule(700, drift=0) > 100
+
+
 def test_units_change_nothing():
     small, large = (solve_draws(fs.assume(stages(), {"K": K}), Economics(cost=0.1 * K), points=24) for K in (1e-3, 1e9))
     assert large.value() == pytest.approx(1e12 * small.value(), rel=1e-5)

@@ -44,7 +44,11 @@ def _as_rule(optimum: OptimumOfStates, lattice: Lattice, quota: np.ndarray, size
     system = optimum.problem.system
     names = {name: name for name in system.states} | {system.expression("biomass").data: "biomass"}
     nodes = {names[axis.state]: axis.nodes for axis in lattice.axes}
-    return StateTable(nodes, quota.reshape(lattice.shape), tuple(names[name] for name in sized))
+    table = quota.reshape(lattice.shape).copy()
+    # It may pay to fish out a stock that cannot recover, but a fishery that has closed stays so as the stock falls.
+    closed = table <= 1e-9 * optimum.level.min()
+    table[np.logical_or.accumulate(closed[::-1])[::-1]] = 0.0
+    return StateTable(nodes, table, tuple(names[name] for name in sized))
 
 
 class _Chains:
