@@ -52,6 +52,16 @@ def test_the_page_needs_no_network_and_raises_no_error(visit):
     assert not requests and not errors
 
 
+def test_in_print_no_figure_that_must_stay_whole_fills_a_page(visit):
+    page = visit[0].context.new_page()
+    page.set_viewport_size({"width": 680, "height": 1000})  # A4, within its margins.
+    page.emulate_media(media="print")
+    page.goto(visit[0].url)
+    heights = page.evaluate("""() => [...document.querySelectorAll("figure")]
+        .filter(figure => getComputedStyle(figure).breakInside == "avoid").map(figure => figure.offsetHeight)""")
+    assert 0 < max(heights) < 800
+
+
 def test_every_figure_is_drawn(visit):
     page = visit[0]
     inked = page.evaluate("""() => [...document.images].map(image => {

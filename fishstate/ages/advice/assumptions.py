@@ -13,7 +13,7 @@ from fishstate.core.model.history import by_year
 from fishstate.core.model.vectors import RECENT_YEARS
 from fishstate.core.results.contents import Contents
 from fishstate.support.errors import InputError, unknown
-from fishstate.support.settings import check_count, check_number
+from fishstate.support.settings import check_count, check_number, flat
 from fishstate.support.wording import spans
 
 RECRUITS = ("resampled", "geometric-mean", "curve")
@@ -47,7 +47,7 @@ class Assumptions:
             check_count("recruit_years", self.recruit_years, 1)
         for name, least in (("replaced_classes", 0), ("biology_years", 1), ("selectivity_years", 1)):
             check_count(name, getattr(self, name), least)
-        object.__setattr__(self, "selectivity", tuple(np.ravel(self.selectivity).tolist()))
+        object.__setattr__(self, "selectivity", flat("selectivity", self.selectivity))
         for value in self.selectivity:
             check_number("selectivity", value, 0)
 
