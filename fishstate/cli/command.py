@@ -45,6 +45,10 @@ class Sources:
         str | None, option("For bayes: builtin, or pymc to run pm.sample.", metavar="NAME", show_default="builtin")
     ] = None
     fbar: Annotated[str | None, option("For a model by age, the ages of the mean F.", metavar="2-4")] = None
+    history: Annotated[
+        str | None, option("How hard the stock has been fished: light, moderate or heavy.", metavar="LEVEL")
+    ] = None
+    biology: Annotated[str | None, option("For life-history: M, weights and maturity by age.", metavar="FILE")] = None
     year: Annotated[str | None, option("The year column.", metavar="COLUMN")] = None
     catch: Annotated[list[str] | None, option("The catch column; repeat to add several.", metavar="COLUMN")] = None
     index: Annotated[list[str] | None, option("An index column; repeat for several.", metavar="COLUMN")] = None
@@ -110,6 +114,7 @@ class Answer:
 def register(app: typer.Typer, command: Callable[..., Answer]) -> None:
     own = dict(inspect.signature(command).parameters)
     shared = dict(inspect.signature(Sources).parameters) if own.pop("sources", None) else {}
+    shared = {name: parameter for name, parameter in shared.items() if name not in own}  # As `simulate --history`.
 
     def run(as_json: bool, **arguments: Any) -> None:
         if shared:

@@ -126,7 +126,7 @@ def simulate(
     if case and case.saved and sources.model is None:
         estimates = case.saved.estimates()
         values = {name: estimates[name]["estimate"] for name in case.saved.system.free}
-    model = case.model if case else find_model(sources.model or "schaefer", Path())
+    model = case.model if case else find_model(sources.model or "schaefer", Path(), biology=sources.biology)
     made = scenarios.simulate(
         model, values | assignments(parameter, "--set"), years, history, seed, case.stock if case else None
     )

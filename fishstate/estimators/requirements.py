@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from fishstate.core.data.stock import Stock
+from fishstate.core.data.stock import MEAN_WEIGHT, Stock
 from fishstate.core.model import keys
 from fishstate.core.model.chain import Chain, NoChainError, discrete_states
 from fishstate.core.model.columns import data_columns
@@ -121,6 +121,8 @@ def _assumptions(system: System, stock: Stock, columns: dict[str, np.ndarray]) -
         for year, _ in seen.values:
             if year not in stock.state_years:
                 warnings.append(f"The prior '{name}' is for {year}, outside these years, and has no effect.")
+    if MEAN_WEIGHT in stock.covariates and MEAN_WEIGHT not in (*system.observations, *system.covariates):
+        warnings.append(f"{system.name} does not use '{MEAN_WEIGHT}'. The life-history model does.")
     if columns["catch"][-1] > 0:
         warnings.append(
             f"A survey falls within {stock.next_year}, whose catch is not given: fishing is taken to have gone on "

@@ -11,6 +11,7 @@ from fishstate.models.anchoveta import anchoveta
 from fishstate.models.cohort import cohort, recruitment
 from fishstate.models.diffusion import diffusion
 from fishstate.models.halibut import halibut, power_law
+from fishstate.models.life_history import life_history
 from fishstate.models.production.classic import fox, pella_tomlinson, schaefer
 from fishstate.models.production.default import default
 from fishstate.models.shocks import autoregressive
@@ -24,6 +25,7 @@ __all__ = [
     "diffusion",
     "fox",
     "halibut",
+    "life_history",
     "pella_tomlinson",
     "power_law",
     "recruitment",
@@ -31,8 +33,9 @@ __all__ = [
 ]
 
 # What `--model` and a case file can name.
-BUNDLED: dict[str, tuple[Callable[[], Model], str]] = {
+BUNDLED: dict[str, tuple[Callable[..., Model], str]] = {
     "default": (default, "Logistic growth with learnt priors, fishing as a process, and model error"),
+    "life-history": (life_history, "Ages from --biology, fitted to catches, indices and mean weights"),
     "schaefer": (schaefer, "Logistic surplus production, with catch taken as given"),
     "fox": (fox, "Gompertz surplus production"),
     "pella-tomlinson": (pella_tomlinson, "Surplus production with an estimated shape"),

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fishstate.core.data.stock import Index, Stock
+from fishstate.core.data.stock import MEAN_WEIGHT, Index, Stock
 from fishstate.readers import doubts, yearly
 from fishstate.readers.catches import total_catch
 from fishstate.readers.options import Options
@@ -58,6 +58,11 @@ def assemble(sheet: Sheet, joined: list[Series], options: Options) -> Reading:
 
     covariates = take(_named(options.covariates, everything, place), "covariate")
     surveys = take(_named(options.index or (), everything, place), "index")
+    if weights := [series.name for series in surveys if series.role is Role.MEAN_WEIGHT]:
+        raise InputError(
+            f"{place}: '{weights[0]}' is the mean weight of a fish, and no index of abundance. Leave it out of "
+            "--index; the life-history model uses it unasked."
+        )
     fleets = take(_named(options.catch, everything, place) or _catch(free(sheet.series), sheet), "catch")
     if options.index is None:
         surveys = take(_indices(free(everything)), "index")
@@ -92,6 +97,13 @@ def assemble(sheet: Sheet, joined: list[Series], options: Options) -> Reading:
             raise InputError(f"{place}: more than one index is called '{series.name}'. Give each its own name.")
         indices |= found
     values = {series.name: yearly.covariate(series.between(*period), years, notes) for series in covariates}
+    weights_found = [
+        s for s in free(everything) if s.role is Role.MEAN_WEIGHT and _is_yearly(s.between(*period), years)
+    ]
+    if len(weights_found) == 1 and MEAN_WEIGHT not in values:
+        found_notes: list[str] = []
+        values[MEAN_WEIGHT] = yearly.covariate(take(weights_found, "covariate")[0].between(*period), years, found_notes)
+        notes += [note for note in found_notes if "has no value for" not in note]  # Few years are sampled.
     notes += doubts.placeholders(fleets[0], years, catch, indices.values())
 
     # A user who named both the catch and the indices has seen to the other columns.
@@ -112,6 +124,12 @@ def assemble(sheet: Sheet, joined: list[Series], options: Options) -> Reading:
         if series in uses or not series.is_empty
     ]
     return Reading(stock, sheet.format, tuple(columns))
+
+
+def _is_yearly(series: Series, years: np.ndarray) -> bool:
+    """Whether it can be a covariate. A column that nobody asked for must not stop the reading."""
+    seen = np.floor(series.time[series.value > 0])
+    return not series.fault and len(set(seen)) == len(seen) and bool(np.isin(seen, years).any())
 
 
 def _fleets_between(fleets: list[Series], first: int | None, last: int | None) -> list[Series]:

@@ -16,6 +16,8 @@ from fishstate.support.wording import spans
 if TYPE_CHECKING:
     import pandas as pd
 
+MEAN_WEIGHT = "mean_weight"  # The covariate that holds the mean weight of a fish in the catch.
+
 
 @dataclass(frozen=True, eq=False)
 class Index:

@@ -19,7 +19,7 @@ from fishstate.core.model.system import System, Values
 from fishstate.support.display import Blocks
 
 # Each takes a system, and returns its family or None.
-FAMILIES = ("fishstate.ages.family:family_of",)
+FAMILIES = ("fishstate.ages.family:family_of", "fishstate.ages.life_history.family:family_of")
 
 
 class Past(NamedTuple):

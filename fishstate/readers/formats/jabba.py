@@ -54,7 +54,8 @@ def read_jabba(path: Path, options: Options) -> Sheet:
     catches, indices = tables["catch"], tables.get("cpue", [])
     _mark_fleets(catches)
     for series in indices:
-        series.role, series.assessed, series.se = Role.INDEX, False, None
+        if series.role is not Role.MEAN_WEIGHT:
+            series.role, series.assessed, series.se = Role.INDEX, False, None
     if "se" in tables:
         _pair_errors(indices, tables["se"], files["se"], notes)
     return Sheet(name or folder.resolve().name, str(path), "jabba", catches + indices, notes)
@@ -62,6 +63,7 @@ def read_jabba(path: Path, options: Options) -> Sheet:
 
 def _mark_fleets(columns: list[Series]) -> None:
     """JABBA adds up every column, but a total, a quota or an index among them must stay out of the sum."""
+    columns = [series for series in columns if series.role is not Role.MEAN_WEIGHT]
     totals = [series for series in columns if headings.TOTAL & set(headings.words(series.name))]
     totals = totals or [series for series in columns if set(headings.core_words(series.name)) <= headings.CATCH]
     for series in columns:

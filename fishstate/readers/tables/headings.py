@@ -19,6 +19,7 @@ class Role(StrEnum):
     INDEX = "index"
     BIOMASS = "biomass"  # An assessment's estimate: an index only when there is no other
     EFFORT = "effort"
+    MEAN_WEIGHT = "mean weight"  # Of a fish in the catch: never an index
     ERROR = "error"
     OTHER = "other"
     SPARE = "spare"  # Known to the format and not needed, so left out without a warning
@@ -45,6 +46,8 @@ ERROR = _set("se sd cv stderr stdev logse logsd sigma error")
 ERROR_FILLER = _set("log std standard of")
 TOTAL = _set("total totals totale totaal totalt sum suma summe somme subtotal gesamt all итого всего 合計")
 SUMMARY = TOTAL | _set("mean average avg median min max minimum maximum moyenne promedio media mittelwert")
+MEAN = _set("mean average avg")
+WEIGHT = _set("weight weights wt")
 # Words that make a column something about a catch or an index, and not the thing itself.
 ABOUT = _set("low lower lo high upper hi ci lcl ucl lwr upr min max var variance log ln residual anomaly")
 ABOUT |= _set("unit units year month time timing date name id code type flag note notes comment source")
@@ -106,6 +109,16 @@ def role(heading: str) -> Role:
     found.add("".join(core_words(heading)))
     if found & ERROR or any(set(words(text)) <= ERROR and words(text) for text in BRACKETS.findall(heading)):
         return Role.ERROR
+    if (
+        inside & MEAN
+        and inside & WEIGHT
+        and not inside & (EFFORT | {"per", "tow", "haul", "cpue"})
+        and "/" not in heading
+    ):
+        plain = set(core_words(heading)) <= MEAN | WEIGHT | CATCH | LANDINGS | {"in", "of", "the", "a", "fish", "body"}
+        return Role.MEAN_WEIGHT if plain else Role.OTHER
+    if key(BRACKETS.sub(" ", heading)) in ("meanweight", "meanwt", "meanw"):
+        return Role.MEAN_WEIGHT
     if found & ABOUT or inside & (ABOUT - {"year", "month", "unit", "units", "age"}) or "%" in heading:
         per_year = "per" in found and not found & (ABOUT - {"unit", "year"})
         if not per_year:

@@ -57,8 +57,8 @@ def _find(name: str, child: Path) -> Path:
 
 def _moved(keys: Keys, folder: Path) -> Keys:
     """The keys of a case in `folder`, with its paths as they are seen from outside it."""
-    for key in ("data", "draws", "model"):
-        if keys.get(key) and (key != "model" or keys[key].lower().endswith(".py")):
+    for key in ("data", "draws", "model", "biology"):
+        if keys.get(key) and isinstance(keys[key], str) and (key != "model" or keys[key].lower().endswith(".py")):
             keys[key] = str(folder / keys[key])
     if isinstance(settings := keys.get("read", {}).get("configuration"), str):
         keys["read"]["configuration"] = str(folder / settings)
@@ -105,7 +105,7 @@ def _merged(base: Keys, own: Keys) -> Keys:
             merged[key] = _overlaid(base[key], own[key])
         elif key in _NESTED:
             merged[key] = base[key] | {name: _changed(base[key].get(name, {}), new) for name, new in own[key].items()}
-        elif isinstance(own[key], dict):
+        elif isinstance(own[key], dict) and isinstance(base[key], dict):
             merged[key] = base[key] | own[key]
     for key in _BY_INDEX:
         old, new = (case.get("read", {}).get(key) for case in (base, own))

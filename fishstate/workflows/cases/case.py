@@ -24,7 +24,7 @@ from fishstate.support.files import bundled
 from fishstate.support.progress import announce
 from fishstate.support.wording import argument
 from fishstate.workflows.cases.bases import read_with_bases
-from fishstate.workflows.cases.model_files import find_model, for_unknown_catches, make_part
+from fishstate.workflows.cases.model_files import for_unknown_catches, made_with, make_part
 from fishstate.workflows.cases.questions import Questions, forecast_of
 from fishstate.workflows.cases.schema import CaseFile
 from fishstate.workflows.cases.shaping import shaped
@@ -43,12 +43,19 @@ def bundled_cases() -> dict[str, Path]:
 
 
 def case(
-    source: str | Path, model: str | None = None, sampler: str | None = None, fbar: str | None = None, **read: Any
+    source: str | Path,
+    model: str | None = None,
+    sampler: str | None = None,
+    fbar: str | None = None,
+    biology: Any = None,
+    history: str | None = None,
+    **read: Any,
 ) -> Case:
     """The case for a data file or folder, a case file (`.toml`), a bundled case's name or a saved fit (`.nc`).
 
-    `model` (a bundled name or a `.py` file), the `sampler` for Bayes, `fbar` (the ages of the mean F) and the options
-    of `read` override the case's own.
+    `model` (a bundled name or a `.py` file), the `sampler` for Bayes, `fbar` (the ages of the mean F), `biology` (as
+    for `models.life_history`), the `history` of fishing ("light", "moderate" or "heavy") and the options of `read`
+    override the case's own.
 
     >>> case("albacore").stock
     Stock(albacore: catches 1967-1989; indices: cpue (23))
@@ -66,7 +73,11 @@ def case(
             f"{path}: this is a run of Stock Synthesis. Make a fit of it with `fishstate import {argument(str(path))} "
             "--out fit.nc`, and give that."
         )
-    return Case(path, model, {key: value for key, value in read.items() if value is not None}, sampler, fbar)
+    return Case(path, model, _given(read), sampler, fbar, _given({"biology": biology, "history": history}))
+
+
+def _given(options: Mapping[str, Any]) -> dict[str, Any]:
+    return {key: value for key, value in options.items() if value is not None}
 
 
 class Fittable(Protocol):
@@ -113,6 +124,7 @@ class Case:
         read: Mapping[str, Any],
         sampler: str | None = None,
         fbar: str | None = None,
+        arguments: Mapping[str, Any] | None = None,
     ) -> None:
         self.path, self._model, self._read, self._sampler = path, model, read, sampler
         self._kind = path.suffix.lower()
@@ -128,6 +140,12 @@ class Case:
             self.ages = AgeTable.of(self.file.ages, self.file.model, model, fbar)
         if self._kind == ".nc" and read:
             raise InputError(f"{path}: a saved fit carries its data, so --{next(iter(read))} has no use. Leave it out.")
+        biology = self._folder / self.file.biology if isinstance(self.file.biology, str) else self.file.biology
+        self.model_arguments = _given({"biology": biology, "history": self.file.history}) | dict(arguments or {})
+        if self._kind == ".nc" and arguments and not model:
+            raise InputError(f"{path}: a saved fit carries its model, so --{next(iter(arguments))} needs a --model.")
+        if "biology" in self.model_arguments and not (model or self.file.model):
+            raise InputError(f"{path}: the default model has no use for biology. Name the model life-history.")
         if self._kind == ".toml":
             self._check()
 
@@ -174,6 +192,7 @@ class Case:
     def inputs(self) -> list[Path]:
         """The files and folders that this case reads."""
         named = [self._folder / name for name in (self.file.data, self.file.draws, self.file.model) if name]
+        named += [Path(file) for file in [self.model_arguments.get("biology")] if isinstance(file, str | Path)]
         return [self.path, *named, *map(Path, [*self.read_options.get("join", ()), *filter(None, [self._model])])]
 
     @cached_property
@@ -228,14 +247,22 @@ class Case:
         """The declaration with the case's parts; for a saved fit, its stored equations."""
         if self.saved is not None and self._model is None:
             return self.saved.system
-        model = find_model(self._model, Path()) if self._model else None
+        model = self._named[0]
         with self._located():
-            model = self.ages.model(self._folder) or model or find_model(self.file.model or "default", self._folder)
+            model = self.ages.model(self._folder) or model
             tables = list(self.file.parts)
             for key, prior in self.file.priors.items():
                 if match := _DEPLETION.fullmatch(key):
                     tables.append({"part": "depletion_prior", "year": int(match[1]), **prior})
             return replace(model, parts=(*model.parts, *map(make_part, tables)))
+
+    @cached_property
+    def _named(self) -> tuple[Model, list[str]]:
+        """The model that is named, and those of `model_arguments` that it has no use for."""
+        if self._model:
+            return made_with(self._model, Path(), self.model_arguments)
+        with self._located():
+            return made_with(self.file.model or "default", self._folder, self.model_arguments)
 
     def system(self, stock: Stock | None) -> System:
         from fishstate.core.model.system import System
@@ -298,7 +325,8 @@ class Case:
         announce(f"Fitting {system.name} by {method}")
         with self._located():
             result = fit(system, stock, method, seed, **self.file.estimators.get(method, {}) | settings)
-        return replace(result, warnings=(*result.warnings, *(self._demand.warnings if self._demand else ())))
+        unused = [f"{system.name} does not use the {name}." for name in self.model_arguments and self._named[1]]
+        return replace(result, warnings=(*result.warnings, *unused, *(self._demand.warnings if self._demand else ())))
 
     def check_priors(self) -> None:
         """Refuse priors that the data rule out at a glance."""

@@ -5,7 +5,7 @@ from __future__ import annotations
 import inspect
 import runpy
 import traceback
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -16,25 +16,38 @@ from fishstate.core.model.model import Model
 from fishstate.support.errors import InputError, unknown
 
 
-def find_model(name: str, folder: Path) -> Model:
-    """A bundled model, or the one that a `.py` file defines. That file is run, as any Python script is."""
+def find_model(name: str, folder: Path, **arguments: Any) -> Model:
+    """A bundled model, or the one that a `.py` file defines. That file is run, as any Python script is.
+
+    The function that makes it gets those of the `arguments`, such as `biology`, that it names.
+    """
+    return made_with(name, folder, arguments)[0]
+
+
+def made_with(name: str, folder: Path, arguments: Mapping[str, Any]) -> tuple[Model, list[str]]:
+    """The model, and the names of the `arguments` that it has no use for."""
+    unused = dict(arguments)
+
+    def make(function: Callable[..., Model]) -> Model:
+        return function(**{key: unused.pop(key) for key in inspect.signature(function).parameters if key in unused})
+
     if name.lower().endswith(".py"):
-        return _from_file(folder / name)
+        return _from_file(folder / name, make), list(unused)
     from fishstate.models import BUNDLED
 
     key = name.lower().replace("_", "-")
     if key not in BUNDLED:
         raise unknown("model", name, [*BUNDLED, "a .py file"])
-    return BUNDLED[key][0]()
+    return make(BUNDLED[key][0]), list(unused)
 
 
-def _from_file(path: Path) -> Model:
+def _from_file(path: Path, make: Callable[[Callable[..., Model]], Model]) -> Model:
     if not path.is_file():
         raise InputError(f"{path}: there is no such model file. Check the path.")
     try:
         found = runpy.run_path(str(path))
         if inspect.isfunction(found.get("model")):
-            found["model"] = found["model"]()
+            found["model"] = make(found["model"])
     except (Exception, SystemExit) as error:
         lines = [frame.lineno for frame in traceback.extract_tb(error.__traceback__) if frame.filename == str(path)]
         line = lines[-1] if lines else getattr(error, "lineno", "?")

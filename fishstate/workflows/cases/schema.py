@@ -63,6 +63,8 @@ class CaseFile(_Table):
     data: str | None = None
     model: str | None = None
     draws: str | None = None
+    history: str | None = None
+    biology: str | dict[str, Any] | None = None
     read: ReadTable = ReadTable()
     ages: dict[str, Any] = {}
     parts: list[dict[str, Any]] = []

@@ -4,9 +4,11 @@ from __future__ import annotations
 
 import json
 import os
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
+from fishstate.core.data.stock import MEAN_WEIGHT
 from fishstate.support.errors import InputError
 from fishstate.workflows.cases.case import Case
 
@@ -48,6 +50,21 @@ def _toml(value: Any) -> str:
     return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")
 
 
+def _history(case: Case) -> list[str]:
+    question = '# How hard was it fished, before and during these records: "light", "moderate" or "heavy"?'
+    if given := case.model_arguments.get("history"):
+        return [f"history = {_toml(given)}        {question}"]
+    return [f'# history = "moderate"   {question}'] if case.system(case.stock).scenarios else []
+
+
+def _biology(case: Case, relative: Callable[[str | Path], str]) -> list[str]:
+    if isinstance(given := case.model_arguments.get("biology"), str | Path):
+        return [f"biology = {_toml(relative(given))}   # Natural mortality, weights and maturity by age."]
+    if case.stock and MEAN_WEIGHT in case.stock.covariates:
+        return ['# biology = "biology.csv"  # With this and model = "life-history", the mean weights are used too.']
+    return []
+
+
 def starter(case: Case, model: str | None, target: Path) -> str:
     """The text of a case file, to be saved as `target`, that reads the data just as `case` does."""
     reading = case.reading
@@ -72,10 +89,14 @@ def starter(case: Case, model: str | None, target: Path) -> str:
         low, high = prior.quantile([0.025, 0.975]) if prior.family else (0, 1)
         priors.append(f"# {name if name.isidentifier() else _toml(name)} = {{ low = {low:.3g}, high = {high:.3g} }}")
     settings = _SETTINGS.replace("process_sd", "survival_sd").replace("0.3 BMSY", "Blim") if options else _SETTINGS
+    if not options and "recruit_sd" in case.system(case.stock).parameters:
+        settings = settings.replace("process_sd = 0.05", "recruit_sd = 0.6")
     lines = [
         "# Run with `fishstate assess` and this file's name. Every key is optional; paths are relative to this file.",
         f"data = {_toml(relative(case.path))}",
         f"model = {_toml(model)}         # `fishstate list` shows the others. A .py file is run as a script.",
+        *_history(case),
+        *_biology(case, relative),
         "",
         "[read]",
         *(f"{key} = {_toml(value)}" for key, value in read.items()),

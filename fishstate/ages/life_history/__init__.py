@@ -1,0 +1,1 @@
+"""The life-history model: ages are in the model, and not in the data."""
