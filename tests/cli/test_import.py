@@ -54,3 +54,9 @@ def test_the_whole_assessment_and_the_other_questions(answer, saved, tmp_path):
     answer("import", RUNS / "low_m", "--out", tmp_path / "low_m.nc")
     losses = answer("sensitivity", saved, tmp_path / "low_m.nc")["loss_percent"]
     assert losses[0][1] > 5 and losses[1][0] > 5
+
+
+def test_another_model_gets_the_runs_catches_and_indices_but_not_its_estimates_at_age(answer, saved):
+    assert "needs data at age" in answer("fit", saved, "--model", "age-structured", "--fbar", "3-6", status=2)["error"]
+    record = answer("fit", saved, "--model", "schaefer", "--method", "ekf")
+    assert "q[autumn_survey]" in record["estimates"] and not any("by age" in said for said in record["warnings"])

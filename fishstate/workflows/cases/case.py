@@ -228,7 +228,9 @@ class Case:
     def stock(self) -> Stock | None:
         """The data, if there are any."""
         if self.saved is not None:
-            return self.saved.stock
+            stock = self.saved.stock
+            # An imported run's catches at age are its own estimates, and no data for another model.
+            return replace(stock, at_age=None) if stock and self.saved.method == "imported" and self._model else stock
         if self.reading is None:
             return None
         stock = self.reading.stock

@@ -5,10 +5,12 @@ import pytest
 
 import fishstate as fs
 from fishstate.ages.imports import precision
+from fishstate.decisions.advice.options import given_policy
 from fishstate.decisions.basis import advising_model
 from fishstate.policy.loop.departure import departed
 from fishstate.policy.loop.operating_model import OperatingModel
 from fishstate.policy.rules import TargetF
+from fishstate.report import render
 
 RULE = TargetF(0.3, 30_000)
 
@@ -20,8 +22,6 @@ def om(imported):
 
 @pytest.fixture(scope="module")
 def policy(om):
-    from fishstate.decisions.advice.options import given_policy
-
     return given_policy(om, "plan", RULE, 2000)
 
 
@@ -112,3 +112,9 @@ def test_a_reference_set_keeps_each_runs_stock_limit_and_error(imported, smaller
         assert own.mean() == share and np.median(biomass) == pytest.approx(fit.best["biomass"], rel=0.03)
         assert biomass / over_limit == pytest.approx(advising_model(fit, None, 1, {}).management.limit_level)
         assert np.median(values["q[assessment]"][own] * biomass) == pytest.approx(imported.best["biomass"], rel=0.03)
+
+
+def test_the_report_shows_how_close_the_import_is(imported):
+    page = render(fits={"imported": imported})
+    assert all(words in page for words in ("SSB before scaling", "recruit_survey", "are pooled into one stock"))
+    assert "resampled for each draw" not in page

@@ -75,7 +75,7 @@ class Table:
         return values.astype(int)
 
     def where(self, kept: Sequence[bool] | np.ndarray) -> Table:
-        rows = np.flatnonzero(kept)
+        rows = np.flatnonzero(kept).tolist()
         return Table(self.place, self.headings, [self.rows[i] for i in rows], [self.lines[i] for i in rows])
 
     def having(self, heading: str, *values: str) -> Table:
