@@ -15,6 +15,7 @@ from benchmarks.stocks import over
 MODELS: dict[str, Callable[[str], fs.Model]] = {
     "schaefer": lambda history: fs.models.schaefer(),
     "default": lambda history: fs.models.default(),
+    "with history": fs.models.default,
 }
 
 
