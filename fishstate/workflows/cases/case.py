@@ -101,7 +101,8 @@ class Fittable(Protocol):
 def other_fits(source: Fittable, main: Fit, seed: int) -> tuple[dict[str, Fit], dict[str, str]]:
     """A case's fits by the estimators other than `main`'s, and the reasons of those that refuse its model."""
     fits, refused = {}, {}
-    methods = METHODS if main.system.filterable else ESTIMATORS
+    # About a smoothed path KS can take a minute, so it runs only when it is asked for.
+    methods = METHODS if main.system.filterable else ("ekf", "bayes", "laplace")
     for method in (m for m in methods if m != main.method and source.is_fitted):
         try:
             fits[method] = source.fit(method, seed)
