@@ -111,8 +111,8 @@ class Settings:
 
     def unsupported(self, key: str, value: float | str, meaning: str, remedy: str) -> InputError:
         return InputError(
-            f"{self.name}: {key} = {_text([value])} asks for {meaning}, which is not supported. {remedy}, and the "
-            "fit is of another model."
+            f"{self.name}: {key} = {_text([value])} asks for {meaning}, which is not supported. {remedy}, if "
+            "another model than this one will do."
         )
 
     def has(self, key: str) -> bool:

@@ -22,6 +22,7 @@ from fishstate.core.data.stock import Stock
 _F_CORRELATIONS = {0: "none", 1: "equal", 2: "ar1"}
 _RECRUITMENT = {0: "random-walk", 1: "ricker", 2: "beverton-holt", 3: "constant", 61: "hockey-stick", 62: "ar1"}
 _BIOMASSES = {-1: "ssb", 0: "ssb", 2: "fishable", 5: "total"}
+_KNOWN = {("corFlag", 3): "a separable F", ("corFlag", 4): "a correlation that is fixed at 0.99"}
 _ON_F = ("fished", "f", "f_sd", "f_correlation", "f_order", "idle_years")
 
 
@@ -114,11 +115,12 @@ class _Translation:
                 merged[table] = {**merged.get(table, {}), name: own}
         return merged
 
-    def _choice(self, key: str, series: str, choices: Mapping[Any, Any], option: str) -> Any:
+    def _choice(self, key: str, series: str, choices: Mapping[Any, Any], what: str) -> Any:
         value = self.settings.of_fleet(key, series)
         if value is not None and value not in choices:
-            others = " or ".join(str(choice) for choice in choices if choice != -1)
-            raise self.settings.unsupported(key, value, f"another kind of `{option}`", f"Choose {others}")
+            *others, last = (str(choice) for choice in choices if choice != -1)
+            meaning = _KNOWN.get((key, value), f"another kind of {what}")
+            raise self.settings.unsupported(key, value, meaning, f"Choose {', '.join(others)} or {last}")
         return choices.get(value)
 
     def _stock(self) -> None:
@@ -182,7 +184,7 @@ class _Translation:
         for series in self.catches:
             found, catch = self.by_series[series], self.data.fleets[series]
             if "f_correlation" not in self._own(series):
-                kind = self._choice("corFlag", series, _F_CORRELATIONS, "f_correlation")
+                kind = self._choice("corFlag", series, _F_CORRELATIONS, "correlation")
                 found |= {"f_correlation": kind} if kind else {}
             found |= {"idle_years": "unknown"} if catch.idle else {}
             if self._reads("keyLogFsta", series, "f", "fished"):
@@ -256,14 +258,14 @@ class _Translation:
         if self._reads("keyQpow", name, "power") and _stretches(row := settings.row("keyQpow", name, columns)):
             self._add("keyQpow", name, "power", "q_power", row)
         if not ages and "of" not in self._own(name):
-            found["of"] = self._choice("keyBiomassTreat", name, _BIOMASSES, "of") or "ssb"
+            found["of"] = self._choice("keyBiomassTreat", name, _BIOMASSES, "index") or "ssb"
             found |= {"time": 0.5} if found["of"] == "fishable" else {}  # SAM's is always that of midyear.
         if (
             ages
             and len(settings.values("maxAgePlusGroup")) > 1
             and self.data.fleets[name].ages[-1] < self.data.ages[-1]
         ):
-            found |= {"plus_group": True} if self._choice("maxAgePlusGroup", name, {0: 0, 1: 1}, "plus_group") else {}
+            found |= {"plus_group": True} if self._choice("maxAgePlusGroup", name, {0: 0, 1: 1}, "plus group") else {}
 
     def _errors(self, series: str, ages: list[int]) -> None:
         settings, columns, own = self.settings, self._columns(ages), self._own(series)
