@@ -71,6 +71,29 @@ def recovery(settings: Any) -> None:
         )
 
 
+def ranks(number: int) -> dict[str, float]:
+    """The share of posterior draws under the truth, when that is drawn from the priors and the catches are given."""
+    like, rng = simulated(0)[0], np.random.default_rng([number, 28])
+    system = MODEL.bind(like)
+    while True:
+        truth = system.prior_draws(1, rng)
+        with np.errstate(all="ignore"):
+            history = simulate_like(system, like, truth, rng)
+        # That the catches were taken is part of the data, so drawing again on this ground biases nothing.
+        (available,) = system.evaluate(["available"], truth | {k: history.series[k][0, :-1] for k in system.states})
+        if np.all(like.catch < 0.95 * available):
+            break
+    fit = fs.fit(system, history.stock(), seed=number, draws=150, tune=80, attempts=1)
+    return {name: float(np.mean(fit.draws[name] < truth[name].item())) for name in system.free}
+
+
+def calibration(settings: Any) -> None:
+    table = pd.DataFrame(over(ranks, ((number,) for number in range(settings.ranks)), settings))
+    print("Posterior ranks of the truth: Kolmogorov-Smirnov p-value of uniformity, and share in the central 95%")
+    found = {name: [stats.kstest(x, "uniform").pvalue, x.between(0.025, 0.975).mean()] for name, x in table.items()}
+    print(pd.DataFrame(found, ["p", "covered"]).T.round(3).to_string())
+
+
 def anchoveta() -> None:
     """The case `anchoveta`, with El Niño withheld. The published model is for 1992 on."""
     case = fs.case("anchoveta")
@@ -97,9 +120,12 @@ def main() -> None:
     parser = options(__doc__, 100)
     parser.add_argument("--methods", nargs="+", default=METHODS)
     parser.add_argument("--anchoveta", action="store_true")
+    parser.add_argument("--ranks", type=int, default=0, help="replicates of simulation-based calibration, instead")
     settings = parser.parse_args()
     if settings.anchoveta:
         anchoveta()
+    elif settings.ranks:
+        calibration(settings)
     else:
         recovery(settings)
 
