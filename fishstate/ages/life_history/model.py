@@ -23,7 +23,7 @@ from fishstate.core.data.stock import Stock
 from fishstate.core.model.declaration import Observation, Parameter, Part, State, Survey
 from fishstate.core.model.model import Model
 from fishstate.models.production.error import model_error
-from fishstate.models.production.learnt import LEARNT, LogNormal, began_small, usual_catch
+from fishstate.models.production.learnt import LogNormal, began_small, usual_catch
 from fishstate.support.errors import unknown
 
 
@@ -91,7 +91,7 @@ def _population(stages: Stages, biology: Biology) -> Part:
     mature = max(biology.age_at_maturity, 0.5)
     return Part(
         parameters={
-            "selectivity_age": Parameter(LogNormal(mature, 0.35).interval(), penalised=True, units="years"),
+            "selectivity_age": Parameter((0.5 * mature, 1.5 * mature), penalised=True, units="years"),
             "mortality_factor": Parameter(value=1.0),
         },
         shocks={"cohort_eps": len(stages.labels) - 1},
@@ -197,8 +197,8 @@ def _fishing(stages: Stages, fished: Fished) -> Part:
             F = F * (0.6 / 0.4) * left / (1 - left)
         return F / (1 + (F / _HIGHEST_F40) ** 4) ** 0.25
 
-    def step(F: Any, f40: Any, usual_fishing: Any, f_persistence: Any, f_sd: Any, f_eps: Any) -> Any:
-        return F**f_persistence * (usual_fishing * f40) ** (1 - f_persistence) * pt.exp(f_sd * f_eps)
+    def step(fishing: Any, usual_fishing: Any, f_persistence: Any, f_sd: Any, f_eps: Any) -> Any:
+        return pt.exp(f_persistence * pt.log(fishing) + (1 - f_persistence) * pt.log(usual_fishing) + f_sd * f_eps)
 
     def caught(F: Any, fishable: Any) -> Any:
         return -pt.expm1(-F) * fishable
@@ -207,14 +207,16 @@ def _fishing(stages: Stages, fished: Fished) -> Part:
         parameters={
             "usual_fishing": Parameter(fished.usual.interval(), penalised=True),
             "earlier_fishing": Parameter(lambda stock: fished.priors(stock)["earlier_fishing"], penalised=True),
-            "f_sd": Parameter(LEARNT.f_sd.interval(), penalised=True),
+            "f_sd": Parameter(LogNormal(0.2, 0.2).interval(), penalised=True),
             "f_persistence": Parameter(value=0.9, upper=1),
-            "catch_sd": Parameter(value=0.1),
+            # It covers each year's own weights and selectivity too. A tighter one also makes the chains diverge.
+            "catch_sd": Parameter(value=0.2),
         },
         shocks=["f_eps"],
-        states={"F": State(lambda earlier_fishing, f40, f_eps: earlier_fishing * f40 * pt.exp(0.3 * f_eps), step)},
+        states={"fishing": State(lambda earlier_fishing, f_eps: earlier_fishing * pt.exp(0.3 * f_eps), step)},
         equations={
             "f40": f40,
+            "F": lambda fishing, f40: fishing * f40,
             "first_survival": lambda earlier_fishing, f40, natural_survival, selectivity: survival_at(
                 earlier_fishing * f40, natural_survival, selectivity
             ),

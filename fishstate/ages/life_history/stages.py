@@ -16,7 +16,7 @@ import pytensor.tensor as pt
 
 from fishstate.ages.life_history.biology import Biology
 
-MOST_STAGES = 10
+MOST_STAGES = 8
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,7 +62,8 @@ def stages_of(biology: Biology, most: int = MOST_STAGES) -> Stages:
     numbers = np.exp(mortality - np.cumsum(mortality))
     numbers[-1] /= 1 - np.exp(-mortality[-1])
     weight = np.maximum(biology.stock_weight, 1e-3 * biology.stock_weight.max())
-    traits = np.column_stack([np.log(weight), 2 * biology.maturity, biology.natural_mortality])
+    # The last keeps old stages short: the mix of ages in a long one shifts with the fishing.
+    traits = np.column_stack([np.log(weight), 2 * biology.maturity, biology.natural_mortality, np.cumsum(mortality)])
 
     def unlikeness(ages: list[int]) -> float:
         mass = (numbers * weight)[ages]
