@@ -20,7 +20,7 @@ from fishstate.ages.life_history.biology import Biology, biology_of
 from fishstate.ages.life_history.mean_weight import mean_weights
 from fishstate.ages.life_history.stages import Stages, stages_of
 from fishstate.core.data.stock import Stock
-from fishstate.core.model.declaration import Observation, Parameter, Part, State, Survey
+from fishstate.core.model.declaration import Equation, Observation, Parameter, Part, State, Survey
 from fishstate.core.model.model import Model
 from fishstate.models.production.error import model_error
 from fishstate.models.production.learnt import LogNormal, began_small, usual_catch
@@ -154,7 +154,7 @@ def _recruitment(stages: Stages, biology: Biology) -> Part:
             support="real",
         )
     }
-    equations = {
+    equations: dict[str, Equation] = {
         "unfished_per_recruit": lambda natural_survival: _spawners_per_recruit(stages, natural_survival),
         "first_recruits": first_recruits,
         "next_deviation": next_deviation,

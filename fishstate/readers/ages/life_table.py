@@ -47,7 +47,7 @@ def life_table(source: Any, wanted: Sequence[str]) -> dict[str, np.ndarray]:
         columns[name] = table.numbers(column, [])
         for row in np.flatnonzero(~np.isfinite(columns[name])):
             raise InputError(
-                f"{table.at(row)}: '{heading}' is {quoted([shown(table.cells(column)[row])])}. Give a number."
+                f"{table.at(int(row))}: '{heading}' is {quoted([shown(table.cells(column)[row])])}. Give a number."
             )
     return columns
 

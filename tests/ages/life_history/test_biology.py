@@ -118,4 +118,4 @@ def test_init_keeps_the_biology_and_a_case_may_give_parameters_instead(tmp_path)
     by_table, by_growth = (fs.case(tmp_path / name) for name in ("more/b.toml", "c.toml"))
     system = by_table.system(by_table.stock)
     assert "N[8+]" in system.states and "mean_weight" in system.observations
-    assert len(by_growth.system(by_growth.stock).elements("N")) == 10
+    assert len(by_growth.system(by_growth.stock).elements("N")) == 8

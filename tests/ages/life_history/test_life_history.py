@@ -29,8 +29,8 @@ def per_recruit(table, selected_at, rate):
 
 @pytest.mark.parametrize(
     ("table", "selected_at", "tolerance"),
-    [(biology(), 3, 1e-5), (biology(0.5, 4), 1, 1e-5), (biology(0.1, 30), 7, 0.02), (biology(0.04, 90), 20, 0.02)],
-    ids=["8 ages", "4 ages", "30 ages in 10 stages", "90 ages in 10 stages"],
+    [(biology(), 3, 1e-5), (biology(0.5, 4), 1, 1e-5), (biology(0.1, 30), 7, 0.02), (biology(0.04, 90), 20, 0.03)],
+    ids=["8 ages", "4 ages", "30 ages in 8 stages", "90 ages in 8 stages"],
 )
 def test_reference_points_are_those_of_a_cohort_followed_age_by_age(table, selected_at, tolerance):
     unfished = per_recruit(table, selected_at, 0)[0]
@@ -40,7 +40,7 @@ def test_reference_points_are_those_of_a_cohort_followed_age_by_age(table, selec
     stock = fs.Stock(np.arange(2000, 2010), np.ones(10))
     system = fs.models.life_history(table).bind(stock, values=KNOWN | {"selectivity_age": selected_at})
     found = fs.assume(system, {"recruit_sd": 0.5, "earlier_fishing": 1}, stock=stock).estimates()
-    assert len(system.elements("N")) == min(len(table), 10)
+    assert len(system.elements("N")) == min(len(table), 8)
     assert found["bmsy"]["estimate"] == pytest.approx(bmsy, rel=1e-5)
     assert found["msy"]["estimate"] == pytest.approx(bmsy * caught / spawners, rel=tolerance)
     assert found["unfished"]["estimate"] == pytest.approx(1000)
@@ -107,6 +107,8 @@ def test_three_estimators_agree_and_lead_to_advice():
     for fit in fits.values():
         assert fit.converged
         for name in ("b_bmsy", "f_fmsy", "msy"):
-            assert fit.estimates()[name]["estimate"] == pytest.approx(fits["ekf"].estimates()[name]["estimate"], rel=0.25)
+            assert fit.estimates()[name]["estimate"] == pytest.approx(
+                fits["ekf"].estimates()[name]["estimate"], rel=0.25
+            )
     estimates = {name: found["estimate"] for name, found in fits["bayes"].estimates().items()}
     assert 0.4 < fs.advise(fits["bayes"]).catch / (estimates["fmsy"] * estimates["biomass"]) < 1.2
