@@ -39,10 +39,11 @@ def mean_weights(stages: Stages, biology: Biology) -> Callable[[Stock], list[Par
             "first_weight_year": Parameter(value=float(years[-_YEARS:][0]), lower=-np.inf),
         }
         seen = Observation(
-            lambda expected_weight, weight_bias: weight_bias * expected_weight,
+            # As a measure of the catch it serves the fit only. A simulated manager follows size, and could not read it.
+            lambda expected_weight, weight_bias, catch: pt.switch(catch > 0, weight_bias * expected_weight, 1.0),
             lambda weight_sd: pt.sqrt(weight_sd**2 + _LEAST_SD**2),
             log=True,
-            when=lambda year, first_weight_year: year >= first_weight_year,
+            when=lambda year, first_weight_year, catch: (year >= first_weight_year) & (catch > 0),
         )
         equations = {"expected_weight": expected_weight}
         return [Part(parameters=parameters, equations=equations, observations={MEAN_WEIGHT: seen})]

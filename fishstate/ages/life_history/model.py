@@ -231,18 +231,19 @@ def _fishing(stages: Stages, fished: Fished) -> Part:
 
 
 def _indices(stages: Stages) -> Part:
-    """They see the fish from `survey_age` times the fishery's age on, and share an error that runs for years."""
+    """They see fish from `survey_age` times the fishery's age. In a fit they share an error that runs for years."""
 
     def step(index_drift: Any, drift_sd: Any, drift_eps: Any) -> Any:
         return _DRIFT_PERSISTENCE * index_drift + drift_sd * math.sqrt(1 - _DRIFT_PERSISTENCE**2) * drift_eps
 
-    def surveyed(N: Any, selectivity_age: Any, survey_age: Any, index_drift: Any) -> Any:
-        return (N * (_selected(stages, selectivity_age * survey_age) * stages.stock_weight)).sum() * pt.exp(index_drift)
+    def surveyed(N: Any, selectivity_age: Any, survey_age: Any) -> Any:
+        return (N * (_selected(stages, selectivity_age * survey_age) * stages.stock_weight)).sum()
 
     return Part(
         parameters={"drift_sd": Parameter(value=0.15), "survey_age": Parameter(value=1.0)},
         shocks=["drift_eps"],
         states={"index_drift": State(lambda drift_sd, drift_eps: drift_sd * drift_eps, step, support="real")},
         equations={"surveyed": surveyed},
+        fitting={"surveyed": lambda surveyed, index_drift: surveyed * pt.exp(index_drift)},
         surveys={"*": Survey(of="surveyed")},
     )
