@@ -1,5 +1,6 @@
 """Full feedback at age: its `refits` beside the same in TMB, a whole `run`, and how near the `shortcut` comes.
 
+`surveys` checks what `monitor` says of dropping each survey.
 Real stocks are added if FISHSTATE_OUTSIDE_DATA names a folder that has them under `lowestoft`.
 """
 
@@ -9,6 +10,7 @@ import resource
 import tempfile
 import time
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -105,7 +107,34 @@ def shortcut(name: str, fit: fs.Fit, replicates: int, _: Path) -> None:
         print("", name, row["rule"], *cells, f"{row['failed_fits']} |", sep=" | ", flush=True)
 
 
+def surveys(name: str, fit: fs.Fit, replicates: int, _: Path) -> None:
+    """With refits, the error is that of the SSB which the rule read, over the later half of the years."""
+    policy = advised_policy(fit, horizon=YEARS)
+    stated = fs.monitor(fit, policy)
+    dropped = [option for option in stated.options if option.change == "dropped"]
+
+    def evaluated(kept: list[str] | None) -> tuple[Any, float]:
+        own = replace(policy, management=replace(policy.management, surveys=kept))
+        outcome = fs.evaluate(fit, rules={"it": own}, replicates=replicates, years=YEARS).first
+        errors = np.log(outcome.trajectories["estimate"] / outcome.trajectories["biomass"])[:, YEARS // 2 :]
+        return outcome, errors.std()
+
+    now, error = evaluated(None)
+    for row in dropped:
+        outcome, wider = evaluated([other.survey for other in dropped if other is not row])
+        gain = outcome.gain(now)
+        cells = [f"{row.percent:+.2f}%, {gain.percent:+.2f}% ± {100 * gain.se / now.value:.2f}"]
+        cells += [f"{row.worst_risk:.1%}, {outcome.worst_risk:.1%}"]
+        cells += [f"{row.assessment_sd / stated.assessment_sd:.2f}, {wider / error:.2f}"]
+        print("", name, row.label, *cells, "", sep=" | ", flush=True)
+
+
 _JOBS = {
+    "surveys": (
+        surveys,
+        200,
+        ["Stock", "Change", "Value: monitor, refits", "Risk in the worst year", "Factor on the error"],
+    ),
     "refits": (refits, 50, ["Stock", "TMB, ms", "fishstate, ms", "Ratio"]),
     "run": (run, 1000, ["Stock", "Refits", "Failed", "CPU seconds", "Peak MB"]),
     "shortcut": (

@@ -11,9 +11,10 @@ from fishstate.ages import time_series, views
 from fishstate.ages.advice.assumptions import IMPORTED, Assumptions
 from fishstate.ages.curves import curve_draws, extrapolation_warnings
 from fishstate.ages.recruitment import CURVE_PARAMETERS
+from fishstate.core.data.stock import Stock
 from fishstate.core.model.history import Arrays
 from fishstate.core.model.system import System, Values
-from fishstate.core.results.family import Family, Members, Past
+from fishstate.core.results.family import Family, Members, Past, Rhythm
 from fishstate.core.results.fit import Fit
 from fishstate.support.display import Blocks
 from fishstate.support.errors import UnsupportedError
@@ -125,6 +126,16 @@ class StockAtAge(ObservedAtAge):
 
         return AgeAssessor.of(fit, management, method, settings)
 
+    def assessed_surveys(self, system: System, stock: Stock) -> dict[str, Rhythm]:
+        from fishstate.ages.precision.fitted import assessed_surveys
+
+        return assessed_surveys(system, stock)
+
+    def precision(self, om: Any) -> Any:
+        from fishstate.ages.precision.fitted import precision
+
+        return precision(om)
+
     def blocks(self, fits: Mapping[str, Fit], main: Fit) -> Blocks:
         return views.fits(fits, main)
 
@@ -165,7 +176,7 @@ class ImportedStock(StockAtAge):
         return members(fits, shares)
 
     def precision(self, om: Any) -> Any:
-        from fishstate.ages.imports.precision import precision
+        from fishstate.ages.precision.imported import precision
 
         return precision(om)
 

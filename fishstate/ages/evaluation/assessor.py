@@ -66,6 +66,8 @@ class AgeAssessor:
         warnings = [] if sound else ["By laplace the fit to today's data does not converge, so refits may fail too."]
         if ended := [name for name, fleet in stock.at_age.surveys.items() if name not in going_on and fleet.seen.any()]:
             warnings.append(f"The refits see only the past of {listed(ended)}, which ended well before the catches.")
+        if going_on.keys() & (named := set(management.surveys or ())):
+            going_on = {fleet: one for fleet, one in going_on.items() if is_catch(fleet) or fleet in named}
         if all(map(is_catch, going_on)):
             warnings.append("No survey goes on, so the refits have only the catches to follow the stock by.")
         return cls(system, stock, start, going_on, Forecaster.of(fit, Assumptions.of(management.agreed))), warnings

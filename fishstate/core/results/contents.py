@@ -48,6 +48,7 @@ class Contents:
     seed: int = DEFAULT_SEED
     versions: Mapping[str, str] = field(default_factory=dict)
     warnings: tuple[str, ...] = ()
+    origin: Self | None = None
 
     @property
     def kind(self) -> str:
@@ -94,9 +95,8 @@ class Contents:
         system, draws, states = as_fitted(self.system, future, kept(self.draws), opening(self.states))
         _, best, best_states = as_fitted(self.system, future, kept(self.best), opening(self.best_states))
         best = {name: float(value) for name, value in best.items()}
-        return replace(
-            self, system=system, draws=draws, states=states, best=best, best_states=best_states, sample_stats={}
-        )
+        future_fit = replace(self, system=system, draws=draws, states=states, best=best, best_states=best_states)
+        return replace(future_fit, sample_stats={}, origin=self.origin or self)
 
     @property
     def managed(self) -> Self:

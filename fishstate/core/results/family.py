@@ -34,6 +34,13 @@ class Past(NamedTuple):
         return by_year(self.system, self.stock, name, self.draws, self.states)
 
 
+class Rhythm(NamedTuple):
+    """A survey is made once in `every` years from its `last`."""
+
+    last: int
+    every: int
+
+
 class Members(NamedTuple):
     """The operating models that an ensemble pools, by name, with `settings` and `warnings` for it."""
 
@@ -135,6 +142,10 @@ class Family:
     def assessor(self, fit: Any, management: Any, method: str | None, settings: Mapping[str, Any]) -> Any | None:
         """What simulates its data and refits it in an evaluation: see `decisions.evaluation.design.Assessing`."""
         return None
+
+    def assessed_surveys(self, system: System, stock: Stock) -> dict[str, Rhythm]:
+        """The fitted surveys that go on, and that reach the manager through a yearly assessment."""
+        return {}
 
     def precision(self, om: Any) -> Any | None:
         """How a yearly assessment's errors change with the surveys of `om`: see `policy.loop.assessment.Precision`."""

@@ -25,7 +25,7 @@ class Fit(Contents):
     `draws` has shape (chain, draw) for each estimated parameter and derived quantity. `states` has shape
     (chain, draw, year) for each state, at the start of each of `years`; the last is the present. It is empty
     if the present is left to the model's initial distribution. `best` and `best_states` are the optimum of
-    an estimator that has one.
+    an estimator that has one. An `operating` model keeps, as its `origin`, the fit that it was made from.
     """
 
     def by_year(self, name: str = "biomass") -> pd.DataFrame:

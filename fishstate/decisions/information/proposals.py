@@ -60,6 +60,6 @@ def _with_survey(om: OperatingModel, cv: float, catchability: np.ndarray, made: 
         observations={**system.observations, _NAME: Observed("index")},
     )
     draws = {**fit.draws, f"q[{_NAME}]": catchability.reshape(fit.draws["bmsy"].shape)}
-    management = replace(om.management, surveys=(*om.surveys, _NAME))
+    management = replace(om.management, surveys=(*om.calendars, _NAME))
     other = OperatingModel(replace(fit, system=surveyed, draws=draws), om.economics, management, om.seed)
     return other.resurveyed(_NAME, 1.0 * made)

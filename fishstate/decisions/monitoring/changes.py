@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fishstate.policy.loop.assessment import ASSESSMENT, READING_SD, is_from_surveys
+from fishstate.policy.loop.assessment import ASSESSMENT, READING_SD
 from fishstate.policy.loop.operating_model import OperatingModel
 from fishstate.support.errors import InputError, unknown
 from fishstate.support.settings import check_number
@@ -28,7 +28,8 @@ class Change(NamedTuple):
 
 def check_settings(costs: Any, creep: Any, surveys: list[str], indices: list[str]) -> None:
     """Costs are of one of the `surveys`, or of an assessment. Only `indices` can creep."""
-    for table, given, known in (("costs", costs, [*surveys, ASSESSMENT]), ("creep", creep, indices)):
+    costed = list(dict.fromkeys([*surveys, ASSESSMENT]))
+    for table, given, known in (("costs", costs, costed), ("creep", creep, indices)):
         if not isinstance(given, Mapping):
             raise InputError(f"give `{table}` by survey, such as {{{known[0] if known else 'trawl'} = 0.01}}.")
         for name, value in given.items():
@@ -38,14 +39,16 @@ def check_settings(costs: Any, creep: Any, surveys: list[str], indices: list[str
                 check_number(f"the cost of {name}", value, 0)
             else:
                 check_number(f"the creep of {name}", value, -0.2, 0.2, percent=True)
+    if creep.get(ASSESSMENT) and len(creep) > 1:
+        raise InputError("creep: give that of the whole assessment, or that of its surveys, but not both.")
 
 
 def changes(om: OperatingModel, costs: Mapping[str, float]) -> Iterator[Change]:
     def saved(name: str, before: np.ndarray, after: np.ndarray) -> float | None:
         return float(costs[name] * om.discounts @ (before - after)) if name in costs else None
 
-    for name, made in om.surveys.items():
-        if name == ASSESSMENT and is_from_surveys(om.system):
+    for name, made in om.calendars.items():
+        if name == ASSESSMENT and om.is_assessed_from_surveys:
             continue
         halved = made * (np.cumsum(made) % 2 == 0)
         yield Change(name, DROPPED, om.resurveyed(name, 0 * made), saved(name, made, 0 * made))
@@ -59,7 +62,7 @@ def changes(om: OperatingModel, costs: Mapping[str, float]) -> Iterator[Change]:
 
 def assessment_error(om: OperatingModel) -> float | None:
     """The log sd of the assessed biomass over the later half of the horizon, if it depends on the surveys."""
-    if not (ASSESSMENT in om.surveys and is_from_surveys(om.system)):
+    if not om.is_assessed_from_surveys:
         return None
     factor = changed.factor[ASSESSMENT][om.steps // 2 :].mean() if (changed := om.precision) else 1.0
     return float(om.draws[READING_SD].mean() * om.management.survey_noise * factor)

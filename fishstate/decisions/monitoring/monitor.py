@@ -33,6 +33,17 @@ if TYPE_CHECKING:
 PATHS = 16_384
 _SMALL_LOSS = 1.0  # Percent. With no cost to set against it, a cut that loses less is worth a look.
 _SMALL_RISK = 0.01  # What a cut may add to a worst year's risk that is over the limit.
+_LOST = 0.5  # Above this risk the typical path is under the limit, so more noise lifts more paths over it.
+_ON_A_FIT = (
+    "The assessment is not rerun: its error is worked out from how each survey sees each age, as if the model were "
+    "right. A survey's power to show that it is wrong is not valued, and with real refits the loss and the risk can be "
+    "several times those shown. Before you cut a survey, run `evaluate` with `surveys` naming the rest."
+)
+_ON_AN_IMPORT = (
+    "The assessment is not rerun: its error is worked out from the precision of each index. A survey's ages and "
+    "lengths are not valued, nor its power to show that the model is wrong, so it may be worth much more. Rerun the "
+    "assessment without it before you cut it."
+)
 
 
 class Option(NamedTuple):
@@ -70,7 +81,10 @@ class Option(NamedTuple):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Monitoring(Result):
-    """`options` are changes to the monitoring under `policy`. `value`, the risks and the sd are for no change."""
+    """`options` are changes to the monitoring under `policy`. `value`, the risks and the sd are for no change.
+
+    `can_refit` tells that the assessment behind that sd was fitted here, so that an evaluation can rerun it.
+    """
 
     policy: Policy
     options: Sequence[Option]
@@ -80,6 +94,7 @@ class Monitoring(Result):
     creep: Mapping[str, float]
     warnings: tuple[str, ...] = ()
     assessment_sd: float | None = None
+    can_refit: bool = False
 
     def table(self) -> pd.DataFrame:
         import pandas as pd
@@ -101,6 +116,8 @@ class Monitoring(Result):
         surveys = {one.survey for one in self.options if one.survey}
         if self.assessment_sd and option.change == DROPPED and len(surveys) == 1:
             return False  # The stand-in would still follow the stock, as no assessment can without any index.
+        if self.assessment_sd and option.survey and option.worst_risk > self.worst_risk + _SMALL_RISK:
+            return False  # Real refits can add several times the risk that the stand-in does.
         pairs = ((option.worst_risk, self.worst_risk), (option.stressed_risk, self.stressed_risk))
         return all(after <= max(self.policy.management.max_risk, before + _SMALL_RISK) for after, before in pairs)
 
@@ -120,7 +137,8 @@ class Monitoring(Result):
     def sentences(self) -> list[str]:
         surveys = dict.fromkeys(option.survey for option in self.options)
         best = {survey: self._best_cut(survey) for survey in surveys}
-        said = [*self._on_the_limit(), *(self._on_survey(survey, cut) for survey, cut in best.items() if survey)]
+        said = [*self._on_the_limit(), *self._on_the_best_survey()]
+        said += [self._on_survey(survey, cut) for survey, cut in best.items() if survey]
         if assessed := best.get(None):
             said.append(f"The stock could be assessed {assessed.change}, which {self._effect(assessed)}.")
         elif least := next((option for option in self.options if option.survey is None), None):
@@ -130,15 +148,18 @@ class Monitoring(Result):
                 said.append(f"Making {option.survey} twice as precise pays: it {self._effect(option)}.")
         if sum(cut is not None for cut in best.values()) > 1:
             said.append("Each cut is judged with all else kept, so make one, and then ask again about the rest.")
-        if self.assessment_sd:
+        if self.stressed_risk > _LOST:
             said.append(
-                "The assessment is not rerun: its error is worked out from the precision of each index. A survey's "
-                "ages and lengths are not valued, nor its power to show that the model is wrong, so it may be worth "
-                "much more. Rerun the assessment without it before you cut it."
+                f"If productivity falls by {PRODUCTIVITY_LOSS:.0%}, this rule will probably take the stock under its "
+                "limit. Poorer data can then lower that risk by luck alone, so do not rank the changes by it."
             )
+        if self.assessment_sd:
+            said.append(_ON_A_FIT if self.can_refit else _ON_AN_IMPORT)
         if self.creep:
             rises = listed([f"{name} by {100 * rise:g}%" for name, rise in self.creep.items()])
             said.append(f"Catchability is taken to creep up each year, unknown to the manager: {rises}.")
+            if self.assessment_sd:
+                said.append("Creep raises the quotas, so an index that creeps may add value only by adding risk.")
         elif sum(survey is not None for survey in surveys) > 1:
             said.append("No index is taken to creep. If one from the fishery may, give its creep: the rest then count.")
         return said
@@ -153,6 +174,19 @@ class Monitoring(Result):
             f"{safest.label} it would be {safest.worst_risk:.1%}."
         ]
 
+    def _on_the_best_survey(self) -> list[str]:
+        """Of those behind an assessment: the one that it needs most, and what is lacking to judge a cut."""
+        dropped = [option for option in self.options if option.change == DROPPED]
+        if not (self.assessment_sd and dropped):
+            return []
+        if len(dropped) == 1:
+            return [f"Keep {dropped[0].survey}: without it the assessment has no index of the stock."]
+        best = max(dropped, key=lambda option: option.assessment_sd or 0.0)
+        said = [f"The assessment relies most on {best.survey}."]
+        if uncosted := [str(option.survey) for option in dropped if option.saved is None]:
+            said.append(f"Keep {listed(uncosted)} unless a cut saves more than it loses. Give `costs` to find out.")
+        return [" ".join(said)]
+
     def _best_cut(self, survey: str | None) -> Option | None:
         """The one that saves most, or without costs the deepest."""
         cuts = [one for one in self.options if one.survey == survey and one.change != SHARPER]
@@ -165,7 +199,8 @@ class Monitoring(Result):
     def _on_survey(self, survey: str, cut: Option | None) -> str:
         own = {option.change: option for option in self.options if option.survey == survey}
         if cut is None and self.assessment_sd:
-            return f"Dropping {survey} {self._effect(own[DROPPED])}."
+            keep = "" if own[DROPPED].saved is None else f"Keep {survey} as it is. "
+            return f"{keep}Dropping {'it' if keep else survey} {self._effect(own[DROPPED])}."
         if cut is None:
             return f"Keep {survey} as it is. Making it half as often {self._effect(own[HALVED])}."
         if cut.change == DROPPED:
@@ -218,7 +253,7 @@ def monitor(
     ('survey dropped', True)
     """
     om, costs, creep = advising_model(fit, policy, seed, settings), costs or {}, creep or {}
-    check_settings(costs, creep, list(om.surveys), [name for name in om.surveys if name in om.system.indices])
+    check_settings(costs, creep, list(om.calendars), [name for name in om.calendars if name not in om.system.series])
     if not om.system.monitored:
         raise UnsupportedError(
             f"{om.system.name} has no survey here, so there is no monitoring to value. Add an index."
@@ -258,4 +293,4 @@ def monitor(
         )
     stressed_risk, warnings = run(stress, max(paths // 2, 4)).worst_risk, (*policy.warnings, *now.warnings)
     said, error = tuple(dict.fromkeys(warnings)), assessment_error(om)
-    return Monitoring(policy, options, now.value, now.worst_risk, stressed_risk, creep, said, error)
+    return Monitoring(policy, options, now.value, now.worst_risk, stressed_risk, creep, said, error, bool(om.rhythms))

@@ -6,7 +6,8 @@ manager's stock. The reading gives the size. The make-up is the true one, with e
 today's estimates. As between the benchmarks of a real assessment, the reading teaches nothing of the reference points.
 
 If the model also has `FROM_SURVEYS`, its other surveys are what the assessment is made from. They then reach the
-manager through the size of its errors, which the model's family works out as a `Precision`.
+manager through the size of its errors, which the model's family works out as a `Precision`. So do the surveys that
+only the fitted model has, such as those by age, which are never simulated.
 """
 
 from __future__ import annotations
@@ -21,6 +22,7 @@ import numpy as np
 from fishstate.compiler import functions as fn
 from fishstate.core.model.system import TINY, System, Values
 from fishstate.core.results.added_surveys import present_values
+from fishstate.core.results.family import Rhythm
 from fishstate.core.results.fit import Fit
 from fishstate.policy.loop.manager import Manager
 from fishstate.policy.loop.stock import scaled
@@ -51,6 +53,14 @@ class Precision(NamedTuple):
 def is_from_surveys(system: System) -> bool:
     """Whether the assessment has surveys behind it that go on."""
     return FROM_SURVEYS in system.equations and len(system.indices) > 1
+
+
+def assessed_surveys(fit: Fit) -> dict[str, Rhythm]:
+    """The fitted surveys behind the assessment of this operating model."""
+    origin = fit.origin
+    if not (origin and origin.stock and origin.is_estimated and fit.states and fit.size > 1):
+        return {}
+    return origin.family.assessed_surveys(origin.system, origin.stock)
 
 
 def assessed_biomass(fit: Fit) -> float:

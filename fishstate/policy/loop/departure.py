@@ -43,7 +43,7 @@ def departed(
     sizes = {_SIZE: errors.msy, _STATUS: errors.status, _LOSS: productivity_loss, _START: fit.next_year}
     # An assessment that is made from the surveys creeps only through them.
     creep = {**(creep or {}), **({ASSESSMENT: 0.0} if is_from_surveys(system) else {})}
-    sizes |= {_creep(name): np.log1p(creep.get(name, 0.0)) for name in system.indices}
+    sizes |= {_creep(name): np.log1p(creep.get(name, 0.0)) for name in (*system.indices, *creep)}
     factors = {"msy": errors.msy * kept, "fmsy": kept, "bmsy": errors.msy, "unfished": errors.msy}
     factors |= {"b_bmsy": errors.status, "biomass": errors.status * errors.msy}
     draws = {k: x * factors[k] if k in factors and k not in system.parameters else x for k, x in fit.draws.items()}

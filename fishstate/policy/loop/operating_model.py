@@ -21,7 +21,14 @@ from fishstate.core.results.family import family_of
 from fishstate.core.results.fit import Fit
 from fishstate.policy.constants import LEAST_SAMPLE, SURVEY_LAPSE, UTILITY_SHIFT
 from fishstate.policy.economics import Economics
-from fishstate.policy.loop.assessment import ASSESSMENT, REASSESSED, Precision, assessment_sd, is_from_surveys
+from fishstate.policy.loop.assessment import (
+    ASSESSMENT,
+    REASSESSED,
+    Precision,
+    assessed_surveys,
+    assessment_sd,
+    is_from_surveys,
+)
 from fishstate.policy.loop.covariates import Covariates
 from fishstate.policy.loop.manager import Manager, manager_of
 from fishstate.policy.loop.stock import REFERENCE_POINTS, fished_states, log_catch_at_fmsy
@@ -38,7 +45,8 @@ _CHAIN_BLOCK, _LEAST_BLOCKS = 16, 100
 class OperatingModel:
     """`draws` has the parameters, reference points, present states and `LIMIT` of each possible truth.
 
-    `surveys` has, for each survey that goes on, 1 in the steps when it is made, and `noises` a factor on its error.
+    `calendars` has, for each survey that goes on, 1 in the steps when it is made, and `noises` a factor on its error.
+    `rhythms` has the fitted surveys behind a yearly assessment, which need not be among the simulated `surveys`.
     `fit` is the model of the future, and `fitted` the fit as it was given, which alone has the past.
     """
 
@@ -58,9 +66,10 @@ class OperatingModel:
         self.sampled = fit.size >= LEAST_SAMPLE
         self.draws = self._draws() | assessment_sd(fit, management)
         self.draws[LIMIT] = self._limits(management)
-        self.surveys, note = self._surveys(management)
+        self.rhythms = assessed_surveys(fit)
+        self.calendars, note = self._calendars(management)
         self.warnings += note
-        self.noises = dict.fromkeys(self.surveys, 1.0)
+        self.noises = dict.fromkeys(self.calendars, 1.0)
         if management.sees == "survey" and not self.system.monitored:
             management = replace(management, sees="biomass")
             self.warnings.append(
@@ -113,16 +122,25 @@ class OperatingModel:
         return management.limit * system.evaluate([quantity], values | at_msy)[0]
 
     @property
-    def usual_surveys(self) -> dict[str, np.ndarray]:
-        """The `surveys` as they would be if all went on as they have been."""
-        return self._surveys(replace(self.management, surveys=None, survey_interval=1))[0]
+    def surveys(self) -> dict[str, np.ndarray]:
+        """The `calendars` of those that are simulated."""
+        return {name: made for name, made in self.calendars.items() if name in self.system.observations}
+
+    def usual_calendars(self, interval: int = 1) -> dict[str, np.ndarray]:
+        """As they would be if all surveys went on as they have been, slowed by `interval`."""
+        return self._calendars(replace(self.management, surveys=None, survey_interval=interval))[0]
+
+    @property
+    def is_assessed_from_surveys(self) -> bool:
+        """Whether the manager has a yearly assessment whose errors depend on the surveys."""
+        return ASSESSMENT in self.calendars and (bool(self.rhythms) or is_from_surveys(self.system))
 
     @property
     def precision(self) -> Precision | None:
         """How the errors of the yearly assessment differ from today's, if they depend on the surveys."""
         return family_of(self.system).precision(self) if ASSESSMENT in self.surveys else None
 
-    def _surveys(self, management: Management) -> tuple[dict[str, np.ndarray], list[str]]:
+    def _calendars(self, management: Management) -> tuple[dict[str, np.ndarray], list[str]]:
         """With warnings. A survey keeps its recent rhythm. One that the fit has seen this year is not made again."""
         stock, gaps, waits = self.fit.stock, {}, {}
         for name, seen in self.system.monitored.items():
@@ -132,6 +150,9 @@ class OperatingModel:
             waits[name] = 1 if last is None else int(self.fit.next_year - last)
         if REASSESSED in self.system.equations:  # The first quota rests on today's assessment, and on no later one.
             waits[ASSESSMENT] = 1 - len(management.interim)
+        unsimulated = {name: rhythm for name, rhythm in self.rhythms.items() if name not in gaps}
+        for name, rhythm in unsimulated.items():
+            gaps[name], waits[name] = rhythm.every, self.fit.next_year - rhythm.last
         chosen, notes = management.surveys, []
         if chosen is None:
             chosen = [name for name in gaps if waits[name] <= max(SURVEY_LAPSE, 2 * gaps[name])]
@@ -145,6 +166,10 @@ class OperatingModel:
         for name in chosen:
             if name not in gaps:
                 raise unknown("survey", name, gaps)
+        if not unsimulated.keys().isdisjoint(chosen):
+            chosen = [*chosen, ASSESSMENT]
+        elif ASSESSMENT in chosen and self.rhythms.keys().isdisjoint(chosen):  # Named alone, it keeps its surveys.
+            chosen = [*chosen, *unsimulated]
         since = {name: np.arange(self.steps) + waits[name] for name in chosen}
         due = {name: since[name] % (gaps[name] * management.survey_interval) == 0 for name in chosen}
         if ASSESSMENT in due and is_from_surveys(self.system):  # It goes on, with whatever surveys there are.
@@ -174,7 +199,7 @@ class OperatingModel:
     def resurveyed(self, name: str, made: np.ndarray, noise: float = 1.0) -> OperatingModel:
         """The same, but that one survey is `made` in other steps, or has its error multiplied by `noise`."""
         other = copy(self)
-        other.surveys, other.noises = self.surveys | {name: made}, self.noises | {name: noise}
+        other.calendars, other.noises = self.calendars | {name: made}, self.noises | {name: noise}
         return other
 
     @property

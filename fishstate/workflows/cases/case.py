@@ -388,7 +388,7 @@ class Case:
         """Values that are given cost nothing to load, and are checked when the questions are put."""
         if questions != Questions() and self.is_fitted:
             with self._located():
-                questions.check(self.system(self.stock).operating)
+                questions.check(self.system(self.stock), self.stock)
         return questions
 
     @cached_property

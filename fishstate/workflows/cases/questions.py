@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 from fishstate.support.errors import InputError, unknown
 
 if TYPE_CHECKING:
+    from fishstate.core.data.stock import Stock
     from fishstate.core.model.system import System
     from fishstate.policy import Forecast
 
@@ -24,12 +25,15 @@ class Questions:
     groups: Mapping[str, Sequence[str]] = field(default_factory=dict)
     forecasts: Sequence[Forecast] = ()
 
-    def check(self, system: System) -> None:
-        """`system` is that of the future."""
+    def check(self, fitted: System, stock: Stock | None) -> None:
+        from fishstate.core.results.family import family_of
         from fishstate.decisions.information.topics import named_sets
         from fishstate.decisions.monitoring.changes import check_settings
 
-        check_settings(self.costs, self.creep, list(system.monitored), list(system.indices))
+        system, assessed = fitted.operating, family_of(fitted).assessed_surveys(fitted, stock) if stock else {}
+        check_settings(
+            self.costs, self.creep, list({**assessed, **system.monitored}), list({**assessed, **system.indices})
+        )
         named_sets(system, self.groups)
         for forecast in self.forecasts:
             system.expression(forecast.of)

@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 
 import fishstate as fs
-from fishstate.ages.imports import precision
+from fishstate.ages.precision.filter import Filter, Information
+from fishstate.ages.precision.imported import steady
 from fishstate.decisions.advice.options import given_policy
 from fishstate.decisions.basis import advising_model
 from fishstate.policy.loop.departure import departed
@@ -54,8 +55,8 @@ def test_what_needs_a_refit_says_so(imported):
 def test_the_filter_for_precision_is_the_scalar_one_where_that_applies():
     """For a random walk that is seen with error, P = (√(Q² + 4QR) − Q) / 2."""
     one = np.ones((1, 1))
-    walk = precision._Filter(["x"], one, 0.04 * one, {"index": one[0]}, {"index": 0.3}, one[0], 0 * one)
-    assert walk.steady(0.0, walk.weights({"index": 1.0})).item() == pytest.approx((np.sqrt(0.016) - 0.04) / 2)
+    walk = Filter(one, 0.04 * one, 0 * one, {"index": Information(one / 0.09, one[0] / 0.09)}, {}, one)
+    assert steady(walk, {"index": 1.0}).item() == pytest.approx((np.sqrt(0.016) - 0.04) / 2)
 
 
 def test_each_survey_sharpens_what_it_sees(om):

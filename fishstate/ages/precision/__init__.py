@@ -1,0 +1,1 @@
+"""How the errors of a yearly assessment change with its surveys."""
