@@ -58,14 +58,17 @@ def prior_table(fit: Fit, rng: np.random.Generator) -> pd.DataFrame:
         values = values[np.isfinite(values).all(axis=1)]
         if seen.sum() >= FEWEST and len(values):
             both, third = np.vstack([columns[keys.series(name).value][seen], values]), seen.sum() // 3
-            statistics = {
-                "overall change": both[:, -third:].mean(axis=1) - both[:, :third].mean(axis=1),
-                "year-to-year variation": np.diff(both).std(axis=1),
-            }
-            rows += [(name, key, two_sided(np.mean(x[1:] < x[0]))) for key, x in statistics.items()]
+            change, variation = both[:, -third:].mean(axis=1) - both[:, :third].mean(axis=1), np.diff(both).std(axis=1)
+            rows.append((name, "overall change", two_sided(np.mean(change[1:] < change[0]))))
+            rows.append((name, "year-to-year variation", _of_scatter(name, np.mean(variation[1:] < variation[0]))))
     table = pd.DataFrame(rows, columns=_COLUMNS)
     table.attrs["surviving"] = surviving
     return table
+
+
+def _of_scatter(name: str, below: float) -> float:
+    """The p-value of a series' scatter. Quotas make catches smoother than a model allows for, and that is no fault."""
+    return 1 - below if name == "catch" else two_sided(below)
 
 
 def prior_check(table: pd.DataFrame, level: float) -> Check:
@@ -86,7 +89,7 @@ def posterior_table(series: dict[str, Expected]) -> pd.DataFrame:
         z, n, time = z[np.isfinite(z).all(axis=1)], len(one.years), one.years - one.years.mean()
         if n >= FEWEST and len(z):
             p_values = {
-                "spread": two_sided(chdtr(n, np.sum(z**2, axis=1)).mean()),
+                "spread": _of_scatter(name, chdtr(n, np.sum(z**2, axis=1)).mean()),
                 "largest error": np.mean(1 - (1 - 2 * ndtr(-abs(z).max(axis=1))) ** n),
                 "trend": two_sided(ndtr(z @ time / np.linalg.norm(time)).mean()),
             }

@@ -9,6 +9,7 @@ from scipy.optimize import brentq
 import fishstate as fs
 from benchmarks.simulated_life import biology, simulate
 from fishstate.core.model.reference_points import Equilibria
+from fishstate.diagnostics.predictive import prior_table
 
 KNOWN = {"K": 1000.0, "steepness": 0.75, "selectivity_age": 3.0}
 
@@ -90,6 +91,14 @@ def test_weights_that_the_fitted_stock_cannot_give_are_warned_of_and_old_ones_ar
     fit = fs.fit(fs.models.life_history(biology()), stock, "ekf", priors={"selectivity_age": (3, 3.3)}, draws=20)
     said = " ".join(fit.warnings)
     assert "cannot produce these mean weights" in said and "1985-2014 are not used" in said
+
+
+def test_catches_may_be_smoother_than_the_priors_allow_but_not_rougher():
+    fit, _ = fitted(1, 1.2, starts=2, draws=20, priors={"steepness": (0.5, 0.9)})
+    rough = replace(fit, stock=replace(fit.stock, catch=fit.stock.catch * np.resize([1, 4], 40)))
+    tables = [prior_table(one, np.random.default_rng(0)).set_index(["series", "statistic"]) for one in (fit, rough)]
+    smooth_p, rough_p = (table.p["catch", "year-to-year variation"] for table in tables)
+    assert smooth_p > 0.5 and rough_p < 0.01
 
 
 def test_a_saved_fit_keeps_its_biology(tmp_path):
