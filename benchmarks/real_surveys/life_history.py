@@ -18,10 +18,11 @@ import pandas as pd
 import fishstate as fs
 from benchmarks.real_surveys.surveyed import STATUS, Surveyed, constant_guess, score
 from benchmarks.stocks import over
+from fishstate.ages.life_history.model import MODEL_ERROR
 from fishstate.core.results.model_error import status_factor, without_error
 
-_SDS = np.arange(0, 1.55, 0.05)
-_COVERED = 0.9
+_SDS = np.arange(0, 1.55, 0.1)
+_COVERED, _DRAWS = 85, 8000
 
 
 def fitted(folder: Path, name: str, method: str, settings: dict[str, Any]) -> dict[str, Any]:
@@ -41,45 +42,40 @@ def fitted(folder: Path, name: str, method: str, settings: dict[str, Any]) -> di
     }
 
 
-def reported(fits: dict[str, Any], status_sd: float, msy_sd: float) -> pd.DataFrame:
+def reported(fits: dict[str, Any], status_sd: float, msy_sd: float = MODEL_ERROR["msy"]) -> pd.DataFrame:
     """The table that `score` takes, with these log sds of the model's error."""
     rows, rng = {}, np.random.default_rng(0)
     for name, fit in fits.items():
-        errors = np.exp(rng.standard_normal((2, len(fit["b_bmsy"]))).T * [status_sd, msy_sd]).T
-        factor = status_factor(fit["b_bmsy"], errors[0])
-        draws = {"b_bmsy": fit["b_bmsy"] * factor, "f_fmsy": fit["f_fmsy"] / (factor * errors[1])}
+        errors = np.exp(rng.standard_normal((_DRAWS, 2)) * [status_sd, msy_sd]).T
+        stock, fishing = (np.resize(fit[key], _DRAWS) for key in STATUS)
+        factor = status_factor(stock, errors[0])
+        draws = {"b_bmsy": stock * factor, "f_fmsy": fishing / (factor * errors[1])}
         shares = {"estimate": 0.5, "low": 0.025, "high": 0.975}
         rows[name] = {f"{k} {end}": np.nanquantile(x, share) for k, x in draws.items() for end, share in shares.items()}
         rows[name]["converged"] = float(fit["converged"])
     return pd.DataFrame(rows).T
 
 
-def learnt_sds(fits: dict[str, Any], answers: pd.DataFrame) -> tuple[float, float]:
-    """The least with which the intervals cover nine assessments in ten: first of B/BMSY, and then of F/FMSY."""
-
-    def covers(label: str, *sds: float) -> bool:
-        return score(reported(fits, *sds), answers)[f"{label} covered %"] >= 100 * _COVERED
-
-    status = next((sd for sd in _SDS if covers("B", sd, 0.0)), _SDS[-1])
-    return status, next((sd for sd in _SDS if covers("F", status, sd)), _SDS[-1])
+def learnt_sd(fits: dict[str, Any], answers: pd.DataFrame) -> float:
+    """The least error in status with which the intervals of B/BMSY cover 85% of the assessments."""
+    covering = (sd for sd in _SDS if score(reported(fits, sd), answers)["B covered %"] >= _COVERED)
+    return next(covering, _SDS[-1])
 
 
 def summary(fits: dict[str, Any], answers: pd.DataFrame) -> str:
-    from fishstate.ages.life_history.model import MODEL_ERROR
-
     answers, folds = answers.loc[list(fits)], []
     for _, own in answers.groupby("fold"):
-        sds = learnt_sds({name: fit for name, fit in fits.items() if name not in own.index}, answers)
-        folds.append(reported({name: fits[name] for name in own.index}, *sds))
+        sd = learnt_sd({name: fit for name, fit in fits.items() if name not in own.index}, answers)
+        folds.append(reported({name: fits[name] for name in own.index}, sd))
     found = {
         "a constant": constant_guess(answers, False),
         "no model error": reported(fits, 0, 0),
         "cross-validated": pd.concat(folds),
-        "as shipped": reported(fits, MODEL_ERROR["status"], MODEL_ERROR["msy"]),
+        "as shipped": reported(fits, MODEL_ERROR["status"]),
     }
     costs = pd.DataFrame(fits).T[["seconds", "megabytes"]].astype(float).quantile([0.5, 1])
     scores = pd.DataFrame({name: score(table, answers) for name, table in found.items()})
-    return f"{scores.round(2)}\nThe sds learnt from all: {np.round(learnt_sds(fits, answers), 2)}\n{costs.round()}"
+    return f"{scores.round(2)}\nThe sd learnt from all: {learnt_sd(fits, answers):.1f}\n{costs.round()}"
 
 
 def main() -> None:
