@@ -46,7 +46,7 @@ HISTORIES = {
 _UNKNOWN_HISTORY = Fished(LogNormal(1.0, 0.6), LogNormal(0.9, 0.9))
 _SMALL_START = math.exp(-1.5)  # On the fishing before the records, if the catches began small.
 # Log sds. The first is learnt by `benchmarks.real_surveys.life_history`, and the second is assumed.
-MODEL_ERROR = {"status": 0.8, "msy": 0.2}
+MODEL_ERROR = {"status": 0.9, "msy": 0.2}
 
 _SELECTIVITY_POWER = 6.0  # The odds of being caught rise as this power of age.
 _DRIFT_PERSISTENCE = 0.7
