@@ -43,7 +43,7 @@ _TRUTHS: dict[str, dict[str, float]] = {
     "schaefer+el_nino": {"r": 0.5, "K": 1000, "process_sd": 0.05, "initial_depletion": 0.9, "regime_effect": -0.2},
 }
 # For the solvers, the draws of a fit to these cases stand for the truth.
-_CASES = {"age-structured": "simulated-ages", "halibut": "halibut-synthetic", "life-history": "simulated-life-history"}
+_CASES = {"age-structured": "simulated-ages", "life-history": "simulated-life-history"}
 _STATUS = (1.8, 1.2, 0.6, 0.6, 1.4, 1.0)  # The B/BMSY that the fishery steers for, at equal steps.
 STOCKS, YEARS, SURVEY_SD = (3, 10), 60, 0.1
 MOST_ERROR, LEAST_COVERED, LEAST_VALUE = 0.2, 0.75, 0.95
@@ -99,11 +99,19 @@ def _simulated(system: System, like: fs.Stock, seed: int) -> Known:
     points = {name: x.item() for name, x in fs.assume(system, stock=like).draws.items()}
     aims = points["bmsy"] * np.interp(np.arange(YEARS + 1), np.linspace(0, YEARS, len(_STATUS)), _STATUS)
 
+    last_year: dict[str, Any] = {}
+
+    def remember(row: int, values: Mapping[str, Any]) -> dict[str, Any]:
+        last_year.update(values)
+        return {}
+
     def catch(row: int, now: Mapping[str, Any]) -> Any:
-        return now["biomass"] * np.minimum(points["fmsy"] * np.clip(now["biomass"] / aims[row], 0.3, 1.4) ** 2, 0.8)
+        """Set from the last survey. Most models take catches as given, which those of a true harvest rate are not."""
+        seen = last_year.get("index:index", points["bmsy"])
+        return np.minimum(seen * points["fmsy"] * np.clip(seen / aims[row], 0.3, 1.4) ** 2, 0.8 * now["biomass"])
 
     system = by_whole_years(system) if system.step_length < 1 else system
-    made = simulate_like(system, like, {}, np.random.default_rng(seed), catch=catch)
+    made = simulate_like(system, like, {}, np.random.default_rng(seed), catch=catch, covariates=remember)
     present = assemble(system, made.stock(), "given", {}, {name: made.series[name][None] for name in system.states})
     parameters = {name: x for name, x in system.fixed.items() if name not in system.fit_only}
     return Known(made.stock(), parameters, "msy", present.draws["msy"].item())
@@ -162,6 +170,9 @@ def optimality(label: str, solver: str) -> Result:
 def _known_future(label: str) -> fs.Fit:
     if label in _CASES:
         return fs.case(_CASES[label]).fit("ekf", draws=40)
+    if label == "halibut":
+        system = model_of(label).bind(halibut_fishery.pattern())
+        return fs.assume(system.assuming(values=halibut_fishery.truth(system)), stock=halibut_fishery.pattern())
     known = fs.assume(true_system(label), stock=_pattern())
     return (
         fs.assume(true_system(label), {"biomass": known.draws["bmsy"].item()}, _pattern())
