@@ -67,16 +67,21 @@ def widening(ranks: np.ndarray, weights: np.ndarray) -> np.ndarray:
     return found
 
 
-def _data_series(ranks: Ranked) -> dict[str, int]:
-    observations = enumerate(ranks.system.observations.items())
-    return {name: j for j, (name, seen) in observations if seen.is_data and ranks.seen[:, j].any()}
+def _data_series(ranks: Ranked) -> dict[str, np.ndarray]:
+    """Where each series' ranks lie, by year and column. A vector's elements, such as a fleet's ages, are pooled."""
+    places: dict[str, np.ndarray] = {}
+    for j, (name, seen) in enumerate(ranks.system.observations.items()):
+        if seen.is_data and ranks.seen[:, j].any():
+            series = name.rpartition("[")[0] if seen.kind == "element" else name
+            places.setdefault(series, np.zeros_like(ranks.seen))[:, j] = ranks.seen[:, j]
+    return places
 
 
 def distances(ranks: Ranked, point: np.ndarray) -> dict[str, tuple[float, int]]:
     """Each series' distance at a point, and its number of observations."""
     found, table = {}, ranks.at(point[None])[0][0]
-    for name, j in _data_series(ranks).items():
-        values = np.sort(abs(table[ranks.seen[:, j], j]))
+    for name, places in _data_series(ranks).items():
+        values = np.sort(abs(table[places]))
         found[name] = float(max(gaps(values, np.full(len(values), 1 / len(values))))), len(values)
     return found
 
@@ -96,12 +101,11 @@ def misfits(distances: dict[str, tuple[float, int]]) -> list[str]:
 
 def _spread_slopes(ranks: Ranked, points: np.ndarray) -> np.ndarray:
     """Of each series' mean log spread, by (point, series, noise parameter), in prior sds."""
-    series = list(_data_series(ranks).values())
-    seen = ranks.seen[:, series]
     probes = np.diag(ranks.box.spread * _PROBE)[noise_parameters(ranks.system)]
     spreads = ranks.at(np.vstack([points + probe for probe in (0, *probes)]))[1]
-    level, *moved = np.split((spreads[..., series] * seen).sum(axis=1), 1 + len(probes))
-    slopes = (np.stack(moved, axis=2) - level[..., None]) / (_PROBE * seen.sum(axis=0)[:, None])
+    means = np.column_stack([spreads[:, places].mean(axis=1) for places in _data_series(ranks).values()])
+    level, *moved = np.split(means, 1 + len(probes))
+    slopes = (np.stack(moved, axis=2) - level[..., None]) / _PROBE
     return np.nan_to_num(slopes, posinf=0, neginf=0)
 
 
@@ -116,7 +120,7 @@ class Calibration:
     def __init__(self, ranks: Ranked, point: np.ndarray, curvature: np.ndarray) -> None:
         self._ranks, self._box, self._noise = ranks, ranks.box, noise_parameters(ranks.system)
         self._series = list(_data_series(ranks).values())
-        self._counts = ranks.seen.sum(axis=0)[self._series]
+        self._counts = np.array([places.sum() for places in self._series])
         (slopes,) = _spread_slopes(ranks, point[None])
         # n observations put 2n of curvature on their log spread, which the distance now sets instead.
         rest = curvature[np.ix_(self._noise, self._noise)] - slopes.T * (2 * self._counts) @ slopes
@@ -125,8 +129,8 @@ class Calibration:
 
     def step(self, points: np.ndarray, starts: np.ndarray, weights: np.ndarray) -> np.ndarray:
         """One Newton step for each point. `weights` on the ranks are by (point, year, series)."""
-        table, seen, spread = self._ranks.at(points)[0], self._ranks.seen, self._box.spread[self._noise]
-        wanted = np.column_stack([widening(table[:, seen[:, j], j], weights[:, seen[:, j], j]) for j in self._series])
+        table, spread = self._ranks.at(points)[0], self._box.spread[self._noise]
+        wanted = np.column_stack([widening(table[:, places], weights[:, places]) for places in self._series])
         slopes = _spread_slopes(self._ranks, points)
         # The least distance gives the log spread of n observations with a variance of about 1 / n.
         weighted, gone = slopes.transpose(0, 2, 1) * self._counts, (points - starts)[:, self._noise] / spread
