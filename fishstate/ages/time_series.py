@@ -30,9 +30,10 @@ def log_errors(fit: Contents, name: str) -> np.ndarray:
 
 
 def time_series(fit: Contents, name: str) -> np.ndarray:
-    """Rows of the middle, low and high by year. They are from the fit's standard errors, if it has them."""
+    """Rows of the middle, low and high by year. The ends are from the fit's standard errors, if it has them."""
     if name not in fit.diagnostics.get("standard_errors", {}).get("by_year", {}):
-        return Family().time_series(fit, name)
+        rows = Family().time_series(fit, name)
+        return np.vstack([estimated(fit, name), rows[1:]]) if fit.best_states else rows
     shifts = _SDS * np.array([[0], [-1], [1]]) * log_errors(fit, name)
     real = fit.system.states.get(name, "positive") != "positive"
     return estimated(fit, name) + shifts if real else estimated(fit, name) * np.exp(shifts)

@@ -56,6 +56,7 @@ def test_a_stock_at_age_is_recovered():
     ssb, theirs = fit.by_year("ssb"), laplace.by_year("ssb")
     assert made.truth.ssb.between(ssb.low, ssb.high).mean() > 0.85
     np.testing.assert_allclose(np.log(ssb.high / ssb.low), np.log(theirs.high / theirs.low), rtol=0.4)
+    assert ssb["median"].iloc[-1] == pytest.approx(fit.best["biomass"])
     assert fit.best["biomass"] == pytest.approx(laplace.best["biomass"], rel=0.05)
     for name in fit.system.free:
         assert fit.estimates()[name]["low"] < laplace.best[name] < fit.estimates()[name]["high"]
