@@ -1,17 +1,13 @@
 """The manual's examples run, and its links lead somewhere."""
 
-import doctest
-import pkgutil
 import re
 import shlex
 import shutil
-from importlib import import_module
 from pathlib import Path
 
 import pytest
 import typer
 
-import fishstate
 from fishstate.cli import app
 
 ROOT = Path(__file__).parents[1]
@@ -56,12 +52,6 @@ def test_links_lead_somewhere(page):
         if anchor:
             headings = re.findall(r"^#+ (.*)", path.read_text(encoding="utf-8"), re.M)
             assert anchor in [re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings]
-
-
-def test_docstring_examples_run():
-    modules = [found.name for found in pkgutil.walk_packages(fishstate.__path__, "fishstate.")]
-    results = [doctest.testmod(import_module(name)) for name in modules]
-    assert sum(result.attempted for result in results) > 10 and not any(result.failed for result in results)
 
 
 @pytest.mark.slow

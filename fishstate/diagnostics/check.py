@@ -18,10 +18,23 @@ class NotApplicableError(UnsupportedError):
 
 @dataclass(frozen=True)
 class Check:
-    """`finding` says what was seen, and `remedy` what to try if the check failed.
+    """The result of one check.
 
-    An `inconclusive` check missed the usual mark, but by no more than chance explains. It has not failed, so it counts
-    as `passed` in a verdict. To make one, give None for `passed`.
+    Attributes
+    ----------
+    name
+        What was checked, such as "retrospective".
+    result
+        "passed", "failed" or "inconclusive".
+    passed
+        Whether it did not fail. An inconclusive check counts as passed.
+    inconclusive
+        Whether it missed the usual mark, but by no more than chance explains. To make such a check, give None for
+        `passed`.
+    finding, remedy
+        What was seen, and what to try if the check failed.
+    detail
+        The finding, followed by the remedy if the check failed.
     """
 
     name: str

@@ -25,12 +25,37 @@ from fishstate.support.settings import check_count
 
 
 def compare(fits: Sequence[Fit] | Mapping[str, Fit], peels: int = 0, seed: int = DEFAULT_SEED) -> pd.DataFrame:
-    """A row for each fit, best first.
+    """Rank fits of the same observations by how well they predict each year from the years before.
 
-    `score` is the sum of the one-step log predictive densities at the estimate, less the effective number of
-    `parameters`. `difference` is from the best, with its standard error `se`. With `peels`, `future_score` is
-    the log density of that many last years, each at an estimate from earlier data alone; `future_years` of them
-    count, being those for which every fit's peel converged.
+    Parameters
+    ----------
+    fits
+        A list of fits, or a mapping from labels to fits.
+    peels
+        How many of the last years to forecast from refits to the earlier data alone. 0 makes no refits.
+    seed
+        The seed of the random numbers. The same seed gives the same result.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each fit, the best first.
+
+        - `score`: the summed one-step log predictive density at the estimate, less `parameters`. Higher is better.
+        - `parameters`: their number. For Bayes, each counts by the share of its prior variance that the data removed.
+        - `difference`, `se`: the score less the best, and its standard error. A difference under two standard errors
+          decides nothing.
+        - `converged`: whether the fit converged.
+        - `future_score`, `future_years`: with `peels`, the log density of the last years, and how many of them count. A
+          year counts if every fit's peel converged.
+
+    Examples
+    --------
+    >>> import fishstate as fs
+    >>> stock = fs.case("albacore").stock
+    >>> fits = [fs.fit(model, stock, "ekf") for model in (fs.models.schaefer(), fs.models.fox())]
+    >>> fs.compare(fits).index.tolist()
+    ['fox', 'schaefer']
     """
     check_count("peels", peels, 0)
     check_count("seed", seed, 0)

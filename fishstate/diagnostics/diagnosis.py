@@ -23,7 +23,32 @@ from fishstate.support.settings import check_count
 
 @dataclass(eq=False, repr=False)
 class Diagnosis:
-    """The `checks` that apply to a fit, why the others were `skipped`, and the evidence in `tables`."""
+    """The checks of one fit, with their evidence. `diagnose` makes it.
+
+    Attributes
+    ----------
+    checks
+        A `Check` for each that applies.
+    failed, inconclusive
+        The checks that failed, and those that missed their usual mark by no more than chance explains.
+    skipped
+        By name, the reason why a check does not apply.
+    tables
+        The evidence, as tables by name. Those of skipped checks are absent.
+
+        - `starts`, `estimators`: the optima from other starts, and each estimator's intervals.
+        - `residuals`, `residual_tests`: the one-step residuals, and the p-values of each series' tests.
+        - `posterior_predictive`, `prior_predictive`, `index_conflict`: the tests of those names.
+        - `peels`, `retrospective`, `mohn_rho`: whether each peel converged, its history, and Mohn's rho.
+        - `hindcast`, `mase`: each peel's forecasts, and their mean absolute scaled error.
+        - `prior_update`, `prior_sensitivity`: what the data did to each prior, and what each prior does to the answer.
+        - `age_residuals`, `age_residual_tests`, `age_peels`, `left_out`: for a stock at age, its residuals, its peels,
+          and its refits without each survey.
+    warnings
+        Those of the fit, and those of the checks.
+    fit, level
+        The fit that was checked, and the chance of a false alarm in each statistical check.
+    """
 
     fit: Fit
     level: float
@@ -53,7 +78,14 @@ class Diagnosis:
         return f"{said}, and {unsure} {'is' if unsure == 1 else 'are'} inconclusive" if unsure else said
 
     def to_dict(self) -> dict[str, Any]:
-        """Plain data. `mohn_rho` is that of B/BMSY or, without a biomass, of the first state."""
+        """The diagnosis as plain data, as `fishstate diagnose --json` prints it.
+
+        Returns
+        -------
+        dict
+            The keys are `checks`, `skipped`, `retro`, `residuals`, `hindcast` and `warnings`. The `mohn_rho` in `retro`
+            is that of B/BMSY or, without a biomass, of the first state.
+        """
         rhos = {row["quantity"]: row["rho"] for row in self._records("mohn_rho")}
         peels = self._records("peels")
         return {
@@ -112,10 +144,43 @@ def diagnose(
     level: float = 0.01,
     thorough: bool = False,
 ) -> Diagnosis:
-    """Check a fit. `others` are fits of the same model and data by other estimators.
+    """Check whether a fit can be trusted.
 
-    `peels` is the number of refits, each without one more year. They use fewer draws than the fit did, unless
-    `thorough`. `level` is the chance that a statistical check fails on a sound model, however many series it tests.
+    The checks cover convergence, the residuals, retrospective bias, the skill of forecasts, and how far the answer
+    rests on the priors. A check that does not apply is skipped, with the reason.
+
+    Parameters
+    ----------
+    fit
+        A fit by any estimator, of any model.
+    others
+        Fits of the same model and data by other estimators, as a list or by name. Their estimates should agree.
+    peels
+        The number of refits, each without one more year. 0 skips the retrospective and the hindcast.
+    seed
+        The seed of the peels and the simulations.
+    level
+        The chance, from 0 to 1, that one statistical check fails on a sound model. It is shared among the series that
+        the check tests.
+    thorough
+        Whether to fit the peels with the fit's own settings. Otherwise they have fewer draws.
+
+    Returns
+    -------
+    Diagnosis
+        The `checks`, those that `failed` or were `skipped`, and the evidence in `tables`. Print it to read them.
+
+    Examples
+    --------
+    >>> import fishstate as fs
+    >>> fit = fs.case("albacore", "schaefer").fit("ekf")
+    >>> diagnosis = fs.diagnose(fit, peels=2)
+    >>> diagnosis.failed
+    []
+    >>> diagnosis.skipped["index conflict"]
+    'It needs two indices that share 5 years.'
+    >>> diagnosis.tables["peels"].last_year.tolist()
+    [1988, 1987]
     """
     members = list(others.values() if isinstance(others, Mapping) else [others] if isinstance(others, Fit) else others)
     if not all(isinstance(one, Fit) for one in (fit, *members)):

@@ -17,10 +17,32 @@ if TYPE_CHECKING:
 
 
 def to_arviz(fit: Fit, seed: int = DEFAULT_SEED, parameters_only: bool = False) -> xr.DataTree:
-    """`fit.tree`, with `prior`, `prior_predictive` and `posterior_predictive` beside the `observed_data`.
+    """A fit as ArviZ takes it, with the groups for plots of priors and predictive checks.
 
-    The last three have one variable, `observed`, along `point`, which has the coordinates `series` and `time`.
-    With `parameters_only` the posterior has no histories or derived quantities, so plots need no `var_names`.
+    Parameters
+    ----------
+    fit
+        A fit to data.
+    seed
+        The seed of the simulated priors and data.
+    parameters_only
+        Whether to keep only the free parameters in `posterior`, so that ArviZ's plots need no `var_names`.
+
+    Returns
+    -------
+    xarray.DataTree
+        `fit.tree`, with `prior`, `prior_predictive` and `posterior_predictive` added. The last two and `observed_data`
+        have one variable, `observed`. It runs along `point`, which has the coordinates `series` and `time`.
+
+    Examples
+    --------
+    >>> import fishstate as fs
+    >>> fit = fs.case("albacore", "schaefer").fit("ekf")
+    >>> tree = fs.to_arviz(fit, parameters_only=True)
+    >>> sorted(tree["posterior"].data_vars)
+    ['K', 'index_sd', 'initial_depletion', 'process_sd', 'q', 'r']
+    >>> tree["posterior_predictive"].sizes["point"]
+    23
     """
     import xarray as xr
 

@@ -65,8 +65,25 @@ def diffusion(noise: str = "linear", growth: str = "depensatory") -> Model:
 
 
 def diffusion_values(noise: str, r: float, K: float, sigma0: float, beta: float = 0.0) -> dict[str, float]:
-    """The parameters for growth r·B²·(1 − B/K) and noise σ0·B, σ0·B^β or σ0·B·exp(−βB).
+    """Convert the published coefficients of the diffusion model to the parameters of `diffusion`.
 
+    Parameters
+    ----------
+    noise
+        "linear" for noise σ0·B, "convex" for σ0·B^β, or "concave" for σ0·B·exp(−βB).
+    r, K
+        The coefficients of the published growth, r·B²·(1 − B/K). K is in the catch's units.
+    sigma0, beta
+        σ0 and β, for biomass in those units. Linear noise has no β.
+
+    Returns
+    -------
+    dict
+        Values by name, for `assume` or `simulate`.
+
+    Examples
+    --------
+    >>> from fishstate.models.diffusion import diffusion_values
     >>> diffusion_values("linear", r=0.0005, K=2000, sigma0=0.4)
     {'r': 1.0, 'K': 2000, 'process_sd': 0.4}
     """

@@ -200,6 +200,7 @@ def el_nino() -> Part:
 def estimate_chain(series: Any) -> Mapping[str, float]:
     """`onset` and `persistence` by maximum likelihood, from consecutive regimes: 0, 1, or NaN for a gap.
 
+    >>> from fishstate.models.shocks import estimate_chain
     >>> estimate_chain([0, 0, 1, 1, 0, 0, 0])
     {'onset': 0.25, 'persistence': 0.5}
     """

@@ -62,7 +62,32 @@ def _collection(tree: Any, axes: list[Axes]) -> Any:
 
 @plot(chain_table, size=(4.6, 2.3))
 def trace(table: pd.DataFrame, canvas: Canvas) -> None:
-    """Each chain's draws in order, with ticks at the divergences. They should look like one band of noise."""
+    """Draw each chain's draws in order, with ticks at the divergences.
+
+    The chains should look like one band of noise.
+
+    Parameters
+    ----------
+    fit
+        A fit by Bayes.
+    names
+        A parameter or derived quantity, or a list of them. "q" stands for that of every index. None takes the free
+        parameters.
+    ax
+        Matplotlib axes to draw on, one for each panel. None makes a new figure.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The figure. `trace.table`, with the same arguments but `ax`, gives a row for each chain and draw.
+
+    Examples
+    --------
+    >>> import fishstate as fs
+    >>> fit = fs.case("albacore", "schaefer").fit("bayes")
+    >>> [ax.get_title("left") for ax in fs.plots.trace(fit, ["r", "K"]).axes]
+    ['r (per year)', 'K (kt)']
+    """
     from arviz_plots import plot_trace
 
     axes, tree = canvas(table.shape[1]), _tree(table)
@@ -86,7 +111,32 @@ def _spacing(table: pd.DataFrame) -> int:
 
 @plot(chain_table, size=(4.6, 2.3))
 def rank(table: pd.DataFrame, canvas: Canvas) -> None:
-    """How far each chain's ranks are from uniform. Points are marked where the chains clearly differ."""
+    """Draw how far each chain's ranks are from uniform.
+
+    Points are marked where the chains clearly differ.
+
+    Parameters
+    ----------
+    fit
+        A fit by Bayes.
+    names
+        A parameter or derived quantity, or a list of them. "q" stands for that of every index. None takes the free
+        parameters.
+    ax
+        Matplotlib axes to draw on, one for each panel. None makes a new figure.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The figure. `rank.table`, with the same arguments but `ax`, gives a row for each chain and draw.
+
+    Examples
+    --------
+    >>> import fishstate as fs
+    >>> fit = fs.case("albacore", "schaefer").fit("bayes")
+    >>> [ax.get_title("left") for ax in fs.plots.rank(fit, "r").axes]
+    ['r (per year)']
+    """
     from arviz_plots import plot_rank
 
     axes, tree = canvas(table.shape[1]), _tree(table).isel(draw=slice(None, None, _spacing(table)))
@@ -113,7 +163,32 @@ def pairs_table(fit: Fit, names: str | Sequence[str] | None = None) -> pd.DataFr
 
 @plot(pairs_table, size=(3.0, 3.0), columns=None)
 def pairs(table: pd.DataFrame, canvas: Canvas) -> None:
-    """The draws of each quantity against each other, with the divergences marked."""
+    """Draw the draws of each quantity against each other, with the divergences marked.
+
+    A positive quantity is shown as its logarithm to base 10.
+
+    Parameters
+    ----------
+    fit
+        A fit with several draws.
+    names
+        Two or more parameters or derived quantities. None takes the first four parameters.
+    ax
+        Matplotlib axes to draw on: a square grid with one row fewer than there are quantities. None makes a new figure.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The figure. `pairs.table`, with the same arguments but `ax`, gives a row for each chain and draw.
+
+    Examples
+    --------
+    >>> import fishstate as fs
+    >>> fit = fs.case("albacore", "schaefer").fit("ekf")
+    >>> (ax,) = fs.plots.pairs(fit, ["r", "K"]).axes
+    >>> ax.get_xlabel(), ax.get_ylabel()
+    ('log10 r (per year)', 'log10 K (kt)')
+    """
     import xarray as xr
     from arviz_plots import PlotMatrix, plot_pair
 

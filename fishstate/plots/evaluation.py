@@ -22,7 +22,31 @@ def tradeoff_table(evaluation: Evaluation) -> pd.DataFrame:
 
 @plot(tradeoff_table, size=(5.2, 3.9))
 def tradeoffs(table: pd.DataFrame, canvas: Canvas) -> None:
-    """For each truth, the value of each rule against its risk and against the change in its catch, ± 2 se."""
+    """Draw each rule's value against its risk, and against the change in its catch.
+
+    Each truth has two panels. The bars are two standard errors either way.
+
+    Parameters
+    ----------
+    evaluation
+        The result of `evaluate`.
+    ax
+        Matplotlib axes to draw on, one for each panel. None makes a new figure.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The figure. `tradeoffs.table`, with the same arguments but `ax`, gives a row for each truth and rule.
+
+    Examples
+    --------
+    >>> import fishstate as fs
+    >>> fit = fs.case("albacore", "schaefer").fit("ekf")
+    >>> rules = {"full": fs.rules.FmsyRule(1.0), "half": fs.rules.FmsyRule(0.5)}
+    >>> result = fs.evaluate(fit, rules=rules, every=3, replicates=4, years=6)
+    >>> fs.plots.tradeoffs(result).axes[1].get_xlabel()
+    'Mean yearly change in catch'
+    """
     groups = list(table.groupby("truth", sort=False))
     axes = iter(canvas(2 * len(groups)))
     labels = {
@@ -61,7 +85,34 @@ def sample_table(evaluation: Evaluation, rule: str | None = None) -> pd.DataFram
 
 @plot(sample_table, size=(5.2, 3.6))
 def sample_paths(table: pd.DataFrame, canvas: Canvas) -> None:
-    """For each truth, the true status and the catch in a few replicates, with the status as the manager saw it."""
+    """Draw the true status and the catch in three replicates, with the status as the manager saw it.
+
+    Each truth has two panels, which also show the median and the 90% band of all the replicates.
+
+    Parameters
+    ----------
+    evaluation
+        The result of `evaluate`.
+    rule
+        The name of the rule to show. None takes the first.
+    ax
+        Matplotlib axes to draw on, one for each panel. None makes a new figure.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The figure. `sample_paths.table`, with the same arguments but `ax`, gives a row for each truth, replicate and
+        year.
+
+    Examples
+    --------
+    >>> import fishstate as fs
+    >>> fit = fs.case("albacore", "schaefer").fit("ekf")
+    >>> rules = {"full": fs.rules.FmsyRule(1.0), "half": fs.rules.FmsyRule(0.5)}
+    >>> result = fs.evaluate(fit, rules=rules, every=3, replicates=4, years=6)
+    >>> [ax.get_title("left") for ax in fs.plots.sample_paths(result, rule="half").axes]
+    ['Truth: schaefer by ekf', 'Rule: half']
+    """
     groups, rule = list(table.groupby("truth", sort=False)), table.rule.iloc[0]
     axes = iter(canvas(2 * len(groups)))
     labels = {"b_bmsy": "B/BMSY", "catch": f"Catch ({table.attrs['units']})"}

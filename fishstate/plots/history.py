@@ -46,7 +46,27 @@ def broken(time: pd.Series, values: pd.Series) -> tuple[np.ndarray, np.ndarray]:
 
 @plot(data_table)
 def data(table: pd.DataFrame, canvas: Canvas) -> None:
-    """The catches, the indices over their geometric means, and each covariate, of a stock or a fit."""
+    """Draw the catches, the indices over their geometric means, and each covariate.
+
+    Parameters
+    ----------
+    source
+        A stock, or a fit to one.
+    ax
+        Matplotlib axes to draw on, one for each panel. None makes a new figure.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The figure. `data.table`, with the same arguments but `ax`, gives each `value` by `series` and `time`.
+
+    Examples
+    --------
+    >>> import fishstate as fs
+    >>> stock = fs.case("albacore").stock
+    >>> [ax.get_title("left") for ax in fs.plots.data(stock).axes]
+    ['Catch', 'Indices of abundance']
+    """
     catch = table[table.kind == "catch"]
     panel = table.kind + table.series.where(table.kind == "covariate", "")
     for ax, _, part in by_panel(table.assign(panel=panel), "panel", canvas):
@@ -81,7 +101,30 @@ def fits_table(fit: Fit, seed: int = DEFAULT_SEED) -> pd.DataFrame:
 
 @plot(fits_table)
 def index_fits(table: pd.DataFrame, canvas: Canvas) -> None:
-    """Each observed series beside the fit."""
+    """Draw each observed series beside the fit, with 95% bands for the fit and for the data.
+
+    Parameters
+    ----------
+    fit
+        A fit to data.
+    seed
+        The seed of the simulated data.
+    ax
+        Matplotlib axes to draw on, one for each panel. None makes a new figure.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The figure. `index_fits.table`, with the same arguments but `ax`, gives the `observed` and `fitted` values.
+        `low` to `high` is the interval of the expected value, and `new_low` to `new_high` that of an observation.
+
+    Examples
+    --------
+    >>> import fishstate as fs
+    >>> fit = fs.case("albacore", "schaefer").fit("ekf")
+    >>> [ax.get_title("left") for ax in fs.plots.index_fits(fit).axes]
+    ['cpue']
+    """
     for ax, name, part in by_panel(table, "series", canvas):
         ax.plot(part.year, part.observed, "o", color=INK, markersize=3.5, zorder=3, **key("Observed"))
         ax.plot(part.year, part.fitted, color=BLUE, **key("Fitted"))
@@ -123,9 +166,31 @@ def frame_quantity(ax: Axes, name: str, part: pd.DataFrame) -> None:
 
 @plot(trajectory_table, columns=3)
 def trajectories(table: pd.DataFrame, canvas: Canvas) -> None:
-    """Biomass, B/BMSY and F/FMSY by year, with 50% and 95% bands; for a model without biomass, its states.
+    """Draw the biomass, B/BMSY and F/FMSY by year, with 50% and 95% bands.
 
-    A hidden regime has a panel of its chance. Several fits are overlaid, on the first one's 95% band.
+    A model without a biomass shows its states, and a hidden regime has a panel of its chance. Several fits are overlaid
+    on the first one's 95% band.
+
+    Parameters
+    ----------
+    fit
+        A fit, or several to overlay, as a list or by label.
+    ax
+        Matplotlib axes to draw on, one for each panel. None makes a new figure.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The figure. `trajectories.table`, with the same arguments but `ax`, gives a row for each `quantity` and `year`.
+
+    Examples
+    --------
+    >>> import fishstate as fs
+    >>> fit = fs.case("albacore", "schaefer").fit("ekf")
+    >>> [ax.get_title("left") for ax in fs.plots.trajectories(fit).axes]
+    ['Biomass at the start of the year', 'Stock status', 'Fishing pressure']
+    >>> fs.plots.trajectories.table(fit).quantity.unique().tolist()
+    ['biomass', 'b_bmsy', 'f_fmsy']
     """
     for ax, name, part in by_panel(table, "quantity", canvas):
         if "fit" in part:
@@ -171,7 +236,30 @@ def process_table(fit: Fit) -> pd.DataFrame:
 
 @plot(process_table)
 def process_errors(table: pd.DataFrame, canvas: Canvas) -> None:
-    """The change in biomass that growth and catch do not explain. A long run on one side is a missing process."""
+    """Draw the change in log biomass that growth and catch do not explain.
+
+    A long run on one side points to a missing process.
+
+    Parameters
+    ----------
+    fit
+        A fit to data, of a model that has a biomass.
+    ax
+        The Matplotlib axes to draw on. None makes a new figure.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The figure. `process_errors.table`, with the same arguments but `ax`, gives each year's `median` and its 95%
+        interval.
+
+    Examples
+    --------
+    >>> import fishstate as fs
+    >>> fit = fs.case("albacore", "schaefer").fit("ekf")
+    >>> fs.plots.process_errors(fit).axes[0].get_ylabel()
+    'Change in log biomass'
+    """
     (ax,) = canvas(1)
     ax.plot(table.year, table["median"], color=BLUE, **key("Median"))
     band(ax, table.year, table.low, table.high, "95%")

@@ -46,7 +46,32 @@ def rule_table(policy: Policy) -> pd.DataFrame:
 
 @plot(rule_table)
 def rule(table: pd.DataFrame, canvas: Canvas) -> None:
-    """The quota at each estimate of the biomass, with the coming quota and where future estimates will lie."""
+    """Draw the quota at each estimated biomass, with the coming quota and where future estimates will lie.
+
+    With one state and several draws, bands show the 50% and 95% ranges of each draw's best quota by HJB, with no limit
+    on risk. A policy that was loaded from a file shows only its rule and its quota.
+
+    Parameters
+    ----------
+    policy
+        A policy, from `optimise` or `advise`.
+    ax
+        The Matplotlib axes to draw on. None makes a new figure.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The figure. `rule.table`, with the same arguments but `ax`, gives the `catch` at each `biomass`.
+
+    Examples
+    --------
+    >>> import fishstate as fs
+    >>> values = {"r": 0.4, "K": 1000, "process_sd": 0.1, "biomass": 400, "index_sd": 0.2}
+    >>> known = fs.assume(fs.models.schaefer(), values)
+    >>> policy = fs.optimise(known, rule="constant-rate", paths=256, test_paths=256)
+    >>> [ax.get_title("left") for ax in fs.plots.rule(policy).axes]
+    ['Quota rule']
+    """
     (ax,), (year, estimate, catch), units = canvas(1), table.attrs["now"], table.attrs["units"]
     ax.plot(table.biomass, table.catch, color=BLUE, linewidth=2.5, zorder=3, **key("Rule"))
     if "low" in table:
@@ -70,7 +95,31 @@ def projection_table(advice: Advice) -> pd.DataFrame:
 
 @plot(projection_table, size=(4.6, 3.6), columns=3)
 def projections(table: pd.DataFrame, canvas: Canvas) -> None:
-    """Median biomass and catch under each rule, with the first rule's 90% band, and the chance of being above BMSY."""
+    """Draw the median biomass and catch under each option, and the chance of being above BMSY.
+
+    The advised option has a 90% band. A stock at age shows the chance of being under its limit instead.
+
+    Parameters
+    ----------
+    advice
+        The result of `advise`.
+    ax
+        Matplotlib axes to draw on, one for each panel. None makes a new figure.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The figure. `projections.table`, with the same arguments but `ax`, gives the rows of `Advice.by_year`.
+
+    Examples
+    --------
+    >>> import fishstate as fs
+    >>> values = {"r": 0.4, "K": 1000, "process_sd": 0.1, "biomass": 400, "index_sd": 0.2}
+    >>> known = fs.assume(fs.models.schaefer(), values)
+    >>> advice = fs.advise(known, horizon=10, paths=500)
+    >>> [ax.get_title("left") for ax in fs.plots.projections(advice).axes]
+    ['Projected biomass', 'Projected catch', 'Chance of a stock above BMSY']
+    """
     groups, units = list(table.groupby("rule", sort=False)), table.attrs["units"]
     panels = {"biomass": f"Biomass ({units})", "catch": f"Catch ({units})"}
     # A stock with its own reference points is judged by its limit, and not by BMSY.
@@ -99,7 +148,29 @@ def frontier_table(frontier: Frontier) -> pd.DataFrame:
 
 @plot(frontier_table)
 def frontier(table: pd.DataFrame, canvas: Canvas) -> None:
-    """The value given up for less risk, and for steadier quotas."""
+    """Draw the value that is given up for less risk, and for steadier catches.
+
+    Parameters
+    ----------
+    frontier
+        The result of `fishstate.frontier`.
+    ax
+        Matplotlib axes to draw on, one for each panel. None makes a new figure.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The figure. `frontier.table`, with the same arguments but `ax`, gives the rows of `Frontier.table`.
+
+    Examples
+    --------
+    >>> import fishstate as fs
+    >>> values = {"r": 0.4, "K": 1000, "process_sd": 0.1, "biomass": 400, "index_sd": 0.2}
+    >>> known = fs.assume(fs.models.schaefer(), values)
+    >>> found = fs.frontier(known, max_changes=[0.05], rule="precautionary", horizon=20)
+    >>> fs.plots.frontier(found).axes[-1].get_title("left")
+    'Value against stability'
+    """
     axes = {
         "max_risk": ("risk", "Value against risk", "Share of years under the limit"),
         "max_change": ("variability", "Value against stability", "Mean yearly change in catch"),
@@ -126,9 +197,30 @@ def information_table(information: Information) -> pd.DataFrame:
 
 @plot(information_table, size=(4.6, 3.9), wordy=True)
 def information(table: pd.DataFrame, canvas: Canvas) -> None:
-    """What each answer is worth, with two standard errors. A grey gain cannot be told from zero.
+    """Draw what each answer is worth, with two standard errors.
 
-    Of the parameters, only the twelve most valuable are drawn.
+    A grey gain cannot be told from zero. Of the parameters, only the twelve most valuable are drawn.
+
+    Parameters
+    ----------
+    information
+        The result of `value_of_information`.
+    ax
+        The Matplotlib axes to draw on. None makes a new figure.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The figure. `information.table`, with the same arguments but `ax`, gives the gain of each question.
+
+    Examples
+    --------
+    >>> import fishstate as fs
+    >>> values = {"r": [0.2, 0.6], "K": 1000, "process_sd": 0.1, "biomass": 400, "index_sd": 0.2}
+    >>> unsure = fs.assume(fs.models.schaefer(), values)
+    >>> worth = fs.value_of_information(unsure, forecast=False, horizon=20, paths=128, test_paths=512)
+    >>> fs.plots.information(worth).axes[0].get_xlabel()
+    'Gain (% of value)'
     """
     unknowns = table[table.kind == "evppi"].sort_values("value", ascending=False)
     table = table.drop(unknowns.index[_MOST_PARAMETERS:])
@@ -155,7 +247,31 @@ def monitoring_table(monitoring: Monitoring) -> pd.DataFrame:
 
 @plot(monitoring_table, size=(4.6, 3.6), wordy=True)
 def monitoring(table: pd.DataFrame, canvas: Canvas) -> None:
-    """What each change of monitoring does to the value, with two standard errors, and to the risk in the worst year."""
+    """Draw what each change of monitoring does to the value, and to the risk in the worst year.
+
+    The bars of the value have two standard errors either way.
+
+    Parameters
+    ----------
+    monitoring
+        The result of `monitor`.
+    ax
+        Matplotlib axes to draw on, one for each panel. None makes a new figure.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The figure. `monitoring.table`, with the same arguments but `ax`, gives the rows of `Monitoring.table`.
+
+    Examples
+    --------
+    >>> import fishstate as fs
+    >>> values = {"r": 0.4, "K": 1000, "process_sd": 0.1, "biomass": 400, "index_sd": 0.2}
+    >>> known = fs.assume(fs.models.schaefer(), values)
+    >>> found = fs.monitor(known, horizon=20, paths=200)
+    >>> [ax.get_title("left") for ax in fs.plots.monitoring(found).axes]
+    ['Value of a change', 'Risk after a change']
+    """
     (money, risk), rows = canvas(2), np.arange(len(table))
     money.barh(rows, table.value, 0.7, color=BLUE, xerr=2 * table.se, error_kw={"ecolor": INK})
     money.axvline(0, color=INK, linewidth=0.8)
@@ -184,7 +300,30 @@ def loss_table(sensitivity: Sensitivity) -> pd.DataFrame:
 
 @plot(loss_table, wordy=True)
 def losses(table: pd.DataFrame, canvas: Canvas) -> None:
-    """The value lost, and the risk run, by following one fit's rule when another fit is right."""
+    """Draw the value lost, and the risk run, by following one world's rule when another is right.
+
+    Parameters
+    ----------
+    sensitivity
+        The result of `fishstate.sensitivity`.
+    ax
+        The Matplotlib axes to draw on. None makes a new figure.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The figure. `losses.table`, with the same arguments but `ax`, gives the loss in percent, with a row for each
+        rule and a column for each world.
+
+    Examples
+    --------
+    >>> import fishstate as fs
+    >>> values = {"K": 1000, "process_sd": 0.1, "biomass": 400, "index_sd": 0.2}
+    >>> slow, fast = (fs.assume(fs.models.schaefer(), values | {"r": r}) for r in (0.2, 0.6))
+    >>> result = fs.sensitivity({"slow": slow, "fast": fast}, horizon=20, paths=512)
+    >>> [ax.get_title("left") for ax in fs.plots.losses(result).axes]
+    ['Value lost by the wrong rule']
+    """
     (ax,), values = canvas(1), table.to_numpy()
     darkest = max(np.nanmax(values, initial=0), 5)  # So that trifling losses look it.
     ax.pcolormesh(*(np.arange(n + 1) - 0.5 for n in values.shape), values, cmap="Blues", vmin=0, vmax=darkest)

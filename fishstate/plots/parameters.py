@@ -74,7 +74,31 @@ def density_table(fit: Fit, names: str | Sequence[str] | None = None) -> pd.Data
 
 @plot(density_table, size=SMALL, columns=3)
 def prior_posterior(table: pd.DataFrame, canvas: Canvas) -> None:
-    """Each parameter's prior and what the fit made of it, on the scale that it is estimated on."""
+    """Draw each parameter's prior and what the fit made of it, on the scale that it is estimated on.
+
+    Parameters
+    ----------
+    fit
+        A fit to data.
+    names
+        A parameter or derived quantity, or a list of them. "q" stands for that of every index. None takes the free
+        parameters.
+    ax
+        Matplotlib axes to draw on, one for each panel. None makes a new figure.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The figure. `prior_posterior.table`, with the same arguments but `ax`, gives the densities `prior` and `fit` at
+        each `value`. They are for a unit of the `unbounded` scale, which for a positive parameter is the log.
+
+    Examples
+    --------
+    >>> import fishstate as fs
+    >>> fit = fs.case("albacore", "schaefer").fit("ekf")
+    >>> [ax.get_title("left") for ax in fs.plots.prior_posterior(fit, ["r", "K"]).axes]
+    ['r (per year)', 'K (kt)']
+    """
     notes = table.attrs
     for ax, name, part in by_panel(table, "parameter", canvas):
         prior, x = notes["scales"][name], part.unbounded
@@ -107,7 +131,33 @@ def forest_table(fits: Sequence[Fit] | Mapping[str, Fit], names: str | Sequence[
 
 @plot(forest_table, size=(2.8, 1.9), columns=4, wordy=True)
 def forest(table: pd.DataFrame, canvas: Canvas) -> None:
-    """Several fits' estimates, with 50% and 95% intervals. One that did not converge is dotted and starred."""
+    """Draw several fits' estimates side by side, with 50% and 95% intervals.
+
+    A fit that did not converge is dotted and starred.
+
+    Parameters
+    ----------
+    fits
+        A list of fits, or a mapping from labels to fits.
+    names
+        A parameter or derived quantity, or a list of them. "q" stands for that of every index. None takes B/BMSY,
+        F/FMSY, MSY and the biomass or, without a biomass, the parameters.
+    ax
+        Matplotlib axes to draw on, one for each panel. None makes a new figure.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The figure. `forest.table`, with the same arguments but `ax`, gives a row for each `quantity` and `fit`.
+
+    Examples
+    --------
+    >>> import fishstate as fs
+    >>> stock = fs.case("albacore").stock
+    >>> fits = {"Schaefer": fs.fit(fs.models.schaefer(), stock, "ekf"), "Fox": fs.fit(fs.models.fox(), stock, "ekf")}
+    >>> [label.get_text() for label in fs.plots.forest(fits, "msy").axes[0].get_yticklabels()]
+    ['Schaefer', 'Fox']
+    """
     for ax, name, part in by_panel(table, "quantity", canvas):
         looks = {kind: [look(number)[kind] for number in range(len(part))] for kind in ("color", "marker")}
         through_arviz.intervals(ax, part, looks | {"linestyle": ["-" if one else ":" for one in part.converged]})
@@ -130,7 +180,31 @@ def profile_table(fit: Fit, parameter: str, points: int = 41) -> pd.DataFrame:
 
 @plot(profile_table)
 def profile(table: pd.DataFrame, canvas: Canvas) -> None:
-    """An EKF fit's profile likelihood for one parameter. The 95% interval is where it lies under the dashes."""
+    """Draw the profile likelihood of one parameter. The 95% interval is where it lies under the dashes.
+
+    Parameters
+    ----------
+    fit
+        A fit by the EKF.
+    parameter
+        The name of one estimated parameter.
+    points
+        About the most values to try.
+    ax
+        The Matplotlib axes to draw on. None makes a new figure.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The figure. `profile.table`, with the same arguments but `ax`, gives the rows of `fishstate.profile`.
+
+    Examples
+    --------
+    >>> import fishstate as fs
+    >>> fit = fs.case("albacore", "schaefer").fit("ekf")
+    >>> fs.plots.profile(fit, "K", points=11).axes[0].get_ylabel()
+    'Deviance'
+    """
     (ax,), (prior,) = canvas(1), table.attrs["scales"].values()
     x = prior.unbounded(table.index.to_numpy())
     ax.plot(x, table.deviance, "o-", color=BLUE, markersize=3)

@@ -71,7 +71,30 @@ def production_table(fit: Fit) -> pd.DataFrame:
 
 @plot(production_table, size=(4.6, 3.9))
 def production(table: pd.DataFrame, canvas: Canvas) -> None:
-    """The sustainable yield at each level of the stock, and the catches taken. Above the curve, the stock falls."""
+    """Draw the sustainable yield at each level of the stock, and the catches that were taken.
+
+    A catch above the curve makes the stock fall.
+
+    Parameters
+    ----------
+    fit
+        A fit of a model that has a biomass.
+    ax
+        The Matplotlib axes to draw on. None makes a new figure.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The figure. `production.table`, with the same arguments but `ax`, gives the `yield` at each `depletion`, in rows
+        whose `kind` is "curve" or "catch".
+
+    Examples
+    --------
+    >>> import fishstate as fs
+    >>> fit = fs.case("albacore", "schaefer").fit("ekf")
+    >>> fs.plots.production(fit).axes[0].get_xlabel()
+    'Biomass / unfished biomass'
+    """
     (ax,), curve, path = canvas(1), table[table.kind == "curve"], table[table.kind == "catch"]
     ax.plot(curve.depletion, curve["yield"], color=BLUE, **key("Sustainable yield"))
     band(ax, curve.depletion, curve.low, curve.high, "95%")
@@ -119,9 +142,35 @@ def kobe_table(fit: Fits) -> pd.DataFrame:
 
 @plot(kobe_table, size=(4.6, 3.9))
 def kobe(table: pd.DataFrame, canvas: Canvas) -> None:
-    """Status against fishing pressure through the years, with draws of the present and each quadrant's chance.
+    """Draw status against fishing pressure through the years, with draws of the present.
 
-    Of several fits it shows each one's trajectory, and its present with the central 80% of its draws.
+    The legend gives each quadrant's chance. Of several fits it shows each one's course, and its present with the
+    central 80% of its draws.
+
+    Parameters
+    ----------
+    fit
+        A fit, or several to overlay, as a list or by label.
+    ax
+        The Matplotlib axes to draw on. None makes a new figure.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The figure. `kobe.table`, with the same arguments but `ax`, gives `b_bmsy` and `f_fmsy`, in rows whose `kind` is
+        "course" or "draw". Each year's fishing goes with the stock that it left.
+
+    Examples
+    --------
+    >>> import fishstate as fs
+    >>> fit = fs.case("albacore", "schaefer").fit("ekf")
+    >>> from matplotlib.figure import Figure
+    >>> figure = Figure()
+    >>> fs.plots.kobe(fit, ax=figure.add_subplot()) is figure
+    True
+    >>> shares = fs.plots.kobe.table(fit).attrs["shares"]
+    >>> max(shares, key=shares.get)
+    'Both'
     """
     (ax,), trajectory, cloud = canvas(1), table[table.kind == "course"], table[table.kind == "draw"]
     several = "fit" in table

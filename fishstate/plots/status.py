@@ -27,7 +27,29 @@ def status_table(fit: Fit) -> pd.DataFrame:
 
 @plot(status_table, size=(3.3, 2.2), columns=3)
 def stock_status(table: pd.DataFrame, canvas: Canvas) -> None:
-    """Catches, stock size and fishing pressure by year, each against its MSY level, with 50% and 95% bands."""
+    """Draw the catches, stock size and fishing pressure by year, each against its MSY level.
+
+    The last two have 50% and 95% bands. These are the panels of the advice sheet.
+
+    Parameters
+    ----------
+    fit
+        A fit to data, of a model that has a biomass.
+    ax
+        Matplotlib axes to draw on, one for each panel. None makes a new figure.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The figure. `stock_status.table`, with the same arguments but `ax`, gives a row for each `quantity` and `year`.
+
+    Examples
+    --------
+    >>> import fishstate as fs
+    >>> fit = fs.case("albacore", "schaefer").fit("ekf")
+    >>> [ax.get_title("left") for ax in fs.plots.stock_status(fit).axes]
+    ['Catches', 'Stock size', 'Fishing pressure']
+    """
     for ax, name, part in by_panel(table, "quantity", canvas):
         if name == "catch":
             ax.bar(part.year, part.estimate, width=1, color=BLUE, alpha=0.6, linewidth=0)

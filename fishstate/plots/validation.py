@@ -36,7 +36,31 @@ def residual_table(diagnosis: Diagnosis) -> pd.DataFrame:
 
 @plot(residual_table)
 def residuals(table: pd.DataFrame, canvas: Canvas) -> None:
-    """Each series' one-step residuals. About 19 in 20 should lie between the dashes, in no pattern."""
+    """Draw each series' one-step residuals by year.
+
+    About 19 in 20 should lie between the dashes, in no pattern.
+
+    Parameters
+    ----------
+    diagnosis
+        The result of `diagnose`.
+    ax
+        Matplotlib axes to draw on, one for each panel. None makes a new figure.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The figure. `residuals.table`, with the same arguments but `ax`, gives each `residual`, in standard deviations,
+        by `series` and `year`.
+
+    Examples
+    --------
+    >>> import fishstate as fs
+    >>> fit = fs.case("albacore", "schaefer").fit("ekf")
+    >>> diagnosis = fs.diagnose(fit, peels=0)
+    >>> [ax.get_title("left") for ax in fs.plots.residuals(diagnosis).axes]
+    ['cpue: residuals']
+    """
     for ax, name, part in by_panel(table, "series", canvas):
         ax.vlines(part.year, 0, part.residual, color=BLUE, linewidth=1)
         ax.plot(part.year, part.residual, "o", color=BLUE, markersize=3.5)
@@ -63,7 +87,29 @@ def pattern_table(diagnosis: Diagnosis) -> pd.DataFrame:
 
 @plot(pattern_table)
 def residual_patterns(table: pd.DataFrame, canvas: Canvas) -> None:
-    """The one-step residuals' normal quantile plot and autocorrelations."""
+    """Draw the one-step residuals' normal quantile plot and their autocorrelations.
+
+    Parameters
+    ----------
+    diagnosis
+        The result of `diagnose`.
+    ax
+        Matplotlib axes to draw on, one for each panel. None makes a new figure.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The figure. `residual_patterns.table`, with the same arguments but `ax`, gives the sorted residuals by normal
+        quantile, and the autocorrelations by lag in standard errors.
+
+    Examples
+    --------
+    >>> import fishstate as fs
+    >>> fit = fs.case("albacore", "schaefer").fit("ekf")
+    >>> diagnosis = fs.diagnose(fit, peels=0)
+    >>> [ax.get_title("left") for ax in fs.plots.residual_patterns(diagnosis).axes]
+    ['Normality of residuals', 'Autocorrelation of residuals']
+    """
     for ax, kind, part in by_panel(table, "kind", canvas):
         for number, (name, one) in enumerate(part.groupby("series", sort=False)):
             ax.plot(one.x, one.y, linewidth=0 if kind == "quantile" else 0.8, **look(number), **key(name))
@@ -89,7 +135,31 @@ def retrospective_table(diagnosis: Diagnosis) -> pd.DataFrame:
 
 @plot(retrospective_table, columns=3)
 def retrospective(table: pd.DataFrame, canvas: Canvas) -> None:
-    """The fit without its last years, in the full fit's 95% band. Ends that all lie on one side are a bias."""
+    """Draw the refits without the last years, in the full fit's 95% band.
+
+    Ends that all lie on one side show a bias. The last 30 years are drawn, or twice the span of the peels if that is
+    more.
+
+    Parameters
+    ----------
+    diagnosis
+        The result of `diagnose`, with at least one peel.
+    ax
+        Matplotlib axes to draw on, one for each panel. None makes a new figure.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The figure. `retrospective.table`, with the same arguments but `ax`, gives each history by its `last_year`.
+
+    Examples
+    --------
+    >>> import fishstate as fs
+    >>> fit = fs.case("albacore", "schaefer").fit("ekf")
+    >>> diagnosis = fs.diagnose(fit, peels=2)
+    >>> fs.plots.retrospective(diagnosis).axes[1].get_ylabel()
+    'B/BMSY'
+    """
     last, notes = table.last_year.max(), table.attrs
     span = last - table.last_year.min()
     # The peels differ at their ends, which a century of history would squeeze out of sight.
@@ -116,7 +186,30 @@ def hindcast_table(diagnosis: Diagnosis) -> pd.DataFrame:
 
 @plot(hindcast_table)
 def hindcast(table: pd.DataFrame, canvas: Canvas) -> None:
-    """Each peel's forecast of the first value withheld from it."""
+    """Draw each peel's forecast of the first value that was withheld from it.
+
+    Parameters
+    ----------
+    diagnosis
+        The result of `diagnose`, with at least one peel.
+    ax
+        Matplotlib axes to draw on, one for each panel. None makes a new figure.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The figure. `hindcast.table`, with the same arguments but `ax`, gives the `observed` values, and each `forecast`
+        with its 95% interval.
+
+    Examples
+    --------
+    >>> import fishstate as fs
+    >>> fit = fs.case("albacore", "schaefer").fit("ekf")
+    >>> diagnosis = fs.diagnose(fit, peels=2)
+    >>> figure = fs.plots.hindcast(diagnosis)
+    >>> fs.plots.hindcast.table(diagnosis).forecast.count().item()
+    2
+    """
     for ax, name, part in by_panel(table, "series", canvas):
         ax.plot(part.year, part.observed, "o-", color=INK, linewidth=0.8, markersize=4, zorder=3, **key("Observed"))
         ax.plot(part.year, part.forecast, "D", color=VERMILION, markersize=5, **key("Forecast"))
@@ -164,7 +257,32 @@ def prior_table(fit: Fit, seed: int = DEFAULT_SEED) -> pd.DataFrame:
 
 @plot(prior_table)
 def prior_predictive(table: pd.DataFrame, canvas: Canvas) -> None:
-    """The data among series simulated from the priors, by stocks that could supply the catches."""
+    """Draw the data among series simulated from the priors, by stocks that could supply the catches.
+
+    Each index is shown over its geometric mean.
+
+    Parameters
+    ----------
+    fit
+        A fit to data.
+    seed
+        The seed of the simulated data.
+    ax
+        Matplotlib axes to draw on, one for each panel. None makes a new figure.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The figure. `prior_predictive.table`, with the same arguments but `ax`, gives the `observed` values, with the
+        50% and 95% bands of the simulated ones.
+
+    Examples
+    --------
+    >>> import fishstate as fs
+    >>> fit = fs.case("albacore", "schaefer").fit("ekf")
+    >>> [ax.get_title("left") for ax in fs.plots.prior_predictive(fit).axes]
+    ['cpue, from the priors']
+    """
     _draw_replicates(table, canvas, "priors")
 
 
@@ -175,5 +293,28 @@ def posterior_table(fit: Fit, seed: int = DEFAULT_SEED) -> pd.DataFrame:
 
 @plot(posterior_table)
 def posterior_predictive(table: pd.DataFrame, canvas: Canvas) -> None:
-    """The data among series simulated from the fit."""
+    """Draw the data among series simulated from the fit.
+
+    Parameters
+    ----------
+    fit
+        A fit to data.
+    seed
+        The seed of the simulated data.
+    ax
+        Matplotlib axes to draw on, one for each panel. None makes a new figure.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The figure. `posterior_predictive.table`, with the same arguments but `ax`, gives the `observed` values, with
+        the 50% and 95% bands of the simulated ones.
+
+    Examples
+    --------
+    >>> import fishstate as fs
+    >>> fit = fs.case("albacore", "schaefer").fit("ekf")
+    >>> [ax.get_title("left") for ax in fs.plots.posterior_predictive(fit).axes]
+    ['cpue, from the fit']
+    """
     _draw_replicates(table, canvas, "fit")

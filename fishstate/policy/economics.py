@@ -33,11 +33,51 @@ _LONGEST_TAIL = 1000  # Years that stand for "for ever" when the future is not d
 
 @dataclass(frozen=True, kw_only=True)
 class Economics:
-    """The `[economics]` table of a case file. The rate is yearly, and the horizon is in years.
+    """What a catch is worth: the `[economics]` table of a case file.
 
-    `price` may be the name of one of the model's equations or observed series, whose mean is then the price.
-    `profit` replaces the built-in formula by a PyTensor function of one step's landed `catch`, the rule's
-    `capacity` and any quantities of the model, such as `lambda catch, biomass: (6 - 3 / biomass) * catch`.
+    For a landed catch C and a biomass B at the start of the year, that year's profit is::
+
+        (price − price_slope · C − cost / B) · C − capacity_cost · capacity
+
+    A rule's value is the mean of its discounted profits. The defaults value the catch itself, so that the value is in
+    the catch's units.
+
+    Parameters
+    ----------
+    price
+        Money for each unit of catch. It may instead name an equation or observed series of the model, whose mean is
+        then the price.
+    price_slope
+        The fall in the price for each unit of yearly catch.
+    cost
+        The yearly cost, in money, of fishing at a harvest rate C/B of 1. So a unit of catch costs `cost` / B.
+    discount_rate
+        A share a year, from 0 to 0.99.
+    horizon
+        The years that the value and the risk cover. Nothing after them counts in the value.
+    discount_first_year
+        Whether the first year is discounted once. Otherwise it counts in full.
+    capacity_cost
+        The yearly cost of each unit of the rule's `capacity`, which caps the catch. The economic optimum chooses that
+        capacity.
+    risk_aversion
+        The relative aversion to swings in yearly profit, from 0 to 5. 1 is the logarithm. The value is then that of the
+        sure profit which is as good.
+    profit
+        A PyTensor function that replaces the formula, and the prices and costs with it. Its arguments name one step's
+        landed `catch`, the rule's `capacity` or any quantities of the model, as in
+        `lambda catch, biomass: (6 - 3 / biomass) * catch`. None keeps the formula.
+
+    Examples
+    --------
+    Ten undiscounted years, each with a catch of 50 at a price of 2 − 0.01 × 50, are worth 750.
+
+    >>> import fishstate as fs
+    >>> values = {"r": 0.4, "K": 1000, "process_sd": 0.1, "biomass": 400, "index_sd": 0.2}
+    >>> known = fs.assume(fs.models.schaefer(), values)
+    >>> economics = fs.Economics(price=2, price_slope=0.01, discount_rate=0, horizon=10)
+    >>> round(fs.project(known, fs.rules.ConstantCatch(50), economics, paths=100).value)
+    750
     """
 
     price: float | str = 1.0

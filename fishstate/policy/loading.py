@@ -29,7 +29,36 @@ from fishstate.support.limits import check_limit
 
 
 def load_policy(path: str | Path) -> Policy:
-    """Open what `Policy.save` wrote. Neither the fit nor the model's file is needed."""
+    """Open a saved policy. Neither the fit nor the model's file is needed, and nothing in the file is run.
+
+    Parameters
+    ----------
+    path
+        A JSON file that `Policy.save` or a command wrote.
+
+    Returns
+    -------
+    Policy
+        The rule with its manager and settings. It has no `outcome`, and no `profit` function of your own.
+
+    Raises
+    ------
+    InputError
+        If the file was changed after it was saved, or has a newer format than this release reads.
+
+    Examples
+    --------
+    >>> import tempfile
+    >>> import fishstate as fs
+    >>> values = {"r": 0.4, "K": 1000, "process_sd": 0.1, "biomass": 400, "index_sd": 0.2}
+    >>> known = fs.assume(fs.models.schaefer(), values)
+    >>> policy = fs.optimise(known, rule="constant-rate", paths=256, test_paths=256)
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     policy.save(f"{folder}/rule.json")
+    ...     later = fs.load_policy(f"{folder}/rule.json").update(catch=80, surveys={"survey": 450})
+    >>> policy.year, later.year
+    (1, 2)
+    """
     with opening(path, "policy", "optimise again"):
         check_limit("file bytes", Path(path).stat().st_size, str(path))
         record = json.loads(Path(path).read_text(encoding="utf-8-sig"))

@@ -21,10 +21,33 @@ _PROCESSES = ("persistent", "trend", "independent")
 
 @dataclass(frozen=True)
 class Forecast:
-    """A forecast `of` a shock, state, equation or covariate that fishing does not affect, `horizon` steps on.
+    """A forecast that a rule may act on, of something that fishing does not affect.
 
-    A shock acts on the coming step, so its horizon 0 is already a forecast. `skill` is the correlation with
-    the outcome or, for a `binary` quantity, the chance of being right.
+    Give it by name in the `forecasts` of `Management`, or as the `forecast` of `value_of_information`.
+
+    Parameters
+    ----------
+    of
+        The name of a shock, state, equation or covariate of the model.
+    horizon
+        How many steps ahead it looks. A shock acts on the coming step, so for a shock 0 is already a forecast.
+    skill
+        The correlation with the outcome, from 0 to 1. If `binary`, it is the chance of being right.
+    binary
+        Whether the quantity is 0 or 1, as a regime is.
+
+    Examples
+    --------
+    A rule that takes a little more before a good year, and less before a poor one, earns more.
+
+    >>> import fishstate as fs
+    >>> values = {"r": 0.4, "K": 1000, "process_sd": 0.1, "biomass": 400, "index_sd": 0.2}
+    >>> known = fs.assume(fs.models.schaefer(), values)
+    >>> told = fs.Management(forecasts={"coming": fs.Forecast("eps", horizon=0, skill=0.9)})
+    >>> rules = [fs.rules.ConstantRate(0.2, response={"coming": weight}) for weight in (0, 0.05)]
+    >>> blind, informed = (fs.project(known, rule, management=told, paths=1000) for rule in rules)
+    >>> informed.gain(blind).value > 0
+    True
     """
 
     of: str
@@ -52,31 +75,86 @@ class Surprise(Forecast):
 
 @dataclass(frozen=True, kw_only=True)
 class Management:
-    """The `[policy]` table of a case file.
+    """How the fishery is run: the `[policy]` table of a case file.
 
-    rule               a kind of rule, or a `Rule` to start the search from
-    sees               "survey": a running estimate from simulated surveys; "biomass": the true stock
-    max_risk, limit    the largest chance of a biomass under `limit` × BMSY; 1 lifts it. The precautionary rule keeps
-                       to it in every year, and other rules on average over the years
-    max_change         the largest change from one quota to the next, as a share
-    implementation_sd  catch is the quota times a lognormal error, with mean 1 and this sd
-    interval           how many steps a quota stands for
-    interim            catches already settled for the first steps
-    surveys            the surveys that go on; by default, those still running
-    survey_noise       a factor on their error, and `survey_interval` one on the time between them
-    assessment_sd      with sees="biomass", such an error on each input of the rule but the forecasts
-    forecasts          further inputs for a rule, by name
-    advice             the option to advise: "precautionary", "optimised", "ices", "fmsy" or one of `rules`
-    rules              the managers' own rules by name, with their numbers as given
-    learns             whether the surveys also correct the manager's parameters and reference points
-    last_quota         what a cap on change first counts from. Without it, a cap that you set counts from the last catch
-    limit_on           the quantity of the model that the limit is on, such as spawners
-    limit_level        the limit in that quantity's own units, in place of `limit`
-    p_star             the chance of overfishing that the precautionary rule's buffer allows; 0.5 is no buffer
-    closed_below       a quota under this share of MSY counts as a closure, and may reopen at `max_change` × MSY
-    kobe_catches       the constant catches of the Kobe II matrix; by default, shares of MSY
-    covariates         by name, a covariate's future: "persistent", "trend", "independent", or its values from next year
-    agreed             for a stock at age, its `[ages.advice]`. ICES's rule is then advised, with Blim as the limit
+    Catches and quotas are for one step of the model, which is usually a year, and are in the catch's units.
+
+    Parameters
+    ----------
+    rule
+        The kind of rule that a search looks for: "grid", "precautionary", "hockey-stick", "constant-rate",
+        "constant-catch", "escapement" or "linear". It may also be a `Rule` to start the search from.
+    sees
+        "survey" gives the rule a running estimate from simulated surveys, and "biomass" gives it the true stock. With
+        no survey to simulate it becomes "biomass", with a warning.
+    max_risk
+        The largest chance, from 0 to 1, that a year begins with the stock under the limit. 1 allows any risk. The
+        precautionary rule keeps to it in every year, and other rules on average over the years.
+    limit
+        The limit, as a share of each draw's BMSY, or of what `limit_on` is at MSY.
+    max_change
+        The largest change from one quota to the next, as a share. None is no cap, or 0.2 for the precautionary rule.
+    implementation_sd
+        The log sd of the catch about the quota. The error has a mean of 1.
+    interval
+        How many steps a quota stands for.
+    interim
+        Catches that are already settled for the first steps. The advice is for the step after them.
+    surveys
+        The names of the surveys that go on. None takes those that are still running.
+    survey_noise
+        A factor on the error of every survey.
+    survey_interval
+        A whole factor on the time between surveys.
+    assessment_sd
+        With `sees="biomass"`, the log sd of an independent error on each measure of the stock that the rule reads. The
+        error has a mean of 1.
+    forecasts
+        Further inputs for a rule: a `Forecast` for each name.
+    advice
+        The option to advise, such as "precautionary", "optimised", "ices", "fmsy" or a name in `rules`. None advises
+        the precautionary rule, or ICES's for a stock at age, or the best of any `rule` other than "grid".
+    rules
+        The managers' own rules by name, each a `Rule` or a function. They are run with their numbers as given.
+    learns
+        Whether the surveys also correct the manager's parameters and reference points. Otherwise it keeps today's.
+    last_quota
+        The quota that a cap on change first counts from. With None it counts from the last interim catch. Without that,
+        a cap that you set counts from the last catch, and the precautionary rule's own cap starts after the first
+        quota.
+    limit_on
+        The quantity of the model that the limit is on, such as its spawners.
+    limit_level
+        The limit in that quantity's own units. None uses `limit`.
+    p_star
+        The chance of overfishing that the precautionary rule's buffer allows, from 0.01 to 0.5. 0.5 is no buffer.
+    closed_below
+        A quota under this share of MSY counts as a closure. A closed fishery may reopen at `max_change` × MSY.
+    kobe_catches
+        The constant catches of the Kobe II matrix. If it is empty they run from 0 to 1.5 times MSY.
+    covariates
+        By name, the future of each covariate:
+
+        - "persistent", the default, goes on from its last value, with the autocorrelation and range of its record.
+        - "trend" does the same about the record's straight-line trend.
+        - "independent" takes a past year's value at random.
+        - A list gives its values from next year on, and it then stays at the last.
+    agreed
+        For a stock at age, the agreed reference points and the forecast's assumptions, under the keys that
+        `catch_options` takes. ICES's rule is then advised, and the limit is Blim unless you give another. The further
+        key `interim_f` is the mean F of an interim year: a number, "unchanged", "mean" or "none".
+
+    Examples
+    --------
+    The rule asks for 40, but the quota may fall by only a tenth.
+
+    >>> import fishstate as fs
+    >>> values = {"r": 0.4, "K": 1000, "process_sd": 0.1, "biomass": 400, "index_sd": 0.2}
+    >>> known = fs.assume(fs.models.schaefer(), values)
+    >>> management = fs.Management(max_change=0.1, last_quota=100)
+    >>> outcome = fs.project(known, fs.rules.ConstantRate(0.1), management=management, paths=100, record=True)
+    >>> outcome.trajectories["quota"][0, :2].round().tolist()
+    [90.0, 81.0]
     """
 
     rule: str | Rule = "grid"

@@ -38,12 +38,49 @@ _CURVE_POINTS = 201
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Policy(Result):
-    """`value`, `risk` and `worst_risk` come from paths and draws that the rule was not tuned on.
+    """A quota rule, the manager who feeds it with estimates, and how well it did.
 
-    `last_quota` is what `max_change` counts from, and it stands for `standing` more steps. Without
-    `has_quota` it is only the last catch, and the first quota is free of the cap. `outcome` holds the scored paths,
-    and is not saved. `held` and `bounds` are those of the search. `forecast_catch` is what the rule asks for
-    next by a short forecast of all the draws, where one was made; it stands in for the manager's own figure.
+    `optimise` and `load_policy` make one, and `advise` gives one for each option. Catches and biomasses are in the
+    catch's units. The value and risks come from paths that the rule was not tuned on.
+
+    Attributes
+    ----------
+    rule
+        The `Rule`. Its numbers are in `rule.parameters`.
+    catch, year, last_year
+        The next quota, its year, and the last year that it stands for.
+    estimate
+        The biomass that the manager expects at the start of `year`.
+    reference_points
+        The manager's estimates of `msy`, `bmsy` and `fmsy`.
+    buffer
+        The buffer of the next quota, with its `p_star`, `sd` and `factor`. It is None if the rule has none.
+    value, value_se
+        The mean present value of profit over the horizon, and its standard error.
+    risk, risk_se
+        The share of years that begin with the stock under the limit (ICES's Prob1), and its standard error.
+    worst_risk
+        The largest yearly chance of that, after the first quota (Prob3).
+    outcome
+        The `Outcome` of the scoring paths. It is not saved, so a loaded policy has None.
+    solver
+        "sops", "hjb" or "lqg", or "given" for a rule that was not tuned.
+    converged, warnings
+        Whether the search settled, and sentences on anything doubtful.
+    details
+        The solver's own findings, which `optimise` lists.
+    held, bounds
+        The parameters that the search held, and the bounds that it kept to.
+    economics, management, manager
+        The settings that it was made for, and the filter that turns catches and surveys into estimates.
+    last_quota, standing, has_quota
+        The quota that `max_change` counts from, and how many more steps it stands for. If `has_quota` is false it is
+        only the last catch, and the first quota is free of the cap.
+    forecast_catch
+        What the rule asks for next by a short forecast of all the draws, or None if none was made. It stands in for the
+        manager's own figure.
+    units
+        The catch's units, for labels.
     """
 
     rule: Rule
@@ -125,10 +162,33 @@ class Policy(Result):
         return float(min(quota, available(manager.system, manager.values)))
 
     def quota(self, biomass: Any, bmsy: Any, fmsy: Any, last_quota: Any = None, **inputs: Any) -> Any:
-        """The quota that this rule sets, with its cap on change, on another assessment's estimates. Arrays broadcast.
+        """The quota that this rule sets on another assessment's estimates. Arrays broadcast.
 
-        `fmsy` is a yearly share of the biomass. Any other `inputs`, such as the buffer's `catch_sd`, stay as the
-        manager has them, but that states which grow with the stock keep their proportion to the biomass.
+        Parameters
+        ----------
+        biomass, bmsy
+            The estimated biomass at the start of the quota's year, and BMSY, in the catch's units.
+        fmsy
+            The estimated FMSY, as a yearly share of the biomass.
+        last_quota
+            The quota that the cap on change counts from. With None the cap does not apply.
+        **inputs
+            Any other inputs of the rule by name, such as the buffer's `catch_sd`. Those left out stay as the manager
+            has them, except that states which grow with the stock keep their proportion to the biomass.
+
+        Returns
+        -------
+        float or numpy.ndarray
+            The quota for one step, in the catch's units.
+
+        Examples
+        --------
+        >>> import fishstate as fs
+        >>> values = {"r": 0.4, "K": 1000, "process_sd": 0.1, "biomass": 400, "index_sd": 0.2}
+        >>> known = fs.assume(fs.models.schaefer(), values)
+        >>> policy = fs.optimise(known, rule="constant-rate", max_change=0.2, last_quota=80, paths=256, test_paths=256)
+        >>> round(policy.quota(biomass=900, bmsy=500, fmsy=0.2, last_quota=50))
+        60
         """
         biomass, bmsy, fmsy = (np.asarray(value, dtype=float) for value in (biomass, bmsy, fmsy))
         rate = fmsy * self.manager.system.step_length
@@ -180,7 +240,13 @@ class Policy(Result):
         return {"biomass": biomass, "catch": np.append(0.0, np.broadcast_to(catch, _CURVE_POINTS - 1))}
 
     def in_words(self) -> str:
-        """The rule, with its limits on the quota, for a manager."""
+        """The rule in plain sentences, for a manager.
+
+        Returns
+        -------
+        str
+            What the rule takes, with today's buffer and its limits on the quota.
+        """
         rule, said = self.rule, [self._todays_rule.in_words(self.units), self._buffer_in_words()]
         if rule.for_bmsy is not None:
             said.append(
@@ -214,7 +280,13 @@ class Policy(Result):
         return f"The {share(buffer.factor)} is a buffer for uncertainty, which {aim}{ceiling}."
 
     def formula(self) -> str:
-        """The rule in symbols, with today's buffer, before any limits on the quota. B is the estimated biomass."""
+        """The rule in symbols.
+
+        Returns
+        -------
+        str
+            The catch with today's buffer, before any limits on the quota. B is the estimated biomass.
+        """
         return self._todays_rule.formula()
 
     def assumptions(self) -> list[str]:
@@ -252,9 +324,33 @@ class Policy(Result):
         return said
 
     def update(self, catch: float, surveys: Mapping[str, float] | None = None, biomass: float | None = None) -> Policy:
-        """The policy a step on, without refitting, given that step's landed `catch` and its surveys and covariates.
+        """Move the policy on by one step, without refitting. The manager learns from the new data.
 
-        A rule that sees biomass takes the new `biomass` instead. The result's `catch` is the new quota.
+        Parameters
+        ----------
+        catch
+            That step's landed catch, in the catch's units.
+        surveys
+            That step's surveys and covariates by name, in their own units. Leave out any that was not made.
+        biomass
+            For a rule that sees the biomass, its value at the start of the next step. None keeps the manager's
+            estimate.
+
+        Returns
+        -------
+        Policy
+            A new policy, whose `catch` is the next quota. It has a warning if the data are far from what was expected.
+
+        Examples
+        --------
+        >>> import fishstate as fs
+        >>> values = {"r": 0.4, "K": 1000, "process_sd": 0.1, "biomass": 400, "index_sd": 0.2}
+        >>> known = fs.assume(fs.models.schaefer(), values)
+        >>> policy = fs.optimise(known, rule="constant-rate", paths=256, test_paths=256)
+        >>> later = policy.update(catch=80)
+        >>> poor, good = (later.update(catch=90, surveys={"survey": index}) for index in (300, 500))
+        >>> good.year, good.catch > poor.catch
+        (3, True)
         """
         check_number("catch", catch, 0)
         management, system, given = self.management, self.manager.system, dict(surveys or {})
@@ -301,12 +397,38 @@ class Policy(Result):
         return storage.to_json(**{f.name: getattr(self, f.name) for f in fields(self) if f.name != "outcome"})
 
     def save(self, path: str | Path) -> None:
-        """Write `to_json` to a file, which `load_policy` opens."""
+        """Write the rule, its manager and its settings to a file that `load_policy` opens.
+
+        The file holds numbers and equations but no code, so a `profit` function is not saved.
+
+        Parameters
+        ----------
+        path
+            The JSON file to write. An existing file is replaced.
+
+        Examples
+        --------
+        >>> import tempfile
+        >>> import fishstate as fs
+        >>> values = {"r": 0.4, "K": 1000, "process_sd": 0.1, "biomass": 400, "index_sd": 0.2}
+        >>> known = fs.assume(fs.models.schaefer(), values)
+        >>> policy = fs.optimise(known, rule="constant-rate", paths=256, test_paths=256)
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     policy.save(f"{folder}/rule.json")
+        ...     fs.load_policy(f"{folder}/rule.json").catch == policy.catch
+        True
+        """
         with written_whole(path) as scratch:
             scratch.write_text(self.to_json(), encoding="utf-8")
 
     def table(self) -> pd.DataFrame:
-        """`curve` as a table."""
+        """The quota at each estimated biomass, before any cap on its change.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The columns `biomass`, from none to unfished, and `catch`, both in the catch's units.
+        """
         import pandas as pd
 
         return pd.DataFrame(self.curve())

@@ -18,7 +18,13 @@ class Result:
         raise NotImplementedError
 
     def sentences(self) -> list[str]:
-        """What it means, for a manager."""
+        """What the result means, for a manager.
+
+        Returns
+        -------
+        list of str
+            A few plain sentences.
+        """
         raise NotImplementedError
 
     def _shown(self) -> pd.DataFrame:

@@ -40,10 +40,42 @@ def render(
     previous: Previous | None = None,
     monitoring: Monitoring | None = None,
 ) -> str:
-    """The report, as one HTML page. It rests on the diagnosed fit, or else on the rule's, or on Bayes's.
+    """Make the report from any results that you have, as one HTML page that needs no network.
 
-    `fits` are by method, and `refused` gives the reason for each method or part that is absent. `warnings` are by
-    default those of the results. `figures` may hold what `fit_figures` and `decision_figures` drew earlier.
+    It rests on the diagnosed fit, or else on the rule's, or on that by Bayes. A part that is None is left out.
+
+    Parameters
+    ----------
+    fits
+        The fits, by method.
+    refused
+        The reason for each method or part that is absent.
+    diagnosis, advice, information, sensitivity, frontier, monitoring
+        The results of `diagnose`, `advise`, `value_of_information`, `sensitivity`, `frontier` and `monitor`.
+    policy, catch_options
+        The rule, and the catch options of a stock at age. None takes those of the advice.
+    command
+        A command line to show, as the way to make the report again.
+    warnings
+        The warnings to show. None takes those of the results.
+    figures
+        What `fit_figures` and `decision_figures` drew earlier. Any that are lacking are drawn here.
+    previous
+        A comparison with an earlier assessment, as an `Assessment` has it.
+
+    Returns
+    -------
+    str
+        The page.
+
+    Examples
+    --------
+    >>> import fishstate as fs
+    >>> values = {"r": 0.4, "K": 1000, "process_sd": 0.1, "biomass": 400, "index_sd": 0.2}
+    >>> known = fs.assume(fs.models.schaefer(), values)
+    >>> from fishstate.report import render
+    >>> "<html" in render(fits={"given": known})
+    True
     """
     policy = advice.policy if policy is None and advice is not None else policy
     catch_options = catch_options or (advice.catch_options if advice else None)

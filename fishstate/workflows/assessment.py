@@ -39,7 +39,34 @@ _BRIEF_VOI: dict[str, Any] = {"paths": 1024, "test_paths": _BRIEF_PATHS}
 
 @dataclass
 class Assessment:
-    """`fit` is the one that the decisions rest on. A part that does not apply is None, and `refused` says why."""
+    """All that `fishstate assess` computes. `assess` makes it.
+
+    A part that does not apply is None.
+
+    Attributes
+    ----------
+    fit, fits
+        The fit that the decisions rest on, and every estimator's fit by method.
+    diagnosis
+        The `Diagnosis` of that fit.
+    advice, policy
+        The `Advice`, and the advised `Policy`.
+    catch_options
+        For a stock at age, its reference points and catch options.
+    frontier, information, monitoring
+        The results of `frontier`, `value_of_information` and `monitor`. The last two use fewer paths than their
+        defaults.
+    sensitivity
+        The result of `sensitivity`, with each estimator's fit as a world.
+    previous
+        The comparison with an earlier assessment. Its `table()` splits the change in the advised catch among changed
+        settings, revised data and new data.
+    refused
+        The reason for each estimator that could not serve the model, and under "policy" the reason if there is no
+        quota.
+    warnings
+        Those of every part, the most important first.
+    """
 
     fit: Fit
     fits: Mapping[str, Fit]
@@ -121,7 +148,28 @@ class Assessment:
         return files | {f"{name}.csv": to_csv(table) for name, table in self.tables().items()}
 
     def write(self, folder: str | Path, command: str = "") -> None:
-        """Write the report, tables, rule and fits, all of them or none."""
+        """Write the report, tables, rule and fits, all of them or none.
+
+        Parameters
+        ----------
+        folder
+            The folder to write in, which is made if need be. It gets `report.html`, `results.json`, `policy.json`, a
+            NetCDF file for each fit and a CSV file for each table. An earlier assessment there is replaced.
+        command
+            A command line to show in the report, as the way to make it again.
+
+        Examples
+        --------
+        >>> import tempfile
+        >>> from pathlib import Path
+        >>> import fishstate as fs
+        >>> known = "parameters = {r = 0.4, K = 1000, process_sd = 0.1, biomass = 400}"
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     _ = Path(folder, "case.toml").write_text(f"model = 'schaefer'\\n{known}\\neconomics.horizon = 10")
+        ...     fs.assess(f"{folder}/case.toml").write(f"{folder}/results")
+        ...     Path(folder, "results", "report.html").exists()
+        True
+        """
         check_owner(Path(folder), ASSESSMENT)
         # Only an earlier assessment's leftovers are cleared away, never a stranger's file of the same name.
         earlier = all(Path(folder, name).exists() for name in ("report.html", "results.json"))
@@ -131,9 +179,39 @@ class Assessment:
 def assess(
     source: str | Path | cases.Case, method: str = "bayes", seed: int = DEFAULT_SEED, previous: str | Path | None = None
 ) -> Assessment:
-    """Assess a case or any source of one, resting the quota on the fit by `method`.
+    """Do the whole job: fit a case by each estimator, check it, advise a quota, and value what is not known.
 
-    `previous` is the folder of an earlier assessment, to set beside this one.
+    With data, as in `fs.assess("albacore")`, it takes some tens of seconds.
+
+    Parameters
+    ----------
+    source
+        A `Case`, or anything that `case` takes: a data file or folder, a case file, a bundled name or a saved fit.
+    method
+        The estimator that the quota rests on: "bayes", "ekf", "ks" or "laplace". An imported run is used as it stands.
+    seed
+        The seed of the random numbers. The same seed gives the same result.
+    previous
+        The folder of an earlier assessment, to explain why the advice has changed. None makes no comparison.
+
+    Returns
+    -------
+    Assessment
+        The fits, checks and advice. Its `write(folder)` saves the report and the files.
+
+    Examples
+    --------
+    This case gives its parameters as known, so nothing is fitted.
+
+    >>> import tempfile
+    >>> from pathlib import Path
+    >>> import fishstate as fs
+    >>> known = "parameters = {r = 0.4, K = 1000, process_sd = 0.1, biomass = 400}"
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     _ = Path(folder, "case.toml").write_text(f"model = 'schaefer'\\n{known}\\neconomics.horizon = 10")
+    ...     result = fs.assess(f"{folder}/case.toml")
+    >>> round(result.advice.catch), result.advice.verdict
+    (80, 'caution')
     """
     if not isinstance(source, str | Path | cases.Case):
         raise InputError(f"cannot assess a {type(source).__name__}. Give a path, a bundled name or fs.case(...).")

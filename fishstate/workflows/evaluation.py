@@ -63,13 +63,59 @@ def evaluate(
     seed: int = DEFAULT_SEED,
     **settings: Any,
 ) -> Evaluation:
-    """Test rules on true stocks, with the model of `fit` refitted to the simulated data once in `every` years.
+    """Test rules with the assessment in the loop: a management strategy evaluation with full feedback.
 
-    `truths` are fits, or `Truth`s with departures; by default, `fit` itself. `rules` are names of the options of
-    `advise`, or rules and policies by name; by default, all. `settings` are those of `advise`. `years` is by
-    default the economics' horizon. `refit` names the estimator: by default "ekf", or "laplace" for a model that no
-    filter serves, such as one at age. The results go in the folder `out`, where a rerun resumes. With a `scheduler`,
-    or other than one of `workers` (None is one a core), the work runs on Dask.
+    It simulates a true stock, records its catches and surveys, and refits the model to those records as the years pass.
+    Each rule acts on the new fits and keeps its own numbers. Every rule meets the same true stocks.
+
+    Parameters
+    ----------
+    fit
+        Today's assessment, whose model and priors are refitted.
+    truths
+        The true stocks: a fit or a `Truth`, a list of them, or a mapping from names to them. None is `fit` itself.
+    rules
+        Names of the options of `advise`, or a mapping from names to rules, functions or policies. None takes all the
+        options, with the advised one first.
+    every
+        The years between refits. Between them the manager corrects the last assessment by the new surveys.
+    replicates
+        The number of simulated stocks for each truth, at least 4. Use 1,000 to judge a rule against a risk of 5%.
+    years
+        The years to simulate, at least 2. None is the economics' horizon.
+    refit
+        The estimator of the refits: "ekf", "laplace", "bayes" or "ks". None is "ekf", or "laplace" for a model that no
+        filter serves, such as one at age.
+    refit_settings
+        That estimator's settings, as `fit` takes them.
+    out
+        A folder for the tables and figures. Each finished trial is kept there too, so a rerun resumes. None writes
+        nothing.
+    scheduler
+        The address of a Dask scheduler to run on. None runs on this machine.
+    workers
+        The number of processes on this machine, or None for one a core. Any but 1 starts a Dask cluster, so a script
+        must then make the call under `if __name__ == "__main__":`. The results are the same for any number.
+    seed
+        The seed of the random numbers. The same seed gives the same result.
+    **settings
+        `economics` and `management`, or any of the fields of `Economics` and `Management`, as for `advise`. What they
+        leave open is taken from the first policy in `rules`, if there is one.
+
+    Returns
+    -------
+    Evaluation
+        Its `table()` has a row for each truth and rule. `by_year()` and `paths()` show the years.
+
+    Examples
+    --------
+    >>> import fishstate as fs
+    >>> fit = fs.case("albacore", "schaefer").fit("ekf")
+    >>> rules = {"full": fs.rules.FmsyRule(1.0), "half": fs.rules.FmsyRule(0.5)}
+    >>> result = fs.evaluate(fit, rules=rules, every=3, replicates=4, years=6)
+    >>> table = result.table().loc["schaefer by ekf"]
+    >>> table.mean_catch.idxmax(), table.final_b_bmsy.idxmax(), table.refits.tolist()
+    ('full', 'half', [4, 4])
     """
     for name, count, least in (("every", every, 1), ("replicates", replicates, 4)):
         check_count(name, count, least)

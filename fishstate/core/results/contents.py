@@ -104,12 +104,36 @@ class Contents:
         return self.operating
 
     def present(self) -> dict[str, np.ndarray]:
-        """A flat array of joint draws for each parameter (fixed ones too), derived quantity and present state."""
+        """The joint draws of the present.
+
+        Returns
+        -------
+        dict
+            By name, a flat array for each parameter (fixed ones too), derived quantity and present state.
+        """
         values = {name: np.full(self.size, value) for name, value in self.system.fixed.items()}
         values |= {name: draws.ravel() for name, draws in self.draws.items()}
         return values | {name: draws[..., -1].ravel() for name, draws in self.states.items()}
 
     def history(self, name: str = "biomass") -> np.ndarray:
-        """A state or equation by year, with shape (chain, draw, year). `biomass` has the model's own error."""
+        """Every draw of a state or equation, by year.
+
+        Parameters
+        ----------
+        name
+            A state or equation of the model. "biomass" includes the model's own error.
+
+        Returns
+        -------
+        numpy.ndarray
+            The values in each of `years`, with shape (chain, draw, year).
+
+        Examples
+        --------
+        >>> import fishstate as fs
+        >>> fit = fs.case("albacore", "schaefer").fit("ekf")
+        >>> fit.history("biomass").shape
+        (1, 2000, 24)
+        """
         values = by_year(self.system, self.stock, name, self.draws, self.states)
         return reported_biomass(self.system, self.draws, values) if name == "biomass" else values

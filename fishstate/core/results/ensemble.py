@@ -28,10 +28,26 @@ _FEWEST_DRAWS = 1000
 
 
 def ensemble(fits: Sequence[Fit] | Mapping[str, Fit], weights: Weights = None) -> Fit:
-    """One fit that stands for all of `fits`, to give status, advice and a rule that allow for each.
+    """Pool several fits of one stock, to get a status, advice and a rule that allow for each.
 
-    `weights` are in order or by name, and 1 unless given. The fits may differ in priors, surveys, catches, growth and
-    states, but must end in the same year. The result holds the present stock, without its history.
+    Each fit gives a share of the draws in proportion to its weight, and each draw keeps its own model.
+
+    Parameters
+    ----------
+    fits
+        A list of fits, or a mapping from labels to fits. They may differ in priors, surveys, catches, growth and
+        states, but must end in the same year.
+    weights
+        Numbers in the order of the fits, or by label. Each is 1 unless given, and 0 leaves a fit out.
+
+    Returns
+    -------
+    Fit
+        The pooled draws of the present stock, without its history. `settings["weights"]` has each fit's share.
+
+    Examples
+    --------
+    The stock is above BMSY only under Fox's model, which has three quarters of the weight.
 
     >>> import fishstate as fs
     >>> known = {"r": 0.4, "K": 1000, "process_sd": 0.1, "biomass": 400}

@@ -22,16 +22,32 @@ from fishstate.support.limits import check_limit
 
 
 def assume(model: Model | System, values: Mapping[str, Any] | None = None, stock: Stock | None = None) -> Fit:
-    """Take `values` as known: numbers, or equally long arrays of joint draws.
+    """Make a fit from known values, or from another program's draws.
 
-    They give each parameter that the model does not fix and, if it is known, the present: `biomass`, or the
-    states by name. Otherwise simulations start from the model's initial distribution. `index_sd` (with `q`,
-    by default 1) gives a survey to simulate.
+    Parameters
+    ----------
+    model
+        The model, or an earlier fit's `system`.
+    values
+        By name, numbers or equally long arrays of joint draws. Give each parameter that the model does not fix. Give
+        the present stock as `biomass`, in the catch's units, or as the states by name. Without it, simulations start
+        from the model's initial distribution. An `index_sd`, which is a log sd, gives a survey to simulate. Its `q` is
+        1 unless given.
+    stock
+        Data that give the present year, the last catch, the surveys and any covariates. They are not fitted. With None
+        the present is year 1.
 
+    Returns
+    -------
+    Fit
+        A fit whose `method` is "given", with the reference points of each draw.
+
+    Examples
+    --------
     >>> import fishstate as fs
     >>> known = fs.assume(fs.models.schaefer(), {"r": 0.4, "K": 1000, "process_sd": 0.1, "biomass": 250})
-    >>> round(known.estimates()["b_bmsy"]["estimate"], 4)
-    0.5
+    >>> round(known.estimates()["msy"]["estimate"]), round(known.estimates()["b_bmsy"]["estimate"], 3)
+    (100, 0.5)
     """
     given = {name: _checked(name, value) for name, value in (values or {}).items()}
     sizes = {len(value) for value in given.values()} - {1}

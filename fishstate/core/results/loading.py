@@ -17,7 +17,34 @@ from fishstate.support.errors import InputError
 
 
 def load(path: str | Path) -> Fit:
-    """Open a fit that `Fit.save` wrote. Nothing in the file is run, and the model's own file is not needed."""
+    """Open a saved fit. Nothing in the file is run, and the model's own file is not needed.
+
+    Parameters
+    ----------
+    path
+        A file that `Fit.save` or a command wrote.
+
+    Returns
+    -------
+    Fit
+        The fit as it was saved, with its model and data.
+
+    Raises
+    ------
+    InputError
+        If the file is damaged, is not a fit, or has a newer format than this release reads.
+
+    Examples
+    --------
+    >>> import tempfile
+    >>> import fishstate as fs
+    >>> fit = fs.case("albacore", "schaefer").fit("ekf")
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     fit.save(f"{folder}/albacore.nc")
+    ...     again = fs.load(f"{folder}/albacore.nc")
+    >>> again.method, again.next_year
+    ('ekf', 1990)
+    """
     if hasattr(path, "children"):
         raise InputError("load takes the path of a saved fit. For the result of pm.sample, use fs.from_pymc.")
     with opening(path, "fit", "fit again"):

@@ -40,12 +40,42 @@ OF_THE_OPTIMUM = "For the economic optimum"  # Opens a warning that is not about
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Advice(Result):
-    """`rule` names the advised option, and `policy` is its policy. `policies` has every option's, the advised first.
+    """The next quota, beside the other options. `advise` makes it.
 
-    `options` has a row for each. `outcomes` has their trajectories, from a smaller set of paths. `constant` holds the
-    chances of `kobe`, by constant catch and by step. `rebuilding` is None unless the stock starts low.
-    Every figure but those of `robustness` assumes that the fitted model is right. A stock at age has
-    `catch_options` too.
+    Every figure but those of `robustness` assumes that the fitted model is right. Printing it explains the advice.
+
+    Attributes
+    ----------
+    catch, year
+        The advised quota, in the catch's units, and its year.
+    rule, policy
+        The name of the advised option, and its `Policy`.
+    policies
+        Every option's policy by name, the advised one first.
+    verdict, reasons
+        "sound", "caution" or "unreliable", and sentences that say why. Unless there is a `diagnosis`, the verdict rests
+        on the checks that need no refit.
+    buffer
+        The buffer that today's doubt calls for: `p_star`, the log `sd` of the catch at FMSY, and the `factor` on FMSY.
+        Only the precautionary rule applies it.
+    robustness
+        The advised rule's `value`, `risk` and `worst_risk` in each `world` that it was not made for: where the model's
+        own error is real, where productivity falls by 25%, and where catchability creeps up by 1% a year.
+    rebuilding
+        For a stock that starts low, the first `year` in which the risk is within `max_risk`, and the `closed_year` in
+        which it would be with no catch. For any other stock it is None.
+    cost_of_precaution
+        The `Gain` of the economic optimum over the precautionary rule, or None if that rule is not an option.
+    scenarios
+        The status under assumptions that the data cannot settle, such as each history of fishing.
+    catch_options
+        For a stock at age, its reference points and catch options. For any other it is None.
+    options, outcomes, constant
+        The figures behind `table`, `by_year` and `kobe`. The `outcomes` have trajectories, from fewer paths.
+    fit, diagnosis, rival_risks
+        The fit. In an assessment there are also its checks, and the rule's mean risk under each other estimator's fit.
+    warnings
+        Sentences on anything doubtful or assumed.
     """
 
     policy: Policy
@@ -122,7 +152,25 @@ class Advice(Result):
         return years if np.any(years % 1) else years.astype(int)
 
     def table(self) -> pd.DataFrame:
-        """Each option's first `catch` and its effects, its value and its risk. `gain` is over the advised option."""
+        """The options side by side.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each option. Changes and risks are shares, so 0.1 is 10%.
+
+            - `catch`, `catch_change`: the first quota, and its change from the quota or catch before.
+            - `f_fmsy`: that catch over the estimated biomass, in multiples of the estimated FMSY.
+            - `next_b_bmsy`, `biomass_change`, `next_risk`: after that catch, the median B/BMSY, the median change in
+              biomass, and the chance of being under the limit.
+            - `value`: the mean present value of profit.
+            - `gain`, `gain_percent`: that value less the advised option's, on the same paths.
+            - `risk`, `worst_risk`: the mean and the largest yearly chance of being under the limit.
+            - `mean_catch`, `variability`: the mean catch, and its mean yearly change as a share of that.
+            - `shortfall`: the share of the quota that was not there to be caught.
+
+            A column that ends in `_se` is a standard error.
+        """
         import pandas as pd
 
         return pd.DataFrame(self.options).set_index("rule")
@@ -133,7 +181,15 @@ class Advice(Result):
         ]
 
     def by_year(self) -> pd.DataFrame:
-        """For each option and year: the `risk`, the chances of `kobe`, and biomass and catch with 90% bands."""
+        """The projected future under each option.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each `rule` and `year`. It has the `risk`, and the chances `above_bmsy`, `below_fmsy` and `green`,
+            which is both. The biomass and catch have medians and 90% bands, as in `catch_low`, `catch_median` and
+            `catch_high`.
+        """
         import pandas as pd
 
         tables = []
@@ -147,7 +203,28 @@ class Advice(Result):
         return pd.concat(tables, ignore_index=True)
 
     def kobe(self, what: str = "green") -> pd.DataFrame:
-        """The Kobe II matrix: by constant catch and year, the chance of `above_bmsy`, `below_fmsy` or both."""
+        """The Kobe II matrix: the chance of meeting a goal under each constant catch.
+
+        Parameters
+        ----------
+        what
+            "above_bmsy" for B ≥ BMSY, "below_fmsy" for F ≤ FMSY, or "green" for both.
+
+        Returns
+        -------
+        pandas.DataFrame
+            Chances from 0 to 1, with a row for each catch and a column for each year, up to 20 years after any interim
+            ones.
+
+        Examples
+        --------
+        >>> import fishstate as fs
+        >>> values = {"r": 0.4, "K": 1000, "process_sd": 0.1, "biomass": 400, "index_sd": 0.2}
+        >>> known = fs.assume(fs.models.schaefer(), values)
+        >>> advice = fs.advise(known, catches=[0, 150], horizon=10, paths=500)
+        >>> advice.kobe("above_bmsy")[10].round(1).to_dict()
+        {0.0: 1.0, 150.0: 0.0}
+        """
         import pandas as pd
 
         first = next(iter(self.constant.values()))
@@ -265,12 +342,55 @@ def advise(
     seed: int = DEFAULT_SEED,
     **settings: Any,
 ) -> Advice:
-    """The quota by the precautionary rule, beside the economic optimum, the usual options and your own `rules`.
+    """Advise the next quota by the precautionary rule, and set it beside the other options.
 
-    For a stock at age it is by ICES's rule, on any `agreed` points, such as `agreed={"fmsy": 0.3}`.
-    `settings` are `economics`, `management` or their fields, such as `interim=[20]`, or `advice="ices"` to advise
-    another option. A `policy` that is given is advised unless `advice` says otherwise; the settings change how it is
-    run, but do not tune it again. `catches` are the rows of the Kobe II matrix.
+    For a stock at age the advice is by ICES's rule. All the options are run on the same paths:
+
+    - "precautionary": the share of FMSY and the trigger that earn most within the limit on risk.
+    - "optimised": the economic optimum. "plug-in" is that for the median parameters, if there are several draws.
+    - "fmsy": the estimated FMSY times the estimated biomass.
+    - "ices": ICES's rule for production models, or its category 1 rule for a stock at age.
+    - "present catch", "present rate": the last catch, and its share of that year's biomass, if there are data.
+    - "no catch": the least possible risk.
+
+    Parameters
+    ----------
+    fit
+        A fit of a model that has a biomass.
+    policy
+        A policy to advise, unless the setting `advice` names another option. The settings change how it is run, but do
+        not tune it again. None finds the rule here.
+    rules
+        Further options by name: each a `Rule`, a plain function or a `Policy`. They are run as given.
+    catches
+        The constant catches of the Kobe II matrix, in the catch's units. None takes the management's `kobe_catches`, or
+        else shares of MSY.
+    paths
+        The number of simulated futures that each option is scored on.
+    seed
+        The seed of the random numbers. The same seed gives the same result.
+    **settings
+        `economics` and `management`, or any of the fields of `Economics` and `Management`. What they leave open is
+        taken from the `policy`, or else has its default. The usual ones are `max_risk`, `p_star`, `max_change`,
+        `last_quota` and `interim`. `advice="ices"` advises another option. For a stock at age, `agreed={"fmsy": 0.3}`
+        gives agreed points.
+
+    Returns
+    -------
+    Advice
+        The `catch` and its `year`, the `verdict`, the advised `policy`, and a `table()` of the options.
+
+    Examples
+    --------
+    >>> import fishstate as fs
+    >>> fit = fs.case("albacore", "schaefer").fit("ekf")
+    >>> advice = fs.advise(fit, rules={"plan": fs.rules.ConstantCatch(15)}, horizon=20, paths=500)
+    >>> advice.year, advice.rule
+    (1990, 'precautionary')
+    >>> bool(0 < advice.catch < advice.table().loc["present catch", "catch"])
+    True
+    >>> advice.policies["plan"].catch
+    15.0
     """
     om = advising_model(fit, policy, seed, settings)
     if policy and policy.manager.values["year"] != fit.next_year:

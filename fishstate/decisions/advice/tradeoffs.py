@@ -44,9 +44,16 @@ class _Point(NamedTuple):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Frontier(Result):
-    """Each of `points` is the best rule for one `setting` of what is `varied`, or the `policy` itself.
+    """The best rules at several levels of risk and of steadiness. `frontier` makes it.
 
-    `keeps_limit` is false for a cap on change under which no rule can keep the limit on risk.
+    Attributes
+    ----------
+    points
+        The rows of `table`. The first is the policy itself.
+    rules
+        The `Rule` of each point.
+    warnings
+        Those of the policy.
     """
 
     points: Sequence[Mapping[str, Any]]
@@ -54,6 +61,19 @@ class Frontier(Result):
     warnings: tuple[str, ...] = ()
 
     def table(self) -> pd.DataFrame:
+        """The points of the frontier.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each rule.
+
+            - `varied`, `setting`: "policy", "max_risk" or "max_change", and its value.
+            - `catch`: the first quota.
+            - `value`, `risk`, `worst_risk`, `mean_catch`, `variability`, `shortfall`: as in an `Outcome`.
+            - `gain_percent`: the value less that of the policy, in percent.
+            - `keeps_limit`: false for a cap on change under which no rule keeps the limit on risk.
+        """
         import pandas as pd
 
         return pd.DataFrame(self.points)
@@ -85,11 +105,40 @@ def frontier(
     seed: int = DEFAULT_SEED,
     **settings: Any,
 ) -> Frontier:
-    """The best rules at several levels of risk, and under each of `max_changes` within the limit on risk.
+    """Find what lower risk, or steadier catches, would cost in value.
 
-    The first point is the `policy`. Beside a precautionary rule, or one that was not tuned, are precautionary rules at
-    0.2 to 4 times `max_risk`. Beside any other are the rules of its kind that rising prices of risk lead to, from none
-    to 32 times the fishery's value.
+    Beside a precautionary rule, or one that was not tuned, it finds precautionary rules at 0.2 to 4 times `max_risk`.
+    Beside any other it finds the rules of that kind which rising prices of risk lead to.
+
+    Parameters
+    ----------
+    fit
+        A fit of a model that has a biomass.
+    policy
+        The policy to compare with, such as `advice.policy`. None takes the option that the setting `advice` names, or
+        else what `optimise` finds.
+    max_changes
+        Caps on the change of quota, as shares. The best rule within the limit on risk is found under each.
+    seed
+        The seed of the random numbers. The same seed gives the same result.
+    **settings
+        `economics` and `management`, or any of the fields of `Economics` and `Management`, such as
+        `discount_rate=0.03`. What they leave open is taken from the `policy`, or else has its default.
+
+    Returns
+    -------
+    Frontier
+        Its `table()` has a row for the policy, and one for each other rule.
+
+    Examples
+    --------
+    >>> import fishstate as fs
+    >>> values = {"r": 0.4, "K": 1000, "process_sd": 0.1, "biomass": 400, "index_sd": 0.2}
+    >>> known = fs.assume(fs.models.schaefer(), values)
+    >>> table = fs.frontier(known, max_changes=[0.05], rule="precautionary", horizon=20).table()
+    >>> own, steadier = table.iloc[0], table.iloc[-1]
+    >>> steadier.varied, bool(steadier.variability < own.variability), bool(steadier.value < own.value)
+    ('max_change', True, True)
     """
     om = operating_model_for(fit, policy, seed, settings)
     if policy is None and om.management.advice:

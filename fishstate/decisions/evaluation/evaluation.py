@@ -46,11 +46,25 @@ def outcome_of(om: OperatingModel, trajectories: Trajectories, blocks: np.ndarra
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Evaluation(Result):
-    """`outcomes[truth][rule]` has each replicate's trajectory in its `trajectories`. The first rule is the advised one.
+    """How each rule did on each truth, with the assessment in the loop. `evaluate` makes it.
 
-    The estimator `refit` was run once in `every` years. `reused` of the trials came from an earlier run. `stated` has
-    what `advise` says of each rule over the same years, and `controls` the same on the replicates' own paths.
-    `fallback` says what is done after a failed refit.
+    Attributes
+    ----------
+    outcomes
+        `outcomes[truth][rule]` is an `Outcome`, with every replicate in its `trajectories`.
+    results
+        The rows of `table`.
+    refit, every
+        The estimator of the refits, and the years between them.
+    fallback
+        A sentence on what is done after a failed refit.
+    stated, controls
+        By rule, the outcome with the fitted model as the truth and no refits. `controls` has the same by truth, on the
+        replicates' own paths.
+    reused
+        How many trials came from an earlier run.
+    warnings
+        Sentences on what was assumed, and on any row in which over a tenth of the refits failed.
     """
 
     outcomes: Mapping[str, Mapping[str, Outcome]]
@@ -106,7 +120,25 @@ class Evaluation(Result):
         return (*self.notes, *dict.fromkeys(failures), *fallbacks)
 
     def table(self) -> pd.DataFrame:
-        """`results` as a table."""
+        """The performance of each rule on each truth.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each truth and rule. A column that ends in `_se` is a standard error.
+
+            - `value`: the discounted profit over the simulated years. Where the truth is the fit itself, the luck of
+              the replicates is taken out.
+            - `gain`: the same, less that of the first rule on the same replicates.
+            - `risk`: the share of years that begin with the true stock under the limit (ICES's Prob1).
+            - `worst_risk`: the largest yearly chance of that (Prob3). It runs high with few replicates.
+            - `mean_catch`, `variability`: the mean catch, and its mean yearly change as a share of that.
+            - `shortfall`: the share of the quota that was not there to be caught.
+            - `green`: the share of years with B ≥ BMSY and F ≤ FMSY.
+            - `final_b_bmsy`: the median B/BMSY in the last year.
+            - `refits`, `failed_fits`: how many refits were made, and how many failed.
+            - `stated_value`, `stated_risk`: what `advise` says of the rule over the same years.
+        """
         import pandas as pd
 
         return pd.DataFrame(self.results).set_index(["truth", "rule"])
@@ -115,7 +147,14 @@ class Evaluation(Result):
         return self.table()[["value", "value_se", "risk", "worst_risk", "variability", "failed_fits"]]
 
     def by_year(self) -> pd.DataFrame:
-        """For each truth, rule and year: the `risk`, and the true status and the catch with 90% bands."""
+        """The true stock's course under each rule.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each `truth`, `rule` and `year`, with the `risk`. `b_bmsy`, `f_fmsy` and `catch` have medians and
+            90% bands, as in `catch_low`, `catch_median` and `catch_high`.
+        """
         import pandas as pd
 
         tables = []
@@ -128,7 +167,31 @@ class Evaluation(Result):
         return pd.concat(tables, ignore_index=True)
 
     def paths(self, count: int = 10) -> pd.DataFrame:
-        """`count` replicates of each truth and rule, year by year. They are the same ones for every rule."""
+        """Some of the replicates, year by year. They are the same ones for every rule.
+
+        Parameters
+        ----------
+        count
+            The most replicates to give of each truth and rule. They come in mirrored pairs, and only one of each pair
+            is given.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each `truth`, `rule`, `replicate` and `year`. It has the true `biomass`, `b_bmsy` and `f_fmsy`,
+            the manager's `estimate` and `estimated_b_bmsy`, the `quota`, `catch` and `profit`, and whether the model
+            was `refitted` and whether that `failed`. A stock at age also has its true `fbar` and `recruits`.
+
+        Examples
+        --------
+        >>> import fishstate as fs
+        >>> fit = fs.case("albacore", "schaefer").fit("ekf")
+        >>> rules = {"full": fs.rules.FmsyRule(1.0), "half": fs.rules.FmsyRule(0.5)}
+        >>> result = fs.evaluate(fit, rules=rules, every=3, replicates=4, years=6)
+        >>> paths = result.paths(1)
+        >>> paths[paths.rule == "half"].year.tolist()
+        [1990, 1991, 1992, 1993, 1994, 1995]
+        """
         import pandas as pd
 
         tables = []

@@ -21,13 +21,34 @@ from fishstate.support.settings import check_number
 
 @dataclass(frozen=True)
 class Truth:
-    """The draws of `fit` as the true stock. Each departure starts now, and the manager is not told of it.
+    """A true stock for `evaluate`: the draws of a fit, and the ways in which the future departs from it.
 
-    creep               the yearly rise in every survey's catchability, as a share
-    unreported          what is caught and not recorded, as a share of the recorded catch
-    productivity_loss   the share of each year's surplus production that fails; if the refits are at age, of recruits
-    natural_mortality   the share by which M exceeds what the assessment assumes, or if negative falls short of it.
-                        It needs refits at age
+    Each departure starts now and lasts, and the manager is not told of it.
+
+    Parameters
+    ----------
+    fit
+        Each replicate takes one of its draws as true. Its catches must end in the same year as those of the fit that is
+        tested.
+    creep
+        The yearly rise in every survey's catchability, as a share from −0.2 to 0.2.
+    unreported
+        What is caught and not recorded, as a share of the recorded catch. It does not count towards the value.
+    productivity_loss
+        The share of each year's surplus production that fails, from 0 to 0.99. If the refits are at age, it is the
+        share of the recruits.
+    natural_mortality
+        The share by which M exceeds what the assessment assumes. A negative share makes it lower. It needs refits at
+        age.
+
+    Examples
+    --------
+    >>> import fishstate as fs
+    >>> fit = fs.case("albacore", "schaefer").fit("ekf")
+    >>> truths = {"as fitted": fit, "poorer": fs.Truth(fit, productivity_loss=0.5)}
+    >>> result = fs.evaluate(fit, truths, rules={"fmsy": fs.rules.FmsyRule()}, every=3, replicates=4, years=6)
+    >>> result.table().final_b_bmsy.idxmin()
+    ('poorer', 'fmsy')
     """
 
     fit: Fit

@@ -27,13 +27,31 @@ _PATHS = 2048
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Drivers(Result):
-    """By parameter, the widest swing first: its `low` and `high` values, and the quota at each."""
+    """How far each parameter moves the next quota. `quota_drivers` makes it.
+
+    Attributes
+    ----------
+    catch
+        The quota with today's doubt, in the catch's units.
+    parameters
+        The rows of `table` by name, the widest swing first.
+    warnings
+        Those of the policy.
+    """
 
     catch: float
     parameters: Mapping[str, Mapping[str, float]]
     warnings: tuple[str, ...] = ()
 
     def table(self) -> pd.DataFrame:
+        """Each parameter's effect on the next quota, the widest swing first.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each parameter, with its `low` and `high` values, and the quotas `catch_low` and `catch_high` at
+            them.
+        """
         import pandas as pd
 
         columns = ["low", "high", "catch_low", "catch_high"]
@@ -54,10 +72,37 @@ class Drivers(Result):
 
 
 def quota_drivers(fit: Fit, policy: Policy | None = None, *, seed: int = DEFAULT_SEED, **settings: Any) -> Drivers:
-    """The first quota if each parameter were known to be in the lowest, or the highest, quarter of its draws.
+    """Find the next quota if each parameter were known to be in the lowest, or the highest, quarter of its draws.
 
     The other parameters and the present stock move with it, as they do in the draws. The precautionary rule keeps its
-    numbers, since it follows the estimates. Any other is tuned again, at the same price of risk.
+    numbers, since it follows the estimates. Any other rule is tuned again, at the same price of risk.
+
+    Parameters
+    ----------
+    fit
+        A fit with uncertain parameters.
+    policy
+        A policy that SOPS found for this fit, such as `advice.policy`. With None, or with any other policy, the rule is
+        what `optimise` finds under the settings.
+    seed
+        The seed of the random numbers. The same seed gives the same result.
+    **settings
+        `economics` and `management`, or any of the fields of `Economics` and `Management`, such as
+        `discount_rate=0.03`. What they leave open is taken from the `policy`, or else has its default.
+
+    Returns
+    -------
+    Drivers
+        Its `table()` has a row for each parameter, the widest swing first.
+
+    Examples
+    --------
+    >>> import fishstate as fs
+    >>> values = {"r": [0.2, 0.6], "K": 1000, "process_sd": 0.1, "biomass": 400, "index_sd": 0.2}
+    >>> unsure = fs.assume(fs.models.schaefer(), values)
+    >>> row = fs.quota_drivers(unsure, rule="precautionary", horizon=20).table().loc["r"]
+    >>> bool(row.catch_low < row.catch_high)
+    True
     """
     om = operating_model_for(fit, policy, seed, settings)
     policy = tuned(om, policy)

@@ -21,7 +21,17 @@ _CATCHABILITY_SD = 2.0  # Of a new index, on the log scale: far wider than the d
 
 @dataclass(frozen=True)
 class Proposal:
-    """A survey's `gain`, and the cost at which it just pays for itself: once, or in each year if it is `yearly`."""
+    """A survey that could be paid for.
+
+    Attributes
+    ----------
+    gain
+        The `Gain` that it brings.
+    cv, yearly
+        Its coefficient of variation, and whether it is made in each year or only once.
+    break_even, break_even_se
+        The cost of making it once at which it just pays for itself, in the units of the value, and its standard error.
+    """
 
     gain: Gain
     cv: float

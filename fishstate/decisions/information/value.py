@@ -43,12 +43,36 @@ _SURVEYS_IN_WORDS = {"exact": "surveys without error", "dropped": "all surveys d
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Information(Result):
-    """Gains over the `policy`, in the units of its value and as percentages of it, net of the price of any risk added.
+    """What knowing more is worth. `value_of_information` makes it.
 
-    `evppi` is by topic, by group and by parameter; `labels` has words for each of those that repeats no other.
-    `survey` holds changes to what is seen of the stock, so a poorer survey has a negative gain. `forecast` is net
-    of what a useless one earns; `response` has both parts, and the weight that the rule gives each forecast.
-    `proposals` are surveys that could be paid for.
+    Each figure is a `Gain` over the `policy`, with its `value`, `se` and `percent`. It is net of the price of any risk
+    that is added, and is given as measured, even if negative.
+
+    Attributes
+    ----------
+    evpi
+        The gain from knowing every parameter.
+    evppi
+        By name, the gain from knowing one thing: "productivity" (FMSY), "stock size" (BMSY), the "catchability of" each
+        index, each of your groups, and each parameter. These overlap, so they do not add up to `evpi`.
+    labels
+        Words for those keys of `evppi` that repeat no other.
+    survey
+        The gain from a change to all the surveys at once: "exact", "twice as precise", "half as often" and "dropped". A
+        poorer survey has a negative gain. It is None if no survey is simulated.
+    proposals
+        A `Proposal` for one "absolute survey" of the biomass, and for a yearly "new index". Each has its `break_even`
+        cost. There are none unless the manager learns, and no new index if the model has many parameters.
+    forecast
+        The gain from the forecasts, less what ones without skill would earn. It is None if there were none.
+    response
+        Both parts of that, `gross` and `useless`, and in `forecasts` the weight that the best rule gives each.
+    policy
+        The uninformed rule.
+    risk_price
+        What a mean risk of 1 counts as losing, in the units of the value. It is 0 if the limit does not bind.
+    warnings
+        Sentences on any search that did not settle, and on any gain that came out as a clear loss.
     """
 
     policy: Policy
@@ -75,6 +99,14 @@ class Information(Result):
         return gains + ([("forecast", "forecast", self.forecast)] if self.forecast else [])
 
     def table(self) -> pd.DataFrame:
+        """Every question with its gain.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each question. Its `kind` is "evpi", "evppi", "survey", "proposal" or "forecast". The other
+            columns are the attributes of a `Gain`.
+        """
         import pandas as pd
 
         rows = [{"question": name, "kind": kind, **gain.to_dict()} for name, kind, gain in self.gains()]
@@ -184,12 +216,49 @@ def value_of_information(
     seed: int = DEFAULT_SEED,
     **settings: Any,
 ) -> Information:
-    """What it is worth to know the parameters (EVPI), each one (EVPPI), the stock, or the coming environment.
+    """Find what it is worth to know the parameters (EVPI), each one (EVPPI), the stock, or the coming environment.
 
-    The rule is a hockey stick in multiples of FMSY and BMSY, unless the `policy` is an economic optimum, or the
-    settings name a `rule` or advise the optimum.
-    `groups` names further sets of parameters or reference points, such as `{"growth": ["r", "K"]}`. By default
-    the `forecast` is a perfect one of the coming step's shock. `survey_cv` is the error of the proposed surveys.
+    The manager learns from the surveys in any case, so each figure is what knowing now adds to that. The advised rule
+    cannot make full use of what it is told, so a free hockey stick in multiples of FMSY and BMSY stands in for it.
+    Every rule is tuned and scored on its value less a price on its mean risk.
+
+    Parameters
+    ----------
+    fit
+        A fit of a model that has a biomass.
+    policy
+        A policy whose settings to use. If it is an economic optimum, the questions are put to that kind of rule. So
+        they are if the settings name a `rule`, or advise the optimum.
+    groups
+        Further sets of parameters or reference points to value together, such as `{"growth": ["r", "K"]}`.
+    forecast
+        A `Forecast` to value, or a list of them. True is a perfect one of the hidden regime, or else of the coming
+        shock if the model has just one. False is none.
+    survey_cv
+        The coefficient of variation of the proposed surveys, from 0.01 to 2.
+    paths
+        The number of simulated futures to tune on. None is 2,048 for the hockey stick, and 4,096 for any other rule.
+    test_paths
+        The number of futures to score on.
+    seed
+        The seed of the random numbers. The same seed gives the same result.
+    **settings
+        `economics` and `management`, or any of the fields of `Economics` and `Management`, such as
+        `discount_rate=0.03`. What they leave open is taken from the `policy`, or else has its default.
+
+    Returns
+    -------
+    Information
+        The gains `evpi`, `evppi`, `survey` and `forecast`, the `proposals`, and a `table()` of them all.
+
+    Examples
+    --------
+    >>> import fishstate as fs
+    >>> values = {"r": [0.2, 0.6], "K": 1000, "process_sd": 0.1, "biomass": 400, "index_sd": 0.2}
+    >>> unsure = fs.assume(fs.models.schaefer(), values)
+    >>> worth = fs.value_of_information(unsure, forecast=False, horizon=20, paths=128, test_paths=512)
+    >>> bool(worth.evpi.value > 0), bool(worth.survey["dropped"].value < 0)
+    (True, True)
     """
     check_number("survey_cv", survey_cv, 0.01, 2, percent=True)
     om = operating_model_for(fit, policy, seed, settings)

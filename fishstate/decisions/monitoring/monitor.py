@@ -81,9 +81,26 @@ class Option(NamedTuple):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Monitoring(Result):
-    """`options` are changes to the monitoring under `policy`. `value`, the risks and the sd are for no change.
+    """What each change of monitoring would do. `monitor` makes it.
 
-    `can_refit` tells that the assessment behind that sd was fitted here, so that an evaluation can rerun it.
+    Its `sentences()` offer a cut if it is safe and pays for itself.
+
+    Attributes
+    ----------
+    options
+        The rows of `table`, one for each change.
+    value
+        The fishery's present value with no change.
+    worst_risk, stressed_risk
+        The risk in the worst year with no change: as fitted, and if productivity falls by a quarter.
+    assessment_sd
+        For a stock at age, the log sd of its assessed biomass with no change. Otherwise it is None.
+    can_refit
+        Whether the assessment behind that sd was fitted here, so that `evaluate` can rerun it.
+    policy, creep
+        The policy that was run, and the yearly rise in each index's catchability that was assumed.
+    warnings
+        Sentences on anything doubtful or assumed.
     """
 
     policy: Policy
@@ -97,6 +114,23 @@ class Monitoring(Result):
     can_refit: bool = False
 
     def table(self) -> pd.DataFrame:
+        """Each change, against going on as now on the same paths. A loss is negative, and a risk is a share.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each change.
+
+            - `survey`, `change`: what is changed, and how. `survey` is missing for the time between assessments.
+            - `value`, `se`: the change in the fishery's present value, and its standard error.
+            - `percent`, `yearly`: the same as a percentage, and as a level amount a year.
+            - `saved`, `net`: the present value of the costs saved, if they were given, and `value` plus that.
+            - `catch_change`: the change in the mean yearly catch, in the catch's units.
+            - `risk_change`, `risk_se`: the change in the mean risk, and its standard error.
+            - `worst_risk`: the risk in the worst year after the change.
+            - `stressed_risk`: the same if productivity falls by a quarter.
+            - `assessment_sd`: for a stock at age, the log sd of its assessed biomass after the change.
+        """
         import pandas as pd
 
         labels = pd.Index([option.label for option in self.options], name="option")
@@ -240,17 +274,44 @@ def monitor(
     seed: int = DEFAULT_SEED,
     **settings: Any,
 ) -> Monitoring:
-    """What dropping each survey, halving its frequency or doubling its precision does; and assessing less often.
+    """Find what each change of monitoring would do to the catch and the risk, under the advised rule as it stands.
 
-    The rule is the `policy`, or else the one that `advise` would advise under the same `settings`. `costs` has, by
-    survey, that of making it once, in the units of the price; "assessment" has that of one assessment. `creep` has, by
-    index, a yearly rise in catchability that the manager does not know of, as a share.
+    Each survey in turn is "dropped", made "half as often", and made "twice as precise" at four times the cost. The
+    stock is also assessed only every 2, 3 or 5 years.
 
+    Parameters
+    ----------
+    fit
+        A fit that has at least one survey.
+    policy
+        The policy to run. None takes the one that `advise` would advise under the same settings.
+    costs
+        By survey, the cost of making it once. The key "assessment" has the cost of one assessment. They are in the
+        units of the value: money if you give a `price`, and otherwise catch.
+    creep
+        By index, a yearly rise in catchability that the manager does not know of, as a share from −0.2 to 0.2. Give it
+        for any index that comes from the fishery.
+    paths
+        The number of simulated futures.
+    seed
+        The seed of the random numbers. The same seed gives the same result.
+    **settings
+        `economics` and `management`, or any of the fields of `Economics` and `Management`, such as
+        `discount_rate=0.03`. What they leave open is taken from the `policy`, or else has its default.
+
+    Returns
+    -------
+    Monitoring
+        Its `table()` has a row for each change, and its `sentences()` say which cuts are safe and pay.
+
+    Examples
+    --------
     >>> import fishstate as fs
-    >>> known = {"r": 0.4, "K": 1000, "process_sd": 0.1, "biomass": 400, "index_sd": 0.2}
-    >>> found = fs.monitor(fs.assume(fs.models.schaefer(), known), costs={"survey": 2}, paths=1000)
-    >>> found.options[0].label, bool(found.options[0].value < 0)
-    ('survey dropped', True)
+    >>> values = {"r": 0.4, "K": 1000, "process_sd": 0.1, "biomass": 400, "index_sd": 0.2}
+    >>> known = fs.assume(fs.models.schaefer(), values)
+    >>> dropped = fs.monitor(known, costs={"survey": 2}, horizon=20, paths=1000).table().loc["survey dropped"]
+    >>> bool(dropped.value < 0), round(dropped.saved)
+    (True, 26)
     """
     om, costs, creep = advising_model(fit, policy, seed, settings), costs or {}, creep or {}
     check_settings(costs, creep, list(om.calendars), [name for name in om.calendars if name not in om.system.series])

@@ -49,12 +49,35 @@ _FOLD_PATHS = 512
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Sensitivity(Result):
-    """Matrices have a row for each world's rule, and a column for the world that it is run in.
+    """What each world's rule loses in the others. `sensitivity` makes it.
 
-    Losses are net of each world's `risk_prices`, and as measured. `breaks_limit` marks a rule that is riskier in a
-    world than that world allows. `robust` is the best one rule for the `weights`, and `robust_row` has its figures by
-    world. `advised` are the policies that set each world's quota, and `advised_risk` their risks in the worst year.
-    Where those are precautionary, the `policies` that are compared are hockey sticks, which can suit a world fully.
+    Each matrix has a row for each world's rule, and a column for the world that it is run in.
+
+    Attributes
+    ----------
+    labels, weights
+        The worlds' names, and their weights as shares.
+    loss_percent, loss_se
+        Matrices of what a rule earns less than the world's own, in percent of that, and of its standard error. Losses
+        are net of the world's price of risk, and are given as measured.
+    value, risk, worst_risk
+        Matrices of a rule's value, and of its mean and largest yearly risk.
+    breaks_limit
+        A matrix of whether a rule's mean risk is clearly above what that world allows.
+    risk_prices
+        What a mean risk of 1 counts as losing in each world, in the units of the value.
+    minimax
+        The label of the rule with the least worst-case loss, among those that break the limit in fewest worlds.
+    robust, robust_row
+        The one `Policy` with the least weighted mean loss, and its row of each matrix.
+    policies
+        The policies that were compared. A free hockey stick stands in for a tuned precautionary rule.
+    advised, advised_risk
+        The policies that set each world's quota, and a matrix of their risks in the worst year.
+    drivers
+        The `Drivers` of the quota in the uncertain world with most weight, or None if no world is uncertain.
+    warnings
+        Sentences on anything doubtful, such as a rule that beats a world's own.
     """
 
     labels: Sequence[str]
@@ -90,6 +113,27 @@ class Sensitivity(Result):
         return None
 
     def table(self, what: str = "loss_percent") -> pd.DataFrame:
+        """One of the matrices, with its labels.
+
+        Parameters
+        ----------
+        what
+            "loss_percent", "loss_se", "value", "risk", "worst_risk", "breaks_limit" or "advised_risk".
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each rule, and a column for each world that it is run in.
+
+        Examples
+        --------
+        >>> import fishstate as fs
+        >>> values = {"K": 1000, "process_sd": 0.1, "biomass": 400, "index_sd": 0.2}
+        >>> slow, fast = (fs.assume(fs.models.schaefer(), values | {"r": r}) for r in (0.2, 0.6))
+        >>> result = fs.sensitivity({"slow": slow, "fast": fast}, horizon=20, paths=512)
+        >>> result.table("breaks_limit").loc["fast"].to_dict()
+        {'slow': True, 'fast': False}
+        """
         import pandas as pd
 
         if what not in (known := (*_MATRICES, "advised_risk")):
@@ -98,7 +142,14 @@ class Sensitivity(Result):
         return pd.DataFrame(getattr(self, what), index=rules, columns=worlds)
 
     def status(self) -> pd.DataFrame:
-        """Each world's estimates, and its advised quota."""
+        """Each world's estimates and advice.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each world, with its `b_bmsy`, `f_fmsy`, `msy` and `biomass`, the advised `catch`, and whether its
+            fit and its search `converged`.
+        """
         import pandas as pd
 
         return pd.DataFrame(self._statuses(), pd.Index(self.labels, name="world"))
@@ -161,10 +212,45 @@ def sensitivity(
     seed: int = DEFAULT_SEED,
     **settings: Any,
 ) -> Sensitivity:
-    """What each world's best rule loses in the others.
+    """Find what is lost by following one world's best rule when another world is right.
 
-    A world is a fit, with the economics and management of its policy if `policies` gives one, and otherwise with
-    `settings`. With `by`, the worlds are the draws of one fit around a quantity's 10th, 50th and 90th percentiles.
+    A world is a fit, with its economics: another model, estimator or prior, or part of a posterior. A rule takes its
+    own manager along, who reads the other world's surveys by name.
+
+    Parameters
+    ----------
+    fits
+        Two or more fits, as a list or by label. With `by`, it is one fit.
+    policies
+        A policy or None for each world. A policy brings its own economics and management. It is compared as it is,
+        unless it is the tuned precautionary rule, for which a free hockey stick stands in. With None that world's rule
+        is found here.
+    weights
+        The worlds' weights in order, for the one rule that serves them all. None weights them alike.
+    by
+        A quantity of the fit, such as "K". The worlds are then its draws around that quantity's 10th, 50th and 90th
+        percentiles. None takes the fits as they are.
+    paths
+        The number of simulated futures that each rule is scored on in each world.
+    seed
+        The seed of the random numbers. The same seed gives the same result.
+    **settings
+        `economics` and `management`, or any of the fields of `Economics` and `Management`, such as `rule="linear"`.
+        They apply to each world that has no policy.
+
+    Returns
+    -------
+    Sensitivity
+        The `table()` of losses, the `minimax` rule, and one `robust` policy for all the worlds.
+
+    Examples
+    --------
+    >>> import fishstate as fs
+    >>> values = {"K": 1000, "process_sd": 0.1, "biomass": 400, "index_sd": 0.2}
+    >>> slow, fast = (fs.assume(fs.models.schaefer(), values | {"r": r}) for r in (0.2, 0.6))
+    >>> result = fs.sensitivity({"slow": slow, "fast": fast}, horizon=20, paths=512)
+    >>> result.minimax, bool(result.table().loc["slow", "fast"] > 10)
+    ('slow', True)
     """
     named = _by_quantile(fits, by) if by else _labelled(fits)
     given = [None] * len(named) if policies is None else list(policies)

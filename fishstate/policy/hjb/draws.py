@@ -42,21 +42,42 @@ def solve_draws(
     points: int | None = None,
     top: float | None = None,
 ) -> Optimum | OptimumOfStates:
-    """The optimal rule of each draw, were its parameters and states known.
+    """Find each draw's optimal rule by dynamic programming, as if its parameters and states were known.
 
-    fit         the draws of a model with at most three continuous states and two discrete ones
-    economics   the profit and the discount rate
-    scheme      "exact" (not for one state in continuous time) or "diffusion" (only for one state). "auto" takes the
-                exact one where it can, unless the exact rule of a one-state model fishes in pulses
-    draws       the most to solve, evenly spaced: by default 1,000, or 40 with several states
-    points      the grid's nodes for each continuous state; by default chosen to suit
-    top         the largest biomass on the grid, in the units of the catch; by default chosen to suit
+    The horizon has no end, there is no limit on risk, and covariates stay at their means.
 
-    It returns the optima, with `catch(biomass)`, `value(biomass)` and `table()`. Any other states are given by name.
+    Parameters
+    ----------
+    fit
+        A fit of a model with at most three continuous states and two discrete ones.
+    economics
+        The profit and the discount rate. None takes the defaults.
+    scheme
+        "exact" uses the model's own step, and cannot serve one state in continuous time. "diffusion" uses a
+        Markov-chain approximation, and serves only one state. "auto" takes the exact scheme where it can, unless the
+        rule for one state then fishes in pulses in over a tenth of the draws.
+    draws
+        The most draws to solve, evenly spaced. None is 1,000, or 40 with several states.
+    points
+        The number of the grid's nodes for each continuous state. None chooses it to suit the scheme and the draws.
+    top
+        The largest biomass on the grid, in the catch's units. None widens the grid until the stock seldom passes it.
+
+    Returns
+    -------
+    Optimum or OptimumOfStates
+        The optimum of each draw. Its `moratorium`, `steady_state` and `steady_catch` have an entry for each, and
+        `table()` shows them. Its methods `catch`, `value` and `bliss` take biomasses, and give a row for each draw.
+        With several states they take the others by name, as in `catch(700, juveniles=[100, 300])`.
+
+    Examples
+    --------
+    The rule holds the stock where its marginal growth equals the discount rate.
 
     >>> import fishstate as fs
     >>> known = fs.assume(fs.models.schaefer(), {"r": 0.4, "K": 1000, "process_sd": 0, "biomass": 250})
-    >>> solve_draws(known, Economics(discount_rate=0.08)).steady_state.round()
+    >>> optimum = fs.solve_draws(known, fs.Economics(discount_rate=0.08))
+    >>> optimum.steady_state.round()
     array([400.])
     """
     fit = fit.operating

@@ -56,7 +56,13 @@ class Summaries:
         return (*found, *self._grid_warnings)
 
     def table(self) -> pd.DataFrame:
-        """A row for each draw."""
+        """What each draw's rule leads to.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each draw, with its `moratorium`, `steady_state` and `steady_catch`, and whether it was `solved`.
+        """
         import pandas as pd
 
         columns = ("moratorium", "steady_state", "steady_catch", "solved")
@@ -71,10 +77,26 @@ class Summaries:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Optimum(Summaries):
-    """The best rule for each draw, were its parameters and biomass known, over an infinite horizon.
+    """The best rule for each draw, were its parameters and biomass known. `solve_draws` makes it.
 
-    Methods take biomasses and give arrays of shape (draws, biomasses); properties have an entry a draw.
-    `draws` are their places in the fit, and `level` their unfished (or, if larger, present) biomass.
+    Biomasses and catches are in the catch's units. Each array has an entry for each draw.
+
+    Attributes
+    ----------
+    moratorium
+        The biomass below which the fishery closes. It is 0 if it never does, and NaN if it never opens.
+    steady_state, steady_catch
+        The biomass at which the rule holds the stock without noise, and the yearly catch there.
+    pulses
+        Whether the rule fishes the stock down and lets it rebuild, over and over.
+    solved, converged
+        Whether policy iteration settled in each draw, and in all.
+    draws, level
+        The draws' places in the fit, and their unfished biomass, or the present one if that is larger.
+    evidence
+        For the worst draw, the `rounds` of policy iteration, the `grid_change` in value and the `spill`.
+    warnings
+        Sentences on the draws that are doubtful.
     """
 
     problem: Problem
@@ -91,11 +113,50 @@ class Optimum(Summaries):
         return Optimum(self.problem.draws(chosen), self.method, *parts, self.notes)
 
     def value(self, biomass: Any) -> np.ndarray:
-        """The expected present value of all profits from this biomass."""
+        """The expected present value of all profits under the optimal rule.
+
+        Parameters
+        ----------
+        biomass
+            The opening biomass, or several, in the catch's units.
+
+        Returns
+        -------
+        numpy.ndarray
+            The values, with shape (draws, biomasses).
+
+        Examples
+        --------
+        >>> import fishstate as fs
+        >>> values = {"r": 0.4, "K": 1000, "process_sd": 0.1, "biomass": 400, "index_sd": 0.2}
+        >>> known = fs.assume(fs.models.schaefer(), values)
+        >>> low, high = fs.solve_draws(known).value([200, 600])[0]
+        >>> bool(low < high)
+        True
+        """
         return self.fine.at(self.fine.value, checked_biomasses(biomass))
 
     def catch(self, biomass: Any) -> np.ndarray:
-        """The optimal catch: a step's quota, or for a continuous-time model the rate a year."""
+        """The optimal catch: a step's quota or, for a model in continuous time, the rate a year.
+
+        Parameters
+        ----------
+        biomass
+            The opening biomass, or several, in the catch's units.
+
+        Returns
+        -------
+        numpy.ndarray
+            The catches, with shape (draws, biomasses).
+
+        Examples
+        --------
+        >>> import fishstate as fs
+        >>> values = {"r": 0.4, "K": 1000, "process_sd": 0.1, "biomass": 400, "index_sd": 0.2}
+        >>> known = fs.assume(fs.models.schaefer(), values)
+        >>> fs.solve_draws(known).catch([200, 400, 600]).round(-1).tolist()
+        [[0.0, 60.0, 260.0]]
+        """
         if self.problem.system.continuous or self.method == "exact":
             return self.fine.at(self.fine.catch, checked_biomasses(biomass))
         return self.quota(biomass)
@@ -111,7 +172,26 @@ class Optimum(Summaries):
         return np.where(biomass < steady, np.maximum(catch, leaving), np.minimum(catch, leaving))
 
     def bliss(self, biomass: Any) -> np.ndarray:
-        """The myopic catch, which makes the most of this step's profit and ignores the future."""
+        """The myopic catch, which makes the most of this step's profit and ignores the future.
+
+        Parameters
+        ----------
+        biomass
+            The opening biomass, or several, in the catch's units.
+
+        Returns
+        -------
+        numpy.ndarray
+            The catches, with shape (draws, biomasses).
+
+        Examples
+        --------
+        >>> import fishstate as fs
+        >>> values = {"r": 0.4, "K": 1000, "process_sd": 0.1, "biomass": 400, "index_sd": 0.2}
+        >>> known = fs.assume(fs.models.schaefer(), values)
+        >>> fs.solve_draws(known, fs.Economics(price_slope=0.005)).bliss(600).round()
+        array([[100.]])
+        """
         states = self._states(checked_biomasses(biomass))
         return best_catch(lambda catch: self.problem.profit_at(states, catch), self.problem.most(states), 12)
 

@@ -30,10 +30,21 @@ def standard_error(values: np.ndarray, blocks: np.ndarray) -> float:
 
 @dataclass(frozen=True)
 class Gain:
-    """A difference in value, and the same as a percentage of the baseline's, with their standard errors.
+    """A difference in value from a baseline, measured on the same paths.
 
-    `converged` is false if it rests on a search that stopped before it settled. `risk_change` is the difference in
-    mean risk that comes with it. If risk has a price, `value` is the `value_change` less the price of that.
+    Attributes
+    ----------
+    value, se
+        The gain in the units of the value, and its standard error. If risk has a price, it is the `value_change` less
+        the price of the `risk_change`.
+    percent, percent_se
+        The same as percentages of the baseline's value. They are None if that is near zero.
+    value_change, risk_change
+        The differences in value and in mean risk that make it up.
+    distinct
+        Whether it can be told from zero, by two standard errors.
+    converged
+        False if it rests on a search that stopped before it settled.
     """
 
     value: float
@@ -61,9 +72,32 @@ class Gain:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Outcome:
-    """`totals` are sums over the steps, for each path. `trajectories` are what was recorded, by path and step.
+    """What a rule earned and risked on a set of simulated futures. `project` makes it.
 
-    `under` tells, by path and step, whether the stock began it under the limit. In a search it is smoothed.
+    Attributes
+    ----------
+    value, value_se
+        The mean present value of profit, and its standard error. With the default price it is in the catch's units.
+    risk, risk_se
+        The share of years that begin with the stock under the limit (ICES's Prob1), and its standard error.
+    worst_risk, worst_risk_se
+        The largest yearly chance of that after the first quota (Prob3), and its standard error.
+    years, risk_by_year
+        The year of each step, and the chance of beginning it under the limit.
+    mean_catch
+        The mean catch in a step, in the catch's units.
+    variability
+        The mean change in catch from one step to the next, as a share of the mean catch.
+    shortfall
+        The share of the quota that was not there to be caught.
+    trajectories
+        By name, an array of shape (path, step) for each quantity that was recorded.
+    under
+        By path and step, whether the stock began it under the limit. In a search it is smoothed.
+    totals
+        By name, each path's sums over the steps.
+    warnings
+        Sentences on anything that was assumed or that failed.
     """
 
     om: OperatingModel
@@ -192,7 +226,28 @@ class Outcome:
         return float(self.totals[name].mean()) / self.om.steps
 
     def gain(self, baseline: Outcome) -> Gain:
-        """How much more this earns than `baseline`, path by path."""
+        """How much more this earns than another outcome, path by path.
+
+        Parameters
+        ----------
+        baseline
+            An outcome from the same fit, number of paths and seed.
+
+        Returns
+        -------
+        Gain
+            The difference in `value` with its `se`, the same in `percent`, and the `risk_change`.
+
+        Examples
+        --------
+        >>> import fishstate as fs
+        >>> values = {"r": 0.4, "K": 1000, "process_sd": 0.1, "biomass": 400, "index_sd": 0.2}
+        >>> known = fs.assume(fs.models.schaefer(), values)
+        >>> light, at_fmsy = (fs.project(known, fs.rules.ConstantRate(rate), paths=200) for rate in (0.05, 0.2))
+        >>> gain = at_fmsy.gain(light)
+        >>> gain.percent > 50, gain.distinct
+        (True, True)
+        """
         if not np.array_equal(self.blocks, baseline.blocks) or self.om.seed != baseline.om.seed:
             raise InputError("a gain compares outcomes on the same paths. Give both the same paths and seed.")
         se = standard_error(self.values - baseline.values, self.blocks)

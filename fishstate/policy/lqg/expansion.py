@@ -34,9 +34,22 @@ _TRIAL_LEVELS = np.linspace(0.005, 0.9999, 48)  # Shares of the unfished stock.
 
 @dataclass(frozen=True, eq=False)
 class Expansion:
-    """`problem` is in deviations from `values`, which hold the parameters, the states and the `catch`.
+    """A model and its profit, expanded about one point. `linearise` makes it.
 
-    `gradient` is that of biomass by the states, and `noise` the covariance of a step's noise.
+    Attributes
+    ----------
+    problem
+        The `LinearQuadratic` problem, in deviations from the point.
+    values
+        The point: the parameters, the states and the `catch`, by name.
+    biomass, states
+        The biomass there, in the catch's units, and the states as an array.
+    gradient
+        The derivatives of the biomass by the states.
+    noise
+        The covariance of a step's noise in the states.
+    warnings
+        Sentences on anything that was assumed.
     """
 
     system: System
@@ -127,10 +140,32 @@ class _Derivatives:
 
 
 def linearise(fit: Fit, economics: Economics | None = None, at: float | str | None = None) -> Expansion:
-    """Expand a fit, at its median draw, about the golden-rule stock.
+    """Expand a model's step to first order and its profit to second, at the median parameters.
 
-    `at` may instead be a biomass, to be held steady by its surplus, or "present": the present states with the
-    last catch.
+    Parameters
+    ----------
+    fit
+        A fit of a model whose states are all continuous.
+    economics
+        The profit and the discount rate. None takes the defaults.
+    at
+        The point to expand about. None is the golden-rule stock, at which the best rule settles without noise. A number
+        is a biomass, in the catch's units, held steady by its surplus. "present" is the present states with the last
+        catch.
+
+    Returns
+    -------
+    Expansion
+        Its `problem.solve()` gives the linear rule, in deviations from the point.
+
+    Examples
+    --------
+    >>> import fishstate as fs
+    >>> values = {"r": 0.4, "K": 1000, "process_sd": 0.1, "biomass": 400, "index_sd": 0.2}
+    >>> known = fs.assume(fs.models.schaefer(), values)
+    >>> expansion = fs.linearise(known, fs.Economics(discount_rate=0.08))
+    >>> round(expansion.biomass), expansion.problem.solve().slopes.round(2).tolist()
+    (400, [[1.08]])
     """
     fit = fit.operating
     system, economics = fit.system, economics or Economics()

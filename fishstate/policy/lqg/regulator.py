@@ -20,8 +20,31 @@ from fishstate.support.limits import check_limit
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class LinearQuadratic:
-    """The problem's coefficients; numbers will do for one state. A finite horizon ends with g·x − x·G x.
+    """A linear-quadratic problem for one catch u and states x, both as deviations from a point.
 
+    The problem is::
+
+        maximise  E Σ discountᵏ (g·x + h u − x·G x − H u² − 2 u N·x)
+        where     x′ = A x + B u + c + noise
+
+    A finite horizon ends with the value g·x − x·G x. With one state, plain numbers will do for every coefficient.
+
+    Parameters
+    ----------
+    A, B, c
+        The step: a square matrix, and two vectors with an entry for each state.
+    g, h
+        The linear terms of the profit: a vector and a number.
+    G, H, N
+        Its quadratic terms: a square matrix, a number and a vector.
+    discount
+        The discount factor for one step, 1 / (1 + rate).
+    name
+        What to call the problem in messages.
+
+    Examples
+    --------
+    >>> from fishstate.policy.lqg import LinearQuadratic
     >>> halibut = LinearQuadratic(A=1.3, B=-1.13, g=51.12, h=197.23, G=0.000576, H=0.0173, discount=1 / 1.07)
     >>> halibut.solve(15).slopes[0].round(3)
     array([0.464])
@@ -65,7 +88,27 @@ class LinearQuadratic:
         return earlier, self.g + beta * A.T @ slope + b * gain, gain / (2 * curvature), b, curvature
 
     def solve(self, horizon: int | None = None) -> Regulator:
-        """The rule for each of `horizon` steps, or the one rule for ever."""
+        """Find the best linear rule.
+
+        Parameters
+        ----------
+        horizon
+            The number of steps. None is a horizon without end, which needs a discount factor under 1.
+
+        Returns
+        -------
+        Regulator
+            The rule u = intercept + slopes·x. Its `intercepts` and `slopes` have a row for each step, or one row if the
+            horizon has no end.
+
+        Examples
+        --------
+        >>> import fishstate as fs
+        >>> values = {"r": 0.4, "K": 1000, "process_sd": 0.1, "biomass": 400, "index_sd": 0.2}
+        >>> known = fs.assume(fs.models.schaefer(), values)
+        >>> fs.linearise(known, fs.Economics(price_slope=0.002)).problem.solve(horizon=15).slopes.shape
+        (15, 1)
+        """
         if horizon is None:
             steps = [self.step_back(*self._stationary())]
         elif isinstance(horizon, Integral) and horizon > 0:

@@ -25,14 +25,38 @@ Seen = Mapping[str, Any]
 
 @dataclass(frozen=True, eq=False)
 class Rule:
-    """The keywords that every rule takes.
+    """The base of every quota rule: a function from what a manager sees to one step's catch.
 
-    shift, response        the terms in the formula above, by input
-    capacity               the fleet's size: a decision that profit may depend on
-    max_change             a cap on the change from the last quota, in place of the management's
-    lifted_below           the estimated biomass under which that cap does not apply
-    min_catch, max_catch   a floor and a ceiling, which come last
-    for_bmsy               the BMSY that the rule's tonnes were chosen for. As the estimate of BMSY moves, so do they
+    Call a rule with its inputs by name to get its quota, before any cap on change, floor or ceiling. `parameters` has
+    the numbers that a search may change. Every kind of rule takes the keywords below.
+
+    Parameters
+    ----------
+    shift
+        By the name of a further input, such as a forecast, the weight with which it is added to the rule's first input.
+    response
+        By the name of a further input z, a weight λ. The quota is multiplied by 1 + λ·z.
+    capacity
+        The fleet's size, which caps a step's catch and has the `capacity_cost`. With a `profit` function of your own it
+        is only an input of that. None is no limit.
+    max_change
+        The largest change from the last quota, as a share. None leaves it to the management.
+    lifted_below
+        The estimated biomass under which that cap does not apply. With None it always does.
+    min_catch, max_catch
+        A floor and a ceiling on the quota, in the catch's units, which are applied last. None is no limit.
+    for_bmsy
+        The BMSY that the rule's amounts were chosen for. They then move in proportion to the estimate of BMSY. With
+        None they stay as they are.
+
+    Examples
+    --------
+    >>> import fishstate as fs
+    >>> rule = fs.rules.ConstantRate(0.2, response={"el_nino": -0.5})
+    >>> rule.parameters
+    {'rate': 0.2, 'response[el_nino]': -0.5}
+    >>> rule(500, el_nino=[0, 1]).tolist()
+    [100.0, 50.0]
     """
 
     shift: Mapping[str, float] = field(default_factory=dict, kw_only=True)

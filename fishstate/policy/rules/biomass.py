@@ -18,7 +18,21 @@ from fishstate.support.wording import figure, listed
 
 @dataclass(frozen=True, eq=False)
 class ConstantCatch(Rule):
-    """The same `catch`, whatever the stock."""
+    """The same catch, whatever the stock.
+
+    Parameters
+    ----------
+    catch
+        The quota for each step, in the catch's units.
+    shift, response, capacity, max_change, lifted_below, min_catch, max_catch, for_bmsy
+        The keywords that every `Rule` takes.
+
+    Examples
+    --------
+    >>> import fishstate as fs
+    >>> fs.rules.ConstantCatch(50)([100, 1000]).tolist()
+    [50.0, 50.0]
+    """
 
     catch: float
     kind = "constant-catch"
@@ -39,7 +53,21 @@ class ConstantCatch(Rule):
 
 @dataclass(frozen=True, eq=False)
 class ConstantRate(Rule):
-    """A share, `rate`, of the biomass."""
+    """A fixed share of the estimated biomass.
+
+    Parameters
+    ----------
+    rate
+        The share to take in each step.
+    shift, response, capacity, max_change, lifted_below, min_catch, max_catch, for_bmsy
+        The keywords that every `Rule` takes.
+
+    Examples
+    --------
+    >>> import fishstate as fs
+    >>> fs.rules.ConstantRate(0.2)([100, 1000]).tolist()
+    [20.0, 200.0]
+    """
 
     rate: float
     kind = "constant-rate"
@@ -60,7 +88,21 @@ class ConstantRate(Rule):
 
 @dataclass(frozen=True, eq=False)
 class Escapement(Rule):
-    """All the biomass above `level`."""
+    """All of the estimated biomass above a level.
+
+    Parameters
+    ----------
+    level
+        The biomass to leave in the sea, in the catch's units.
+    shift, response, capacity, max_change, lifted_below, min_catch, max_catch, for_bmsy
+        The keywords that every `Rule` takes.
+
+    Examples
+    --------
+    >>> import fishstate as fs
+    >>> fs.rules.Escapement(400)([300, 550]).tolist()
+    [0.0, 150.0]
+    """
 
     level: float
     kind = "escapement"
@@ -81,9 +123,24 @@ class Escapement(Rule):
 
 @dataclass(frozen=True, eq=False)
 class HockeyStick(Rule):
-    """A share of the biomass: `rate` above `trigger`, falling in a line to the origin, and none below `cutoff`.
+    """A share of the estimated biomass, which falls in a line to the origin when the stock is low.
 
-    The cutoff is a jump, which no gradient sees, so a search leaves it as given.
+    Parameters
+    ----------
+    rate
+        The share to take in each step, at or above the trigger.
+    trigger
+        The biomass below which that share falls, in the catch's units.
+    cutoff
+        The biomass below which nothing is taken. It is a jump, which no gradient sees, so a search leaves it as given.
+    shift, response, capacity, max_change, lifted_below, min_catch, max_catch, for_bmsy
+        The keywords that every `Rule` takes.
+
+    Examples
+    --------
+    >>> import fishstate as fs
+    >>> fs.rules.HockeyStick(rate=0.2, trigger=400, cutoff=100)([50, 200, 800]).tolist()
+    [0.0, 20.0, 160.0]
     """
 
     rate: float
@@ -113,7 +170,24 @@ class HockeyStick(Rule):
 
 @dataclass(frozen=True, eq=False)
 class Linear(Rule):
-    """`intercept` plus each input times its slope, as in `Linear(-2, {"B[1]": 0.3, "B[2]": 0.8})`."""
+    """A straight line in any inputs, such as several ages, but never below zero.
+
+    Parameters
+    ----------
+    intercept
+        The quota when every input is zero, in the catch's units. It may be negative.
+    slopes
+        By the name of each input, the catch for each unit of it. An input is `biomass` or any quantity of the model.
+    shift, response, capacity, max_change, lifted_below, min_catch, max_catch, for_bmsy
+        The keywords that every `Rule` takes.
+
+    Examples
+    --------
+    >>> import fishstate as fs
+    >>> rule = fs.rules.Linear(-20, {"juveniles": 0.1, "adults": 0.5})
+    >>> float(rule(juveniles=100, adults=200))
+    90.0
+    """
 
     intercept: float
     slopes: Mapping[str, float]
@@ -167,11 +241,29 @@ def checked_grid(nodes: Mapping[str, Any], values: Any) -> tuple[dict[str, np.nd
 
 @dataclass(frozen=True, eq=False)
 class Grid(Rule):
-    """Linear interpolation between `values` at `nodes`, with an axis for each of one to three inputs.
+    """Linear interpolation in a table of one to three inputs. The end segments run on outwards.
 
-    The end segments run on outwards. Values may be negative, which puts a closure between two nodes. A
-    search keeps an `increasing` grid from falling along its first input. An `offset` is a parameter too: the
-    first input's nodes are measured from it, so that a search can slide the whole grid.
+    Parameters
+    ----------
+    nodes
+        By the name of each input, two or more of its values in rising order.
+    values
+        The quota at each node, in the catch's units, with an axis for each input. A negative quota counts as zero,
+        which puts a closure between two nodes.
+    increasing
+        Whether a search must keep the quota from falling along the first input.
+    offset
+        The point from which the first input's nodes are measured. It is a parameter, so a search can slide the whole
+        grid. None measures them from zero, and they stay there.
+    shift, response, capacity, max_change, lifted_below, min_catch, max_catch, for_bmsy
+        The keywords that every `Rule` takes.
+
+    Examples
+    --------
+    >>> import fishstate as fs
+    >>> rule = fs.rules.Grid({"biomass": [200, 400, 800]}, [0, 80, 120])
+    >>> rule([100, 300, 1000]).round().tolist()
+    [0.0, 40.0, 140.0]
     """
 
     nodes: Mapping[str, Any]

@@ -50,10 +50,26 @@ _NUMPY: dict[Any, Callable[..., Any]] = {
 
 @dataclass(frozen=True, eq=False)
 class Formula(Rule):
-    """The quota that a `function` of named inputs returns. It is kept as an expression.
+    """A plain Python function as a rule. It is kept as an expression, so it can be compiled and saved.
 
-    >>> float(Formula(lambda biomass: 0.2 * biomass if biomass > 300 else 0)(400))
-    80.0
+    Wherever a rule is asked for, a function is turned into one of these.
+
+    Parameters
+    ----------
+    function
+        It returns one step's quota, and its arguments name its inputs. They may be `biomass`, `b_bmsy`, `bmsy`, `fmsy`,
+        `msy` and `last_quota`, a survey (for its latest reading), any state or equation of the model, or a forecast.
+        Catches and rates are for one step. It may use arithmetic, `if`, `min`, `max` and NumPy's `exp`, `log`, `sqrt`,
+        `where` and `clip`, or else PyTensor.
+    shift, response, capacity, max_change, lifted_below, min_catch, max_catch, for_bmsy
+        The keywords that every `Rule` takes.
+
+    Examples
+    --------
+    >>> import fishstate as fs
+    >>> rule = fs.rules.Formula(lambda biomass: 0.2 * biomass if biomass > 300 else 0)
+    >>> rule([200, 400]).tolist()
+    [0.0, 80.0]
     """
 
     function: Any = field(repr=False)

@@ -38,7 +38,28 @@ def _latest(index: str, count: int) -> str:
 
 @dataclass(frozen=True, eq=False)
 class IndexRate(Rule):
-    """`rate` times the mean of the `recent` readings of an `index`, falling to the origin below `trigger`."""
+    """A multiple of an index, which needs no assessment.
+
+    Parameters
+    ----------
+    index
+        The name of the index. The rule's inputs are its readings: `cpue[-1]` is the latest of "cpue", and so on.
+    rate
+        The catch for each unit of the index.
+    trigger
+        The level of the index below which that rate falls in a line to the origin.
+    recent
+        How many of the latest readings are averaged, from 1 to 10.
+    shift, response, capacity, max_change, lifted_below, min_catch, max_catch, for_bmsy
+        The keywords that every `Rule` takes.
+
+    Examples
+    --------
+    >>> import fishstate as fs
+    >>> rule = fs.rules.IndexRate("cpue", rate=0.5, recent=2)
+    >>> float(rule(**{"cpue[-1]": 30, "cpue[-2]": 50}))
+    20.0
+    """
 
     index: str
     rate: float
@@ -77,9 +98,25 @@ class IndexRate(Rule):
 
 @dataclass(frozen=True, eq=False)
 class IndexTrend(Rule):
-    """The last quota, times the mean of the `recent` readings of an `index` over that of the `earlier` ones.
+    """The last quota, times the ratio of an index's recent mean to its earlier one.
 
-    A `multiplier` under 1 is a precautionary buffer, applied every time.
+    Parameters
+    ----------
+    index
+        The name of the index. The rule's inputs are its readings: `cpue[-1]` is the latest of "cpue", and so on.
+    multiplier
+        A factor on every quota. One under 1 is a precautionary buffer, applied each time.
+    recent, earlier
+        How many of the latest readings are averaged, and how many before those. Together they are at most 10.
+    shift, response, capacity, max_change, lifted_below, min_catch, max_catch, for_bmsy
+        The keywords that every `Rule` takes.
+
+    Examples
+    --------
+    >>> import fishstate as fs
+    >>> rule = fs.rules.IndexTrend("cpue", recent=1, earlier=1)
+    >>> float(rule(last_quota=100, **{"cpue[-1]": 3, "cpue[-2]": 2}))
+    150.0
     """
 
     index: str
@@ -128,8 +165,22 @@ class IndexTrend(Rule):
 class TwoOverThree(IndexTrend):
     """ICES's "two over three" (method 3.2): an `IndexTrend` whose ratio is kept between 0.8 and 1.2.
 
-    >>> rising = dict(zip(readings("cpue"), [3, 3, 2, 2, 2]))
-    >>> float(TwoOverThree("cpue")(last_quota=100, **rising))
+    Parameters
+    ----------
+    index
+        The name of the index.
+    multiplier
+        A factor on every quota, applied after the ratio is limited.
+    recent, earlier
+        How many of the latest readings are averaged, and how many before those. Together they are at most 10.
+    shift, response, capacity, max_change, lifted_below, min_catch, max_catch, for_bmsy
+        The keywords that every `Rule` takes.
+
+    Examples
+    --------
+    >>> import fishstate as fs
+    >>> rising = {"cpue[-1]": 3, "cpue[-2]": 3, "cpue[-3]": 2, "cpue[-4]": 2, "cpue[-5]": 2}
+    >>> float(fs.rules.TwoOverThree("cpue")(last_quota=100, **rising))
     120.0
     """
 

@@ -22,9 +22,24 @@ LEFT_AT_F = tuple(f"left_at_f[{f}]" for f in F_NODES[:2])
 
 @dataclass(frozen=True, eq=False)
 class TargetF(Rule):
-    """A mean F of `f`, lowered in proportion to the spawning biomass below `trigger`.
+    """For a stock at age, the catch at a mean fishing mortality, which is lowered when the stock is low.
 
-    With a `limit`, it is lowered further, to zero if need be, so that next year's spawning biomass is not under that.
+    Parameters
+    ----------
+    f
+        The mean F, as an instantaneous rate a year, from 0 to 3.
+    trigger
+        The SSB below which F falls in a line to the origin. With None it does not fall.
+    limit
+        F is lowered further, to zero if need be, so that next year's SSB is not under this. None is no such limit.
+    shift, response, capacity, max_change, lifted_below, min_catch, max_catch, for_bmsy
+        The keywords that every `Rule` takes.
+
+    Examples
+    --------
+    >>> import fishstate as fs
+    >>> fs.rules.TargetF(0.3, trigger=150_000).formula()
+    'catch = that at a mean F of 0.3 × min(1, B / 150,000)'
     """
 
     f: float
@@ -78,9 +93,26 @@ class TargetF(Rule):
 
 @dataclass(frozen=True, eq=False)
 class HarvestRate(Rule):
-    """A share `rate` of the reference biomass `of`, lowered in proportion to the (spawning) biomass below `trigger`.
+    """A share of a reference biomass, which is lowered when the stock is low.
 
-    `of` is any quantity of the model. A stock at age has `biomass_from_age[4]` and the like, in catch weights.
+    Parameters
+    ----------
+    rate
+        The share to take in each step, from 0 to 1.
+    of
+        The reference biomass: any quantity of the model. A stock at age has "biomass_from_age[4]" and the like, in
+        catch weights.
+    trigger
+        The biomass, or at age the SSB, below which that share falls in a line to the origin.
+    shift, response, capacity, max_change, lifted_below, min_catch, max_catch, for_bmsy
+        The keywords that every `Rule` takes.
+
+    Examples
+    --------
+    >>> import fishstate as fs
+    >>> rule = fs.rules.HarvestRate(0.2, of="biomass_from_age[4]", trigger=220)
+    >>> float(rule(biomass=110, **{"biomass_from_age[4]": 500}))
+    50.0
     """
 
     rate: float

@@ -16,9 +16,23 @@ from fishstate.support.wording import figure
 
 @dataclass(frozen=True, eq=False)
 class FmsyRule(Rule):
-    """A `fraction` of FMSY, falling in a line to the origin below `trigger` × BMSY, and nothing below `cutoff` × BMSY.
+    """A hockey stick in multiples of the estimated FMSY and BMSY, so that it suits a stock of any size.
 
-    >>> float(FmsyRule(0.8, trigger=0.5)(biomass=200, bmsy=500, fmsy=0.25))
+    Parameters
+    ----------
+    fraction
+        The harvest rate at or above the trigger, in multiples of FMSY.
+    trigger
+        The B/BMSY below which that rate falls in a line to the origin.
+    cutoff
+        The B/BMSY below which nothing is taken.
+    shift, response, capacity, max_change, lifted_below, min_catch, max_catch, for_bmsy
+        The keywords that every `Rule` takes.
+
+    Examples
+    --------
+    >>> import fishstate as fs
+    >>> float(fs.rules.FmsyRule(0.8, trigger=0.5)(biomass=200, bmsy=500, fmsy=0.25))
     32.0
     """
 
@@ -104,12 +118,32 @@ class FreeHockeyStick(FmsyRule):
 
 @dataclass(frozen=True, eq=False)
 class Precautionary(FmsyRule):
-    """The rule that is advised by default. It is an `FmsyRule` whose cap on change gives way to the stock's needs.
+    """The rule that is advised by default: an `FmsyRule` whose cap on change gives way to the stock's needs.
 
-    The cap is lifted below the trigger. It never holds the harvest rate above FMSY, or keeps a closed fishery open.
-    If it is `buffered`, the management's buffer takes the place of `fraction` whenever it is the smaller.
-    With no last quota for the cap to count from, a stock above `ceiling` × BMSY counts as just that large, unless the
-    cap would allow more from the last catch. So an estimated surplus is approached in steps.
+    The cap is 20% unless `max_change` sets another. It is lifted below the trigger. It never holds the harvest rate
+    above FMSY, and never keeps a closed fishery open.
+
+    Parameters
+    ----------
+    fraction
+        The harvest rate at or above the trigger, in multiples of FMSY.
+    trigger
+        The B/BMSY below which that rate falls in a line to the origin.
+    cutoff
+        The B/BMSY below which nothing is taken.
+    buffered
+        Whether the buffer that `p_star` sets takes the place of `fraction` whenever it is the smaller.
+    ceiling
+        A B/BMSY for a first quota that has no last quota to count from. A larger stock then counts as just that large,
+        unless the cap would allow more from the last catch. None is no ceiling.
+    shift, response, capacity, max_change, lifted_below, min_catch, max_catch, for_bmsy
+        The keywords that every `Rule` takes.
+
+    Examples
+    --------
+    >>> import fishstate as fs
+    >>> fs.rules.Precautionary(0.9, trigger=0.5, buffered=True).formula()
+    'catch = 0.9 × FMSY × B × min(1, B / (0.5 × BMSY))'
     """
 
     buffered: bool = field(default=False, kw_only=True)

@@ -51,14 +51,42 @@ def case(
     history: str | None = None,
     **read: Any,
 ) -> Case:
-    """The case for a data file or folder, a case file (`.toml`), a bundled case's name or a saved fit (`.nc`).
+    """Open a case: the data, model, priors, economics and policy of one assessment. Nothing is fitted yet.
 
-    `model` (a bundled name or a `.py` file), the `sampler` for Bayes, `fbar` (the ages of the mean F), `biology` (as
-    for `models.life_history`), the `history` of fishing ("light", "moderate" or "heavy") and the options of `read`
-    override the case's own.
+    A case file can name a Python file as its model, which is then run. Read a case that someone sent you first.
 
-    >>> case("albacore").stock
+    Parameters
+    ----------
+    source
+        A data file or folder, a case file (".toml"), a saved fit (".nc"), or the name of a bundled case. The command
+        `fishstate list` gives those names.
+    model
+        The name of a bundled model, such as "schaefer", or a ".py" file that defines `model`. None keeps the case's
+        own, or else takes the default model.
+    sampler
+        The sampler for Bayes, as `fit` takes it. None keeps the case's own.
+    fbar
+        For a stock at age, the ages of the mean F, such as "2-4". None keeps the case's own.
+    biology
+        The biology of the life-history model, as `models.life_history` takes it. None keeps the case's own.
+    history
+        How hard the stock has been fished: "light", "moderate" or "heavy". None keeps the case's own.
+    **read
+        Options of `read`, such as `index="cpue"`, in place of the case's own.
+
+    Returns
+    -------
+    Case
+        It has the `stock`, `model`, `economics` and `management`, and its `fit(method)` fits it.
+
+    Examples
+    --------
+    >>> import fishstate as fs
+    >>> case = fs.case("albacore", model="schaefer")
+    >>> case.stock
     Stock(albacore: catches 1967-1989; indices: cpue (23))
+    >>> case.model.name, case.economics.discount_rate
+    ('schaefer', 0.05)
     """
     path, known = Path(source), bundled_cases()
     # A folder of results may well be named after its case.
@@ -116,7 +144,21 @@ def _holds_results(folder: Path) -> bool:
 
 
 class Case:
-    """Each attribute is read or built when first used, so a model file runs only if the model is needed."""
+    """The description of one assessment. `case` makes it.
+
+    Each attribute is read or built when it is first used, so a model file runs only if the model is needed.
+
+    Attributes
+    ----------
+    stock
+        The data, or None if the case has none.
+    model
+        The model with the case's parts. The case's priors and fixed values are added only by `Case.fit`.
+    economics, management
+        The `[economics]` and `[policy]` tables, as `advise` and `optimise` take them.
+    path
+        The file or folder that the case was read from.
+    """
 
     def __init__(
         self,
@@ -303,8 +345,32 @@ class Case:
         return Case(path, None, {}) if self.file.draws and path.suffix.lower() in (".toml", ".nc") else None
 
     def fit(self, method: str | None = None, seed: int = DEFAULT_SEED, **settings: Any) -> Fit:
-        """The fit by `method` (by default "bayes"). A saved fit is returned as it is, unless another method
-        or model is asked for; a case with `draws`, or without data, gives its values as a fit."""
+        """Fit the case's model to its data, with its priors, fixed values and settings.
+
+        A saved fit is returned as it is, unless another method, model or setting is asked for. A case with `draws`, or
+        without data, gives its values as a fit.
+
+        Parameters
+        ----------
+        method
+            "bayes", "ekf", "ks" or "laplace". None is "bayes", or the method of a saved fit.
+        seed
+            The seed of the random numbers. The same seed gives the same result.
+        **settings
+            The estimator's settings, as `fishstate.fit` takes them, in place of the case's own.
+
+        Returns
+        -------
+        Fit
+            The draws of the parameters and states.
+
+        Examples
+        --------
+        >>> import fishstate as fs
+        >>> fit = fs.case("albacore", "schaefer").fit("ekf", draws=500)
+        >>> fit.converged, fit.size
+        (True, 500)
+        """
         from fishstate.estimators import fit
 
         saved, stock = self.saved, self.stock

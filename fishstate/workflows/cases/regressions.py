@@ -22,10 +22,34 @@ def _robust(x: np.ndarray, y: np.ndarray, degree: int) -> Any:
 
 
 def rescale(stock: Stock, reference: str, degree: int = 1) -> Stock:
-    """Each other index as biomass: the robust polynomial regression of the `reference` index on it.
+    """Put every index on the scale of one, by a robust polynomial regression of that one on each other.
 
-    The results are fitted values, so they vary less than the surveys did and are not independent of the
-    reference. All are marked as an assessment's output, and their standard errors are dropped.
+    The results are fitted values, so they vary less than the surveys did and are not independent of the reference. They
+    are marked as an assessment's output, and their standard errors are dropped.
+
+    Parameters
+    ----------
+    stock
+        The data. Each index must share five years with the reference, and one more for each degree above 1.
+    reference
+        The name of the index whose scale to take, such as an assessment's biomass. It stays as it is.
+    degree
+        The degree of the polynomial. 1 is a straight line with an intercept.
+
+    Returns
+    -------
+    Stock
+        A copy with the other indices in the reference's units. A value that rescales to zero or less is left out, with
+        a warning.
+
+    Examples
+    --------
+    >>> import fishstate as fs
+    >>> years = range(2000, 2006)
+    >>> biomass, trawl = fs.Index(years, [510, 390, 305, 195, 305, 400]), fs.Index(years, [5, 4, 3, 2, 3, 4])
+    >>> stock = fs.Stock(years=years, catch=[50] * 6, indices={"biomass": biomass, "trawl": trawl})
+    >>> fs.rescale(stock, "biomass").indices["trawl"].value.round(-2).tolist()
+    [500.0, 400.0, 300.0, 200.0, 300.0, 400.0]
     """
     if reference not in stock.indices:
         raise unknown("index", reference, stock.indices, stock.name)
@@ -55,7 +79,17 @@ def rescale(stock: Stock, reference: str, degree: int = 1) -> Stock:
 
 @dataclass(frozen=True)
 class Demand:
-    """A year's price is `price` − `price_slope` × catch, as in a case's economics."""
+    """A straight demand curve, on which a year's price is `price` − `price_slope` × catch. `fit_demand` makes it.
+
+    Attributes
+    ----------
+    price, price_slope
+        The price at no catch, and its fall for each unit of catch, as `Economics` takes them.
+    price_se, price_slope_se
+        Their standard errors.
+    warnings
+        A sentence if prices rise with landings. The price is then constant.
+    """
 
     price: float
     price_slope: float
@@ -65,7 +99,28 @@ class Demand:
 
 
 def fit_demand(landings: Any, prices: Any) -> Demand:
-    """A straight demand curve by robust regression, from yearly landings and real prices. NaN is a gap."""
+    """Fit a straight demand curve by robust regression.
+
+    Parameters
+    ----------
+    landings
+        The landings of each year, in the catch's units. NaN is a gap.
+    prices
+        The price of a unit of catch in the same years, with inflation removed. Five years must have both.
+
+    Returns
+    -------
+    Demand
+        The `price` and `price_slope` for `Economics`, with their standard errors. If prices rise with landings, the
+        slope is 0 and there is a warning.
+
+    Examples
+    --------
+    >>> import fishstate as fs
+    >>> demand = fs.fit_demand([10, 20, 30, 40, 50, 60], [9.1, 7.9, 7.0, 6.1, 4.9, 4.0])
+    >>> round(demand.price), round(demand.price_slope, 2)
+    (10, 0.1)
+    """
     landings, prices = np.asarray(landings, float), np.asarray(prices, float)
     known = np.isfinite(landings + prices) if landings.shape == prices.shape else np.zeros(0, bool)
     if known.sum() < _FEWEST or not np.ptp(landings[known]):

@@ -31,7 +31,19 @@ class Trial:
 
 @dataclass(frozen=True)
 class Health:
-    """`machine` describes the system, and `libraries` gives the version of each dependency."""
+    """Whether fishstate computes rightly on this machine. `doctor` makes it.
+
+    Attributes
+    ----------
+    passed
+        Whether every check passed.
+    checks
+        Each check's `name`, whether it `passed`, and in `detail` the difference that it found.
+    machine, libraries
+        A description of the system, and the version of each dependency.
+    warnings
+        What to do about a failed check, or about a cache that cannot be written.
+    """
 
     machine: dict[str, str]
     libraries: dict[str, str]
@@ -44,7 +56,19 @@ class Health:
 
 
 def doctor() -> Health:
-    """Run the compiled code, the sampler and the file format against answers known without them."""
+    """Test the compiled code, the sampler and the file format on this machine, against known answers.
+
+    Returns
+    -------
+    Health
+        Whether all the checks `passed`, and the facts about the machine that a bug report needs.
+
+    Examples
+    --------
+    >>> import fishstate as fs
+    >>> fs.doctor().passed
+    True
+    """
     machine = _machine()
     # Said first, and each check before it runs, since wrong machine code can end the process without a word.
     announce("; ".join(f"{name} {machine[name]}" for name in ("fishstate", "system", "python", "processor")))

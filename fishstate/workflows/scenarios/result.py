@@ -108,7 +108,21 @@ class Scenario:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Scenarios(Result):
-    """`scenarios` are by name, the base case first. `ensemble` is their pool, if they were given weights."""
+    """Several scenarios side by side. `scenarios` makes it.
+
+    Attributes
+    ----------
+    scenarios
+        By name, with the base case first, each one's `fit` and `advice`, or else the `error` that stopped it.
+    fits
+        The fits by name, as the plots, `sensitivity` and `ensemble` take them.
+    ensemble
+        The pooled scenario, with its own `fit` and `advice`. It is None unless weights were given.
+    is_complete
+        Whether every scenario was fitted, and converged.
+    warnings
+        The failures, and each of the scenarios' warnings once.
+    """
 
     scenarios: Mapping[str, Scenario]
     ensemble: Scenario | None = None
@@ -144,7 +158,19 @@ class Scenarios(Result):
         return tuple(found)
 
     def table(self) -> pd.DataFrame:
-        """Status and reference points with 95% intervals, the chances of B < BMSY and of F > FMSY, and the advice."""
+        """Each scenario's status and advice.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each scenario, and one for any ensemble.
+
+            - `b_bmsy`, `f_fmsy`, `msy`, `bmsy`, `fmsy`, `biomass`: the estimates, with 95% intervals as in `msy_low`
+              and `msy_high`.
+            - `overfished`, `overfishing`: the chances of B < BMSY and of F > FMSY.
+            - `year`, `catch`, `verdict`: the advice. The catch of an unreliable scenario is only for comparison.
+            - `weight`, `error`: its share of the ensemble, and why it failed, where there are any.
+        """
         import pandas as pd
 
         last = ["verdict", "weight", "error"]
@@ -226,7 +252,28 @@ class Scenarios(Result):
         return files | {"report.html": page.encode(), "results.json": to_json(record).encode()}
 
     def write(self, folder: str | Path, command: str = "", inputs: Iterable[Path] = ()) -> None:
-        """Write the report, the tables and the fits, all of them or none, and over none of the `inputs`."""
+        """Write the report, the tables and the fits, all of them or none.
+
+        Parameters
+        ----------
+        folder
+            The folder to write in, which is made if need be. It gets `report.html`, `results.json`, `scenarios.csv`,
+            `options.csv`, `trajectories.csv` and each fit. An ensemble adds `ensemble.nc` and `policy.json`.
+        command
+            A command line to show in the report, as the way to make it again.
+        inputs
+            Paths that must not be written over.
+
+        Examples
+        --------
+        >>> import os, tempfile
+        >>> import fishstate as fs
+        >>> found = fs.scenarios({"base": fs.case("albacore", "schaefer")}, method="ekf")
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     found.write(folder)
+        ...     sorted(os.listdir(folder))
+        ['fit-base.nc', 'options.csv', 'report.html', 'results.json', 'scenarios.csv', 'trajectories.csv']
+        """
         folder, files, inputs = Path(folder), self.files(command), list(inputs)
         stale = check_folder(folder, inputs)
         check_outputs([folder / name for name in files], inputs)

@@ -26,13 +26,42 @@ def scenarios(
     workers: int | None = 1,
     scheduler: str | None = None,
 ) -> Scenarios:
-    """Fit each source and advise on it. The first is the base case, and a scenario that fails stops no other.
+    """Fit several variations of an assessment, advise on each, and set them side by side.
 
-    `drop_each_index` adds a fit of the base without each index in turn. With `weights` (in order, by name, or True for
-    equal ones) the scenarios are also pooled into an ensemble, which is advised on under the base's settings.
+    A scenario that fails is recorded with its reason, and the rest go on. To save time, the economic optimum is not
+    among the options, and each verdict rests on the checks that need no refit.
 
-    More than one of `workers` (None for one a core) starts processes, so a script must then call this under
-    `if __name__ == "__main__":`. The results are the same for any number.
+    Parameters
+    ----------
+    sources
+        Cases, or anything that `case` takes, as a list or by name. The first is the base case.
+    drop_each_index
+        Whether to add a fit of the base case without each index in turn.
+    weights
+        Weights in order or by name, or True for equal ones. The scenarios are then also pooled into an ensemble, which
+        is advised on under the base case's settings. None makes no ensemble.
+    method
+        "bayes", "ekf", "ks" or "laplace". None is "bayes", or the method of a saved fit.
+    seed
+        The seed of every scenario, so that its figures are those that its source would give alone.
+    workers
+        The number of processes on this machine, or None for one a core. Any but 1 starts a Dask cluster, so a script
+        must then make the call under `if __name__ == "__main__":`. The results are the same for any number.
+    scheduler
+        The address of a Dask scheduler to run on. None runs on this machine.
+
+    Returns
+    -------
+    Scenarios
+        Their `table()` and their `fits`. Its `write(folder)` saves the report and the files.
+
+    Examples
+    --------
+    >>> import fishstate as fs
+    >>> cases = {name: fs.case("albacore", name) for name in ("schaefer", "fox")}
+    >>> table = fs.scenarios(cases, method="ekf").table()
+    >>> table.b_bmsy.round(1).to_dict(), table.catch.idxmax()
+    ({'schaefer': 0.6, 'fox': 0.8}, 'fox')
     """
     if method not in (None, *ESTIMATORS):
         raise unknown("method", str(method), ESTIMATORS)

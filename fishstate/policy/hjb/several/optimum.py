@@ -50,7 +50,20 @@ class OptimumOfStates(Summaries):
         return np.array([step.best(table.value)[1] for step, table in self._steps(self.fine, biomass, states)])
 
     def catch(self, biomass: Any = None, **states: Any) -> np.ndarray:
-        """The optimal quota for a step."""
+        """The optimal quota for a step. `value` and `bliss` take the same arguments.
+
+        Parameters
+        ----------
+        biomass
+            The opening biomass, or several, in the catch's units. None takes that of the states.
+        **states
+            Any states by name, each one value or several. The rest are as they are now in each draw.
+
+        Returns
+        -------
+        numpy.ndarray
+            The quotas, with a row for each draw.
+        """
         return np.array([step.best(table.value)[0] for step, table in self._steps(self.fine, biomass, states)])
 
     quota = catch
