@@ -49,6 +49,7 @@ _RESULTS = (
     "decisions.evaluation.evaluation.Evaluation",
     "workflows.cases.regressions.Demand",
     "workflows.doctor.Health",
+    "studies.Reproduction",
 )
 
 

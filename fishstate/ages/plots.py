@@ -55,7 +55,27 @@ def summary_table(source: Fit | CatchOptions) -> pd.DataFrame:
 
 @plot(summary_table, size=(4.6, 2.6))
 def stock_summary(table: pd.DataFrame, canvas: Canvas) -> None:
-    """Catches, recruits, mean F and SSB, of a fit by age; or of its catch options, with the reference points."""
+    """Draw the catches, recruits, mean F and SSB by year, with 95% bands.
+
+    Parameters
+    ----------
+    source
+        A fit at age, or its catch options, whose reference points are then drawn too.
+    ax
+        Matplotlib axes to draw on, one for each panel. None makes a new figure.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The figure. `stock_summary.table`, with the same arguments but `ax`, gives a row for each `quantity` and `year`.
+
+    Examples
+    --------
+    >>> import fishstate as fs
+    >>> fit = fs.case("simulated-ages").fit("laplace")
+    >>> [ax.get_title("left") for ax in fs.plots.ages.stock_summary(fit).axes]
+    ['Catches', 'Recruits', 'Mean fishing mortality', 'Spawning biomass']
+    """
     points, units, (catches, *axes) = table.attrs["points"], table.attrs["units"], canvas(4)
     (_, landed), (_, discarded), *estimates = table.groupby("quantity", sort=False)
     catches.bar(landed.year, landed.estimate, color=BLUE)[0].set(**key("landings"))
@@ -88,7 +108,27 @@ def selectivity_table(source: Fit | CatchOptions) -> pd.DataFrame:
 
 @plot(selectivity_table)
 def selectivity(table: pd.DataFrame, canvas: Canvas) -> None:
-    """F at age over the mean F: its means in a few periods, and in the last year."""
+    """Draw F at age over the mean F: its means in a few periods, and in the last year.
+
+    Parameters
+    ----------
+    source
+        A fit at age, or its catch options.
+    ax
+        The Matplotlib axes to draw on. None makes a new figure.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The figure. `selectivity.table`, with the same arguments but `ax`, gives the `selectivity` by `age` and `year`.
+
+    Examples
+    --------
+    >>> import fishstate as fs
+    >>> fit = fs.case("simulated-ages").fit("laplace")
+    >>> fs.plots.ages.selectivity(fit).axes[0].get_ylabel()
+    'F over the mean F'
+    """
     (ax,), years = canvas(1), np.unique(table.year)
     for number, period in enumerate(np.array_split(years[:-1], min(_PERIODS, len(years) - 1))):
         means = table[table.year.isin(period)].groupby("age").selectivity.mean()
@@ -119,7 +159,28 @@ def recruitment_table(source: Fit | CatchOptions) -> pd.DataFrame:
 
 @plot(recruitment_table)
 def stock_recruitment(table: pd.DataFrame, canvas: Canvas) -> None:
-    """Recruits against the spawners that bore them, with the curve that the future follows."""
+    """Draw the recruits against the spawners that bore them, with the curve that the future follows.
+
+    Parameters
+    ----------
+    source
+        A fit at age, or its catch options, whose Blim is then drawn too.
+    ax
+        The Matplotlib axes to draw on. None makes a new figure.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The figure. `stock_recruitment.table`, with the same arguments but `ax`, gives the `ssb` and `recruits`, in rows
+        whose `kind` is "pair" or "curve".
+
+    Examples
+    --------
+    >>> import fishstate as fs
+    >>> fit = fs.case("simulated-ages").fit("laplace")
+    >>> [ax.get_title("left") for ax in fs.plots.ages.stock_recruitment(fit).axes]
+    ['Stock and recruitment']
+    """
     (ax,), pairs, curve = canvas(1), table[table.kind == "pair"], table[table.kind == "curve"]
     band(ax, curve.ssb, curve.low, curve.high)
     ax.plot(curve.ssb, curve.recruits, color=BLUE, **key("curve, 95%"))
@@ -139,7 +200,29 @@ def _checked_table(name: str, diagnosis: Diagnosis) -> pd.DataFrame:
 
 @plot(partial(_checked_table, "age_residuals"))
 def residual_bubbles(table: pd.DataFrame, canvas: Canvas) -> None:
-    """One-step residuals by year and age, for each fleet. A bubble's area is the size of its residual."""
+    """Draw each fleet's one-step residuals by year and age. A bubble's area is the size of its residual.
+
+    Parameters
+    ----------
+    diagnosis
+        The result of `diagnose` for a fit at age.
+    ax
+        Matplotlib axes to draw on, one for each panel. None makes a new figure.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The figure. `residual_bubbles.table`, with the same arguments but `ax`, gives each `residual`, in standard
+        deviations, by `series`, `age` and `year`.
+
+    Examples
+    --------
+    >>> import fishstate as fs
+    >>> fit = fs.case("simulated-ages").fit("laplace")
+    >>> diagnosis = fs.diagnose(fit, peels=0)
+    >>> [ax.get_title("left") for ax in fs.plots.ages.residual_bubbles(diagnosis).axes]
+    ['catch', 'spring', 'autumn']
+    """
     _bubbles(table, canvas)
 
 
@@ -149,7 +232,30 @@ def process_table(source: Fit | CatchOptions) -> pd.DataFrame:
 
 @plot(process_table)
 def process_bubbles(table: pd.DataFrame, canvas: Canvas) -> None:
-    """The same for the yearly steps of N and F, in one draw."""
+    """Draw each year's step in N and F against what the model expects, in one draw.
+
+    A bubble's area is the size of its residual.
+
+    Parameters
+    ----------
+    source
+        A fit at age, or its catch options.
+    ax
+        Matplotlib axes to draw on, one for each panel. None makes a new figure.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The figure. `process_bubbles.table`, with the same arguments but `ax`, gives each `residual` by `series`, `age`
+        and `year`.
+
+    Examples
+    --------
+    >>> import fishstate as fs
+    >>> fit = fs.case("simulated-ages").fit("laplace")
+    >>> [ax.get_title("left") for ax in fs.plots.ages.process_bubbles(fit).axes]
+    ['survival and recruits', 'fishing']
+    """
     _bubbles(table, canvas)
 
 
@@ -183,11 +289,55 @@ def _refits(table: pd.DataFrame, canvas: Canvas, column: str, years: int) -> Non
 
 @plot(partial(_checked_table, "age_peels"), columns=3)
 def peels_by_age(table: pd.DataFrame, canvas: Canvas) -> None:
-    """The last years of SSB, mean F and recruits, refitted to the catches up to each earlier year."""
+    """Draw the last 20 years of SSB, mean F and recruits, refitted to the catches up to each earlier year.
+
+    Parameters
+    ----------
+    diagnosis
+        The result of `diagnose` for a fit at age, with at least one peel.
+    ax
+        Matplotlib axes to draw on, one for each panel. None makes a new figure.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The figure. `peels_by_age.table`, with the same arguments but `ax`, gives each history by its `last_year`.
+
+    Examples
+    --------
+    >>> import fishstate as fs
+    >>> fit = fs.case("simulated-ages").fit("laplace")
+    >>> diagnosis = fs.diagnose(fit, peels=1)
+    >>> [ax.get_title("left") for ax in fs.plots.ages.peels_by_age(diagnosis).axes]
+    ['Spawning biomass', 'Mean fishing mortality', 'Recruits']
+    """
     _refits(table, canvas, "last_year", years=20)
 
 
 @plot(partial(_checked_table, "left_out"), columns=3)
 def leave_one_out(table: pd.DataFrame, canvas: Canvas) -> None:
-    """SSB, mean F and recruits, refitted without each survey."""
+    """Draw the last 30 years of SSB, mean F and recruits, refitted without each survey.
+
+    Parameters
+    ----------
+    diagnosis
+        The result of `diagnose` for a fit at age, with two surveys or more.
+    ax
+        Matplotlib axes to draw on, one for each panel. None makes a new figure.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The figure. `leave_one_out.table`, with the same arguments but `ax`, gives each history by the survey that it is
+        `without`. That of the full fit is labelled "no survey".
+
+    Examples
+    --------
+    >>> import fishstate as fs
+    >>> fit = fs.case("simulated-ages").fit("laplace")
+    >>> diagnosis = fs.diagnose(fit, peels=1)
+    >>> figure = fs.plots.ages.leave_one_out(diagnosis)
+    >>> fs.plots.ages.leave_one_out.table(diagnosis).without.unique().tolist()
+    ['no survey', 'spring', 'autumn']
+    """
     _refits(table, canvas, "without", years=30)

@@ -29,9 +29,27 @@ def logistic(escapement: Any, r: Any, K: Any) -> Any:
 
 
 def aggregate(noise: str = "lognormal") -> Model:
-    """Logistic growth of the escapement, with `noise` "lognormal", "proportional" or "additive".
+    """Logistic growth of what escapes the catch, as in Moxnes' cod papers.
 
-    The papers use the last two. Fit the first, which keeps the stock positive without a floor.
+    What is left, s = B − C, grows to s + r·s·(1 − s/K), with `r` a year and `K` in the catch's units.
+
+    Parameters
+    ----------
+    noise
+        "lognormal", "proportional" or "additive". The papers use the last two. Fit the first, which keeps the stock
+        positive without a floor. With additive noise, `process_sd` is in the catch's units.
+
+    Returns
+    -------
+    Model
+        Its MSY is rK/4, at an escapement of K/2.
+
+    Examples
+    --------
+    >>> import fishstate as fs
+    >>> known = fs.assume(fs.models.aggregate(), {"r": 0.4, "K": 1000, "process_sd": 0.1, "biomass": 400})
+    >>> [round(known.estimates()[name]["estimate"]) for name in ("msy", "bmsy")]
+    [100, 600]
     """
     if noise not in _DISTURBED:
         raise unknown("noise", noise, _DISTURBED, "aggregate")

@@ -33,7 +33,20 @@ _FISHED = np.array([0.0, 1.0, 1.0])
 
 
 def bad_periods() -> Model:
-    """The logistic stock, whose only noise is a fair coin for each period."""
+    """The logistic stock of Miller and others (2019), whose only noise is a fair coin for each period.
+
+    Returns
+    -------
+    Model
+        In a bad period, `r` and `K` are both lower by the share `severity`. By default that is 0.1, and K is 150.
+
+    Examples
+    --------
+    >>> import fishstate as fs
+    >>> from fishstate.models.anchoveta import bad_periods
+    >>> round(fs.assume(bad_periods(), {"r": 0.8}).estimates()["msy"]["estimate"])
+    30
+    """
 
     def grow(left: Any, regime: Any, r: Any, K: Any, severity: Any) -> Any:
         share = 1 - severity * regime
@@ -58,7 +71,27 @@ def bad_periods() -> Model:
 
 
 def anchoveta(era: str = "1992-2009") -> Model:
-    """Three half-year ages in million tonnes, of which the older two are fished; regime 1 is El Niño."""
+    """Peruvian anchoveta in three ages and half-year steps, with El Niño, after Miller and others (2019).
+
+    The older two ages are fished, and regime 1 is El Niño. A fit holds the published rates, and estimates `size`,
+    `initial_depletion` and `recruitment_sd`.
+
+    Parameters
+    ----------
+    era
+        The years whose published rates to take: "1961-1970", "1971-1990" or "1992-2009".
+
+    Returns
+    -------
+    Model
+        At a `size` of 1, which `assume` takes, its biomass is in million tonnes.
+
+    Examples
+    --------
+    >>> import fishstate as fs
+    >>> round(fs.assume(fs.models.anchoveta("1971-1990")).estimates()["unfished"]["estimate"])
+    7
+    """
     if era not in ERAS:
         raise unknown("era", era, ERAS, "anchoveta")
 

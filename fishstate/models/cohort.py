@@ -60,11 +60,22 @@ def _relation(peak_prior: Any, cannibalism: Parameter) -> Part:
 
 
 def recruitment() -> Model:
-    """The recruitment relation alone, for a covariate `spawners` and an absolute index of recruits at age 3.
+    """The Ricker recruitment of `cohort` alone, for a covariate `spawners` and an absolute index of recruits at age 3.
 
-    An assessment's summary does not give the cannibals, so their mean effect stays in the estimates:
-    take the draws to `cohort` with `cannibalism` at 0. One series cannot tell independent recruitment noise
-    from the index's error, so hold `index_sd` or give it a narrow prior.
+    An assessment's summary does not give the cannibals, so their mean effect stays in the estimates. Take the draws to
+    `cohort` with `cannibalism` at 0. One series cannot tell the noise in recruitment from the index's error, so hold
+    `index_sd` or give it a narrow prior.
+
+    Returns
+    -------
+    Model
+        It has no biomass, and so sets no quota.
+
+    Examples
+    --------
+    >>> import fishstate as fs
+    >>> list(fs.models.recruitment().bind(fs.case("cod-recruitment").stock, values={"index_sd": 0.1}).free)
+    ['recruits_per_spawner', 'peak_spawners', 'process_sd']
     """
 
     def peak_prior(stock: Any) -> tuple[float, float]:
@@ -100,7 +111,28 @@ def _aged(N: Any, half_survival: Any, caught: Any, coming_recruits: Any, most_re
 
 
 def cohort(tonnes: float = 1.0) -> Model:
-    """The 13 ages, with biomass in units of so many `tonnes`. Recruitment's parameters must be given."""
+    """Moxnes' (2002) cohort model of Northeast Arctic cod, in 13 ages from 3 to 15 and over.
+
+    Its biology is fixed as published. Give the parameters of recruitment: `recruits_per_spawner` (a kg),
+    `peak_spawners` (a biomass), `cannibalism` (for each unit of biomass) and `process_sd` (a log sd).
+
+    Parameters
+    ----------
+    tonnes
+        The unit of biomass and catch, in tonnes. 1e6 gives million tonnes.
+
+    Returns
+    -------
+    Model
+        Its state `N` has the numbers at age: thousands of fish with tonnes, and billions with million tonnes.
+
+    Examples
+    --------
+    >>> import fishstate as fs
+    >>> states = fs.models.cohort(tonnes=1e6).bind().states
+    >>> sum(name.startswith("N[") for name in states)
+    13
+    """
     million = 1e6 / tonnes
     constants = {
         "mortality": 0.2,

@@ -43,7 +43,31 @@ _NOISE = {
 
 
 def diffusion(noise: str = "linear", growth: str = "depensatory") -> Model:
-    """`noise` is "linear", "convex" or "concave", and `growth` is "depensatory" or "logistic"."""
+    """A stock in continuous time, after Kugarajh, Sandal and Berge (2003).
+
+    It follows dB = (growth − catch) dt + σ dW, with `r` a year and `K` in the catch's units. `process_sd` is σ/B at
+    K/2.
+
+    Parameters
+    ----------
+    noise
+        "linear" makes σ proportional to the stock. "convex" makes it a power of the stock, `noise_power`. "concave"
+        makes it level off, by `noise_decay`.
+    growth
+        "depensatory" is r·B·(B/K)·(1 − B/K), and "logistic" is Schaefer's.
+
+    Returns
+    -------
+    Model
+        With depensatory growth, its MSY is 4rK/27 at 2K/3.
+
+    Examples
+    --------
+    >>> import fishstate as fs
+    >>> known = fs.assume(fs.models.diffusion(), {"r": 1.0, "K": 2700, "process_sd": 0.1, "biomass": 1000})
+    >>> [round(known.estimates()[name]["estimate"]) for name in ("msy", "bmsy")]
+    [400, 1800]
+    """
     for kind, choice, known in (("noise", noise, _NOISE), ("growth", growth, _GROWTH)):
         if choice not in known:
             raise unknown(kind, choice, known, "diffusion")

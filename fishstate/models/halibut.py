@@ -42,10 +42,22 @@ def _available(biomass: Any) -> Any:
 
 
 def power_law() -> Model:
-    """The stock equation alone, for ordinary indices: B′ = K ((B − C)/K)^s2 exp(ε).
+    """Berck and Johns's stock equation alone, for ordinary indices: B′ = K ((B − C)/K)^s2 exp(ε).
 
-    Catch is taken before growth, and FMSY is 1 − s2. The published s1 is K^(1 − s2). Noise is in proportion
-    to the stock, which over a long series varies too much for an error of constant size.
+    Catch is taken before growth. `K` is in the catch's units, and the published s1 is K^(1 − s2). Noise is in
+    proportion to the stock, which over a long series varies too much for an error of constant size.
+
+    Returns
+    -------
+    Model
+        Its FMSY is 1 − s2.
+
+    Examples
+    --------
+    >>> import fishstate as fs
+    >>> known = fs.assume(fs.models.power_law(), {"s2": 0.8, "K": 1000, "process_sd": 0.1, "biomass": 400})
+    >>> round(known.estimates()["fmsy"]["estimate"], 3)
+    0.2
     """
     return Model(
         name="power-law",
@@ -67,12 +79,28 @@ def power_law() -> Model:
 
 
 def halibut(simultaneous: bool = True) -> Model:
-    """The five equations. The stock needs each of `SERIES` and `COVARIATES` as a covariate.
+    """Berck and Johns's (1985) five equations for Pacific halibut: stock, landings, effort, season and price.
 
-    Only the subtraction of removals fixes the scale of the stock, and weakly, so anchor it with a prior on
-    `initial_stock` or with a survey. The state, `process_sd` and `initial_sd` are shares of `initial_stock`,
-    and `surplus` is what an escapement of that size gains in a year. The paper leaves out the Jacobian of the
-    simultaneous equations; `simultaneous=False` does the same.
+    The stock needs the covariates `landings`, `effort`, `season`, `price`, `quota`, `other_landings`, `income` and
+    `holdings`. Only the subtraction of removals fixes the scale of the stock, and weakly, so anchor it with a prior on
+    `initial_stock` or with a survey.
+
+    Parameters
+    ----------
+    simultaneous
+        Whether the likelihood has the Jacobian of the simultaneous equations. The paper leaves it out.
+
+    Returns
+    -------
+    Model
+        Its state, `process_sd` and `initial_sd` are shares of `initial_stock`. `surplus` is what an escapement of that
+        size gains in a year, in the catch's units.
+
+    Examples
+    --------
+    >>> import fishstate as fs
+    >>> list(fs.models.halibut().bind(fs.case("halibut-synthetic").stock).series)
+    ['landings', 'effort', 'season', 'price']
     """
     return Model(
         name="halibut",
@@ -217,7 +245,26 @@ def centred(values: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def published(values: Mapping[str, Any]) -> dict[str, Any]:
-    """The inverse of `centred`. `published(fit.present())` gives draws of s1, c1, e1, l1, l2 and h1."""
+    """Convert the parameters of `halibut` to the paper's coefficients. It is the inverse of `centred`.
+
+    Parameters
+    ----------
+    values
+        Every parameter by name, fixed ones too, as numbers or draws. `fit.present()` gives them.
+
+    Returns
+    -------
+    dict
+        The same, with s1, c1, e1, l1, l2, h1 and `stock_sd` in place of the parameters that stand for them.
+
+    Examples
+    --------
+    >>> import fishstate as fs
+    >>> from fishstate.models.halibut import published
+    >>> fit = fs.case("halibut-synthetic").fit("ekf", starts=1, draws=100)
+    >>> published(fit.present())["s1"].shape
+    (100,)
+    """
     found = dict(values)
     for (ours, theirs), (factor, shift) in _conversions(values).items():
         found[theirs] = (found.pop(ours) - shift) / factor

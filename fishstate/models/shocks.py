@@ -50,10 +50,23 @@ def independent() -> Part:
 
 
 def autoregressive() -> Part:
-    """Stationary AR(2) shocks. Holding `partial_autocorrelation` at 0 makes them AR(1).
+    """Process noise that follows a stationary AR(2), for a model that has an equation `noise`.
 
-    The parameters are the partial autocorrelations ρ₁ and ρ₂, which are stationary anywhere in (−1, 1):
-    a₁ = ρ₁(1 − ρ₂) and a₂ = ρ₂. `expected_noise` is the best forecast of the coming shock from the past ones.
+    The coefficients are a₁ = ρ₁(1 − ρ₂) and a₂ = ρ₂, for partial autocorrelations ρ₁ and ρ₂ anywhere between −1 and 1.
+    `process_sd` stays the sd of the noise itself.
+
+    Returns
+    -------
+    Part
+        It adds ρ₁ as `autocorrelation`, and ρ₂ as `partial_autocorrelation`. Holding that at 0 makes the noise AR(1).
+        The last two shocks are hidden states, and `expected_noise` is the best forecast of the coming one.
+
+    Examples
+    --------
+    >>> import fishstate as fs
+    >>> stock = fs.case("albacore").stock
+    >>> list((fs.models.schaefer() + fs.parts.autoregressive()).bind(stock).states)
+    ['B', 'shock', 'last_shock']
     """
 
     def expected(shock: Any, last_shock: Any, autocorrelation: Any, partial_autocorrelation: Any) -> Any:
@@ -125,12 +138,26 @@ def markov_chain(onset: float, persistence: float, first: int | None = None) -> 
 
 
 def hidden_regime(production: str = "growth") -> Part:
-    """A hidden bad regime, in which surplus production is multiplied by `regime_effect`, between 0 and 1.
+    """Spells of poor production that no covariate records. Reference points are those of normal years.
 
-    It starts with the yearly chance `onset`, and goes on with the chance `persistence`. All three are estimated. The
-    state `regime` is 1 in a year whose production is cut. Reference points are those of normal years.
+    Parameters
+    ----------
+    production
+        The name of the model's equation for a year's surplus production.
 
-    `production` names the model's equation for a year's surplus production. Returns a `Part`.
+    Returns
+    -------
+    Part
+        It adds three estimated parameters, each from 0 to 1. In a bad year, production is multiplied by
+        `regime_effect`. A spell starts with the yearly chance `onset`, and goes on with the chance `persistence`. The
+        state `regime` is 1 in a bad year, so `fit.by_year("regime")` gives each year's chance of being one.
+
+    Examples
+    --------
+    >>> import fishstate as fs
+    >>> made = fs.simulate(fs.models.schaefer() + fs.parts.hidden_regime(), {"r": 0.5, "K": 1000, "onset": 0.3})
+    >>> sorted(set(made.truth.history("regime").ravel().tolist()))
+    [0.0, 1.0]
     """
 
     def share(low: float, high: float) -> Parameter:
@@ -162,10 +189,24 @@ def regimes(onset: float, persistence: float) -> Part:
 
 
 def el_nino() -> Part:
-    """`regimes` that are on record while the covariate `el_nino` (0 or 1) lasts, and then follow a chain.
+    """A regime that is on record while the covariate `el_nino` lasts, and then follows a Markov chain.
 
-    A year's value is the regime that acts on that year's step. The chain is estimated from the covariate.
-    Reference points are those of normal years.
+    The covariate is 0 or 1, and a year's value is the regime that acts on that year's step. Reference points are those
+    of normal years.
+
+    Returns
+    -------
+    Part
+        It adds the estimated `regime_effect`, which regime 1 adds to the model's `noise`. The chain's `onset` and
+        `persistence` are held at the shares that the record shows.
+
+    Examples
+    --------
+    >>> import fishstate as fs
+    >>> stock = fs.Stock(years=range(2001, 2008), catch=[100] * 7, covariates={"el_nino": [0, 0, 1, 1, 0, 0, 0]})
+    >>> system = (fs.models.schaefer() + fs.parts.el_nino()).bind(stock)
+    >>> system.fixed["onset"], system.fixed["persistence"]
+    (0.25, 0.5)
     """
 
     def chance(name: str) -> Parameter:

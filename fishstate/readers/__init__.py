@@ -25,31 +25,61 @@ __all__ = ["FORMATS", "Column", "Keywords", "Reading", "inspect", "read", "read_
 
 
 def read(source: str | Path | pd.DataFrame, *, by: str | None = None, **keywords: Unpack[Keywords]) -> Stock:
-    """Read one stock from a file, a folder or a data frame.
+    """Read one stock's catches, indices and covariates from a file, a folder or a data frame.
 
-    Whatever is left out, guessed or assumed is listed in the stock's `warnings`. Input that cannot be
-    read safely raises `InputError`.
+    Columns are chosen by their headings unless you name them. A name may differ from its heading in case, accents and
+    punctuation, and may leave out the units. Units are never converted.
 
     Parameters
     ----------
-    format : one of `FORMATS`; detected by default.
-    year : the heading of the year column.
-    catch : a column, or several to add up.
-    index : the index columns; `[]` for none. An effort column gives catch over effort.
-    covariates : columns to keep as covariates.
-    join : one or more files whose columns join the source's by year.
-    timing : for each index named, the fraction of the year at which it is observed.
-    stock, by : the stock to take from a many-stock table, and the column that names the stocks.
-    decimal : "." or ",", where the file does not settle it.
-    sheet : a workbook's sheet, or several to join by year, the catches first.
-    range : the cells of a table among others, as "B41:E70" or "Catch!B41:E70"; several join as sheets do.
-    errors : the scale of the standard errors, for all indices or by index: "log", "absolute" (the index's units),
-        "percent" (a CV) or "variance" (of the log).
-    first_year, last_year : read only these years.
-    unknown_catch : accept years within the series whose catch is blank or negative, for a model to estimate.
-    fleets : "separate" or "summed", for catches at age. By default only a folder's cn_X.dat files are separate.
-    configuration : the path of SAM's settings for data at age, or False for none; by default the folder's model.cfg.
-    encoding : the encoding of text that is not UTF-8 and has no byte-order mark.
+    source
+        A text table, a workbook, a data frame, or the files or folder of another assessment program.
+    by
+        In a table of many stocks, the column that names them. None finds it by its heading.
+    **keywords
+        What the source does not say, or says ambiguously. Each is optional.
+
+        - `format`: "wide", "long", "jabba", "lowestoft", "sag", "aspic", "asap" or "spict", which are detected by
+          default; or "at-age" to keep the data by age.
+        - `year`: the year column.
+        - `catch`: the catch column, or several to add up.
+        - `index`: the index columns, or `[]` for none. An effort column gives catch over effort.
+        - `covariates`: columns to keep as covariates. They may be negative or have gaps.
+        - `join`: one or more files whose columns join the source's by year.
+        - `timing`: by index, the fraction of the year at which it is observed. By default it is the file's own, or 0.
+        - `stock`: the stock to take from a table of many.
+        - `decimal`: "." or ",", where the file does not settle it.
+        - `sheet`: a workbook's sheet, or several to join by year, the catches first.
+        - `range`: the cells of one table among others, as "B41:E70" or "Catch!B41:E70". Several join as sheets do.
+        - `errors`: the scale of the standard errors, for all indices or by index. It is "log" by default, or "absolute"
+          for the index's units, "percent" for a CV, or "variance" for that of the log.
+        - `first_year`, `last_year`: read only these years.
+        - `unknown_catch`: True accepts years whose catch is blank, negative or skipped, for a model to estimate.
+        - `fleets`: "separate" or "summed", for catches at age. By default only a folder's cn_X.dat files are separate.
+        - `configuration`: the path of SAM's settings for data at age, or False for none. By default it is the folder's
+          model.cfg.
+        - `encoding`: the encoding of text that is not UTF-8 and has no byte-order mark.
+
+    Returns
+    -------
+    Stock
+        The data. Its `warnings` list whatever was left out, guessed or assumed.
+
+    Raises
+    ------
+    InputError
+        If the source cannot be read safely. The message gives the place and the remedy.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> import fishstate as fs
+    >>> table = pd.DataFrame({"Year": [2001, 2002, 2003], "Landings (t)": [120, 150, 140], "CPUE": [1.2, None, 0.9]})
+    >>> stock = fs.read(table, timing={"cpue": 0.5})
+    >>> stock.catch.tolist(), stock.units
+    ([120.0, 150.0, 140.0], 't')
+    >>> stock.indices["CPUE"].time.tolist()
+    [2001.5, 2003.5]
     """
     return inspect(source, by=by, **keywords).stock
 

@@ -23,7 +23,20 @@ class Row:
 
 @dataclass(frozen=True)
 class Reproduction:
-    """`figures` are drawn only when called, since some need further computing."""
+    """A published study, recomputed. `reproduce` makes it. Index it by a row's key to get the computed figure.
+
+    Attributes
+    ----------
+    study, source
+        The study's name, and the publication.
+    rows
+        Each figure's `key`, its value as `published` (or None) and as `computed`, any standard error `se`, and a `note`
+        on why they differ.
+    figures
+        By name, a function that draws a plot. Some need further computing, so none is drawn until it is called.
+    notes, warnings
+        Sentences on the comparison, and on anything doubtful.
+    """
 
     study: str
     source: str

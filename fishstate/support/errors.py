@@ -5,11 +5,31 @@ from difflib import get_close_matches
 
 
 class InputError(ValueError):
-    """A file, option or model that cannot be used. The message names the place and the remedy."""
+    """A file, option or model that cannot be used. The message names the place and the remedy.
+
+    Examples
+    --------
+    >>> import fishstate as fs
+    >>> try:
+    ...     fs.Economics(discount_rate=5)
+    ... except fs.InputError as error:
+    ...     print(error)
+    discount_rate = 5: did you mean 0.05? Give a share, not a percentage.
+    """
 
 
 class UnsupportedError(InputError):
-    """A sound model that this estimator or solver cannot serve. The message gives the reason."""
+    """A sound model that this estimator or solver cannot serve. The message gives the reason.
+
+    Examples
+    --------
+    >>> import fishstate as fs
+    >>> try:
+    ...     fs.linearise(fs.assume(fs.models.anchoveta()))
+    ... except fs.UnsupportedError as error:
+    ...     print(str(error).partition(",")[0])
+    LQG cannot serve anchoveta: its state 'regime' is discrete
+    """
 
 
 def unknown(kind: str, name: str, known: Iterable[str], place: str = "") -> InputError:

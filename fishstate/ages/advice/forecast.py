@@ -146,11 +146,54 @@ def through(start: Projection, targets: Sequence[Mapping[str, float]]) -> list[P
 def forecast(
     fit: Fit, targets: Sequence[Mapping[str, float]], paths: int = 4000, seed: int = DEFAULT_SEED, **assumptions: Any
 ) -> pd.DataFrame:
-    """Medians and 95% intervals of SSB, mean F, recruits and catch, from the year after the last catch.
+    """Forecast a stock at age for a few years, from the year after the last catch, as SAM does.
 
-    Each year has a target: one of `f_multiplier` (on the year before), `fbar`, `catch`, `landings` and `next_ssb`.
-    For example, `[{"f_multiplier": 1}, {"fbar": 0.3}]` keeps F for an interim year and then sets it.
-    `assumptions` are those of `[ages.advice]` on recruits, biology and selectivity, such as `biology_years=3`.
+    Each draw goes on with its own noise. In each year, one factor scales F in all draws until their median meets the
+    target.
+
+    Parameters
+    ----------
+    fit
+        A fit at age, or an imported run.
+    targets
+        One for each year, as a mapping with one of these keys:
+
+        - "f_multiplier": a factor on the F of the year before.
+        - "fbar": the mean F, a year.
+        - "catch", "landings": a weight, in the catch's units.
+        - "next_ssb": the SSB in the year after.
+    paths
+        The number of simulated futures.
+    seed
+        The seed of the random numbers. The same seed gives the same result.
+    **assumptions
+        These are listed with their defaults. An imported run has "curve" for its recruits, and 3 years of biology and
+        of selectivity.
+
+        - `recruits` ("resampled"): drawn from the `recruit_years`; or their "geometric-mean"; or from the "curve".
+        - `recruit_years` (10): how many of the last year classes that data have seen, or a span such as "2005-2020".
+        - `replaced_classes` (0): how many of the last year classes give way to those recruits, though they were seen.
+          An unseen one always does.
+        - `biology_years` (5): how many of the last years give the mean weights, maturity and M. Values that the data
+          give for later years are used as given.
+        - `selectivity_years` (1): how many of the last years with a catch give the pattern of F at age.
+        - `selectivity`: that pattern itself, with a number for each age.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each year, with the medians of `ssb`, `fbar`, `recruits`, `catch`, `landings` and `discards`. Each has
+        a 95% interval, as in `ssb_low` and `ssb_high`.
+
+    Examples
+    --------
+    F stays as it is for an interim year, and is then set to 0.3.
+
+    >>> import fishstate as fs
+    >>> fit = fs.case("simulated-ages").fit("laplace")
+    >>> table = fs.forecast(fit, [{"f_multiplier": 1}, {"fbar": 0.3}], biology_years=3)
+    >>> table.index[0].item() == fit.next_year, round(table.fbar.iloc[1].item(), 3)
+    (True, 0.3)
     """
     import pandas as pd
 

@@ -50,11 +50,27 @@ PATHS = 4000
 
 @dataclass(frozen=True, eq=False, repr=False)
 class CatchOptions:
-    """For the advice `year`: `points` by name, the `interim` years before it, and a row of `options` for each basis.
+    """The reference points and catch options of a stock at age. `catch_options` makes it.
 
-    An option's `risk` is the chance that the SSB is under Blim in the year after. One that no F can reach is NaN.
-    A model with fleets has columns for each too, as `catch[trawl]` and `fbar[trawl]`.
-    `ahead` has the interim years, the advice year under the first option, and the year after.
+    Attributes
+    ----------
+    year
+        The year of the advice.
+    points
+        The reference points by name, such as "blim" and "fmsy". Each has its `value`, which is NaN if there is no such
+        point, and the `basis` on which it was found.
+    options
+        The rows of `table`.
+    interim
+        The forecast of the years before the advice, as `forecast` gives it.
+    ahead
+        The projected draws of those years, of the advice year under the first option, and of the year after.
+    assumptions
+        What the forecast assumes of recruits, biology and selectivity.
+    last_catch
+        What the changes in the catch count from.
+    fit, warnings
+        The fit, and sentences on any point that is a judgement or is doubtful.
     """
 
     fit: Fit
@@ -69,6 +85,20 @@ class CatchOptions:
     last_catch: float = np.nan
 
     def table(self) -> pd.DataFrame:
+        """The catch options, led by ICES's rule.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each basis. An option that no F can reach is NaN.
+
+            - `catch`, `landings`, `discards`: the medians, in the catch's units.
+            - `fbar`: the mean F, a year.
+            - `next_ssb`, `risk`: the SSB in the year after, and the chance that it is under Blim.
+            - `ssb_change`, `catch_change`: the changes, as shares.
+
+            A model with fleets has columns for each too, as in `catch[trawl]` and `fbar[trawl]`.
+        """
         return self.options
 
     def by_fleet(self, name: str = "catch") -> pd.DataFrame:
@@ -77,6 +107,13 @@ class CatchOptions:
         return self.options[[f"{name}[{fleet}]" for fleet in fleets]].set_axis(list(fleets), axis=1)
 
     def reference_table(self) -> pd.DataFrame:
+        """The reference points.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each point, with its `value` and the `basis` on which it was found.
+        """
         rows = {NAMES[name]: vars(point) for name, point in self.points.items()}
         return pd.DataFrame(rows).T.astype({"value": float}).rename_axis("point")
 
@@ -110,7 +147,26 @@ class CatchOptions:
         return [f"No mean F up to {HIGHEST_F:g} meets these options: {'; '.join(unmet)}."] if unmet else []
 
     def at_age(self, name: str = "N") -> pd.DataFrame:
-        """By year and age: "N" at the start of the year, or "F". Fitted, and then forecast under the first option."""
+        """The numbers or the fishing mortality at age: as fitted, and then as forecast under the first option.
+
+        Parameters
+        ----------
+        name
+            "N" for the numbers at the start of the year, or "F" for the fishing mortality a year.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each year and a column for each age. The column `forecast` marks the years after the last catch.
+
+        Examples
+        --------
+        >>> import fishstate as fs
+        >>> fit = fs.case("simulated-ages").fit("laplace")
+        >>> options = fs.catch_options(fit)
+        >>> options.at_age("F").forecast.tail(3).tolist()
+        [False, True, True]
+        """
         return by_age_table(self.fit, name, self.ahead)
 
     def tables(self) -> dict[str, pd.DataFrame]:
@@ -169,11 +225,42 @@ def to_advice_year(fit: Fit, interim: Sequence[float], assumptions: Assumptions,
 def catch_options(
     fit: Fit, interim: Sequence[float] = (), last_quota: float | None = None, seed: int = DEFAULT_SEED, **given: Any
 ) -> CatchOptions:
-    """The reference points of a fit by age, and the options for the year after any `interim` catches.
+    """Find the reference points of a stock at age, and the options for its next catch.
 
-    Agreed points may be `given`: `blim`, `bpa`, `btrigger`, `fmsy` with `fmsy_lower` and `fmsy_upper`, `fpa` and
-    `flim`; and so may the forecast's assumptions. Changes in the catch count from `last_quota`, which is by default the
-    catch of the year before.
+    The first option is ICES's category 1 rule: F = FMSY × min(1, SSB / Btrigger), lowered if it would leave the next
+    SSB under Blim.
+
+    Parameters
+    ----------
+    fit
+        A fit at age, or an imported run.
+    interim
+        Catches that are already settled for the years after the last recorded one, in the catch's units. The options
+        are for the year after them.
+    last_quota
+        What the changes in the catch count from. None takes the catch of the year before.
+    seed
+        The seed of the forecast. The reference points do not depend on it.
+    **given
+        Agreed reference points, and any of the assumptions that `forecast` takes. A point that is left out is
+        estimated.
+
+        - `blim`, `bpa`, `btrigger`: levels of the SSB. `blim` may instead say how to find it: "break" for the break of
+          a hockey stick, "strong" for the lowest SSB that gave recruits in the top quarter, or "lowest".
+        - `fmsy`, `fmsy_lower`, `fmsy_upper`, `fpa`, `flim`: levels of the mean F, a year.
+
+    Returns
+    -------
+    CatchOptions
+        Its `table()` has the options, and its `reference_table()` the points.
+
+    Examples
+    --------
+    >>> import fishstate as fs
+    >>> fit = fs.case("simulated-ages").fit("laplace")
+    >>> options = fs.catch_options(fit, interim=[70_000], fmsy=0.3, blim=30_000, btrigger=45_000)
+    >>> options.year - fit.next_year, options.table().fbar.round(2)["ICES MSY rule"].item()
+    (1, 0.3)
     """
     require_ages(fit, "The table of catch options")
     assert fit.stock is not None

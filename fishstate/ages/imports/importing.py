@@ -24,15 +24,39 @@ _DRAWS = 1000
 
 
 def import_assessment(source: str | Path, fbar: str | None = None, seed: int = DEFAULT_SEED) -> Fit:
-    """A run of Stock Synthesis as a fit at age, with 1,000 draws that carry its uncertainty. Nothing is refitted.
+    """Make a fit at age from a run of Stock Synthesis, with 1,000 draws that carry its uncertainty.
 
-    source   the run's folder, or its `Report.sso`. A `covar.sso` beside it is read too, and either may be gzipped
-    fbar     the ages of the mean F, as in "2-4". By default they are the run's own, or else the most fished
-    seed     of the draws
+    Nothing is refitted. Sexes, areas and seasons are pooled into one stock. Catches and the SSB keep the run's units.
 
-    Catches and the SSB keep the run's units. In the fit's `diagnostics`, `checks` says how close it is to the run,
-    `approximations` what was simplified, and `surveys` how each index goes on. A run that is damaged, did not
-    converge or cannot be represented raises `InputError`.
+    Parameters
+    ----------
+    source
+        The run's folder, or its `Report.sso`. A `covar.sso` beside it is read too, and either may be gzipped.
+    fbar
+        The ages of the mean F, such as "2-4". None takes the run's own, or else the most fished ages.
+    seed
+        The seed of the draws.
+
+    Returns
+    -------
+    Fit
+        A fit whose `method` is "imported". In its `diagnostics`, `checks` says how close it is to the run,
+        `approximations` what was simplified, and `surveys` how each index goes on.
+
+    Raises
+    ------
+    InputError
+        If the run is damaged, did not converge, or cannot be represented closely enough.
+
+    Examples
+    --------
+    A simulated run is kept with the bundled data.
+
+    >>> import fishstate as fs
+    >>> from fishstate.support.files import bundled
+    >>> fit = fs.import_assessment(bundled("data") / "simulated_runs" / "base", fbar="3-6")
+    >>> fit.method, fit.size, fit.settings["fbar"]
+    ('imported', 1000, '3-6')
     """
     check_count("seed", seed, 0)
     files = RunFiles.at(source)

@@ -30,10 +30,68 @@ from fishstate.core.model.model import Model
 
 
 def age_structured(**options: Any) -> Model:
-    """The model of catch at age. It takes its ages and surveys from the stock that it is fitted to.
+    """The state-space model of catch at age, as in SAM. It takes its ages and surveys from the stock.
 
-    `fbar` names the ages of the mean F, as in "2-4". The other `options` are those of a case file's `[ages]`.
-    They override any of SAM's settings that were read with the data.
+    Thousands of fish and weights in kg give tonnes. Its biomass is the SSB.
+
+    Parameters
+    ----------
+    **options
+        The keys of a case file's `[ages]`, listed here with their defaults. They override any of SAM's settings that
+        were read with the data. Ages that share a value go in groups, such as `["1", "2-4", "5+"]`, and an age in no
+        group has its own value. "each" and "all" mean what they say.
+
+        - `fbar`: the ages of the mean F, such as "2-4". It is needed, unless the data's settings give it.
+        - `fished` (those ever caught): the ages that have an F.
+        - `f` (the two oldest): the groups of ages with one F.
+        - `f_sd`, `survival_sd` ("all"): the groups with one log sd, of F's steps and of survival.
+        - `f_correlation` ("ar1"): of F's steps between ages; or "equal" or "none".
+        - `f_order`: an age of each F, in the order that makes them neighbours, if that is not by age.
+        - `idle_years` ("closed"): or "unknown", for the years in which a fleet catches nothing.
+        - `recruitment` ("random-walk"): or "constant", "ar1", "hockey-stick", "ricker" or "beverton-holt".
+        - `corner` ("rounded"): or "sharp", for the hockey stick.
+        - `scale_prior` (True): whether a curve's scale has a weak prior under every estimator.
+        - `catch_multipliers`: the years whose true catch is an estimated multiple of the recorded one. A span gives one
+          to each year, and a list one to each group.
+        - `shared`: lists of parameters that are one, such as `[["q[spring, 3]", "q[autumn, 3]"]]`.
+        - `curves`: the forms that future recruits may follow. By default it is the fitted curve, or else all three.
+        - `recruits_from`: the first year whose recruits stand for the future. By default all do.
+        - `catch`: a dictionary of the keys below, on the catch's errors.
+        - `surveys`: such a dictionary for each survey by name, with "*" for every survey.
+        - `fleets`: for each fishing fleet by name, its own keys on F and on its errors.
+
+        The catch and each survey take these keys:
+
+        - `sd` ("all"): the groups with one log sd.
+        - `correlation` (None): groups with one distance d, at which errors of neighbouring ages have the correlation
+          0.5ᵈ. With "any", each pair of ages has its own.
+        - `variance` ("constant"): or "predicted", for one that follows the predicted value. `variance_power` gives the
+          groups that share its power.
+        - `extra_sd`: blocks such as `[{"years": "1993-2005", "ages": "1-2"}]`, each with an estimated factor on its sd.
+        - `weights`, `variances`: known for each observation, as in `{1990: [1, 1, 0.5]}`. The variance is sd²/weight,
+          or as given.
+
+        A survey also takes these:
+
+        - `q` (the two oldest): the groups with one catchability. It is 1 at any `absolute` ages.
+        - `power` (None): the groups whose index follows a power of the numbers, each with its own.
+        - `plus_group`, `time` (as the data say): whether its oldest age includes all older fish, and the fraction of
+          the year at which it is made.
+        - `of` ("ssb"): or "total" or "fishable", for what a survey without ages follows.
+        - `continues` (False): whether it is simulated in the future, as an index of biomass.
+
+    Returns
+    -------
+    Model
+        Fit it to a stock that was read with `format="at-age"`, usually by "laplace".
+
+    Examples
+    --------
+    >>> import fishstate as fs
+    >>> stock = fs.case("simulated-ages").stock
+    >>> model = fs.models.age_structured(fbar="3-6", catch={"sd": ["2+"]})
+    >>> [name for name in model.bind(stock).free if name.startswith("catch_sd")]
+    ['catch_sd[1]', 'catch_sd[2-8]']
     """
     checked(Options, options, "ages")
 
@@ -53,9 +111,32 @@ def age_structured(**options: Any) -> Model:
 def stock_at_age(**options: Any) -> Callable[[Stock], list[Part]]:
     """All of the age-structured model but its dynamics: the biology, the fleets, and the future under a quota.
 
-    The model gives the states `N` and `F`, and the equations `usual_F`, `wandering_F` and `fitted_recruits`. The
-    `options` are `fbar`, and those of a case file's `[ages]` for the fleets and the curve of recruits. The catch
-    is taken as one, and SAM's settings are not used.
+    A model of your own that has it gets the same checks, reference points, catch options and report. That model must
+    declare these:
+
+    - The state `N`: the numbers, labelled by age. Its step joins `coming_recruits` to the `survivors`, with some noise.
+    - The state `F`: a vector of any length, whose step is `coming_F`.
+    - The equation `usual_F`: F at each age, in proportion to the state `F`.
+    - The equations `wandering_F` and `fitted_recruits`: next year's `F` and recruits in the fitted past, with their
+      noise.
+
+    Parameters
+    ----------
+    **options
+        `fbar`, and the keys of `models.age_structured` on the catch, the surveys and the curve of recruits. The catch
+        is taken as that of one fleet, and SAM's settings are not used.
+
+    Returns
+    -------
+    callable
+        A function from the stock to a list of parts. Add it to a model with `+`, as you would a part.
+
+    Examples
+    --------
+    >>> import fishstate as fs
+    >>> parts = fs.parts.stock_at_age(fbar="3-6")(fs.case("simulated-ages").stock)
+    >>> {"survivors", "coming_recruits", "coming_F", "ssb"} <= {name for part in parts for name in part.equations}
+    True
     """
     chosen = checked(Options, options, "ages")
     return lambda stock: _shared_parts(layout_of(stock, chosen, by_fleet=False), chosen)

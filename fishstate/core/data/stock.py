@@ -23,9 +23,23 @@ MEAN_WEIGHT = "mean_weight"  # The covariate that holds the mean weight of a fis
 class Index:
     """One abundance index: its observed points only, at most one a year, oldest first.
 
-    `time` is in decimal years, so 1990.75 is an October survey and 1990 the start of that year.
-    `se` is the standard error of the log index, if known. `assessed` marks a series that is another
-    assessment's output, and so not independent data.
+    Parameters
+    ----------
+    time
+        The time of each point in decimal years, so 1990 is the start of that year and 1990.75 is October.
+    value
+        The index at each time, above zero and in any units.
+    se
+        The standard error of the log of each value, which is about its CV. None means that they are not known.
+    assessed
+        Whether the series is another assessment's output, and so not independent data. A fit then warns of it.
+
+    Examples
+    --------
+    >>> import fishstate as fs
+    >>> autumn = fs.Index(time=[2001.75, 2003.75], value=[12.0, 9.5], se=[0.2, 0.3])
+    >>> autumn.years.tolist()
+    [2001, 2003]
     """
 
     time: np.ndarray
@@ -50,13 +64,39 @@ class Index:
 
 @dataclass(frozen=True, eq=False)
 class Stock:
-    """Catches for consecutive `years`, with any indices and covariates.
+    """The data on one stock: yearly catches, with any indices and covariates. `read` makes one from a file.
 
-    Indices may reach one year past the last catch. A covariate has a value for each catch year and for the
-    year after (given one short, it is padded); NaN is a gap. `units` are those of the catch, and so of
-    biomass. `warnings` records whatever was left out or assumed while reading. `at_age` holds any data by age,
-    which only a model written for them uses. In `unknown_years` the catch is only a placeholder,
-    for a model to estimate.
+    Each argument is also an attribute. `next_year` is the year after the last catch, at whose start the present stock
+    is estimated.
+
+    Parameters
+    ----------
+    years
+        Whole, consecutive years, oldest first.
+    catch
+        The catch in each year, with 0 for no fishing. Every biomass and quota is in its units.
+    indices
+        An `Index` for each name. It may reach one year past the last catch.
+    covariates
+        By name, a value for each catch year, and perhaps for the year after. NaN is a gap.
+    name
+        What to call the stock in results and messages.
+    units
+        The catch's units, such as "t". They only serve as labels.
+    warnings
+        Sentences on whatever was left out or assumed while reading.
+    at_age
+        Any data by age, as `read` makes them. Only a model that is written for them uses them.
+    unknown_years
+        The years whose catch is only a placeholder, for a model to estimate.
+
+    Examples
+    --------
+    >>> import fishstate as fs
+    >>> survey = fs.Index(time=[2001.5, 2003.5], value=[12.0, 9.5])
+    >>> stock = fs.Stock(years=[2001, 2002, 2003], catch=[120, 150, 140], indices={"survey": survey}, name="sole")
+    >>> stock, stock.next_year
+    (Stock(sole: catches 2001-2003; indices: survey (2)), 2004)
     """
 
     years: np.ndarray
@@ -146,7 +186,25 @@ class Stock:
         return fleet.made if fleet else np.zeros(len(self.state_years))
 
     def between(self, first: int | None = None, last: int | None = None) -> Stock:
-        """The data of the years `first` to `last`, cut by year. An index may be left empty."""
+        """The data of some years only.
+
+        Parameters
+        ----------
+        first, last
+            The first and last years to keep. None keeps all at that end.
+
+        Returns
+        -------
+        Stock
+            A copy that is cut by year. An index may be left empty.
+
+        Examples
+        --------
+        >>> import fishstate as fs
+        >>> stock = fs.case("albacore").stock
+        >>> stock.between(last=1980)
+        Stock(albacore: catches 1967-1980; indices: cpue (14))
+        """
         start = int(self.years[0]) if first is None else max(first, int(self.years[0]))
         end = self.next_year if last is None else last
         keep = (self.years >= start) & (self.years <= end)
@@ -165,7 +223,13 @@ class Stock:
         )
 
     def table(self) -> pd.DataFrame:
-        """A row for each year: the catch, each index with its standard errors, and the covariates."""
+        """The data as one table.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each year, with the `catch`, each index and its standard errors, and the covariates.
+        """
         import pandas as pd
 
         columns = [pd.Series(self.catch, self.years, name="catch")]

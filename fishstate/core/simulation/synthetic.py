@@ -33,7 +33,15 @@ _TYPICAL_CATCH = 100.0  # Sets the scale of any parameter that is not given.
 
 @dataclass(frozen=True)
 class Synthetic:
-    """The data, and the `truth` behind them as a `Fit` of one draw."""
+    """Simulated data with a known truth. `simulate` makes it.
+
+    Attributes
+    ----------
+    stock
+        The catches and indices, to fit.
+    truth
+        The true parameters, states and reference points, as a `Fit` of one draw.
+    """
 
     stock: Stock
     truth: Fit
@@ -47,16 +55,37 @@ def simulate(
     seed: int = DEFAULT_SEED,
     like: Stock | None = None,
 ) -> Synthetic:
-    """A stock with one yearly index, fished at a share of its biomass that follows `history`.
+    """Simulate a stock with a known truth, to try a model or an estimator on.
 
-    The histories are "rebuilt" (fished down, then rebuilt), "one-way" (only down) and "light". A parameter
-    that is not given takes its default prior's median, and q is 1. A stock to be `like` lends its years,
-    surveys and covariates, and its catches if the model has no reference points.
+    Parameters
+    ----------
+    model
+        The model, or an earlier fit's `system`. The age-structured model is refused.
+    parameters
+        The true values by name. Any that is not given takes the median of its default prior, and q is 1.
+    years
+        The number of years with a catch, at least 2. They start in 1981, and each has a reading of one index.
+    history
+        The course of the harvest rate: "rebuilt" (fished down, then rebuilt), "one-way" (only down) or "light".
+    seed
+        The seed of the random numbers. The same seed gives the same result.
+    like
+        A stock that lends its years, surveys and covariates, and its catches if the model has no reference points. It
+        takes the place of `years`.
 
+    Returns
+    -------
+    Synthetic
+        The `stock` to fit, and the `truth` as a `Fit` of one draw.
+
+    Examples
+    --------
     >>> import fishstate as fs
-    >>> synthetic = fs.simulate(fs.models.schaefer(), {"r": 0.4, "K": 1000}, years=30)
-    >>> round(synthetic.truth.estimates()["msy"]["estimate"], 6), len(synthetic.stock.catch)
-    (100.0, 30)
+    >>> made = fs.simulate(fs.models.schaefer(), {"r": 0.4, "K": 1000}, years=30)
+    >>> made.stock
+    Stock(synthetic: catches 1981-2010; indices: index (30))
+    >>> round(made.truth.estimates()["msy"]["estimate"])
+    100
     """
     if history not in HISTORIES:
         raise unknown("history", history, HISTORIES)

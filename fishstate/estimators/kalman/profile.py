@@ -21,11 +21,33 @@ _CHI_SQUARED_95 = 3.841458820694124
 
 
 def profile(fit: Fit, parameter: str, points: int = 41) -> pd.DataFrame:
-    """An EKF fit's likelihood, maximised over the other parameters, at `points` values of one.
+    """The profile likelihood of one parameter: the likelihood at each of its values, maximised over the others.
 
-    The table has a row for each value, with the `deviance` (twice the fall in the penalised log likelihood),
-    whether it is `inside` the 95% interval, and the other estimates there. `attrs["interval"]` is that
-    interval; an end is NaN if the likelihood does not fall so far within the search's bounds.
+    It shows what the normal approximation hides.
+
+    Parameters
+    ----------
+    fit
+        A fit by the EKF.
+    parameter
+        The name of one estimated parameter.
+    points
+        About the most values to try. Each side ends sooner, once the likelihood has fallen well outside the interval.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each value. It has the `deviance`, which is twice the fall in the penalised log likelihood, whether
+        the value is `inside` the 95% interval, and the other estimates there. `attrs["interval"]` is that interval. An
+        end of it is NaN if the likelihood does not fall so far within the search's bounds.
+
+    Examples
+    --------
+    >>> import fishstate as fs
+    >>> fit = fs.case("albacore", "schaefer").fit("ekf")
+    >>> low, high = fs.profile(fit, "K").attrs["interval"]
+    >>> low < fit.estimates()["K"]["estimate"] < high
+    True
     """
     import pandas as pd
 

@@ -62,17 +62,59 @@ def _production(name: str, growth: Callable[..., Any]) -> Model:
 
 
 def schaefer() -> Model:
-    """Logistic growth, which peaks at K/2."""
+    """Schaefer's model: logistic growth, which peaks at K/2, with the catch taken as given.
+
+    The step is B′ = (B + r·B·(1 − B/K) − C)·exp(ε). The parameters are `r` (a year), `K` (in the catch's units),
+    `process_sd` (the log sd of ε) and `initial_depletion` (the first year's B/K).
+
+    Returns
+    -------
+    Model
+        Its MSY is rK/4.
+
+    Examples
+    --------
+    >>> import fishstate as fs
+    >>> known = fs.assume(fs.models.schaefer(), {"r": 0.4, "K": 1000, "process_sd": 0.1, "biomass": 400})
+    >>> [round(known.estimates()[name]["estimate"]) for name in ("msy", "bmsy")]
+    [100, 500]
+    """
     return _production("schaefer", lambda B, r, K: r * B * (1 - B / K))
 
 
 def fox() -> Model:
-    """Gompertz growth, which peaks at K/e."""
+    """Fox's model: Gompertz growth, r·B·ln(K/B), which peaks at K/e. All else is as in `schaefer`.
+
+    Returns
+    -------
+    Model
+        Its MSY is rK/e.
+
+    Examples
+    --------
+    >>> import fishstate as fs
+    >>> known = fs.assume(fs.models.fox(), {"r": 0.4, "K": 1000, "process_sd": 0.1, "biomass": 400})
+    >>> [round(known.estimates()[name]["estimate"]) for name in ("msy", "bmsy")]
+    [147, 368]
+    """
     return _production("fox", lambda B, r, K: r * B * pt.log(K / B))
 
 
 def estimated_shape() -> Part:
-    """Pella and Tomlinson's growth in place of the model's own. A `shape` of 2 is Schaefer's, and 1 is Fox's."""
+    """Pella and Tomlinson's growth in place of a production model's own.
+
+    Returns
+    -------
+    Part
+        It adds the parameter `shape`. A shape of 2 is Schaefer's curve, and 1 is Fox's.
+
+    Examples
+    --------
+    >>> import fishstate as fs
+    >>> stock = fs.case("albacore").stock
+    >>> "shape" in (fs.models.default() + fs.parts.estimated_shape()).bind(stock).free
+    True
+    """
 
     def growth(B: Any, r: Any, K: Any, shape: Any) -> Any:
         power = pt.switch(abs(shape - 1) < 1e-9, 1e-9, shape - 1)
@@ -82,5 +124,20 @@ def estimated_shape() -> Part:
 
 
 def pella_tomlinson() -> Model:
-    """Growth with an estimated shape."""
+    """Pella and Tomlinson's model: growth with an estimated shape. All else is as in `schaefer`.
+
+    Growth is r·B·(1 − (B/K)^(shape − 1)) / (shape − 1).
+
+    Returns
+    -------
+    Model
+        A `shape` of 2 makes it Schaefer's, and 1 makes it Fox's.
+
+    Examples
+    --------
+    >>> import fishstate as fs
+    >>> values = {"r": 0.4, "K": 1000, "shape": 3, "process_sd": 0.1, "biomass": 400}
+    >>> round(fs.assume(fs.models.pella_tomlinson(), values).estimates()["bmsy"]["estimate"])
+    577
+    """
     return replace(schaefer() + estimated_shape(), name="pella-tomlinson")

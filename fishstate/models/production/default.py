@@ -38,10 +38,29 @@ _SURVIVES_EXCESS = Part(equations={"growth": _eased_growth})
 
 
 def default(history: str | None = None) -> Model:
-    """Schaefer's growth with learnt priors, fishing as a process, and the model's own error.
+    """The default model: Schaefer's growth with learnt priors, fishing as a process, and the model's own error.
 
-    `history` says how hard the stock was fished before and during its records: "light" (mostly well under FMSY),
-    "moderate" (about FMSY), or "heavy" (well over it for decades).
+    Its priors come from assessed stocks, and every estimator uses them. They do not suit a new or very lightly fished
+    stock, so give such a stock a prior on K.
+
+    Parameters
+    ----------
+    history
+        How hard the stock was fished before and during its records: "light" (mostly well under FMSY), "moderate" (about
+        FMSY) or "heavy" (well over it for decades). With None, the advice shows the status under each.
+
+    Returns
+    -------
+    Model
+        It has the parameters of `schaefer`, and those of `parts.fishing_process` and `parts.model_error`.
+
+    Examples
+    --------
+    >>> import fishstate as fs
+    >>> stock = fs.case("albacore").stock
+    >>> light, heavy = (fs.fit(fs.models.default(history), stock, "ekf") for history in ("light", "heavy"))
+    >>> heavy.estimates()["b_bmsy"]["estimate"] < light.estimates()["b_bmsy"]["estimate"]
+    True
     """
     return default_from(LEARNT, history)
 
@@ -75,7 +94,29 @@ def _growth_rate(interval: tuple[float, float]) -> Parameter:
 
 
 def productivity(group: str | None = None, resilience: str | None = None) -> Part:
-    """The prior on r for a species `group`, such as "gadids", or for FishBase's `resilience`, such as "low"."""
+    """A prior on r for the kind of fish. Give one of the two arguments.
+
+    Parameters
+    ----------
+    group
+        The kind of assessed stocks to take it from: "flatfish", "forage fish", "gadids", "invertebrates", "rockfish",
+        "sharks and rays" or "tuna and billfish".
+    resilience
+        FishBase's class of resilience, which gives a 95% interval for r a year: "very low" (0.015 to 0.1), "low" (0.05
+        to 0.5), "medium" (0.2 to 0.8) or "high" (0.6 to 1.5).
+
+    Returns
+    -------
+    Part
+        It replaces the prior on `r`, and every estimator uses it.
+
+    Examples
+    --------
+    >>> import fishstate as fs
+    >>> model = fs.models.default() + fs.parts.productivity(resilience="medium")
+    >>> model.parts[-1].parameters["r"].prior
+    (0.2, 0.8)
+    """
     if (group is None) == (resilience is None):
         raise InputError(f"give either a group ({', '.join(LEARNT.fmsy_by_group)}) or a resilience, and not both")
     groups = {name: fmsy.interval(2) for name, fmsy in LEARNT.fmsy_by_group.items()}

@@ -16,9 +16,31 @@ _NONE = Parameter(value=1.0)
 
 
 def model_error(status: float | None = None, msy: float | None = None) -> Part:
-    """Error in the reported B/BMSY and MSY. Each is a log sd, and 0 turns it off.
+    """The model's own error: two lognormal factors that widen the reported status and reference points.
 
-    That of the status is for a low stock, and fades towards 4 BMSY. By default they are the misses on assessed stocks.
+    They also set the buffer. No equation reads them, so no survey can teach them.
+
+    Parameters
+    ----------
+    status
+        The log sd of the error in B/BMSY, from 0 to 2. It holds for a low stock, and fades towards 4 BMSY. None takes
+        the miss on assessed stocks, and 0 turns it off.
+    msy
+        The log sd of the error in MSY and BMSY, from 0 to 2. None takes the miss on assessed stocks, and 0 turns it
+        off.
+
+    Returns
+    -------
+    Part
+        It adds or replaces the parameters `status_error` and `msy_error`.
+
+    Examples
+    --------
+    >>> import fishstate as fs
+    >>> stock = fs.case("albacore").stock
+    >>> system = (fs.models.default() + fs.parts.model_error(status=0.3, msy=0)).bind(stock)
+    >>> "status_error" in system.free, "msy_error" in system.free
+    (True, False)
     """
     learnt = LEARNT
     if status is not None:

@@ -36,11 +36,35 @@ _EXACT_CATCH_SD = 0.03  # A hidden rate needs some slack, even where the catch i
 def fishing_process(
     effort: str | None = None, catch_error: bool = False, unknown_catch: bool = False, growth_rate: str | None = "r"
 ) -> Part:
-    """The harvest rate moves slowly, so that catches are evidence about the stock.
+    """A harvest rate that moves slowly about a usual level, so that catches are evidence about the stock.
 
-    `effort` names a covariate in proportion to that rate. `catch_error` estimates the catches' error, `catch_sd`.
-    `unknown_catch` estimates the catch in the stock's `unknown_years`. The usual rate is expected near half of the
-    parameter `growth_rate`; with None, near the FMSY of assessed stocks.
+    It shapes the fit only. Under a quota, the quota sets the catch. The default model has it already, and adding it
+    again replaces that one.
+
+    Parameters
+    ----------
+    effort
+        The name of a covariate that is in proportion to the harvest rate. None uses no effort.
+    catch_error
+        Whether to estimate the log sd of the catches' error, `catch_sd`.
+    unknown_catch
+        Whether to estimate the catch in the stock's `unknown_years`.
+    growth_rate
+        The parameter near half of which the usual rate is expected. With None it is expected near the FMSY of assessed
+        stocks.
+
+    Returns
+    -------
+    Part
+        It adds `usual_rate` (a share a year), `f_sd` (a log sd) and `f_persistence`. Each of the first three arguments
+        makes the rate a hidden state, `harvest_rate`.
+
+    Examples
+    --------
+    >>> import fishstate as fs
+    >>> stock = fs.case("albacore").stock
+    >>> list((fs.models.schaefer() + fs.parts.fishing_process(catch_error=True)).bind(stock).states)
+    ['B', 'harvest_rate']
     """
     return learnt_fishing(LEARNT, effort, catch_error, unknown_catch, growth_rate)
 
