@@ -19,6 +19,7 @@ WITH_EXAMPLES = sorted(
     for path in PACKAGE.rglob("*.py")
     if ">>> " in path.read_text(encoding="utf-8")
 )
+SLOW = ["fishstate.estimators.bayes.traces"]  # PyMC takes most of a minute to compile its sampler.
 
 
 def examples_in(module):
@@ -30,7 +31,7 @@ def examples_in(module):
     return [test for test in found if test.examples]
 
 
-@pytest.mark.parametrize("name", WITH_EXAMPLES)
+@pytest.mark.parametrize("name", [pytest.param(m, marks=[pytest.mark.slow] * (m in SLOW)) for m in WITH_EXAMPLES])
 def test_examples_run(name, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("MPLBACKEND", "Agg")
@@ -78,7 +79,6 @@ OTHERS = {
     "models.halibut:published": "",
     "report:render": "",
 }
-NOT_YET_DESCRIBED = ("to_pymc", "from_pymc")
 
 
 def public():
@@ -124,5 +124,4 @@ def faults(thing):
 
 
 def test_public_docstrings_give_every_argument_the_result_and_an_example():
-    things = {name: thing for name, thing in public().items() if name not in NOT_YET_DESCRIBED}
-    assert [f"{name}: {fault}" for name, thing in things.items() for fault in faults(thing)] == []
+    assert [f"{name}: {fault}" for name, thing in public().items() for fault in faults(thing)] == []

@@ -47,9 +47,31 @@ class Origin:
 def to_pymc(model: Model | System, stock: Stock, priors: Any = None, parameters: Any = None) -> pm.Model:
     """The exact state-space model in PyMC, starting at the Kalman smoother's answer.
 
-    Each free parameter is a variable under its own name, each state is `<name>_by_year`, and each series an
-    observed variable `observed_<number>` on its own scale. Add to it if you wish, sample it with `pm.sample`, and
-    make a `Fit` of the result with `from_pymc`.
+    Add to it if you wish, sample it with `pm.sample`, and make a `Fit` of the result with `from_pymc`.
+
+    Parameters
+    ----------
+    model
+        The model, or an earlier fit's `system`. One with a discrete state, a flat start or correlated errors is
+        refused.
+    stock
+        The data.
+    priors, parameters
+        Priors and fixed values by name, as `fit` takes them. None keeps the defaults.
+
+    Returns
+    -------
+    pymc.Model
+        Each free parameter is a variable under its own name, each state is `<name>_by_year`, and each series is an
+        observed variable `observed_<number>`, as logarithms if its errors are lognormal.
+
+    Examples
+    --------
+    >>> import fishstate as fs
+    >>> stock = fs.case("albacore").stock
+    >>> graph = fs.to_pymc(fs.models.schaefer(), stock)
+    >>> {"r", "K", "B_by_year", "observed_0"} <= set(graph.named_vars)
+    True
     """
     system = model.bind(stock, priors, parameters) if isinstance(model, Model) else model.assuming(priors, parameters)
     stock = data_for(system, stock)

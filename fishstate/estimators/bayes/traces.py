@@ -22,10 +22,33 @@ from fishstate.support.limits import check_limit
 
 
 def from_pymc(trace: Any, pymc_model: pm.Model) -> Fit:
-    """The `Fit` for a `trace` that `pm.sample` drew from `pymc_model`, which `to_pymc` made and you may have extended.
+    """Make a fit from what `pm.sample` drew. Its convergence is judged like that of any other.
 
-    Its convergence is judged like that of any other. Any scalar variable that was added to the model joins the draws.
-    For the trace of a copy in which `pm.do` or `pm.observe` held a parameter, give the model that was copied.
+    Parameters
+    ----------
+    trace
+        The result of `pm.sample`.
+    pymc_model
+        The model that was sampled, which `to_pymc` made and you may have extended. For the trace of a copy in which
+        `pm.do` or `pm.observe` held a parameter, give the model that was copied.
+
+    Returns
+    -------
+    Fit
+        A fit by Bayes. Any scalar variable that was added to the model joins its draws.
+
+    Examples
+    --------
+    This run is far too short to converge, and the fit says so.
+
+    >>> import pymc as pm
+    >>> import fishstate as fs
+    >>> stock = fs.case("albacore").stock
+    >>> with fs.to_pymc(fs.models.schaefer(), stock) as graph:
+    ...     trace = pm.sample(20, tune=20, chains=2, cores=1, random_seed=1, progressbar=False)
+    >>> fit = fs.from_pymc(trace, graph)
+    >>> fit.size, fit.converged
+    (40, False)
     """
     origin = getattr(pymc_model, "fishstate", None)
     if not isinstance(origin, Origin) or "posterior" not in getattr(trace, "children", ()):
