@@ -43,10 +43,12 @@ from fishstate.filters.kalman import symmetric
 
 @dataclass(frozen=True)
 class History:
-    """The forward loop, its latent states, and the joint log density of the scores and the data."""
+    """The forward loop, its latent states and shocks, and the joint log density of the scores and the data."""
 
     loop: Loop
     z: np.ndarray
+    first_shocks: list[Expr]
+    shocks: list[Expr]
     log_density: Expr
 
 
@@ -175,8 +177,8 @@ def add_history(
 
     first, first_loading = latent.linear_start(inputs.first)
     _, given_data = _integrate_out(first_form, first_loading)
-    shocks, density = _shocks(given_data, first - first_reference, first_scores, [0] * len(first_scores))
-    forward = program.loop({"z": latent.at(latent.first, inputs.first, first_shocks=shocks), "total": density})
+    first_shocks, density = _shocks(given_data, first - first_reference, first_scores, [0] * len(first_scores))
+    forward = program.loop({"z": latent.at(latent.first, inputs.first, first_shocks=first_shocks), "total": density})
 
     z = forward.carry["z"]
     unshocked = latent.at(latent.following, row, z=z, shocks=0)
@@ -187,7 +189,7 @@ def add_history(
     z_next = latent.at(latent.following, row, z=z, shocks=shocks)
     density += latent.at(latent.log_likelihood(), row, z=z, z_next=z_next, shocks=shocks)
     end = forward.close({"z": z_next, "total": forward.carry["total"] + density})
-    return History(forward, z, end["total"])
+    return History(forward, z, first_shocks, shocks, end["total"])
 
 
 def _program(system: System, own_data: bool = False) -> Program:
@@ -198,6 +200,8 @@ def _program(system: System, own_data: bool = False) -> Program:
     scores = program.series("scores", len(system.shocks), paths=True)
     history = add_history(program, system.built(Latent), inputs, reference, first_scores, scores)
     history.loop.record("z", history.z)
+    history.loop.record("shocks", history.shocks)
+    program.output("first_shocks", history.first_shocks)
     program.output("log_density", [history.log_density])
     return program
 
@@ -252,12 +256,16 @@ class Smoother:
         return out["z"], out["log_density"][:, 0]
 
     def draw(self, rng: np.random.Generator) -> np.ndarray:
+        return self.draw_with_shocks(rng)["z"]
+
+    def draw_with_shocks(self, rng: np.random.Generator) -> dict[str, np.ndarray]:
+        """The history `z`, the `first_shocks` and `shocks` that make it, and its `log_density`."""
         shape = self.smoothed.shape
         self._bound.update(
             first_scores=rng.standard_normal((shape[0], len(self.system.initial_shocks))),
             scores=rng.standard_normal((*shape[:2], len(self.system.shocks))),
         )
-        return self._bound.run()["z"]
+        return self._bound.run()
 
 
 def natural_states(system: System, z: np.ndarray) -> dict[str, np.ndarray]:

@@ -20,6 +20,7 @@ from fishstate.core.results.fit import Fit
 from fishstate.estimators.bayes import nuts
 from fishstate.estimators.bayes.convergence import DIVERGENT, ESS, RHAT, judged
 from fishstate.estimators.bayes.density import Density
+from fishstate.estimators.bayes.regressed import RegressedSampler
 from fishstate.estimators.bayes.summed import SummedSampler, as_summed
 from fishstate.estimators.requirements import require_chain
 from fishstate.filters import data
@@ -31,6 +32,7 @@ from fishstate.support.progress import announce
 SAMPLERS = ("builtin", "pymc")
 # No run is repeated that would take more leapfrog steps than this, as it would then seldom pass.
 _MOST_STEPS = 1.5e6
+_FEW_STATES = 5  # Up to here, a smoother within each gradient repays its cost.
 
 
 def check(system: System) -> None:
@@ -66,7 +68,7 @@ def fit(
 
         runner: Any = PymcSampler(system, stock, pymc_model, rng)
     else:
-        runner = (SummedSampler if discrete_states(system) else _Sampler)(system, stock, rng)
+        runner = _sampler_for(system)(system, stock, rng)
     for attempt in range(1, attempts + 1):
         parameters, states, stats = runner.sample(**settings)
         result = judged(assemble(system, stock, "bayes", parameters, states, sample_stats=stats, seed=seed))
@@ -78,6 +80,12 @@ def fit(
     settings |= {"attempts": attempt, "pymc_model": pymc_model is not None, "sampler": sampler}
     result = replace(result, settings=settings)
     return as_summed(result) if discrete_states(system) else result
+
+
+def _sampler_for(system: System) -> type:
+    if discrete_states(system):
+        return SummedSampler
+    return RegressedSampler if len(system.states) > _FEW_STATES else _Sampler
 
 
 def _escalated(settings: dict[str, Any], found: Any, fewest_draws: int) -> dict[str, Any]:

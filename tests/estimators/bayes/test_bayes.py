@@ -16,7 +16,9 @@ from tests.estimators.linear import exact, linear_model, linear_stock
 PYTHON = pytensor.Mode(linker="py", optimizer=None)
 
 
-def test_a_linear_posterior_equals_quadrature_of_the_exact_likelihood():
+@pytest.mark.parametrize("few_states", [pytest.param(2, id="smoothed"), pytest.param(1, id="regressed")])
+def test_a_linear_posterior_equals_quadrature_of_the_exact_likelihood(few_states, monkeypatch):
+    monkeypatch.setattr("fishstate.estimators.bayes._FEW_STATES", few_states)
     stock, seen = linear_stock()
     held = {"b": -0.3, "error": 0.4}
     priors = {"sd": {"dist": "Gamma", "alpha": 3, "beta": 4}}
@@ -32,6 +34,19 @@ def test_a_linear_posterior_equals_quadrature_of_the_exact_likelihood():
     for draws, grid in ((fit.draws["a"], a.flat), (fit.draws["sd"], sd.flat), (fit.states["x"][..., -1], last)):
         assert draws.mean() == pytest.approx(np.average(grid, weights=weight), abs=0.06 * draws.std())
     assert fit.draws["sd"].std() == pytest.approx(np.sqrt(np.cov(sd.flat, aweights=weight)), rel=0.06)
+
+
+def test_regressed_coordinates_give_the_posterior_that_the_smoothers_do(albacore, monkeypatch):
+    model = fs.models.default()
+    smoothed = fs.fit(model, albacore)
+    monkeypatch.setattr("fishstate.estimators.bayes._FEW_STATES", 0)
+    regressed = fs.fit(model, albacore)
+    assert regressed.converged
+    for name in ("r", "K", "process_sd", "b_bmsy"):
+        one, other = (np.log(fit.draws[name]).ravel() for fit in (smoothed, regressed))
+        assert not np.array_equal(one, other)
+        shares = [0.1, 0.5, 0.9]
+        np.testing.assert_allclose(np.quantile(other, shares), np.quantile(one, shares), atol=0.2 * one.std())
 
 
 @pytest.mark.parametrize("part", [fs.Part(), fs.parts.heavy_tails()])
