@@ -33,11 +33,11 @@ def _pool(process: int, workers: int) -> ThreadPoolExecutor:
 
 
 @cache
-def _shrinking_spans(groups: int, threads: int) -> list[tuple[int, int]]:
+def _shrinking_spans(first: int, last: int, threads: int) -> list[tuple[int, int]]:
     """Long spans first, since each costs a call; short ones last, so that the threads end together."""
-    ends, least = [0], max(groups // (16 * threads), 1)
-    while ends[-1] < groups:
-        ends.append(min(ends[-1] + max((groups - ends[-1]) // (2 * threads), least), groups))
+    ends, least = [first], max((last - first) // (16 * threads), 1)
+    while ends[-1] < last:
+        ends.append(min(ends[-1] + max((last - ends[-1]) // (2 * threads), least), last))
     return list(pairwise(ends))
 
 
@@ -105,14 +105,19 @@ class Bound:
         count, share = len(points), self.paths / len(points)
         return values.reshape(count, -1).sum(1) / share, gradients.reshape(count, -1, self.size).sum(1) / share
 
-    def run(self, point: Any = ()) -> dict[str, np.ndarray]:
-        """The outputs by name, each of shape (paths, columns) or (paths, rows, columns)."""
+    def run(self, point: Any = (), wanted: np.ndarray | None = None) -> dict[str, np.ndarray]:
+        """The outputs by name, each of shape (paths, columns) or (paths, rows, columns).
+
+        `wanted` says which of several points to run. The paths of the others get NaN.
+        """
         context, packed = self.context.copy(), {}
         for slot, block in enumerate(self._blocks, start=4):
             if block.role == "output":
                 packed[block.name] = np.empty((self._groups, *self._shape(block), self._lanes))
+                if wanted is not None:
+                    packed[block.name].fill(np.nan)
                 context[slot] = packed[block.name].ctypes.data
-        self._call(False, self._points(point), 0, 0, context)
+        self._call(False, self._points(point), 0, 0, context, wanted)
         return {name: self._unpacked(array) for name, array in packed.items()}
 
     def _unpacked(self, array: np.ndarray) -> np.ndarray:
@@ -130,8 +135,23 @@ class Bound:
             raise ValueError(f"points of shape {points.shape} do not fit {self.size} unknowns, {self.paths} paths")
         return points
 
-    def _call(self, gradient: bool, points: np.ndarray, gradients: int, values: int, context: np.ndarray) -> None:
-        count = 1 if points.ndim == 1 else len(points)
+    def _stretches(self, wanted: np.ndarray | None) -> list[tuple[int, int]]:
+        """The first and one past the last group of each unbroken stretch of wanted points."""
+        if wanted is None:
+            return [(0, self._groups)]
+        ends = np.flatnonzero(np.diff(wanted, prepend=False, append=False)) * (self._groups // len(wanted))
+        return [(first, last) for first, last in ends.reshape(-1, 2).tolist()]
+
+    def _call(
+        self,
+        gradient: bool,
+        points: np.ndarray,
+        gradients: int,
+        values: int,
+        context: np.ndarray,
+        wanted: np.ndarray | None = None,
+    ) -> None:
+        count, stretches = 1 if points.ndim == 1 else len(points), self._stretches(wanted)
         call = self.kernel(gradient).call
         arguments = (self.size, points.ctypes.data, gradients, values)
 
@@ -140,10 +160,11 @@ class Bound:
             own[1:4] = first, last, self._groups // count
             return call(*arguments, own.ctypes.data)
 
-        threads = min(self._groups, self.paths * self.rows // _WORTH_A_THREAD)
+        groups = sum(last - first for first, last in stretches)
+        threads = min(groups, groups * self._lanes * self.rows // _WORTH_A_THREAD)
         if threads > 1 and (threads := min(threads, thread_count())) > 1:
             # Each thread takes the next span when it is free, so one that wakes late or runs slowly holds none up.
-            spans = iter(_shrinking_spans(self._groups, threads))
+            spans = iter([span for stretch in stretches for span in _shrinking_spans(*stretch, threads)])
 
             def work() -> int:
                 return min((part(*span) for span in spans), default=0)
@@ -156,6 +177,6 @@ class Bound:
                 statuses = [other.result() for other in others if not other.cancel()]
             status = min([status, *statuses])
         else:
-            status = part(0, self._groups)
+            status = min((part(*stretch) for stretch in stretches), default=0)
         if status < 0:
             raise MemoryError("no memory for the derivatives of this many rows")

@@ -68,6 +68,15 @@ def test_each_share_of_the_paths_can_have_its_own_point():
     np.testing.assert_allclose(gradients[1], alone[1])
 
 
+@pytest.mark.parametrize("wanted", [[1, 0, 1, 1], [0, 1, 0, 0], [0, 0, 0, 0]])
+def test_only_the_wanted_points_are_run(wanted):
+    bound, points = harvest(16).bind(50, **harvest_data(2048, 50)), np.outer([1, 0.9, 0.8, 0.7], RATES)
+    paths = np.repeat(wanted, 512) > 0
+    for whole, part in zip(bound.run(points).values(), bound.run(points, np.array(wanted) > 0).values(), strict=True):
+        np.testing.assert_array_equal(part[paths], whole[paths])
+        assert np.isnan(part[~paths]).all()
+
+
 def test_threads_change_no_bit(monkeypatch):
     bound = harvest(16).bind(50, **harvest_data(2001, 50))
     results = []

@@ -14,9 +14,12 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
+from typing import NamedTuple
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
+from fishstate.core.results.fit import Fit
 from fishstate.decisions.information.experiments import Baseline, Experiment
 from fishstate.policy import Policy
 from fishstate.policy.loop.manager import Procedure
@@ -31,6 +34,19 @@ from fishstate.policy.sops.risk import allowed_by_year, bracket_price
 PATHS = 2048
 _STARTS = ((1.0, 1.0), (0.5, 0.8), (2.0, 1.6))  # Fractions and triggers.
 _FIRST_PATHS, _PRICE_TRIES = 256, 8
+
+
+class _Tuned(NamedTuple):
+    """The uninformed rule's numbers in each fold, and the price of risk at which they were found."""
+
+    vectors: np.ndarray
+    price: float
+    price_se: float
+    converged: bool
+
+
+# The value of information and the sensitivity of one fit start from the same search, which is their dearest step.
+_LAST_TUNED: WeakKeyDictionary[Fit, tuple[tuple, _Tuned]] = WeakKeyDictionary()
 
 
 def is_advice(om: OperatingModel, policy: Policy | None) -> bool:
@@ -49,14 +65,23 @@ def hockey_stick(om: OperatingModel, paths: int, test_paths: int, parts: Sequenc
     bmsy = float(om.manager.values["bmsy"]) if in_tonnes else 0.0
     first, *others = (form(*start, fixed_bmsy=bmsy, shift=dict.fromkeys(parts, 0.0)) for start in _STARTS)
     om = om.changed(rule=first, advice=None)
-    control = Baseline(om, _policy(om, first, _FIRST_PATHS), paths, test_paths).control
-    control.starts = [other.vector for other in others]
-    price, price_se = _price_of_risk(control)
-    rules: list[Rule] = [first.with_vector(vector) for vector in control.tune(price)]
-    policy = _policy(om, first.with_vector(control.vectors.mean(axis=0)), test_paths, price, price_se)
-    baseline = Baseline(om, replace(policy, converged=control.converged), paths, test_paths)
-    baseline.rules = rules
+    found = _tuned(om, first, others, paths)
+    policy = _policy(om, first.with_vector(found.vectors.mean(axis=0)), test_paths, found.price, found.price_se)
+    baseline = Baseline(om, replace(policy, converged=found.converged), paths, test_paths)
+    baseline.rules = [first.with_vector(vector) for vector in found.vectors]
     return baseline
+
+
+def _tuned(om: OperatingModel, first: Rule, others: Sequence[Rule], paths: int) -> _Tuned:
+    question = (om.economics, replace(om.management, rule="grid"), om.seed, paths, list(first.parameters))
+    asked, found = _LAST_TUNED.get(om.fitted, (None, None))
+    if found is None or asked != question:
+        control = Baseline(om, _policy(om, first, _FIRST_PATHS), paths, _FIRST_PATHS).control
+        control.starts = [other.vector for other in others]
+        price, price_se = _price_of_risk(control)
+        found = _Tuned(control.tune(price), price, price_se, control.converged)
+        _LAST_TUNED[om.fitted] = question, found
+    return found
 
 
 def _policy(om: OperatingModel, rule: Rule, paths: int, price: float = 0.0, price_se: float = 0.0) -> Policy:

@@ -262,7 +262,8 @@ def sensitivity(
         operating_model_for(f, p, seed, {} if p else settings) for f, p in zip(named.values(), given, strict=True)
     ]
     announce("Finding each world's rule")
-    owns = [_own_rule(world, policy, paths) for world, policy in zip(worlds, given, strict=True)]
+    tuning_paths = objective.PATHS if paths >= TEST_PATHS else objective.PATHS // 2  # A brief run tunes briefly.
+    owns = [_own_rule(world, policy, tuning_paths) for world, policy in zip(worlds, given, strict=True)]
     worlds, found = [own.om for own in owns], [own.policy for own in owns]
     prices = np.array([policy.details.get("risk_price", 0.0) for policy in found])
     hosts = [[_hosting(world, *rule) for world in worlds] for rule in zip(found, worlds, strict=True)]
@@ -279,7 +280,7 @@ def sensitivity(
 
     start = min(range(len(rows)), key=lambda i: _regret(rows[i], shares))
     worths = np.array([_criterion(*each).mean() / each[0].money_per_utility for each in zip(best, prices, strict=True)])
-    rule = compromise(hosts[start], shares, worths, prices, found[start], worlds[start])
+    rule = compromise(hosts[start], shares, worths, prices, found[start], worlds[start], tuning_paths)
     shared = run(start, rule, paths)
     advised_risk = [
         risks if own.advised is own.policy else [outcome.worst_risk for outcome in run(i, own.advised.rule, paths // 2)]
@@ -309,11 +310,10 @@ class _OwnRule(NamedTuple):
     advised: Policy
 
 
-def _own_rule(world: OperatingModel, given: Policy | None, scoring_paths: int) -> _OwnRule:
+def _own_rule(world: OperatingModel, given: Policy | None, paths: int) -> _OwnRule:
     if given and not (given.solver == "sops" and objective.is_advice(world, given)):
         return _OwnRule(world, given, (), given)
     if objective.is_advice(world, given):
-        paths = objective.PATHS if scoring_paths >= TEST_PATHS else objective.PATHS // 2  # A brief run tunes briefly.
         baseline = objective.hockey_stick(world, paths, _FOLD_PATHS * FOLDS)
         advised = given or tuned(precautionary_in(world), paths=paths, test_paths=_FOLD_PATHS)
         return _OwnRule(baseline.om, baseline.policy, baseline.rules, advised)

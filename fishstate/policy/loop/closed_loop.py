@@ -125,9 +125,9 @@ class ClosedLoop:
     def value_and_gradient(self, vectors: np.ndarray) -> tuple[Any, np.ndarray]:
         return self._bound.value_and_gradient(vectors)
 
-    def value(self, vectors: np.ndarray) -> np.ndarray:
-        """The same value, at half the cost."""
-        return self._bound.run(vectors)["objective"].reshape(*vectors.shape[:-1], -1).mean(axis=-1)
+    def value(self, vectors: np.ndarray, wanted: np.ndarray | None = None) -> np.ndarray:
+        """The same value, at half the cost. It is NaN for any vector that is not `wanted`."""
+        return self._bound.run(vectors, wanted)["objective"].reshape(*vectors.shape[:-1], -1).mean(axis=-1)
 
     def run(self, vectors: np.ndarray) -> Run:
         outputs, layout = self._bound.run(vectors), self._layout

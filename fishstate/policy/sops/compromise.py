@@ -16,8 +16,6 @@ from fishstate.policy.sops.risk import blend, bracket_price
 from fishstate.policy.sops.solver import ROUGH
 from fishstate.policy.sops.tuning import Tuning
 
-_PATHS = 2048
-
 
 class _Mixture:
     """Closed loops in several operating models, as one."""
@@ -25,8 +23,8 @@ class _Mixture:
     def __init__(self, tunings: Sequence[Tuning], factors: np.ndarray) -> None:
         self.tunings, self.factors = tunings, factors
 
-    def value(self, vectors: np.ndarray) -> np.ndarray:
-        return np.tensordot(self.factors, [tuning.loop.value(vectors) for tuning in self.tunings], 1)
+    def value(self, vectors: np.ndarray, wanted: np.ndarray | None = None) -> np.ndarray:
+        return np.tensordot(self.factors, [tuning.loop.value(vectors, wanted) for tuning in self.tunings], 1)
 
     def value_and_gradient(self, vectors: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         values, gradients = zip(*(t.loop.value_and_gradient(vectors) for t in self.tunings), strict=True)
@@ -40,16 +38,17 @@ def compromise(
     prices: np.ndarray,
     start: Policy,
     home: OperatingModel,
+    paths: int,
 ) -> Rule:
     """A rule of the form of `start`, for its manager, that keeps the limit on risk in the weighted mean.
 
     `worths` are what each operating model's own rule earns there, net of its price of risk in `prices`. `home` is the
-    one that `start` was made for.
+    one that `start` was made for. Each is tuned on so many `paths`.
     """
     kept = np.flatnonzero((weights > 0) & (worths != 0)).tolist()
     if not kept:
         return start.rule
-    tunings = [Tuning(oms[i], start.rule, _PATHS, start.manager) for i in kept]
+    tunings = [Tuning(oms[i], start.rule, paths, start.manager) for i in kept]
     weights, worths = weights[kept], abs(worths[kept])
     # An operating model with no limit on risk has no say in it.
     risk_weights = weights * [tuning.om.management.max_risk < 1 for tuning in tunings]

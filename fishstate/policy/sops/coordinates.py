@@ -24,7 +24,7 @@ Bounds = Mapping[str, tuple[float | None, float | None]]
 
 
 class Differentiable(Protocol):
-    def value(self, vectors: np.ndarray) -> np.ndarray: ...
+    def value(self, vectors: np.ndarray, wanted: np.ndarray | None = None) -> np.ndarray: ...
 
     def value_and_gradient(self, vectors: np.ndarray) -> tuple[Any, np.ndarray]: ...
 
@@ -62,11 +62,11 @@ class Coordinates:
         slopes = np.diff(np.eye(len(rule.parameters), len(nodes)), axis=1) / np.diff(nodes)
         return replace(self, roughness=np.sqrt(price) * np.diff(slopes, axis=1))
 
-    def height(self, loop: Differentiable, points: np.ndarray) -> np.ndarray:
-        """What a search maximises, for each row of `points`."""
+    def height(self, loop: Differentiable, points: np.ndarray, wanted: np.ndarray | None = None) -> np.ndarray:
+        """What a search maximises, for each row of `points`, or for those that are `wanted`."""
         vectors = self.vectors(points)
         paid = 0.0 if self.roughness is None else ((vectors @ self.roughness) ** 2).sum(axis=-1)
-        return np.nan_to_num(loop.value(vectors) - paid, nan=-1e300)
+        return np.nan_to_num(loop.value(vectors, wanted) - paid, nan=-1e300)
 
     def height_and_gradient(self, loop: Differentiable, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         vectors = self.vectors(points)

@@ -8,12 +8,14 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from itertools import compress
 
 import numpy as np
 
 from fishstate.numerics.quasi_newton import dot, held_by_bounds, learnt, newton_steps
 
 Height = Callable[[np.ndarray], np.ndarray]
+SomeHeights = Callable[[np.ndarray, np.ndarray], np.ndarray]  # Of the rows that a mask picks.
 Objective = Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]
 
 _SUFFICIENT, _CURVATURE = 1e-4, 0.9
@@ -89,22 +91,30 @@ def on_lattice(points: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> np.n
     return np.clip(np.round(points / _LATTICE) * _LATTICE, lower, upper)
 
 
-def differenced(height: Height, lower: np.ndarray, upper: np.ndarray) -> Objective:
+def differenced(height: SomeHeights, lower: np.ndarray, upper: np.ndarray) -> Objective:
     """`height` on the lattice, with a gradient from wide central differences, which pass over its fine roughness.
 
-    A search moves only to a point that is higher than any before, so no other gets a gradient.
+    A search moves only to a point that is higher than any before, so no other gets a gradient. Nor is any point run
+    twice, so a problem that is done costs nothing while the others go on.
     """
     highest = np.array(-np.inf)
+    known: dict[tuple[int, bytes], float] = {}
+
+    def remembered(points: np.ndarray) -> np.ndarray:
+        keys = [(row, point.tobytes()) for row, point in enumerate(points)]
+        fresh = np.array([key not in known for key in keys])
+        known.update(compress(zip(keys, height(points, fresh), strict=True), fresh))
+        return np.array([known[key] for key in keys])
 
     def objective(trials: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         nonlocal highest
         points = on_lattice(trials, lower, upper)
-        heights, gradients = height(points), np.zeros_like(points)
-        if (heights > highest).any():
+        heights, gradients = remembered(points), np.zeros_like(points)
+        if (higher := heights > highest).any():
             for i in np.flatnonzero(lower < upper):
                 step = np.eye(points.shape[1])[i] * _WIDE_STEP * np.maximum(abs(points), 1)
                 low, high = np.maximum(points - step, lower), np.minimum(points + step, upper)
-                gradients[:, i] = (height(high) - height(low)) / (high - low)[:, i]
+                gradients[higher, i] = ((height(high, higher) - height(low, higher)) / (high - low)[:, i])[higher]
         highest = np.maximum(highest, heights)
         return heights, gradients
 

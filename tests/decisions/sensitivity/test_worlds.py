@@ -5,6 +5,8 @@ import numpy as np
 import pytest
 
 import fishstate as fs
+from fishstate.decisions.basis import operating_model_for
+from fishstate.decisions.information.objective import hockey_stick
 from fishstate.decisions.sensitivity.worlds import sensitivity
 from fishstate.policy import optimise
 from tests.policy.stocks import by_hand, known, sample
@@ -107,3 +109,15 @@ def test_worlds_that_cannot_be_compared_are_refused():
     ):
         with pytest.raises(fs.InputError, match=message):
             sensitivity(arguments, **options)
+
+
+def test_an_earlier_search_is_reused_only_for_the_same_question():
+    def tuned(fit, **settings):
+        om = operating_model_for(fit, None, 1, {"horizon": 20, **settings})
+        return hockey_stick(om, 256, 256).policy.rule.vector
+
+    fit = sample()
+    first, again, patient = tuned(fit), tuned(fit), tuned(fit, discount_rate=0.0)
+    np.testing.assert_array_equal(again, first)
+    np.testing.assert_array_equal(patient, tuned(replace(fit), discount_rate=0.0))
+    assert not np.array_equal(patient, first)
