@@ -4,13 +4,15 @@ import inspect
 import sys
 from collections.abc import Callable, Collection
 from contextlib import redirect_stdout
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field
+from functools import cached_property
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from fishstate.cli import terminal
 from fishstate.support.errors import InputError
+from fishstate.support.wording import routine
 
 if TYPE_CHECKING:
     from fishstate.workflows.cases.case import Case
@@ -81,9 +83,20 @@ class Sources:
     def case(self, source: str) -> "Case":
         from fishstate.workflows.cases.case import case
 
-        read = {name: value or None for name, value in vars(self).items()}
+        read = {name: value or None for name, value in asdict(self).items()}
         read |= {"covariates": read.pop("covariate"), "timing": assignments(self.timing, "--timing") or None}
-        return case(source, **read)
+        self.opened.append(found := case(source, **read))
+        return found
+
+    @cached_property
+    def opened(self) -> "list[Case]":
+        return []
+
+    @property
+    def notes(self) -> set[str]:
+        """The routine notes on those data that were read."""
+        stocks = filter(None, (vars(case).get("stock") for case in self.opened))
+        return {note for stock in stocks for note in routine(stock.warnings)}
 
 
 def assignments(texts: list[str] | None, flag: str) -> dict[str, float]:
@@ -102,13 +115,15 @@ def assignments(texts: list[str] | None, flag: str) -> dict[str, float]:
 class Answer:
     """A command's result: its JSON `record`, what to `show` a person, and whether its fit converged.
 
-    The record's warnings are printed last, but for those that `show` has `said`.
+    The record's warnings are printed last, but for those that `show` has `said`. If it `folds_notes`, the routine
+    notes from reading the data are only counted.
     """
 
     record: dict[str, Any]
     show: list[str | terminal.Table] = field(default_factory=list)
     converged: bool = True
     said: Collection[str] = ()
+    folds_notes: bool = True
 
 
 def register(app: typer.Typer, command: Callable[..., Answer]) -> None:
@@ -132,7 +147,9 @@ def register(app: typer.Typer, command: Callable[..., Answer]) -> None:
         if as_json:
             _print_json(answer.record)
         else:
-            terminal.show(answer.show, [w for w in answer.record.get("warnings", ()) if w not in answer.said])
+            warnings = [w for w in answer.record.get("warnings", ()) if w not in answer.said]
+            notes = arguments["sources"].notes if shared and answer.folds_notes else set()
+            terminal.show(answer.show, warnings, notes)
         raise typer.Exit(0 if answer.converged else NOT_CONVERGED)
 
     as_json = inspect.Parameter("as_json", inspect.Parameter.KEYWORD_ONLY, default=False, annotation=_JSON)

@@ -55,7 +55,7 @@ def check(source: Source, sources: Sources) -> Answer:
     tables += _fleets(stock)
     if columns:
         tables.append(Table(["column", "use", "file"], columns, f"Columns (format: {record['format']})"))
-    return Answer(record, tables)
+    return Answer(record, tables, folds_notes=False)
 
 
 def _fleets(stock: "Stock") -> list[Table]:

@@ -7,12 +7,13 @@ import re
 import sys
 import textwrap
 import time
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
 from fishstate.support.display import Heading, Table, number
 from fishstate.support.progress import LOGGER
+from fishstate.support.wording import SUSPECT
 
 _CONTROL = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
 _NUMERIC = re.compile(r"[-+−–<>]?[\d.,e+-]*%?")
@@ -31,7 +32,7 @@ def _console(stream: Any) -> Any:
     return Console(file=stream, markup=False, highlight=False, emoji=False, width=None if stream.isatty() else 120)
 
 
-def show(blocks: Iterable[str | Table], warnings: Iterable[str]) -> None:
+def show(blocks: Iterable[str | Table], warnings: Iterable[str], notes: Collection[str] = ()) -> None:
     console = _console(sys.stdout)
     for block in blocks:
         if isinstance(block, str):
@@ -43,8 +44,22 @@ def show(blocks: Iterable[str | Table], warnings: Iterable[str]) -> None:
         for part in _fitted(block, console.width):
             console.print(part, crop=False)
             console.print()
-    for warning in dict.fromkeys(warnings):
-        console.print(_wrapped(f"Warning: {warning}", console.width), style="yellow", soft_wrap=True)
+    for line in _warning_lines(warnings, notes):
+        console.print(_wrapped(line, console.width), style="yellow", soft_wrap=True)
+
+
+def _warning_lines(warnings: Iterable[str], notes: Collection[str]) -> list[str]:
+    """Suspect data come first, since all else rests on them. Routine `notes` on the data share the last line."""
+    lines, folded = [], set()
+    for warning in sorted(dict.fromkeys(warnings), key=lambda warning: SUSPECT not in warning):
+        # Where there are several fits, each puts its own name before the same note.
+        if repeated := {note for note in notes if warning.endswith(note)}:
+            folded |= repeated
+        else:
+            lines.append(f"Warning: {warning}")
+    if len(folded) > 1:
+        return [*lines, f"There are {len(folded)} notes on how the data were read. `fishstate check` lists them."]
+    return [*lines, *(f"Note: {note}" for note in folded)]
 
 
 def _wrapped(text: str, width: int) -> str:

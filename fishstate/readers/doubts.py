@@ -7,7 +7,7 @@ import numpy as np
 
 from fishstate.core.data.stock import Index
 from fishstate.readers.tables.series import Series
-from fishstate.support.wording import figure, flags, quoted, spans
+from fishstate.support.wording import SUSPECT, figure, flags, quoted, spans
 
 SPIKE = 50
 # Kilograms, pounds, tonnes and thousands of tonnes, one to another.
@@ -19,7 +19,7 @@ def spikes(series: Series, time: np.ndarray, value: np.ndarray) -> list[str]:
     if not has_spike(value):
         return []
     return [
-        f"{series.place}: '{series.name}' is {value.max():g} in {spans(time[value == value.max()])}, "
+        f"{series.place}: {SUSPECT}'{series.name}' is {value.max():g} in {spans(time[value == value.max()])}, "
         "far above its other values. It is used as written; check that it is no slip or code."
     ]
 
@@ -42,8 +42,8 @@ def changes_of_units(series: Series, time: np.ndarray, value: np.ndarray, any_fa
         for at in found[:4]
     )
     return [
-        f"{series.place}: '{series.name}' jumps {jumps}, which looks like a change of units. It is used as written; "
-        "if the units do change, convert the series to one unit."
+        f"{series.place}: {SUSPECT}'{series.name}' jumps {jumps}, which looks like a change of units. It is used as "
+        "written; if the units do change, convert the series to one unit."
     ]
 
 
@@ -91,14 +91,14 @@ def stray_zeros(series: Series, time: np.ndarray, value: np.ndarray) -> list[str
     if len(others) == len(value) or len(others) <= 5 or not others.min() > 2 * others.std() > 0:
         return []
     return [
-        f"{series.place}: '{series.name}' is 0 in {spans(time[value == 0])}, far below its other values. It is used "
-        "as written; if it is unknown, leave it blank."
+        f"{series.place}: {SUSPECT}'{series.name}' is 0 in {spans(time[value == 0])}, far below its other values. It "
+        "is used as written; if it is unknown, leave it blank."
     ]
 
 
 def placeholders(fleet: Series, years: np.ndarray, catch: np.ndarray, indices: Iterable[Index]) -> list[str]:
     """Rows that stand in for figures not yet known: a catch of nothing, or a copy of the year before."""
-    indices, about = list(indices), f"{fleet.place}: the catch"
+    indices, about = list(indices), f"{fleet.place}: {SUSPECT}the catch"
     surveyed = np.isin(years, [year for index in indices for year in index.years])
     if len(years) < 5 or not catch.any():
         return []
@@ -135,8 +135,8 @@ def unreported_fleets(fleets: list[Series], years: np.ndarray, catches: np.ndarr
         return []
     large = (catches[:, -4:-1] > np.nansum(catches[:, -4:-1], axis=0) / 5).all(axis=1)
     return [
-        f"{fleet.place}: '{fleet.name}' is 0 in {years[-1]}, after {figure(row[-2])} in {years[-2]}. If its catch "
-        f"is only not yet known, give an estimate, or --last-year {years[-2]}."
+        f"{fleet.place}: {SUSPECT}'{fleet.name}' is 0 in {years[-1]}, after {figure(row[-2])} in {years[-2]}. If its "
+        f"catch is only not yet known, give an estimate, or --last-year {years[-2]}."
         for fleet, row, is_large in zip(fleets, catches, large, strict=True)
         if is_large and row[-1] == 0
     ]
@@ -160,7 +160,7 @@ def alternatives(fleets: list[Series], catches: np.ndarray) -> list[str]:
         ratio = np.log(first[both] / second[both])
         if abs(ratio.mean()) < np.log(3) and ratio.std() < 0.2 * np.log(first[both]).std() and ratio.std() < 0.15:
             return [
-                f"{one.place}: {quoted([one.name, other.name])} rise and fall together, and are added up. If they "
-                f"are alternative estimates of one catch, choose one, as with {flags('catch', [one.name])}"
+                f"{one.place}: {SUSPECT}{quoted([one.name, other.name])} rise and fall together, and are added up. If "
+                f"they are alternative estimates of one catch, choose one, as with {flags('catch', [one.name])}"
             ]
     return []

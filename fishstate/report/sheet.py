@@ -21,7 +21,7 @@ from fishstate.policy import Policy
 from fishstate.policy.policy import drawdown
 from fishstate.report.tables import fixed, percent, signed
 from fishstate.support.display import Table
-from fishstate.support.wording import figure
+from fishstate.support.wording import figure, routine
 
 # A quota is seldom known to better than a tenth, so more digits would claim too much.
 _DIGITS = 2
@@ -250,4 +250,5 @@ def _warnings(fit: Fit, rule: Advice | Policy | None) -> list[str]:
 
 
 def data_notes(fit: Fit) -> tuple[str, ...]:
-    return fit.stock.warnings if fit.stock else ()
+    """The routine ones. A suspected mistake is a warning, and stands beside the quota."""
+    return routine(fit.stock.warnings) if fit.stock else ()

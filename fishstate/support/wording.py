@@ -6,7 +6,13 @@ import shlex
 from collections.abc import Iterable
 
 SHOWN = 12
+SUSPECT = "possible mistake: "  # Follows the place, in a note on data that may not be what they seem.
 _EXPANDED_IN_QUOTES = re.compile(r'["“”„`!]|\$(?![) ]|$)|\\(?=[\\$]|$)')
+
+
+def routine(notes: Iterable[str]) -> tuple[str, ...]:
+    """Those notes on the data that suspect no mistake."""
+    return tuple(note for note in notes if SUSPECT not in note)
 
 
 def figure(value: float, digits: int = 4) -> str:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import pickle
+import re
 from collections.abc import Callable, Mapping
 from concurrent.futures import Executor
 from dataclasses import dataclass, field, replace
@@ -90,7 +91,11 @@ class Assessment:
         first = [
             w for part in (self.advice, self.policy, self.catch_options) if part is not None for w in part.warnings
         ]
-        others = [f"{method}: {w}" for method, fit in self.fits.items() for w in fit.warnings if w not in own]
+        # Another fit's warning that opens like one of the main fit's differs only in its figures.
+        said = set(map(_opening, own))
+        others = [
+            f"{method}: {w}" for method, fit in self.fits.items() for w in fit.warnings if _opening(w) not in said
+        ]
         parts = (self.diagnosis, self.information, self.sensitivity, self.frontier, self.previous, self.monitoring)
         found = [*own, *first, *others, *(w for part in parts if part is not None for w in part.warnings)]
         # The sensitivity analysis repeats the main rule's warnings under each fit's name.
@@ -174,6 +179,10 @@ class Assessment:
         # Only an earlier assessment's leftovers are cleared away, never a stranger's file of the same name.
         earlier = all(Path(folder, name).exists() for name in ("report.html", "results.json"))
         write_folder(Path(folder), self.files(command), stale=FILES if earlier else ())
+
+
+def _opening(warning: str) -> str:
+    return re.sub(r"\d[\d,.]*", "", warning.partition(". ")[0])
 
 
 def assess(

@@ -11,6 +11,7 @@ from fishstate.core.data.ages import Configuration
 from fishstate.readers.formats.vpa_files import AtAge, Fleet
 from fishstate.support.errors import InputError
 from fishstate.support.limits import check_limit
+from fishstate.support.wording import SUSPECT
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,7 +45,7 @@ class Notes:
 
     def doubt(self, subject: str, text: str) -> None:
         """Something looks mistaken, and is used as written."""
-        self.add(text)
+        self.add(SUSPECT + text)
         self.suspect.append(subject)
 
     def error(self, text: str) -> InputError:
