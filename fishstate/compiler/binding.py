@@ -15,7 +15,7 @@ from fishstate.compiler.kernel import Kernel
 from fishstate.compiler.plan import POINT, Block, Plan
 
 # Fewer path-rows than this finish before another thread would have started.
-_WORTH_A_THREAD = 15_000
+_WORTH_A_THREAD = 6_000
 
 
 def thread_count() -> int:
