@@ -5,6 +5,7 @@ longer than sampling does.
 """
 
 from dataclasses import replace
+from itertools import batched
 
 import numpy as np
 from scipy.special import ndtri
@@ -18,8 +19,8 @@ def judged(fit: Fit) -> Fit:
     """The fit with its diagnostics, over every parameter, derived quantity and year's state."""
     series = [*fit.draws.values(), *(year for history in fit.states.values() for year in np.moveaxis(history, -1, 0))]
     # A quantity that only rounding moves, such as a first state without noise, has nothing to diagnose.
-    varied = np.array([x for x in series if np.isfinite(x).all() and np.ptp(x) > 1e-5 * abs(x).max()] or series[:1])
-    rhat, ess = np.hstack([rhat_and_ess(part) for part in np.array_split(varied, -(-len(varied) // 16))])
+    varied = [x for x in series if np.isfinite(x).all() and np.ptp(x) > 1e-5 * abs(x).max()] or series[:1]
+    rhat, ess = np.hstack([rhat_and_ess(np.array(part)) for part in batched(varied, 16)])
     rhat_max, ess_min = float(np.nan_to_num(rhat, nan=99).max()), float(np.nan_to_num(ess).min())
     divergences = int(fit.sample_stats["diverging"].sum())
     converged = rhat_max <= RHAT and ess_min >= ESS and divergences < DIVERGENT * fit.size
