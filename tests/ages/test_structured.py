@@ -7,6 +7,7 @@ import fishstate as fs
 from benchmarks.stocks_at_age import SDS, simulated
 from fishstate.ages.per_recruit import fished_at
 from fishstate.core.data.ages import CATCH, Fleet
+from fishstate.estimators.laplace.search import estimate
 from fishstate.workflows.outputs import fit_record
 
 YOUNG = range(1, 6)
@@ -38,6 +39,16 @@ def test_intervals_hold_the_truth(fit, method, count):
     inside = np.array([covered(fs.fit(fit.system, one.stock, method, **settings), one.truth) for one in stocks])
     assert (inside.mean(axis=(0, 2)) > 0.9).all() and inside.mean() < 0.985
     assert inside[..., -1].mean() > 0.87
+
+
+def test_bayes_is_refused_with_a_remedy_if_its_search_ends_on_a_limit(fit, monkeypatch):
+    def astray(*arguments, **options):
+        found = estimate(*arguments, **options)
+        return replace(found, root=found.root * (np.arange(len(found.root)) > 0)[:, None])
+
+    monkeypatch.setattr("fishstate.estimators.bayes.marginal.estimate", astray)
+    with pytest.raises(fs.InputError, match=r"cannot start.*rounded"):
+        fs.fit(fit.system, fit.stock, "bayes")
 
 
 def test_bayes_is_labelled_and_its_exact_correction_agrees(fit):

@@ -37,8 +37,7 @@ from fishstate.support.errors import InputError, UnsupportedError
 from fishstate.support.limits import check_limit
 from fishstate.support.progress import announce
 
-_REALS = ctypes.POINTER(ctypes.c_double)
-_CALLBACK = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_int64, _REALS, _REALS, _REALS, ctypes.c_void_p)
+_CALLBACK = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_int64, *[ctypes.c_void_p] * 4)
 _STATE_MOVES, _WARM_UP, _WANTED_ACCEPTANCE = 20, 30, 0.35
 
 check = laplace.check
@@ -66,6 +65,12 @@ def fit(
         )
     rng, marginal = np.random.default_rng(seed), Marginal(system, stock)
     found = estimate(marginal, 1, rng, every_prior=True)
+    if not found.root.any(axis=1).all():  # The priors keep a sound search from every limit.
+        raise InputError(
+            "Bayes cannot start, since the search for the likeliest parameters went astray. The likelihood may jump, "
+            "as at the sharp corner of a hockey stick. If so, write a case file with `fishstate init`, and give corner "
+            '= "rounded" under [ages]. Otherwise try --method laplace.'
+        )
     density: Any = _Density(system, stock, found)
     settings: dict[str, Any] = {"chains": chains, "tune": tune, "draws": draws, "target_accept": target_accept}
     for attempt in range(1, attempts + 1):
@@ -101,14 +106,14 @@ class _Density:
     def kernel(self, gradient: bool) -> Kernel:
         return Kernel(ctypes.cast(self._callback, ctypes.c_void_p).value or 0, self._callback, None)
 
-    def _call(self, size: int, scores: Any, gradient: Any, value: Any, context: Any) -> int:
-        found = self._found
-        shift = found.root @ scores[:size]
+    def _call(self, size: int, point: int, gradient: int, value: int, context: int) -> int:
+        found, scores = self._found, np.frombuffer(ctypes.string_at(point, 8 * size))
+        shift = found.root @ scores
         # The start depends on the point alone, so the density does too, whichever thread asks.
         mode = self._objective().at(found.mode.point + shift, found.mode.x + shift @ found.response, ROUGH)
         if mode is None:
             return 1
-        value[0] = found.mode.nll - mode.nll
+        ctypes.c_double.from_address(value).value = found.mode.nll - mode.nll
         slope = -mode.gradient @ found.root
         ctypes.memmove(gradient, slope.ctypes.data, slope.nbytes)
         return 0

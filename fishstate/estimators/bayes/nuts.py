@@ -18,6 +18,8 @@ from fishstate.compiler.kernel import from_assembly
 from fishstate.support.errors import InputError
 
 STATS = {"diverging": "diverging", "energy": "energy", "n_steps": "n_steps", "step_size": "step_size", "lp": "logp"}
+_TRIED_STARTS = 200
+_NO_START = "the sampler could not start. Check that the model's equations stay defined over the range of its priors."
 
 # What nutpie calls to turn a point into the values that it stores: here, the point itself.
 _KEEP_POINT = """
@@ -51,7 +53,19 @@ def _nutpie() -> Any:
     return sys.modules[name]
 
 
+def _can_start(density: Bound) -> bool:
+    """Whether nutpie would find a first point. If it fails, its other threads run on, and can crash the process."""
+    call, value, gradient = density.kernel(True).call, np.zeros(1), np.zeros(density.size)
+    for point in np.random.default_rng(0).uniform(-1, 1, (_TRIED_STARTS, density.size)):
+        places = (array.ctypes.data for array in (point, gradient, value, density.context))
+        if not call(density.size, *places) and gradient.all():
+            return True
+    return False
+
+
 def sample(density: Bound, seed: int, chains: int, tune: int, draws: int, target_accept: float) -> Chains:
+    if not _can_start(density):
+        raise InputError(_NO_START)
     lib, size = _nutpie(), density.size
     settings = lib.PyNutsSettings.Diag(seed)
     settings.update({"num_tune": tune, "num_draws": draws, "num_chains": chains, "target_accept": target_accept})
@@ -71,10 +85,7 @@ def sample(density: Bound, seed: int, chains: int, tune: int, draws: int, target
     try:
         sampler.wait(None)
     except RuntimeError as error:
-        raise InputError(
-            f"the sampler could not start ({str(error).splitlines()[0]}). Check that the model's equations stay "
-            "defined over the range of its priors."
-        ) from error
+        raise InputError(_NO_START) from error
     except KeyboardInterrupt:
         sampler.abort()
         raise

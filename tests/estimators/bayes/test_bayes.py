@@ -6,8 +6,11 @@ import pytest
 from scipy import stats
 
 import fishstate as fs
+from fishstate.compiler import functions as fn
 from fishstate.compiler.expression import evaluate
+from fishstate.compiler.program import Program
 from fishstate.core.model.latent import Latent
+from fishstate.estimators.bayes import nuts
 from fishstate.estimators.bayes.convergence import rhat_and_ess
 from fishstate.estimators.bayes.density import Density
 from fishstate.filters import data
@@ -141,3 +144,11 @@ def test_the_step_is_exact_until_growth_would_take_nine_tenths_and_finite_beyond
 def test_it_takes_smaller_steps_when_it_diverges(albacore):
     fit = fs.fit(fs.models.schaefer(), albacore, target_accept=0.3)
     assert fit.converged and fit.settings["target_accept"] > 0.7
+
+
+def test_a_density_that_is_nowhere_defined_is_refused_before_any_chain_runs(monkeypatch):
+    program = Program()
+    program.objective = fn.log(-1 - program.unknowns(1)[0] ** 2)
+    monkeypatch.setattr(nuts, "_nutpie", None)
+    with pytest.raises(fs.InputError, match="could not start"):
+        nuts.sample(program.bind(1), seed=1, chains=2, tune=10, draws=10, target_accept=0.8)
