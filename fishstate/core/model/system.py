@@ -116,6 +116,11 @@ class System:
         return {name: seen for name, seen in self.observations.items() if seen.kind == "series"}
 
     @property
+    def observed_symbols(self) -> list[str]:
+        """The observations that an equation may read. An index is not one, so it may share a state's name."""
+        return [name for name in self.observations if name not in self.indices]
+
+    @property
     def monitored(self) -> dict[str, Observed]:
         """What can be observed in the years to come: the indices, and the series with equations of their own."""
         return self.indices | self.series

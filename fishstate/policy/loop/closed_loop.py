@@ -206,7 +206,7 @@ def _inputs(om: OperatingModel, rule: Rule, model: System, surveys: Sequence[str
         elif name == "b_bmsy":
             quantities.append(name)
         elif name not in (*om.management.forecasts, *REFERENCE_POINTS, "catch_sd"):
-            if model.uses([name]) & {*model.shocks, *model.observations, "catch"}:
+            if model.uses([name]) & {*model.shocks, *model.observed_symbols, "catch"}:
                 raise InputError(f"'{name}' is not known when the quota is set. Give the rule a Forecast of it.")
             quantities.append(name)
     return quantities, list(dict.fromkeys(remembered))

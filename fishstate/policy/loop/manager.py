@@ -21,6 +21,8 @@ from fishstate.policy.loop.surveys import Readings, expected
 from fishstate.policy.rules import Rule
 from fishstate.policy.rules.index import MOST_READINGS, readings
 
+_ALWAYS_SEEN = ("biomass", "b_bmsy", "catch_sd", *REFERENCE_POINTS)
+
 
 @dataclass(frozen=True, eq=False)
 class Manager:
@@ -91,8 +93,11 @@ class Manager:
 
 
 def reading_named(system: System, name: str) -> str | None:
-    """The survey reading that a rule's input stands for, if any. An index's own name is its latest."""
-    if name in system.monitored:
+    """The survey reading that a rule's input stands for, if any.
+
+    An index's own name is its latest, unless every rule is given an estimate of that name, such as `biomass`.
+    """
+    if name in system.monitored and name not in _ALWAYS_SEEN:
         return readings(name)[0]
     index = name.rpartition("[")[0]
     return name if index in system.monitored and name in readings(index) else None

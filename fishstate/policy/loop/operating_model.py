@@ -110,7 +110,8 @@ class OperatingModel:
 
     def _limits(self, management: Management) -> np.ndarray:
         system, quantity = self.system, management.limit_on
-        if system.uses([quantity]) & {*system.shocks, *system.observations, "catch"} or quantity in system.parameters:
+        unknown_yet = {*system.shocks, *system.observed_symbols, "catch"}
+        if system.uses([quantity]) & unknown_yet or quantity in system.parameters:
             raise InputError(f"limit_on = '{quantity}' is not a measure of the stock at the start of a year. Name one.")
         if management.limit_level is not None:
             return np.full(self.fit.size, float(management.limit_level))
@@ -182,7 +183,7 @@ class OperatingModel:
         # A model may stop reading a covariate once its record ends.
         later = {symbol(name): value for name, value in {**system.fixed, "year": self.years[-1]}.items()}
         used = symbols_in(substitute([*map(system.expression, names), self.profit], later))
-        if observed := sorted(used & set(system.observations)):
+        if observed := sorted(used & set(system.observed_symbols)):
             raise UnsupportedError(
                 f"The closed loop cannot serve {system.name}: its future depends on the observed series "
                 f"{', '.join(observed)}. Write the step and the profit in terms of states and catch."

@@ -160,7 +160,7 @@ class Paths:
         if len(self._known.get(("trajectory", name), ())) >= steps:
             return self._known["trajectory", name][:steps]
         system, fished = self.system, fished_states(self.system)
-        if system.uses([name]) & {"catch", *fished, *system.observations}:
+        if system.uses([name]) & {"catch", *fished, *system.observed_symbols}:
             raise InputError(
                 f"'{name}' depends on the stock or the catch, so it cannot be forecast. Forecast a shock, "
                 f"such as {system.shocks[0] if system.shocks else 'one that you add'}, or what it drives."

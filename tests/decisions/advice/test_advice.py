@@ -106,3 +106,13 @@ def test_a_quota_above_msy_is_said_not_to_last(biomass, said):
     for result in (policy, fs.advise(fit, policy, paths=4)):
         text = " ".join(result.sentences())
         assert said in text if said else "MSY, so" not in text
+
+
+@pytest.mark.parametrize("name", ["biomass", "msy", "B"])
+def test_an_index_may_have_the_name_of_an_estimate(albacore, name):
+    def advised(label):
+        stock = fs.Stock(albacore.years, albacore.catch, {label: albacore.indices["cpue"]})
+        policy = advise(fs.fit(fs.models.default(), stock, "ekf", draws=100), paths=256, horizon=10).policy
+        return policy.catch, policy.value, policy.update(catch=10, surveys={label: 20}).catch
+
+    assert advised(name) == pytest.approx(advised("cpue"), rel=0.03)
