@@ -50,14 +50,14 @@ class Biology:
 
 def biology_of(source: Any) -> Biology:
     """From a file, a data frame, a mapping of columns, or a mapping of the parameters in `NEEDED` and `OPTIONAL`."""
-    from fishstate.readers.ages.life_table import life_table
+    from fishstate.readers.ages.life_table import OfStock, life_table
 
     if source is None:
         raise InputError(
             f"the life-history model needs the stock's biology. Give --biology FILE, a table of {', '.join(COLUMNS)}; "
             f"or, under [biology] in a case file, {', '.join(NEEDED)}."
         )
-    place = str(source) if isinstance(source, str | Path) else "biology"
+    place = str(source) if isinstance(source, str | Path | OfStock) else "biology"
     if isinstance(source, Mapping) and "age" not in source:
         return _checked(_from_parameters(source, place), place)
     columns = life_table(source, (*COLUMNS, *NEEDED, *OPTIONAL))

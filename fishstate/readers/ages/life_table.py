@@ -4,10 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from fishstate.readers.sources import one_stock, stock_tables
 from fishstate.readers.tables import headings
 from fishstate.readers.tables.grid import Grid, file_grids, frame_grid, is_comment, shown
 from fishstate.readers.tables.table import Table, heading_text
@@ -17,8 +18,19 @@ from fishstate.support.wording import quoted
 _ALSO = {"m": "natural_mortality", "ages": "age", "mat": "maturity"}
 
 
+class OfStock(NamedTuple):
+    """A table that may hold several stocks, of which this one is meant."""
+
+    path: str | Path
+    stock: str
+
+    def __str__(self) -> str:
+        return str(self.path)
+
+
 def life_table(source: Any, wanted: Sequence[str]) -> dict[str, np.ndarray]:
     """Those of the `wanted` columns that a file, a data frame or a mapping of columns has. None may have a gap."""
+    source, stock = source if isinstance(source, OfStock) else (source, None)
     grid = _grid(source)
     rows = [row for row in grid.rows if not is_comment(row[1])]
     known = {headings.key(name): name for name in wanted} | _ALSO
@@ -38,6 +50,8 @@ def life_table(source: Any, wanted: Sequence[str]) -> dict[str, np.ndarray]:
     ]
     table = Table(grid, names, body)
     table.check_widths([])
+    if stock and len(stock_tables(table, None)) > 1:
+        _, table = one_stock(table, None, stock)
     columns: dict[str, np.ndarray] = {}
     for column, heading in enumerate(names):
         if (name := meant(heading)) is None:

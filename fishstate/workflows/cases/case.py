@@ -18,6 +18,7 @@ from fishstate.core.data.stock import Stock
 from fishstate.core.results.contents import DEFAULT_SEED, ESTIMATORS, METHODS
 from fishstate.core.results.family import ShortForecast, family_of
 from fishstate.core.results.fit import Fit
+from fishstate.readers.ages.life_table import OfStock
 from fishstate.readers.formats.synthesis.files import is_run
 from fishstate.support.errors import InputError, UnsupportedError, unknown
 from fishstate.support.files import bundled
@@ -304,10 +305,14 @@ class Case:
     @cached_property
     def _named(self) -> tuple[Model, list[str]]:
         """The model that is named, and those of `model_arguments` that it has no use for."""
+        arguments, stock = dict(self.model_arguments), self.read_options.get("stock")
+        is_bundled = not (self._model or self.file.model or "").lower().endswith(".py")
+        if stock and is_bundled and isinstance(biology := arguments.get("biology"), str | Path):
+            arguments["biology"] = OfStock(biology, stock)
         if self._model:
-            return made_with(self._model, Path(), self.model_arguments)
+            return made_with(self._model, Path(), arguments)
         with self._located():
-            return made_with(self.file.model or "default", self._folder, self.model_arguments)
+            return made_with(self.file.model or "default", self._folder, arguments)
 
     def system(self, stock: Stock | None) -> System:
         from fishstate.core.model.system import System

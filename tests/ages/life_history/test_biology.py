@@ -119,3 +119,15 @@ def test_init_keeps_the_biology_and_a_case_may_give_parameters_instead(tmp_path)
     system = by_table.system(by_table.stock)
     assert "N[8+]" in system.states and "mean_weight" in system.observations
     assert len(by_growth.system(by_growth.stock).elements("N")) == 8
+
+
+def test_the_chosen_stock_takes_its_own_rows_of_a_table_of_many(tmp_path):
+    tables = {"slow": biology(0.15), "quick": biology(0.4, ages=5)}
+    pd.concat(tables, names=["stock", None]).droplevel(1).to_csv(life := tmp_path / "biology.csv")
+    pd.concat(dict.fromkeys([*tables, "other"], pd.read_csv(DATA)), names=["stock", None]).droplevel(1).to_csv(
+        data := tmp_path / "data.csv"
+    )
+    case = fs.case(data, "life-history", biology=life, stock="quick")
+    assert [name for name in case.system(case.stock).states if name.startswith("N")][-1] == "N[5+]"
+    with pytest.raises(fs.InputError, match=r"biology.csv.*'other'"):
+        _ = fs.case(data, "life-history", biology=life, stock="other").model
