@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import pickle
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from concurrent.futures import Executor
 from dataclasses import dataclass, field, replace
 from functools import partial
@@ -91,16 +91,11 @@ class Assessment:
         first = [
             w for part in (self.advice, self.policy, self.catch_options) if part is not None for w in part.warnings
         ]
-        # Another fit's warning that opens like one of the main fit's differs only in its figures.
-        said = set(map(_opening, own))
-        others = [
-            f"{method}: {w}" for method, fit in self.fits.items() for w in fit.warnings if _opening(w) not in said
-        ]
+        others = [f"{method}: {w}" for method, fit in self.fits.items() for w in fit.warnings if w not in own]
         parts = (self.diagnosis, self.information, self.sensitivity, self.frontier, self.previous, self.monitoring)
-        found = [*own, *first, *others, *(w for part in parts if part is not None for w in part.warnings)]
-        # The sensitivity analysis repeats the main rule's warnings under each fit's name.
-        repeats = {f"{method}: {w}" for method in self.fits for w in (*own, *first)}
-        return list(dict.fromkeys([*(w for w in found if w not in (*repeats, *notes)), *self.refused.values(), *notes]))
+        later = [w for part in parts if part is not None for w in part.warnings]
+        found = _without_echoes([*own, *first, *others, *later], self.fits)
+        return list(dict.fromkeys([*(w for w in found if w not in notes), *self.refused.values(), *notes]))
 
     @property
     def sheet(self) -> Sheet:
@@ -181,8 +176,16 @@ class Assessment:
         write_folder(Path(folder), self.files(command), stale=FILES if earlier else ())
 
 
-def _opening(warning: str) -> str:
-    return re.sub(r"\d[\d,.]*", "", warning.partition(". ")[0])
+def _without_echoes(warnings: Iterable[str], methods: Collection[str]) -> Iterator[str]:
+    """Leave out any warning under other fits' names that opens like an earlier one, but for its figures."""
+    openings = set()
+    for warning in warnings:
+        names, _, rest = warning.partition(": ")
+        is_echo = set(names.split(", ")) <= set(methods)
+        opening = re.sub(r"\b\d[\d,.]*", "", (rest if is_echo else warning).partition(". ")[0])
+        if not (is_echo and opening in openings):
+            yield warning
+        openings.add(opening)
 
 
 def assess(

@@ -1,4 +1,5 @@
 import io
+from dataclasses import replace
 
 import pytest
 from rich.console import Console
@@ -6,6 +7,7 @@ from rich.console import Console
 import fishstate as fs
 from fishstate.cli import terminal
 from fishstate.report.sheet import sheet_of
+from fishstate.workflows.assessment import Assessment
 
 
 @pytest.mark.parametrize("width", [40, 60, 80, 200])
@@ -33,3 +35,10 @@ def test_a_suspected_mistake_in_the_data_comes_first_and_is_on_the_sheet(run, al
     assert len(warnings) > 1 and "looks like a change of units" in warnings[0]
     assert not any("vessels" in line for line in warnings)
     assert any("change of units" in warning for warning in sheet_of(fs.case(path).fit("ekf")).warnings)
+
+
+def test_other_fits_do_not_repeat_the_main_fits_warnings(albacore_ekf):
+    main = replace(albacore_ekf, warnings=("The size is known to a factor of 21. Give a prior.",))
+    other = replace(main, warnings=("The size is known to a factor of 26. Give a prior.", "It did not converge."))
+    warnings = Assessment(main, {"ekf": main, "ks": other}).warnings
+    assert [w for w in warnings if w not in main.stock.warnings] == [*main.warnings, "ks: It did not converge."]

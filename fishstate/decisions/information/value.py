@@ -142,7 +142,7 @@ class Information(Result):
 
     def sentences(self) -> list[str]:
         learning = ", beyond what the surveys will teach anyway," if self.policy.manager.learns else ""
-        said = [f"Knowing every parameter now{learning} would {_effect(self.evpi)}."]
+        said = [f"Knowing every parameter now{learning} would {_worth(self.evpi)}."]
         if not self.evppi:
             said = ["The parameters are taken as known, so there is nothing to learn about them."]
         elif worthwhile := [k for k in self.labels if self.evppi[k].distinct and self.evppi[k].value > 0]:
@@ -152,17 +152,17 @@ class Information(Result):
             )
         survey = self.survey or {}
         if "exact" in survey:
-            said.append(f"Seeing the stock without error would {_effect(survey['exact'])}.")
+            said.append(f"Seeing the stock without error would {_worth(survey['exact'])}.")
         if "dropped" in survey:
             said.append(
-                f"Surveys twice as precise would {_effect(survey['twice as precise'])}; "
+                f"Surveys twice as precise would {_worth(survey['twice as precise'])}; "
                 f"dropping them all would {_effect(survey['dropped'])}."
             )
             if REASSESSED in self.policy.manager.system.equations:
                 said[-1] += " The stock is then never assessed again."
         for proposal in self.proposals.values():
             subject = "A new yearly index" if proposal.yearly else "One absolute survey of the biomass"
-            said.append(f"{subject}, with a CV of {proposal.cv:.0%}, would {_effect(proposal.gain)}.")
+            said.append(f"{subject}, with a CV of {proposal.cv:.0%}, would {_worth(proposal.gain)}.")
             if proposal.gain.distinct and proposal.break_even > 0:
                 cost = f"{figure(proposal.break_even, 3)}{' a year' if proposal.yearly else ''}"
                 said[-1] += f" It pays if it costs less than {cost}, in the units of the value."
@@ -191,8 +191,9 @@ class Information(Result):
         bold = table[(table.value > 0) & (self.policy.risk + table.risk_change > most)]
         if bold.empty:
             return []
+        told = listed(list(bold.index)) if len(bold) <= 3 else f"{len(bold)} of these kinds of knowledge"
         return [
-            f"With {listed(list(bold.index))}, the best rule takes the mean risk over its limit, to as much as "
+            f"With {told}, the best rule takes the mean risk over its limit, to as much as "
             f"{self.policy.risk + bold.risk_change.max():.0%}. Held to the limit, it would gain less."
         ]
 
@@ -202,6 +203,13 @@ def _effect(gain: Gain) -> str:
         return "change the value by nothing that can be told from zero"
     share = f", or {abs(gain.percent):.2f}% of the fishery's value" if gain.percent else ""
     return f"{'add' if gain.value > 0 else 'cost'} {figure(abs(gain.value))} ± {figure(gain.se, 2)}{share}"
+
+
+def _worth(gain: Gain) -> str:
+    """Of knowing more, which is never a loss to one who makes the best of it."""
+    if gain.distinct and gain.value < 0:
+        return "be worth an amount that could not be measured, as the simulated manager did worse with it"
+    return _effect(gain)
 
 
 def value_of_information(
