@@ -1,4 +1,4 @@
-"""Every constant of the closed loop and its searches that can move a quota. docs/closed-loop.md lists them too."""
+"""Every constant of the closed loop and its searches that can move a quota."""
 
 # The precautionary rule. Triggers are shares of BMSY; the lowest is ICES's MSY Btrigger for production models.
 LEAST_TRIGGER, MOST_TRIGGER = 0.5, 1.0
